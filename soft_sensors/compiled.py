@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -25,6 +26,11 @@ def kernel(function: Function) -> Function:
 def parallel_kernel(function: Function) -> Function:
     """As `kernel`, with `numba.prange` loops spread over all cores."""
     return _compile(function, parallel=True)
+
+
+def inner(function: Function) -> Function:
+    """A part of kernels that Python never calls, and that may therefore take and give `Lanes`."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=_VECTOR_MATH)(function))
 
 
 def _compile(function: Function, *, parallel: bool) -> Function:

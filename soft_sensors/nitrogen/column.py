@@ -127,7 +127,7 @@ def stand(
     if not np.all((courant >= 0) & np.isfinite(courant)):
         raise ValueError("upflow_m_h must be finite and not negative")
     n2, nitrate = column.n2_mg_l.copy(), column.nitrate_mg_l.copy()
-    mean_n2, deficit, ledger = np.empty((steps, layers)), np.empty(shape), np.zeros((3, members))
+    mean_n2, deficit, ledger = np.zeros((steps, layers)), np.empty(shape), np.zeros((3, members))
     influent_n2 = N2_IN_AIR * n2_saturation_mg_l(column.temperature_c, 0.0)
     rates_mg_g_h = (denitrification_mg_g_h, influent_denitrification_mg_g_h)
     stand_steps(

@@ -1,4 +1,4 @@
-"""The column's two time loops. Members lie along the last axis, so the inner loops vectorise.
+"""The column's two time loops, for eight members at a time (see `soft_sensors.lanes`).
 
 Both advance their profiles in place; `column` hands them copies. Layer 0 is at the surface.
 """
@@ -7,13 +7,27 @@ import math
 
 import numpy as np
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner, kernel
+from soft_sensors.lanes import (
+    LaneArray,
+    Lanes,
+    anywhere,
+    blocks,
+    largest,
+    load,
+    load_rows,
+    store,
+    store_rows,
+    total,
+    weights,
+    where,
+    zeros,
+)
 
 OVERSATURATED_KLA_FACTOR = 10.0  # van Dijk (2022), §2.2.6
 NITRATE_HALF_SATURATION_MG_L = 0.5  # ASM2d, as listed by Carver (2020), Appendix A
-INFLUENT_HALF_SATURATION = (
-    0.1  # assumed: a tenth of influent brings several half-saturations of COD
-)
+# Assumed: a tenth of influent brings several half-saturations of COD.
+INFLUENT_HALF_SATURATION = 0.1
 _NEAR_SATURATION_MG_L = 0.02
 _CLEAR_WATER_G_L = 1e-6
 _NO_BED_MG_L = 1e9
@@ -33,87 +47,57 @@ def aerate_steps(
     """Eq. 2.9 by backward Euler, one tridiagonal solve a step.
 
     By step and member: `transfer` is kLa × step, `mixing` is dispersion × step / layer², and
-    `source` is mg/L gained. `stripped` gathers the loss to the air, summed over layers.
+    `source` is mg/L gained. `stripped` gets the loss to the air, summed over layers.
     """
-    layers, members = n2.shape
-    rate = np.empty((layers, members))
-    carry = np.zeros((layers + 1, members))
-    partial = np.zeros((layers + 1, members))
-    below = np.empty(members)
-    fitted = np.empty(members)
-    gain = np.empty(members)
-    for step in range(transfer.shape[0]):
-        mix = mixing[step]
-        for m in range(members):
+    # Each layer waits for the one above, so the blocks go side by side to fill that time.
+    layers, count = len(n2), blocks(stripped.size)
+    now, limit, extra = zeros(layers, count), zeros(layers, count), zeros(layers, count)
+    carry, partial, own = zeros(layers + 1, count), zeros(layers + 1, count), zeros(6, count)
+    fitted, mix, gain, below, lost, weight = own[0], own[1], own[2], own[3], own[4], own[5]
+    for b in range(count):
+        load_rows(n2, b, now[:, b])
+        load_rows(saturation, b, limit[:, b])
+        weight[b] = weights(stripped.size, b)
+    for step in range(len(transfer)):
+        for b in range(count):
             # exp(x) − 1 in place of x makes a well-mixed tank decay exactly, at any step.
-            x = transfer[step, m]
+            x, formed = load(transfer[step], b), load(source[step], b)
             stretch = 1.0 + x * (0.5 + x * (1.0 / 6.0 + x / 24.0))
-            fitted[m] = x * stretch
-            gain[m] = source[step, m] * stretch
+            fitted[b], gain[b], mix[b] = x * stretch, formed * stretch, load(mixing[step], b)
             # The stretch also adds to the source; that part leaves again within the step.
-            stripped[m] -= layers * (gain[m] - source[step, m])
-            below[m] = 0.0
+            lost[b] -= layers * (gain[b] - formed)
         for i in range(layers):
-            up = 1.0 if i > 0 else 0.0
-            down = 1.0 if i < layers - 1 else 0.0
-            now, limit, k = n2[i], saturation[i], rate[i]
-            carry_in, partial_in = carry[i], partial[i]
-            carry_out, partial_out = carry[i + 1], partial[i + 1]
-            for m in range(members):
-                # The tenfold transfer, restated as a pull towards saturation: switched on as
-                # it stands, a long step would carry it on below the point where it ends.
-                excess = now[m] - limit[m]
-                pull = (now[m] - air_share * limit[m]) / max(excess, _NEAR_SATURATION_MG_L)
-                k[m] = (OVERSATURATED_KLA_FACTOR - 1.0) * fitted[m] * pull if excess > 0 else 0.0
-            for m in range(members):
-                pivot = 1.0 / (1.0 + fitted[m] + k[m] + mix[m] * (up + down - carry_in[m]))
-                known = now[m] + gain[m] + (fitted[m] * air_share + k[m]) * limit[m]
-                carry_out[m] = down * mix[m] * pivot
-                partial_out[m] = (known + mix[m] * partial_in[m]) * pivot
+            up, down = 1.0 * (i > 0), 1.0 * (i < layers - 1)
+            for b in range(count):
+                extra[i, b] = k = fitted[b] * _boost(now[i, b], limit[i, b], air_share)
+                pivot = 1.0 / (1.0 + fitted[b] + k + mix[b] * (up + down - carry[i, b]))
+                known = now[i, b] + gain[b] + (fitted[b] * air_share + k) * limit[i, b]
+                carry[i + 1, b] = down * mix[b] * pivot
+                partial[i + 1, b] = (known + mix[b] * partial[i, b]) * pivot
         for i in range(layers - 1, -1, -1):
-            now, limit, k = n2[i], saturation[i], rate[i]
-            carry_out, partial_out = carry[i + 1], partial[i + 1]
-            total = 0.0
-            for m in range(members):
-                value = partial_out[m] + carry_out[m] * below[m]
-                below[m] = value
-                now[m] = value
-                stripped[m] += fitted[m] * (value - air_share * limit[m])
-                stripped[m] += k[m] * (value - limit[m])
-                total += value
-            mean_n2[step, i] = total / members
+            mean: Lanes = 0.0
+            for b in range(count):
+                now[i, b] = below[b] = value = partial[i + 1, b] + carry[i + 1, b] * below[b]
+                to_air = fitted[b] * (value - air_share * limit[i, b])
+                lost[b] += to_air + extra[i, b] * (value - limit[i, b])
+                mean += weight[b] * value
+            mean_n2[step, i] = total(mean)
+    for b in range(count):
+        store_rows(now[:, b], n2, b)
+        store(lost[b], stripped, b)
 
 
-@kernel
-def _carry(profile: Array, inflow: Array, courant: Array, spread: Array, left: Array) -> None:
-    """One explicit step of upward flow and dispersion. `left` gathers outflow less inflow."""
-    layers, members = profile.shape
-    rising = courant * profile[0]
-    left += rising - courant * inflow
-    for i in range(layers - 1):
-        here, beneath = profile[i], profile[i + 1]
-        for m in range(members):
-            entering = courant[m] * beneath[m] + spread[m] * (beneath[m] - here[m])
-            here[m] += entering - rising[m]
-            rising[m] = entering
-    for m in range(members):
-        profile[layers - 1, m] += courant[m] * inflow[m] - rising[m]
+@inner
+def _boost(n2: Lanes, saturation: Lanes, air_share: float) -> Lanes:
+    """The tenfold transfer, restated as a pull towards saturation.
 
-
-@kernel
-def _smallest_deficit(n2: Array, saturation: Array, bed_top: Array, smallest: Array) -> None:
-    """The least saturation deficit at or below `bed_top`, which counts in layers from the top."""
-    layers, members = n2.shape
-    highest = float(layers)
-    for m in range(members):
-        smallest[m] = saturation[layers - 1, m] - n2[layers - 1, m]
-        highest = min(highest, bed_top[m])
-    for i in range(max(int(highest) - 1, 0), layers - 1):
-        here, beneath, limit, limit_beneath = n2[i], n2[i + 1], saturation[i], saturation[i + 1]
-        for m in range(members):
-            along = max(bed_top[m] - (i + 0.5), 0.0)
-            deficit = (1.0 - along) * (limit[m] - here[m]) + along * (limit_beneath[m] - beneath[m])
-            smallest[m] = min(smallest[m], deficit if along <= 1.0 else _NO_BED_MG_L)
+    Switched on as it stands, a long step would carry it on below the point where it ends.
+    """
+    excess = n2 - saturation
+    if not anywhere(excess > 0):
+        return 0.0
+    pull = (n2 - air_share * saturation) / max(excess, _NEAR_SATURATION_MG_L)
+    return where(excess > 0, (OVERSATURATED_KLA_FACTOR - 1.0) * pull, 0.0)
 
 
 @kernel
@@ -134,48 +118,90 @@ def stand_steps(
     """Eq. 2.12 with nitrate transported and used up, explicit, in as many parts as is stable.
 
     `courant` is upflow × step / layer. `uptake` is mg per g of solids in a step: one row for any
-    water, and one more for water that has influent mixed into it. The rows of
-    `ledger` gather, summed over layers: net N₂ and nitrate outflow, and nitrate denitrified.
-    Those of `influent` are its N₂ and its nitrate.
+    water, and one more for water that has influent mixed into it. The rows of `ledger` get, summed
+    over layers: net N₂ and nitrate outflow, and nitrate denitrified. Those of `influent` are its
+    N₂ and its nitrate. `mean_n2` must come in as zeros.
     """
     layers, members = n2.shape
-    flow = np.empty(members)
-    spread = np.empty(members)
-    reduced, endogenous, fed = ledger[2], uptake[0], uptake[1]
-    share, whole, share_left = np.zeros((layers, members)), np.ones(members), np.zeros(members)
-    feeding = False
-    for step in range(courant.shape[0]):
-        stiffest = 0.0
+    parts = np.ones(len(courant))
+    for step in range(parts.size):
         for m in range(members):
-            stiffest = max(stiffest, courant[step, m] + 2.0 * mixing[m])
-            feeding |= courant[step, m] > 0
-        parts = math.floor(stiffest) + 1
-        for m in range(members):
-            flow[m] = courant[step, m] / parts
-            # Upwind transport disperses by itself; only the rest is added.
-            spread[m] = max(mixing[m] / parts - 0.5 * flow[m] * (1.0 - flow[m]), 0.0)
-        for _ in range(parts):
-            _carry(n2, influent[0], flow, spread, ledger[0])
-            _carry(nitrate, influent[1], flow, spread, ledger[1])
-            if feeding:
-                _carry(share, whole, flow, spread, share_left)
-            for i in range(layers):
-                gas, oxidised, fresh, sludge = n2[i], nitrate[i], share[i], solids[step, i] / parts
-                if sludge < _CLEAR_WATER_G_L:
-                    continue
-                for m in range(members):
-                    # Monod kinetics, never taking more than the layer holds.
-                    # Both fractions are put over one divisor: division is what this loop costs.
-                    divisor = INFLUENT_HALF_SATURATION + fresh[m]
-                    capacity = (endogenous[m] * divisor + fed[m] * fresh[m]) * sludge
-                    room = max((NITRATE_HALF_SATURATION_MG_L + oxidised[m]) * divisor, capacity)
-                    used = capacity * oxidised[m] / room
-                    oxidised[m] -= used
-                    gas[m] += used
-                    reduced[m] += used
-        _smallest_deficit(n2, saturation, bed_top[step], deficit[step])
+            parts[step] = max(parts[step], math.floor(courant[step, m] + 2.0 * mixing[m]) + 1)
+    work = zeros(4, layers + 1)  # below the last layer lies the influent
+    gas, oxidised, fresh, limit = work[0], work[1], work[2], work[3]
+    for b in range(blocks(members)):
+        load_rows(n2, b, gas)
+        load_rows(nitrate, b, oxidised)
+        load_rows(saturation, b, limit)
         for i in range(layers):
-            total = 0.0
-            for m in range(members):
-                total += n2[i, m]
-            mean_n2[step, i] = total / members
+            fresh[i] = 0.0
+        gas[layers], oxidised[layers] = load(influent[0], b), load(influent[1], b)
+        fresh[layers] = 1.0
+        mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
+        n2_left = nitrate_left = reduced = 0.0
+        weight = weights(members, b)
+        for step in range(parts.size):
+            share = 1 / parts[step]
+            flow = share * load(courant[step], b)
+            # Upwind transport disperses by itself; only the rest is added.
+            spread = max(share * mix - 0.5 * flow * (1.0 - flow), 0.0)
+            for _ in range(int(parts[step])):
+                n2_left += flow * (gas[0] - gas[layers])
+                nitrate_left += flow * (oxidised[0] - oxidised[layers])
+                reduced += _sweep(work, flow, spread, share * endogenous, share * fed, solids[step])
+            smallest = _smallest_deficit(gas, limit, load(bed_top[step], b))
+            store(smallest, deficit[step], b)
+            for i in range(layers):
+                mean_n2[step, i] += total(weight * gas[i])
+        store_rows(gas, n2, b)
+        store_rows(oxidised, nitrate, b)
+        store(n2_left, ledger[0], b)
+        store(nitrate_left, ledger[1], b)
+        store(reduced, ledger[2], b)
+
+
+@inner
+def _sweep(
+    work: LaneArray, flow: Lanes, spread: Lanes, endogenous: Lanes, fed: Lanes, solids: Array
+) -> Lanes:
+    """Carry N₂, nitrate and the share of influent upward, then denitrify. Returns how much."""
+    gas, oxidised, fresh = work[0, 0], work[1, 0], work[2, 0]
+    gas_out, oxidised_out, fresh_out = flow * gas, flow * oxidised, flow * fresh
+    reduced: Lanes = 0.0
+    for i in range(solids.size):
+        back = spread if i < solids.size - 1 else 0.0  # nothing disperses into the inlet
+        gas, gas_out = _carry(work[0, i], work[0, i + 1], gas_out, flow, back)
+        oxidised, oxidised_out = _carry(work[1, i], work[1, i + 1], oxidised_out, flow, back)
+        fresh, fresh_out = _carry(work[2, i], work[2, i + 1], fresh_out, flow, back)
+        if solids[i] >= _CLEAR_WATER_G_L:
+            # Monod kinetics, never taking more than the layer holds.
+            # Both fractions are put over one divisor: division is what this loop costs.
+            divisor = INFLUENT_HALF_SATURATION + fresh
+            capacity = (endogenous * divisor + fed * fresh) * solids[i]
+            room = max((NITRATE_HALF_SATURATION_MG_L + oxidised) * divisor, capacity)
+            used = capacity * oxidised / room
+            gas, oxidised, reduced = gas + used, oxidised - used, reduced + used
+        work[0, i], work[1, i], work[2, i] = gas, oxidised, fresh
+    return reduced
+
+
+@inner
+def _carry(
+    here: Lanes, beneath: Lanes, leaving: Lanes, flow: Lanes, spread: Lanes
+) -> tuple[Lanes, Lanes]:
+    """A layer after upward flow and dispersion, and what it took from the one beneath."""
+    entering = flow * beneath + spread * (beneath - here)
+    return here + (entering - leaving), entering
+
+
+@inner
+def _smallest_deficit(n2: LaneArray, saturation: LaneArray, bed_top: Lanes) -> Lanes:
+    """The least saturation deficit at or below `bed_top`, which counts in layers from the top."""
+    floor = n2.size - 2
+    smallest: Lanes = saturation[floor] - n2[floor]
+    beneath = smallest
+    for i in range(floor - 1, max(int(-largest(-bed_top)) - 1, 0) - 1, -1):
+        here, along = saturation[i] - n2[i], max(bed_top - (i + 0.5), 0.0)
+        deficit = where(along <= 1.0, here + along * (beneath - here), _NO_BED_MG_L)
+        smallest, beneath = min(smallest, deficit), here
+    return smallest

@@ -1,6 +1,6 @@
 """Settling and fluidisation of granular sludge (van Dijk 2022, chapter 3)."""
 
-from soft_sensors.settling.column import bed_height_m, solids_history
+from soft_sensors.settling.column import Suspension, bed_height_m, solids_history
 from soft_sensors.settling.parameters import CHAPTER_3, CHAPTER_5, TWIN, SettlingParameters
 from soft_sensors.settling.velocity import (
     expanded_voidage,
@@ -15,6 +15,7 @@ __all__ = [
     "CHAPTER_5",
     "TWIN",
     "SettlingParameters",
+    "Suspension",
     "bed_height_m",
     "expanded_voidage",
     "hindrance",

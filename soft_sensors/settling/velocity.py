@@ -6,7 +6,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner
+from soft_sensors.lanes import where
 from soft_sensors.settling.parameters import TWIN, SettlingParameters
 from soft_sensors.water import DENSITY_KG_M3, GRAVITY_M_S2, viscosity_pa_s
 
@@ -68,7 +69,7 @@ def _archimedes(diameter_m: Array, temperature_c: float, parameters: SettlingPar
     return per_m3 * diameter_m * diameter_m * diameter_m
 
 
-@kernel
+@inner
 def particle_gap_um(solids: float, solids_um: float) -> float:
     """Mean gap between particles (eq. 3.15 and 3.16).
 
@@ -84,7 +85,7 @@ def particle_gap_um(solids: float, solids_um: float) -> float:
     return max(solids_um, 1e-9) / crowd * (spacing - 1)
 
 
-@kernel
+@inner
 def hindrance(voidage: float, gap_per_size: float, index: float, apparent_margin: float) -> float:
     """Settling velocity over fluidising velocity (eq. 3.12 and 3.15, all of one density).
 
@@ -93,11 +94,11 @@ def hindrance(voidage: float, gap_per_size: float, index: float, apparent_margin
     """
     shell = _ONE + gap_per_size
     apparent = _ONE - _ONE / (shell * shell * shell)
-    felt = voidage if apparent - voidage < apparent_margin else apparent
+    felt = where(apparent - voidage < apparent_margin, voidage, apparent)
     return voidage * _fraction_power(felt, index - _TWO)
 
 
-@kernel
+@inner
 def _fraction_power(base: float, exponent: float) -> float:
     # base ** exponent for 0 <= base <= 1, to about 1e-4: series for the logarithm and the power.
     halved = math.sqrt(base)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.granulation.parameters import GranulationParameters
 from soft_sensors.granulation.uptake import uptake_mg_l_s
+from soft_sensors.lanes import LaneArray, Lanes
 from soft_sensors.settling import hindrance, particle_gap_um, settling_properties
 from soft_sensors.sizes.grid import SizeGrid, ln_volume
 
@@ -19,7 +20,7 @@ from soft_sensors.sizes.grid import SizeGrid, ln_volume
 CLASS_UM = np.array(
     [100, 210, 230, 260, 300, 360, 440, 550, 700, 900, 1200, 1600, 2100, 2800, 3800, 6500.0]
 )
-CLASSES = CLASS_UM.size
+CLASSES = CLASS_UM.size  # a multiple of LANES, for `interpolate_rows`
 LEVELS_MG_L = np.array([0, 1, 3, 8, 16, 30, 50, 80, 125, 200, 350, 700, 2000, 1e5])
 SOLIDS_STEP = 0.01  # of the hindrance table, in volume fraction
 MEAN_STEP = 0.125  # of the same, in the square root of the mean size over that of flocs
@@ -116,23 +117,21 @@ def _tabulate(size_um: Array, index: Array, margin: float) -> Array:
     return table
 
 
-@kernel
-def gather(g_l: Array, position: Array) -> Array:
-    """Mass per class. Each section is shared between the two classes around it."""
-    class_g_l = np.zeros(CLASSES)
-    for i in range(g_l.size):
+@inner
+def gather(g_l: LaneArray, position: Array, class_g_l: LaneArray) -> None:
+    """Fill in the mass per class. Each section is shared between the two classes around it."""
+    for j in range(CLASSES):
+        class_g_l[j] = 0.0
+    for i in range(position.size):
         j = int(position[i])
         upper_g_l = (position[i] - j) * g_l[i]
         class_g_l[j] += g_l[i] - upper_g_l
         class_g_l[j + 1] += upper_g_l
-    return class_g_l
 
 
-@kernel
-def scatter(by_class: Array, position: Array) -> Array:
-    """A value per section, interpolated with the weights of `gather`, so that totals agree."""
-    values = np.empty(position.size)
-    for i in range(position.size):
-        j = int(position[i])
-        values[i] = by_class[j] + (position[i] - j) * (by_class[j + 1] - by_class[j])
-    return values
+@inner
+def scattered(by_class: LaneArray, position: float) -> Lanes:
+    """A section's value, interpolated with the weights of `gather`, so that totals agree."""
+    j = int(position)
+    value: Lanes = by_class[j] + (position - j) * (by_class[j + 1] - by_class[j])
+    return value

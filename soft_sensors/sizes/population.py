@@ -5,20 +5,19 @@
 
 import math
 
-import numpy as np
-
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import inner
+from soft_sensors.lanes import ZERO, LaneArray, Lanes, anywhere, largest, where, zeros
 
 _MAX_COURANT = 0.7
 TINY_G_L = 1e-30  # keeps empty sections out of the slow subnormal range
 
 
-@kernel
+@inner
 def grow(
-    g_l: Array,
-    aged: Array,
-    gain: Array,
-    variance: Array,
+    g_l: LaneArray,
+    aged: LaneArray,
+    gain: LaneArray,
+    variance: LaneArray,
     cycles: float,
     step: float,
     tail_g_l: float,
@@ -31,19 +30,17 @@ def grow(
     the distribution waits until there is more of it: less than that is no seed.
     """
     sections = g_l.size
-    grown_g_l, pace = 0.0, 0.0
+    grown_g_l = pace = ZERO
     for i in range(sections):
         grown_g_l += g_l[i] * gain[i]
         pace = max(pace, gain[i] / step + variance[i] / step**2)
-    parts = max(1, math.ceil(pace * cycles / _MAX_COURANT))
-    span = cycles / parts
-    courant, age = np.zeros(sections), np.zeros(sections + 1)
-    up, down = np.zeros(sections), np.zeros(sections + 1)
-    for _ in range(parts):
-        demand_g_l = TINY_G_L
-        for i in range(sections):
-            demand_g_l += g_l[i] * gain[i]
-        share = span * grown_g_l / demand_g_l  # more mass shares the same substrate
+    parts, demand_g_l = max(1, math.ceil(pace * cycles / _MAX_COURANT)), grown_g_l
+    work = zeros(4, sections + 1)
+    courant, age, up, down = work[0], work[1], work[2], work[3]
+    for part in range(int(largest(parts))):
+        going = parts > part  # a member that needs fewer parts than its neighbours waits
+        span = where(going, cycles / parts, 0.0)
+        share = span * grown_g_l / (demand_g_l + TINY_G_L)  # more mass shares the same substrate
         for i in range(sections):
             growth = share * gain[i]
             g_l[i] *= 1 + growth
@@ -52,26 +49,31 @@ def grow(
             courant[i] = shift / step
         _outflows(g_l, courant, variance, span / (2 * step**2), up, down)
         _hold_tail(g_l, up, tail_g_l)
+        demand_g_l = risen_g_l = risen_aged = ZERO
         for i in range(sections):
-            g_l[i] -= up[i] + down[i]
-            aged[i] = g_l[i] * age[i]
-        for i in range(1, sections):
-            g_l[i] += up[i - 1] + down[i + 1]
-            aged[i] += up[i - 1] * age[i - 1] + down[i + 1] * age[i + 1]
-        g_l[0] += down[1]
-        aged[0] += down[1] * age[1]
+            staying_g_l = g_l[i] - (up[i] + down[i])
+            g_l[i] = staying_g_l + (risen_g_l + down[i + 1])
+            mixed = staying_g_l * age[i] + risen_aged + down[i + 1] * age[i + 1]
+            aged[i] = where(going, mixed, aged[i])
+            risen_g_l, risen_aged = up[i], up[i] * age[i]
+            demand_g_l += g_l[i] * gain[i]
 
 
-@kernel
+@inner
 def _outflows(
-    g_l: Array, courant: Array, variance: Array, scatter: float, up: Array, down: Array
+    g_l: LaneArray,
+    courant: LaneArray,
+    variance: LaneArray,
+    scatter: Lanes,
+    up: LaneArray,
+    down: LaneArray,
 ) -> None:
     """What leaves each section for its neighbours (QUICKEST slopes within the TVD bounds)."""
     for i in range(1, g_l.size - 1):
         behind, ahead = g_l[i] - g_l[i - 1], g_l[i + 1] - g_l[i]
         smooth = abs((2 - courant[i]) * ahead + (1 + courant[i]) * behind) / 3
         size = min(smooth, 2 * min(abs(behind), abs(ahead)))
-        slope = math.copysign(size, ahead) if behind * ahead > 0 else 0.0
+        slope = where(behind * ahead > 0, where(ahead > 0, size, -size), 0.0)
         down[i] = scatter * variance[i] * g_l[i]
         moving = courant[i] * (g_l[i] + (1 - courant[i]) * slope / 2)
         up[i] = max(0.0, min(moving + down[i], g_l[i] - down[i]))
@@ -80,18 +82,20 @@ def _outflows(
     up[0] = min(moving + scatter * variance[0] * g_l[0], g_l[0])
 
 
-@kernel
-def _hold_tail(g_l: Array, up: Array, tail_g_l: float) -> None:
-    beyond_g_l = 0.0
+@inner
+def _hold_tail(g_l: LaneArray, up: LaneArray, tail_g_l: float) -> None:
+    beyond_g_l = ZERO
     for i in range(g_l.size - 1, 0, -1):
         beyond_g_l += g_l[i]
-        if beyond_g_l >= tail_g_l:
+        if not anywhere(beyond_g_l < tail_g_l):
             return
-        up[i] = 0.0
+        up[i] = where(beyond_g_l < tail_g_l, 0.0, up[i])
 
 
-@kernel
-def break_up(g_l: Array, aged: Array, hazard: Array, cycles: float, exponent: float) -> None:
+@inner
+def break_up(
+    g_l: LaneArray, aged: LaneArray, hazard: LaneArray, cycles: float, exponent: float
+) -> None:
     """Break each section at the odds `hazard` per cycle. Fragments keep their age.
 
     The share of the fragments' mass below volume v is (v / parent's) ** exponent, with

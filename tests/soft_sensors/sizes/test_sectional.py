@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,10 +15,12 @@ from soft_sensors.granulation.parameters import (
     SeedSludge,
 )
 from soft_sensors.granulation.startup import lag_day
+from soft_sensors.lanes import LANES, as_lanes
 from soft_sensors.settling import CHAPTER_5, settling_properties
 from soft_sensors.sizes import SectionalModel, SizeGrid, Sludge, Traits, run_startup
 from soft_sensors.sizes.grid import ln_volume, resolved
 from soft_sensors.sizes.population import break_up, grow
+from soft_sensors.sizes.state import Wasting, pick
 
 MODEL = SectionalModel()
 GRID = MODEL.grid
@@ -32,6 +35,23 @@ def sieved(g_l, sieves_um=SIEVES_UM):
 def of_sizes(diameters_um, g_l):
     sections = np.histogram(ln_volume(diameters_um), GRID.edges, weights=g_l)[0][None]
     return Sludge(sections.astype(float), np.zeros(sections.shape))
+
+
+def through(mechanism, g_l, *by_section, arguments, times=1):
+    """`g_l` after a mechanism of `population`, which only a kernel can call."""
+    rows = np.repeat(np.array([g_l, 0 * g_l, *by_section])[..., None], LANES, axis=2)
+    if mechanism is grow:
+        call = numba.njit(lambda r, *rest: grow(*lanes_of(r), as_lanes(r[3]), *rest))
+    else:
+        call = numba.njit(lambda r, *rest: break_up(*lanes_of(r), *rest))
+    for _ in range(times):
+        call(rows, *arguments)
+    return rows[0, :, 0]
+
+
+@numba.extending.register_jitable
+def lanes_of(rows):
+    return as_lanes(rows[0]), as_lanes(rows[1]), as_lanes(rows[2])
 
 
 @given(
@@ -61,11 +81,30 @@ def test_biomass_balances_and_stays_positive(g_l, conditions, cycles):
     assert np.array_equal(before.g_l, kept)
 
 
+@pytest.mark.parametrize("cycles", [1, 8])
+def test_a_member_fares_the_same_alone_as_among_others(cycles):
+    random, members = np.random.default_rng(1), LANES + 3
+    beds = [sieved(g_l) for g_l in random.uniform(0.01, 4, (members, 3)) ** 1.5]
+    sludge = Sludge(*map(np.vstack, zip(*beds, strict=True)))
+    traits = Traits(*random.uniform(0.5, 1.5, (7, members)))
+    traits = traits._replace(crumbling=np.linspace(0, 0.01, members))
+    pressures_m_h, ceilings_g_l = np.linspace(0, 12, members), random.uniform(4, 20, members)
+
+    def advanced(some):
+        wasting = Wasting(pressures_m_h[some], ceilings_g_l[some], 2.0)
+        given = pick(sludge, some), pick(traits, some), CycleConditions()
+        after, account = MODEL.advance(*given, cycles=cycles, wasting=wasting)
+        return np.column_stack([*after, *account])
+
+    alone = np.vstack([advanced(np.array([member])) for member in range(members)])
+    assert advanced(np.arange(members)) == pytest.approx(alone, rel=1e-9, abs=1e-12)
+
+
 def test_even_growth_moves_a_distribution_without_smearing_it():
     size = ln_volume(GRID.diameters_um)
     g_l = np.exp(-0.5 * ((size - 3) / 0.4) ** 2)
-    for _ in range(400):
-        grow(g_l, 0 * g_l, np.full(g_l.size, 0.005), 0 * g_l, 1.0, GRID.step, 0.0)
+    gain = np.full(g_l.size, 0.005)
+    g_l = through(grow, g_l, gain, 0 * g_l, arguments=(1.0, GRID.step, 0.0), times=400)
     mean = np.average(size, weights=g_l)
     assert mean == pytest.approx(3 + 400 * np.log(1.005), abs=0.01)
     # First-order upwinding would give 0.59.
@@ -76,7 +115,7 @@ def test_a_split_at_a_random_volume_leaves_a_quarter_of_the_mass_in_the_smaller_
     g_l = np.zeros(GRID.diameters_um.size)
     g_l[100] = 1.0
     half_um = GRID.diameters_um[100] / 2 ** (1 / 3)
-    break_up(g_l, 0 * g_l, 1e9 * g_l, 1.0, 2 * GRID.step)
+    g_l = through(break_up, g_l, 1e9 * g_l, arguments=(1.0, 2 * GRID.step))
     assert g_l @ GRID.class_shares([half_um]) == pytest.approx([0.25, 0.75], abs=0.002)
 
 
