@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from soft_sensors.compiled import Array
-from soft_sensors.nitrogen.ensemble import Z_90, Members, deficit_summary, degassing_risk
+from soft_sensors.nitrogen.ensemble import FeedDeficit
 from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, Value, bounds_of
 from twin.views import CycleDetail
 
@@ -45,13 +44,10 @@ class Draft:
             }
         )
 
-    def set_deficit(self, deficit_mg_l: Array, members: Members, basis: str) -> None:
-        """The deficit over the next feed, from the members' values."""
-        mean, sd = map(float, deficit_summary(deficit_mg_l))
-        bounds = (mean, mean - Z_90 * sd, mean + Z_90 * sd)
-        self.update(dict(zip(bounds_of("n2_deficit", "mg_l"), bounds, strict=True)))
-        risk_pct = 100 * float(degassing_risk(deficit_mg_l, members))
-        self.update({"degassing_risk_pct": risk_pct, "n2_deficit_basis": basis})
+    def set_deficit(self, deficit: FeedDeficit, basis: str) -> None:
+        """The deficit over the next feed."""
+        columns = (*bounds_of("n2_deficit", "mg_l"), "degassing_risk_pct", "n2_deficit_basis")
+        self.update(dict(zip(columns, (*deficit, basis), strict=True)))
 
     def record(self, *, details: bool) -> CycleRecord:
         """The record as it stands."""

@@ -11,7 +11,7 @@ from twin.cycles.rates import MIXING_IN_S, rates_at
 from twin.cycles.recent import Recent
 from twin.engine.observer import Scene
 from twin.signals.trace import MINUTE_S
-from twin.signals.validation import ZERO_SHIFTS, zero_level
+from twin.signals.zeros import ZERO_SHIFTS, zero_level
 from twin.sludge import Operation
 from twin.stripping.prospect import Prospect
 

@@ -10,7 +10,8 @@ from twin.cycles.recent import Recent
 from twin.records import Advice
 from twin.signals.history import History
 from twin.signals.trace import Trace
-from twin.signals.validation import ZERO_SHIFTS, build_trace
+from twin.signals.validation import build_trace
+from twin.signals.zeros import ZERO_SHIFTS
 from twin.sludge import SludgeTracker
 from twin.stripping import trust
 from twin.stripping.advice import Choice, choose, fall_back, risk_curve

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from soft_sensors.nitrogen.ensemble import degassing_risk
+from soft_sensors.nitrogen.ensemble import FeedDeficit
 from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
 from twin.config import Config
 from twin.cycles.cycle import WORK, Cycle
@@ -24,7 +24,7 @@ from twin.views import Condition
 
 # Before this share of the usual reaction has passed, the water says little about how it will end.
 INFORMATIVE_SHARE = 0.6
-PLAUSIBLE_RISK = 0.15  # assumed
+PLAUSIBLE_RISK_PCT = 15.0  # assumed
 
 
 class Recorder:
@@ -125,9 +125,10 @@ class Recorder:
             estimate = observer.estimate(scene, cycle.last_end_s("feed"))
             course, setting = estimate.course, estimate.setting
             if (deficit_mg_l := course.feed_deficit_mg_l) is not None:
-                previous.set_deficit(deficit_mg_l, setting.members, "observed")
+                deficit = FeedDeficit.of(deficit_mg_l, setting.members)
+                previous.set_deficit(deficit, "observed")
                 self._revise_field(previous, course.frames, cycle.start_s, course.time_s)
-                at_risk = bool(degassing_risk(deficit_mg_l, setting.members) > PLAUSIBLE_RISK)
+                at_risk = deficit.risk_pct > PLAUSIBLE_RISK_PCT
                 if math.isfinite(verdict.late_fnu) and self._reactor.stripping.learn:
                     learn_degassing(knowledge, setting, deficit_mg_l, degassed=verdict.degassing)
         # A plant whose effluent is always cloudy must be able to show that this is its norm.
@@ -153,8 +154,8 @@ class Recorder:
         prospect, _ = observer.prospect(scene, estimate, 0.0)
         draft.estimated = observer.obstacle(scene) is None
         if draft.estimated:
-            deficit_mg_l, frames = prospect.play(0.0)
-            draft.set_deficit(deficit_mg_l, prospect.members, "forecast")
+            deficit, frames = prospect.play(0.0)
+            draft.set_deficit(deficit, "forecast")
             field = Frames.join([*estimate.course.frames, *frames], from_s=cycle.start_s)
             draft.detail["nitrogen"] = field.view(
                 depth_m=scene.batch.depth_m,

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from connectors.errors import InputError
-from soft_sensors.nitrogen.ensemble import Z_90, deficit_summary, degassing_risk
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.stripping.advice import choose, risk_curve
 from twin.stripping.field import Frames
@@ -39,16 +38,15 @@ def what_if(
     curve = risk_curve(prospect, reactor.stripping)
     advice_min = choose(prospect, curve, reactor.stripping).minutes
     strip_min = advice_min if strip_min is None else strip_min
-    deficit_mg_l, frames = prospect.play(strip_min)
-    mean_mg_l, sd_mg_l = map(float, deficit_summary(deficit_mg_l))
+    deficit, frames = prospect.play(strip_min)
     return {
         "strip_min": strip_min,
         "batch_m3": float(prospect.lift_m.mean()) * reactor.area_m2,
         "temperature_c": prospect.temperature_c,
-        "deficit_mg_l": mean_mg_l,
-        "deficit_low_mg_l": mean_mg_l - Z_90 * sd_mg_l,
-        "deficit_high_mg_l": mean_mg_l + Z_90 * sd_mg_l,
-        "risk_pct": 100 * float(degassing_risk(deficit_mg_l, prospect.members)),
+        "deficit_mg_l": deficit.mg_l,
+        "deficit_low_mg_l": deficit.low_mg_l,
+        "deficit_high_mg_l": deficit.high_mg_l,
+        "risk_pct": deficit.risk_pct,
         "advice_min": advice_min,
         "risk": curve,
         "nitrogen": Frames.join(frames).view(

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from connectors.samples import SampleBlock
-from soft_sensors.nitrogen.ensemble import degassing_risk
 from twin.config import Config, ReactorConfig
 from twin.engine import ReactorEngine
 from twin.packing import pack
@@ -108,10 +107,7 @@ def _played(detail: CycleDetail, fixed_min: tuple[float, ...]) -> dict[float, fl
     if not fixed_min or not (state := detail.get("what_if")):
         return {}
     prospect = Prospect.from_state(state)
-    return {
-        minutes: 100 * float(degassing_risk(prospect.play(minutes)[0], prospect.members))
-        for minutes in fixed_min
-    }
+    return {minutes: prospect.play(minutes).deficit.risk_pct for minutes in fixed_min}
 
 
 def _stripping_airflow_nm3_h(

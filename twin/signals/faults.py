@@ -24,7 +24,6 @@ _WORDS = {
 }
 _ESSENTIAL = "While it cannot be used, the advice is the plant's fixed stripping time."
 _WIDER = "An assumed value takes its place, and the advice is more cautious."
-_STILL_USED = "The advice still uses it."
 _EFFECTS = {
     "ammonium": _ESSENTIAL,
     "nitrate": _ESSENTIAL,
@@ -35,10 +34,6 @@ _EFFECTS = {
     "turbidity": "Nothing is learned about degassing from this feed.",
     "n2o_offgas": "The N₂O emission may be incomplete.",
     "n2o_liquid": "The N₂O emission may be incomplete.",
-}
-_EFFECTS_BY_KIND = {
-    "spike": "The spikes are left out.",
-    "drift": _STILL_USED,
 }
 
 
@@ -57,13 +52,19 @@ class Fault:
         """What was seen, to be put into a sentence."""
         return f"{SIGNALS[self.signal].label} {_WORDS[self.kind][0]}"
 
+    @property
+    def still_used(self) -> bool:
+        """Doubted only: a sister may be the one that drifts, and DO can linger at the surface."""
+        return self.kind == "drift" or (self.signal, self.kind) == ("oxygen", "zero")
+
     def condition(self) -> Condition:
         """The fault for the control room, with its effect on the advice."""
-        effect = _EFFECTS_BY_KIND.get(self.kind) or _EFFECTS.get(
-            self.signal, "Stripping advice goes on without it."
-        )
-        if (self.signal, self.kind) == ("oxygen", "zero"):
-            effect = _STILL_USED
+        if self.still_used:
+            effect = "The advice still uses it."
+        elif self.kind == "spike":
+            effect = "The spikes are left out."
+        else:
+            effect = _EFFECTS.get(self.signal, "Stripping advice goes on without it.")
         essential = self.signal in ("ammonium", "nitrate", "oxygen")
         urgent = essential and self.kind not in ("spike", "maintenance")
         return Condition(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from twin.signals.intake import Series
 
 BIN_S = 10.0
@@ -36,14 +36,7 @@ class History:
 
     def held(self, name: str, time_s: Array) -> tuple[Array, Array]:
         """What holds at each of these rising times, and its age; NaN before any sample."""
-        times_s, values = self._series.get(name, _NOTHING)
-        if not times_s.size:
-            return np.full(time_s.size, np.nan), np.full(time_s.size, np.nan)
-        latest = times_s.searchsorted(time_s, "right") - 1
-        held, age_s = values[latest], time_s - times_s[latest]
-        before = latest.searchsorted(0)
-        held[:before] = age_s[:before] = np.nan
-        return held, age_s
+        return _held(*self._series.get(name, _NOTHING), time_s)
 
     def between(self, name: str, start_s: float, end_s: float) -> Array:
         """The values sampled in whole bins between two times."""
@@ -64,3 +57,15 @@ class History:
     def load(self, state: dict[str, Any]) -> None:
         """Continue from `state`."""
         self._series = {name: (time_s, values) for name, (time_s, values) in state.items()}
+
+
+@kernel
+def _held(sampled_s: Array, values: Array, time_s: Array) -> tuple[Array, Array]:
+    held, age_s = np.empty(time_s.size), np.empty(time_s.size)
+    seen = int(np.searchsorted(sampled_s, time_s[0]))
+    for i in range(time_s.size):
+        while seen < sampled_s.size and sampled_s[seen] <= time_s[i]:
+            seen += 1
+        held[i] = values[seen - 1] if seen else np.nan
+        age_s[i] = time_s[i] - sampled_s[seen - 1] if seen else np.nan
+    return held, age_s

@@ -9,14 +9,15 @@ import statistics
 
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.spikes import spike_sizes
 from twin.config.reactor import ReactorConfig
 from twin.signals.aeration import find_air_spans
 from twin.signals.catalogue import SIGNALS
 from twin.signals.faults import Fault
 from twin.signals.history import BIN_S, History
-from twin.signals.trace import MINUTE_S, Mask, Trace, bridged, robust_norm, runs
+from twin.signals.trace import MINUTE_S, Mask, Trace, bridged, runs
+from twin.signals.zeros import zero_has_shifted
 from twin.views import PhaseSpan
 
 SETTINGS = ("maintenance", "selection_pressure")  # sent on change only, so never stale
@@ -49,9 +50,6 @@ FLAT_LINES = {"ammonium": (45, 0.5), "nitrate": (45, 0.5), "n2o_offgas": (90, 1.
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 BALANCE_MARGIN_MG_L = 2.5
-# These come back to their zero in every cycle. By signal: the least shift of it that counts.
-ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}
-ZERO_NORM_CYCLES = 12
 
 
 def build_trace(
@@ -93,25 +91,21 @@ def build_trace(
 
 def is_stale(name: str, values: Array, age_s: Array, reactor: ReactorConfig) -> Mask:
     """Where a held value is too old to stand for the present."""
-    stale = (age_s > reactor.max_gap_min * MINUTE_S) & (name not in SETTINGS)
+    stale = age_s > _longest_age_s(name, reactor)
     return stale & (values != 0) if name in IDLE_AT_ZERO else stale
 
 
-def zero_level(trace: Trace, name: str) -> float:
-    """What a signal read when it last had nothing to measure; NaN if that was not seen."""
-    feeds, now_s = trace.periods("feed"), trace.time_s[-1]
-    if name not in trace.raw:
-        return math.nan
-    if name == "oxygen":  # it lingers at a still surface, but not once the influent is mixed in
-        mixed = feeds and trace.air_spans and now_s - trace.air_spans[0][0] > 30 * MINUTE_S
-        seen = mixed and np.isfinite(trace[name]).mean() > 0.9
-        return float(np.nanmin(trace[name])) if seen else math.nan
-    if name == "turbidity":  # the gutter stands still between feeds
-        quiet = ~trace.during("feed") & trace.between(now_s - 120 * MINUTE_S)
-    else:  # late in the feed, air has been off for longest
-        quiet = trace.within([((start_s + end_s) / 2, end_s) for start_s, end_s in feeds])
-    values = np.sort(trace.raw[name][quiet & np.isfinite(trace.raw[name])])
-    return float(values[values.size // 4]) if values.size >= 15 else math.nan
+def _longest_age_s(name: str, reactor: ReactorConfig) -> float:
+    return math.inf if name in SETTINGS else reactor.max_gap_min * MINUTE_S
+
+
+@kernel
+def _sound(values: Array, age_s: Array, lowest: float, highest: float, oldest_s: float) -> bool:
+    """Whether every value is known, possible and fresh, as nearly always."""
+    sound = 0
+    for i in range(values.size):
+        sound += lowest <= values[i] <= highest and age_s[i] <= oldest_s
+    return sound == values.size
 
 
 class _Judge:
@@ -122,14 +116,15 @@ class _Judge:
         self._feeding = trace.during("feed")
 
     def read(self, name: str, values: Array, age_s: Array, reactor: ReactorConfig) -> None:
+        signal, oldest_s = SIGNALS[name], _longest_age_s(name, reactor)
+        if _sound(values, age_s, float(signal.lowest), float(signal.highest), oldest_s):
+            self._trace.raw[name], self._trace.clean[name] = values, values.copy()
+            return
         stale = is_stale(name, values, age_s, reactor)
         self._trace.raw[name] = np.where(stale, np.nan, values)
         self._trace.clean[name] = self._trace.raw[name].copy()
         if np.isnan(age_s[-1]):
             self._trace.faults.append(Fault(name, "absent"))
-            return
-        signal = SIGNALS[name]
-        if signal.lowest <= values.min() and values.max() <= signal.highest and not stale.any():
             return
         self._flag(name, "stale", stale, SHORTEST_FAULT_MIN)
         self._flag(name, "bad", np.isnan(values) & (age_s >= 0) & ~stale, SHORTEST_FAULT_MIN)
@@ -158,16 +153,9 @@ class _Judge:
             newest[np.abs(newest - level) > amount + share * abs(level)] = np.nan
 
     def zero(self, name: str, earlier: list[float]) -> None:
-        level = zero_level(self._trace, name)
-        if len(earlier) < ZERO_NORM_CYCLES or not level > min(earlier) + ZERO_SHIFTS[name]:
-            return
-        if name == "oxygen" and self._trace.spans[-1]["phase"] == "react":
-            level = min(level, earlier[-1])  # this cycle's low may be yet to come
-        usual, spread = robust_norm(earlier)
-        if level - usual > max(ZERO_SHIFTS[name], 6 * spread):
-            self._trace.faults.append(Fault(name, "zero"))
-            # Oxygen can also linger at the surface, so it is doubted and still used.
-            if name != "oxygen":
+        if zero_has_shifted(self._trace, name, earlier):
+            self._trace.faults.append(fault := Fault(name, "zero"))
+            if not fault.still_used:
                 self._trace.clean[name][:] = np.nan
 
     def flat(self, name: str, should_move: Mask, minutes: float, lowest: float) -> None:

@@ -142,16 +142,12 @@ def _remedy(prospect: Prospect, strip_min: float) -> str:
             prospect, lift_m=np.minimum(1.25 * prospect.lift_m, column.depth_m)
         ),
     }
-
-    def outcome(changed: Prospect) -> tuple[float, float]:
-        deficit_mg_l = changed.play(strip_min)[0]
-        return -float(deficit_mg_l.mean()), float(degassing_risk(deficit_mg_l, changed.members))
-
-    now = outcome(prospect)
-    ranked = sorted((outcome(changed), words) for words, changed in changes.items())
+    now_mg_l = prospect.play(strip_min).deficit.mg_l
+    outcomes = {words: changed.play(strip_min).deficit for words, changed in changes.items()}
+    ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [
-        f"{words} ({_percent(100 * risk)})"
-        for (shortfall_mg_l, risk), words in ranked[:2]
-        if shortfall_mg_l < now[0] - 0.1
+        f"{words} ({_percent(outcomes[words].risk_pct)})"
+        for words in ranked[:2]
+        if outcomes[words].mg_l > now_mg_l + 0.1
     ]
     return f"what would help is {' or '.join(helpful) or 'more air while stripping'}"

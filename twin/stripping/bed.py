@@ -1,14 +1,15 @@
 """The column without air: sludge settles, feed lifts the water, the bed denitrifies."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.column import Column, StillPassage, stand
 from soft_sensors.nitrogen.ensemble import Members
-from soft_sensors.settling import bed_height_m, solids_history
+from soft_sensors.settling import Suspension, bed_height_m
 
 LAYERS = 32
 STILL_STEP_S = 120.0
@@ -33,62 +34,71 @@ class Stillness:
     bed_height_m: Array
 
     @property
-    def feed_steps(self) -> Array:
-        """1 where a step ends in the feed, or at its very start."""
-        return np.asarray(np.sign(self.feeding + np.append(self.feeding[1:], 0.0)))
+    def feed_steps(self) -> NDArray[np.bool_]:
+        """Where a step ends in the feed, or at its very start."""
+        steps = self.feeding > 0
+        steps[:-1] |= steps[1:]
+        return steps
 
     def run(self, column: Column, members: Members, lift_m: Array) -> StillPassage:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
         factor = members.bed_height_factor
-        heights_m = np.outer(self.bed_height_m, factor / factor.mean())
+        heights_m = self.bed_height_m[:, np.newaxis] * (factor * (factor.size / factor.sum()))
         passage = stand(
             column,
             steps=self.time_s.size,
             step_s=self.step_s,
-            upflow_m_h=np.outer(self.feeding * 3600 / self.step_s, lift_m),
+            upflow_m_h=self.feeding[:, np.newaxis] * (lift_m * (3600 / self.step_s)),
             denitrification_mg_g_h=members.denitrification_mg_g_h,
             influent_denitrification_mg_g_h=members.influent_denitrification_mg_g_h,
             solids_g_l=self.solids_g_l,
             bed_top_m=np.maximum(column.depth_m - heights_m, 0.0),
             dispersion_m2_s=members.still_dispersion_m2_s,
         )
-        return replace(passage, bed_deficit_mg_l=passage.bed_deficit_mg_l + members.offset_mg_l)
+        passage.bed_deficit_mg_l[:] += members.offset_mg_l
+        return passage
 
 
-def plan_stillness(
-    period: tuple[float, float],
-    feeds: list[tuple[float, float]],
-    sludge: Sludge,
-    *,
-    depth_m: float,
-    temperature_c: float,
-    lift_m: float,
-    members: Members,
-) -> Stillness:
-    """Settle the sludge over `period`, while the `feeds` together lift the water by `lift_m`."""
-    start_s, end_s = period
-    steps = max(math.ceil((end_s - start_s) / STILL_STEP_S), 1)
-    edges_s = np.linspace(start_s, end_s, steps + 1)
-    step_s = (end_s - start_s) / steps
-    fed_s = sum((np.diff(np.clip(edges_s, *feed)) for feed in feeds), np.zeros(steps))
-    # No feed counts as shorter than a step, so a blip of the phase cannot make the upflow absurd.
-    feeding = fed_s / max(sum(end - start for start, end in feeds), STILL_STEP_S)
-    solids_g_l = solids_history(
-        sludge.diameters_um,
-        sludge.g_l,
-        depth_m=depth_m,
-        temperature_c=temperature_c,
-        times_min=(edges_s[1:] - start_s) / 60,
-        upflow_m_h=feeding * lift_m * 3600 / step_s,
-        layers=LAYERS,
-    ).sum(axis=1) @ _stretching(float(members.bed_height_factor.mean()))
-    return Stillness(
-        time_s=edges_s[1:],
-        step_s=step_s,
-        feeding=feeding,
-        solids_g_l=solids_g_l,
-        bed_height_m=bed_height_m(solids_g_l, depth_m),
-    )
+class Bed:
+    """How one cycle's sludge settles, at the ensemble's mean height."""
+
+    def __init__(
+        self, sludge: Sludge, members: Members, *, depth_m: float, temperature_c: float
+    ) -> None:
+        self._depth_m = depth_m
+        self._suspension = Suspension(
+            sludge.diameters_um,
+            sludge.g_l,
+            depth_m=depth_m,
+            temperature_c=temperature_c,
+            layers=LAYERS,
+        )
+        self._stretching = _stretching(float(members.bed_height_factor.mean()))
+
+    def stillness(
+        self, period: tuple[float, float], feeds: list[tuple[float, float]], lift_m: Array
+    ) -> Stillness:
+        """Settle over `period`, while the `feeds` together lift each member's water by `lift_m`."""
+        start_s, end_s = period
+        steps = max(math.ceil((end_s - start_s) / STILL_STEP_S), 1)
+        step_s = (end_s - start_s) / steps
+        edges_s = start_s + step_s * np.arange(steps + 1.0)
+        edges_s[-1], feeding = end_s, np.zeros(steps)
+        # No feed counts as shorter than a step, or a blip of the phase would give an absurd upflow.
+        feed_s = max(sum(until_s - from_s for from_s, until_s in feeds), STILL_STEP_S)
+        for from_s, until_s in feeds:
+            within_s = np.minimum(np.maximum(edges_s, from_s), until_s)
+            feeding += (within_s[1:] - within_s[:-1]) / feed_s
+        upflow_m_h = feeding * (lift_m.sum() / lift_m.size * 3600 / step_s)
+        by_class_g_l = self._suspension.settle(np.full(steps, step_s / 3600), upflow_m_h)
+        solids_g_l = by_class_g_l.sum(axis=1) @ self._stretching
+        return Stillness(
+            time_s=edges_s[1:],
+            step_s=step_s,
+            feeding=feeding,
+            solids_g_l=solids_g_l,
+            bed_height_m=bed_height_m(solids_g_l, self._depth_m),
+        )
 
 
 def _stretching(factor: float) -> Array:
@@ -96,4 +106,4 @@ def _stretching(factor: float) -> Array:
     edges = np.arange(LAYERS, -1, -1.0)  # heights, in layers, from the surface down
     below = np.clip((edges[np.newaxis, :] - factor * edges[1:, np.newaxis]) / factor, 0.0, 1.0)
     below[:, 0] = 1.0  # nothing rises out of the water
-    return np.asarray(-np.diff(below, axis=1))
+    return np.asarray(below[:, :-1] - below[:, 1:])

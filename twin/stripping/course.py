@@ -16,7 +16,7 @@ from twin.cycles.batch import Batch
 from twin.cycles.emissions import emission_g_h
 from twin.cycles.rates import MIXING_IN_S, rates_at
 from twin.signals.trace import MINUTE_S, Trace, bridged
-from twin.stripping.bed import Sludge, plan_stillness
+from twin.stripping.bed import Bed, Sludge
 from twin.stripping.field import Frames
 
 AERATED_STEP_S = 60.0
@@ -33,6 +33,7 @@ class Setting:
     constants: Array  # the learned ones, as [constant, member]
     members: Members
     sludge: Sludge
+    bed: Bed
     lift_m: Array  # by member: the batch over the footprint
     lag_min: float
 
@@ -92,20 +93,12 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
 
 def _stand(course: Course, end_s: float, trace: Trace, setting: Setting) -> bool:
     """Returns whether the reactor was fed meanwhile."""
-    still = plan_stillness(
-        (course.time_s, end_s),
-        trace.periods("feed"),
-        setting.sludge,
-        depth_m=course.column.depth_m,
-        temperature_c=setting.batch.temperature_c,
-        lift_m=float(setting.lift_m.mean()),
-        members=setting.members,
-    )
+    still = setting.bed.stillness((course.time_s, end_s), trace.periods("feed"), setting.lift_m)
     passage = still.run(course.column, setting.members, setting.lift_m)
     course.frames.append(Frames(still.time_s, passage.mean_n2_mg_l, still.bed_height_m))
     fed = bool(still.feeding.any())
     if fed:
-        course.feed_deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps > 0].min(axis=0)
+        course.feed_deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
     course.time_s, course.column = end_s, passage.column
     surface_mg_l = trace.latest("nitrate", end_s, within_min=2)
     if not fed and math.isfinite(surface_mg_l):

@@ -1,7 +1,9 @@
 """Forecasting the next batch, whose size decides how far the water is lifted."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,34 +27,34 @@ _DAY_S = 86_400.0
 class BatchForecaster:
     """Ridge regression on the buffer, the last batch and yesterday's, with its own past errors."""
 
-    rows: list[list[float]] = field(default_factory=list)  # feed time, batch, then its predictors
+    rows: Array = field(default_factory=lambda: np.empty((0, 7)))  # time, batch, its predictors
     waiting: list[float] = field(default_factory=list)  # predictors of the feed to come
 
     def predictors(self, trace: Trace, batch: Batch, feed_s: float) -> list[float]:
         """What is known now about the feed expected at `feed_s`."""
-        now_s = float(trace.time_s[-1])
-        yesterday = min(self.rows, key=lambda row: abs(row[0] + _DAY_S - feed_s), default=None)
-        near = yesterday is not None and abs(yesterday[0] + _DAY_S - feed_s) < _DAY_S / 8
+        now_s, apart_s = float(trace.time_s[-1]), np.abs(self.rows[:, 0] + _DAY_S - feed_s)
+        near = apart_s.min(initial=_DAY_S) < _DAY_S / 8
+        buffered = trace.latest("buffer", now_s)
         return [
             batch.volume_m3,
-            yesterday[1] if yesterday and near else math.nan,
-            trace.latest("buffer", now_s),
+            float(self.rows[apart_s.argmin(), 1]) if near else math.nan,
+            buffered,
             trace.mean("buffer", trace.between(now_s - 7200)),
-            trace.latest("buffer", now_s) - trace.latest("buffer", now_s - 1200),
+            buffered - trace.latest("buffer", now_s - 1200),
         ]
 
     def learn(self, feed_s: float, batch: Batch) -> None:
         """The feed that `waiting` was about has ended."""
         if self.waiting and "batch" not in batch.assumed:
-            self.rows = [*self.rows[1 - MOST_ROWS :], [feed_s, batch.volume_m3, *self.waiting]]
+            row = [feed_s, batch.volume_m3, *self.waiting]
+            self.rows = np.vstack([self.rows[1 - MOST_ROWS :], row])
         self.waiting = []
 
     def forecast_m3(self, predictors: list[float], batch: Batch, draws: Array) -> Array:
         """The next batch, by member."""
         if len(self.rows) < LEAST_ROWS or "batch" in batch.assumed:
             return batch.volume_m3 * np.exp(UNMEASURED_SD * draws)
-        table = np.array(self.rows)
-        volumes_m3, known = table[:, 1], np.vstack([table[:, 2:], predictors])
+        volumes_m3, known = self.rows[:, 1], np.vstack([self.rows[:, 2:], predictors])
         seen = np.isfinite(known)
         means = np.where(seen, known, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
         scaled = np.where(seen, known - means, 0.0)
@@ -64,7 +66,9 @@ class BatchForecaster:
             volumes_m3.mean() + scaled @ weights, volumes_m3.min(), volumes_m3.max()
         )
         # Past errors, not a normal curve: the start of rain makes a long upper tail.
-        return np.asarray(fitted_m3[-1] * np.quantile(volumes_m3 / fitted_m3[:-1], ndtr(draws)))
+        errors = np.sort(volumes_m3 / fitted_m3[:-1])
+        ranks = (errors.size - 1) * ndtr(draws)
+        return np.asarray(fitted_m3[-1] * np.interp(ranks, np.arange(errors.size), errors))
 
 
 def expected_wait_min(
@@ -77,7 +81,9 @@ def expected_wait_min(
     waits, lengths = recent.last("settle_min", 12), recent.last("cycle_min", 12)
     if len(waits) < 3 or len(lengths) < 3:
         return recent.median("settle_min", default_min), 0.2 * default_min
-    wait_error, length_error = (float(np.median(np.abs(np.diff(v)))) for v in (waits, lengths))
+    wait_error, length_error = (
+        statistics.median(abs(b - a) for a, b in pairwise(values)) for values in (waits, lengths)
+    )
     if length_error < wait_error and cycle.has("feed"):
         left_min = lengths[-1] - (settle_s - cycle.start_s) / 60
         return max(left_min, min(recent.last("settle_min"))), length_error

@@ -1,17 +1,17 @@
 """From the state of the reactor now: what the next feed will meet after any stripping time."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.column import Column, aerate
-from soft_sensors.nitrogen.ensemble import Members
+from soft_sensors.nitrogen.ensemble import FeedDeficit, Members
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
-from twin.stripping.bed import Sludge, Stillness, plan_stillness
+from twin.stripping.bed import Bed, Sludge, Stillness
 from twin.stripping.course import AERATED_STEP_S, dispersion_m2_s
 from twin.stripping.field import Frames
 from twin.stripping.knowledge import THETA
@@ -20,6 +20,13 @@ STATE_FORMAT = 1  # stored with every cycle: a change of fields needs a new numb
 CURVE_NODES = 8
 # Early in settling there is no bed yet, and the water at the surface is always over-saturated.
 BED_FORMED_SHARE = 2 / 3
+
+
+class Played(NamedTuple):
+    """What a feed meets, and the way there."""
+
+    deficit: FeedDeficit
+    frames: list[Frames]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,8 +72,8 @@ class Prospect:
         share = (place - lower)[:, np.newaxis]
         return np.asarray((1 - share) * at_nodes[lower] + share * at_nodes[lower + 1])
 
-    def play(self, strip_min: float) -> tuple[Array, list[Frames]]:
-        """The smallest deficit in the bed during the feed, and the way there."""
+    def play(self, strip_min: float) -> Played:
+        """The next feed after this stripping time, worked out in full."""
         column, frames = self.column, []
         if strip_min > 0:
             column, stripping = self._strip(column, 0.0, strip_min)
@@ -74,7 +81,8 @@ class Prospect:
         still = self._stillness(strip_min)
         passage = still.run(column, self.members, self.lift_m)
         frames.append(Frames(still.time_s, passage.mean_n2_mg_l, still.bed_height_m))
-        return passage.bed_deficit_mg_l[still.feed_steps > 0].min(axis=0), frames
+        deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
+        return Played(FeedDeficit.of(deficit_mg_l, self.members), frames)
 
     def feed_starts_s(self, strip_min: float) -> float:
         """When the next feed is expected."""
@@ -103,7 +111,9 @@ class Prospect:
 
     def state(self) -> dict[str, Any]:
         """For a cycle's detail. Single precision is ample for a what-if, and halves the store."""
-        state = asdict(self)
+        state = _fields_of(self)
+        for name in ("column", "members", "sludge"):
+            state[name] = _fields_of(state[name])
         for name in ("n2_mg_l", "nitrate_mg_l"):
             state["column"][name] = state["column"][name].astype(np.float32)
         return state | {"format": STATE_FORMAT}
@@ -139,12 +149,10 @@ class Prospect:
     def _stillness(self, strip_min: float) -> Stillness:
         feed_s = self.feed_starts_s(strip_min)
         feed = (feed_s, feed_s + 60 * self.feed_min)
-        return plan_stillness(
-            (self.time_s + 60 * strip_min, feed[1]),
-            [feed],
-            self.sludge,
-            depth_m=self.column.depth_m,
-            temperature_c=self.temperature_c,
-            lift_m=float(self.lift_m.mean()),
-            members=self.members,
-        )
+        depth_m = self.column.depth_m
+        bed = Bed(self.sludge, self.members, depth_m=depth_m, temperature_c=self.temperature_c)
+        return bed.stillness((self.time_s + 60 * strip_min, feed[1]), [feed], self.lift_m)
+
+
+def _fields_of(instance: Any) -> dict[str, Any]:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}

@@ -22,7 +22,7 @@ from twin.cycles.cycle import Cycle
 from twin.cycles.recent import Recent
 from twin.signals.trace import Trace
 from twin.stripping import lessons
-from twin.stripping.bed import LAYERS, Sludge
+from twin.stripping.bed import LAYERS, Bed, Sludge
 from twin.stripping.course import Course, Setting, follow, with_probe_error
 from twin.stripping.knowledge import IN_ENSEMBLE, Knowledge, build_members
 from twin.stripping.next_batch import (
@@ -79,12 +79,14 @@ class NitrogenSensor:
         """Dissolved N₂ from the last settling until `until_s`."""
         batch_sd = UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
         constants = self.knowledge.constants(self._draws, batch)
+        members = build_members(constants, self._draws, self._reactor.assume, batch)
         setting = Setting(
             reactor=self._reactor,
             batch=batch,
             constants=constants,
-            members=build_members(constants, self._draws, self._reactor.assume, batch),
+            members=members,
             sludge=sludge,
+            bed=Bed(sludge, members, depth_m=batch.depth_m, temperature_c=batch.temperature_c),
             lift_m=self._lift_m(batch.volume_m3 * np.exp(batch_sd * self._draws.batch)),
             lag_min=self.lag_min,
         )
@@ -166,7 +168,7 @@ class NitrogenSensor:
         """For a checkpoint."""
         return {
             "knowledge": self.knowledge.state(),
-            "batches": {"rows": self.batches.rows, "waiting": self.batches.waiting},
+            "batches": asdict(self.batches),
             "anchors": [anchor and asdict(anchor) for anchor in (self.origin, self._anchor)],
         }
 

@@ -1,0 +1,42 @@
+"""Probes that come back to their zero in every cycle, and whether that zero has moved.
+
+All limits are assumed.
+"""
+
+import math
+
+import numpy as np
+
+from twin.signals.trace import MINUTE_S, Trace, robust_norm
+
+ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
+ZERO_NORM_CYCLES = 12
+
+
+def zero_level(trace: Trace, name: str) -> float:
+    """What a signal read when it last had nothing to measure; NaN if that was not seen."""
+    feeds, now_s = trace.periods("feed"), trace.time_s[-1]
+    if name not in trace.raw:
+        return math.nan
+    if name == "oxygen":  # it lingers at a still surface, but not once the influent is mixed in
+        mixed = feeds and trace.air_spans and now_s - trace.air_spans[0][0] > 30 * MINUTE_S
+        seen = mixed and np.isfinite(trace[name]).mean() > 0.9
+        return float(np.nanmin(trace[name])) if seen else math.nan
+    if name == "turbidity":  # the gutter stands still between feeds
+        quiet = ~trace.during("feed") & trace.between(now_s - 120 * MINUTE_S)
+    else:  # late in the feed, air has been off for longest
+        quiet = trace.within([((start_s + end_s) / 2, end_s) for start_s, end_s in feeds])
+    values = np.sort(trace.raw[name][quiet & np.isfinite(trace.raw[name])])
+    return float(values[values.size // 4]) if values.size >= 15 else math.nan
+
+
+def zero_has_shifted(trace: Trace, name: str, earlier: list[float]) -> bool:
+    """Whether the signal's zero now lies far above those of `earlier` cycles."""
+    if len(earlier) < ZERO_NORM_CYCLES:
+        return False
+    if not (level := zero_level(trace, name)) > min(earlier) + ZERO_SHIFTS[name]:
+        return False
+    if name == "oxygen" and trace.spans[-1]["phase"] == "react":
+        level = min(level, earlier[-1])  # this cycle's low may be yet to come
+    usual, spread = robust_norm(earlier)
+    return level - usual > max(ZERO_SHIFTS[name], 6 * spread)
