@@ -12,10 +12,11 @@ from connectors.files.settings import FileSettings
 from connectors.files.table import Table
 from connectors.files.text import ZIP_MAGIC
 from connectors.files.typed import ParquetTable, sheets_of
+from connectors.files.workbook_size import ODS_CONTENT
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _NEVER_EXPORTS = {".toml", ".md", ".html", ".pdf", ".docx", ".json", ".png", ".jpg", ".sqlite"}
-_WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+_WORKBOOK_PARTS = {"[Content_Types].xml", ODS_CONTENT}
 
 
 def open_tables(path: Path, settings: FileSettings) -> list[Table]:

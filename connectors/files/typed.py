@@ -13,14 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files import limits
 from connectors.files.settings import remedy
 from connectors.files.table import CHUNK_CELLS, Cells, Chunk, Row, Table, chunk_of, trimmed
 from connectors.files.text import check_unpacked
+from connectors.files.workbook_size import check_workbook_size
 
 _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-_CELL_COLUMN = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})')
-_ROW_NUMBER = re.compile(rb'<(?:\w+:)?row r="(\d{1,9})"[^>/]*>')
 
 
 class Sheet(Table):
@@ -57,7 +55,7 @@ def sheets_of(path: Path, wanted: str | None) -> list[Table]:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
-        _check_workbook_size(path)
+        check_workbook_size(path)
     with _open_workbook(path) as workbook:
         sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     if wanted is None:
@@ -91,32 +89,6 @@ def _load_sheet(path: Path, _changed_ns: int, name: str) -> Any:
 def forget_sheet() -> None:
     """Free the sheet that was read last."""
     _load_sheet.cache_clear()
-
-
-def _check_workbook_size(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_unpacked(path, packed=path.stat().st_size, unpacked=unpacked)
-        sheets = [name for name in archive.namelist() if re.search(r"worksheets/.*\.xml$", name)]
-        if unpacked > limits.MAX_WORKBOOK_BYTES or any(
-            _cells_spanned(archive, name) > limits.MAX_WORKBOOK_CELLS for name in sheets
-        ):
-            raise InputError(
-                f"{path}: above the limit for a workbook ({limits.MAX_WORKBOOK_BYTES / 1e6:g} MB "
-                f"unpacked, {limits.MAX_WORKBOOK_CELLS:,} cells from a sheet's first to its "
-                "last); save it as CSV"
-            )
-
-
-def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
-    # One stray cell in a far corner makes the reader reserve every cell before it.
-    letters, height = {b"A"}, 0
-    with archive.open(name) as xml:
-        while piece := xml.read(2**22):
-            letters.update(_CELL_COLUMN.findall(piece))
-            height = max(height, 0, *map(int, _ROW_NUMBER.findall(piece)))
-    last = max(letters, key=lambda column: (len(column), column))
-    return height * sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
 
 
 class ParquetTable(Table):
