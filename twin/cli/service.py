@@ -2,6 +2,7 @@
 
 import getpass
 import logging
+import os
 import time
 from pathlib import Path
 from typing import Annotated
@@ -72,17 +73,18 @@ def check(
 
 
 def backup(
-    target: Annotated[Path, typer.Argument(help="A new file, or a folder to put a dated one in.")],
+    target: Annotated[str, typer.Argument(help="A new file, or a folder/ to put a dated one in.")],
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
     """Copy the store, consistently, while the service runs."""
     from twin.store import LIVE_NAME, Store
 
-    if target.is_dir():
-        target /= time.strftime("twin-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
+    copy = Path(target)
+    if copy.is_dir() or target.endswith(("/", os.sep)):
+        copy /= time.strftime("twin-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
     with Store(data / LIVE_NAME, create=False) as store:
-        store.backup(target)
-    typer.echo(f"Wrote {target}. To restore, put it in an empty data folder as {LIVE_NAME}.")
+        store.backup(copy)
+    typer.echo(f"Wrote {copy}. To restore, put it in an empty data folder as {LIVE_NAME}.")
 
 
 def reset_learning(
@@ -90,16 +92,14 @@ def reset_learning(
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
     """Return a reactor's learned parameters to their starting values, as after new diffusers."""
-    from twin.store import LIVE_NAME, Store, plant_now_s
+    from twin.store import LIVE_NAME, Store
 
     with Store(data / LIVE_NAME, create=False) as store, store.transaction():
         known = [known.name for known in store.config().reactors]
-        now_s = plant_now_s(store.health(), time.time()) or time.time()
         for name in reactor:
             if name not in known:
                 raise InputError(f"{data}: no reactor {name!r}; use one of: {', '.join(known)}")
-            store.requests.add("reset-learning", name)
-            store.audit.add(now_s, _user(), "reset-learning", name, {})
+            store.ask_reset(name, _user(), "From the command line")
     typer.echo("Asked. A running service does it now, a stopped one when it starts.")
 
 
@@ -114,12 +114,11 @@ def import_lab(
     """Add or correct lab results. A running service uses them at once."""
     from twin.config import load_config
     from twin.service.lab_files import import_file
-    from twin.store import LIVE_NAME, Store, plant_now_s
+    from twin.store import LIVE_NAME, Store
 
     config = load_config(config_file) if config_file else None
     with Store(data / LIVE_NAME, create=config is not None) as store:
-        now_s = plant_now_s(store.health(), time.time()) or time.time()
-        changed = import_file(store, config or store.config(), file, now_s)
+        changed = import_file(store, config or store.config(), file, store.now_s())
     typer.echo(f"{file}: {changed} new, corrected or withdrawn.")
 
 

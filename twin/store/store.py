@@ -1,5 +1,6 @@
 """The store's front door."""
 
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -10,7 +11,7 @@ from twin.config.loading import check_tables
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord, Record
 from twin.store.database import Database, StoreError
-from twin.store.health import Health
+from twin.store.health import Health, plant_now_s
 from twin.store.operators import Alarms, Audit, Lab, Requests
 from twin.store.queues import Journal, Outbox
 from twin.store.results import AdviceLog, Cycles
@@ -89,6 +90,18 @@ class Store:
         """The last heartbeat; None if no service has run here."""
         health: Health | None = self.document("health")
         return health
+
+    def now_s(self) -> float:
+        """The plant's clock; this machine's until the plant has sent anything."""
+        return plant_now_s(self.health(), time.time()) or time.time()
+
+    def ask_reset(self, reactor: str, who: str, reason: str) -> None:
+        """Ask the service to forget what it has learned. The audit trail keeps those values."""
+        with self.transaction():
+            snapshot = self.snapshot(reactor)
+            details = {"reason": reason, "learned": snapshot["learned"] if snapshot else []}
+            self.requests.add("reset-learning", reactor)
+            self.audit.add(self.now_s(), who, "learning-reset", reactor, details)
 
     def save_config(self, config: Config) -> None:
         """Keep the plant and its reactors, without sources, sinks or logins."""

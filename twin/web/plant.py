@@ -67,10 +67,6 @@ class Plant:
             revisions=revisions,
         )
 
-    def now_s(self) -> float:
-        """The plant's clock; this machine's until the plant has sent anything."""
-        return plant_now_s(self.store.health(), time.time()) or time.time()
-
     def snapshots(self) -> dict[str, Snapshot]:
         """By reactor. Shared: do not change them."""
         return self.until_changed("snapshots", None, self.store.snapshots)

@@ -135,6 +135,13 @@ def test_backup_reset_and_lab_import_work_beside_the_service(running, cli, tmp_p
     with Store(tmp_path / LIVE_NAME) as copy:
         assert copy.advice.latest("R1", "stripping").final
         assert copy.lab.all()[0]["mlss_g_l"] == 7.5
+    (reset,) = twin.get("api/audit?action=learning-reset").json()  # the page's filter "Resets"
+    assert (reset["reactor"], bool(reset["details"]["learned"])) == ("R1", True)
+
+
+def test_a_backup_makes_the_folder_that_it_is_given(running, cli, tmp_path):
+    assert cli("backup", f"{tmp_path}/nightly/", "--data", running[0].data).returncode == 0
+    assert len(list(tmp_path.glob("nightly/twin-*.sqlite"))) == 1
 
 
 def test_check_shows_each_value_and_names_each_failure(running, cli, tmp_path):

@@ -68,7 +68,7 @@ def _act(plant: ThePlant, request: Request) -> Act:
     if not plant.live:
         raise HTTPException(409, "A finished replay is read-only.")
     account = request.state.account
-    return Act(plant, account.name if account else LOCAL_OPERATOR, plant.now_s())
+    return Act(plant, account.name if account else LOCAL_OPERATOR, plant.store.now_s())
 
 
 TheReactor = Annotated[ReactorConfig, Depends(_reactor)]

@@ -111,11 +111,7 @@ def decide(act: TheAct, given: Answer) -> None:
 def reset_learning(act: TheAct, given: Reset) -> None:
     """Ask the service to forget what it has learned about a reactor."""
     name = reactor_named(act.plant, given.reactor).name
-    snapshot = act.plant.snapshots().get(name)
-    learned = snapshot["learned"] if snapshot else []
-    with act.plant.store.transaction():
-        act.plant.store.requests.add("reset-learning", name)
-        act.record("learning-reset", name, {"reason": given.reason, "learned": learned})
+    act.plant.store.ask_reset(name, act.who, given.reason)
 
 
 @router.get("/audit", responses=answers(list[AuditEntry]))
