@@ -18,6 +18,7 @@ from twin.service.present import in_twin_units, phase_of
 from twin.service.routing import Route, Use, route
 from twin.signals.catalogue import PHASE, SIGNALS
 from twin.web.login import Accounts
+from twin.web.server import check_certificate
 
 Say = Callable[[str], None]
 
@@ -110,8 +111,13 @@ def _sinks(config: Config) -> dict[str, Callable[[], str | None]]:
         trials[name] = partial(_try_publisher, publisher)
     if place := config.service.lab:
         trials[f"Lab results in {place}"] = partial(_try_lab, config, place)
-    Accounts(config)  # refuses a page that is open to the network without a login
+    trials["The page"] = partial(_try_page, config)
     return trials
+
+
+def _try_page(config: Config) -> None:
+    Accounts(config)  # refuses a page that is open to the network without a login
+    check_certificate(config.web)
 
 
 def _try_publisher(publisher: Publisher) -> str | None:

@@ -1,6 +1,7 @@
 """Listening: the socket, HTTPS, and a shutdown that does not wait for open pages."""
 
 import socket
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,6 +22,7 @@ class WebServer(uvicorn.Server):
     """
 
     def __init__(self, app: FastAPI, web: WebConfig) -> None:
+        check_certificate(web)
         config = uvicorn.Config(
             app,
             log_config=None,
@@ -31,15 +33,8 @@ class WebServer(uvicorn.Server):
             timeout_graceful_shutdown=SHUTDOWN_TIMEOUT_S,
             ssl_certfile=web.certificate,
             ssl_keyfile=web.private_key,
-            ssl_keyfile_password="no prompt",  # an encrypted key is refused, not asked for
         )
-        try:
-            config.load()
-        except OSError as error:
-            raise InputError(
-                f"web.certificate, web.private_key: {error.strerror}; give a PEM certificate "
-                "and its unencrypted key"
-            ) from None
+        config.load()
         super().__init__(config)
         self._app = app
         self._socket = _listen(web)
@@ -61,6 +56,20 @@ class WebServer(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """Uvicorn would take the signals from the service."""
         yield
+
+
+def check_certificate(web: WebConfig) -> None:
+    """InputError if HTTPS is asked for and cannot be served. An encrypted key is refused."""
+    if web.certificate is None:
+        return
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(web.certificate, web.private_key, password="no prompt")
+    except OSError as error:
+        raise InputError(
+            f"web.certificate, web.private_key: {error.strerror}; give a PEM certificate "
+            "and its unencrypted key"
+        ) from None
 
 
 def _listen(web: WebConfig) -> socket.socket:

@@ -164,6 +164,13 @@ def test_check_shows_each_value_and_names_each_failure(running, cli, tmp_path):
     assert "Traceback" not in done.stderr
 
 
+def test_check_refuses_a_certificate_that_run_would_refuse(cli, tmp_path):
+    web = '[web]\ncertificate = "page.pem"\nprivate_key = "page.key"\n'
+    (tmp_path / "plant.toml").write_text(PLANT + web)
+    done = cli("check", "--config", tmp_path / "plant.toml")
+    assert (done.returncode, "web.certificate" in done.stderr) == (2, True)
+
+
 @pytest.mark.long
 def test_too_little_free_space_is_a_clear_state_and_loses_nothing(tmp_path):
     rows = until_stripping()[:120]
