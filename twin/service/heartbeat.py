@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from connectors.live import Publisher
 from twin.alarms import update_alarms
+from twin.alarms.causes import reactors_cut_off
 from twin.config import Config
 from twin.service.intake import Intake
 from twin.service.modelling import Modelling
@@ -68,9 +69,10 @@ class Heartbeat:
         self._intake.check_disk()
         health, snapshots = self._gather(self.health), self._modelling.view.snapshots
         now_s = health["plant_time_s"] or health["written_s"]
-        offers = offers_of(self._config, snapshots, now_s)
-        for publisher in self._publishers.values():
-            publisher.update(offers, now_s)
+        if health["state"] in ("starting", "running"):  # else the controller's watchdog must trip
+            offers = offers_of(self._config, snapshots, reactors_cut_off(health), now_s)
+            for publisher in self._publishers.values():
+                publisher.update(offers, now_s)
         try:
             await self._intake.note_gaps()
             await asyncio.to_thread(self._save, health, snapshots, now_s)

@@ -1,6 +1,6 @@
 """Advice for the plant's control system to pick up."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from connectors.live import Offer, Publisher
@@ -24,8 +24,10 @@ def publishers_of(config: Config, identity: str) -> dict[str, Publisher]:
     return publishers
 
 
-def offers_of(config: Config, snapshots: Mapping[str, Snapshot], now_s: float) -> list[Offer]:
-    """One per reactor and subject, without a value where there is no advice yet."""
+def offers_of(
+    config: Config, snapshots: Mapping[str, Snapshot], cut_off: Collection[str], now_s: float
+) -> list[Offer]:
+    """One per reactor and subject. As on the page, advice expires while its reactor is cut off."""
     nothing = {
         "value": None,
         "status": NOT_YET,
@@ -42,5 +44,7 @@ def offers_of(config: Config, snapshots: Mapping[str, Snapshot], now_s: float) -
             ("selection", "m/h", selection),
         ):
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
+            if advice and reactor.name in cut_off:
+                fields["expires_s"] = min(fields["expires_s"], now_s)
             offers.append(Offer(path=(reactor.name, subject), unit=unit, **fields))
     return offers

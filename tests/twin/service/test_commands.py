@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.servers import HOST, Influx, Mosquitto, unused_port, wait_until
 from tests.twin.service import rig
+from twin.service.heartbeat import BEAT_S
 from twin.service.warmup import made_up_samples
 from twin.store import LIVE_NAME, Store
 
@@ -76,16 +77,16 @@ def test_advice_reaches_the_api_and_the_control_systems_topic(running):
     assert twin.get("").status == 200
 
 
+def offered(endpoint, name):
+    with contextlib.suppress(OSError, UaError), Client(endpoint) as client:
+        index = client.get_namespace_index("urn:nereda-twin:advice")
+        return client.get_node(f"ns={index};s=Advice.{name}").read_value()
+
+
 def test_advice_is_offered_on_our_opc_ua_server(running, advice_endpoint):
     with running[0].store() as store:
         advice = store.advice.latest("R1", "stripping")
-
-    def offered():
-        with contextlib.suppress(OSError, UaError), Client(advice_endpoint) as client:
-            index = client.get_namespace_index("urn:nereda-twin:advice")
-            return client.get_node(f"ns={index};s=Advice.R1.stripping.Value").read_value()
-
-    wait_until(lambda: offered() == advice.value)
+    wait_until(lambda: offered(advice_endpoint, "R1.stripping.Value") == advice.value)
 
 
 def test_monitoring_follows_the_loss_and_return_of_a_source(running):
@@ -101,7 +102,19 @@ def test_monitoring_follows_the_loss_and_return_of_a_source(running):
     assert metrics(twin)[source] == 1
 
 
-def test_failing_writes_are_a_clear_state_from_which_it_recovers_by_itself(running):
+def test_offered_advice_is_withdrawn_while_its_source_is_lost(running, advice_endpoint):
+    twin, broker = running
+    wait_until(lambda: offered(advice_endpoint, "R1.stripping.Valid"))
+    broker.stop()
+    try:
+        wait_until(lambda: twin.get("api/reactors").json()[0]["stripping"]["expired"])
+        wait_until(lambda: offered(advice_endpoint, "R1.stripping.Status") == "expired", 30)
+    finally:
+        broker.start()
+    wait_until(lambda: offered(advice_endpoint, "R1.stripping.Valid"))
+
+
+def test_failing_writes_are_a_clear_state_that_ends_by_itself(running, advice_endpoint):
     twin, broker = running
     unlimited = resource.prlimit(twin.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(twin.pid, resource.RLIMIT_FSIZE, (1, unlimited[1]))  # no file takes a write
@@ -109,9 +122,14 @@ def test_failing_writes_are_a_clear_state_from_which_it_recovers_by_itself(runni
         broker.publish([("plant/nitrate", "3.567")])
         wait_until(lambda: twin.get("healthz").json()["status"] == "disk_full")
         assert metrics(twin)["disk_full",] == 1
+        time.sleep(2 * BEAT_S)  # for the last beat to show
+        beat = wait_until(lambda: offered(advice_endpoint, "Heartbeat"))
+        time.sleep(3 * BEAT_S)
+        assert offered(advice_endpoint, "Heartbeat") == beat
     finally:
         resource.prlimit(twin.pid, resource.RLIMIT_FSIZE, unlimited)
     wait_until(lambda: twin.get("healthz").status == 200)
+    wait_until(lambda: (offered(advice_endpoint, "Heartbeat") or 0) > beat)
     with twin.store() as store:
         wait_until(lambda: any(3.567 in e.block.value for e in store.journal.after(0, 10**6)))
 
