@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
 
@@ -28,3 +29,15 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
 
 # A relative path counts from the configuration file, not from the working directory.
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (LookupError, ValueError, OSError):
+        raise ValueError(
+            f'unknown time zone {name!r}; use a name such as "Europe/Amsterdam"'
+        ) from None
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]

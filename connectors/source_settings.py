@@ -7,12 +7,17 @@ from pydantic import Field
 from connectors.settings import Settings
 
 
-class CommonSourceSettings(Settings):
-    """A source's name, its patience, and how far its clock is believed."""
+class ConnectionSettings(Settings):
+    """The patience of anything that stays connected."""
 
-    name: str | None = Field(None, min_length=1, max_length=100)
     timeout_s: float = Field(10.0, ge=0.2, le=300)
     reconnect_max_s: float = Field(10.0, ge=0.05, le=3600)
+
+
+class CommonSourceSettings(ConnectionSettings):
+    """A source's name, and how far its clock is believed."""
+
+    name: str | None = Field(None, min_length=1, max_length=100)
     keep_alive_s: float = Field(60.0, ge=0.1, le=3600)
     timestamps: Literal["checked", "source", "arrival"] = "checked"
     implausible_time: Literal["replace", "drop"] = "replace"

@@ -17,8 +17,6 @@ from connectors.files.table import HEAD_ROWS, NoSeriesError, Table
 from connectors.files.typed import forget_sheet
 from connectors.samples import SampleBlock
 
-__all__ = ["SeriesReader", "read_series"]
-
 
 def read_series(
     paths: Iterable[Path], settings: FileSettings, zone: tzinfo, tags: Collection[str] | None = None

@@ -1,17 +1,16 @@
 """`[[sources]]` with `kind = "mqtt"`, and `[publish.mqtt]`."""
 
 from typing import Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from connectors.credentials import EnvName
 from connectors.mqtt.tags import parse_tag, topic_problem
-from connectors.settings import ConfigPath, Settings
-from connectors.source_settings import CommonSourceSettings
+from connectors.settings import ConfigPath, ZoneName
+from connectors.source_settings import CommonSourceSettings, ConnectionSettings
 
 
-class BrokerSettings(Settings):
+class BrokerSettings(ConnectionSettings):
     """How to reach a broker."""
 
     host: str = Field(min_length=1, max_length=253)
@@ -24,8 +23,6 @@ class BrokerSettings(Settings):
     username: str | None = None
     password_env: EnvName | None = None
     client_id: str | None = Field(None, min_length=1, max_length=200)
-    timeout_s: float = Field(10.0, ge=0.2, le=300)
-    reconnect_max_s: float = Field(10.0, ge=0.05, le=3600)
 
     @property
     def address(self) -> tuple[str, int]:
@@ -69,7 +66,7 @@ class MqttSettings(BrokerSettings, CommonSourceSettings):
     time_path: str = "time"
     quality_path: str = "quality"
     quality_codes: Literal["opc-da", "opc-ua"] = "opc-da"  # 0 is bad in one and good in the other
-    timezone: str | None = None  # of times that carry no offset
+    timezone: ZoneName | None = None  # of times that carry no offset
     max_payload_bytes: int = Field(1_000_000, ge=16, le=16_000_000)
     request_rebirth: bool = False
     rebirth_interval_s: float = Field(300.0, ge=5, le=86_400)
@@ -87,14 +84,6 @@ class MqttSettings(BrokerSettings, CommonSourceSettings):
         except ValueError as error:
             return str(error)
         return None
-
-    @field_validator("timezone")
-    @classmethod
-    def _zone_exists(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (LookupError, ValueError, OSError):
-            raise ValueError('unknown; give a zone such as "Europe/Amsterdam" or "UTC"') from None
 
 
 class MqttPublishSettings(BrokerSettings):

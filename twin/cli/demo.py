@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from connectors.errors import InputError
-from twin.cli.service import Port
+from twin.cli.service import Port, log_to_stderr
 
 MAX_REACTORS = 12
 
@@ -50,7 +50,6 @@ def demo(
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         from twin.demo.scenario import Scenario, dry_seed
         from twin.demo.show import show
-        from twin.service.runner import log_to_stderr
 
         log_to_stderr(logging.WARNING)
         opens_s = time.time() // 60 * 60

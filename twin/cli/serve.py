@@ -34,7 +34,7 @@ def serve(
     from twin.replay.output import STORE
     from twin.store import Store
 
-    results = folder if folder.is_file() else folder / STORE
+    results = folder / STORE
     if not results.is_file():
         raise InputError(f"{folder}: holds no {STORE}; give the --out folder of a replay")
     with Store(results, create=False) as store:
@@ -49,5 +49,5 @@ def serve(
     server = WebServer(app, web)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.stop())
-    typer.echo(f"The replay of {replayed.plant.name} is at {server.url} (Ctrl+C stops)")
+    typer.echo(f"The replay of {replayed.plant.name} is at {server.url} (Ctrl-C stops)")
     server.run()

@@ -42,12 +42,12 @@ def run(
     config = load_config(config_file)
 
     from twin.service.lab_files import lab_files
-    from twin.service.runner import Service, log_to_stderr, on_port
+    from twin.service.runner import Service
 
     if lab:
         lab_files(lab)
     service = config.service.model_copy(update={"lab": lab or config.service.lab})
-    config = config.model_copy(update={"web": on_port(config.web, port), "service": service})
+    config = config.model_copy(update={"web": config.web.on_port(port), "service": service})
     log_to_stderr(logging.INFO)
     twin = Service(config, data, str(config_file))
     typer.echo(f"{config.plant.name}: the page is at {twin.url}")
@@ -66,7 +66,6 @@ def check(
     config = load_config(config_file)
 
     from twin.service.check import check as try_all
-    from twin.service.runner import log_to_stderr
 
     log_to_stderr(logging.CRITICAL)
     try_all(config, str(config_file), wait_s, typer.echo)
@@ -120,6 +119,14 @@ def import_lab(
     with Store(data / LIVE_NAME, create=config is not None) as store:
         changed = import_file(store, config or store.config(), file, store.now_s())
     typer.echo(f"{file}: {changed} new, corrected or withdrawn.")
+
+
+def log_to_stderr(level: int) -> None:
+    """Our own messages. The libraries' stay out: they are many, and may quote a login."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    for package in ("twin", "connectors"):
+        logging.getLogger(package).setLevel(level)
 
 
 def _user() -> str:

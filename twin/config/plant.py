@@ -1,15 +1,15 @@
 """The whole configuration file."""
 
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from connectors.files.settings import FileSettings
 from connectors.influx.settings import InfluxSettings
 from connectors.mqtt.settings import MqttSettings
 from connectors.opcua.settings import OpcUaSettings
-from connectors.settings import Settings
+from connectors.settings import Settings, ZoneName
 from twin.config.reactor import Name, ReactorConfig
 from twin.config.service import PublishConfig, ServiceConfig
 from twin.config.web import WebConfig
@@ -21,7 +21,7 @@ class PlantConfig(Settings):
     """`[plant]`."""
 
     name: Name
-    timezone: str = "UTC"
+    timezone: ZoneName = "UTC"
     simulated: bool = False  # every page and report then says so
     n2o_gwp: Literal[265, 273, 298] = 273  # IPCC AR5, AR6 and AR4
 
@@ -29,17 +29,6 @@ class PlantConfig(Settings):
     def zone(self) -> ZoneInfo:
         """The plant's time zone."""
         return ZoneInfo(self.timezone)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(
-                f'unknown time zone {name!r}; use a name such as "Europe/Amsterdam"'
-            ) from None
-        return name
 
 
 class Config(Settings):

@@ -43,6 +43,10 @@ class WebConfig(Settings):
         """Whether only this machine can reach the page, directly or through a proxy."""
         return all(is_loopback(host) for host in (self.host, *self.allowed_hosts))
 
+    def on_port(self, port: int | None) -> Self:
+        """The same settings on another port, if one is given."""
+        return self if port is None else self.model_copy(update={"port": port})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.certificate is None) != (self.private_key is None):

@@ -5,10 +5,10 @@ from itertools import count
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from twin.virtual_plant import PLANTS, Fault, VirtualPlant
 from twin.virtual_plant.weather import Weather
 
-DAY_S = 86_400.0
 LEAD_S = 45 * 60.0  # the page opens this long before the first reactor starts stripping
 
 

@@ -17,7 +17,7 @@ from twin.demo.scenario import Scenario
 from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.progress import resume_from_s
-from twin.service.runner import Service, on_port
+from twin.service.runner import Service
 from twin.service.warmup import compile_models
 from twin.store import LIVE_NAME, Store
 from twin.virtual_plant.outlets import opcua_endpoint
@@ -85,7 +85,7 @@ def _config(scenario: Scenario, endpoint: str, port: int | None, speed: float) -
     }
     config = scenario.plant().twin_config(source=source)
     service = ServiceConfig(speed=speed, reorder_s=REORDER_S, journal_days=1, min_free_mb=10)
-    return config.model_copy(update={"service": service, "web": on_port(config.web, port)})
+    return config.model_copy(update={"service": service, "web": config.web.on_port(port)})
 
 
 def _catch_up(config: Config, path: Path, history: SampleBlock) -> None:

@@ -8,8 +8,6 @@ from datetime import datetime, tzinfo
 
 from twin.records import CYCLE_COLUMNS, Column, Value
 
-__all__ = ["csv_text", "cycles_csv", "iso_time", "safe_text"]
-
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 

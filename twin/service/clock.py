@@ -9,9 +9,9 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from connectors.clock import DAY_S
 from connectors.samples import Quality, Sample
 
-DAY_S = 86_400.0
 MIN_LEAP_S = 3600.0
 NO_VALUE_LEAP_S = 300.0
 DOUBTED_FOR_S = 600.0  # while other data keeps the clock going

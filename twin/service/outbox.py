@@ -16,7 +16,6 @@ BATCH_POINTS = 5000
 IDLE_S = 0.25
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 15.0
-MAX_RETRY_AFTER_S = 3600.0
 BATCH_TRIES = 5  # before a one-off drain gives up
 
 
@@ -84,7 +83,7 @@ class Sender:
             log.warning("Points wait in the outbox: %s", error)
         wait_s = min(FIRST_RETRY_S * 2.0 ** min(self.failures, 20), LAST_RETRY_S)
         self.failures, self.error = self.failures + 1, error
-        return max(wait_s, min(retry_after_s or 0.0, MAX_RETRY_AFTER_S))
+        return max(wait_s, retry_after_s or 0.0)
 
 
 def drain(store: Store, settings: InfluxSettings) -> tuple[int, int]:

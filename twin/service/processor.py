@@ -9,6 +9,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
+from connectors.clock import DAY_S
 from connectors.samples import Sample, SampleBlock
 from twin.config import Config
 from twin.engine import PlantEngine
@@ -30,7 +31,6 @@ BATCH_SAMPLES = 50_000
 CHECKPOINT_EVERY_S = 300.0
 CHECKPOINT_SAMPLES = 200_000
 SNAPSHOT_SHARE = 0.2  # of the time, at most, goes to redrawing the page
-DAY_S = 86_400.0
 
 
 @dataclass(slots=True)

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from connectors.errors import InputError
 from twin.config import Config
-from twin.config.web import WebConfig
 from twin.service.folder import exclusive, identity_of
 from twin.service.heartbeat import Heartbeat
 from twin.service.intake import Intake
@@ -164,18 +163,5 @@ def _web_server(config: Config, path: Path, heartbeat: Heartbeat) -> WebServer:
     spare = 0 if "port" in web.model_fields_set else SPARE_PORTS
     for port in range(web.port, web.port + spare):
         with contextlib.suppress(InputError):
-            return WebServer(app, on_port(web, port))
+            return WebServer(app, web.on_port(port))
     return WebServer(app, web)
-
-
-def on_port(web: WebConfig, port: int | None) -> WebConfig:
-    """The same settings on another port, if one is given."""
-    return web if port is None else web.model_copy(update={"port": port})
-
-
-def log_to_stderr(level: int) -> None:
-    """Our own messages. The libraries' stay out: they are many, and may quote a login."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
-    for package in ("twin", "connectors"):
-        logging.getLogger(package).setLevel(level)

@@ -1,6 +1,6 @@
 """The embedded SQLite store, where the service, replay and the page meet."""
 
-from twin.store.database import StoreError, StoreFullError
+from twin.store.database import StoreError
 from twin.store.health import Health, InfluxHealth, SourceHealth, is_alive, plant_now_s
 from twin.store.store import LIVE_NAME, Store
 
@@ -11,7 +11,6 @@ __all__ = [
     "SourceHealth",
     "Store",
     "StoreError",
-    "StoreFullError",
     "is_alive",
     "plant_now_s",
 ]

@@ -20,10 +20,6 @@ class StoreError(InputError):
     """The store cannot be read or written. Whatever was being written is undone."""
 
 
-class StoreFullError(StoreError):
-    """The disk took no more."""
-
-
 class Database:
     """Safe to share between threads, which then take turns."""
 
@@ -122,7 +118,7 @@ class Database:
             raise  # our mistake, not the user's
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode in _NO_ROOM:
-                raise StoreFullError(f"{self.path}: the disk is full; free some space") from error
+                raise StoreError(f"{self.path}: the disk is full; free some space") from error
             damaged = not isinstance(error, sqlite3.OperationalError)
             remedy = "restore a backup" if damaged else "check its permissions and its disk"
             raise StoreError(f"{self.path}: {error}; {remedy}") from error

@@ -35,10 +35,6 @@ class Cycles:
         """Store a detail that another process has packed."""
         self._database.write("REPLACE INTO details VALUES (?,?,?)", reactor, start_s, packed)
 
-    def get(self, reactor: str, start_s: float) -> CycleRecord | None:
-        """The cycle that starts exactly then, without its detail."""
-        return next(iter(self._select("reactor = ? AND start_s = ?", reactor, start_s)), None)
-
     def detail(self, reactor: str, start_s: float) -> CycleDetail | None:
         """That cycle in full; None if it was never stored or is past retention."""
         rows = self._database.read(

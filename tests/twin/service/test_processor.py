@@ -13,7 +13,7 @@ from twin.service.processor import Processor
 from twin.service.progress import PROGRESS
 from twin.service.warmup import made_up_samples
 from twin.sludge import LabResult
-from twin.store import Store, StoreFullError
+from twin.store import Store, StoreError
 
 START_S = 1.5e9
 INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: nothing here sends
@@ -87,12 +87,12 @@ def test_a_backlog_is_worked_off_in_order(bench, expected, monkeypatch):
 def test_results_outbox_and_checkpoint_are_stored_together_or_not_at_all(bench, monkeypatch):
     def full(name, _):
         if name == PROGRESS:  # the transaction's last write
-            raise StoreFullError("the disk is full")
+            raise StoreError("the disk is full")
 
     bench.send(0, 30)
     before = (bench.store.outbox.waiting(), bench.store.read_bytes("checkpoint"))
     monkeypatch.setattr(bench.store, "save_document", full)
-    with pytest.raises(StoreFullError):
+    with pytest.raises(StoreError, match="the disk is full"):
         bench.send(30, 210)
     assert bench.store.cycles.counts() == {}
     assert (bench.store.outbox.waiting(), bench.store.read_bytes("checkpoint")) == before
@@ -172,5 +172,5 @@ def test_retention_forgets_samples_and_details_but_keeps_records(bench):
         0,
         None,
     )
-    assert bench.store.cycles.get("R1", START_S)
+    assert bench.store.cycles.between("R1")[0].start_s == START_S
     assert [a.final for a in bench.store.advice.of_cycle("R1", START_S)] == [True, True]

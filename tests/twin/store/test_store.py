@@ -8,7 +8,7 @@ import pytest
 from connectors.samples import Quality, Sample, SampleBlock
 from twin.config import Config
 from twin.records import CycleRecord
-from twin.store import Store, StoreError, StoreFullError, is_alive, plant_now_s, schema
+from twin.store import Store, StoreError, is_alive, plant_now_s, schema
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
 
 def test_a_full_disk_undoes_the_whole_transaction(store):
     store._database.read("PRAGMA max_page_count = 60")  # SQLite then reports a full disk
-    with pytest.raises(StoreFullError, match="disk is full"), store.transaction():
+    with pytest.raises(StoreError, match="disk is full"), store.transaction():
         store.save([cycle(1.0)])
         store.outbox.add(["a x=1 1"])
         store.save_bytes("checkpoint", bytes(1_000_000))

@@ -6,6 +6,8 @@ import typer
 
 from twin.cli import register_modules
 
+MAX_SEEDS = 100
+
 
 def register(app: typer.Typer) -> None:
     """Add the `simulate` group."""

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from connectors.errors import InputError
+from twin.cli.simulate import MAX_SEEDS
 
 if TYPE_CHECKING:
     from soft_sensors.granulation import Scenario, StartUp
 
-_MAX_SEEDS = 100
 _SCENARIO_HELP = (
     "reference (the default), mixed-feeding, feed-15-min, feed-30-min, no-selective-wasting, "
     "low-gfs, no-selective-feeding, all of these, or your own .toml file. May be repeated."
@@ -45,8 +45,8 @@ def granulation(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Start a reactor up and follow its granules for a year (van Dijk 2022, ch. 5)."""
-    if seed < 0 or not 1 <= seeds <= _MAX_SEEDS:
-        raise InputError(f"--seed must be 0 or more, and --seeds from 1 to {_MAX_SEEDS}")
+    if seed < 0 or not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"--seed must be 0 or more, and --seeds from 1 to {MAX_SEEDS}")
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; give 1 or more")
 

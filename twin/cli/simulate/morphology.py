@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from connectors.errors import InputError
+from twin.cli.simulate import MAX_SEEDS
 
 if TYPE_CHECKING:
     from soft_sensors.morphology.aggregate import Aggregate
 
 _PICTURE_TYPES = (".png", ".svg", ".pdf")
 _DEFAULT_SHEAR_PER_S = 200.0
-_MAX_SEEDS = 100
 
 
 def morphology(
@@ -49,8 +49,8 @@ def morphology(
         raise InputError("--seeds, --scheduler and several --shear-per-s need --sweep")
     if timing and not batch:
         raise InputError("--cycle-h, --decay-per-h and --shear-period-h need --batch")
-    if seed < 0 or (seeds is not None and not 1 <= seeds <= _MAX_SEEDS):
-        raise InputError(f"--seed must be 0 or more, and --seeds from 1 to {_MAX_SEEDS}")
+    if seed < 0 or (seeds is not None and not 1 <= seeds <= MAX_SEEDS):
+        raise InputError(f"--seed must be 0 or more, and --seeds from 1 to {MAX_SEEDS}")
     if picture and not (picture.suffix.lower() in _PICTURE_TYPES and picture.parent.is_dir()):
         raise InputError(f"--picture {picture}: name a .png, .svg or .pdf in an existing folder")
 
