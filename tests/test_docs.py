@@ -1,14 +1,15 @@
+import pkgutil
 import re
-import tomllib
+from typing import get_args
 
 import pytest
+from pydantic import BaseModel
 
 from tests.conftest import ROOT
-from twin.config import Config
-from twin.config.plant import PlantConfig
-from twin.config.reactor import Assumptions, StrippingConfig
-from twin.records import CYCLE_COLUMNS
+from twin.config import Config, load_config
+from twin.records import CYCLE_COLUMNS, CycleRecord
 from twin.signals.catalogue import SIGNALS
+from twin.web import create_app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -30,15 +31,55 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_every_column_is_documented():
+def example(page, language):
+    return re.search(rf"```{language}\n(.*?)```", read(page), re.DOTALL)[1]
+
+
+def keys_in(annotation):
+    """The keys of every table that this type holds, without the tables' own names."""
+    if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+        return {key for argument in get_args(annotation) for key in keys_in(argument)}
+    fields = annotation.model_fields.items()
+    return {key for name, field in fields for key in keys_in(field.annotation) or [name]}
+
+
+@pytest.fixture
+def plant_toml(tmp_path):
+    (path := tmp_path / "plant.toml").write_text(example("configuration.md", "toml"))
+    return path
+
+
+def test_the_columns_are_those_documented():
     names = {re.sub("_(low|high)_", "_", column.name) for column in CYCLE_COLUMNS}
-    assert [name for name in names if f"`{name}`" not in read("outputs.md")] == []
+    table = read("outputs.md").partition("| Column |")[2]
+    assert set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) == names
 
 
-def test_every_key_and_signal_is_documented_and_the_example_loads():
-    text = read("configuration.md")
-    keys = [
-        key for table in (PlantConfig, Assumptions, StrippingConfig) for key in table.model_fields
-    ]
-    assert [name for name in [*keys, *SIGNALS] if f"`{name}`" not in text] == []
-    Config.model_validate(tomllib.loads(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1]))
+def test_every_key_and_signal_is_documented():
+    pages = ("configuration", "connectors", "service", "api", "replay", "lab-results")
+    text = "".join(read(f"{page}.md") for page in pages)
+    names = keys_in(Config) | set(SIGNALS)
+    assert {"endpoint", "window_h", "fixed_min"} <= names
+    assert [name for name in names if not re.search(rf"[`.]{name}[`\]]", text)] == []
+
+
+def test_the_routes_are_those_documented(plant_toml):
+    app = create_app(load_config(plant_toml), plant_toml.with_name("twin.sqlite"), live=True)
+    with app.state.plant.store:
+        paths = app.openapi()["paths"]
+    served = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
+    assert set(re.findall(r"^\| `(\w+ /api/\S+)`", read("api.md"), re.MULTILINE)) == served
+
+
+def test_the_public_python_names_exist():
+    table = read("architecture.md").partition("| Name | Is |")[2].partition("```")[0]
+    names = re.findall(r"`((?:twin|connectors)\.[\w.]+)`", table)
+    assert len(names) >= 11  # those of the first release
+    assert all(callable(pkgutil.resolve_name(name)) for name in names)
+
+
+def test_the_python_example_runs_on_the_configuration_example(plant_toml, monkeypatch):
+    monkeypatch.chdir(plant_toml.parent)
+    exec(example("architecture.md", "python"), names := {})
+    (cycle,) = (record for record in names["records"] if isinstance(record, CycleRecord))
+    assert (cycle.reactor, cycle.start_s, cycle.values["complete"]) == ("R1", 1_700_000_000, False)

@@ -27,7 +27,8 @@ MAX_PROBLEMS_SHOWN = 5
 _DESCRIPTION = (
     "Reads the twin's estimates and advice, and takes lab results and operators' answers. "
     "Nothing here reaches plant equipment. A name ends in its unit; a time ending in `_s` is "
-    "seconds since 1970; unknown is null."
+    "seconds since 1970; unknown is null. The manual (docs/api.md) marks the parts that serve only "
+    "the page and may change."
 )
 
 
