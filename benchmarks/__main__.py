@@ -16,6 +16,7 @@ SECTIONS = {
     "nitrogen": "Dissolved N₂",
     "clusters": "Cluster model",
     "sectional": "Sectional model",
+    "vectors": "Vectorised ensembles",
     "biokinetics": "Biokinetics and the virtual plant",
     "morphology": "Morphology",
     "replay": "Replay",
@@ -27,8 +28,12 @@ SECTIONS = {
 INTRODUCTION = """# Performance
 
 `make bench` rewrites this page; `make bench ARGS=replay` rewrites one section. Each figure is
-measured beside its baseline in the same run, after warm-up, and is a median unless the work takes
-many seconds. The baselines are in `benchmarks/`, and the tests use them to check the kernels.
+measured beside its baseline in the same run, after warm-up, and is a median unless it says
+"one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
+
+Replay's cost is spread evenly. Each cycle validates its signals four times, runs the N₂ ensemble
+through the real cycle three times and through eight stripping times once, advances the size
+ensemble, and stores what the page needs to draw and vary it. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.

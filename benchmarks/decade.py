@@ -16,7 +16,7 @@ def measure() -> list[Row]:
         _, year, decade = (replay_cost(history, Path(name), minutes) for minutes in lengths_min)
     ratio = decade.cpu_s / year.cpu_s
     row = Row(
-        work="`replay` of ten reactor-years, judged by CPU time",
+        work="`replay` of ten reactor-years, judged by CPU time (one run)",
         measured=described(decade),
         baseline=f"One year: {year.cpu_s:.0f} s of CPU",
         result=f"{ratio:.1f} times the CPU time",

@@ -1,15 +1,13 @@
 """The N₂ column against SciPy's BDF on the same grid, which is also a check of the kernels."""
 
-import re
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from benchmarks.timing import Row, median_s
 from soft_sensors.compiled import Array
-from soft_sensors.nitrogen import experiment, kernels
+from soft_sensors.nitrogen import experiment
 from soft_sensors.nitrogen.column import (
     AERATED_DISPERSION_M2_S,
     FEEDING_DISPERSION_M2_S,
@@ -83,7 +81,8 @@ def by_kernel(members: int = MEMBERS, layers: int = LAYERS, step_s: float = STEP
     ).after_feed_mg_l[:, 0]
 
 
-def _column_row() -> Row:
+def measure() -> list[Row]:
+    """Errors are against BDF on a grid eight times as fine."""
     finest = 8 * LAYERS
     exact = by_bdf(1e-8, finest)
 
@@ -101,7 +100,7 @@ def _column_row() -> Row:
     )
     ours_s = median_s(lambda: by_kernel(MEMBERS, layers, step_s), 21) / MEMBERS
     theirs_s = median_s(lambda: by_bdf(RTOL), 9)
-    return Row(
+    row = Row(
         work="N₂ column, 30 min of stripping and 60 of feeding, per member",
         measured=f"{1e6 * ours_s:.0f} µs ({layers} layers, {step_s} s)",
         baseline=f"SciPy BDF, sparse Jacobian, {LAYERS} layers: {1e3 * theirs_s:.1f} ms",
@@ -112,27 +111,4 @@ def _column_row() -> Row:
         aim="200 times",
         met=theirs_s / ours_s >= 200,
     )
-
-
-def _vector_row() -> Row:
-    """Cached kernels cannot be inspected, so the stripping loop is compiled afresh."""
-    compiled = vars(kernels)["aerate_steps"]
-    options = {name: compiled.targetoptions[name] for name in ("fastmath", "error_model")}
-    fresh = numba.njit(**options)(compiled.py_func)
-    fresh.compile(compiled.signatures[0])
-    widths = re.findall(r"fdiv [a-z ]*<(\d+) x double>", fresh.inspect_llvm(fresh.signatures[0]))
-    lanes = max(map(int, widths), default=1)
-    alone_s, shared_s = median_s(lambda: by_kernel(1), 21), median_s(by_kernel, 21) / MEMBERS
-    return Row(
-        work=f"The same, vectorised across {MEMBERS} members",
-        measured=f"{lanes} members per instruction, in the compiler's output",
-        baseline=f"One member alone: {1e6 * alone_s:.0f} µs",
-        result=f"{alone_s / shared_s:.0f} times faster per member",
-        aim="vectorised",
-        met=lanes > 1,
-    )
-
-
-def measure() -> list[Row]:
-    """The rows of this module."""
-    return [_column_row(), _vector_row()]
+    return [row]

@@ -48,14 +48,14 @@ def replay_cost(history: RepeatedHistory, folder: Path, minutes: int) -> Cost:
 
 
 def measure() -> list[Row]:
-    """The year is replayed once, after a short replay has filled the kernels' cache."""
+    """The year is replayed three times, after a short replay has filled the kernels' cache."""
     history = RepeatedHistory()
     with tempfile.TemporaryDirectory() as name:
         folder, export = Path(name), Path(name) / "export.csv"
         replay_cost(history, folder, 3 * 1440)
-        year = replay_cost(history, folder, MINUTES_A_YEAR)
+        year = sorted(replay_cost(history, folder, MINUTES_A_YEAR) for _ in range(3))[1]
         zone = load_config(folder / "plant.toml").plant.zone
-        pandas_s = median_s(lambda: pd.read_csv(export, parse_dates=["time"]), 3)
+        pandas_s = median_s(lambda: pd.read_csv(export, parse_dates=["time"]), 7)
         reader_s = median_s(lambda: sum(map(len, read_series([export], FileSettings(), zone))), 3)
         size = f"{history.header.count(',') + 1} tags, {export.stat().st_size / 1e6:.0f} MB"
     baseline = f"`pandas.read_csv`, times parsed: {pandas_s:.2f} s"

@@ -10,6 +10,7 @@ import sqlite3
 import statistics
 import tempfile
 import time
+from itertools import pairwise
 from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any
@@ -29,14 +30,15 @@ SIGNALS = [sample.tag for sample in made_up_samples("", 0.0, range(1))]
 RATE_PER_S = 5000
 FLOOD_S = 15
 TICKS_PER_S = 20
-REORDER_S = 0.2  # ample on one machine; the default of 2 s adds to every advice
+REORDER_S = 0.2  # ample on one machine; the default allows for sources that publish each second
 PAUSE_S = 1.5  # before the last sample, so that only its own work is timed
 ADVICE_ROUNDS = 3
+NOW_MIN = ADVICE_ROUNDS * CYCLE_MIN + 120  # the flood falls in a reaction phase
 Rows = list[tuple[str, Any, float]]
 
 
-def _config(*tables: str) -> str:
-    text = f'[plant]\nname = "Benchmark"\n[service]\nreorder_s = {REORDER_S}\n'
+def _config(reorder_s: float, *tables: str) -> str:
+    text = f'[plant]\nname = "Benchmark"\n[service]\nreorder_s = {reorder_s}\n'
     for name in REACTORS:
         text += (
             f'[[reactors]]\nname = "{name}"\nvolume_m3 = 1000\ndepth_m = 7\n[reactors.signals]\n'
@@ -131,24 +133,45 @@ def _is_final(store: Store, reactor: str, strip_s: float) -> bool:
     return advice is not None and advice.final and advice.issued_s >= strip_s
 
 
-def _live_rows(folder: Path) -> list[Row]:
-    now_min = ADVICE_ROUNDS * CYCLE_MIN + 120  # the flood falls in a reaction phase
-    start_s = time.time() // 60 * 60 - 60 * now_min
+def _advice_row(twin: rig.Twin, broker: Mosquitto, start_s: float, reorder_s: float) -> Row:
+    twin.wait_for_source()
+    edges = [0, *(cycle * CYCLE_MIN + STRIP_AT_MIN + 1 for cycle in range(ADVICE_ROUNDS))]
+    delay_s = statistics.median(
+        _advice_delay_s(twin, broker, _rows(start_s, range(*minutes)))
+        for minutes in pairwise(edges)
+    )
+    default = ", the default" * (reorder_s == ServiceConfig().reorder_s)
+    return Row(
+        work="Last sample to stored advice, 12 reactors starting to strip at once, with "
+        f"`reorder_s` {reorder_s:g}{default}",
+        measured=f"{delay_s:.2f} s, through the broker",
+        baseline=f"The wait for older samples: {reorder_s:g} s",
+        result=f"{delay_s - reorder_s:.2f} s more",
+        aim="under 1 s",
+        met=delay_s < 1,
+    )
+
+
+def _default_advice_row(folder: Path) -> Row:
+    start_s, reorder_s = time.time() // 60 * 60 - 60 * NOW_MIN, ServiceConfig().reorder_s
     with Mosquitto(folder, extra="max_queued_messages 0") as broker, Influx(folder) as influx:
-        config = _config(rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
+        config = _config(reorder_s, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
         with rig.Twin(folder, config) as twin:
-            twin.wait_for_source()
-            delays_s, minute = [], 0
-            for cycle in range(ADVICE_ROUNDS):
-                until = cycle * CYCLE_MIN + STRIP_AT_MIN + 1
-                delays_s.append(_advice_delay_s(twin, broker, _rows(start_s, range(minute, until))))
-                minute = until
-            broker.publish(rig.messages(_rows(start_s, range(minute, now_min + 1))))
-            twin.wait_until_done(start_s + 60 * now_min)
-            latest = _rows(start_s, range(now_min, now_min + 1))
+            return _advice_row(twin, broker, start_s, reorder_s)
+
+
+def _live_rows(folder: Path) -> list[Row]:
+    start_s = time.time() // 60 * 60 - 60 * NOW_MIN
+    with Mosquitto(folder, extra="max_queued_messages 0") as broker, Influx(folder) as influx:
+        config = _config(REORDER_S, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
+        with rig.Twin(folder, config) as twin:
+            advice = _advice_row(twin, broker, start_s, REORDER_S)
+            minute = (ADVICE_ROUNDS - 1) * CYCLE_MIN + STRIP_AT_MIN + 1
+            broker.publish(rig.messages(_rows(start_s, range(minute, NOW_MIN + 1))))
+            twin.wait_until_done(start_s + 60 * NOW_MIN)
+            latest = _rows(start_s, range(NOW_MIN, NOW_MIN + 1))
             intake = _intake(twin, broker, latest)
         plain_share = _plain_cpu_share(broker, latest, folder)
-    delay_s = statistics.median(delays_s)
     rate, taken, behind_s, share = intake
     return [
         Row(
@@ -160,14 +183,7 @@ def _live_rows(folder: Path) -> list[Row]:
             aim=f"{RATE_PER_S:,} samples/s",
             met=taken == RATE_PER_S * FLOOD_S and rate >= 0.98 * RATE_PER_S and behind_s < 1,
         ),
-        Row(
-            work="Last sample to stored advice, all 12 reactors starting to strip at once",
-            measured=f"{delay_s:.2f} s (median of {ADVICE_ROUNDS}), through the broker",
-            baseline=f"None; {REORDER_S:g} s of it is `reorder_s`",
-            result=f"The default `reorder_s` adds {ServiceConfig().reorder_s - REORDER_S:g} s",
-            aim="under 1 s",
-            met=delay_s < 1,
-        ),
+        advice,
     ]
 
 
@@ -186,5 +202,5 @@ def _intake(twin: rig.Twin, broker: Mosquitto, latest: Rows) -> tuple[float, int
 
 def measure() -> list[Row]:
     """Needs Linux, mosquitto and influxd."""
-    with tempfile.TemporaryDirectory() as scratch:
-        return _live_rows(Path(scratch))
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        return [*_live_rows(Path(first)), _default_advice_row(Path(second))]
