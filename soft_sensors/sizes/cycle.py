@@ -23,9 +23,10 @@ from soft_sensors.lanes import (
     zeros,
 )
 from soft_sensors.sizes.classes import CLASS_UM, CLASSES, Tables, gather, scattered
-from soft_sensors.sizes.feeding import MET, STORED, VARIANCE, Batch, feed
+from soft_sensors.sizes.feeding import Batch, feed
 from soft_sensors.sizes.population import TINY_G_L, break_up, grow
 from soft_sensors.sizes.state import Meals, Sludge, Traits, Wasting
+from soft_sensors.sizes.substrate import MET, STORED, VARIANCE
 from soft_sensors.sizes.wasting import wasted_shares
 
 TAIL_KG_M2 = 0.001  # less than this at the coarse end is no seed: about one cluster
