@@ -31,7 +31,7 @@ def demo(
     ] = None,
     history_days: Annotated[
         float, typer.Option(min=0.25, max=60, help="Days simulated before the page opens.")
-    ] = 3,
+    ] = 10,
     seed: Annotated[
         int | None, typer.Option(min=0, help="Picks the weather; by default it opens on a dry day.")
     ] = None,
