@@ -2,6 +2,8 @@ import asyncio
 import csv
 import json
 import socket
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import pytest
@@ -81,6 +83,17 @@ def test_every_sample_reaches_the_broker(broker, tmp_path):
     assert config.reactors[0].signals["nitrate"].tag == messages[0].topic
     assert config.publish.mqtt.port == broker.port
     assert rows(tmp_path / "truth.csv")[0]["strip_min"] == "29.0"  # no twin, so its own setting
+
+
+def test_a_terminated_plant_completes_its_files(broker, tmp_path):
+    options = ["--out", tmp_path, "--mqtt-port", str(broker.port), "--speed", "3000"]
+    with subprocess.Popen([sys.executable, "-m", "twin", "simulate", "plant", *options]) as plant:
+        try:
+            wait_until((tmp_path / "live.toml").exists)
+        finally:
+            plant.terminate()
+    assert plant.returncode == 0
+    assert (tmp_path / "truth.csv").exists()
 
 
 def test_only_final_and_valid_advice_is_followed(broker):

@@ -1,5 +1,6 @@
 """`simulate plant`."""
 
+import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -52,6 +53,7 @@ def plant(
         follow=follow,
         advice_wait_s=advice_wait_s,
     )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the files are completed
     simulate(request, typer.echo)
 
 
