@@ -154,9 +154,12 @@ def _mines_text(cycles: list[dict[str, str]]) -> str:
     counts = " and ".join(
         f"{fills[name]} fills in {listed[name]} cycles of {name}" for name in listed
     )
-    statuses = Counter(cycle["strip_status"] or "none" for cycle in cycles)
+    statuses = Counter(cycle["strip_status"] for cycle in cycles)
     reason = Counter(cycle["strip_reason"] for cycle in cycles).most_common(1)[0][0]
-    by_status = ", ".join(f"{count} `{status}`" for status, count in statuses.most_common())
+    by_status = ", ".join(
+        f"{count} `{status}`" if status else f"{count} empty"
+        for status, count in statuses.most_common()
+    )
     return (
         f"With the configuration that `init` writes, unchanged, `replay` finds {counts}; the check "
         f"value is 24 fills each. Their stripping advice is {by_status}, with the reason: "

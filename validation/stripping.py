@@ -7,17 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from twin.parallel import run_tasks
 from twin.records import CycleRecord
 from twin.virtual_plant import PLANTS, CycleTruth
-from validation.closed_loop import Outcome, Trial, operate
+from validation.closed_loop import START_S, Outcome, Trial, operate
 from validation.fault_finding import faults_section
 from validation.kept import kept
 from validation.pages import miss, table, write_page
 
 # Seeds 1, 2 and 101 to 103 have shaped the estimator. Take new ones after tuning on these.
 SEEDS = {"low-oxygen": 201, "post-denitrification": 202, "ammonium-ended": 203}
-DAYS = 365
+DAYS, FIRST_DAYS = 365, 28
 SISTERS = ("R1", "R2", "R3")
 PLANT_MIN = 29
 FIXED_MIN = (3, 8, 14, 21, PLANT_MIN, 45)  # from the shortest to the longest the twin may advise
@@ -26,7 +27,10 @@ PLANT_SOURCES = (
     "validation/closed_loop.py",
     "twin/virtual_plant/*.py",
     "soft_sensors/water.py",
-    *(f"soft_sensors/{model}/*.py" for model in ("biokinetics", "granulation", "settling")),
+    *(
+        f"soft_sensors/{model}/*.py"
+        for model in ("biokinetics", "granulation", "lanes", "settling")
+    ),
 )
 TWIN_SOURCES = (
     "soft_sensors/spikes.py",
@@ -75,6 +79,25 @@ def _accuracy_row(trial: Trial, outcome: Outcome) -> list[str]:
         f"{_rms(true):.2f}",
         f"{_rms(aired - true):.2f}",
         f"{held_pct:.0f}{miss(bool(85 <= held_pct <= 95))}",
+    ]
+
+
+def _first_weeks_row(trial: Trial, outcome: Outcome) -> list[str]:
+    pairs = [pair for pair in _judged(outcome) if pair[0].start_s < START_S + FIRST_DAYS * DAY_S]
+    errors = [
+        ours - truth.min_bed_deficit_mg_l
+        for truth, record in pairs
+        if isinstance(ours := record.values["n2_deficit_mg_l"], float)
+        and truth.min_bed_deficit_mg_l is not None
+    ]
+    ok = [bool(truth.degassed) for truth, record in pairs if record.values["strip_status"] == "ok"]
+    return [
+        trial.plant,
+        trial.signals,
+        f"{_rms(errors):.2f}",
+        f"{np.mean(errors):+.2f}",
+        f"{len(ok)} of {len(pairs)}",
+        f"{sum(ok)}",
     ]
 
 
@@ -156,6 +179,10 @@ def main() -> None:
         ],
         [_accuracy_row(trial, outcomes[trial]) for trial in judged],
     )
+    first_weeks = table(
+        ["Plant", "Signals", "RMS error", "Bias", "Cycles advised as `ok`", "Of those, degassed"],
+        [_first_weeks_row(trial, outcomes[trial]) for trial in judged],
+    )
     loop = table(
         [
             *("Plant", "Signals", "Mean advice (min)", "Degassed", f"Degassed at {PLANT_MIN} min"),
@@ -192,6 +219,10 @@ that the twin thinks the bed safer than it is. Aims: 0.5 mg/L RMS; the 90 % inte
 95 % of cycles. "Always at air equilibrium" is told the true depth of the bed's top.
 
 {accuracy}
+
+The first {FIRST_DAYS} days alone, while the twin is still learning the plant:
+
+{first_weeks}
 
 ## Minutes and degassing
 
