@@ -1,6 +1,5 @@
 """The N₂ column against SciPy's BDF on the same grid, which is also a check of the kernels."""
 
-
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp

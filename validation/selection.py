@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.granulation.model import ClusterModel
 from soft_sensors.granulation.parameters import (
@@ -17,7 +18,7 @@ from soft_sensors.granulation.parameters import (
 from twin.config import ReactorConfig
 from twin.parallel import run_tasks
 from twin.sludge import LabResult, Operation, SludgeTracker
-from twin.sludge.site import DAY_S, USUAL_SIEVES_UM
+from twin.sludge.site import USUAL_SIEVES_UM
 from validation.pages import met_or_missed, table, write_page
 
 SEEDS = (1, 2, 3, 4, 5)

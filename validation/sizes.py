@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.granulation.parameters import LARGE_FROM_UM, REFERENCE, SCENARIOS, CycleConditions
 from soft_sensors.granulation.startup import lag_day
@@ -14,7 +15,7 @@ from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
 from twin.sludge import LabResult
 from twin.sludge.history import History
-from twin.sludge.site import DAY_S, entry_of
+from twin.sludge.site import entry_of
 from twin.sludge.summary import band
 from validation.granulation import cluster_runs
 from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page

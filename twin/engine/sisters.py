@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from twin.records import CycleRecord
 from twin.signals.faults import Fault, listed, parse_faults
 from twin.signals.trace import robust_norm
@@ -27,7 +28,6 @@ MEMORY_CYCLES = 120
 LASTING_CYCLES = 2
 ROBUST_DEVIATIONS = 3.0
 SLOT_S = 6 * 3600.0
-_DAY_S = 86_400.0
 
 
 @dataclass(slots=True)
@@ -109,7 +109,7 @@ def _direction(gaps: list[list[float]], least_mg_l: float) -> float:
         return 0.0
     time_s, gap_mg_l = np.array(gaps).T
     # Sisters are fed in turn, so the daily load pattern gives each hour a gap of its own.
-    slots = (time_s % _DAY_S // SLOT_S).astype(int)
+    slots = (time_s % DAY_S // SLOT_S).astype(int)
     residual = gap_mg_l.copy()
     for slot in set(slots.tolist()):
         norm = gap_mg_l[:-LASTING_CYCLES][slots[:-LASTING_CYCLES] == slot]

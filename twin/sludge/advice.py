@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from connectors.clock import DAY_S
 from twin.config import ReactorConfig
 from twin.records import Advice, Status, Value
 from twin.sludge.plan import Plan
-from twin.sludge.site import DAY_S, Entry, target_mlss_g_l, wasting_depth_m
+from twin.sludge.site import Entry, target_mlss_g_l, wasting_depth_m
 from twin.views import Condition
 
 _BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.sizes import Ensemble, Regime, with_analysis, with_mlss
 from soft_sensors.sizes.grid import resolved
@@ -16,7 +17,6 @@ from soft_sensors.sizes.model import MAX_CYCLES
 from twin.config import ReactorConfig
 from twin.sludge.lab import LabResult
 from twin.sludge.site import (
-    DAY_S,
     Analysis,
     Entry,
     configured_analysis,

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
 from soft_sensors.sizes import Aims, Ensemble, Regime, choose
 from soft_sensors.sizes.lookahead import hold
-from twin.sludge.site import DAY_S
 from twin.sludge.summary import band
 from twin.views import Band, Outlook
 

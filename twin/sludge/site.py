@@ -15,7 +15,6 @@ from twin.config import ReactorConfig
 from twin.config.sludge import MAX_MLSS_G_L
 from twin.sludge.operation import Operation
 
-DAY_S = 86_400.0
 USUAL_SIEVES_UM = tuple(map(float, utrecht.FROM_UM[1:]))
 _PUBLISHED_MLSS_G_L = 8.0  # van Dijk (2022), §5.3.1
 _FLOCS_ALONE_G_L, _MATURE_G_L = 3.0, 5.0  # assumed

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.sizes import Ensemble
 from soft_sensors.sizes.ensemble import MODEL
@@ -21,7 +22,6 @@ from twin.sludge.history import REWIND_D, History, analysis_of
 from twin.sludge.lab import LabResult
 from twin.sludge.operation import Operation
 from twin.sludge.plan import Plan
-from twin.sludge.site import DAY_S
 from twin.views import Condition, LabPoint, SizeView
 
 _LONGEST_GAP_D = 365.0  # after a longer silence the twin starts afresh

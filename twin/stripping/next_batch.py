@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from twin.cycles.batch import Batch
 from twin.cycles.cycle import Cycle
@@ -20,7 +21,6 @@ MEASURED_SD = 0.03
 LEAST_ROWS = 16
 MOST_ROWS = 240
 RIDGE = 2.0
-_DAY_S = 86_400.0
 
 
 @dataclass(slots=True)
@@ -32,8 +32,8 @@ class BatchForecaster:
 
     def predictors(self, trace: Trace, batch: Batch, feed_s: float) -> list[float]:
         """What is known now about the feed expected at `feed_s`."""
-        now_s, apart_s = float(trace.time_s[-1]), np.abs(self.rows[:, 0] + _DAY_S - feed_s)
-        near = apart_s.min(initial=_DAY_S) < _DAY_S / 8
+        now_s, apart_s = float(trace.time_s[-1]), np.abs(self.rows[:, 0] + DAY_S - feed_s)
+        near = apart_s.min(initial=DAY_S) < DAY_S / 8
         buffered = trace.latest("buffer", now_s)
         return [
             batch.volume_m3,

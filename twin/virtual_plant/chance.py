@@ -4,8 +4,6 @@ import zlib
 
 import numpy as np
 
-DAY_S = 86_400.0
-
 
 def stream(seed: int, *keys: str | int) -> np.random.Generator:
     """The same numbers for the same seed and keys."""

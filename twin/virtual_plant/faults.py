@@ -6,9 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.clock import DAY_S
 from connectors.errors import InputError
 from soft_sensors.compiled import Array
-from twin.virtual_plant.chance import DAY_S
 
 Kind = Literal["drift", "flat", "spikes", "dropout", "calibration"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from soft_sensors.biokinetics.stoichiometry import CONTENT, NH4, NO3, PO4
 from soft_sensors.compiled import Array
 from soft_sensors.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
 from twin.sludge.lab import LabResult
-from twin.virtual_plant.chance import DAY_S, stream
+from twin.virtual_plant.chance import stream
 from twin.virtual_plant.control import react, steady
 from twin.virtual_plant.faults import WEEK_S, Fault, weekly_fault
 from twin.virtual_plant.schedule import Batch, Schedule

@@ -14,10 +14,10 @@ from zoneinfo import ZoneInfo
 from rich.console import Console
 from rich.progress import track
 
+from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.experiments.folder import prepare, writing_to
-from twin.virtual_plant.chance import DAY_S
 from twin.virtual_plant.faults import Fault, Kind
 from twin.virtual_plant.history import History
 from twin.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, toml_table

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.biokinetics.stoichiometry import SA, SF, XS
 from soft_sensors.compiled import Array
 from soft_sensors.granulation import ClusterModel, CycleConditions, SeedSludge
 from twin.sludge.lab import LabResult
-from twin.virtual_plant.chance import DAY_S
 from twin.virtual_plant.schedule import Batch
 from twin.virtual_plant.spec import PlantSpec
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from twin.virtual_plant.chance import DAY_S, stream
+from twin.virtual_plant.chance import stream
 from twin.virtual_plant.spec import PlantSpec
 
 COLDEST_C, WARMEST_C = 8.0, 23.0

@@ -18,6 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from connectors.clock import DAY_S
 from twin.views import Numbers
 
 INK, MUTED, FAINT, GRID = "#1d242b", "#565f68", "#98a2ab", "#e6e9ec"
@@ -25,7 +26,6 @@ BLUE, RED, GREEN, AMBER = "#1f6fd0", "#c8321f", "#2b7a68", "#e09200"
 RAIN = "#6cc3cf"
 SERIES = (MUTED, BLUE, AMBER, GREEN, "#8a4fbf", RED, "#0e94a8")
 WIDTH_IN = 9.6  # at 100 pixels an inch, the page's width
-_DAY_S = 86_400.0
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "svg.fonttype": "none",
@@ -103,7 +103,7 @@ def date_axis(axes: Axes, zone: tzinfo, *, ticks: int = 13) -> None:
 
 def as_days(time_s: Numbers | Sequence[float]) -> Numbers:
     """Matplotlib's dates."""
-    return np.asarray(time_s, dtype=np.float64) / _DAY_S
+    return np.asarray(time_s, dtype=np.float64) / DAY_S
 
 
 class CycleAxis:
@@ -120,13 +120,13 @@ class CycleAxis:
         """Where other moments fall; NaN beyond a day from the cycles."""
         times_s = np.array(time_s)
         x = np.interp(times_s, self._start_s, self.x) if self.few else as_days(times_s)
-        near = (times_s > self._start_s[0] - _DAY_S) & (times_s < self._start_s[-1] + _DAY_S)
+        near = (times_s > self._start_s[0] - DAY_S) & (times_s < self._start_s[-1] + DAY_S)
         return np.where(near, x, np.nan)
 
     def broken(self, *series: Numbers) -> list[Numbers]:
         """The positions and these series for a line, which must not bridge an outage."""
         known = np.isfinite(series[0])
-        gaps = np.flatnonzero(np.diff(self._start_s[known]) > 2 * _DAY_S) + 1
+        gaps = np.flatnonzero(np.diff(self._start_s[known]) > 2 * DAY_S) + 1
         return [np.insert(values[known], gaps, np.nan) for values in (self.x, *series)]
 
     def label(self, axes: Axes, *, ticks: int = 13) -> None:
