@@ -1,10 +1,13 @@
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
 from connectors.samples import SampleBlock
 from tests.servers import wait_until
 from tests.twin.service import rig
-from twin.demo.scenario import Scenario
+from twin.demo.scenario import Scenario, dry_seed
+from twin.demo.show import SCENARIO
 from twin.store import Store
 from twin.virtual_plant.playback import Playback
 
@@ -12,10 +15,16 @@ NAMES = ("<b>R1</b>", "R2")
 
 
 class Demo(rig.Twin):
-    arguments = (
-        *("demo", "--speed", "600", "--history-days", "0.5"),
-        *(f"--reactor-name={name}" for name in NAMES),
-    )
+    """A kept demo of a summer's day. In winter the advice can be the fixed time for days."""
+
+    arguments = ("demo", "--speed", "600")
+
+    def __init__(self, folder):
+        scenario = Scenario(reactors=NAMES, seed=5, history_days=0.5, opens_s=1_751_245_560.0)
+        super().__init__(folder, "")
+        self.data.mkdir()
+        with Store(self.data / "twin.sqlite") as store:
+            store.save_document(SCENARIO, asdict(scenario))
 
 
 def followed(twin):
@@ -36,13 +45,24 @@ def test_playback_gives_the_plants_own_samples_in_order_at_any_pace():
     assert set(paced) == set(whole.take(whole.time_s <= until_s))
 
 
+def test_the_default_seed_passes_over_rain():
+    def rained(seed, opens_s):
+        plant = Scenario(reactors=("R1",), seed=seed, history_days=0.75, opens_s=opens_s).plant()
+        plant.run_until(opens_s + 64_800)
+        return any(cycle.rain for cycle in plant.reactors["R1"].truth)
+
+    opens_s = 1_751_245_560.0
+    *passed_over, chosen = (rained(seed, opens_s) for seed in range(dry_seed(opens_s) + 1))
+    assert any(passed_over)
+    assert not chosen
+
+
 def test_the_demo_opens_on_history_and_the_plant_follows_the_advice(tmp_path):
-    with Demo(tmp_path, "") as demo:
+    with Demo(tmp_path) as demo:
         assert [reactor["name"] for reactor in demo.get("api/reactors").json()] == list(NAMES)
         with demo.store() as store:
             assert store.config().plant.simulated
             assert min(store.cycles.counts()[name] for name in NAMES) >= 2
-            assert store.cycles.between(NAMES[0])[-1].values["weather"] == "dry"
         cycle, *_ = wait_until(lambda: followed(demo))
         assert cycle["strip_actual_min"] == pytest.approx(cycle["strip_advice_min"], abs=0.3)
         with demo.store() as store:
@@ -56,7 +76,7 @@ def test_the_demo_opens_on_history_and_the_plant_follows_the_advice(tmp_path):
 
 @pytest.mark.long
 def test_a_killed_demo_goes_on_with_the_same_plant(tmp_path):
-    with Demo(tmp_path, "") as demo:
+    with Demo(tmp_path) as demo:
         first, *_ = wait_until(lambda: followed(demo))
         demo.kill()
         demo.start()

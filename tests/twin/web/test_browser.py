@@ -13,7 +13,8 @@ from tests.twin.web.health import health
 from twin.config.web import WebConfig
 from twin.web import WebServer, create_app
 
-pytestmark = pytest.mark.xdist_group("browser")
+# One group with the other web tests, or two workers would start by compiling the same kernels.
+pytestmark = pytest.mark.xdist_group("web")
 
 NAMES = ("<b>R1</b>", "R2")
 PASSWORD = "granules settle fast"
