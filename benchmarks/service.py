@@ -130,7 +130,10 @@ def _advice_delay_s(twin: rig.Twin, broker: Mosquitto, rows: Rows) -> float:
 
 def _is_final(store: Store, reactor: str, strip_s: float) -> bool:
     advice = store.advice.latest(reactor, "stripping")
-    return advice is not None and advice.final and advice.issued_s >= strip_s
+    if advice is None or not advice.final or advice.issued_s < strip_s:
+        return False
+    assert advice.status != "fallback", f"no forecast was made, so none is timed: {advice.reason}"
+    return True
 
 
 def _advice_row(twin: rig.Twin, broker: Mosquitto, start_s: float, reorder_s: float) -> Row:

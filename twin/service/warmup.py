@@ -12,12 +12,11 @@ from twin.engine import PlantEngine
 CYCLE_MIN = 240
 STRIP_AT_MIN = 180
 _STEPS = {0: "feed", 60: "react", STRIP_AT_MIN: "strip", 200: "settle"}
-_COURSE: dict[
-    str, tuple[list[float], list[float]]
-] = {  # made up: any cycle that reaches every model will do
+# Made up: any cycle will do that passes validation, and so reaches every model.
+_COURSE: dict[str, tuple[list[float], list[float]]] = {
     "ammonium": ([0, 60, 70, 180], [1, 1, 9, 1]),
     "nitrate": ([0, 60, 70, 180], [4, 4, 1, 4]),
-    "oxygen": ([0, 70, 80, 200, 210], [0.1, 0.1, 2, 2, 0.1]),
+    "oxygen": ([0, 70, 80, 180, 200, 210], [0.1, 0.1, 1.5, 2, 2, 0.1]),
     "turbidity": ([0, 60], [4, 5]),
     "n2o_offgas": ([0, 80, 180], [0, 10, 1]),
 }

@@ -1,10 +1,12 @@
+import lzma
 import random
+from pathlib import Path
 
 import pytest
 
 from connectors.samples import Sample, SampleBlock
 from tests.twin.service.rig import small_config
-from twin.engine import PlantEngine
+from twin.engine import PlantEngine, what_if
 from twin.engine.reactor import ReactorEngine
 from twin.records import CycleRecord
 from twin.service import processor as processing
@@ -65,10 +67,31 @@ def test_crashes_between_any_two_steps_change_no_record(bench, expected):
         bench.wait(chance.choice([0, 1, 5]))
         bench.crash()
     bench.wait(5)
-    assert len(expected) == 2
+    assert [record.values["n2_deficit_basis"] for record in expected] == ["observed"] * 2
     assert bench.store.cycles.between()[:2] == expected
     counts = bench.store.snapshot("R1")["counts"]
     assert (counts["accepted"], counts["late"], counts["repeated"]) == (4 * 550, 0, 0)
+
+
+def test_a_service_stopped_in_format_1_goes_on_with_all_it_knew(tmp_path):
+    # Written by the first release, 430 minutes into the made-up samples: during stripping, and
+    # after a sieve analysis of 5 g/L. Never regenerate it.
+    packed = (Path(__file__).parent / "format_1.sqlite.xz").read_bytes()
+    (tmp_path / "twin.sqlite").write_bytes(lzma.decompress(packed))
+    with Store(tmp_path / "twin.sqlite") as store:
+        (before,), advice = store.cycles.between(), store.advice.latest("R1", "stripping")
+        bench = Bench(store, store.config())
+        bench.wall_s = START_S + 60 * 550
+        bench.send(430, 550)
+        bench.wait(60)
+        first, second = store.cycles.between()
+        varied = what_if(bench.config.reactor("R1"), store.cycles.detail("R1", START_S))
+        assert store.snapshot("R1")["counts"]["accepted"] == 4 * 550
+    assert first == before
+    assert varied["advice_min"] == pytest.approx(first.values["strip_advice_min"], abs=2)
+    assert second.values["strip_advice_min"] == advice.value
+    assert second.values["n2_deficit_basis"] == "observed"
+    assert second.values["mlss_g_l"] == pytest.approx(5, abs=0.5)
 
 
 def test_a_backlog_is_worked_off_in_order(bench, expected, monkeypatch):
