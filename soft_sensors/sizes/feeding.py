@@ -8,17 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import inner
-from soft_sensors.lanes import (
-    LANES,
-    LaneArray,
-    Lanes,
-    as_lanes,
-    zeros,
-)
-from soft_sensors.sizes.classes import (
-    CLASSES,
-    Tables,
-)
+from soft_sensors.lanes import LANES, LaneArray, Lanes, as_lanes, zeros
+from soft_sensors.sizes.classes import CLASSES, Tables
 from soft_sensors.sizes.layers import GFS_G_M2, SOLIDS_M, bed_height_m, crowding, fall, rise
 from soft_sensors.sizes.substrate import displace, summarise, take_up
 

@@ -7,22 +7,9 @@ of that class in the layer: a class without mass still learns what it would get.
 import math
 
 from soft_sensors.compiled import Array, inner
-from soft_sensors.lanes import (
-    ZERO,
-    LaneArray,
-    Lanes,
-    anywhere,
-    interpolate_rows,
-    where,
-)
+from soft_sensors.lanes import ZERO, LaneArray, Lanes, anywhere, interpolate_rows, where
 from soft_sensors.settling.column import BED_SHARE
-from soft_sensors.sizes.classes import (
-    CLASSES,
-    MEAN_NODES,
-    MEAN_STEP,
-    SOLIDS_NODES,
-    SOLIDS_STEP,
-)
+from soft_sensors.sizes.classes import CLASSES, MEAN_NODES, MEAN_STEP, SOLIDS_NODES, SOLIDS_STEP
 
 SOLIDS_M, ROW, WATER_M, OUTFLOW_M, GFS_G_M2 = range(5)  # rows of `by_layer`
 NOTHING = 1e-30

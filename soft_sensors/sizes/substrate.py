@@ -1,18 +1,8 @@
 """Substrate rising through the layers, and what each class stores of it."""
 
 from soft_sensors.compiled import Array, inner
-from soft_sensors.lanes import (
-    LaneArray,
-    Lanes,
-    anywhere,
-    interpolate_rows,
-    where,
-)
-from soft_sensors.sizes.classes import (
-    CLASSES,
-    LEVELS_MG_L,
-    Tables,
-)
+from soft_sensors.lanes import LaneArray, Lanes, anywhere, interpolate_rows, where
+from soft_sensors.sizes.classes import CLASSES, LEVELS_MG_L, Tables
 from soft_sensors.sizes.layers import GFS_G_M2, NOTHING, OUTFLOW_M, SOLIDS_M, WATER_M
 
 STORED, VARIANCE, MET = range(3)  # rows of `tally`
