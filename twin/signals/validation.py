@@ -47,6 +47,7 @@ SPIKES = {
 }
 # By signal: aerated minutes without any change, and the level below which that can be real.
 FLAT_LINES = {"ammonium": (45, 0.5), "nitrate": (45, 0.5), "n2o_offgas": (90, 1.0)}
+OXIC_MG_L, NITRIFIED_MG_L = 1.5, 3.0  # with such DO, such a fall of ammonium leaves some nitrate
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 BALANCE_MARGIN_MG_L = 2.5
@@ -162,14 +163,21 @@ class _Judge:
         values = self._trace[name]
         for first, stop in runs(values[1:] == values[:-1], shortest=minutes):
             moving_min = should_move[first : stop + 1].sum()
-            # A real low ends when the next batch is mixed in; a frozen one does not. Only ammonium
-            # must leave zero, at which other probes may be clipped for days.
+            # A real low ends when the next batch is mixed in; a frozen one does not.
             whole_batch = moving_min >= max(2 * minutes, should_move.sum() - 1)
-            stuck = whole_batch and (name == "ammonium" or values[first] > 0)
+            stuck = whole_batch and (values[first] > 0 or self._must_leave_zero(name, should_move))
             if moving_min >= minutes and (values[first] > lowest or stuck):
                 frozen = np.zeros(values.size, dtype=np.bool_)
                 frozen[first : stop + 1] = True
                 self._flag(name, "flat", frozen)
+
+    def _must_leave_zero(self, name: str, aerated: Mask) -> bool:
+        """Nitrate and N₂O may be clipped there for days, but nitrate only where DO is kept low."""
+        if name != "nitrate":
+            return name == "ammonium"
+        ammonium = self._trace.values("ammonium", aerated)
+        nitrified = ammonium.size > 0 and ammonium.max() - ammonium[-1] > NITRIFIED_MG_L
+        return bool(nitrified and self._trace.mean("oxygen", aerated) > OXIC_MG_L)
 
     def balance(self, mixed: Mask, nitrogen_factor: float, lag_min: float) -> None:
         if min(self._trace.coverage(name, mixed) for name in ("ammonium", "nitrate")) < 0.8:

@@ -25,7 +25,7 @@ def spoil(name, start, end, reading):
         (spoil("nitrate", 200, 360, 3.0), "nitrate: flat", "fallback"),
         (spoil("ammonium", 0, 360, 0.0), "ammonium: flat", "fallback"),
         (spoil("nitrate", 0, 360, 0.3), "nitrate: flat", "fallback"),
-        (spoil("nitrate", 0, 360, 0.0), None, "ok"),
+        (spoil("nitrate", 0, 360, 0.0), "nitrate: flat", "fallback"),
         (spoil("n2o_offgas", 0, 360, 0.4), "n2o_offgas: flat", "ok"),
         (spoil("oxygen", 0, 360, 2.0), "oxygen: flat", "degraded"),
         (spoil("nitrate", 200, 202, 14.0), "nitrate: spike", "degraded"),
@@ -41,6 +41,12 @@ def test_each_fault_is_named_and_has_its_effect(alter, fault, status):
     if status == "fallback":
         assert (row["strip_advice_min"], row["n2_deficit_mg_l"]) == (29, None)
         assert fault.split(":")[0] in row["strip_reason"]
+
+
+def test_nitrate_may_stay_at_zero_where_oxygen_is_kept_low():
+    shapes = {"nitrate": ([0], [0]), "oxygen": ([0, 79.9, 80, 310, 315], [0.1, 0.1, 0.8, 0.8, 0.1])}
+    (row,) = replayed(plant(), cycles(shapes=shapes))
+    assert (row["faults"], row["strip_status"]) == (None, "ok")
 
 
 def test_a_spike_does_not_become_the_peak():
