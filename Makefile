@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# As the command does for itself: on small matrices, idle BLAS threads only slow the workers down.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test lint validate bench clean
 
