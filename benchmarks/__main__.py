@@ -38,7 +38,7 @@ ensemble, and stores what the page needs to draw and vary it. No ensemble or gri
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.
 
-Measured on {machine}.
+Measured on {machine}. On a shared host, times vary up to twofold between runs.
 """
 
 

@@ -13,7 +13,7 @@ from soft_sensors.compiled import Array
 from twin.parallel import run_tasks
 from twin.virtual_plant import PLANTS, VirtualPlant
 
-_STEP_S, _SHORT_STEP_S = 60.0, 10.0
+_STEP_S, _SHORT_STEPS_S = 60.0, (30.0, 20.0, 15.0, 10.0, 7.5, 6.0, 5.0, 2.0, 1.0)
 _REFERENCE_RTOL = 1e-5
 _TOLERANCES = (0.5, 0.2, 0.1, 0.03, 0.01, 0.003)
 _START_S, _YEAR_S = 1_735_689_600.0, 365 * 86_400.0
@@ -60,7 +60,7 @@ def cycle(case: Case, step_s: float = _STEP_S) -> Array:
     return np.array(water)
 
 
-def _against_scipy() -> Row:
+def _against_scipy() -> list[Row]:
     example = case()
     reference = biokinetics_scipy.cycle(example, _REFERENCE_RTOL)
 
@@ -74,22 +74,26 @@ def _against_scipy() -> Row:
         trial_mg_l = error_mg_l(biokinetics_scipy.cycle(example, rtol))
         trials.append((trial_mg_l > ours_mg_l, time.process_time() - began, rtol, trial_mg_l))
     *_, rtol, theirs_mg_l = min(trials)  # the fastest that is at least as accurate
-    short_mg_l = error_mg_l(cycle(example, _SHORT_STEP_S))
-    short_s = median_s(lambda: cycle(example, _SHORT_STEP_S))
-    ours_s = median_s(lambda: cycle(example), repeats=21)
     theirs_s = median_s(lambda: biokinetics_scipy.cycle(example, rtol), repeats=3)
-    return Row(
-        work="Granule biokinetics, a cycle (4 sizes, 6 shells, 20 layers)",
-        measured=f"{1000 * ours_s:.1f} ms",
-        baseline=f"SciPy `solve_ivp` (BDF, sparse Jacobian, rtol {rtol:g}): {theirs_s:.2f} s",
-        result=(
-            f"{theirs_s / ours_s:.0f} times faster; RMS error of the solutes {ours_mg_l:.3f} "
-            f"against {theirs_mg_l:.3f} mg/L (SciPy's fastest setting that is no worse). With "
-            f"{_SHORT_STEP_S:g} s steps: {theirs_s / short_s:.0f} times, at {short_mg_l:.3f} mg/L"
-        ),
-        aim="30 times faster",
-        met=theirs_s / ours_s >= 30,
-    )
+
+    def row(work: str, step_s: float, aim: str) -> Row:
+        ours_s = median_s(lambda: cycle(example, step_s), repeats=21)
+        return Row(
+            work=work,
+            measured=f"{1000 * ours_s:.1f} ms, in steps of {step_s:g} s",
+            baseline=f"SciPy `solve_ivp` (BDF, sparse Jacobian) at its fastest setting that is no "
+            f"worse than steps of {_STEP_S:g} s, rtol {rtol:g}: {theirs_s:.2f} s",
+            result=f"{theirs_s / ours_s:.0f} times faster; RMS error of the solutes "
+            f"{error_mg_l(cycle(example, step_s)):.3f} against {theirs_mg_l:.3f} mg/L",
+            aim=f"30 times faster {aim}",
+            met=theirs_s / ours_s >= 30,
+        )
+
+    short_s = next(s for s in _SHORT_STEPS_S if error_mg_l(cycle(example, s)) <= theirs_mg_l)
+    return [
+        row("Granule biokinetics, a cycle (4 sizes, 6 shells, 20 layers)", _STEP_S, "as it is run"),
+        row("The same, refined until as accurate as that baseline", short_s, "at equal accuracy"),
+    ]
 
 
 def reactor_year(plant: str) -> int:
@@ -115,5 +119,5 @@ def _two_reactor_years() -> Row:
 
 
 def measure() -> list[Row]:
-    """Both rows."""
-    return [_against_scipy(), _two_reactor_years()]
+    """The kernel is of first order, so its lead shrinks as more accuracy is asked for."""
+    return [*_against_scipy(), _two_reactor_years()]
