@@ -58,7 +58,7 @@ A simulated year of one reactor goes through the service's journal, ordering, li
 and outbox, on a pretend clock and with the default settings. The samples are made up: one plain
 cycle, repeated, with a sample a minute. InfluxDB is away all year, so every point stays in the
 outbox. The connections and the page are not part of this run. A process that has compiled the
-kernels itself holds about 200 MB more than one that found them cached.
+kernels itself holds about 150 MB more than one that found them cached.
 
 {table(header, rows)}
 
