@@ -1,13 +1,12 @@
 """Dissolved N₂ and nitrate over depth, for every member of an ensemble (van Dijk 2022, ch. 2)."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.nitrogen.gas import ATMOSPHERE_PA, N2_IN_AIR, n2_solubility_mg_l_pa, pressure_pa
+from soft_sensors.nitrogen.gas import N2_IN_AIR, n2_saturation_mg_l
 from soft_sensors.nitrogen.kernels import aerate_steps, stand_steps
 
 AERATED_DISPERSION_M2_S = 1e-2  # Table 2.4
@@ -18,11 +17,6 @@ S_PER_H = 3600.0
 def layer_depths_m(depth_m: float, layers: int) -> Array:
     """Depth of each layer's middle, from the surface down."""
     return (np.arange(layers, dtype=np.float64) + 0.5) * depth_m / layers
-
-
-@lru_cache(maxsize=32)
-def _pressures_pa(depth_m: float, layers: int) -> Array:
-    return pressure_pa(layer_depths_m(depth_m, layers)[:, np.newaxis])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,8 +43,8 @@ class Column:
     @property
     def saturation_mg_l(self) -> Array:
         """Equilibrium with pure N₂, as [layer, member]."""
-        pressures_pa = _pressures_pa(self.depth_m, len(self.n2_mg_l))
-        return n2_solubility_mg_l_pa(self.temperature_c) * pressures_pa
+        depths_m = layer_depths_m(self.depth_m, len(self.n2_mg_l))
+        return n2_saturation_mg_l(self.temperature_c, depths_m[:, np.newaxis])
 
     def with_nitrate(self, nitrate_mg_l: Array | float) -> Self:
         """The same column with this nitrate at every depth."""
@@ -99,9 +93,8 @@ def aerate(
         mean_n2,
         stripped,
     )
-    nitrate = _filled(np.maximum(column.nitrate_mg_l.sum(axis=0) / layers, 0), n2.shape)
     return Passage(
-        column=replace(column, n2_mg_l=n2, nitrate_mg_l=nitrate),
+        column=replace(column, n2_mg_l=n2).with_nitrate(column.nitrate_mg_l.mean(axis=0)),
         mean_n2_mg_l=mean_n2,
         n2_formed_mg_l=source.sum(axis=0),
         n2_lost_mg_l=stripped / layers,
@@ -135,7 +128,7 @@ def stand(
         raise ValueError("upflow_m_h must be finite and not negative")
     n2, nitrate = column.n2_mg_l.copy(), column.nitrate_mg_l.copy()
     mean_n2, deficit, ledger = np.zeros((steps, layers)), np.empty(shape), np.zeros((3, members))
-    influent_n2 = N2_IN_AIR * ATMOSPHERE_PA * n2_solubility_mg_l_pa(column.temperature_c)
+    influent_n2 = N2_IN_AIR * n2_saturation_mg_l(column.temperature_c, 0.0)
     rates_mg_g_h = (denitrification_mg_g_h, influent_denitrification_mg_g_h)
     stand_steps(
         n2,

@@ -58,19 +58,13 @@ class Members:
 
     def repeated(self, times: int) -> Self:
         """The members `times` over, to run several cases side by side."""
-        tiled = {f.name: np.concatenate([getattr(self, f.name)] * times) for f in fields(self)}
+        tiled = {f.name: np.tile(getattr(self, f.name), times) for f in fields(self)}
         return replace(self, **tiled)
 
 
 def deficit_summary(deficit_mg_l: Array) -> tuple[Array, Array]:
     """Mean and standard deviation over the last axis, the model's own error included."""
-    mean, variance = _moments(deficit_mg_l)
-    return mean[..., 0], np.sqrt(variance[..., 0] + STRUCTURAL_SD_MG_L**2)
-
-
-def _moments(values: Array) -> tuple[Array, Array]:
-    mean = values.sum(axis=-1, keepdims=True) / values.shape[-1]
-    return mean, ((values - mean) ** 2).sum(axis=-1, keepdims=True) / values.shape[-1]
+    return deficit_mg_l.mean(axis=-1), np.hypot(deficit_mg_l.std(axis=-1), STRUCTURAL_SD_MG_L)
 
 
 def degassing_risk(deficit_mg_l: Array, members: Members) -> Array:
@@ -80,8 +74,8 @@ def degassing_risk(deficit_mg_l: Array, members: Members) -> Array:
     and the skew, and lets small risks resolve below one member's share.
     """
     margin = deficit_mg_l - members.threshold_mg_l
-    mean, variance = _moments(margin)
-    blur_mg_l = np.sqrt((1 - _SHRINK**2) * variance + STRUCTURAL_SD_MG_L**2)
+    mean, sd = margin.mean(axis=-1, keepdims=True), margin.std(axis=-1, keepdims=True)
+    blur_mg_l = np.hypot(math.sqrt(1 - _SHRINK**2) * sd, STRUCTURAL_SD_MG_L)
     return np.asarray(ndtr(-(mean + _SHRINK * (margin - mean)) / blur_mg_l).mean(axis=-1))
 
 

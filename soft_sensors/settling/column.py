@@ -72,8 +72,7 @@ def solids_history(
     times_h = np.asarray(times_min, dtype=np.float64) / 60
     if times_h.ndim != 1:
         raise ValueError("give a list of times")
-    spans_h, upflow = times_h.copy(), np.empty_like(times_h)
-    spans_h[1:] -= times_h[:-1]
+    spans_h, upflow = np.diff(times_h, prepend=0.0), np.empty_like(times_h)
     upflow[:] = upflow_m_h
     return Suspension(
         diameters_um,

@@ -116,7 +116,7 @@ def _total(period: str, cycles: list[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _without_dropouts(offgas_ppm: Array) -> Array:
-    padded = bridged(offgas_ppm).take(np.arange(-3, offgas_ppm.size + 3), mode="clip")
+    padded = np.pad(bridged(offgas_ppm), 3, mode="edge")
     around = np.minimum(padded[:-6], padded[6:])
     return np.where((around > 2) & (offgas_ppm < DROPOUT_SHARE * around), around, offgas_ppm)
 

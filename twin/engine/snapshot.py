@@ -90,10 +90,8 @@ def _add_nitrogen(snapshot: Snapshot, observer: Observer, recorder: Recorder, sc
         advised_min = advice.value if advice else limits.fixed_min
         left_min = max(advised_min - cycle.stripped_min(scene.time_s), 0.0)
         prospect, _ = observer.prospect(scene, estimate, left_min)
-        frames, next_feed_s = (
-            frames + prospect.play(left_min).frames,
-            prospect.feed_starts_s(left_min),
-        )
+        frames = frames + prospect.play(left_min).frames
+        next_feed_s = prospect.feed_starts_s(left_min)
         if not recorder.draft.advised and advice and advice.risk_pct is not None:
             snapshot["risk"], snapshot["what_if"] = risk_curve(prospect, limits), prospect.state()
     if frames:
