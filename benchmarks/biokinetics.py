@@ -7,11 +7,11 @@ import numpy as np
 from benchmarks import biokinetics_scipy
 from benchmarks.biokinetics_scipy import Case
 from benchmarks.timing import Row, median_s
-from soft_sensors.biokinetics import GranuleReactor, Granules, Kinetics, amounts
-from soft_sensors.biokinetics.stoichiometry import STRUCTURE, XI
 from soft_sensors.compiled import Array
+from soft_sensors.models.biokinetics import GranuleReactor, Granules, Kinetics, amounts
+from soft_sensors.models.biokinetics.stoichiometry import STRUCTURE, XI
 from twin.parallel import run_tasks
-from twin.virtual_plant import PLANTS, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, VirtualPlant
 
 _STEP_S, _SHORT_STEPS_S = 60.0, (30.0, 20.0, 15.0, 10.0, 7.5, 6.0, 5.0, 2.0, 1.0)
 _REFERENCE_RTOL = 1e-5

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
-from soft_sensors.biokinetics import Granules, Kinetics
-from soft_sensors.biokinetics.reactor import SLIP_M_H
-from soft_sensors.biokinetics.stoichiometry import COMPONENTS, O2, SOLUTES, STOICHIOMETRY
 from soft_sensors.compiled import Array
+from soft_sensors.models.biokinetics import Granules, Kinetics
+from soft_sensors.models.biokinetics.reactor import SLIP_M_H
+from soft_sensors.models.biokinetics.stoichiometry import COMPONENTS, O2, SOLUTES, STOICHIOMETRY
 
 _K = Kinetics()
 

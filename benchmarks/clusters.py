@@ -9,10 +9,16 @@ import numpy as np
 from benchmarks.clusters_numpy import NumpyColumn
 from benchmarks.timing import Row, median_s
 from soft_sensors.compiled import Array
-from soft_sensors.granulation import PUBLISHED, ClusterModel, CycleConditions, Grid, SeedSludge
-from soft_sensors.granulation.column import feed, settle
-from soft_sensors.granulation.model import mixed_heights
-from soft_sensors.settling import utrecht
+from soft_sensors.models.granulation import (
+    PUBLISHED,
+    ClusterModel,
+    CycleConditions,
+    Grid,
+    SeedSludge,
+)
+from soft_sensors.models.granulation.column import feed, settle
+from soft_sensors.models.granulation.model import mixed_heights
+from soft_sensors.models.settling import utrecht
 
 MATURE = SeedSludge(diameters_um=utrecht.DIAMETERS_UM, g_l=utrecht.G_L)
 CONDITIONS = CycleConditions(selection_pressure_m_h=4.0, max_mlss_g_l=8.0)

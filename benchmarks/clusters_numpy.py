@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation import CycleConditions, GranulationParameters, Grid
-from soft_sensors.granulation.radial import open_flow_number
-from soft_sensors.granulation.uptake import bulk_node, film_node, size_node, uptake_table
-from soft_sensors.settling import settling_properties
+from soft_sensors.models.granulation import CycleConditions, GranulationParameters, Grid
+from soft_sensors.models.granulation.radial import open_flow_number
+from soft_sensors.models.granulation.uptake import bulk_node, film_node, size_node, uptake_table
+from soft_sensors.models.settling import settling_properties
 
 
 class NumpyColumn:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from twin.virtual_plant import PLANTS, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, VirtualPlant
 
 START = pd.Timestamp("2015-01-05", tz="UTC")
 SIMULATED_DAYS = 28  # then repeated: the cost of a replay does not depend on the weather

@@ -8,11 +8,11 @@ from scipy.sparse.linalg import splu
 
 from benchmarks.timing import Row, median_s
 from soft_sensors.compiled import Array
-from soft_sensors.morphology import flow, hydraulic_layer
-from soft_sensors.morphology.aggregate import Aggregate, grow_aggregate
-from soft_sensors.morphology.conditions import Batch
-from soft_sensors.morphology.substrate import Surroundings, solve_substrate
-from soft_sensors.morphology.trials import Trial
+from soft_sensors.models.morphology import flow, hydraulic_layer
+from soft_sensors.models.morphology.aggregate import Aggregate, grow_aggregate
+from soft_sensors.models.morphology.conditions import BatchFeeding
+from soft_sensors.models.morphology.substrate import Surroundings, solve_substrate
+from soft_sensors.models.morphology.trials import Trial
 
 AIM_S = 60.0
 
@@ -104,6 +104,6 @@ def measure() -> list[Row]:
     """Flocs are the slow case: they take the most steps."""
     return [
         _growth_row("One 0.5 mm aggregate at RT 0.02, flow included", Trial.at_rt(0.02)),
-        _growth_row("The same in batches", Trial.at_rt(0.02, batch=Batch())),
+        _growth_row("The same in batches", Trial.at_rt(0.02, batch=BatchFeeding())),
         _substrate_row(200),
     ]

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 from benchmarks.timing import Row, median_s
-from soft_sensors.granulation.parameters import REFERENCE
-from soft_sensors.granulation.startup import Run, lag_day, run_scenario
+from soft_sensors.models.granulation.parameters import REFERENCE
+from soft_sensors.models.granulation.startup import Run, lag_day, run_scenario
 from soft_sensors.sizes import SectionalModel, run_startup
 
 CLUSTERS, AIM = 10_000, 100

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.nitrogen import MEMBERS, by_kernel
 from benchmarks.timing import Row, median_s
-from soft_sensors.granulation.parameters import REFERENCE
+from soft_sensors.models.granulation.parameters import REFERENCE
 from soft_sensors.nitrogen.kernels import aerate_steps, stand_steps
 from soft_sensors.sizes import SectionalModel, Sludge, Traits
 from soft_sensors.sizes.cycle import advance_all, feed_all

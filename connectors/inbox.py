@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     note: str = ""  # the source's own words for a quality other than good
 
 
-class Intake:
+class Inbox:
     """One source's samples on their way to the journal, and the account of them."""
 
     def __init__(

@@ -9,7 +9,7 @@ import ssl
 import time
 from collections.abc import Awaitable, Callable
 
-from connectors.intake import Intake
+from connectors.inbox import Inbox
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ async def keep_connected(
         pause_s = min(pause_s * 2, max_s)
 
 
-async def keep_reading(intake: Intake, session: Callable[[], Awaitable[None]]) -> None:
+async def keep_reading(intake: Inbox, session: Callable[[], Awaitable[None]]) -> None:
     """`keep_connected` for a source, whose status follows."""
 
     def lost(problem: str) -> None:

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from tests.conftest import ROOT
 from twin.config import Config, load_config
+from twin.config.signals import SIGNALS
 from twin.records import CYCLE_COLUMNS, CycleRecord
-from twin.signals.catalogue import SIGNALS
 from twin.web import create_app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -83,3 +83,9 @@ def test_the_python_example_runs_on_the_configuration_example(plant_toml, monkey
     exec(example("architecture.md", "python"), names := {})
     (cycle,) = (record for record in names["records"] if isinstance(record, CycleRecord))
     assert (cycle.reactor, cycle.start_s, cycle.values["complete"]) == ("R1", 1_700_000_000, False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_files_that_a_page_names_exist(page):
+    named = re.findall(r"`((?:twin|soft_sensors|connectors)/[\w/.]*)`", page.read_text("utf-8"))
+    assert [name for name in named if not (ROOT / name).exists()] == []

@@ -10,7 +10,7 @@ Status = Literal["ok", "degraded", "fallback", "unreachable"]
 
 
 @dataclass(frozen=True, slots=True)
-class Column:
+class OutputColumn:
     """One output column. A `time` is seconds since 1970 here, and ISO 8601 once written."""
 
     name: str
@@ -23,11 +23,11 @@ def bounds_of(stem: str, unit: str) -> tuple[str, str, str]:
     return f"{stem}_{unit}", f"{stem}_low_{unit}", f"{stem}_high_{unit}"
 
 
-def _number(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning)
+def _number(name: str, meaning: str) -> OutputColumn:
+    return OutputColumn(name, "number", meaning)
 
 
-def _estimate(stem: str, unit: str, meaning: str) -> list[Column]:
+def _estimate(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
     value, low, high = bounds_of(stem, unit)
     return [
         _number(value, meaning),
@@ -36,13 +36,15 @@ def _estimate(stem: str, unit: str, meaning: str) -> list[Column]:
     ]
 
 
-CYCLE_COLUMNS: tuple[Column, ...] = (
-    Column("reactor", "text", "The reactor's name"),
-    Column("start", "time", "Start of feeding; the first sample if the data begins mid-cycle"),
-    Column("end", "time", "Start of the next feed; empty until that is seen"),
-    Column("settle_start", "time", "Start of settling"),
-    Column("complete", "flag", "Feed, reaction and the start of settling were seen"),
-    Column("weather", "text", "`dry` or `rain`, from batch size, feed time and cycle time"),
+CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
+    OutputColumn("reactor", "text", "The reactor's name"),
+    OutputColumn(
+        "start", "time", "Start of feeding; the first sample if the data begins mid-cycle"
+    ),
+    OutputColumn("end", "time", "Start of the next feed; empty until that is seen"),
+    OutputColumn("settle_start", "time", "Start of settling"),
+    OutputColumn("complete", "flag", "Feed, reaction and the start of settling were seen"),
+    OutputColumn("weather", "text", "`dry` or `rain`, from batch size, feed time and cycle time"),
     _number("feed_min", "Time spent feeding"),
     _number("react_min", "Time spent reacting"),
     _number("aerated_min", "Time with air, stripping included"),
@@ -65,20 +67,24 @@ CYCLE_COLUMNS: tuple[Column, ...] = (
     _number("n2o_co2e_kg", "The emission as CO₂-equivalent"),
     _number("n2o_ipcc_kg_n", "What the IPCC default factor would give for this load"),
     _number("n2o_coverage_pct", "Share of the aerated time with a usable N₂O value"),
-    Column("n2o_source", "text", "`offgas` or `liquid`"),
-    Column("n2o_hint", "text", "What would lower the emission, if anything stands out"),
+    OutputColumn("n2o_source", "text", "`offgas` or `liquid`"),
+    OutputColumn("n2o_hint", "text", "What would lower the emission, if anything stands out"),
     _number("turbidity_fnu", "Mean effluent turbidity during this cycle's feed"),
     _number("next_feed_turbidity_fnu", "The same for the feed after this cycle's stripping"),
-    Column("degassing_seen", "flag", "Turbidity showed degassing in that feed; empty if unclear"),
+    OutputColumn(
+        "degassing_seen", "flag", "Turbidity showed degassing in that feed; empty if unclear"
+    ),
     *_estimate("n2_deficit", "mg_l", "Smallest N₂ deficit in the bed over the next feed"),
-    Column("n2_deficit_basis", "text", "`observed` once the next feed has ended, else `forecast`"),
+    OutputColumn(
+        "n2_deficit_basis", "text", "`observed` once the next feed has ended, else `forecast`"
+    ),
     _number("degassing_risk_pct", "Risk of degassing after the stripping actually applied"),
     _number("strip_advice_min", "The final stripping advice"),
-    Column("strip_advice_at", "time", "When it was issued"),
+    OutputColumn("strip_advice_at", "time", "When it was issued"),
     _number("strip_actual_min", "What the plant did"),
     _number("strip_advice_risk_pct", "Risk of degassing if the advice is followed"),
-    Column("strip_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
-    Column("strip_reason", "text", "One sentence for the operator"),
+    OutputColumn("strip_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
+    OutputColumn("strip_reason", "text", "One sentence for the operator"),
     *_estimate("mlss", "g_l", "All sludge"),
     *_estimate("flocs", "g_l", "Sludge below 200 µm"),
     *_estimate("small", "g_l", "Granules of 200 to 1000 µm"),
@@ -91,13 +97,13 @@ CYCLE_COLUMNS: tuple[Column, ...] = (
     _number("selection_advice_m_h", "Advised selection pressure"),
     _number("selection_settle_min", "The settling time that gives it at this wasting depth"),
     _number("mixed_wasting_pct_d", "Advised mixed wasting, as a share of the sludge per day"),
-    Column("selection_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
-    Column("selection_reason", "text", "One sentence for the operator"),
+    OutputColumn("selection_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
+    OutputColumn("selection_reason", "text", "One sentence for the operator"),
     _number("rt_modulus", "Reversed Thiele modulus of the granules, weighted by mass"),
-    Column("morphology_warning", "flag", "Granules are likely to grow outgrowths"),
-    Column("assumed", "text", "Quantities assumed instead of measured, separated by `; `"),
-    Column("faults", "text", "Sensor faults as `signal: kind`, separated by `; `"),
-    Column("warnings", "text", "Process warnings and irregular steps, in sentences"),
+    OutputColumn("morphology_warning", "flag", "Granules are likely to grow outgrowths"),
+    OutputColumn("assumed", "text", "Quantities assumed instead of measured, separated by `; `"),
+    OutputColumn("faults", "text", "Sensor faults as `signal: kind`, separated by `; `"),
+    OutputColumn("warnings", "text", "Process warnings and irregular steps, in sentences"),
 )
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from twin.engine import ReactorEngine
 from twin.records import Advice, CycleRecord
-from twin.virtual_plant import PLANTS, CycleTruth, Fault, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, CycleTruth, InjectedFault, VirtualPlant
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
 
@@ -29,7 +29,7 @@ class Outcome:
 
     truth: list[CycleTruth]
     records: list[CycleRecord]
-    faults: list[Fault]
+    faults: list[InjectedFault]
 
 
 def operate(trial: Trial) -> Outcome:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from connectors.samples import SampleBlock
 from soft_sensors.compiled import Array
-from twin.virtual_plant import PLANTS, PlantSpec, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
 from validation.pages import REFERENCE_DATA, table
 
 MEASURED = REFERENCE_DATA / "dinxperlo" / "typical.csv"

@@ -14,7 +14,7 @@ from connectors.files.series import SeriesReader
 from connectors.samples import Quality, SampleBlock
 from twin.config import load_config
 from twin.replay.inspection import Inspection
-from twin.replay.request import Request
+from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 from twin.replay.starter import starting_config
 from validation.export_forms import Form, forms, prepare
@@ -109,7 +109,9 @@ def replay_mines(folder: Path) -> list[dict[str, str]]:
     files, settings = [EXPORTS / "mines_sbr_2018.csv"], FileSettings()
     text = starting_config(Inspection(files, settings, None), settings)
     (folder / "mines.toml").write_text(text, encoding="utf-8")
-    replay_plants(Request(plants=[load_config(folder / "mines.toml")], out=folder, files=files))
+    replay_plants(
+        ReplayOptions(plants=[load_config(folder / "mines.toml")], out=folder, files=files)
+    )
     with (folder / "cycles.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
@@ -118,7 +120,7 @@ def replay_form(form: Form, folder: Path) -> str:
     """The text of cycles.csv, or the message."""
     export, config = prepare(form, (DINXPERLO / "plant.toml").read_text(), folder)
     try:
-        replay_plants(Request(plants=[load_config(config)], out=folder, files=[export]))
+        replay_plants(ReplayOptions(plants=[load_config(config)], out=folder, files=[export]))
     except InputError as error:
         return f"refused: {error}"
     return (folder / "cycles.csv").read_text(encoding="utf-8")

@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from twin.engine import review_sisters
-from twin.signals.faults import parse_faults
-from twin.virtual_plant import Fault
+from twin.engine.validation.faults import parse_faults
+from twin.simulation.virtual_plant import InjectedFault
 from validation.closed_loop import Outcome
 from validation.pages import miss, table
 
@@ -15,13 +15,15 @@ from validation.pages import miss, table
 AFTERMATH_S = 18 * 3600.0
 
 
-def _explains(fault: Fault, signal: str, kind: str) -> bool:
+def _explains(fault: InjectedFault, signal: str, kind: str) -> bool:
     if kind == "maintenance":  # one flag sets every probe aside
         return fault.kind == "calibration"
     return fault.signal == signal or (kind == "balance" and fault.signal in ("ammonium", "nitrate"))
 
 
-def _detection(outcomes: list[Outcome]) -> tuple[list[tuple[Fault, int | None]], Counter[str]]:
+def _detection(
+    outcomes: list[Outcome],
+) -> tuple[list[tuple[InjectedFault, int | None]], Counter[str]]:
     """Each fault with the cycles it took to find, and the false alarms, on one plant."""
     reviewed = review_sisters([record for outcome in outcomes for record in outcome.records])
     found, false_alarms = [], Counter[str]()

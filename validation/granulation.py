@@ -5,10 +5,10 @@ from dataclasses import astuple
 
 import numpy as np
 
-from soft_sensors.granulation import PUBLISHED, SCENARIOS, StartUp, run_scenario
-from soft_sensors.granulation.model import DEFAULT_CLUSTERS
-from soft_sensors.granulation.radial import stored_pha_mg_l
-from soft_sensors.granulation.uptake import uptake_mg_l_s
+from soft_sensors.models.granulation import PUBLISHED, SCENARIOS, StartUp, run_scenario
+from soft_sensors.models.granulation.model import DEFAULT_CLUSTERS
+from soft_sensors.models.granulation.radial import stored_pha_mg_l
+from soft_sensors.models.granulation.uptake import uptake_mg_l_s
 from validation.kept import kept
 from validation.pages import met_or_missed, table, write_page
 
@@ -40,7 +40,11 @@ TOLERANCES: dict[str, tuple[int | None, ...]] = dict.fromkeys(
     "no-selective-feeding": (30, 35, 30, None, 45, 35),
 }
 GRANULATION_D = (73, 90)
-_SOURCES = ("soft_sensors/water.py", "soft_sensors/granulation/*.py", "soft_sensors/settling/*.py")
+_SOURCES = (
+    "soft_sensors/water.py",
+    "soft_sensors/models/granulation/*.py",
+    "soft_sensors/models/settling/*.py",
+)
 
 
 def cluster_runs() -> dict[tuple[str, int], StartUp]:

@@ -8,18 +8,18 @@ from statistics import mean
 
 import numpy as np
 
-from soft_sensors.morphology.aggregate import Aggregate, grow_aggregate
-from soft_sensors.morphology.conditions import (
+from soft_sensors.models.morphology.aggregate import Aggregate, grow_aggregate
+from soft_sensors.models.morphology.conditions import (
     HETEROTROPHS,
     S_MIN_MG_L,
     AggregateParameters,
-    Batch,
+    BatchFeeding,
     Environment,
 )
-from soft_sensors.morphology.flow import ANGLES_RAD, LOG_RADII, flow_past_circle
-from soft_sensors.morphology.pictures import sweep_figure
-from soft_sensors.morphology.thiele import ANAEROBIC_FEEDING, RT_THRESHOLD
-from soft_sensors.morphology.trials import SWEEP_RT, Trial
+from soft_sensors.models.morphology.flow import ANGLES_RAD, LOG_RADII, flow_past_circle
+from soft_sensors.models.morphology.pictures import sweep_figure
+from soft_sensors.models.morphology.thiele import ANAEROBIC_FEEDING, RT_THRESHOLD
+from soft_sensors.models.morphology.trials import SWEEP_RT, Trial
 from twin.parallel import run_tasks
 from validation.pages import PAGES, met_or_missed, table, write_page
 
@@ -123,7 +123,7 @@ def shear_table(runs: Runs, curve: dict[float, list[Aggregate]]) -> str:
 
 def batch_table(runs: Runs) -> str:
     groups = runs.grow(
-        [Trial.at_rt(rt, shear_per_s=250, batch=Batch(decay_per_h=k)) for rt, k in BATCHES]
+        [Trial.at_rt(rt, shear_per_s=250, batch=BatchFeeding(decay_per_h=k)) for rt, k in BATCHES]
     )
     rows = [
         (rt, decay, _spread(group), 0.6 if rt > RT_THRESHOLD else 0.08, _judged(rt, group))

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from connectors.files.series import read_series
-from soft_sensors.nitrogen.experiment import Outcome, strip_and_feed
+from soft_sensors.nitrogen.bed import LAYERS
+from soft_sensors.nitrogen.experiment import ColumnProfiles, strip_and_feed
+from soft_sensors.nitrogen.hindcast import AERATED_STEP_S
 from soft_sensors.nitrogen.turbidity import judge_feed
 from twin.config import load_config
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord, Value
-from twin.stripping.bed import LAYERS
-from twin.stripping.course import AERATED_STEP_S
 from validation.pages import REFERENCE_DATA, table, write_page
 
 # From a separate implementation of chapter 2's text on 140 cells, at 13.5 °C and 0.25 mg/g/h:
@@ -25,7 +25,9 @@ REFERENCE: dict[str | float, tuple[float, ...]] = {
 }
 
 
-def _run(strip_min: float, upflow_m_h: float, layers: int = 140, step_s: float = 5.0) -> Outcome:
+def _run(
+    strip_min: float, upflow_m_h: float, layers: int = 140, step_s: float = 5.0
+) -> ColumnProfiles:
     return strip_and_feed(
         temperature_c=13.5,
         strip_min=strip_min,

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from soft_sensors.biokinetics import experiments
-from soft_sensors.biokinetics.experiments import Experiment
-from soft_sensors.biokinetics.outcome import RATES, Outcome
-from soft_sensors.biokinetics.pictures import cycles_figure, profiles_figure
-from soft_sensors.biokinetics.stoichiometry import CONTENT, XA, XH, XPAO
+from soft_sensors.models.biokinetics import experiments
+from soft_sensors.models.biokinetics.experiments import Experiment
+from soft_sensors.models.biokinetics.outcome import RATES, Outcome
+from soft_sensors.models.biokinetics.pictures import cycles_figure, profiles_figure
+from soft_sensors.models.biokinetics.stoichiometry import CONTENT, XA, XH, XPAO
 from twin.parallel import run_tasks
 from validation.pages import PAGES, met_or_missed, table, write_page
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.model import ClusterModel
-from soft_sensors.granulation.parameters import (
+from soft_sensors.models.granulation.model import ClusterModel
+from soft_sensors.models.granulation.parameters import (
     PUBLISHED,
     REFERENCE,
     SMALL_FROM_UM,
@@ -16,9 +16,11 @@ from soft_sensors.granulation.parameters import (
     GranulationParameters,
 )
 from twin.config import ReactorConfig
+from twin.engine.estimates.sizes.operation import Operation
+from twin.engine.estimates.sizes.site import USUAL_SIEVES_UM
+from twin.engine.sludge import SludgeTracker
+from twin.lab import LabResult
 from twin.parallel import run_tasks
-from twin.sludge import LabResult, Operation, SludgeTracker
-from twin.sludge.site import USUAL_SIEVES_UM
 from validation.pages import met_or_missed, table, write_page
 
 SEEDS = (1, 2, 3, 4, 5)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from soft_sensors.settling import (
+from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,

@@ -7,16 +7,21 @@ import pandas as pd
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import LARGE_FROM_UM, REFERENCE, SCENARIOS, CycleConditions
-from soft_sensors.granulation.startup import lag_day
+from soft_sensors.models.granulation.parameters import (
+    LARGE_FROM_UM,
+    REFERENCE,
+    SCENARIOS,
+    CycleConditions,
+)
+from soft_sensors.models.granulation.startup import lag_day
 from soft_sensors.sizes import Ensemble, SectionalModel, SizeGrid, run_startup
 from soft_sensors.sizes.correction import WEIGHING_G_L
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
-from twin.sludge import LabResult
-from twin.sludge.history import History
-from twin.sludge.site import entry_of
-from twin.sludge.summary import band
+from twin.engine.estimates.sizes.log import SizeLog
+from twin.engine.estimates.sizes.site import entry_of
+from twin.engine.estimates.sizes.summary import band
+from twin.lab import LabResult
 from validation.granulation import cluster_runs
 from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page
 from validation.selection import CYCLES_PER_DAY, START_S, operation, start_up_reactor
@@ -87,7 +92,7 @@ def _convergence() -> str:
 def forecasts(days: Array, g_l: Array, cycle: CycleConditions, *, ramp: bool) -> list[Ensemble]:
     """The ensemble just before each analysis but the first."""
     reactor = start_up_reactor(list(g_l[0]), SIEVES_UM)
-    history = History(reactor)
+    history = SizeLog(reactor)
     results = [
         LabResult(
             reactor=reactor.name,

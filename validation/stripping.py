@@ -10,7 +10,7 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.parallel import run_tasks
 from twin.records import CycleRecord
-from twin.virtual_plant import PLANTS, CycleTruth
+from twin.simulation.virtual_plant import PLANTS, CycleTruth
 from validation.closed_loop import START_S, Outcome, Trial, operate
 from validation.fault_finding import faults_section
 from validation.kept import kept
@@ -25,17 +25,18 @@ FIXED_MIN = (3, 8, 14, 21, PLANT_MIN, 45)  # from the shortest to the longest th
 STATUSES = ("ok", "degraded", "unreachable", "fallback")
 PLANT_SOURCES = (
     "validation/closed_loop.py",
-    "twin/virtual_plant/*.py",
+    "twin/simulation/virtual_plant/*.py",
     "soft_sensors/water.py",
     *(
-        f"soft_sensors/{model}/*.py"
+        f"soft_sensors/**/{model}/*.py"
         for model in ("biokinetics", "granulation", "lanes", "settling")
     ),
 )
 TWIN_SOURCES = (
     "soft_sensors/spikes.py",
-    *(f"soft_sensors/{model}/*.py" for model in ("nitrogen", "sizes", "morphology")),
-    *(f"twin/{p}/*.py" for p in ("config", "signals", "cycles", "stripping", "sludge", "engine")),
+    *(f"soft_sensors/**/{model}/*.py" for model in ("nitrogen", "sizes", "morphology")),
+    "twin/config/*.py",
+    "twin/engine/**/*.py",
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from twin.parallel import run_tasks
-from twin.virtual_plant import PLANTS, PlantSpec, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
 from validation import dinxperlo_shape
 from validation.pages import table, write_page
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import accumulate
 from zoneinfo import ZoneInfo
 
-from connectors.intake import Reading
+from connectors.inbox import Reading
 from connectors.mqtt.settings import MqttSettings
 from connectors.samples import Quality
 from connectors.values import Unusable

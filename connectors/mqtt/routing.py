@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from connectors.intake import Intake, Reading
+from connectors.inbox import Inbox, Reading
 from connectors.mqtt.link import Message
 from connectors.mqtt.payloads import parse, reading_from
 from connectors.mqtt.settings import MqttSettings
@@ -16,7 +16,7 @@ UNKNOWN_AGE = "holds only a retained value of unknown age; waiting for a new one
 class Router:
     """One bad message costs that message, and one bad value that value."""
 
-    def __init__(self, settings: MqttSettings, intake: Intake) -> None:
+    def __init__(self, settings: MqttSettings, intake: Inbox) -> None:
         self._settings, self._intake = settings, intake
         self._paths: dict[str, dict[str, str | None]] = {}  # by topic, then by tag
         metrics: dict[tuple[str, str], dict[str, Key]] = {}

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 
-from connectors.intake import Intake
+from connectors.inbox import Inbox
 from connectors.live import Deliver, Probe, SourceStatus, Wanted
 from connectors.mqtt.link import Broker, Link, passing_client_id, stable_client_id
 from connectors.mqtt.routing import UNKNOWN_AGE, Router
@@ -26,7 +26,7 @@ class MqttSource:
     def __init__(self, settings: MqttSettings, wanted: Wanted) -> None:
         self._settings = settings
         self._broker = Broker(settings)
-        self._intake = Intake(settings.label, settings.kind, settings, wanted)
+        self._intake = Inbox(settings.label, settings.kind, settings, wanted)
         self._client_id = settings.client_id or stable_client_id(wanted.identity, settings.label)
         self._last_connected_s = self._intake.reached_s or -math.inf
         self._unqueued = False  # whether a message came at QoS 0, which no broker keeps for us
@@ -43,7 +43,7 @@ class MqttSource:
     async def probe(self, timeout_s: float = 5.0) -> Probe:
         """Listen under a name of our own until every tag has been heard, or time is up."""
         wanted = self._intake.wanted
-        intake = Intake(self._intake.name, self._intake.kind, self._settings, wanted)
+        intake = Inbox(self._intake.name, self._intake.kind, self._settings, wanted)
         router = Router(self._settings, intake)
         try:
             async with (

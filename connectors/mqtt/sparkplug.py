@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from connectors.intake import Intake, Reading
+from connectors.inbox import Inbox, Reading
 from connectors.mqtt.link import Message
 from connectors.mqtt.payloads import quality_of
 from connectors.mqtt.sparkplug_payload import Metric, Payload, decode, typed
@@ -18,7 +18,7 @@ Key = tuple[str | None, str]  # device, metric
 class EdgeNode:
     """Lives as long as one connection: aliases may change while we are away."""
 
-    def __init__(self, group: str, name: str, tags: Mapping[str, Key], intake: Intake) -> None:
+    def __init__(self, group: str, name: str, tags: Mapping[str, Key], intake: Inbox) -> None:
         self.topic_filter = f"{SPARKPLUG}/{group}/+/{name}/#"
         self.command_topic = f"{SPARKPLUG}/{group}/NCMD/{name}"
         self.tags = tags

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from asyncua import Client, ua
 
 from connectors.clock import EARLIEST_S
-from connectors.intake import Intake, Reading
+from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver
 from connectors.opcua.nodes import reading_of, seconds, status_text
 
@@ -55,7 +55,7 @@ async def read_page(
 class Refill:
     """One pass from where the journal ends up to the values found on connecting."""
 
-    def __init__(self, client: Client, intake: Intake, max_samples: int) -> None:
+    def __init__(self, client: Client, intake: Inbox, max_samples: int) -> None:
         self._client, self._intake, self._budget = client, intake, max_samples
         self._since_s = intake.reached_s
         self._loss: str | None = None

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from asyncua import Client, ua
 
 from connectors.clock import DataClock
-from connectors.intake import Reading
+from connectors.inbox import Reading
 from connectors.opcua.settings import NODE_ID, OpcUaSettings
 from connectors.samples import Quality
 

@@ -5,9 +5,9 @@ import time
 
 from asyncua import Client, ua
 
-from connectors.intake import Intake, Reading
+from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver, Probe, SourceStatus, Wanted
-from connectors.opcua.history import Refill
+from connectors.opcua.backfill import Refill
 from connectors.opcua.nodes import Resolver, read_values, reading_of, status_code
 from connectors.opcua.session import Connector
 from connectors.opcua.settings import OpcUaSettings
@@ -29,7 +29,7 @@ class OpcUaSource:
         self._settings = settings
         self._connector = Connector(settings)
         self._resolver = Resolver()
-        self._intake = Intake(settings.label, settings.kind, settings, wanted)
+        self._intake = Inbox(settings.label, settings.kind, settings, wanted)
 
     async def run(self, deliver: Deliver) -> None:
         """Read until cancelled."""
@@ -47,7 +47,7 @@ class OpcUaSource:
     async def probe(self, timeout_s: float = 5.0) -> Probe:
         """Log in and read each tag once."""
         wanted = self._intake.wanted
-        intake = Intake(self._intake.name, self._intake.kind, self._settings, wanted)
+        intake = Inbox(self._intake.name, self._intake.kind, self._settings, wanted)
         try:
             async with asyncio.timeout(timeout_s), self._connector.session() as client:
                 namespaces = await client.get_namespace_array()
@@ -72,7 +72,7 @@ class _Follower:
     """Follows the server for as long as one connection lasts."""
 
     def __init__(
-        self, client: Client, settings: OpcUaSettings, resolver: Resolver, intake: Intake
+        self, client: Client, settings: OpcUaSettings, resolver: Resolver, intake: Inbox
     ) -> None:
         self._client, self._settings, self._intake = client, settings, intake
         self._subscription = Subscription(client, settings, resolver, intake)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from asyncua import Client, ua
 
-from connectors.intake import Intake
+from connectors.inbox import Inbox
 from connectors.opcua.nodes import Resolver, in_requests, status_text
 from connectors.opcua.settings import OpcUaSettings
 from connectors.reconnect import LinkError
@@ -21,7 +21,7 @@ class Subscription:
     """Uses the bare services: whole answers, in order, and no recovery behind our back."""
 
     def __init__(
-        self, client: Client, settings: OpcUaSettings, resolver: Resolver, intake: Intake
+        self, client: Client, settings: OpcUaSettings, resolver: Resolver, intake: Inbox
     ) -> None:
         self._client, self._settings = client, settings
         self._resolver, self._intake = resolver, intake

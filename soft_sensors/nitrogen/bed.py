@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
+from soft_sensors.models.settling import Suspension, bed_height_m
 from soft_sensors.nitrogen.column import Column, StillPassage, stand
 from soft_sensors.nitrogen.ensemble import Members
-from soft_sensors.settling import Suspension, bed_height_m
 
 LAYERS = 32
 STILL_STEP_S = 120.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Sludge:
+class SizeClasses:
     """The estimated size classes."""
 
     diameters_um: Array
@@ -63,7 +63,7 @@ class Bed:
     """How one cycle's sludge settles, at the ensemble's mean height."""
 
     def __init__(
-        self, sludge: Sludge, members: Members, *, depth_m: float, temperature_c: float
+        self, sludge: SizeClasses, members: Members, *, depth_m: float, temperature_c: float
     ) -> None:
         self._depth_m = depth_m
         self._suspension = Suspension(

@@ -17,7 +17,7 @@ _AMPLE_NITRATE_MG_L = 1e5  # the published model does not run out
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Outcome:
+class ColumnProfiles:
     """Profiles as [layer, member], and the deficit by member."""
 
     depth_m: Array
@@ -34,7 +34,7 @@ def strip_and_feed(
     denitrification_mg_g_h: float,
     layers: int = 140,
     step_s: float = 5.0,
-) -> Outcome:
+) -> ColumnProfiles:
     """Run the experiment, for one member per temperature given."""
     temperatures_c = np.atleast_1d(np.asarray(temperature_c, dtype=np.float64))
     depth_m = layer_depths_m(DEPTH_M, layers)
@@ -61,7 +61,7 @@ def strip_and_feed(
         bed_top_m=bed_top_m,
         influent_nitrate_mg_l=_AMPLE_NITRATE_MG_L,
     )
-    return Outcome(
+    return ColumnProfiles(
         depth_m=depth_m,
         after_strip_mg_l=column.n2_mg_l,
         after_feed_mg_l=fed.column.n2_mg_l,

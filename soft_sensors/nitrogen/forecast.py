@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.bed import Bed, SizeClasses, Stillness
 from soft_sensors.nitrogen.column import Column, aerate
 from soft_sensors.nitrogen.ensemble import FeedDeficit, Members
+from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
-from twin.stripping.bed import Bed, Sludge, Stillness
-from twin.stripping.course import AERATED_STEP_S, dispersion_m2_s
-from twin.stripping.field import Frames
-from twin.stripping.knowledge import THETA
+from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, dispersion_m2_s
+from soft_sensors.nitrogen.priors import THETA
 
 STATE_FORMAT = 1  # stored with every cycle: a change of fields needs a new number and a migration
 CURVE_NODES = 8
@@ -30,13 +30,13 @@ class Played(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Prospect:
+class Forecast:
     """A self-contained forecast. Arrays are by member."""
 
     time_s: float
     column: Column
     members: Members
-    sludge: Sludge
+    sludge: SizeClasses
     temperature_c: float
     kla_o2_per_h: Array  # while stripping
     source_mg_l_h: Array  # of N₂, while stripping
@@ -125,7 +125,7 @@ class Prospect:
         parts: dict[str, Any] = {
             "column": Column(**state["column"] | profiles),
             "members": Members(**state["members"]),
-            "sludge": Sludge(**state["sludge"]),
+            "sludge": SizeClasses(**state["sludge"]),
         }
         return cls(**{name: value for name, value in state.items() if name != "format"} | parts)
 

@@ -7,10 +7,7 @@ from typing import Self
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.nitrogen.column import layer_depths_m
-from soft_sensors.nitrogen.gas import N2_IN_AIR, n2_saturation_mg_l
-from twin.stripping.bed import LAYERS
-from twin.views import NitrogenField
+from soft_sensors.nitrogen.bed import LAYERS
 
 FRAME_S = 300.0
 
@@ -38,21 +35,4 @@ class Frames:
             time_s[keep],
             np.concatenate([np.empty((0, LAYERS)), *(part.n2_mg_l for part in parts)])[keep],
             np.concatenate([np.empty(0), *(part.bed_height_m for part in parts)])[keep],
-        )
-
-    def view(
-        self, *, depth_m: float, temperature_c: float, forecast_from_s: float, next_feed_s: float
-    ) -> NitrogenField:
-        """As the page and the report take it."""
-        depths_m = layer_depths_m(depth_m, LAYERS)
-        saturation_mg_l = n2_saturation_mg_l(temperature_c, depths_m)
-        return NitrogenField(
-            time_s=self.time_s,
-            depth_m=depths_m,
-            n2_mg_l=self.n2_mg_l.astype(np.float32),
-            saturation_mg_l=saturation_mg_l,
-            air_equilibrium_mg_l=N2_IN_AIR * saturation_mg_l,
-            bed_top_m=depth_m - self.bed_height_m,
-            forecast_from_s=forecast_from_s,
-            next_feed_s=next_feed_s,
         )

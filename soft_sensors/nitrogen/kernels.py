@@ -44,7 +44,13 @@ def aerate_steps(
     mean_n2: Array,
     stripped: Array,
 ) -> None:
-    """Eq. 2.9 by backward Euler, one tridiagonal solve a step.
+    """Van Dijk's (2022) eq. 2.9 with a source, by backward Euler, one tridiagonal solve a step.
+
+        ∂c/∂t = D ∂²c/∂x² + kLa (f c*(x) − c) + r
+
+    c is dissolved N₂ at depth x, c* its saturation with pure N₂ (eq. 2.1 and 2.2), f the share of
+    N₂ in the bubbles, and r the N₂ formed. kLa is tenfold where c > c*. Nothing disperses through
+    the surface or the floor.
 
     By step and member: `transfer` is kLa × step, `mixing` is dispersion × step / layer², and
     `source` is mg/L gained. `stripped` gets the loss to the air, summed over layers.
@@ -115,7 +121,14 @@ def stand_steps(
     deficit: Array,
     ledger: Array,
 ) -> None:
-    """Eq. 2.12 with nitrate transported and used up, explicit, in as many parts as is stable.
+    """Van Dijk's (2022) eq. 2.12 with nitrate added, explicit, in as many parts as is stable.
+
+        ∂c/∂t = D ∂²c/∂x² + v ∂c/∂x + r        r = (q + q_in φ / (K_φ + φ)) X(x) n / (K_n + n)
+        ∂n/∂t = D ∂²n/∂x² + v ∂n/∂x − r
+        ∂φ/∂t = D ∂²φ/∂x² + v ∂φ/∂x
+
+    c is dissolved N₂ at depth x, n is nitrate, φ the share of influent, v the upflow and X the
+    solids. The deficit is c*(x) − c (eq. 2.10). Influent enters at the floor.
 
     `courant` is upflow × step / layer. `uptake` is mg per g of solids in a step: one row for any
     water, and one more for water that has influent mixed into it. The rows of `ledger` get, summed

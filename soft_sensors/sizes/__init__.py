@@ -3,15 +3,15 @@
 from soft_sensors.sizes.correction import with_analysis, with_mlss
 from soft_sensors.sizes.ensemble import Ensemble, Regime
 from soft_sensors.sizes.grid import SizeGrid
-from soft_sensors.sizes.lookahead import Aims, Choice, choose
+from soft_sensors.sizes.lookahead import Aims, PressureChoice, choose
 from soft_sensors.sizes.model import SectionalModel
 from soft_sensors.sizes.startup import run_startup
 from soft_sensors.sizes.state import Sludge, Traits
 
 __all__ = [
     "Aims",
-    "Choice",
     "Ensemble",
+    "PressureChoice",
     "Regime",
     "SectionalModel",
     "SizeGrid",

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array, inner, kernel
-from soft_sensors.granulation.parameters import GranulationParameters
-from soft_sensors.granulation.uptake import uptake_mg_l_s
 from soft_sensors.lanes import LaneArray, Lanes
-from soft_sensors.settling import hindrance, particle_gap_um, settling_properties
+from soft_sensors.models.granulation.parameters import GranulationParameters
+from soft_sensors.models.granulation.uptake import uptake_mg_l_s
+from soft_sensors.models.settling import hindrance, particle_gap_um, settling_properties
 from soft_sensors.sizes.grid import SizeGrid, ln_volume
 
 # Closest where a particle first outruns the flocs, which decides the length of the lag phase.

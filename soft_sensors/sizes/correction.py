@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
+from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
 from soft_sensors.sizes.ensemble import COLUMN, MODEL, UNKNOWNS, Ensemble
 from soft_sensors.sizes.state import Sludge
 

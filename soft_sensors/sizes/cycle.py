@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array, inner, kernel
-from soft_sensors.granulation.parameters import SMALL_FROM_UM
 from soft_sensors.lanes import (
     ZERO,
     LaneArray,
@@ -22,8 +21,9 @@ from soft_sensors.lanes import (
     where,
     zeros,
 )
+from soft_sensors.models.granulation.parameters import SMALL_FROM_UM
 from soft_sensors.sizes.classes import CLASS_UM, CLASSES, Tables, gather, scattered
-from soft_sensors.sizes.feeding import Batch, feed
+from soft_sensors.sizes.feeding import Hydraulics, feed
 from soft_sensors.sizes.population import TINY_G_L, break_up, grow
 from soft_sensors.sizes.state import Meals, Sludge, Traits, Wasting
 from soft_sensors.sizes.substrate import MET, STORED, VARIANCE
@@ -59,7 +59,7 @@ def _velocities(m_h: Array, diameter_um: Array, traits: Traits, b: int, own_m_h:
 
 @kernel
 def feed_all(
-    g_l: Array, traits: Traits, step: Step, batch: Batch, tables: Tables
+    g_l: Array, traits: Traits, step: Step, batch: Hydraulics, tables: Tables
 ) -> tuple[Array, Array, Array]:
     """The fields of `Meals`."""
     members, sections = g_l.shape
@@ -90,7 +90,7 @@ def advance_all(
     meals: Meals,
     wasting: Wasting,
     step: Step,
-    batch: Batch,
+    batch: Hydraulics,
     tables: Tables,
 ) -> tuple[Array, Array, Array, Array]:
     """Change `sludge` in place, and return the fields of `Account`."""
@@ -142,7 +142,7 @@ def _select(
     b: int,
     wasting: Wasting,
     cycles: float,
-    batch: Batch,
+    batch: Hydraulics,
     tables: Tables,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Waste selectively.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import SMALL_FROM_UM, CycleConditions
+from soft_sensors.models.granulation.parameters import SMALL_FROM_UM, CycleConditions
 from soft_sensors.sizes.grid import ln_volume
 from soft_sensors.sizes.model import SectionalModel
 from soft_sensors.sizes.state import Meals, Sludge, Traits, Wasting, pick

@@ -18,7 +18,7 @@ _STRETCH = 14.0  # the top layer over the lowest, whose upwinding disperses abou
 _LONGEST_SETTLING_H = 1.5  # after which nothing changes that feeding would notice
 
 
-class Batch(NamedTuple):
+class Hydraulics(NamedTuple):
     """The hydraulics of one cycle, and how finely to follow them."""
 
     depth_m: float
@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
 @inner
 def feed(
-    class_g_l: LaneArray, class_m_h: LaneArray, gfs_mg_l: Lanes, batch: Batch, tables: Tables
+    class_g_l: LaneArray, class_m_h: LaneArray, gfs_mg_l: Lanes, batch: Hydraulics, tables: Tables
 ) -> tuple[LaneArray, Lanes]:
     """What each class stores, and the height of the bed when feeding starts.
 

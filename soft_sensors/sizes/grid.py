@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import SMALL_FROM_UM
+from soft_sensors.models.granulation.parameters import SMALL_FROM_UM
 
 SMALLEST_UM = 100.0  # a new floc: van Dijk (2022), §5.2.2
 LARGEST_UM = 6500.0  # eq. 5.16 breaks anything long before this

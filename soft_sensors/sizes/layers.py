@@ -8,7 +8,7 @@ import math
 
 from soft_sensors.compiled import Array, inner
 from soft_sensors.lanes import ZERO, LaneArray, Lanes, anywhere, interpolate_rows, where
-from soft_sensors.settling.column import BED_SHARE
+from soft_sensors.models.settling.column import BED_SHARE
 from soft_sensors.sizes.classes import CLASSES, MEAN_NODES, MEAN_STEP, SOLIDS_NODES, SOLIDS_STEP
 
 SOLIDS_M, ROW, WATER_M, OUTFLOW_M, GFS_G_M2 = range(5)  # rows of `by_layer`

@@ -44,7 +44,7 @@ class Aims:
     horizon_d: float
 
 
-class Course(NamedTuple):
+class Projection(NamedTuple):
     """Runs ahead. Arrays are [time, run], but `day` and `mixed_d`, which is [run]."""
 
     day: Array
@@ -57,7 +57,7 @@ class Course(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Choice:
+class PressureChoice:
     """The best safe candidate, and what every member expects of it."""
 
     goal_m_h: float  # the selection pressure to move towards, at the allowed step
@@ -66,7 +66,7 @@ class Choice:
     thinning: bool  # MLSS is lowered because granules are too large
     safe: bool  # false: every candidate risks wash-out, and this one least
     held_back: bool  # a better candidate was dropped for its risk of wash-out
-    course: Course
+    course: Projection
 
 
 class _Verdict(NamedTuple):
@@ -79,7 +79,9 @@ class _Verdict(NamedTuple):
     oversized: bool
 
 
-def choose(ensemble: Ensemble, regime: Regime, aims: Aims, *, outgrowth: float = 1.0) -> Choice:
+def choose(
+    ensemble: Ensemble, regime: Regime, aims: Aims, *, outgrowth: float = 1.0
+) -> PressureChoice:
     """The candidate that comes closest to `aims` without risking the bed.
 
     With `outgrowth` below 1 it must also be safe if granules settle that much slower.
@@ -100,7 +102,7 @@ def choose(ensemble: Ensemble, regime: Regime, aims: Aims, *, outgrowth: float =
         course, risk_g_l = trial.check(best.goal)
     own_choices = np.argmin([verdict.costs for verdict in verdicts], axis=0)
     low_m_h, high_m_h = np.quantile([verdicts[at].goal[0] for at in own_choices], [0.05, 0.95])
-    return Choice(
+    return PressureChoice(
         goal_m_h=best.goal[0],
         low_m_h=round(float(low_m_h), 2),
         high_m_h=round(float(high_m_h), 2),
@@ -115,7 +117,7 @@ def _rank(verdict: _Verdict) -> tuple[float, float]:
     return verdict.risk_g_l, verdict.cost
 
 
-def hold(ensemble: Ensemble, regime: Regime, aims: Aims) -> Course:
+def hold(ensemble: Ensemble, regime: Regime, aims: Aims) -> Projection:
     """What every member expects at the present selection pressure."""
     goal = regime.conditions.selection_pressure_m_h, aims.mlss_g_l
     return _Trial(ensemble, regime, aims, 1.0).check(goal)[0]
@@ -164,7 +166,7 @@ class _Trial:
         oversized = mean_beds[2, -1] > aims.oversize_share * aims.mlss_g_l
         return list(map(_Verdict, goals, worst_g_l, cost, costs, oversized))
 
-    def check(self, goal: tuple[float, float]) -> tuple[Course, float]:
+    def check(self, goal: tuple[float, float]) -> tuple[Projection, float]:
         """Every member under one goal, and the worst risk."""
         everyone = np.arange(len(self.ensemble.logs))
         course, risks = self._run_checked(everyone, np.tile(goal, (everyone.size, 1)))
@@ -175,7 +177,7 @@ class _Trial:
         order = np.argsort(self.ensemble.traits.settling)
         return order[np.linspace(0, order.size - 1, _SCOUTS).round().astype(np.intp)]
 
-    def _run_checked(self, members: NDArray[np.intp], goals: Array) -> tuple[Course, Array]:
+    def _run_checked(self, members: NDArray[np.intp], goals: Array) -> tuple[Projection, Array]:
         course = self._run(members, goals, 1.0)
         risks = self._shortfall_g_l(course, goals)
         if self.outgrowth < 1:
@@ -183,7 +185,7 @@ class _Trial:
             risks = np.maximum(risks, self._shortfall_g_l(slower, goals))
         return course, risks
 
-    def _shortfall_g_l(self, course: Course, goals: Array) -> Array:
+    def _shortfall_g_l(self, course: Projection, goals: Array) -> Array:
         """By run: how far, on average, the bed lies below what counts as washed out."""
         least_g_l = np.minimum(self.aims.min_mlss_g_l, _KEPT_MLSS * course.mlss_g_l[0])
         wanted_g_l = np.minimum(course.granules_g_l[0], self.aims.granule_share * goals[:, 1])
@@ -192,7 +194,7 @@ class _Trial:
         shortfall_g_l = np.maximum(least_g_l - course.mlss_g_l, 0) + np.maximum(lost_g_l, 0)
         return np.asarray(shortfall_g_l.mean(axis=0))
 
-    def _run(self, members: NDArray[np.intp], goals: Array, outgrowth: float) -> Course:
+    def _run(self, members: NDArray[np.intp], goals: Array, outgrowth: float) -> Projection:
         aims, regime = self.aims, self.regime
         sludge, meals = pick(self.ensemble.sludge, members), pick(self.ensemble.meals, members)
         traits = pick(self.ensemble.traits, members)
@@ -231,4 +233,4 @@ class _Trial:
             series[4, step + 1] = series[4, step] + account.selected_g_l[:, 1]
             if step < first:
                 mixed_d += account.mixed_g_l / mlss_g_l / day[first]
-        return Course(day, series[0], series[1], series[2], series[3], series[4], mixed_d)
+        return Projection(day, series[0], series[1], series[2], series[3], series[4], mixed_d)

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soft_sensors.granulation.parameters import PUBLISHED, CycleConditions, GranulationParameters
+from soft_sensors.models.granulation.parameters import (
+    PUBLISHED,
+    CycleConditions,
+    GranulationParameters,
+)
 from soft_sensors.sizes.classes import Tables, tables
 from soft_sensors.sizes.cycle import Step, advance_all, feed_all
-from soft_sensors.sizes.feeding import MIXED, PLUG_FLOW, UNSELECTIVE, Batch
+from soft_sensors.sizes.feeding import MIXED, PLUG_FLOW, UNSELECTIVE, Hydraulics
 from soft_sensors.sizes.grid import SizeGrid
-from soft_sensors.sizes.state import Account, Meals, Sludge, Traits, Wasting
+from soft_sensors.sizes.state import MassLedger, Meals, Sludge, Traits, Wasting
 
 MAX_CYCLES = 8  # in one step; beyond it, wasting and hindrance start to chase each other
 _FEEDING = {"plug-flow": PLUG_FLOW, "mixed": MIXED, "unselective": UNSELECTIVE}
@@ -45,7 +49,7 @@ class SectionalModel:
         cycles: float = 1.0,
         meals: Meals | None = None,
         wasting: Wasting | None = None,
-    ) -> tuple[Sludge, Account]:
+    ) -> tuple[Sludge, MassLedger]:
         """Waste selectively, feed, grow, break and waste mixed, for one or a few cycles.
 
         `meals` saves solving the feeding again. `wasting` replaces the selection pressure, the
@@ -64,7 +68,7 @@ class SectionalModel:
         step = self._step(conditions, cycles, cycles * cycle_h / 24)
         after = Sludge(sludge.g_l.copy(), sludge.age_d.copy())
         account = advance_all(after, traits, meals, wasting, step, *self._setting(conditions))
-        return after, Account(*account)
+        return after, MassLedger(*account)
 
     def _check(self, sludge: Sludge, *by_member: np.ndarray) -> None:
         shape = (len(sludge.g_l), self.grid.diameters_um.size)
@@ -73,8 +77,8 @@ class SectionalModel:
         if any(len(array) != shape[0] for array in by_member):
             raise ValueError(f"give one value for each of the {shape[0]} members")
 
-    def _setting(self, conditions: CycleConditions) -> tuple[Batch, Tables]:
-        batch = Batch(
+    def _setting(self, conditions: CycleConditions) -> tuple[Hydraulics, Tables]:
+        batch = Hydraulics(
             depth_m=float(conditions.depth_m),
             exchange_ratio=float(conditions.exchange_ratio),
             feed_h=conditions.feed_min / 60,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import Scenario
+from soft_sensors.models.granulation.parameters import Scenario
 from soft_sensors.sizes.grid import ln_volume
 from soft_sensors.sizes.model import SectionalModel
 from soft_sensors.sizes.state import Sludge, Traits

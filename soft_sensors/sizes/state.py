@@ -48,7 +48,7 @@ class Meals(NamedTuple):
     bed_height_m: Array  # on coarse layers: good for differences between members only
 
 
-class Account(NamedTuple):
+class MassLedger(NamedTuple):
     """What happened in a step. Masses are totals over the step."""
 
     grown_g_l: Array

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from connectors import intake as intake_module
-from connectors.intake import Intake, Reading
+from connectors import inbox as inbox_module
+from connectors.inbox import Inbox, Reading
 from connectors.samples import Quality, Sample
 from connectors.source_settings import CommonSourceSettings
 from tests.connectors.running import NOVEMBER_2017_S as OLD_S
@@ -16,7 +16,7 @@ YEAR_2000_S, YEAR_2012_S = 946_684_800.0, 1_325_376_000.0
 
 
 def intake_with(stamps=(), **keys):
-    intake = Intake("plc", "test", CommonSourceSettings(**keys), wanted("a", "b"))
+    intake = Inbox("plc", "test", CommonSourceSettings(**keys), wanted("a", "b"))
     for stamp_s in stamps:
         intake.change(Reading("a", 1, stamp_s))
     return intake
@@ -65,7 +65,7 @@ def test_substituted_stamps_do_not_drift_from_the_wall_clock(monkeypatch):
 
 def test_a_failure_that_is_sent_again_after_a_restart_keeps_its_stamp():
     resumed = wanted("a", resume_from_s=OLD_S + 60)
-    intake = Intake("plc", "test", CommonSourceSettings(), resumed)
+    intake = Inbox("plc", "test", CommonSourceSettings(), resumed)
     intake.change(Reading("a", 1, OLD_S, Quality.BAD))
     intake.change(Reading("a", 1, OLD_S + 1, Quality.BAD))
     assert [sample.time_s for sample in intake.pending] == [OLD_S, OLD_S + 1]
@@ -100,7 +100,7 @@ def test_a_value_overtaken_by_its_keep_alive_is_confirmed_at_once():
 
 
 def test_samples_are_offered_again_until_the_journal_takes_them(monkeypatch):
-    monkeypatch.setattr(intake_module, "REDELIVER_S", 0)
+    monkeypatch.setattr(inbox_module, "REDELIVER_S", 0)
     intake, offered = intake_with([OLD_S]), []
 
     async def deliver(batch):

@@ -48,12 +48,12 @@ def demo(
         raise InputError("--speed, --history-days: give a number")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the service takes over
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        from twin.demo.scenario import Scenario, dry_seed
-        from twin.demo.show import show
+        from twin.simulation.demo.scenario import DemoPlant, dry_seed
+        from twin.simulation.demo.show import show
 
         log_to_stderr(logging.WARNING)
         opens_s = time.time() // 60 * 60
         seed = dry_seed(opens_s) if seed is None else seed
-        scenario = Scenario(reactors=names, seed=seed, history_days=history_days, opens_s=opens_s)
+        scenario = DemoPlant(reactors=names, seed=seed, history_days=history_days, opens_s=opens_s)
         folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="twin-demo-")))
         show(scenario, folder, port=port, speed=speed, say=typer.echo)

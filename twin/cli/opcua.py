@@ -128,7 +128,7 @@ def _configured(path: Path, name: str | None) -> "OpcUaSettings":
     from pydantic import BaseModel
 
     from twin.config.loading import load_toml
-    from twin.config.plant import SourceSettings
+    from twin.config.root import SourceSettings
 
     class Sources(BaseModel):
         sources: tuple[SourceSettings, ...] = ()

@@ -170,12 +170,12 @@ def replay(
     from twin.config import load_config
     from twin.replay.inspection import with_overrides
     from twin.replay.progress import progress_bar
-    from twin.replay.request import Request
+    from twin.replay.request import ReplayOptions
     from twin.replay.run import replay_plants
     from twin.replay.scenarios import parse_what_if
 
     plants = [load_config(path) for path in config]
-    request = Request(
+    request = ReplayOptions(
         plants=[p.model_copy(update={"files": with_overrides(p.files, overrides)}) for p in plants],
         out=out,
         files=files or [],

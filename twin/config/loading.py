@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from connectors.errors import InputError
-from twin.config.plant import Config
+from twin.config.root import Config
 
 MAX_BYTES = 1_000_000
 MAX_PROBLEMS_SHOWN = 8

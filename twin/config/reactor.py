@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from connectors.settings import Settings
+from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SelectionConfig, SludgeConfig
-from twin.signals.catalogue import PHASE, PHASES, SIGNALS
 
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Tag = Annotated[str, Field(min_length=1, max_length=1000)]

@@ -9,12 +9,12 @@ import numpy as np
 
 from connectors.samples import SampleBlock
 from twin.config import Config
-from twin.cycles.tracker import LONGEST_CYCLE_S
-from twin.engine.reactor import ReactorEngine
-from twin.engine.sisters import SisterWatch, in_order, settled_s
+from twin.engine.cycles.tracker import LONGEST_CYCLE_S
+from twin.engine.reactor_engine import ReactorEngine
+from twin.engine.recording.sisters import SisterWatch, in_order, settled_s
+from twin.lab import LabResult
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord, Record
-from twin.sludge import LabResult
 from twin.views import Snapshot
 
 

@@ -2,26 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Self
 
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
+from soft_sensors.nitrogen.calibration import Calibration
 from twin.config import Config
-from twin.cycles.cycle import SETTLING
-from twin.cycles.phases import LOST, PhaseReader
-from twin.cycles.recent import Recent
-from twin.cycles.tracker import CycleTracker, Event
-from twin.engine.draft import Draft
-from twin.engine.observer import REFRESH_S, Observer
-from twin.engine.recorder import Recorder
+from twin.config.signals import SIGNALS
+from twin.engine.advice.issuing import REFRESH_S
+from twin.engine.cycles.cycle import SETTLING
+from twin.engine.cycles.phases import LOST, PhaseReader
+from twin.engine.cycles.tracker import CycleTracker, Event
+from twin.engine.memory import Memory
+from twin.engine.signals.intake import Intake
+from twin.engine.sludge import SludgeTracker
 from twin.engine.snapshot import take_snapshot
+from twin.engine.steps import Steps
+from twin.lab import LabResult
 from twin.packing import pack, unpack
 from twin.records import Record
-from twin.signals.catalogue import SIGNALS
-from twin.signals.intake import Intake
-from twin.sludge import LabResult, SludgeTracker
-from twin.stripping.knowledge import Knowledge
 from twin.views import Snapshot
 
 CHECKPOINT_FORMAT = 1
@@ -47,8 +47,9 @@ class ReactorEngine:
         self._phases = PhaseReader()
         self._has_settle_code = any(phase in coded for phase in SETTLING)
         self._tracker = CycleTracker(has_settle_code=self._has_settle_code)
-        self._observer = Observer(settings)
-        self._recorder = Recorder(config, self._observer, live=live, details=details)
+        self._memory = Memory(reactor=settings, sludge=SludgeTracker(settings))
+        gwp = config.plant.n2o_gwp
+        self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
         self._refreshed_s = -math.inf
 
     def push(self, block: SampleBlock) -> None:
@@ -60,9 +61,9 @@ class ReactorEngine:
         if time_s <= self._intake.released_s:
             return []
         series = self._intake.release(time_s)
-        history, tracker, records = self._observer.history, self._tracker, list[Record]()
+        samples, tracker, records = self._memory.samples, self._tracker, list[Record]()
         for name in series.keys() & SIGNALS.keys():
-            history.extend(name, series[name])
+            samples.extend(name, series[name])
         for reading_s, phase in self._phases.read(series, time_s, self._silence_s):
             if phase == tracker.phase:
                 continue
@@ -72,7 +73,7 @@ class ReactorEngine:
             records += self._handle(events)
         records += self._keep_time(time_s)
         cycle = tracker.cycle
-        history.forget_before((self._observer.needed_from_s(cycle) if cycle else time_s) - 60)
+        samples.forget_before((self._memory.needed_from_s(cycle) if cycle else time_s) - 60)
         return records
 
     def finish(self) -> list[Record]:
@@ -82,37 +83,31 @@ class ReactorEngine:
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All of this reactor's lab results, as they now stand."""
-        self._observer.sludge.set_lab(results)
+        self._memory.sludge.set_lab(results)
 
     def reset_learning(self) -> None:
         """Return to the configured constants."""
-        self._observer.sensor.knowledge = Knowledge()
+        self._memory.calibration = Calibration()
 
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""
         self._tracker = CycleTracker(has_settle_code=self._has_settle_code)
-        self._recorder.draft, self._recorder.previous = Draft(), None
-        self._observer.sensor.next_cycle(follows_on=False)
+        self._steps.lose_thread()
 
     def snapshot(self) -> Snapshot:
         """The reactor as far as the engine has come."""
         now_s = self._intake.released_s
-        return take_snapshot(self._observer, self._recorder, self._tracker, self._intake, now_s)
+        return take_snapshot(self._memory, self._tracker, self._intake, now_s)
 
     def checkpoint(self) -> bytes:
         """Everything needed to continue exactly, waiting samples included."""
-        observer = self._observer
         return pack(
             {
                 "format": CHECKPOINT_FORMAT,
                 "intake": self._intake.state(),
                 "phases": asdict(self._phases),
                 "tracker": self._tracker.state(),
-                "history": observer.history.state(),
-                "recent": observer.recent.series,
-                "sensor": observer.sensor.state(),
-                "sludge": observer.sludge.state(),
-                "recorder": self._recorder.state(),
+                **self._memory.state(),
                 "refreshed_s": self._refreshed_s,
             }
         )
@@ -134,20 +129,23 @@ class ReactorEngine:
                 f"the checkpoint of {reactor} was written by a later nereda-twin; upgrade this one"
             )
         engine = cls(config, reactor, live=live, details=details)
-        observer = engine._observer
         engine._intake.load(state["intake"])
         engine._phases = PhaseReader(**state["phases"])
         engine._tracker.load(state["tracker"])
-        observer.history.load(state["history"])
-        observer.recent = Recent(state["recent"])
-        observer.sensor.load(state["sensor"])
-        observer.sludge = SludgeTracker.restore(observer.reactor, state["sludge"])
-        engine._recorder.load(state["recorder"])
+        engine._memory = Memory.restore(config.reactor(reactor), state)
+        engine._steps = replace(engine._steps, memory=engine._memory)
         engine._refreshed_s = state["refreshed_s"]
         return engine
 
     def _handle(self, events: Iterator[Event]) -> list[Record]:
-        return [record for event in events for record in self._recorder.handle(event)]
+        steps = self._steps
+        moments = {
+            "fed": steps.fed,
+            "stripping": steps.stripping,
+            "settling": steps.settling,
+            "ended": steps.ended,
+        }
+        return [record for e in events for record in moments[e.kind](e.cycle, e.time_s)]
 
     def _keep_time(self, until_s: float) -> list[Record]:
         """Do what falls due without any change of phase."""
@@ -155,7 +153,7 @@ class ReactorEngine:
         while tracker.cycle and min(self._next_refresh_s(), tracker.deadline_s()) <= until_s:
             if (refresh_s := self._next_refresh_s()) < tracker.deadline_s():
                 self._refreshed_s = refresh_s
-                records.append(self._recorder.refresh(tracker.cycle, refresh_s))
+                records += self._steps.reacting(tracker.cycle, refresh_s)
             else:
                 records += self._handle(tracker.expire())
         return records

@@ -1,31 +1,18 @@
-"""One reactor's sludge from cycle to cycle. No clock and no I/O."""
+"""The sludge's own way through a cycle: estimate the sizes, look ahead, advise on wasting."""
 
-import math
-import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from statistics import fmean
 from typing import Any, Self
 
-import numpy as np
-
-from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from soft_sensors.sizes import Ensemble
-from soft_sensors.sizes.ensemble import MODEL
-from soft_sensors.sizes.grid import resolved
 from twin.config import ReactorConfig
+from twin.engine.advice.selection import advise, conditions
+from twin.engine.advice.strategy import Strategy, look_ahead
+from twin.engine.estimates.sizes.estimator import SizeEstimate, SizeEstimator
+from twin.engine.estimates.sizes.operation import Operation
+from twin.lab import LabResult
 from twin.records import Advice, Value
-from twin.sludge import morphology, site, summary
-from twin.sludge.advice import Evidence, advise, conditions
-from twin.sludge.history import REWIND_D, History, analysis_of
-from twin.sludge.lab import LabResult
-from twin.sludge.operation import Operation
-from twin.sludge.plan import Plan
-from twin.views import Condition, LabPoint, SizeView
-
-_LONGEST_GAP_D = 365.0  # after a longer silence the twin starts afresh
-_USUAL_TN_CYCLES = 120  # about a month
+from twin.views import Condition, SizeView
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -39,212 +26,59 @@ class SludgeReport:
     assumed: list[str]
 
 
-@dataclass(slots=True)
-class _Memory:
-    """What is carried from cycle to cycle and never rewound."""
-
-    started_s: float = 0.0
-    probed_s: float = 0.0  # when the solids probe last gave a value
-    usual_tn_mg_l: float | None = None
-    tn_cycles: int = 0
-    assumed: Sequence[str] = ()
-    pressure_measured: bool = False
-
-
 class SludgeTracker:
-    """Follows the sizes through cycles and lab results, and advises on wasting."""
+    """One reactor's size estimate, and the strategy that stands."""
 
     def __init__(self, reactor: ReactorConfig) -> None:
         self._reactor = reactor
-        self._settings = zlib.crc32(repr((reactor.sludge, reactor.selection)).encode())
-        self._lab: tuple[LabResult, ...] = ()
-        self._begin()
-
-    def _begin(self) -> None:
-        self._history = History(self._reactor)
-        self._memory, self._watch = _Memory(), morphology.Watch()
-        self._plan: Plan | None = None
-        self._shown: tuple[list[LabResult], SludgeReport] | None = None
+        self._sizes = SizeEstimator(reactor)
+        self._strategy: Strategy | None = None
+        self._shown: tuple[SizeEstimate, SludgeReport] | None = None
 
     def advance(self, operation: Operation) -> SludgeReport:
         """Run one cycle, and any that were missed since the last."""
-        if entries := self._history.entries:
-            silence_d = (operation.time_s - entries[-1].time_s) / DAY_S
-            if silence_d <= 0:
-                raise ValueError("cycles must be given in the order in which they settle")
-            if silence_d > _LONGEST_GAP_D:
-                self._begin()
-        self._remember(operation)
-        entry = site.entry_of(operation, self._reactor, self._memory.usual_tn_mg_l)
-        known = self._known(operation.time_s)
-        self._history.append(entry)
-        self._history.use(known)
-        ensemble = self._history.present()
-        self._history.trim()
-        rt = morphology.granule_rt(ensemble.sludge.g_l.mean(axis=0), self._history.substrate_mg_l)
-        self._watch = self._watch.after(rt, entry.cycle_h / 24)
-        report, self._plan = self._describe(self._history, ensemble, known)
-        self._shown = known, report
-        return report
+        estimate = self._sizes.advance(operation)
+        standing = None if estimate.first else self._strategy
+        self._strategy = look_ahead(self._reactor, estimate, standing)
+        return self._show(estimate, self._strategy)
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All current results. Each counts at its sampling time, once it has been reported."""
-        own = {r.sampled_s: r for r in results if r.reactor == self._reactor.name}
-        self._lab = tuple(own[sampled_s] for sampled_s in sorted(own))
+        self._sizes.set_lab(results)
 
     def report(self, now_s: float | None = None) -> SludgeReport | None:
         """The present estimate, with the results known by `now_s` or by the next cycle."""
-        if not self._history.entries:
+        if (estimate := self._sizes.present(now_s)) is None:
             return None
-        last = self._history.entries[-1]
-        known = self._known(max(now_s or 0.0, last.time_s + 3600 * last.cycle_h))
-        if self._shown is None or self._shown[0] != known:
-            history = self._history.fork()
-            history.use(known)
-            self._shown = known, self._describe(history, history.present(), known)[0]
-        return self._shown[1]
+        if self._shown and self._shown[0] is estimate:
+            return self._shown[1]
+        return self._show(estimate, look_ahead(self._reactor, estimate, self._strategy))
 
     def classes(self) -> tuple[Array, Array]:
         """Diameters [µm] and mean masses [g/L] of a few classes, as of the last cycle."""
-        if self._history.entries:
-            return summary.settling_classes(self._history.present().sludge.g_l.mean(axis=0))
-        reactor = self._reactor
-        configured = site.configured_analysis(reactor)
-        sieves_um, g_l = configured or site.guessed_analysis(reactor.sludge.mlss_g_l)
-        shape = MODEL.grid.shape(sieves_um, np.ones(1))
-        return summary.settling_classes(MODEL.grid.rescale(shape, sieves_um, np.array([g_l]))[0])
+        return self._sizes.classes()
 
     def state(self) -> dict[str, Any]:
-        """Everything, for `twin.packing`. Of the results too old to rewind to, only the last."""
-        earliest_s = self._history.earliest_s if self._history.entries else -math.inf
-        old = [result for result in self._lab if result.sampled_s < earliest_s]
-        sieved = [result for result in old[:-1] if analysis_of(result)]
-        kept = [*sieved[-1:], *old[-1:], *self._lab[len(old) :]]
-        return {
-            "history": self._history.state(),
-            "memory": asdict(self._memory),
-            "watch": list(self._watch),
-            "plan": self._plan and asdict(self._plan),
-            "lab": [result.to_dict() for result in kept],
-        }
+        """Everything, for `twin.packing`."""
+        return self._sizes.state() | {"plan": self._strategy and asdict(self._strategy)}
 
     @classmethod
     def restore(cls, reactor: ReactorConfig, state: dict[str, Any]) -> Self:
         """The tracker that `state` described. Changed settings apply from the next cycle."""
         tracker = cls(reactor)
-        tracker._history = History.restore(reactor, state["history"])
-        tracker._memory = _Memory(**state["memory"])
-        tracker._watch = morphology.Watch(*state["watch"])
-        tracker._plan = state["plan"] and Plan(**state["plan"])
-        tracker._lab = tuple(map(LabResult.from_dict, state["lab"]))
+        tracker._sizes = SizeEstimator.restore(reactor, state)
+        tracker._strategy = state["plan"] and Strategy(**state["plan"])
         return tracker
 
-    def _known(self, time_s: float) -> list[LabResult]:
-        return [result for result in self._lab if result.known_s <= time_s]
-
-    def _remember(self, operation: Operation) -> None:
-        memory, tn_mg_l = self._memory, operation.tn_in_mg_l
-        if not self._history.entries:
-            memory.started_s = operation.time_s
-        if operation.solids_g_l:
-            memory.probed_s = operation.time_s
-        if tn_mg_l and 0 < tn_mg_l < math.inf:
-            memory.tn_cycles = min(memory.tn_cycles + 1, _USUAL_TN_CYCLES)
-            usual_mg_l = memory.usual_tn_mg_l or tn_mg_l
-            memory.usual_tn_mg_l = usual_mg_l + (tn_mg_l - usual_mg_l) / memory.tn_cycles
-        memory.assumed = operation.assumed
-        memory.pressure_measured = operation.selection_pressure_m_h is not None
-
-    def _describe(
-        self, history: History, ensemble: Ensemble, known: list[LabResult]
-    ) -> tuple[SludgeReport, Plan]:
-        now, warning = history.entries[-1], self._watch.warning
-        oldest_s = self._memory.started_s - REWIND_D * DAY_S
-        counted = [result for result in known if result.sampled_s >= oldest_s]
-        sieved = next((result for result in reversed(counted) if analysis_of(result)), None)
-        evidence = self._evidence(now.time_s, counted, sieved)
-        plan = self._planned(history, ensemble, evidence, sieved)
-        last_day = history.last_day()
-        advice, advised = advise(self._reactor, plan, last_day, evidence, outgrowths=warning)
-        mean_g_l, substrate_mg_l = ensemble.sludge.g_l.mean(axis=0), history.substrate_mg_l
-        rt = morphology.granule_rt(mean_g_l, substrate_mg_l)
-        sieves_um = self._sieves_um(sieved)
-        masses, ages = summary.by_class(ensemble, sieves_um)
+    def _show(self, estimate: SizeEstimate, strategy: Strategy) -> SludgeReport:
+        evidence, last_day, outgrowths = estimate.evidence, estimate.last_day, estimate.outgrowths
+        advice, advised = advise(self._reactor, strategy, last_day, evidence, outgrowths=outgrowths)
         report = SludgeReport(
-            values=summary.estimates(ensemble, site.regime_of(now, self._reactor))
-            | advised
-            | {"rt_modulus": rt, "morphology_warning": warning if warning or rt else None},
+            values=estimate.values | advised,
             advice=advice,
-            view=SizeView(
-                from_um=[0.0, *sieves_um],
-                g_l=masses,
-                age_d=ages,
-                rt_modulus=morphology.rt_by_class(mean_g_l, substrate_mg_l, sieves_um),
-                outlook=plan.outlook(now.time_s),
-                lab=_lab_point(counted[-1]) if counted else None,
-            ),
-            conditions=conditions(plan, evidence, outgrowths=warning),
-            assumed=self._assumed(now, evidence),
+            view=estimate.view | {"outlook": strategy.outlook(last_day[-1].time_s)},
+            conditions=conditions(strategy, evidence, outgrowths=outgrowths),
+            assumed=estimate.assumed,
         )
-        return report, plan
-
-    def _evidence(
-        self, time_s: float, counted: list[LabResult], sieved: LabResult | None
-    ) -> Evidence:
-        memory = self._memory
-        measured_s = max(counted[-1].sampled_s if counted else memory.started_s, memory.probed_s)
-        return Evidence(
-            sieved=sieved is not None,
-            sizes_given=bool(sieved or site.configured_analysis(self._reactor)),
-            sieve_age_d=(time_s - (sieved.sampled_s if sieved else memory.started_s)) / DAY_S,
-            measured_age_d=(time_s - measured_s) / DAY_S,
-            valid_d=self._reactor.selection.lab_valid_d,
-            assumed=tuple(memory.assumed),
-        )
-
-    def _planned(
-        self, history: History, ensemble: Ensemble, evidence: Evidence, sieved: LabResult | None
-    ) -> Plan:
-        usual, warning = history.typical(7), self._watch.warning
-        analysis = sieved and (sieved.sampled_s, sieved.g_l)
-        basis = repr((self._settings, analysis, warning, evidence.blind))
-        if self._plan and self._plan.stands(
-            time_s=usual.time_s,
-            basis=basis,
-            mlss_g_l=float(ensemble.mlss_g_l.mean()),
-            pressure_m_h=fmean(entry.pressure_m_h for entry in history.last_day()),
-            water_c=usual.temperature_c,
-        ):
-            return self._plan
-        return Plan.make(
-            ensemble,
-            site.regime_of(usual, self._reactor),
-            site.aims_of(self._reactor),
-            time_s=usual.time_s,
-            basis=basis,
-            outgrowths=warning,
-            blind=evidence.blind,
-        )
-
-    def _sieves_um(self, sieved: LabResult | None) -> tuple[float, ...]:
-        """The lab's own sieves, so that its result can be drawn beside the estimate."""
-        own_um = (sieved and sieved.sieves_um) or self._reactor.sludge.sieves_um or ()
-        return resolved(own_um, [0.0] * (len(own_um) + 1))[0] or site.USUAL_SIEVES_UM
-
-    def _assumed(self, now: site.Entry, evidence: Evidence) -> list[str]:
-        known = {
-            "granule sizes": evidence.sieved,
-            "selection pressure": self._memory.pressure_measured,
-            "mixed wasting": not math.isnan(now.mixed_fraction),
-            "wasting depth": self._reactor.selection.wasting_depth_m is not None,
-        }
-        return ["influent COD", *(name for name, is_known in known.items() if not is_known)]
-
-
-def _lab_point(result: LabResult) -> LabPoint:
-    return LabPoint(
-        sampled_s=result.sampled_s,
-        mlss_g_l=result.mlss_g_l,
-        sieves_um=list(result.sieves_um),
-        g_l=list(result.g_l),
-    )
+        self._shown = estimate, report
+        return report

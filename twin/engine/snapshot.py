@@ -6,33 +6,33 @@ from typing import Literal
 
 import numpy as np
 
-from twin.cycles.air import assumed_airflow_nm3_h, nominal_kla_per_h
-from twin.cycles.tracker import CycleTracker
-from twin.engine.observer import Observer, Scene
-from twin.engine.recorder import Recorder
+from soft_sensors.nitrogen.frames import Frames
+from twin.config.signals import SIGNALS
+from twin.engine.advice.stripping import risk_curve
+from twin.engine.cycles.tracker import CycleTracker
+from twin.engine.estimates.field import nitrogen_field
+from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
+from twin.engine.figures.scene import Scene
+from twin.engine.memory import Memory
+from twin.engine.recording.learned import learned_values
+from twin.engine.signals.intake import Intake
+from twin.engine.validation.checks import is_stale
+from twin.engine.validation.trace import Trace
 from twin.records import Advice
-from twin.signals.catalogue import SIGNALS
-from twin.signals.intake import Intake
-from twin.signals.trace import Trace
-from twin.signals.validation import is_stale
-from twin.stripping.advice import risk_curve
-from twin.stripping.field import Frames
 from twin.views import Condition, SignalView, Snapshot, Trends
 
 NORMAL_CYCLES = 28
 ALARMING_RISK_PCT = 20.0  # assumed; a lower risk that cannot be avoided is shown, not alarmed
 
 
-def take_snapshot(
-    observer: Observer, recorder: Recorder, tracker: CycleTracker, intake: Intake, now_s: float
-) -> Snapshot:
+def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: float) -> Snapshot:
     """The state at `now_s`, which is minus infinity before any data."""
-    reactor, cycle = observer.reactor, tracker.cycle
-    scene = observer.scene(cycle, now_s) if cycle else None
-    sludge = observer.sludge.report()
-    stripping = recorder.latest.get("stripping")
+    reactor, cycle = memory.reactor, tracker.cycle
+    scene = memory.validate(cycle, now_s) if cycle else None
+    sludge = memory.sludge.report()
+    stripping = memory.latest.get("stripping")
     selection = sludge.advice if sludge else None
-    airflow = observer.recent.median("strip_airflow", assumed_airflow_nm3_h(reactor), count=5)
+    airflow = stripping_airflow_nm3_h(reactor, memory.baselines)
     temperature_c = scene.batch.temperature_c if scene else reactor.assume.temperature_c
     snapshot = Snapshot(
         reactor=reactor.name,
@@ -46,56 +46,59 @@ def take_snapshot(
         risk=None,
         sizes=sludge.view if sludge else None,
         signals={
-            name: _signal(observer, name, now_s, scene.trace if scene else None)
+            name: _signal(memory, name, now_s, scene.trace if scene else None)
             for name in reactor.signals
             if name in SIGNALS
         },
         stripping=asdict(stripping) if stripping else None,
         selection=asdict(selection) if selection else None,
         setting_risk_pct=None,
-        assumed=(observer.assumed(scene) if scene else []) + (sludge.assumed if sludge else []),
+        assumed=(memory.assumed(scene) if scene else []) + (sludge.assumed if sludge else []),
         conditions=[
             *_phase_conditions(tracker, intake),
-            *_advice_conditions(recorder.latest.get("final"), now_s),
+            *_advice_conditions(memory.latest.get("final"), now_s),
             *_sensor_conditions(scene),
-            *(condition for group in recorder.conditions.values() for condition in group),
+            *(condition for group in memory.conditions.values() for condition in group),
             *(sludge.conditions if sludge else []),
         ],
-        learned=observer.sensor.knowledge.view(
-            reactor.assume, float(nominal_kla_per_h(reactor, airflow, temperature_c))
+        learned=learned_values(
+            memory.calibration,
+            reactor.assume,
+            float(nominal_kla_per_h(reactor, airflow, temperature_c)),
         ),
         counts=dict(intake.counts),
     )
-    if scene and not observer.obstacle(scene):
-        _add_nitrogen(snapshot, observer, recorder, scene)
+    if scene and not scene.obstacle():
+        _add_nitrogen(snapshot, memory, scene)
     if curve := snapshot["risk"]:
         at_setting = np.interp(reactor.stripping.fixed_min, curve["strip_min"], curve["risk_pct"])
         snapshot["setting_risk_pct"] = float(at_setting)
     return snapshot
 
 
-def _add_nitrogen(snapshot: Snapshot, observer: Observer, recorder: Recorder, scene: Scene) -> None:
+def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
     """N₂ until now, and as forecast for the next feed if the advice is followed."""
-    cycle, limits, detail = scene.cycle, observer.reactor.stripping, recorder.draft.detail
-    advice = recorder.latest.get("stripping")
+    cycle, limits, detail = scene.cycle, memory.reactor.stripping, memory.sheet.detail
+    advice = memory.latest.get("stripping")
     snapshot["risk"] = detail.get("risk")
     if detail.get("what_if"):
         snapshot["what_if"] = detail["what_if"]
     if cycle.settle_s is not None:
         snapshot["nitrogen"] = detail.get("nitrogen")
         return
-    estimate = observer.estimate(scene)
-    frames, next_feed_s = estimate.course.frames, math.nan
+    past = memory.hindcast(scene)
+    frames, next_feed_s = list(past.frames), math.nan
     if scene.trace.air_spans:
         advised_min = advice.value if advice else limits.fixed_min
         left_min = max(advised_min - cycle.stripped_min(scene.time_s), 0.0)
-        prospect, _ = observer.prospect(scene, estimate, left_min)
-        frames = frames + prospect.play(left_min).frames
-        next_feed_s = prospect.feed_starts_s(left_min)
-        if not recorder.draft.advised and advice and advice.risk_pct is not None:
-            snapshot["risk"], snapshot["what_if"] = risk_curve(prospect, limits), prospect.state()
+        forecast, _ = memory.forecast(scene, past, left_min)
+        frames = frames + forecast.play(left_min).frames
+        next_feed_s = forecast.feed_starts_s(left_min)
+        if not memory.sheet.advised and advice and advice.risk_pct is not None:
+            snapshot["risk"], snapshot["what_if"] = risk_curve(forecast, limits), forecast.state()
     if frames:
-        snapshot["nitrogen"] = Frames.join(frames, from_s=cycle.start_s).view(
+        snapshot["nitrogen"] = nitrogen_field(
+            Frames.join(frames, from_s=cycle.start_s),
             depth_m=scene.batch.depth_m,
             temperature_c=scene.batch.temperature_c,
             forecast_from_s=scene.time_s,
@@ -107,9 +110,9 @@ def _no_trends() -> Trends:
     return Trends(time_s=np.empty(0), values={}, flagged={})
 
 
-def _signal(observer: Observer, name: str, now_s: float, trace: Trace | None) -> SignalView:
-    time_s, value = observer.history.newest(name) or (None, math.nan)
-    signal, recent, reactor = SIGNALS[name], observer.recent, observer.reactor
+def _signal(memory: Memory, name: str, now_s: float, trace: Trace | None) -> SignalView:
+    time_s, value = memory.samples.newest(name) or (None, math.nan)
+    signal, baselines, reactor = SIGNALS[name], memory.baselines, memory.reactor
     state: Literal["ok", "never", "stale", "bad", "suspect"] = "ok"
     if time_s is None:
         state = "never"
@@ -119,7 +122,9 @@ def _signal(observer: Observer, name: str, now_s: float, trace: Trace | None) ->
         state = "bad"
     elif trace and math.isfinite(trace.raw[name][-1]) and math.isnan(trace[name][-1]):
         state = "suspect"
-    lows, highs = (sorted(recent.last(f"{end}:{name}", NORMAL_CYCLES)) for end in ("low", "high"))
+    lows, highs = (
+        sorted(baselines.last(f"{end}:{name}", NORMAL_CYCLES)) for end in ("low", "high")
+    )
     # The second most extreme of each, so that one odd cycle does not become the norm.
     normal = [lows[1], highs[-2]] if len(lows) >= 4 else None
     return SignalView(

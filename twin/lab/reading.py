@@ -13,8 +13,8 @@ from connectors.files.numbers import parse_number
 from connectors.files.small import decimal_marks, read_rows, read_times
 from connectors.files.table import Row, folded
 from twin.config import Config
-from twin.sludge.lab import LabResult
-from twin.sludge.lab_columns import Columns, SieveColumn, find_columns
+from twin.lab.columns import Columns, SieveColumn, find_columns
+from twin.lab.result import LabResult
 
 _NOT_MEASURED = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "null", "nd", "n.d."}
 _SUMMARIES = {"total", "sum", "average", "mean", "min", "max", "totaal", "gemiddeld", "summe"}

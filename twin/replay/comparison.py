@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.records import CYCLE_COLUMNS, Column
-from twin.replay.cycles_csv import csv_text
-from twin.replay.plant import Results
-from twin.replay.scenarios import Scenario
-from twin.replay.segment import Cycle
+from twin.records import CYCLE_COLUMNS, OutputColumn
+from twin.replay.driver import Results
+from twin.replay.scenarios import WhatIf
+from twin.replay.segment import ReplayedCycle
+from twin.store.outputs.cycles_csv import csv_text
 from twin.views import Numbers
 
 AS_RUN = "As the plant ran"
@@ -19,10 +19,10 @@ SLUDGE_COLUMNS = ("mlss_g_l", "granule_fraction_pct", "d50_um")
 _OWN_ADVICE = ("ok", "degraded", "unreachable")
 
 
-class Choice(NamedTuple):
+class StrippingOption(NamedTuple):
     """How long one cycle would have been stripped, and the risk foreseen for that time."""
 
-    cycle: Cycle  # as configured
+    cycle: ReplayedCycle  # as configured
     strip_min: float
     risk_pct: float | None
 
@@ -47,31 +47,33 @@ class Tally:
         return None if self.expected_events is None else 100 * self.expected_events / self.cycles
 
 
-def number(cycle: Cycle, name: str) -> float | None:
+def number(cycle: ReplayedCycle, name: str) -> float | None:
     """A numeric column of one cycle."""
     value = cycle.values.get(name)
     return None if value is None or isinstance(value, str) else float(value)
 
 
-def column(cycles: Sequence[Cycle], name: str) -> Numbers:
+def column(cycles: Sequence[ReplayedCycle], name: str) -> Numbers:
     """A numeric column, with NaN for unknown."""
     return np.array([number(cycle, name) for cycle in cycles], dtype=np.float64)
 
 
-def has_advice(cycle: Cycle) -> bool:
+def has_advice(cycle: ReplayedCycle) -> bool:
     """Whether the advice was the twin's own, and not the plant's setting as a fallback."""
     return cycle.values["strip_status"] in _OWN_ADVICE
 
 
-def as_run(cycles: Sequence[Cycle]) -> list[Choice]:
+def as_run(cycles: Sequence[ReplayedCycle]) -> list[StrippingOption]:
     """What the plant did, in the cycles that have advice and a known stripping time."""
     applied = ((cycle, number(cycle, "strip_actual_min")) for cycle in cycles if has_advice(cycle))
     return [
-        Choice(c, minutes, c.risk_pct_at(minutes)) for c, minutes in applied if minutes is not None
+        StrippingOption(c, minutes, c.risk_pct_at(minutes))
+        for c, minutes in applied
+        if minutes is not None
     ]
 
 
-def choices(results: Results, reactor: str, scenario: Scenario) -> list[Choice]:
+def choices(results: Results, reactor: str, scenario: WhatIf) -> list[StrippingOption]:
     """What that scenario would have done in those same cycles."""
     others = {cycle.start_s: cycle for cycle in results.cycles(reactor, scenario)}
     found = []
@@ -79,22 +81,22 @@ def choices(results: Results, reactor: str, scenario: Scenario) -> list[Choice]:
         other = others.get(cycle.start_s, cycle)
         if scenario.strip_min is not None:
             risk_pct = other.fixed_risk_pct.get(scenario.strip_min)
-            found.append(Choice(cycle, scenario.strip_min, risk_pct))
+            found.append(StrippingOption(cycle, scenario.strip_min, risk_pct))
         else:
             found.append(_following(cycle, other, applied_min))
     return found
 
 
-def _following(cycle: Cycle, advised: Cycle, applied_min: float) -> Choice:
+def _following(cycle: ReplayedCycle, advised: ReplayedCycle, applied_min: float) -> StrippingOption:
     """No saving is claimed from a cycle that stays unsafe, or from the plant's own setting."""
     advice_min = number(advised, "strip_advice_min")
     safe = advised.values["strip_status"] != "unreachable"
     if advice_min is None or not has_advice(advised) or (not safe and advice_min < applied_min):
-        return Choice(cycle, applied_min, advised.risk_pct_at(applied_min))
-    return Choice(cycle, advice_min, number(advised, "strip_advice_risk_pct"))
+        return StrippingOption(cycle, applied_min, advised.risk_pct_at(applied_min))
+    return StrippingOption(cycle, advice_min, number(advised, "strip_advice_risk_pct"))
 
 
-def tally(made: Sequence[Choice]) -> Tally | None:
+def tally(made: Sequence[StrippingOption]) -> Tally | None:
     """None without any cycle to count."""
     if not made:
         return None
@@ -120,11 +122,11 @@ def what_if_csv(results: Results) -> str:
     """One row for each scenario and cycle."""
     known = {column.name: column for column in CYCLE_COLUMNS}
     columns = [
-        Column("scenario", "text", "The what-if"),
+        OutputColumn("scenario", "text", "The what-if"),
         known["reactor"],
         known["start"],
-        Column("strip_min", "number", "Stripping time; empty where the twin had no advice"),
-        Column("risk_pct", "number", "Risk of degassing, as foreseen when stripping started"),
+        OutputColumn("strip_min", "number", "Stripping time; empty where the twin had no advice"),
+        OutputColumn("risk_pct", "number", "Risk of degassing, as foreseen when stripping started"),
         *(known[name] for name in SLUDGE_COLUMNS),
     ]
     return csv_text(columns, _rows(results), results.config.plant.zone)

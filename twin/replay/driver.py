@@ -9,11 +9,11 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import review_sisters
+from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.replay.history import History
-from twin.replay.scenarios import AS_CONFIGURED, Scenario
-from twin.replay.segment import Cycle, Outcome, Segment
-from twin.sludge import LabResult
+from twin.replay.scenarios import AS_CONFIGURED, WhatIf
+from twin.replay.segment import ReplayedCycle, Segment, SegmentResult
 from twin.store import Store
 from twin.views import Snapshot
 
@@ -28,16 +28,16 @@ class Results:
     config: Config
     history: History
     lab: list[LabResult]
-    scenarios: list[Scenario]
+    scenarios: list[WhatIf]
     store: Store
-    runs: dict[tuple[Scenario, str], list[Cycle]] = field(default_factory=dict)
+    runs: dict[tuple[WhatIf, str], list[ReplayedCycle]] = field(default_factory=dict)
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
 
-    def cycles(self, reactor: str, scenario: Scenario = AS_CONFIGURED) -> list[Cycle]:
+    def cycles(self, reactor: str, scenario: WhatIf = AS_CONFIGURED) -> list[ReplayedCycle]:
         """One reactor's, in time order."""
         return self.runs[scenario.run, reactor]
 
-    def all_cycles(self) -> list[Cycle]:
+    def all_cycles(self) -> list[ReplayedCycle]:
         """As configured, in time order."""
         cycles = (cycle for reactor in self.config.reactors for cycle in self.cycles(reactor.name))
         return sorted(cycles, key=lambda cycle: cycle.start_s)
@@ -56,7 +56,7 @@ class PlantReplay:
             for scenario in results.scenarios
             for reactor in config.reactors
         }
-        self._checkpoints: dict[tuple[Scenario, str], bytes | None] = dict.fromkeys(self._configs)
+        self._checkpoints: dict[tuple[WhatIf, str], bytes | None] = dict.fromkeys(self._configs)
         results.runs = {run: [] for run in self._configs}
 
     def next_segments(self) -> list[Segment]:
@@ -88,7 +88,7 @@ class PlantReplay:
             for (scenario, name), config in self._configs.items()
         ]
 
-    def take(self, outcomes: Iterator[Outcome]) -> None:
+    def take(self, outcomes: Iterator[SegmentResult]) -> None:
         """Consume one outcome for each segment that was handed out."""
         results, store = self.results, self.results.store
         with store.transaction():

@@ -14,10 +14,10 @@ from connectors.files.table import folded
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.config.reactor import phase_code
-from twin.replay.cycles_csv import iso_time
-from twin.replay.request import Request
+from twin.config.signals import PHASE
+from twin.replay.request import ReplayOptions
 from twin.replay.units import check_unit
-from twin.signals.catalogue import PHASE
+from twin.store.outputs.cycles_csv import iso_time
 
 
 @dataclass(slots=True)
@@ -32,7 +32,7 @@ class History:
 
 
 def gather(
-    request: Request, config: Config, spool: Spool, progress: Callable[[float], None]
+    request: ReplayOptions, config: Config, spool: Spool, progress: Callable[[float], None]
 ) -> History:
     """Fill the spool with the mapped tags. InputError if no reactor's cycles can be followed."""
     zone, history = config.plant.zone, History()

@@ -7,9 +7,9 @@ from pathlib import Path
 from connectors.errors import InputError
 from connectors.influx.writer import InfluxWriter
 from twin.config import Config
-from twin.service.exporter import Exporter
-from twin.service.outbox import drain
 from twin.store import Store
+from twin.store.outputs.exporter import Exporter
+from twin.store.outputs.outbox import drain
 
 CYCLES_PER_DRAIN = 20  # keeps the outbox small
 

@@ -10,7 +10,7 @@ from connectors.files.export import Description
 from connectors.files.series import SeriesReader
 from connectors.files.summary import Summary, TagSummary
 from twin.config.loading import check_tables
-from twin.replay.cycles_csv import iso_time
+from twin.store.outputs.cycles_csv import iso_time
 
 
 def with_overrides(settings: FileSettings, overrides: Mapping[str, Any]) -> FileSettings:

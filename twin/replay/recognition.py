@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from connectors.files.summary import TagSummary
 from connectors.files.table import folded
-from twin.signals.catalogue import PHASE
+from twin.config.signals import PHASE
 
 # The first pattern that fits wins. Words are English, Dutch and German.
 _SIGNAL_WORDS = {

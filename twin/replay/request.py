@@ -7,11 +7,11 @@ from pathlib import Path
 
 from connectors.errors import InputError
 from twin.config import Config
-from twin.replay.scenarios import Scenario
+from twin.replay.scenarios import WhatIf
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Request:
+class ReplayOptions:
     """Times are ISO 8601, in each plant's own zone unless they have an offset."""
 
     plants: list[Config]
@@ -22,7 +22,7 @@ class Request:
     end: str | None = None
     from_influxdb: bool = False
     to_influxdb: bool = False
-    what_ifs: list[Scenario] = field(default_factory=list)
+    what_ifs: list[WhatIf] = field(default_factory=list)
     shown_cycles: list[str] = field(default_factory=list)
     scheduler: str | None = None
     workers: int | None = None

@@ -7,19 +7,19 @@ from pathlib import Path
 
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
+from twin.lab import LabResult
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
-from twin.replay.cycles_csv import cycles_csv
+from twin.replay.driver import PlantReplay, Results
 from twin.replay.history import gather
-from twin.replay.plant import PlantReplay, Results
 from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
-from twin.replay.request import Request
+from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
 from twin.replay.segment import run_segment
-from twin.sludge import LabResult
 from twin.store import Store
+from twin.store.outputs.cycles_csv import cycles_csv
 
 __all__ = ["PlantOutcome", "replay_plants"]
 
@@ -34,7 +34,9 @@ class PlantOutcome:
     warnings: list[str]
 
 
-def replay_plants(request: Request, progress: Progress = lambda *_: None) -> list[PlantOutcome]:
+def replay_plants(
+    request: ReplayOptions, progress: Progress = lambda *_: None
+) -> list[PlantOutcome]:
     """Write each plant's results. If it fails, earlier results stay as they were."""
     folders = output.plant_folders(request.out, [config.plant.name for config in request.plants])
     if request.to_influxdb:
@@ -57,7 +59,7 @@ def replay_plants(request: Request, progress: Progress = lambda *_: None) -> lis
     return outcomes
 
 
-def _produce(request: Request, staged: list[Path], progress: Progress) -> list[PlantOutcome]:
+def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> list[PlantOutcome]:
     scenarios = to_compare(request.what_ifs)
     labs = [_read_lab(request.lab_files(at), config) for at, config in enumerate(request.plants)]
     with ExitStack() as stack:
@@ -91,7 +93,7 @@ def _produce(request: Request, staged: list[Path], progress: Progress) -> list[P
 def _read_lab(paths: list[Path], config: Config) -> list[LabResult]:
     if not paths:
         return []
-    from twin.sludge import read_lab
+    from twin.lab import read_lab
 
     results = {(r.reactor, r.sampled_s): r for path in paths for r in read_lab(path, config)}
     return sorted(results.values(), key=lambda result: result.sampled_s)
@@ -109,7 +111,7 @@ def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: 
         replay.conclude()
 
 
-def _write(results: Results, request: Request, folder: Path) -> PlantOutcome:
+def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutcome:
     zone = results.config.plant.zone
     findings = Findings(results, request.shown_s(zone))
     texts = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from connectors.errors import InputError
 from twin.config import Config, ReactorConfig
 from twin.config.loading import check_tables
-from twin.sludge import LabResult
+from twin.lab import LabResult
 
 MAX_WHAT_IFS = 12
 _RANGES = {
@@ -17,7 +17,7 @@ _RANGES = {
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Scenario:
+class WhatIf:
     """Whatever is None stays as configured."""
 
     strip_min: float | None = None  # a fixed time in place of the advice
@@ -38,7 +38,7 @@ class Scenario:
         return text[0].upper() + text[1:]
 
     @property
-    def run(self) -> "Scenario":
+    def run(self) -> "WhatIf":
         """The engine run that it needs; a fixed time is played on each cycle's forecast."""
         return replace(self, strip_min=None)
 
@@ -68,11 +68,11 @@ class Scenario:
         return [result for result in results if result.sampled_s <= until_s]
 
 
-AS_CONFIGURED = Scenario()
-MODEL_ALONE = Scenario(model_alone=True)
+AS_CONFIGURED = WhatIf()
+MODEL_ALONE = WhatIf(model_alone=True)
 
 
-def parse_what_if(text: str) -> Scenario:
+def parse_what_if(text: str) -> WhatIf:
     """From `key=number`, or several joined by commas."""
     given: dict[str, float] = {}
     for part in text.split(","):
@@ -93,10 +93,10 @@ def parse_what_if(text: str) -> Scenario:
             raise InputError(
                 f"--what-if {text}: give {key} a number from {lowest:g} to {highest:g}"
             )
-    return Scenario(**given, model_alone="selection_pressure_m_h" in given)
+    return WhatIf(**given, model_alone="selection_pressure_m_h" in given)
 
 
-def to_compare(what_ifs: list[Scenario]) -> list[Scenario]:
+def to_compare(what_ifs: list[WhatIf]) -> list[WhatIf]:
     """Each once. Another selection pressure is judged beside the model alone at the plant's."""
     if len(what_ifs) > MAX_WHAT_IFS:
         raise InputError(f"more than the limit of {MAX_WHAT_IFS} what-ifs; split them over runs")

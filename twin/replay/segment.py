@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from connectors.samples import SampleBlock
+from soft_sensors.nitrogen.forecast import Forecast
 from twin.config import Config, ReactorConfig
 from twin.engine import ReactorEngine
+from twin.lab import LabResult
 from twin.packing import pack
 from twin.records import Advice, CycleRecord, Value
 from twin.replay.blower import blower_kw
-from twin.sludge import LabResult
-from twin.stripping.prospect import Prospect
 from twin.views import CycleDetail, Numbers, Snapshot
 
 
 @dataclass(slots=True, kw_only=True)
-class Cycle:
+class ReplayedCycle:
     """A record's values, with the little of its detail that the report needs for every cycle."""
 
     start_s: float
@@ -51,17 +51,17 @@ class Segment:
 
 
 @dataclass(slots=True, kw_only=True)
-class Outcome:
+class SegmentResult:
     """What a segment gave."""
 
-    cycles: list[Cycle] = field(default_factory=list)
+    cycles: list[ReplayedCycle] = field(default_factory=list)
     details: dict[float, bytes] = field(default_factory=dict)  # packed, by start
     advice: list[Advice] = field(default_factory=list)
     checkpoint: bytes | None = None
     snapshot: Snapshot | None = None
 
 
-def run_segment(segment: Segment) -> Outcome:
+def run_segment(segment: Segment) -> SegmentResult:
     """Pure: the same segment gives the same outcome anywhere."""
     (reactor,) = segment.config.reactors
     if segment.checkpoint is None:
@@ -70,7 +70,7 @@ def run_segment(segment: Segment) -> Outcome:
         engine = ReactorEngine.restore(segment.config, reactor.name, segment.checkpoint, live=False)
     engine.set_lab(segment.lab)
     engine.push(segment.block)
-    outcome = Outcome()
+    outcome = SegmentResult()
     if segment.until_s is None:
         records = engine.finish()
         outcome.snapshot = engine.snapshot()
@@ -86,14 +86,16 @@ def run_segment(segment: Segment) -> Outcome:
     return outcome
 
 
-def _cycle(record: CycleRecord, reactor: ReactorConfig, fixed_min: tuple[float, ...]) -> Cycle:
+def _cycle(
+    record: CycleRecord, reactor: ReactorConfig, fixed_min: tuple[float, ...]
+) -> ReplayedCycle:
     assert record.detail is not None
     curve, trends = record.detail["risk"], record.detail["trends"]
     usable = {
         signal: np.isfinite(values) & ~trends["flagged"].get(signal, np.False_)
         for signal, values in trends["values"].items()
     }
-    return Cycle(
+    return ReplayedCycle(
         start_s=record.start_s,
         values=record.values,
         risk_curve=curve and np.array([curve["strip_min"], curve["risk_pct"]]),
@@ -106,8 +108,8 @@ def _cycle(record: CycleRecord, reactor: ReactorConfig, fixed_min: tuple[float, 
 def _played(detail: CycleDetail, fixed_min: tuple[float, ...]) -> dict[float, float]:
     if not fixed_min or not (state := detail.get("what_if")):
         return {}
-    prospect = Prospect.from_state(state)
-    return {minutes: prospect.play(minutes).deficit.risk_pct for minutes in fixed_min}
+    forecast = Forecast.from_state(state)
+    return {minutes: forecast.play(minutes).deficit.risk_pct for minutes in fixed_min}
 
 
 def _stripping_airflow_nm3_h(

@@ -8,11 +8,11 @@ from connectors.files import FileSettings
 from connectors.files.settings import fixed_offset_s
 from connectors.files.summary import TagSummary
 from twin.config.reactor import Assumptions, StrippingConfig
+from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SludgeConfig
 from twin.replay.inspection import Inspection
 from twin.replay.recognition import Candidates, phase_named, recognise
 from twin.replay.units import known_unit
-from twin.signals.catalogue import PHASE, PHASES, SIGNALS
 
 CHECK = "CHECK"
 _COMMENT_COLUMN = 34

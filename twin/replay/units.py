@@ -4,7 +4,7 @@ import re
 
 from connectors.errors import InputError
 from twin.config.reactor import SignalTag
-from twin.signals.catalogue import SIGNALS
+from twin.config.signals import SIGNALS
 
 _SPELLINGS = (
     (r"^deg(?:rees?)? ?", ""),

@@ -12,11 +12,11 @@ from connectors.influx.writer import InfluxWriter
 from connectors.live import Probe, Publisher
 from connectors.samples import Quality, Sample
 from twin.config import Config
+from twin.config.signals import PHASE, SIGNALS
 from twin.service.lab_files import lab_files
 from twin.service.offers import publishers_of
 from twin.service.present import in_twin_units, phase_of
 from twin.service.routing import Route, Use, route
-from twin.signals.catalogue import PHASE, SIGNALS
 from twin.web.login import Accounts
 from twin.web.server import check_certificate
 
@@ -125,7 +125,7 @@ def _try_publisher(publisher: Publisher) -> str | None:
 
 
 def _try_lab(config: Config, place: Path) -> None:
-    from twin.sludge import read_lab
+    from twin.lab import read_lab
 
     for path in lab_files(place):
         read_lab(path, config)

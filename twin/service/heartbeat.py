@@ -7,14 +7,14 @@ import time
 from collections.abc import Mapping
 
 from connectors.live import Publisher
-from twin.alarms import update_alarms
-from twin.alarms.causes import reactors_cut_off
 from twin.config import Config
-from twin.service.intake import Intake
 from twin.service.modelling import Modelling
 from twin.service.offers import offers_of
-from twin.service.outbox import Sender
+from twin.service.receiver import Receiver
 from twin.store import Health, Store, StoreError
+from twin.store.alarms import update_alarms
+from twin.store.alarms.causes import reactors_cut_off
+from twin.store.outputs.outbox import Sender
 from twin.views import Snapshot
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class Heartbeat:
         self,
         config: Config,
         store: Store,
-        intake: Intake,
+        intake: Receiver,
         modelling: Modelling,
         sender: Sender | None,
         publishers: Mapping[str, Publisher],

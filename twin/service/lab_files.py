@@ -30,7 +30,7 @@ def import_file(store: Store, config: Config, path: Path, now_s: float) -> int:
 
     A row that an earlier version of this file had, and no file has now, is withdrawn.
     """
-    from twin.sludge import read_lab
+    from twin.lab import read_lab
 
     signature = _signature(path)
     results = read_lab(path, config)

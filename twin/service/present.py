@@ -7,8 +7,8 @@ import numpy as np
 from connectors.samples import Quality, Sample
 from twin.config import ReactorConfig
 from twin.config.reactor import phase_code
-from twin.signals.catalogue import PHASE, SIGNALS
-from twin.signals.validation import is_stale
+from twin.config.signals import PHASE, SIGNALS
+from twin.engine.validation.checks import is_stale
 from twin.views import SignalView, Snapshot
 
 

@@ -13,15 +13,15 @@ from connectors.clock import DAY_S
 from connectors.samples import Sample, SampleBlock
 from twin.config import Config
 from twin.engine import PlantEngine
+from twin.lab import LabResult
 from twin.records import Advice, Record
-from twin.service.exporter import Exporter
 from twin.service.ordering import Ordering, Supply
 from twin.service.present import aged, with_standing
 from twin.service.progress import CHECKPOINT, PROGRESS, WATERMARK, View
-from twin.sludge import LabResult
 from twin.store import Store
 from twin.store.health import Gap
 from twin.store.operators import Request
+from twin.store.outputs.exporter import Exporter
 from twin.store.queues import Entry
 from twin.views import Snapshot
 

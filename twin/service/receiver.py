@@ -23,7 +23,7 @@ RETRY_S = 1.0
 OVERLAP_S = 1.0  # other tags may have a sample at the very instant of the watermark
 
 
-class Intake:
+class Receiver:
     """Runs the sources, and says up to which moment the journal is complete."""
 
     def __init__(

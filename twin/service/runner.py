@@ -15,14 +15,14 @@ from connectors.errors import InputError
 from twin.config import Config
 from twin.service.folder import exclusive, identity_of
 from twin.service.heartbeat import Heartbeat
-from twin.service.intake import Intake
 from twin.service.lab_files import LabWatch
 from twin.service.modelling import Modelling
 from twin.service.monitoring import add_monitoring
 from twin.service.offers import publishers_of
-from twin.service.outbox import Sender
+from twin.service.receiver import Receiver
 from twin.service.routing import route
 from twin.store import LIVE_NAME, Store, StoreError
+from twin.store.outputs.outbox import Sender
 from twin.web import WebServer, create_app
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Service:
                     f"{folder}: simulated and real data would be mixed; give --data another folder"
                 )
             identity = identity_of(store)
-            self._intake = Intake(routes, connection(), identity, config.service.min_free_mb)
+            self._intake = Receiver(routes, connection(), identity, config.service.min_free_mb)
             self._modelling = Modelling(modelled, path, lambda: self._intake.complete)
             self._sender = Sender(connection(), config.influxdb) if config.influxdb else None
             self._publishers = publishers_of(config, identity)

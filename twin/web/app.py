@@ -12,14 +12,14 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 
 from connectors.errors import InputError
-from twin.alarms.causes import as_sentence
 from twin.config import Config
 from twin.store import Store, StoreError
+from twin.store.alarms.causes import as_sentence
+from twin.web.control_room import ControlRoom
 from twin.web.guard import Guard
 from twin.web.limits import Limits
 from twin.web.login import Accounts
-from twin.web.plant import Plant
-from twin.web.routes import alarms, history, operator, present, session
+from twin.web.routes import alarms, cycles, operator, present, session
 from twin.web.schema import Problem, documented
 
 STATIC = Path(__file__).parent / "static"
@@ -55,11 +55,11 @@ def create_app(config: Config, store_path: Path | str, *, live: bool) -> FastAPI
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.plant = Plant(config, store, live=live)
+    app.state.plant = ControlRoom(config, store, live=live)
     app.state.accounts, app.state.limits = accounts, limits
     app.state.closing, app.state.streams = False, 0
     refusals = {"4XX": {"model": documented(Problem), "description": "Refused; `detail` says why"}}
-    for module in (present, history, operator, alarms, session):
+    for module in (present, cycles, operator, alarms, session):
         app.include_router(module.router, prefix="/api", responses=refusals)  # type: ignore[arg-type]
     # Windows takes these from its registry, where .js is often plain text.
     mimetypes.add_type("text/javascript", ".js")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any, TypeVar
 
-from twin.alarms import list_alarms
-from twin.alarms.causes import as_sentence, reactors_cut_off
 from twin.config import Config, ReactorConfig
-from twin.signals.catalogue import SIGNALS
+from twin.config.signals import SIGNALS
 from twin.store import Health, Store, is_alive, plant_now_s
+from twin.store.alarms import list_alarms
+from twin.store.alarms.causes import as_sentence, reactors_cut_off
 from twin.views import SignalView, Snapshot
 from twin.web.schema import (
     Decision,
@@ -26,7 +26,7 @@ DECISION = "decision"  # the audit trail's action
 _DECISIONS_SEARCHED = 20
 
 
-class Plant:
+class ControlRoom:
     """Reads one store for any number of pages."""
 
     def __init__(self, config: Config, store: Store, *, live: bool) -> None:

@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, create_model
 
-from twin.alarms import Alarm
 from twin.records import CYCLE_COLUMNS, Advice, Value
 from twin.store import Health
+from twin.store.alarms import Alarm
 from twin.store.health import Refusal
 from twin.views import CycleDetail, NitrogenField, Numbers, PhaseSpan, RiskCurve, SignalView
 
@@ -147,7 +147,7 @@ class System(TypedDict):
     refused: list[Refusal]
 
 
-class Cycle(TypedDict):
+class StoredCycle(TypedDict):
     """One stored cycle. `detail` is null once it is past retention."""
 
     values: CycleValues

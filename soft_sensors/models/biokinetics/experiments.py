@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from soft_sensors.biokinetics.aeration import OxygenControl, oxygen_saturation_g_m3
-from soft_sensors.biokinetics.granules import Granules
-from soft_sensors.biokinetics.kinetics import Kinetics
-from soft_sensors.biokinetics.outcome import Cycle, Outcome
-from soft_sensors.biokinetics.reactor import GranuleReactor
-from soft_sensors.biokinetics.stoichiometry import NH4, NO3, O2, SA, SOLUTES, XPHA, amounts
 from soft_sensors.compiled import Array
-from soft_sensors.settling import CHAPTER_3, solids_history
+from soft_sensors.models.biokinetics.aeration import OxygenControl, oxygen_saturation_g_m3
+from soft_sensors.models.biokinetics.granules import Granules
+from soft_sensors.models.biokinetics.kinetics import Kinetics
+from soft_sensors.models.biokinetics.outcome import CycleAmounts, Outcome
+from soft_sensors.models.biokinetics.reactor import GranuleReactor
+from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, O2, SA, SOLUTES, XPHA, amounts
+from soft_sensors.models.settling import CHAPTER_3, solids_history
 
 # Table 2.
 DIAMETERS_UM = (210.0, 510.0, 800.0, 1200.0, 1700.0, 2000.0)
@@ -138,7 +138,7 @@ def spin_up(shells: int = 12) -> Outcome:
     seed = amounts(inert=34_000, heterotrophs=5000, pao=10_000, nitrifiers=1000, polyphosphate=1500)
     reactor = _reactor(granules, (8.0,), np.outer(seed, np.ones(shells)))
     influent = amounts(acetate=400, fermentable=80, ammonium=45, phosphate=8)
-    cycles: list[Cycle] = []
+    cycles: list[CycleAmounts] = []
     while sum(cycle.minutes[-1] for cycle in cycles) < 1440 * _SPIN_UP_DAYS:
         record, pha = _Recorder(reactor, 120.0), reactor.in_granules()[XPHA]
         reactor.exchange(0.4, influent)
@@ -168,7 +168,7 @@ def start(experiment: Experiment) -> GranuleReactor:
     return _reactor(granules, (_FLOCS_G_L,) * flocs + SOLIDS_G_L, profile)
 
 
-def run_cycle(reactor: GranuleReactor, experiment: Experiment) -> Cycle:
+def run_cycle(reactor: GranuleReactor, experiment: Experiment) -> CycleAmounts:
     """Settle, feed through the bed, aerate, and stir without air if asked."""
     record = _Recorder(reactor, experiment.step_s)
     settling, feeding = record.steps(SETTLE_MIN), record.steps(experiment.feed_min)
@@ -227,8 +227,8 @@ def run(experiment: Experiment) -> Outcome:
 
 def _cycle(
     record: _Recorder, aeration: tuple[int, int], released: Array, denitrified: float, stored: Array
-) -> Cycle:
-    return Cycle(
+) -> CycleAmounts:
+    return CycleAmounts(
         minutes=np.array(record.minutes),
         water=np.array(record.water),
         aeration=aeration,

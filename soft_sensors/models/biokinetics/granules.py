@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from soft_sensors.biokinetics.stoichiometry import NH4, SOLUTES
 from soft_sensors.compiled import Array
+from soft_sensors.models.biokinetics.stoichiometry import NH4, SOLUTES
 from soft_sensors.water import DENSITY_KG_M3, diffusivity_factor, viscosity_pa_s
 
 # Carver (2020), Appendix A, in the order of the solutes; assumed to hold at 20 °C.

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from soft_sensors.biokinetics.stoichiometry import (
+from soft_sensors.compiled import Array, kernel
+from soft_sensors.models.biokinetics.stoichiometry import (
     NH4,
     NO3,
     O2,
@@ -20,7 +21,6 @@ from soft_sensors.biokinetics.stoichiometry import (
     XPP,
     XS,
 )
-from soft_sensors.compiled import Array, kernel
 
 Constants = NDArray[np.void]  # one record with the fields of `Kinetics`, rates per second
 TRACE_G_M3 = 1e-9  # stands in for zero, so that a rate over its concentration stays finite

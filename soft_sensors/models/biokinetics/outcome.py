@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from soft_sensors.biokinetics.granules import Granules
-from soft_sensors.biokinetics.stoichiometry import NH4, NO3, PO4
 from soft_sensors.compiled import Array
+from soft_sensors.models.biokinetics.granules import Granules
+from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, PO4
 
 CLEAN_MG_L = 1.0  # removal is stable while ammonium and phosphate both end below this
 _LAST_CYCLES = 10
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Cycle:
+class CycleAmounts:
     """One cycle. Amounts are per litre of reactor."""
 
     minutes: Array
@@ -48,7 +48,7 @@ class Outcome:
     """A whole run."""
 
     granules: Granules
-    cycles: tuple[Cycle, ...]
+    cycles: tuple[CycleAmounts, ...]
     acetate_mg_l: float
     exchange_ratio: float
     feed_min: float
@@ -74,12 +74,12 @@ class Outcome:
         return float(self.days[self._clean[0]]) if self._clean else None
 
     @property
-    def stable_cycles(self) -> list[Cycle]:
+    def stable_cycles(self) -> list[CycleAmounts]:
         """Those of phase ii; without one, the last ten."""
         return [self.cycles[i] for i in self._clean] or list(self.cycles[-_LAST_CYCLES:])
 
     @property
-    def typical(self) -> Cycle:
+    def typical(self) -> CycleAmounts:
         """The middle one of them."""
         return self.stable_cycles[len(self.stable_cycles) // 2]
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from soft_sensors.biokinetics.outcome import Outcome
-from soft_sensors.biokinetics.stoichiometry import COMPONENTS, N2, NH4, NO3, PO4, SOLUTES
+from soft_sensors.models.biokinetics.outcome import Outcome
+from soft_sensors.models.biokinetics.stoichiometry import COMPONENTS, N2, NH4, NO3, PO4, SOLUTES
 
 _NAMES = [{"pao": "PAO", "pha": "PHA"}.get(name, name) for name in COMPONENTS]
 

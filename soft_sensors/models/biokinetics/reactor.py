@@ -4,12 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from soft_sensors.biokinetics.column import move
-from soft_sensors.biokinetics.granules import Granules
-from soft_sensors.biokinetics.kinetics import Kinetics
-from soft_sensors.biokinetics.solver import react
-from soft_sensors.biokinetics.stoichiometry import COMPONENTS, O2, SOLUTES, STRUCTURE, amounts
 from soft_sensors.compiled import Array
+from soft_sensors.models.biokinetics.column import move
+from soft_sensors.models.biokinetics.granules import Granules
+from soft_sensors.models.biokinetics.kinetics import Kinetics
+from soft_sensors.models.biokinetics.solver import react
+from soft_sensors.models.biokinetics.stoichiometry import (
+    COMPONENTS,
+    O2,
+    SOLUTES,
+    STRUCTURE,
+    amounts,
+)
 
 LONGEST_STEP_S = 180.0  # the stores are explicit; PHA can empty in about five minutes
 SLIP_M_H = 20.0  # of suspended granules through the water, for the film; assumed

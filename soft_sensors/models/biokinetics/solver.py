@@ -11,8 +11,9 @@ Arrays are flat for the compiler's sake: a granule is `size × layers + layer`, 
 
 import numpy as np
 
-from soft_sensors.biokinetics.kinetics import TRACE_G_M3, Constants, process_rates
-from soft_sensors.biokinetics.stoichiometry import (
+from soft_sensors.compiled import Array, kernel
+from soft_sensors.models.biokinetics.kinetics import TRACE_G_M3, Constants, process_rates
+from soft_sensors.models.biokinetics.stoichiometry import (
     LIMITED_BY,
     N2,
     O2,
@@ -21,7 +22,6 @@ from soft_sensors.biokinetics.stoichiometry import (
     STOICHIOMETRY,
     XPP,
 )
-from soft_sensors.compiled import Array, kernel
 
 # A later solute may only slow a process down: the earlier ones have been solved with its rate.
 _LEADS = LIMITED_BY & (np.cumsum(LIMITED_BY, axis=1) == 1)

@@ -1,9 +1,9 @@
 """How granules grow from flocs: the cluster model of van Dijk (2022), chapter 5."""
 
-from soft_sensors.granulation.column import Grid
-from soft_sensors.granulation.inequality import gini, lorenz_curve
-from soft_sensors.granulation.model import ClusterModel, CycleBalance
-from soft_sensors.granulation.parameters import (
+from soft_sensors.models.granulation.column import Grid
+from soft_sensors.models.granulation.inequality import gini, lorenz_curve
+from soft_sensors.models.granulation.model import ClusterModel, CycleBalance
+from soft_sensors.models.granulation.parameters import (
     PUBLISHED,
     SCENARIOS,
     CycleConditions,
@@ -12,8 +12,8 @@ from soft_sensors.granulation.parameters import (
     SeedSludge,
     SelectionRamp,
 )
-from soft_sensors.granulation.population import Origin, Population
-from soft_sensors.granulation.startup import Milestones, StartUp, run_scenario
+from soft_sensors.models.granulation.population import Origin, Population
+from soft_sensors.models.granulation.startup import Milestones, StartUp, run_scenario
 
 __all__ = [
     "PUBLISHED",

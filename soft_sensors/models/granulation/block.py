@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.granulation.uptake import SIZE_NODES
-from soft_sensors.settling import hindrance
+from soft_sensors.models.granulation.uptake import SIZE_NODES
+from soft_sensors.models.settling import hindrance
 
 Single = NDArray[np.float32]
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.block import BELOW_SURFACE, Clusters, Phase
-from soft_sensors.granulation.motion import run_phase
-from soft_sensors.granulation.parameters import CycleConditions, GranulationParameters
-from soft_sensors.granulation.radial import open_flow_number
-from soft_sensors.granulation.uptake import size_node, uptake_table
-from soft_sensors.settling import settling_properties
+from soft_sensors.models.granulation.block import BELOW_SURFACE, Clusters, Phase
+from soft_sensors.models.granulation.motion import run_phase
+from soft_sensors.models.granulation.parameters import CycleConditions, GranulationParameters
+from soft_sensors.models.granulation.radial import open_flow_number
+from soft_sensors.models.granulation.uptake import size_node, uptake_table
+from soft_sensors.models.settling import settling_properties
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

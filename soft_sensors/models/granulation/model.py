@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.column import Grid, feed, settle
-from soft_sensors.granulation.inequality import lorenz_curve
-from soft_sensors.granulation.parameters import (
+from soft_sensors.models.granulation.column import Grid, feed, settle
+from soft_sensors.models.granulation.inequality import lorenz_curve
+from soft_sensors.models.granulation.parameters import (
     FLOCS,
     PUBLISHED,
     CycleConditions,
     GranulationParameters,
     SeedSludge,
 )
-from soft_sensors.granulation.population import Origin, Population
+from soft_sensors.models.granulation.population import Origin, Population
 
 DEFAULT_CLUSTERS = 4000
 MIN_CLUSTERS, MAX_CLUSTERS = 100, 100_000

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from soft_sensors.compiled import Array, kernel, parallel_kernel
-from soft_sensors.granulation.block import (
+from soft_sensors.models.granulation.block import (
     Cells,
     Clusters,
     Phase,
@@ -18,10 +18,10 @@ from soft_sensors.granulation.block import (
     read_meter,
     step_block,
 )
-from soft_sensors.granulation.bulk import transport
-from soft_sensors.granulation.radial import film_number
-from soft_sensors.granulation.uptake import SIZE_NODES, uptake_by_size
-from soft_sensors.settling import particle_gap_um
+from soft_sensors.models.granulation.bulk import transport
+from soft_sensors.models.granulation.radial import film_number
+from soft_sensors.models.granulation.uptake import SIZE_NODES, uptake_by_size
+from soft_sensors.models.settling import particle_gap_um
 
 _BLOCK = 8192  # with fewer clusters, waking a second thread costs what it gains
 _NEARLY_PACKED = 0.9  # no cluster falls through a cell that is this full in a single step

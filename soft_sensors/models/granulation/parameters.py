@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.settling import CHAPTER_5, SettlingParameters, utrecht
+from soft_sensors.models.settling import CHAPTER_5, SettlingParameters, utrecht
 
 SMALL_FROM_UM = 200.0  # §5.3.1: flocs and proto-granules below, small granules above
 LARGE_FROM_UM = 1000.0

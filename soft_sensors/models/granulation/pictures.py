@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from soft_sensors.granulation.population import Origin
-from soft_sensors.granulation.startup import LORENZ_POINTS, StartUp
+from soft_sensors.models.granulation.population import Origin
+from soft_sensors.models.granulation.startup import LORENZ_POINTS, StartUp
 
 _CLASSES = {
     "flocs": ("Flocs, under 200 µm", "#56b4e9"),

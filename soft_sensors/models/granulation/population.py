@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import GranulationParameters
+from soft_sensors.models.granulation.parameters import GranulationParameters
 
 
 class Origin(IntEnum):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.granulation.parameters import PUBLISHED, GranulationParameters
+from soft_sensors.models.granulation.parameters import PUBLISHED, GranulationParameters
 from soft_sensors.water import DENSITY_KG_M3, diffusivity_factor, viscosity_pa_s
 
 SHELLS = 64

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.column import Grid
-from soft_sensors.granulation.inequality import gini
-from soft_sensors.granulation.model import DEFAULT_CLUSTERS, DEFAULT_GRID, ClusterModel
-from soft_sensors.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM, Scenario
-from soft_sensors.granulation.population import Origin, Population
+from soft_sensors.models.granulation.column import Grid
+from soft_sensors.models.granulation.inequality import gini
+from soft_sensors.models.granulation.model import DEFAULT_CLUSTERS, DEFAULT_GRID, ClusterModel
+from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM, Scenario
+from soft_sensors.models.granulation.population import Origin, Population
 
 PRESENT_G_L = 0.05  # assumed: a class has appeared once it holds this much
 LAG_EXCESS = 1.1  # §5.3.1: the lag ends 10 % above the MLSS at which the pressure is raised

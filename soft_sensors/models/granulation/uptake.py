@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.granulation.parameters import LARGEST_UM, PUBLISHED, GranulationParameters
-from soft_sensors.granulation.radial import (
+from soft_sensors.models.granulation.parameters import LARGEST_UM, PUBLISHED, GranulationParameters
+from soft_sensors.models.granulation.radial import (
     SHELLS,
     film_number,
     open_flow_number,

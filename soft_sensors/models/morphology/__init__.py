@@ -1,9 +1,9 @@
 """Granule shape: the reversed Thiele modulus and the 2-D aggregate model behind it."""
 
-from soft_sensors.morphology.thiele import (
+from soft_sensors.models.morphology.thiele import (
     OUTGROWTH_SETTLING_FACTOR,
     RT_THRESHOLD,
-    Kinetics,
+    MonodUptake,
     rt_modulus,
     substrate_for_rt_mg_l,
 )
@@ -11,7 +11,7 @@ from soft_sensors.morphology.thiele import (
 __all__ = [
     "OUTGROWTH_SETTLING_FACTOR",
     "RT_THRESHOLD",
-    "Kinetics",
+    "MonodUptake",
     "rt_modulus",
     "substrate_for_rt_mg_l",
 ]

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.morphology.automaton import detach, exposed_cells, spread
-from soft_sensors.morphology.conditions import MAX_GROWTH_PER_D, Moment
-from soft_sensors.morphology.flow import (
+from soft_sensors.models.morphology.automaton import detach, exposed_cells, spread
+from soft_sensors.models.morphology.conditions import MAX_GROWTH_PER_D, Moment
+from soft_sensors.models.morphology.flow import (
     VISCOSITY_PA_S,
     around_circle,
     reynolds_number,
     stress_pattern,
 )
-from soft_sensors.morphology.hydraulic_layer import SECTOR_ANGLES_RAD, film_thickness_m
-from soft_sensors.morphology.shape import Circle, circularity, envelope
-from soft_sensors.morphology.substrate import SubstrateField, Surroundings, solve_substrate
-from soft_sensors.morphology.thiele import concentration_layer_m
-from soft_sensors.morphology.trials import Trial
+from soft_sensors.models.morphology.hydraulic_layer import SECTOR_ANGLES_RAD, film_thickness_m
+from soft_sensors.models.morphology.shape import Circle, circularity, envelope
+from soft_sensors.models.morphology.substrate import SubstrateField, Surroundings, solve_substrate
+from soft_sensors.models.morphology.thiele import concentration_layer_m
+from soft_sensors.models.morphology.trials import Trial
 
 _RIM_CELLS = 6  # room for the last division and the substrate grid's margin
 _GROWTH_PER_STEP = MAX_GROWTH_PER_D * 6 / 24  # what a well-fed cell gains in the paper's 6 h

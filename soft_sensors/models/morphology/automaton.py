@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.morphology.shape import Circle, Mask, envelope
+from soft_sensors.models.morphology.shape import Circle, Mask, envelope
 
 _NEIGHBOURS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from soft_sensors.granulation.parameters import PUBLISHED
-from soft_sensors.morphology.thiele import ANAEROBIC_FEEDING, Kinetics
+from soft_sensors.models.granulation.parameters import PUBLISHED
+from soft_sensors.models.morphology.thiele import ANAEROBIC_FEEDING, MonodUptake
 
 MAX_SHEAR_PER_S = 300.0  # the highest in Wu et al. (2020)
 MAX_SUBSTRATE_MG_L = 1e6
@@ -34,7 +34,7 @@ _SHEAR_EXPONENT = math.log(250 / 20) / math.log(0.05 / 0.01)
 class AggregateParameters:
     """The biomass and the numerics. A cell divides at `kinetics.biomass_mg_l`."""
 
-    kinetics: Kinetics = HETEROTROPHS
+    kinetics: MonodUptake = HETEROTROPHS
     biomass_yield: float = _YIELD
     diffusivity_ratio: float = _DIFFUSIVITY_RATIO  # in biomass over in water
     strength_pa: float = 0.5  # Wu et al., §2.2
@@ -52,7 +52,7 @@ class AggregateParameters:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Batch:
+class BatchFeeding:
     """Substrate decays from its start (eq. 12); shear swings between its peak and zero."""
 
     cycle_h: float = 4.0  # Wu et al., §3.4
@@ -81,7 +81,7 @@ class Environment:
 
     substrate_mg_l: float
     shear_per_s: float
-    batch: Batch | None = None
+    batch: BatchFeeding | None = None
 
     def __post_init__(self) -> None:
         if not 1e-6 <= self.substrate_mg_l <= MAX_SUBSTRATE_MG_L:

@@ -8,19 +8,19 @@ from scipy.linalg import solve_banded
 from scipy.special import exprel
 
 from soft_sensors.compiled import Array
-from soft_sensors.morphology.flow import (
+from soft_sensors.models.morphology.flow import (
     ANGLES_RAD,
     KINEMATIC_VISCOSITY_M2_S,
     LOG_RADII,
     flow_past_circle,
     reynolds_number,
 )
-from soft_sensors.morphology.thiele import HYDRAULIC_LAYER_M, Kinetics
+from soft_sensors.models.morphology.thiele import HYDRAULIC_LAYER_M, MonodUptake
 
 SECTOR_ANGLES_RAD = (ANGLES_RAD[1:] + ANGLES_RAD[:-1]) / 2
 
 
-def film_thickness_m(radius_m: float, velocity_m_s: float, kinetics: Kinetics) -> Array:
+def film_thickness_m(radius_m: float, velocity_m_s: float, kinetics: MonodUptake) -> Array:
     """The layer's resistance in each sector of a circle, as a thickness of still water."""
     return radius_m / surface_gradient(
         reynolds=_shared(reynolds_number(radius_m, velocity_m_s)),

@@ -7,9 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
-from soft_sensors.morphology.aggregate import Aggregate
-from soft_sensors.morphology.flow import ANGLES_RAD, LOG_RADII, flow_past_circle, reynolds_number
-from soft_sensors.morphology.thiele import RT_THRESHOLD
+from soft_sensors.models.morphology.aggregate import Aggregate
+from soft_sensors.models.morphology.flow import (
+    ANGLES_RAD,
+    LOG_RADII,
+    flow_past_circle,
+    reynolds_number,
+)
+from soft_sensors.models.morphology.thiele import RT_THRESHOLD
 
 PUBLISHED_CIRCULARITY = {0.02: 0.1, RT_THRESHOLD: 0.65}  # Wu et al. (2020), §3.3
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from soft_sensors.compiled import Array
-from soft_sensors.morphology.shape import Circle, Mask
-from soft_sensors.morphology.thiele import Kinetics
+from soft_sensors.models.morphology.shape import Circle, Mask
+from soft_sensors.models.morphology.thiele import MonodUptake
 
 _MARGIN_CELLS = 2
 _WIDENING = 1.25
@@ -46,7 +46,7 @@ def solve_substrate(
     surroundings: Surroundings,
     *,
     cell_m: float,
-    kinetics: Kinetics,
+    kinetics: MonodUptake,
     diffusivity_ratio: float,
     guess_mg_l: Array | None = None,
 ) -> SubstrateField:

@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import PUBLISHED
+from soft_sensors.models.granulation.parameters import PUBLISHED
 from soft_sensors.water import diffusivity_factor
 
 RT_THRESHOLD = 0.1  # Wu et al., §3.3: from simulation, not from measurement
@@ -20,7 +20,7 @@ FEED_VELOCITY_M_S = 1.5 / 0.5 / 3600  # assumed: 1.5 m/h through a bed of voidag
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Kinetics:
+class MonodUptake:
     """Monod uptake of the one limiting substrate (as COD), and its diffusion."""
 
     max_uptake_per_s: float  # g substrate per g biomass
@@ -34,7 +34,7 @@ class Kinetics:
 
 
 # Anaerobic storage during feeding: van Dijk (2022), Table 5.2, at its 20 °C.
-ANAEROBIC_FEEDING = Kinetics(
+ANAEROBIC_FEEDING = MonodUptake(
     max_uptake_per_s=PUBLISHED.max_uptake_g_g_s,
     half_saturation_mg_l=PUBLISHED.gfs_half_saturation_mg_l,
     biomass_mg_l=1000 * PUBLISHED.settling.granule_solids_g_l,
@@ -52,7 +52,7 @@ def rt_modulus(
     substrate_mg_l: Array | float,
     *,
     velocity_m_s: float = FEED_VELOCITY_M_S,
-    kinetics: Kinetics = ANAEROBIC_FEEDING,
+    kinetics: MonodUptake = ANAEROBIC_FEEDING,
 ) -> Array:
     """Largest transport over largest uptake; below `RT_THRESHOLD` fingers are expected.
 
@@ -71,13 +71,13 @@ def substrate_for_rt_mg_l(
     rt: Array | float,
     *,
     velocity_m_s: float = FEED_VELOCITY_M_S,
-    kinetics: Kinetics = ANAEROBIC_FEEDING,
+    kinetics: MonodUptake = ANAEROBIC_FEEDING,
 ) -> Array:
     """The inverse of `rt_modulus`; negative where even a trace of substrate gives a higher RT."""
     return rt / _rt_per_mg_l(diameter_um, velocity_m_s, kinetics) - kinetics.half_saturation_mg_l
 
 
-def _rt_per_mg_l(diameter_um: Array | float, velocity_m_s: float, kinetics: Kinetics) -> Array:
+def _rt_per_mg_l(diameter_um: Array | float, velocity_m_s: float, kinetics: MonodUptake) -> Array:
     """RT / (K + C). The C of eq. 8 and 9 cancels against that of eq. 10."""
     radius_m = 0.5e-6 * np.asarray(diameter_um, dtype=np.float64)
     if np.any(radius_m <= 0) or not velocity_m_s >= 0:

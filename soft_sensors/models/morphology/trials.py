@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from soft_sensors.compiled import Array
-from soft_sensors.morphology.conditions import (
+from soft_sensors.models.morphology.conditions import (
     AggregateParameters,
-    Batch,
+    BatchFeeding,
     Environment,
     check_diameter,
     velocity_for_shear_m_s,
 )
-from soft_sensors.morphology.thiele import rt_modulus, substrate_for_rt_mg_l
+from soft_sensors.models.morphology.thiele import rt_modulus, substrate_for_rt_mg_l
 
 SWEEP_RT = (0.01, 0.02, 0.035, 0.05, 0.075, 0.105, 0.2, 0.5)
 MAX_RT = 100.0
@@ -37,7 +37,7 @@ class Trial:
         *,
         shear_per_s: float = 200.0,  # Wu et al. (2020), Figure 3b
         diameter_um: float = 500.0,
-        batch: Batch | None = None,
+        batch: BatchFeeding | None = None,
         seed: int = 0,
         parameters: AggregateParameters | None = None,
     ) -> Self:

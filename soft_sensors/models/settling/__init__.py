@@ -1,8 +1,8 @@
 """Settling and fluidisation of granular sludge (van Dijk 2022, chapter 3)."""
 
-from soft_sensors.settling.column import Suspension, bed_height_m, solids_history
-from soft_sensors.settling.parameters import CHAPTER_3, CHAPTER_5, TWIN, SettlingParameters
-from soft_sensors.settling.velocity import (
+from soft_sensors.models.settling.column import Suspension, bed_height_m, solids_history
+from soft_sensors.models.settling.parameters import CHAPTER_3, CHAPTER_5, TWIN, SettlingParameters
+from soft_sensors.models.settling.velocity import (
     expanded_voidage,
     hindrance,
     particle_gap_um,

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.settling.kernels import NOTHING, history_of
-from soft_sensors.settling.parameters import TWIN, SettlingParameters
-from soft_sensors.settling.velocity import settling_properties
+from soft_sensors.models.settling.kernels import NOTHING, history_of
+from soft_sensors.models.settling.parameters import TWIN, SettlingParameters
+from soft_sensors.models.settling.velocity import settling_properties
 
 BED_SHARE = 0.95
 

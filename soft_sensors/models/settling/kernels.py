@@ -21,7 +21,7 @@ from soft_sensors.lanes import (
     where,
     zeros,
 )
-from soft_sensors.settling.velocity import hindrance, particle_gap_um
+from soft_sensors.models.settling.velocity import hindrance, particle_gap_um
 
 _COURANT = 0.5  # the most that keeps a layer non-negative when it empties both ways
 _TRACE = 1e-6  # a smaller volume fraction may lag behind, and does not shorten the time step

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array
-from soft_sensors.settling.column import solids_history
-from soft_sensors.settling.parameters import TWIN, SettlingParameters
+from soft_sensors.models.settling.column import solids_history
+from soft_sensors.models.settling.parameters import TWIN, SettlingParameters
 
 FROM_UM = (0, 212, 425, 630, 1000, 1400, 2000)
 DIAMETERS_UM = (106.0, 318.0, 527.0, 815.0, 1200.0, 1700.0, 3000.0)

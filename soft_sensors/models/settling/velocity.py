@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array, inner
 from soft_sensors.lanes import where
-from soft_sensors.settling.parameters import TWIN, SettlingParameters
+from soft_sensors.models.settling.parameters import TWIN, SettlingParameters
 from soft_sensors.water import DENSITY_KG_M3, GRAVITY_M_S2, viscosity_pa_s
 
 SECONDS_PER_HOUR = 3600.0

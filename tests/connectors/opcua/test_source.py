@@ -5,7 +5,7 @@ import time
 import pytest
 from asyncua import Client
 
-from connectors.opcua.history import read_page
+from connectors.opcua.backfill import read_page
 from connectors.opcua.nodes import Resolver
 from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.source import OpcUaSource

@@ -6,8 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
+from soft_sensors.nitrogen.belief import REACH_SD, Belief, sensitivities
 from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L, degassing_risk, draw
-from soft_sensors.nitrogen.learning import REACH_SD, Belief, sensitivities
 from soft_sensors.nitrogen.transfer import OXYGEN_HALF_SATURATION_MG_L, fit_transfer
 
 PRIOR = Belief.prior(np.array([0.4, 0.8]))

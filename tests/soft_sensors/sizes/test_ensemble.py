@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soft_sensors.granulation.parameters import CycleConditions
+from soft_sensors.models.granulation.parameters import CycleConditions
 from soft_sensors.sizes import Aims, Ensemble, Regime, choose, with_mlss
 
 

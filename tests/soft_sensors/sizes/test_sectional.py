@@ -6,17 +6,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soft_sensors.granulation.model import ClusterModel
-from soft_sensors.granulation.parameters import (
+from soft_sensors.lanes import LANES, as_lanes
+from soft_sensors.models.granulation.model import ClusterModel
+from soft_sensors.models.granulation.parameters import (
     PUBLISHED,
     REFERENCE,
     SCENARIOS,
     CycleConditions,
     SeedSludge,
 )
-from soft_sensors.granulation.startup import lag_day
-from soft_sensors.lanes import LANES, as_lanes
-from soft_sensors.settling import CHAPTER_5, settling_properties
+from soft_sensors.models.granulation.startup import lag_day
+from soft_sensors.models.settling import CHAPTER_5, settling_properties
 from soft_sensors.sizes import SectionalModel, SizeGrid, Sludge, Traits, run_startup
 from soft_sensors.sizes.grid import ln_volume, resolved
 from soft_sensors.sizes.population import break_up, grow

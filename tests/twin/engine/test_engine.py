@@ -5,7 +5,7 @@ from connectors.errors import InputError
 from connectors.samples import Sample, SampleBlock
 from tests.twin.batches import START_S, cycles, plant, replayed, until
 from twin.engine import PlantEngine, ReactorEngine, review_sisters, what_if
-from twin.engine.observer import Observer
+from twin.engine.memory import Memory
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord
 
@@ -106,14 +106,14 @@ def test_a_checkpoint_survives_a_changed_configuration():
 
 
 def test_one_reactors_failure_spares_the_other_and_it_recovers(monkeypatch):
-    judge = Observer.judge
+    forecast = Memory.forecast
 
-    def failing(self, scene):
+    def failing(self, scene, *rest):
         if self.reactor.name == "R1" and scene.time_s < START_S + 21_600:
             raise ArithmeticError("provoked")
-        return judge(self, scene)
+        return forecast(self, scene, *rest)
 
-    monkeypatch.setattr(Observer, "judge", failing)
+    monkeypatch.setattr(Memory, "forecast", failing)
     engine = PlantEngine(plant(names=("R1", "R2")))
     engine.push(SampleBlock.join([cycles(2, name="R1"), cycles(2, name="R2")]))
     first = last_forms(engine.advance(START_S + 21_000))

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
-from soft_sensors.morphology.thiele import RT_THRESHOLD
+from soft_sensors.models.morphology.thiele import RT_THRESHOLD
 from twin.config import ReactorConfig
+from twin.engine.estimates.sizes.morphology import Watch
+from twin.engine.estimates.sizes.operation import Operation
+from twin.engine.sludge import SludgeTracker
+from twin.lab import LabResult
 from twin.packing import pack, unpack
 from twin.records import CYCLE_COLUMNS
-from twin.sludge import LabResult, Operation, SludgeTracker
-from twin.sludge.morphology import Watch
 
 START_S, CYCLE_S, DAY_S = 1.7e9, 21_600, 86_400
 MATURE = {"mlss_g_l": 8, "sieves_um": [200, 1000], "mass_fractions": [0.17, 0.28, 0.55]}

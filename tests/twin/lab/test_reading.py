@@ -6,7 +6,7 @@ import pytest
 from connectors.errors import InputError
 from twin.config import Config
 from twin.config.loading import check_tables
-from twin.sludge import LabResult, read_lab
+from twin.lab import LabResult, read_lab
 
 HEADER = "reactor,sampled,reported,MLSS (g/L),<200,200-1000,>1000\n"
 GOOD = "R1,2025-03-14 09:30,2025-03-17 16:00,8.0,1.6,2.4,4.0\n"

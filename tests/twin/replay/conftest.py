@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from twin.config import load_config
-from twin.replay.request import Request
+from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 
 TRACES = ("typical.csv", "high_n2o.csv", "post_denitrification.csv")
@@ -40,7 +40,7 @@ def replay(plant, traces, tmp_path):
 
     def run(*plants, **options):
         options = {"files": traces, "out": tmp_path / "out"} | options
-        return replay_plants(Request(plants=list(plants) or [plant()], **options))[0]
+        return replay_plants(ReplayOptions(plants=list(plants) or [plant()], **options))[0]
 
     return run
 

@@ -8,7 +8,7 @@ from distributed import Client
 from connectors.errors import InputError
 from tests.servers import HOST, Server, unused_port, wait_until
 from twin.parallel import run_tasks
-from twin.replay.request import Request
+from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 from twin.replay.scenarios import parse_what_if
 
@@ -51,7 +51,9 @@ def test_dask_gives_the_local_records_although_a_worker_is_killed(
 
     def results(name, **options):
         out = tmp_path / name
-        request = Request(plants=[plant()], files=traces, out=out, what_ifs=what_ifs, **options)
+        request = ReplayOptions(
+            plants=[plant()], files=traces, out=out, what_ifs=what_ifs, **options
+        )
         replay_plants(request)
         return [(out / table).read_text() for table in ("cycles.csv", "what_if.csv")]
 

@@ -8,11 +8,11 @@ from connectors.influx.lines import line
 from connectors.influx.writer import InfluxWriter
 from tests.servers import Influx, unused_port
 from twin.engine import PlantEngine, what_if
+from twin.lab import read_lab
 from twin.records import CycleRecord
-from twin.replay.cycles_csv import cycles_csv
 from twin.replay.scenarios import parse_what_if
-from twin.sludge import read_lab
 from twin.store import LIVE_NAME, Store
+from twin.store.outputs.cycles_csv import cycles_csv
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

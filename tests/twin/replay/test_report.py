@@ -8,15 +8,15 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.servers import program
-from twin.records import Column
+from twin.lab import LabResult
+from twin.records import OutputColumn
 from twin.replay.blower import EFFICIENCY, INTAKE_K, LOSSES_PA, blower_kw
-from twin.replay.comparison import Choice, as_run, choices, tally
-from twin.replay.cycles_csv import csv_text
+from twin.replay.comparison import StrippingOption, as_run, choices, tally
 from twin.replay.report.charts import lab_classes_g_l
 from twin.replay.report.wording import figure
 from twin.replay.scenarios import AS_CONFIGURED, parse_what_if
-from twin.replay.segment import Cycle
-from twin.sludge import LabResult
+from twin.replay.segment import ReplayedCycle
+from twin.store.outputs.cycles_csv import csv_text
 
 SCRIPT = '"><script>document.title="ran"</script><img src=x> $\\frac$ {{7*7}}'
 
@@ -24,14 +24,14 @@ SCRIPT = '"><script>document.title="ran"</script><img src=x> $\\frac$ {{7*7}}'
 def cycle(status, applied_min):
     values = {"strip_status": status, "strip_actual_min": applied_min}
     curve = np.array([[0.0, 40.0], [40.0, 0.0]])
-    return Cycle(start_s=0.0, values=values, risk_curve=curve, blower_kw=12.0, minutes={})
+    return ReplayedCycle(start_s=0.0, values=values, risk_curve=curve, blower_kw=12.0, minutes={})
 
 
 def test_savings_count_only_cycles_with_advice_and_are_net():
     cycles = [cycle("ok", 30), cycle("unreachable", 30), cycle("fallback", 90), cycle("ok", None)]
     applied = as_run(cycles)
     assert [(choice.strip_min, choice.risk_pct) for choice in applied] == [(30, 10), (30, 10)]
-    summed = tally([Choice(cycles[0], 0, 2), Choice(cycles[1], 45, 48)])
+    summed = tally([StrippingOption(cycles[0], 0, 2), StrippingOption(cycles[1], 45, 48)])
     assert (summed.net_h, summed.saved_kwh, summed.expected_events) == (0.25, 3.0, 0.5)
     assert (summed.shorter, summed.longer) == (1, 1)
 
@@ -62,7 +62,7 @@ def test_figures_claim_no_more_digits_than_they_have():
 
 
 def test_formulas_stay_text_and_negative_numbers_stay_numbers():
-    columns = [Column("t", "text", ""), Column("n", "number", "")]
+    columns = [OutputColumn("t", "text", ""), OutputColumn("n", "number", "")]
     table = [{"t": text, "n": -1.5} for text in ("=1+1", " @a", "-2", "a,=b")]
     assert csv_text(columns, table, UTC).split("\r\n")[1:] == [
         "'=1+1,-1.5", "' @a,-1.5", "'-2,-1.5", '"a,=b",-1.5', "",

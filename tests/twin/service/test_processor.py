@@ -7,14 +7,14 @@ import pytest
 from connectors.samples import Sample, SampleBlock
 from tests.twin.service.rig import small_config
 from twin.engine import PlantEngine, what_if
-from twin.engine.reactor import ReactorEngine
+from twin.engine.reactor_engine import ReactorEngine
+from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.service import processor as processing
 from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.progress import PROGRESS
 from twin.service.warmup import made_up_samples
-from twin.sludge import LabResult
 from twin.store import Store, StoreError
 
 START_S = 1.5e9

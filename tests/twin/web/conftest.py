@@ -9,8 +9,8 @@ from fastapi.testclient import TestClient
 from tests.twin.web.health import health
 from twin.config.web import WebConfig
 from twin.engine import PlantEngine
+from twin.simulation.virtual_plant import PLANTS, VirtualPlant
 from twin.store import Store
-from twin.virtual_plant import PLANTS, VirtualPlant
 from twin.web import create_app
 
 NAMES = ("R1", "=a/b <i>")

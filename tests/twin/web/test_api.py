@@ -8,8 +8,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from tests.twin.web.health import health
-from twin.alarms import Alarm, update_alarms
-from twin.replay.cycles_csv import cycles_csv
+from twin.store.alarms import Alarm, update_alarms
+from twin.store.outputs.cycles_csv import cycles_csv
 from twin.views import Snapshot
 from twin.web import schema
 
@@ -42,7 +42,7 @@ def decide(client, **changes):
         ("snapshot", Snapshot),
         ("system", schema.System),
         ("cycles", list[schema.CycleValues]),
-        ("cycle", schema.Cycle),
+        ("cycle", schema.StoredCycle),
         ("what-if", schema.WhatIf),
         ("n2o", list[schema.N2oTotal]),
         ("alarms", list[Alarm]),

@@ -11,7 +11,7 @@ from connectors.errors import InputError
 from twin.cli.simulate import MAX_SEEDS
 
 if TYPE_CHECKING:
-    from soft_sensors.granulation import Scenario, StartUp
+    from soft_sensors.models.granulation import Scenario, StartUp
 
 _SCENARIO_HELP = (
     "reference (the default), mixed-feeding, feed-15-min, feed-30-min, no-selective-wasting, "
@@ -50,10 +50,10 @@ def granulation(
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; give 1 or more")
 
-    from soft_sensors.granulation.model import DEFAULT_CLUSTERS
-    from soft_sensors.granulation.startup import Run
-    from twin.experiments.folder import prepare
-    from twin.experiments.progress import finish_runs
+    from soft_sensors.models.granulation.model import DEFAULT_CLUSTERS
+    from soft_sensors.models.granulation.startup import Run
+    from twin.simulation.experiments.folder import prepare
+    from twin.simulation.experiments.progress import finish_runs
 
     chosen = _scenarios(scenario or ["reference"])
     clusters = DEFAULT_CLUSTERS if clusters is None else clusters
@@ -82,8 +82,8 @@ def granulation(
 
 
 def _scenarios(names: list[str]) -> dict[str, "Scenario"]:
-    from soft_sensors.granulation import SCENARIOS
-    from twin.experiments.scenario_file import load_scenario
+    from soft_sensors.models.granulation import SCENARIOS
+    from twin.simulation.experiments.scenario_file import load_scenario
 
     chosen: dict[str, Scenario] = {}
     for name in names:
@@ -129,10 +129,10 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
 def _write(folder: Path, rows: list[dict[str, Any]], startups: list["StartUp"]) -> None:
     import pandas as pd
 
-    from soft_sensors.granulation import Origin
-    from soft_sensors.granulation.pictures import startup_figure
-    from twin.experiments.folder import writing_to
-    from twin.replay.cycles_csv import safe_text
+    from soft_sensors.models.granulation import Origin
+    from soft_sensors.models.granulation.pictures import startup_figure
+    from twin.simulation.experiments.folder import writing_to
+    from twin.store.outputs.cycles_csv import safe_text
 
     def save(table: pd.DataFrame, name: str) -> None:
         table.assign(simulated="true").to_csv(folder / name, index=False, float_format="%.6g")

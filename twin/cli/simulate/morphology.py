@@ -10,7 +10,7 @@ from connectors.errors import InputError
 from twin.cli.simulate import MAX_SEEDS
 
 if TYPE_CHECKING:
-    from soft_sensors.morphology.aggregate import Aggregate
+    from soft_sensors.models.morphology.aggregate import Aggregate
 
 _PICTURE_TYPES = (".png", ".svg", ".pdf")
 _DEFAULT_SHEAR_PER_S = 200.0
@@ -54,13 +54,13 @@ def morphology(
     if picture and not (picture.suffix.lower() in _PICTURE_TYPES and picture.parent.is_dir()):
         raise InputError(f"--picture {picture}: name a .png, .svg or .pdf in an existing folder")
 
-    from soft_sensors.morphology.aggregate import grow_aggregate
-    from soft_sensors.morphology.conditions import Batch, Environment
-    from soft_sensors.morphology.trials import SWEEP_RT, Trial
+    from soft_sensors.models.morphology.aggregate import grow_aggregate
+    from soft_sensors.models.morphology.conditions import BatchFeeding, Environment
+    from soft_sensors.models.morphology.trials import SWEEP_RT, Trial
     from twin.parallel import run_tasks
 
     try:
-        cycle = Batch(**timing) if batch else None
+        cycle = BatchFeeding(**timing) if batch else None
         if substrate_mg_l is not None:
             water = Environment(substrate_mg_l=substrate_mg_l, shear_per_s=shears[0], batch=cycle)
             trials = [Trial(environment=water, diameter_um=diameter_um, seed=seed)]
@@ -119,7 +119,7 @@ def _print_table(runs: list[dict[str, Any]]) -> None:
 
 
 def _draw(aggregates: list["Aggregate"], picture: Path, *, sweep: bool) -> None:
-    from soft_sensors.morphology.pictures import aggregate_figure, sweep_figure
+    from soft_sensors.models.morphology.pictures import aggregate_figure, sweep_figure
 
     figure = sweep_figure(aggregates) if sweep else aggregate_figure(aggregates[0])
     try:

@@ -9,7 +9,7 @@ import typer
 from connectors.errors import InputError
 
 if TYPE_CHECKING:
-    from soft_sensors.biokinetics.outcome import Outcome
+    from soft_sensors.models.biokinetics.outcome import Outcome
 
 _EXPERIMENTS = ("run", "spin-up", "acetate", "exchange", "pre-fermentation")
 _COLUMNS = {
@@ -47,9 +47,9 @@ def nutrients(
     if experiment not in _EXPERIMENTS:
         raise InputError(f"--experiment {experiment}: unknown; give {', '.join(_EXPERIMENTS)}")
 
-    from soft_sensors.biokinetics import experiments
-    from twin.experiments.folder import prepare
+    from soft_sensors.models.biokinetics import experiments
     from twin.parallel import run_tasks
+    from twin.simulation.experiments.folder import prepare
 
     if acetate_mg_l is None:
         acetate_mg_l = 50.0 if retention_h or experiment == "pre-fermentation" else 100.0
@@ -107,9 +107,9 @@ def _print(rows: list[dict[str, Any]]) -> None:
 def _write(folder: Path, rows: list[dict[str, Any]], outcomes: "dict[str, Outcome]") -> None:
     import pandas as pd
 
-    from soft_sensors.biokinetics.pictures import cycles_figure, profiles_figure
-    from soft_sensors.biokinetics.stoichiometry import COMPONENTS, N2
-    from twin.experiments.folder import writing_to
+    from soft_sensors.models.biokinetics.pictures import cycles_figure, profiles_figure
+    from soft_sensors.models.biokinetics.stoichiometry import COMPONENTS, N2
+    from twin.simulation.experiments.folder import writing_to
 
     columns = [f"{name}_mg_l" for name in COMPONENTS[:N2]]
     cycles = {

@@ -35,9 +35,9 @@ def plant(
     advice_wait_s: Annotated[float, typer.Option(help="How long to wait for advice.")] = 20.0,
 ) -> None:
     """A whole plant with sensors, whose dissolved N₂ is known: as files, or live."""
-    from twin.virtual_plant.run import Request, simulate
+    from twin.simulation.virtual_plant.run import PlantOptions, simulate
 
-    request = Request(
+    request = PlantOptions(
         out=out,
         plant=name,
         seed=seed,

@@ -34,7 +34,7 @@ def settling(
 
     import numpy as np
 
-    from soft_sensors.settling import CHAPTER_3, CHAPTER_5, TWIN, bed_height_m, utrecht
+    from soft_sensors.models.settling import CHAPTER_3, CHAPTER_5, TWIN, bed_height_m, utrecht
 
     sets = {"twin": TWIN, "chapter-3": CHAPTER_3, "chapter-5": CHAPTER_5}
     if parameters not in sets:
@@ -66,9 +66,9 @@ def settling(
 def _write(folder: Path, history: "Array", times_min: "Array", depth_m: "Array") -> None:
     import pandas as pd
 
-    from soft_sensors.settling.pictures import profiles_figure
-    from soft_sensors.settling.utrecht import FROM_UM
-    from twin.experiments.folder import prepare, writing_to
+    from soft_sensors.models.settling.pictures import profiles_figure
+    from soft_sensors.models.settling.utrecht import FROM_UM
+    from twin.simulation.experiments.folder import prepare, writing_to
 
     places = pd.MultiIndex.from_product(
         [times_min.tolist(), list(FROM_UM), depth_m.tolist()],

@@ -1,17 +1,16 @@
-"""From a plan to today's selection advice, in numbers and in words."""
+"""From a strategy to today's selection advice, in numbers and in words."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from connectors.clock import DAY_S
 from twin.config import ReactorConfig
+from twin.engine.advice.strategy import Strategy
+from twin.engine.estimates.sizes.evidence import SizeEvidence
+from twin.engine.estimates.sizes.site import LoggedCycle, target_mlss_g_l, wasting_depth_m
 from twin.records import Advice, Status, Value
-from twin.sludge.plan import Plan
-from twin.sludge.site import Entry, target_mlss_g_l, wasting_depth_m
 from twin.views import Condition
 
-_BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge
 _NOTICEABLE_M_H, _NOTICEABLE_PCT_D = 0.025, 0.05
 
 _OUTGROWTHS = Condition(
@@ -32,59 +31,26 @@ _WASH_OUT = Condition(
 )
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Evidence:
-    """What the estimate rests on. Ages count from the twin's start if nothing was measured."""
-
-    sieved: bool  # a sieve analysis has been counted
-    sizes_given: bool  # by that, or by the configuration
-    sieve_age_d: float
-    measured_age_d: float  # of any lab result or probe reading
-    valid_d: float
-    assumed: tuple[str, ...]  # of "batch" and "temperature"
-
-    @property
-    def blind(self) -> bool:
-        """Whether too little is known to advise any change."""
-        return not self.sizes_given or self.measured_age_d > _BLIND_AFTER * self.valid_d
-
-    @property
-    def doubt(self) -> str | None:
-        """The main reason for distrust, as a clause."""
-        if not self.sizes_given:
-            return "granule sizes are a guess until a sieve analysis is entered"
-        if self.blind:
-            return f"the sludge has not been measured for {self.measured_age_d:.0f} days"
-        if not self.sieved:
-            return "sizes rest on the configured sludge, not on a sieve analysis"
-        if self.sieve_age_d > self.valid_d:
-            return f"the last sieve analysis is {self.sieve_age_d:.0f} days old"
-        if self.assumed:
-            verb = "is" if len(self.assumed) == 1 else "are"
-            return f"{' and '.join(self.assumed)} {verb} assumed"
-        return None
-
-
 def advise(
     reactor: ReactorConfig,
-    plan: Plan,
-    last_day: Sequence[Entry],
-    evidence: Evidence,
+    strategy: Strategy,
+    last_day: Sequence[LoggedCycle],
+    evidence: SizeEvidence,
     *,
     outgrowths: bool,
 ) -> tuple[Advice, dict[str, Value]]:
     """The advice after the last of these cycles, and its columns."""
     now = last_day[-1]
-    value_m_h = now.pressure_m_h if evidence.blind else _step_m_h(reactor, plan, last_day)
+    value_m_h = now.pressure_m_h if evidence.blind else _step_m_h(reactor, strategy, last_day)
     settle_min = 60 * wasting_depth_m(reactor) / value_m_h if value_m_h else None
     status: Status = "degraded" if evidence.doubt else "ok"
     if evidence.blind:
         status = "fallback"
         reason = f"Keep the plant's own {value_m_h:.2f} m/h: {evidence.doubt}."
     else:
-        status = status if plan.safe else "unreachable"
-        action = _action(plan, now.pressure_m_h, value_m_h, settle_min)
-        clauses = [_expectation(plan, now.time_s), *_remarks(reactor, plan, outgrowths)]
+        status = status if strategy.safe else "unreachable"
+        action = _action(strategy, now.pressure_m_h, value_m_h, settle_min)
+        clauses = [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
         reason = f"{action}: {'; '.join(filter(None, [*clauses, evidence.doubt]))}."
     advice = Advice(
         reactor=reactor.name,
@@ -94,8 +60,8 @@ def advise(
         expires_s=now.time_s + max(DAY_S, 2 * 3600 * now.cycle_h),
         final=True,
         value=value_m_h,
-        low=None if plan.low_m_h is None else min(plan.low_m_h, value_m_h),
-        high=None if plan.high_m_h is None else max(plan.high_m_h, value_m_h),
+        low=None if strategy.low_m_h is None else min(strategy.low_m_h, value_m_h),
+        high=None if strategy.high_m_h is None else max(strategy.high_m_h, value_m_h),
         unit="m/h",
         plant_setting=now.pressure_m_h,
         status=status,
@@ -104,13 +70,13 @@ def advise(
     return advice, {
         "selection_advice_m_h": value_m_h,
         "selection_settle_min": settle_min,
-        "mixed_wasting_pct_d": None if evidence.blind else plan.mixed_pct_d,
+        "mixed_wasting_pct_d": None if evidence.blind else strategy.mixed_pct_d,
         "selection_status": status,
         "selection_reason": reason,
     }
 
 
-def conditions(plan: Plan, evidence: Evidence, *, outgrowths: bool) -> list[Condition]:
+def conditions(strategy: Strategy, evidence: SizeEvidence, *, outgrowths: bool) -> list[Condition]:
     """What deserves the operator's attention."""
     unsieved = Condition(
         key="sieve-analysis",
@@ -120,53 +86,55 @@ def conditions(plan: Plan, evidence: Evidence, *, outgrowths: bool) -> list[Cond
         "size estimate is growing vague.",
         action="Take a sample of the mixed reactor, and enter its sieve analysis.",
     )
-    standing = (not plan.safe, outgrowths, evidence.sieve_age_d > evidence.valid_d)
+    standing = (not strategy.safe, outgrowths, evidence.sieve_age_d > evidence.valid_d)
     every = (_WASH_OUT, _OUTGROWTHS, unsieved)
     return [condition.copy() for condition, holds in zip(every, standing, strict=True) if holds]
 
 
-def _step_m_h(reactor: ReactorConfig, plan: Plan, last_day: Sequence[Entry]) -> float:
+def _step_m_h(reactor: ReactorConfig, strategy: Strategy, last_day: Sequence[LoggedCycle]) -> float:
     """As far towards the goal as the last day's changes leave room for."""
     limits, applied_m_h = reactor.selection, [entry.pressure_m_h for entry in last_day]
     lowest_m_h = min(applied_m_h[-1], max(applied_m_h) - limits.max_step_m_h_d)
     highest_m_h = max(applied_m_h[-1], min(applied_m_h) + limits.max_step_m_h_d)
-    value_m_h = round(min(max(plan.goal_m_h, lowest_m_h), highest_m_h), 3)
+    value_m_h = round(min(max(strategy.goal_m_h, lowest_m_h), highest_m_h), 3)
     return min(max(value_m_h, limits.min_m_h), limits.max_m_h)
 
 
-def _action(plan: Plan, present_m_h: float, value_m_h: float, settle_min: float | None) -> str:
+def _action(
+    strategy: Strategy, present_m_h: float, value_m_h: float, settle_min: float | None
+) -> str:
     if math.isclose(value_m_h, present_m_h, abs_tol=_NOTICEABLE_M_H):
         text = f"Keep the selection pressure at {value_m_h:.2f} m/h"
     else:
         verb = "Raise" if value_m_h > present_m_h else "Lower"
         text = f"{verb} the selection pressure from {present_m_h:.2f} to {value_m_h:.2f} m/h"
     text += f" (waste after {settle_min:.1f} min of settling)"
-    if abs(plan.goal_m_h - value_m_h) > _NOTICEABLE_M_H:
-        text += f", on the way to {plan.goal_m_h:.2f}"
-    if plan.mixed_pct_d >= _NOTICEABLE_PCT_D:
-        text += f", and waste {plan.mixed_pct_d:.1f} % of the sludge a day mixed"
+    if abs(strategy.goal_m_h - value_m_h) > _NOTICEABLE_M_H:
+        text += f", on the way to {strategy.goal_m_h:.2f}"
+    if strategy.mixed_pct_d >= _NOTICEABLE_PCT_D:
+        text += f", and waste {strategy.mixed_pct_d:.1f} % of the sludge a day mixed"
     return text
 
 
-def _expectation(plan: Plan, time_s: float) -> str:
-    days = plan.expected["day"][-1] - (time_s - plan.made_s) / DAY_S
-    mlss, share = plan.expected["mlss_g_l"], plan.expected["granule_fraction_pct"]
+def _expectation(strategy: Strategy, time_s: float) -> str:
+    days = strategy.expected["day"][-1] - (time_s - strategy.made_s) / DAY_S
+    mlss, share = strategy.expected["mlss_g_l"], strategy.expected["granule_fraction_pct"]
     return (
         f"in {days:.0f} days expect {mlss['mid'][-1]:.1f} g/L with {share['mid'][-1]:.0f} % "
         f"granules ({share['low'][-1]:.0f} to {share['high'][-1]:.0f})"
     )
 
 
-def _remarks(reactor: ReactorConfig, plan: Plan, outgrowths: bool) -> list[str]:
+def _remarks(reactor: ReactorConfig, strategy: Strategy, outgrowths: bool) -> list[str]:
     limits = reactor.selection
     remarks = []
-    if not plan.safe:
+    if not strategy.safe:
         remarks.append("no allowed setting rules out a loss of sludge, and this one risks least")
     elif outgrowths:
         remarks.append("this also holds the bed if granules settle 27 % slower")
-    elif plan.held_back:
+    elif strategy.held_back:
         remarks.append("a bolder setting would risk wash-out")
-    if plan.thinning:
+    if strategy.thinning:
         remarks.append(
             f"MLSS is held below {target_mlss_g_l(reactor):g} g/L because too many granules "
             f"exceed {limits.oversize_um:g} µm"

@@ -1,15 +1,20 @@
 """The standing result of the last look-ahead, and when it is due again."""
 
+import zlib
 from dataclasses import dataclass, fields
+from statistics import fmean
 from typing import Any, Self
 
 import numpy as np
 
 from connectors.clock import DAY_S
-from soft_sensors.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
+from soft_sensors.models.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
 from soft_sensors.sizes import Aims, Ensemble, Regime, choose
 from soft_sensors.sizes.lookahead import hold
-from twin.sludge.summary import band
+from twin.config import ReactorConfig
+from twin.engine.estimates.sizes import site
+from twin.engine.estimates.sizes.estimator import SizeEstimate
+from twin.engine.estimates.sizes.summary import band
 from twin.views import Band, Outlook
 
 # Looking ahead costs as much as a month of cycles, so it waits for a reason.
@@ -18,11 +23,11 @@ _MLSS_SURPRISE, _PRESSURE_SURPRISE_M_H, _TEMPERATURE_SURPRISE_C = 0.06, 0.2, 2.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Plan:
+class Strategy:
     """Where to take the selection pressure, and what is expected of that."""
 
     made_s: float
-    basis: str  # whatever else it rests on; another basis needs another plan
+    basis: str  # whatever else it rests on; another basis needs another strategy
     from_m_h: float
     temperature_c: float
     goal_m_h: float
@@ -103,3 +108,27 @@ class Plan:
             granule_fraction_pct=rest(self.expected["granule_fraction_pct"]),
             d50_um=rest(self.expected["d50_um"]),
         )
+
+
+def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy | None) -> Strategy:
+    """The standing strategy while things go as it expected, and else a new one."""
+    usual, sieved, blind = sizes.usual, sizes.sieved, sizes.evidence.blind
+    settings = zlib.crc32(repr((reactor.sludge, reactor.selection)).encode())
+    basis = repr((settings, sieved and (sieved.sampled_s, sieved.g_l), sizes.outgrowths, blind))
+    if standing and standing.stands(
+        time_s=usual.time_s,
+        basis=basis,
+        mlss_g_l=float(sizes.ensemble.mlss_g_l.mean()),
+        pressure_m_h=fmean(entry.pressure_m_h for entry in sizes.last_day),
+        water_c=usual.temperature_c,
+    ):
+        return standing
+    return Strategy.make(
+        sizes.ensemble,
+        site.regime_of(usual, reactor),
+        site.aims_of(reactor),
+        time_s=usual.time_s,
+        basis=basis,
+        outgrowths=sizes.outgrowths,
+        blind=blind,
+    )

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soft_sensors.nitrogen.ensemble import Z_90, deficit_summary, degassing_risk
+from soft_sensors.nitrogen.forecast import Forecast
 from twin.config.reactor import StrippingConfig
 from twin.records import Status
-from twin.stripping.prospect import Prospect
 from twin.views import Numbers, RiskCurve
 
 NO_GAIN_MG_L = 0.2  # assumed: a deficit this near the best is as good as the best
@@ -17,7 +17,7 @@ SHORTEST_WAIT_MIN = 20.0  # assumed: the sludge must still settle
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Choice:
+class StrippingChoice:
     """A stripping time. Interval and risk are unknown if it is the fallback."""
 
     minutes: float
@@ -28,15 +28,15 @@ class Choice:
     risk_pct: float | None = None
 
 
-def risk_curve(prospect: Prospect, limits: StrippingConfig) -> RiskCurve:
+def risk_curve(forecast: Forecast, limits: StrippingConfig) -> RiskCurve:
     """Risk and deficit for every whole minute up to the longest allowed."""
     settings_min = [limits.min_min, limits.fixed_min, limits.max_min]
     strip_min = np.union1d(np.arange(0.0, limits.max_min), settings_min)
-    deficits_mg_l = prospect.deficits(strip_min)
+    deficits_mg_l = forecast.deficits(strip_min)
     mean_mg_l, sd_mg_l = deficit_summary(deficits_mg_l)
     return RiskCurve(
         strip_min=strip_min,
-        risk_pct=100 * degassing_risk(deficits_mg_l, prospect.members),
+        risk_pct=100 * degassing_risk(deficits_mg_l, forecast.members),
         deficit_mg_l=mean_mg_l,
         deficit_low_mg_l=mean_mg_l - Z_90 * sd_mg_l,
         deficit_high_mg_l=mean_mg_l + Z_90 * sd_mg_l,
@@ -44,9 +44,9 @@ def risk_curve(prospect: Prospect, limits: StrippingConfig) -> RiskCurve:
     )
 
 
-def fall_back(limits: StrippingConfig, cause: str) -> Choice:
+def fall_back(limits: StrippingConfig, cause: str) -> StrippingChoice:
     """The plant's own setting, for want of trustworthy data."""
-    return Choice(
+    return StrippingChoice(
         minutes=limits.fixed_min,
         status="fallback",
         reason=f"Keep the plant's fixed {limits.fixed_min:g} min: {cause}.",
@@ -54,8 +54,8 @@ def fall_back(limits: StrippingConfig, cause: str) -> Choice:
 
 
 def choose(
-    prospect: Prospect, curve: RiskCurve, limits: StrippingConfig, doubt: str | None = None
-) -> Choice:
+    forecast: Forecast, curve: RiskCurve, limits: StrippingConfig, doubt: str | None = None
+) -> StrippingChoice:
     """The advice. `doubt` names what is wrong with the data, short of making it unusable."""
     allowed = curve["strip_min"] >= limits.min_min
     minutes, risk_pct = curve["strip_min"][allowed], curve["risk_pct"][allowed]
@@ -74,9 +74,9 @@ def choose(
             f"{_margin(deficit_mg_l[chosen])} through the next feed "
             f"({_percent(risk_pct[chosen])} risk of degassing)"
         )
-        if minutes[chosen] < limits.fixed_min and prospect.ammonium_mg_l > NOTABLE_AMMONIUM_MG_L:
+        if minutes[chosen] < limits.fixed_min and forecast.ammonium_mg_l > NOTABLE_AMMONIUM_MG_L:
             reason += (
-                f", but less air also leaves more of the {prospect.ammonium_mg_l:.1f} mg/L ammonium"
+                f", but less air also leaves more of the {forecast.ammonium_mg_l:.1f} mg/L ammonium"
             )
     else:
         status, chosen = "unreachable", _least_bad(minutes, risk_pct, deficit_mg_l, limits)
@@ -88,9 +88,9 @@ def choose(
         reason = (
             f"No allowed time brings the risk of degassing under {limits.risk_pct:g} %: it is "
             f"{_percent(risk_pct[chosen])} at {minutes[chosen]:g} min, and {longer}; "
-            f"{_remedy(prospect, float(minutes[chosen]))}"
+            f"{_remedy(forecast, float(minutes[chosen]))}"
         )
-    return Choice(
+    return StrippingChoice(
         minutes=float(minutes[chosen]),
         status=status,
         reason=f"{reason}; {doubt}." if doubt else f"{reason}.",
@@ -125,24 +125,24 @@ def _percent(risk_pct: float) -> str:
     return "under 0.1 %" if risk_pct < 0.1 else f"{risk_pct:.{int(risk_pct < 10)}f} %"
 
 
-def _remedy(prospect: Prospect, strip_min: float) -> str:
+def _remedy(forecast: Forecast, strip_min: float) -> str:
     """The two changes of operation that would lower the risk most."""
-    column = prospect.column
+    column = forecast.column
     half_mg_l = column.nitrate_mg_l.mean() / 2
-    wait_min = max(prospect.wait_min - 15, min(SHORTEST_WAIT_MIN, prospect.wait_min))
+    wait_min = max(forecast.wait_min - 15, min(SHORTEST_WAIT_MIN, forecast.wait_min))
     changes = {
         f"ending the reaction at {half_mg_l:.1f} mg/L nitrate": replace(
-            prospect, column=replace(column, nitrate_mg_l=column.nitrate_mg_l / 2)
+            forecast, column=replace(column, nitrate_mg_l=column.nitrate_mg_l / 2)
         ),
-        f"feeding {prospect.wait_min - wait_min:.0f} min sooner": replace(
-            prospect, wait_min=wait_min
+        f"feeding {forecast.wait_min - wait_min:.0f} min sooner": replace(
+            forecast, wait_min=wait_min
         ),
-        "a batch a quarter smaller": replace(prospect, lift_m=0.75 * prospect.lift_m),
+        "a batch a quarter smaller": replace(forecast, lift_m=0.75 * forecast.lift_m),
         "a batch a quarter larger": replace(
-            prospect, lift_m=np.minimum(1.25 * prospect.lift_m, column.depth_m)
+            forecast, lift_m=np.minimum(1.25 * forecast.lift_m, column.depth_m)
         ),
     }
-    now_mg_l = prospect.play(strip_min).deficit.mg_l
+    now_mg_l = forecast.play(strip_min).deficit.mg_l
     outcomes = {words: changed.play(strip_min).deficit for words, changed in changes.items()}
     ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from connectors.errors import InputError
+from soft_sensors.nitrogen.forecast import STATE_FORMAT, Forecast
+from soft_sensors.nitrogen.frames import Frames
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
-from twin.stripping.advice import choose, risk_curve
-from twin.stripping.field import Frames
-from twin.stripping.prospect import STATE_FORMAT, Prospect
+from twin.engine.advice.stripping import choose, risk_curve
+from twin.engine.estimates.field import nitrogen_field
 from twin.views import CycleDetail
 
 
@@ -29,31 +30,32 @@ def what_if(
     _require_within("strip_min", strip_min, 180)
     _require_within("batch_m3", batch_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3)
     _require_within("temperature_c", temperature_c, 45)
-    prospect = Prospect.from_state(detail["what_if"])
+    forecast = Forecast.from_state(detail["what_if"])
     if temperature_c is not None:
-        prospect = prospect.at_temperature(temperature_c)
+        forecast = forecast.at_temperature(temperature_c)
     if batch_m3 is not None:
         lift_m = max(batch_m3, 1e-3) / reactor.area_m2
-        prospect = replace(prospect, lift_m=np.full_like(prospect.lift_m, lift_m))
-    curve = risk_curve(prospect, reactor.stripping)
-    advice_min = choose(prospect, curve, reactor.stripping).minutes
+        forecast = replace(forecast, lift_m=np.full_like(forecast.lift_m, lift_m))
+    curve = risk_curve(forecast, reactor.stripping)
+    advice_min = choose(forecast, curve, reactor.stripping).minutes
     strip_min = advice_min if strip_min is None else strip_min
-    deficit, frames = prospect.play(strip_min)
+    deficit, frames = forecast.play(strip_min)
     return {
         "strip_min": strip_min,
-        "batch_m3": float(prospect.lift_m.mean()) * reactor.area_m2,
-        "temperature_c": prospect.temperature_c,
+        "batch_m3": float(forecast.lift_m.mean()) * reactor.area_m2,
+        "temperature_c": forecast.temperature_c,
         "deficit_mg_l": deficit.mg_l,
         "deficit_low_mg_l": deficit.low_mg_l,
         "deficit_high_mg_l": deficit.high_mg_l,
         "risk_pct": deficit.risk_pct,
         "advice_min": advice_min,
         "risk": curve,
-        "nitrogen": Frames.join(frames).view(
-            depth_m=prospect.column.depth_m,
-            temperature_c=prospect.temperature_c,
-            forecast_from_s=prospect.time_s,
-            next_feed_s=prospect.feed_starts_s(strip_min),
+        "nitrogen": nitrogen_field(
+            Frames.join(frames),
+            depth_m=forecast.column.depth_m,
+            temperature_c=forecast.temperature_c,
+            forecast_from_s=forecast.time_s,
+            next_feed_s=forecast.feed_starts_s(strip_min),
         ),
     }
 

@@ -1,1 +1,1 @@
-"""Following the cycle, and what each one shows."""
+"""From readings of the phase to cycles, and the moments in them that matter."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from twin.signals.catalogue import PHASE, PHASES
-from twin.signals.intake import FLAG, Series
+from twin.config.signals import PHASE, PHASES
+from twin.engine.signals.intake import FLAG, Series
 
 LOST = "lost"  # in place of a phase: nothing at all has arrived for too long
 Change = tuple[float, str]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from twin.cycles.cycle import RESUMED_MIN, SETTLING, WORK, Cycle
+from twin.engine.cycles.cycle import RESUMED_MIN, SETTLING, WORK, Cycle
 from twin.views import PhaseSpan
 
 # All assumed.

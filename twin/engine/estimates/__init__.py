@@ -1,1 +1,1 @@
-"""The N₂ soft sensor of one reactor, and the stripping advice made from it."""
+"""What no probe measures. These modules put a cycle into the soft sensors' terms."""

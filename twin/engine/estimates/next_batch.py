@@ -1,19 +1,21 @@
-"""Forecasting the next batch, whose size decides how far the water is lifted."""
+"""Forecasting the next feed: when it comes, and how far its batch will lift the water."""
 
 import math
 import statistics
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from twin.cycles.batch import Batch
-from twin.cycles.cycle import Cycle
-from twin.cycles.recent import Recent
-from twin.signals.trace import Trace
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.batch import Batch
+from twin.engine.figures.scene import Scene
+from twin.engine.validation.trace import Trace
 
 # All assumed.
 UNMEASURED_SD = 0.3  # in ln
@@ -23,7 +25,7 @@ MOST_ROWS = 240
 RIDGE = 2.0
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class BatchForecaster:
     """Ridge regression on the buffer, the last batch and yesterday's, with its own past errors."""
 
@@ -43,12 +45,16 @@ class BatchForecaster:
             buffered - trace.latest("buffer", now_s - 1200),
         ]
 
-    def learn(self, feed_s: float, batch: Batch) -> None:
-        """The feed that `waiting` was about has ended."""
+    def awaiting(self, predictors: list[float]) -> Self:
+        """With the predictors from which the coming feed was forecast."""
+        return replace(self, waiting=predictors)
+
+    def after(self, feed_s: float, batch: Batch) -> Self:
+        """The feed that was awaited has ended."""
+        rows = self.rows
         if self.waiting and "batch" not in batch.assumed:
-            row = [feed_s, batch.volume_m3, *self.waiting]
-            self.rows = np.vstack([self.rows[1 - MOST_ROWS :], row])
-        self.waiting = []
+            rows = np.vstack([rows[1 - MOST_ROWS :], [feed_s, batch.volume_m3, *self.waiting]])
+        return replace(self, rows=rows, waiting=[])
 
     def forecast_m3(self, predictors: list[float], batch: Batch, draws: Array) -> Array:
         """The next batch, by member."""
@@ -71,20 +77,52 @@ class BatchForecaster:
         return np.asarray(fitted_m3[-1] * np.interp(ranks, np.arange(errors.size), errors))
 
 
-def expected_wait_min(
-    cycle: Cycle, settle_s: float, recent: Recent, default_min: float
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NextFeed:
+    """What is expected of the next feed."""
+
+    wait_min: float  # from the start of settling
+    wait_error_min: float
+    feed_min: float
+    predictors: list[float]
+    last: Batch
+    forecaster: BatchForecaster
+
+    def batch_m3(self, draws: Array) -> Array:
+        """Its size, by member."""
+        return self.forecaster.forecast_m3(self.predictors, self.last, draws)
+
+
+def expect_feed(
+    scene: Scene, settle_s: float, forecaster: BatchForecaster, baselines: Baselines
+) -> NextFeed:
+    """The feed that follows if settling starts at `settle_s`."""
+    assume = scene.reactor.assume
+    wait_min, error_min = _expected_wait_min(scene.cycle, settle_s, baselines, assume.settle_min)
+    return NextFeed(
+        wait_min=wait_min,
+        wait_error_min=error_min,
+        feed_min=baselines.median("feed_min", assume.feed_min, count=1),
+        predictors=forecaster.predictors(scene.trace, scene.batch, settle_s + 60 * wait_min),
+        last=scene.batch,
+        forecaster=forecaster,
+    )
+
+
+def _expected_wait_min(
+    cycle: Cycle, settle_s: float, baselines: Baselines, default_min: float
 ) -> tuple[float, float]:
     """Time from `settle_s` to the next feed, and its usual error.
 
     Some plants keep this wait constant and others the cycle's length; the steadier one is used.
     """
-    waits, lengths = recent.last("settle_min", 12), recent.last("cycle_min", 12)
+    waits, lengths = baselines.last("settle_min", 12), baselines.last("cycle_min", 12)
     if len(waits) < 3 or len(lengths) < 3:
-        return recent.median("settle_min", default_min), 0.2 * default_min
+        return baselines.median("settle_min", default_min), 0.2 * default_min
     wait_error, length_error = (
         statistics.median(abs(b - a) for a, b in pairwise(values)) for values in (waits, lengths)
     )
     if length_error < wait_error and cycle.has("feed"):
         left_min = lengths[-1] - (settle_s - cycle.start_s) / 60
-        return max(left_min, min(recent.last("settle_min"))), length_error
-    return recent.median("settle_min", default_min, count=3), wait_error
+        return max(left_min, min(baselines.last("settle_min"))), length_error
+    return baselines.median("settle_min", default_min, count=3), wait_error

@@ -3,6 +3,7 @@
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.gas import PUBLISHED_AIR_M_H, PUBLISHED_KLA_O2_PER_H, kla_o2_per_h
 from twin.config.reactor import ReactorConfig
+from twin.engine.figures.baselines import Baselines
 
 KLA_THETA = 1.024  # assumed: the customary temperature coefficient
 KLA_REFERENCE_C = 13.5  # of van Dijk's (2022) experiment
@@ -13,6 +14,11 @@ def assumed_airflow_nm3_h(reactor: ReactorConfig) -> float:
     assume = reactor.assume
     share = (assume.kla_o2_per_h or PUBLISHED_KLA_O2_PER_H) / PUBLISHED_KLA_O2_PER_H
     return assume.airflow_nm3_h or share * PUBLISHED_AIR_M_H * reactor.area_m2
+
+
+def stripping_airflow_nm3_h(reactor: ReactorConfig, baselines: Baselines) -> float:
+    """What the last strippings were measured to take, else the assumed airflow."""
+    return baselines.median("strip_airflow", assumed_airflow_nm3_h(reactor), count=5)
 
 
 def nominal_kla_per_h(

@@ -1,24 +1,28 @@
-"""What recent cycles were like: the plant's own norms."""
+"""What recent cycles were like: the reactor's own baselines."""
 
 import math
 import statistics
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 LENGTH = 120  # cycles; about a month
 
 
-@dataclass(slots=True)
-class Recent:
+@dataclass(frozen=True, slots=True)
+class Baselines:
     """The last values of each quantity, oldest first."""
 
-    series: dict[str, list[float]] = field(default_factory=dict)
+    series: Mapping[str, list[float]] = field(default_factory=dict)
 
-    def add(self, name: str, value: float) -> None:
-        """Remember a value, unless it is unknown."""
-        if math.isfinite(value):
-            values = self.series.setdefault(name, [])
-            values.append(float(value))
-            del values[:-LENGTH]
+    def after(self, values: Mapping[str, float]) -> Self:
+        """With one more value of these quantities. NaN is unknown, and adds nothing."""
+        longer = {
+            name: [*self.last(name, LENGTH - 1), float(value)]
+            for name, value in values.items()
+            if math.isfinite(value)
+        }
+        return type(self)({**self.series, **longer})
 
     def last(self, name: str, count: int = LENGTH) -> list[float]:
         """Up to `count` of the latest values."""

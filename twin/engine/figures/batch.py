@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
-from twin.cycles.cycle import Cycle
-from twin.cycles.recent import Recent
-from twin.signals.trace import Trace
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.figures.baselines import Baselines
+from twin.engine.validation.trace import Trace
 
 # Assumed, after §4.2.8: in rain Dinxperlo's batches grow up to fourfold and its cycles shorten
 # from six hours to four.
@@ -28,24 +28,24 @@ class Batch:
     assumed: tuple[str, ...]  # among "batch", "temperature" and "airflow"
 
 
-def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, recent: Recent) -> Batch:
+def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> Batch:
     """The batch as far as the trace shows it."""
     now = trace.between(cycle.start_s)
     volume_m3 = _measured_volume_m3(trace, cycle, reactor)
     temperature_c = trace.mean("temperature", now)
     working = now & trace.during("react", "strip")
     level_m = trace.mean("level", working)
-    rain = _rain(volume_m3, cycle, reactor, recent)
+    rain = _rain(volume_m3, cycle, reactor, baselines)
     unmeasured = {
         "batch": math.isnan(volume_m3),
         "temperature": math.isnan(temperature_c),
         "airflow": math.isnan(trace.mean("airflow", working if working.any() else now)),
     }
     if unmeasured["batch"]:
-        dry_m3 = recent.median("batch_m3", reactor.assumed_batch_m3)
+        dry_m3 = baselines.median("batch_m3", reactor.assumed_batch_m3)
         volume_m3 = dry_m3 * (ASSUMED_RAIN_BATCH_FACTOR if rain else 1.0)
     if unmeasured["temperature"]:
-        temperature_c = recent.median("temperature_c", reactor.assume.temperature_c, count=4)
+        temperature_c = baselines.median("temperature_c", reactor.assume.temperature_c, count=4)
     return Batch(
         volume_m3=min(volume_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3),
         temperature_c=temperature_c,
@@ -68,15 +68,15 @@ def _measured_volume_m3(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> f
     return volume_m3 if volume_m3 > 0.005 * reactor.volume_m3 else math.nan
 
 
-def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, recent: Recent) -> bool:
-    usual_min = recent.median("cycle_min", reactor.assume.cycle_min, least=NORM_CYCLES)
-    length_min = recent.median("cycle_min", usual_min, count=1)
+def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> bool:
+    usual_min = baselines.median("cycle_min", reactor.assume.cycle_min, least=NORM_CYCLES)
+    length_min = baselines.median("cycle_min", usual_min, count=1)
     if cycle.complete and cycle.settle_s is not None:
-        wait_min = recent.median("settle_min", reactor.assume.settle_min)
+        wait_min = baselines.median("settle_min", reactor.assume.settle_min)
         stripping_saved_min = reactor.stripping.fixed_min - cycle.minutes("strip")
         length_min = (cycle.settle_s - cycle.start_s) / 60 + wait_min + max(stripping_saved_min, 0)
     short = length_min < RAIN_CYCLE_FACTOR * usual_min
     if math.isnan(measured_m3):
         return short
-    usual_m3 = recent.median("batch_m3", reactor.assumed_batch_m3, least=NORM_CYCLES)
+    usual_m3 = baselines.median("batch_m3", reactor.assumed_batch_m3, least=NORM_CYCLES)
     return measured_m3 > RAIN_BATCH_FACTOR * usual_m3 or (short and measured_m3 > 1.2 * usual_m3)

@@ -11,11 +11,11 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from twin.config.reactor import ReactorConfig
-from twin.cycles.air import assumed_airflow_nm3_h, nominal_kla_per_h
-from twin.cycles.batch import Batch
-from twin.cycles.cycle import Cycle
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.figures.batch import Batch
+from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged
 from twin.records import Value
-from twin.signals.trace import MINUTE_S, Mask, Trace, bridged
 
 LEAST_COVERAGE = 0.5
 DROPOUT_SHARE = 0.2  # the off-gas analyser reads zero for moments, while it samples outside air

@@ -6,11 +6,11 @@ import numpy as np
 
 from soft_sensors.nitrogen import balance
 from twin.config.reactor import ReactorConfig
-from twin.cycles.batch import Batch
-from twin.cycles.cycle import SETTLING, WORK, Cycle
-from twin.cycles.rates import rates_at
-from twin.signals.history import History
-from twin.signals.trace import MINUTE_S, Mask, Trace
+from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
+from twin.engine.figures.batch import Batch
+from twin.engine.figures.rates import rates_at
+from twin.engine.signals.held import HeldSamples
+from twin.engine.validation.trace import MINUTE_S, Mask, Trace
 
 Figures = dict[str, float]  # NaN is unknown
 
@@ -20,7 +20,7 @@ LIMITING_AMMONIUM_MG_L = 1.0  # below it the rate tells of the substrate, not of
 
 def measure_cycle(
     trace: Trace,
-    history: History,
+    samples: HeldSamples,
     cycle: Cycle,
     batch: Batch,
     reactor: ReactorConfig,
@@ -44,7 +44,7 @@ def measure_cycle(
         figures["batch_m3"] = batch.volume_m3
         figures["exchange_ratio_pct"] = 100 * exchange_ratio
         if finished or aerated_min >= PEAK_SHOWS_MIN:
-            figures |= _load(trace, history, feeding, working, exchange_ratio, reactor)
+            figures |= _load(trace, samples, feeding, working, exchange_ratio, reactor)
     if finished:
         end_s = float(trace.time_s[-1])
         figures["nh4_end_mg_l"] = trace.latest("ammonium", end_s)
@@ -59,12 +59,12 @@ def measure_cycle(
     return figures
 
 
-def _peak(trace: Trace, history: History, name: str, working: Mask) -> float:
+def _peak(trace: Trace, samples: HeldSamples, name: str, working: Mask) -> float:
     if trace.coverage(name, working) < 0.7:
         return math.nan
     highest, times_s = trace.values(name, working).max(), trace.time_s[working]
     # The true top may lie between two minutes; anything far above them is a spike.
-    sampled = history.between(name, times_s[0], times_s[-1])
+    sampled = samples.between(name, times_s[0], times_s[-1])
     return float(sampled[sampled <= 1.05 * highest].max(initial=highest))
 
 
@@ -76,13 +76,13 @@ def _effluent(trace: Trace, name: str, feeding: Mask) -> float:
 
 def _load(
     trace: Trace,
-    history: History,
+    samples: HeldSamples,
     feeding: Mask,
     working: Mask,
     exchange_ratio: float,
     reactor: ReactorConfig,
 ) -> Figures:
-    peak_mg_l = _peak(trace, history, "ammonium", working)
+    peak_mg_l = _peak(trace, samples, "ammonium", working)
     before_mg_l = max(_effluent(trace, "ammonium", feeding), 0.0)
     factor = reactor.assume.nitrogen_factor
     influent_mg_l = balance.influent_nitrogen_mg_l(peak_mg_l, before_mg_l, exchange_ratio, factor)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.signals.trace import MINUTE_S, Trace
+from twin.engine.validation.trace import MINUTE_S, Trace
 
 MIXING_IN_S = 12 * MINUTE_S  # assumed: until then a change is mixing, not conversion
 HALF_WINDOW_S = 15 * MINUTE_S  # spans several of an analyser's holds

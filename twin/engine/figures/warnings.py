@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from twin.cycles.batch import Batch
-from twin.cycles.metrics import Figures
-from twin.cycles.recent import Recent
-from twin.signals.trace import robust_norm
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.batch import Batch
+from twin.engine.figures.metrics import Figures
+from twin.engine.validation.trace import robust_norm
 from twin.views import Condition
 
 # All assumed.
@@ -23,14 +23,21 @@ _ACTIONS = {
 }
 
 
-def watch_rates(figures: Figures, batch: Batch, recent: Recent) -> list[Condition]:
-    """Remember this cycle's rates and judge the last few. Rain cycles are left out."""
+def rate_habits(figures: Figures, batch: Batch) -> dict[str, float]:
+    """A cycle's rates at the reference temperature. Rain cycles are left out."""
+    return {
+        process: figures.get(f"{process}_mg_l_h", math.nan)
+        * theta ** (REFERENCE_C - batch.temperature_c)
+        for process, theta in THETAS.items()
+        if not batch.rain
+    }
+
+
+def rate_conditions(baselines: Baselines) -> list[Condition]:
+    """The last few cycles' rates, judged against those before."""
     conditions = []
-    for process, theta in THETAS.items():
-        if not batch.rain:
-            rate = figures.get(f"{process}_mg_l_h", math.nan)
-            recent.add(process, rate * theta ** (REFERENCE_C - batch.temperature_c))
-        rates = np.array(recent.last(process))
+    for process in THETAS:
+        rates = np.array(baselines.last(process))
         norm, latest = rates[:-LASTING_CYCLES], rates[-LASTING_CYCLES:]
         if norm.size < NORM_CYCLES:
             continue

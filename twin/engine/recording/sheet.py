@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from soft_sensors.nitrogen.ensemble import FeedDeficit
-from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, Value, bounds_of
+from twin.records import CYCLE_COLUMNS, CycleRecord, Value
 from twin.views import CycleDetail
 
 _DECIMALS = 3
 _FINE_COLUMNS = {"n2o_emitted_kg_n", "n2o_ipcc_kg_n", "rt_modulus"}  # often below 0.01
 
 
-@dataclass(slots=True, kw_only=True)
-class Draft:
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sheet:
     """Plain values and arrays only, so that it goes into a checkpoint as it is."""
 
     values: dict[str, Value] = field(default_factory=dict)
@@ -23,31 +22,10 @@ class Draft:
     concluded: bool = False
     estimated: bool = False  # the signals carried an estimate of N₂ when settling started
 
-    def update(self, values: Mapping[str, Value]) -> None:
-        """Set columns; NaN is unknown."""
-        for name, value in values.items():
-            if isinstance(value, float):
-                decimals = 2 * _DECIMALS if name in _FINE_COLUMNS else _DECIMALS
-                value = round(float(value), decimals) + 0.0 if math.isfinite(value) else None
-            self.values[name] = value
-
-    def set_advice(self, advice: Advice) -> None:
-        """The final stripping advice."""
-        self.advised = True
-        self.update(
-            {
-                "strip_advice_min": advice.value,
-                "strip_advice_at": advice.issued_s,
-                "strip_advice_risk_pct": advice.risk_pct,
-                "strip_status": advice.status,
-                "strip_reason": advice.reason,
-            }
-        )
-
-    def set_deficit(self, deficit: FeedDeficit, basis: str) -> None:
-        """The deficit over the next feed."""
-        columns = (*bounds_of("n2_deficit", "mg_l"), "degassing_risk_pct", "n2_deficit_basis")
-        self.update(dict(zip(columns, (*deficit, basis), strict=True)))
+    def filled(self, values: Mapping[str, Value], **detail: Any) -> Self:
+        """With these columns and parts of the detail. NaN is unknown."""
+        rounded = {name: _rounded(name, value) for name, value in values.items()}
+        return replace(self, values=self.values | rounded, detail=self.detail | detail)
 
     def record(self, *, details: bool) -> CycleRecord:
         """The record as it stands."""
@@ -73,3 +51,10 @@ class Draft:
         if parts.get("what_if"):
             detail["what_if"] = parts["what_if"]
         return detail
+
+
+def _rounded(name: str, value: Value) -> Value:
+    if not isinstance(value, float):
+        return value
+    decimals = 2 * _DECIMALS if name in _FINE_COLUMNS else _DECIMALS
+    return round(float(value), decimals) + 0.0 if math.isfinite(value) else None

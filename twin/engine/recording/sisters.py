@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from connectors.clock import DAY_S
+from twin.engine.validation.faults import Fault, listed, parse_faults
+from twin.engine.validation.trace import robust_norm
 from twin.records import CycleRecord
-from twin.signals.faults import Fault, listed, parse_faults
-from twin.signals.trace import robust_norm
 
 # All assumed. By signal: the column compared, and the least departure that counts, in mg/L.
 WATCHED = {

@@ -1,1 +1,1 @@
-"""From the plant's tags to validated signals in the twin's units."""
+"""From the plant's tags to series of signals in the twin's units."""

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from soft_sensors.compiled import Array, kernel
-from twin.signals.intake import Series
+from twin.engine.signals.intake import Series
 
 BIN_S = 10.0
 _NOTHING: Series = (np.empty(0), np.empty(0))
 
 
-class History:
+class HeldSamples:
     """Samples by signal, in time order."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from connectors.samples import NO_TEXT, Quality, SampleBlock
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig, phase_code
-from twin.signals.catalogue import PHASE, PHASES, SIGNALS
+from twin.config.signals import PHASE, PHASES, SIGNALS
 
 Series = tuple[Array, Array]  # times and values; NaN where the source gave nothing usable
 

@@ -6,7 +6,7 @@ A reaction phase is not aerated throughout. The limits here are assumed, from Di
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.signals.trace import MINUTE_S, Mask, Trace, bridged, runs
+from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged, runs
 
 MIN_AIR_M_H = 0.05  # airflow over footprint
 OXYGEN_MARGIN_MG_L = 0.1  # over the probe's reading without air

@@ -12,12 +12,12 @@ import numpy as np
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.spikes import spike_sizes
 from twin.config.reactor import ReactorConfig
-from twin.signals.aeration import find_air_spans
-from twin.signals.catalogue import SIGNALS
-from twin.signals.faults import Fault
-from twin.signals.history import BIN_S, History
-from twin.signals.trace import MINUTE_S, Mask, Trace, bridged, runs
-from twin.signals.zeros import zero_has_shifted
+from twin.config.signals import SIGNALS
+from twin.engine.signals.held import BIN_S, HeldSamples
+from twin.engine.validation.aeration import find_air_spans
+from twin.engine.validation.faults import Fault
+from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged, runs
+from twin.engine.validation.zeros import zero_has_shifted
 from twin.views import PhaseSpan
 
 SETTINGS = ("maintenance", "selection_pressure")  # sent on change only, so never stale
@@ -54,7 +54,7 @@ BALANCE_MARGIN_MG_L = 2.5
 
 
 def build_trace(
-    history: History,
+    samples: HeldSamples,
     reactor: ReactorConfig,
     spans: list[PhaseSpan],
     *,
@@ -71,7 +71,7 @@ def build_trace(
     judge = _Judge(trace)
     for name in reactor.signals:
         if name in SIGNALS:
-            judge.read(name, *history.held(name, time_s), reactor)
+            judge.read(name, *samples.held(name, time_s), reactor)
     judge.maintenance()
     judge.spikes()
     # A historian that stores changes only may rightly be silent for up to `max_gap_min`.

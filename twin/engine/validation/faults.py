@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from twin.signals.catalogue import SIGNALS
+from twin.config.signals import SIGNALS
 from twin.views import Condition
 
 # By kind: what was seen, and what to do.

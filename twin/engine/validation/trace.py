@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
-from twin.signals.faults import Fault
+from twin.engine.validation.faults import Fault
 from twin.views import PhaseSpan, Trends
 
 Mask = NDArray[np.bool_]

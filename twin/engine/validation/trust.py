@@ -1,9 +1,9 @@
 """Whether the signals of a reaction carry an estimate: fully, with a doubt, or not at all."""
 
 from twin.config.reactor import ReactorConfig
-from twin.cycles.cycle import WORK, Cycle
-from twin.signals.catalogue import SIGNALS
-from twin.signals.trace import MINUTE_S, Trace
+from twin.config.signals import SIGNALS
+from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.validation.trace import MINUTE_S, Trace
 
 # All assumed.
 LEAST_COVERAGE = 0.5

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from twin.signals.trace import MINUTE_S, Trace, robust_norm
+from twin.engine.validation.trace import MINUTE_S, Trace, robust_norm
 
 ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
 ZERO_NORM_CYCLES = 12

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from twin.lab import LabResult
 from twin.records import bounds_of
 from twin.replay.comparison import SLUDGE_COLUMNS, column, has_advice
 from twin.replay.report.drawing import (
@@ -25,8 +26,7 @@ from twin.replay.report.drawing import (
 )
 from twin.replay.report.findings import ReactorFindings
 from twin.replay.report.wording import month
-from twin.replay.scenarios import Scenario
-from twin.sludge import LabResult
+from twin.replay.scenarios import WhatIf
 from twin.views import Numbers
 
 _SLUDGE_PANELS = {
@@ -144,7 +144,7 @@ def lab_classes_g_l(result: LabResult) -> list[float]:
     return [result.total_g_l, *np.diff([0.0, *cuts_g_l, result.total_g_l]).tolist()]
 
 
-def sludge_what_if(reactor: ReactorFindings, scenarios: Sequence[Scenario], zone: tzinfo) -> str:
+def sludge_what_if(reactor: ReactorFindings, scenarios: Sequence[WhatIf], zone: tzinfo) -> str:
     """The sludge under each selection pressure, in the colours of SERIES."""
     axis = _axis(reactor, zone)
     figure, row = panels(2.4, 1, 3)

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.config import ReactorConfig
+from twin.config.signals import SIGNALS
 from twin.engine import n2o_totals
+from twin.engine.validation.faults import parse_faults
+from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
-from twin.replay.plant import Results
+from twin.replay.driver import Results
 from twin.replay.report.wording import counted, day, day_and_time, figure, percent
-from twin.replay.scenarios import AS_CONFIGURED, Scenario
-from twin.replay.segment import Cycle
-from twin.signals.catalogue import SIGNALS
-from twin.signals.faults import parse_faults
-from twin.sludge import LabResult
+from twin.replay.scenarios import AS_CONFIGURED, WhatIf
+from twin.replay.segment import ReplayedCycle
 
 RISKIEST_LISTED = 10
 REASONS_LISTED = 4
@@ -47,7 +47,7 @@ class ReactorFindings:
 
     config: ReactorConfig
     results: Results
-    cycles: list[Cycle]
+    cycles: list[ReplayedCycle]
 
     @property
     def name(self) -> str:
@@ -86,20 +86,20 @@ class ReactorFindings:
         return Counter(str(c.values["strip_reason"]) for c in fallen).most_common(REASONS_LISTED)
 
     @property
-    def estimated(self) -> list[Cycle]:
+    def estimated(self) -> list[ReplayedCycle]:
         """The cycles with an estimate of the deficit."""
         return [c for c in self.cycles if number(c, "degassing_risk_pct") is not None]
 
-    def is_at_risk(self, cycle: Cycle) -> bool:
+    def is_at_risk(self, cycle: ReplayedCycle) -> bool:
         """Whether the stripping applied left more risk than the plant accepts."""
         return (number(cycle, "degassing_risk_pct") or 0.0) > self.config.stripping.risk_pct
 
     @property
-    def at_risk(self) -> list[Cycle]:
+    def at_risk(self) -> list[ReplayedCycle]:
         """Riskiest first."""
         return sorted(filter(self.is_at_risk, self.cycles), key=_margin)
 
-    def chosen(self, shown_s: Sequence[float]) -> list[tuple[str, Cycle]]:
+    def chosen(self, shown_s: Sequence[float]) -> list[tuple[str, ReplayedCycle]]:
         """The cycles to draw, each with the reason."""
         ranked = sorted(self.estimated, key=_margin)
         found = {}
@@ -114,11 +114,11 @@ class ReactorFindings:
         return list(found.values())
 
     @property
-    def last_sludge(self) -> Cycle | None:
+    def last_sludge(self) -> ReplayedCycle | None:
         """The last cycle with an estimate of the sludge."""
         return self.last_sludge_under(AS_CONFIGURED)
 
-    def last_sludge_under(self, scenario: Scenario) -> Cycle | None:
+    def last_sludge_under(self, scenario: WhatIf) -> ReplayedCycle | None:
         """The same, for a what-if."""
         cycles = reversed(self.results.cycles(self.name, scenario))
         return next((cycle for cycle in cycles if number(cycle, "mlss_g_l") is not None), None)
@@ -243,7 +243,7 @@ class Findings:
         known = [month[name] for month in self.n2o_months if month[name] is not None]
         return sum(known) if known else None
 
-    def _tally(self, scenario: Scenario) -> Tally | None:
+    def _tally(self, scenario: WhatIf) -> Tally | None:
         results = self.results
         return tally(
             [c for r in self.reactors for c in comparison.choices(results, r.name, scenario)]
@@ -259,5 +259,5 @@ def _risk_sentence(advised: Tally, applied: Tally) -> list[str]:
     return [f"The mean risk of degassing would have {change}\xa0%."]
 
 
-def _margin(cycle: Cycle) -> tuple[float, float]:
+def _margin(cycle: ReplayedCycle) -> tuple[float, float]:
     return -(number(cycle, "degassing_risk_pct") or 0.0), number(cycle, "n2_deficit_mg_l") or 0.0

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from twin.config import ReactorConfig
-from twin.cycles.air import assumed_airflow_nm3_h
+from twin.engine.figures.air import assumed_airflow_nm3_h
 from twin.replay import blower
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, wording

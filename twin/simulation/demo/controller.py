@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from connectors.samples import SampleBlock
-from twin.demo.scenario import LEAD_S, Scenario
 from twin.service.progress import resume_from_s
+from twin.simulation.demo.scenario import LEAD_S, DemoPlant
+from twin.simulation.virtual_plant import VirtualReactor, retagged
+from twin.simulation.virtual_plant.outlets import Publish, opcua_outlet
+from twin.simulation.virtual_plant.playback import Playback, Setting
 from twin.store import Store
-from twin.virtual_plant import VirtualReactor, retagged
-from twin.virtual_plant.outlets import Publish, opcua_outlet
-from twin.virtual_plant.playback import Playback, Setting
 
 TICK_S = 0.1
 ADVICE_WAIT_S = 20.0  # then the plant uses its own settings
@@ -25,7 +25,7 @@ FOLLOWED = "demo_followed"
 
 
 def run_plant(
-    scenario: Scenario, store_path: Path, port: int, speed: float, twin: Connection
+    scenario: DemoPlant, store_path: Path, port: int, speed: float, twin: Connection
 ) -> None:
     """Send `twin` the history, say when the server listens, and serve until the twin is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the twin's to handle
@@ -34,7 +34,7 @@ def run_plant(
 
 
 class _Controller:
-    def __init__(self, scenario: Scenario, store: Store, speed: float) -> None:
+    def __init__(self, scenario: DemoPlant, store: Store, speed: float) -> None:
         self._scenario, self._store, self._speed = scenario, store, speed
         self._plant = scenario.plant()
         self._playback = Playback(self._plant)

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 
 from connectors.clock import DAY_S
-from twin.virtual_plant import PLANTS, Fault, VirtualPlant
-from twin.virtual_plant.weather import Weather
+from twin.simulation.virtual_plant import PLANTS, InjectedFault, VirtualPlant
+from twin.simulation.virtual_plant.weather import Weather
 
 LEAD_S = 45 * 60.0  # the page opens this long before the first reactor starts stripping
 
@@ -23,7 +23,7 @@ def dry_seed(opens_s: float) -> int:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Scenario:
+class DemoPlant:
     """All that is needed to make the same plant again."""
 
     reactors: tuple[str, ...]
@@ -41,7 +41,7 @@ class Scenario:
 
     def plant(self) -> VirtualPlant:
         """With one analyser out of order for the first day, so that there is an alarm to see."""
-        fault = Fault(
+        fault = InjectedFault(
             reactor=self.reactors[-1],
             signal="n2o_offgas",
             kind="dropout",

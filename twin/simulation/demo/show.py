@@ -12,15 +12,15 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.config.service import ServiceConfig
-from twin.demo.controller import run_plant
-from twin.demo.scenario import Scenario
 from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.progress import resume_from_s
 from twin.service.runner import Service
 from twin.service.warmup import compile_models
+from twin.simulation.demo.controller import run_plant
+from twin.simulation.demo.scenario import DemoPlant
+from twin.simulation.virtual_plant.outlets import opcua_endpoint
 from twin.store import LIVE_NAME, Store
-from twin.virtual_plant.outlets import opcua_endpoint
 
 SCENARIO = "demo"
 REORDER_S = 0.3  # three of the subscription's publishing intervals
@@ -28,7 +28,7 @@ RECENT_S = 1800.0  # older history is modelled without provisional advice, which
 
 
 def show(
-    wanted: Scenario, folder: Path, *, port: int | None, speed: float, say: Callable[[str], None]
+    wanted: DemoPlant, folder: Path, *, port: int | None, speed: float, say: Callable[[str], None]
 ) -> None:
     """Run until stopped. A folder that holds a demo goes on with that one."""
     path, plant_port = folder / LIVE_NAME, _free_port()
@@ -63,10 +63,10 @@ def show(
         plant.join()
 
 
-def _scenario(path: Path, wanted: Scenario) -> Scenario:
+def _scenario(path: Path, wanted: DemoPlant) -> DemoPlant:
     with Store(path) as store, store.transaction():
         if stored := store.document(SCENARIO):
-            return Scenario(**stored | {"reactors": tuple(stored["reactors"])})
+            return DemoPlant(**stored | {"reactors": tuple(stored["reactors"])})
         if store.document("config"):
             raise InputError(
                 f"{path.parent}: holds a real plant's data; give --data another folder"
@@ -75,7 +75,7 @@ def _scenario(path: Path, wanted: Scenario) -> Scenario:
     return wanted
 
 
-def _config(scenario: Scenario, endpoint: str, port: int | None, speed: float) -> Config:
+def _config(scenario: DemoPlant, endpoint: str, port: int | None, speed: float) -> Config:
     source = {
         "kind": "opcua",
         "name": "Simulated plant",

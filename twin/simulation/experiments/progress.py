@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
-from soft_sensors.granulation.startup import Run, StartUp
+from soft_sensors.models.granulation.startup import Run, StartUp
 from twin.parallel import worker_pool
 
 _ROUND_DAYS = 10

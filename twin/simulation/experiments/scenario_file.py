@@ -8,7 +8,7 @@ from pydantic import BaseModel, create_model
 
 from connectors.errors import InputError
 from connectors.settings import Settings
-from soft_sensors.granulation import (
+from soft_sensors.models.granulation import (
     SCENARIOS,
     CycleConditions,
     GranulationParameters,
@@ -16,7 +16,7 @@ from soft_sensors.granulation import (
     SeedSludge,
     SelectionRamp,
 )
-from soft_sensors.settling import SettlingParameters
+from soft_sensors.models.settling import SettlingParameters
 from twin.config.loading import load_toml
 
 Part = TypeVar("Part")

@@ -2,11 +2,11 @@
 
 import math
 
-from soft_sensors.biokinetics import OxygenControl
-from soft_sensors.biokinetics.stoichiometry import NH4, NO3, O2
 from soft_sensors.compiled import Array
-from twin.virtual_plant.spec import Control
-from twin.virtual_plant.tank import Blower, Tank
+from soft_sensors.models.biokinetics import OxygenControl
+from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, O2
+from twin.simulation.virtual_plant.spec import Control
+from twin.simulation.virtual_plant.tank import Blower, Tank
 
 _PACED_OXYGEN_MG_L = (0.3, 2.0)
 _PACING_S = 1200.0  # how slowly the setpoint follows

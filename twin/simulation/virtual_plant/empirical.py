@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.virtual_plant.schedule import Batch
-from twin.virtual_plant.spec import Instruments
+from twin.simulation.virtual_plant.schedule import PlannedFeed
+from twin.simulation.virtual_plant.spec import Instruments
 
 GUTTER_FNU = 1.0  # standing water; van Dijk (2022), Figure 2.3
 AMBIENT_PPM = 0.33
@@ -27,7 +27,9 @@ class NitrousOxide:
     mg_l: float = 0.0
     batch_yield: float = 0.0
 
-    def begin(self, plant_yield: float, batch: Batch, temperature_c: float, luck: float) -> None:
+    def begin(
+        self, plant_yield: float, batch: PlannedFeed, temperature_c: float, luck: float
+    ) -> None:
         """Set this batch's yield; `luck` is a standard normal number."""
         cold = 1 / (1 + math.exp(temperature_c - 14))
         scatter = math.exp((0.45 + 0.35 * cold) * luck)
@@ -45,7 +47,7 @@ class NitrousOxide:
 
 
 def effluent_fnu(
-    instruments: Instruments, batch: Batch, exchanged: Array, excess_mg_l: Array, luck: float
+    instruments: Instruments, batch: PlannedFeed, exchanged: Array, excess_mg_l: Array, luck: float
 ) -> Array:
     """Turbidity through a feed, by the share `exchanged` so far and the bed's excess of N₂.
 

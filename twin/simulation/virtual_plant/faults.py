@@ -26,7 +26,7 @@ _SPIKE_ABOVE = 1.75  # standard deviations of the noise: 4 % of the samples
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Fault:
+class InjectedFault:
     """One fault of one sensor. `size` scales its effect; a negative drift reads too low."""
 
     reactor: str
@@ -67,13 +67,13 @@ class Fault:
 
 def weekly_fault(
     random: np.random.Generator, reactor: str, week: int, chance: float
-) -> Fault | None:
+) -> InjectedFault | None:
     """The fault that strikes in this week since 1970, if any. It ends within the week."""
     if random.random() >= chance:
         return None
     kind = KINDS[random.integers(len(KINDS))]
     start_s = float(round(week * WEEK_S + random.uniform(0, 4 * DAY_S)))
-    return Fault(
+    return InjectedFault(
         reactor=reactor,
         signal=list(SCALE)[random.integers(len(SCALE))],
         kind=kind,

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from connectors.samples import NO_TEXT, SampleBlock
-from twin.replay.cycles_csv import iso_time
-from twin.virtual_plant.faults import Fault
-from twin.virtual_plant.plant import TIMEZONE, VirtualPlant
-from twin.virtual_plant.sludge import LAB_SIEVES_UM
-from twin.virtual_plant.truth import CycleTruth
+from twin.simulation.virtual_plant.faults import InjectedFault
+from twin.simulation.virtual_plant.plant import TIMEZONE, VirtualPlant
+from twin.simulation.virtual_plant.sludge import LAB_SIEVES_UM
+from twin.simulation.virtual_plant.truth import CycleTruth
+from twin.store.outputs.cycles_csv import iso_time
 
 _SIEVE_CLASSES = (
     f"<{LAB_SIEVES_UM[0]:g}",
@@ -24,7 +24,7 @@ _SIEVE_CLASSES = (
 _TIMES = ("start_s", "strip_start_s", "end_s", "sampled_s", "reported_s")
 
 
-class History:
+class RunFiles:
     """Writes into a folder. `history.csv` has a column per tag and grows as samples come."""
 
     def __init__(self, plant: VirtualPlant, folder: Path) -> None:
@@ -60,7 +60,7 @@ class History:
         cycles = (asdict(c) for reactor in reactors for c in reactor.truth if c.end_s <= until_s)
         self._write("truth.csv", [field.name for field in fields(CycleTruth)], cycles)
         faults = (asdict(f) for reactor in reactors for f in reactor.faults if f.start_s <= until_s)
-        self._write("faults.csv", [field.name for field in fields(Fault)], faults)
+        self._write("faults.csv", [field.name for field in fields(InjectedFault)], faults)
 
     def _write(
         self, name: str, columns: Iterable[str], rows: Iterable[Mapping[str, object]]

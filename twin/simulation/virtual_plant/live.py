@@ -11,9 +11,9 @@ from urllib.parse import unquote
 
 from connectors.mqtt.link import Link
 from connectors.mqtt.settings import MqttPublishSettings
-from twin.virtual_plant.outlets import Publish, broker_link
-from twin.virtual_plant.playback import Playback, Setting
-from twin.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
+from twin.simulation.virtual_plant.outlets import Publish, broker_link
+from twin.simulation.virtual_plant.playback import Playback, Setting
+from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
 
 Advise = Callable[[VirtualReactor], Awaitable[Setting]]
 ADVICE_TOPIC: str = MqttPublishSettings.model_fields["topic"].default

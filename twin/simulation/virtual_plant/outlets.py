@@ -14,8 +14,8 @@ from connectors.mqtt.link import Broker, Link, passing_client_id
 from connectors.mqtt.settings import BrokerSettings
 from connectors.reconnect import LinkError, describe
 from connectors.samples import SampleBlock
-from twin.signals.catalogue import PHASE
-from twin.virtual_plant.plant import NAMESPACE, TAG_PREFIX, VirtualPlant
+from twin.config.signals import PHASE
+from twin.simulation.virtual_plant.plant import NAMESPACE, TAG_PREFIX, VirtualPlant
 
 HOST = "127.0.0.1"
 Publish = Callable[[SampleBlock], Awaitable[None]]

@@ -10,12 +10,12 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.config.loading import check_tables
-from twin.virtual_plant.faults import Fault
-from twin.virtual_plant.reactor import VirtualReactor
-from twin.virtual_plant.schedule import Schedule
-from twin.virtual_plant.sensors import SIGNALS
-from twin.virtual_plant.spec import PlantSpec
-from twin.virtual_plant.weather import Weather
+from twin.simulation.virtual_plant.faults import InjectedFault
+from twin.simulation.virtual_plant.reactor import VirtualReactor
+from twin.simulation.virtual_plant.schedule import Schedule
+from twin.simulation.virtual_plant.sensors import SIGNALS
+from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.weather import Weather
 
 NAMESPACE = "urn:nereda-twin:virtual-plant"
 # What goes before a tag such as "R1.ammonium", by the kind of source.
@@ -37,7 +37,7 @@ class VirtualPlant:
     """
 
     def __init__(
-        self, spec: PlantSpec, *, seed: int, start_s: float, faults: Sequence[Fault] = ()
+        self, spec: PlantSpec, *, seed: int, start_s: float, faults: Sequence[InjectedFault] = ()
     ) -> None:
         if seed < 0 or not 0 < start_s < 1e10:
             raise InputError("give a seed of 0 or more, and a start between 1970 and 2280")

@@ -4,10 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
-from soft_sensors.biokinetics import Kinetics
-from soft_sensors.granulation import GranulationParameters
-from soft_sensors.settling import TWIN
-from twin.virtual_plant.spec import Control, Instruments, Physics, PlantSpec, Sewage, Timetable
+from soft_sensors.models.biokinetics import Kinetics
+from soft_sensors.models.granulation import GranulationParameters
+from soft_sensors.models.settling import TWIN
+from twin.simulation.virtual_plant.spec import (
+    Control,
+    Instruments,
+    Physics,
+    PlantSpec,
+    Sewage,
+    Timetable,
+)
 
 
 def _granulation(

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from connectors.samples import SampleBlock
-from twin.sludge.lab import LabResult
-from twin.virtual_plant.plant import VirtualPlant
-from twin.virtual_plant.reactor import VirtualReactor
+from twin.lab.result import LabResult
+from twin.simulation.virtual_plant.plant import VirtualPlant
+from twin.simulation.virtual_plant.reactor import VirtualReactor
 
 Setting = tuple[float | None, float | None]  # stripping time, selection pressure; None: its own
 

@@ -7,20 +7,20 @@ import numpy as np
 from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
-from soft_sensors.biokinetics.stoichiometry import CONTENT, NH4, NO3, PO4
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
-from twin.sludge.lab import LabResult
-from twin.virtual_plant.chance import stream
-from twin.virtual_plant.control import react, steady
-from twin.virtual_plant.faults import WEEK_S, Fault, weekly_fault
-from twin.virtual_plant.schedule import Batch, Schedule
-from twin.virtual_plant.sensors import Sensors
-from twin.virtual_plant.sludge import Sludge
-from twin.virtual_plant.spec import PlantSpec
-from twin.virtual_plant.tank import TRACE, Tank, WorstMoment
-from twin.virtual_plant.truth import CycleTruth
-from twin.virtual_plant.weather import Weather
+from soft_sensors.models.biokinetics.stoichiometry import CONTENT, NH4, NO3, PO4
+from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
+from twin.lab.result import LabResult
+from twin.simulation.virtual_plant.chance import stream
+from twin.simulation.virtual_plant.control import react, steady
+from twin.simulation.virtual_plant.faults import WEEK_S, InjectedFault, weekly_fault
+from twin.simulation.virtual_plant.schedule import PlannedFeed, Schedule
+from twin.simulation.virtual_plant.sensors import Sensors
+from twin.simulation.virtual_plant.sludge import TrueSludge
+from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.tank import TRACE, Tank, WorstMoment
+from twin.simulation.virtual_plant.truth import CycleTruth
+from twin.simulation.virtual_plant.weather import Weather
 
 LONGEST_STRIP_MIN = 90.0
 _WARM_UP_CYCLES = 12
@@ -42,13 +42,15 @@ class VirtualReactor:
         self.name = spec.reactors[index]
         self.truth: list[CycleTruth] = []
         self.lab: list[LabResult] = []  # as sampled; each is known from its `reported_s`
-        self.faults: list[Fault] = []  # add to it to inject one; chance adds a week at a time
+        self.faults: list[
+            InjectedFault
+        ] = []  # add to it to inject one; chance adds a week at a time
         self.at_stripping = False
         self._spec, self._seed, self._weather, self._schedule = spec, seed, weather, schedule
         self._label = f"R{index + 1}"
         self._number = index
         self._sensors = Sensors(spec.instruments, self._label, self._stream("sensors"))
-        self._sludge = Sludge(spec, self._stream("sludge"))
+        self._sludge = TrueSludge(spec, self._stream("sludge"))
         self._diffusers = self._stream("diffusers").uniform(0.92, 1.08)
         self._pressure_m_h = self._sludge.selection_pressure_m_h
         self._phases: list[tuple[float, str]] = []
@@ -154,7 +156,7 @@ class VirtualReactor:
                 self._phases.append((tank.time_s - _CHANGEOVER_S, "idle"))
         self._phases.append((tank.time_s, phase))
 
-    def _feed_and_react(self, tank: Tank, batch: Batch, until_s: float) -> WorstMoment:
+    def _feed_and_react(self, tank: Tank, batch: PlannedFeed, until_s: float) -> WorstMoment:
         spec, weather, time_s = self._spec, self._weather, batch.start_s
         turbidity, n2o, transfer = self._stream("batch", self._number).standard_normal(3).tolist()
         temperature_c = weather.temperature_c(time_s, batch.rain_share)
@@ -194,7 +196,7 @@ class VirtualReactor:
         rows = rows[rows[:, 0] < rows[0, 0] + 3600]
         return rows[:, TRACE.index("ammonium")].max(), rows[:, TRACE.index("nitrate")].min()
 
-    def _judge(self, previous: CycleTruth, worst: WorstMoment, batch: Batch) -> None:
+    def _judge(self, previous: CycleTruth, worst: WorstMoment, batch: PlannedFeed) -> None:
         previous.min_bed_deficit_mg_l = worst.deficit_mg_l
         previous.degassed = worst.deficit_mg_l < self._spec.physics.degassing_deficit_mg_l
         previous.bed_top_depth_m = worst.bed_top_depth_m
@@ -239,7 +241,7 @@ class VirtualReactor:
 
     def _truth(
         self,
-        batch: Batch,
+        batch: PlannedFeed,
         strip_start_s: float,
         strip_min: float,
         wasted: float,

@@ -17,13 +17,13 @@ from rich.progress import track
 from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
-from twin.experiments.folder import prepare, writing_to
-from twin.virtual_plant.faults import Fault, Kind
-from twin.virtual_plant.history import History
-from twin.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, toml_table
-from twin.virtual_plant.plants import PLANTS
-from twin.virtual_plant.playback import Playback, Setting
-from twin.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
+from twin.simulation.experiments.folder import prepare, writing_to
+from twin.simulation.virtual_plant.faults import InjectedFault, Kind
+from twin.simulation.virtual_plant.files import RunFiles
+from twin.simulation.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, toml_table
+from twin.simulation.virtual_plant.plants import PLANTS
+from twin.simulation.virtual_plant.playback import Playback, Setting
+from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
 
 _FIRST_DAY, _FILE_DAYS, _MOST_DAYS = "2025-01-06", 14.0, 3660
 _MOST_REACTORS = 12
@@ -33,7 +33,7 @@ _OWN_CLOCK = {"timestamps": "source"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Request:
+class PlantOptions:
     """The command's options."""
 
     out: Path
@@ -78,7 +78,7 @@ class Request:
         return bool(self.opcua_port or self.mqtt_port)
 
 
-def simulate(request: Request, say: Callable[[str], None]) -> None:
+def simulate(request: PlantOptions, say: Callable[[str], None]) -> None:
     """Run to the end or until interrupted; the files are complete either way."""
     start_s = _start_s(request)
     until_s = start_s + DAY_S * (request.days or (_MOST_DAYS if request.live else _FILE_DAYS))
@@ -86,7 +86,7 @@ def simulate(request: Request, say: Callable[[str], None]) -> None:
     playback = Playback(plant)
     prepare(request.out)
     with writing_to(request.out):
-        history = History(plant, request.out)
+        history = RunFiles(plant, request.out)
     try:
         with suppress(KeyboardInterrupt):
             if request.live:
@@ -103,7 +103,7 @@ def simulate(request: Request, say: Callable[[str], None]) -> None:
     )
 
 
-def _start_s(request: Request) -> float:
+def _start_s(request: PlantOptions) -> float:
     if request.start is None and request.live:
         return float(round(time.time()))
     try:
@@ -113,7 +113,7 @@ def _start_s(request: Request) -> float:
         raise InputError(f"--start {request.start}: give a date such as {_FIRST_DAY}") from None
 
 
-def _plant(request: Request, start_s: float) -> VirtualPlant:
+def _plant(request: PlantOptions, start_s: float) -> VirtualPlant:
     spec = PLANTS[request.plant]
     if request.reactors:
         spec = replace(spec, reactors=tuple(f"R{i + 1}" for i in range(request.reactors)))
@@ -124,7 +124,7 @@ def _plant(request: Request, start_s: float) -> VirtualPlant:
     return VirtualPlant(spec, seed=request.seed, start_s=start_s, faults=faults)
 
 
-def _fault(text: str, start_s: float) -> Fault:
+def _fault(text: str, start_s: float) -> InjectedFault:
     try:
         reactor, signal, kind, after_h, for_h = text.split(":")
         begins_s, lasts_s = start_s + 3600 * float(after_h), 3600 * float(for_h)
@@ -134,7 +134,7 @@ def _fault(text: str, start_s: float) -> Fault:
         raise InputError(
             f"--fault {text}: give reactor:signal:kind:hours in:hours long, as R1:nitrate:flat:24:6"
         ) from None
-    return Fault(
+    return InjectedFault(
         reactor=reactor,
         signal=signal,
         kind=cast(Kind, kind),
@@ -143,7 +143,7 @@ def _fault(text: str, start_s: float) -> Fault:
     )
 
 
-def _hurry(request: Request, playback: Playback, history: History, until_s: float) -> None:
+def _hurry(request: PlantOptions, playback: Playback, history: RunFiles, until_s: float) -> None:
     console = Console(stderr=True)
     days = range(math.ceil((until_s - playback.time_s) / DAY_S))
     for _ in track(days, "Simulating", console=console, disable=not console.is_terminal):
@@ -154,14 +154,14 @@ def _hurry(request: Request, playback: Playback, history: History, until_s: floa
 
 
 async def _serve(
-    request: Request,
+    request: PlantOptions,
     plant: VirtualPlant,
     playback: Playback,
-    history: History,
+    history: RunFiles,
     until_s: float,
     say: Callable[[str], None],
 ) -> None:
-    from twin.virtual_plant import live, outlets  # asyncua takes a second to import
+    from twin.simulation.virtual_plant import live, outlets  # asyncua takes a second to import
 
     async def record(block: SampleBlock) -> None:
         with writing_to(request.out):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soft_sensors.biokinetics import amounts
 from soft_sensors.compiled import Array
-from twin.virtual_plant.spec import PlantSpec
-from twin.virtual_plant.weather import Weather
+from soft_sensors.models.biokinetics import amounts
+from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.weather import Weather
 
 RAIN_SHARE = 0.2  # a batch with more rainwater than this counts as rain
 _RESERVE = 0.25  # of a reactor's volume, always left in the buffer
@@ -16,7 +16,7 @@ _SHORTEN_ABOVE = 0.8  # of the largest batch: cycles shorten to keep batches bel
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Batch:
+class PlannedFeed:
     """One feed, as planned for the plant's own stripping time."""
 
     start_s: float
@@ -37,14 +37,14 @@ class Schedule:
 
     def __init__(self, spec: PlantSpec, weather: Weather, start_s: float) -> None:
         self._spec, self._weather = spec, weather
-        self._batches: list[Batch] = []
+        self._batches: list[PlannedFeed] = []
         self._dry_m3 = spec.sewage.exchange_ratio * spec.volume_m3
         self._dry_turn_s = 60 * spec.timetable.cycle_min / len(spec.reactors)
         self._turn_s = self._dry_turn_s
         self._time_s = start_s - self._turn_s
         # Water, rainwater, and the volumes of mean sewage that hold as much COD and nitrogen.
         self._buffer_m3 = _RESERVE * spec.volume_m3 * np.array([1.0, 0.0, 1.0, 1.0])
-        self.mean = Batch(
+        self.mean = PlannedFeed(
             start_s=start_s,
             feed_s=60 * spec.timetable.feed_min,
             volume_m3=self._dry_m3,
@@ -53,7 +53,7 @@ class Schedule:
             influent=self._influent(1.0, 1.0),
         )
 
-    def __getitem__(self, number: int) -> Batch:
+    def __getitem__(self, number: int) -> PlannedFeed:
         while len(self._batches) <= number:
             self._batches.append(self._plan())
         return self._batches[number]
@@ -71,7 +71,7 @@ class Schedule:
             level_m3 -= batch.volume_m3 * np.minimum(np.maximum(since_s / batch.feed_s, 0), 1)
         return np.asarray(np.maximum(level_m3, 0.0))
 
-    def _plan(self) -> Batch:
+    def _plan(self) -> PlannedFeed:
         spec, table = self._spec, self._spec.timetable
         inflow = self._weather.inflow(self._time_s + self._turn_s * (np.arange(8) + 0.5) / 8)
         self._buffer_m3 += np.mean(inflow, axis=1) * self._dry_m3 * self._turn_s / self._dry_turn_s
@@ -87,7 +87,7 @@ class Schedule:
         haste = volume_m3 * self._dry_turn_s / self._turn_s / (_SHORTEN_ABOVE * largest_m3)
         haste = min(max(haste, 1.0), table.cycle_min / table.rain_cycle_min)
         self._turn_s = round(self._dry_turn_s / haste)
-        return Batch(
+        return PlannedFeed(
             start_s=self._time_s,
             feed_s=60 * (table.rain_feed_min if haste > 1 else table.feed_min),
             volume_m3=volume_m3,

@@ -7,10 +7,10 @@ import numpy as np
 
 from connectors.samples import NO_TEXT, SampleBlock
 from soft_sensors.compiled import Array
-from twin.signals.catalogue import PHASE, PHASES
-from twin.virtual_plant.faults import Fault
-from twin.virtual_plant.spec import Instruments
-from twin.virtual_plant.tank import TRACE
+from twin.config.signals import PHASE, PHASES
+from twin.simulation.virtual_plant.faults import InjectedFault
+from twin.simulation.virtual_plant.spec import Instruments
+from twin.simulation.virtual_plant.tank import TRACE
 
 _MEMORY_MIN = 60  # longer than any lag
 _NOISE_MIN = 65_521  # the noise repeats after this prime number of minutes, 45 days
@@ -53,7 +53,7 @@ class Sensors:
         self._gains = {name: random.normal(1, probe.gain_error) for name, probe in _PROBES.items()}
         self._trace = np.empty((0, len(TRACE)))
         self._phase_s = 0.0
-        self._stuck_at: dict[Fault, float] = {}
+        self._stuck_at: dict[InjectedFault, float] = {}
 
     def read(
         self,
@@ -61,7 +61,7 @@ class Sensors:
         span_s: tuple[float, float],
         phases: Sequence[tuple[float, str]],
         others: Callable[[Array], dict[str, Array]],
-        faults: Sequence[Fault],
+        faults: Sequence[InjectedFault],
     ) -> SampleBlock:
         """The whole minutes after the span's start up to its end, and each change of phase.
 
@@ -106,7 +106,7 @@ class Sensors:
         lagged = np.convolve(np.interp(grid_s, known_s, known), weights / weights.sum(), "valid")
         return np.asarray(lagged[np.rint((times_s - times_s[0]) / 60).astype(int)])
 
-    def _spoil(self, readings: dict[str, Array], minutes: Array, fault: Fault) -> None:
+    def _spoil(self, readings: dict[str, Array], minutes: Array, fault: InjectedFault) -> None:
         during = fault.during(60.0 * minutes)
         if during.any():
             values, struck = readings[fault.signal][during], minutes[during]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from connectors.clock import DAY_S
-from soft_sensors.biokinetics.stoichiometry import SA, SF, XS
 from soft_sensors.compiled import Array
-from soft_sensors.granulation import ClusterModel, CycleConditions, SeedSludge
-from twin.sludge.lab import LabResult
-from twin.virtual_plant.schedule import Batch
-from twin.virtual_plant.spec import PlantSpec
+from soft_sensors.models.biokinetics.stoichiometry import SA, SF, XS
+from soft_sensors.models.granulation import ClusterModel, CycleConditions, SeedSludge
+from twin.lab.result import LabResult
+from twin.simulation.virtual_plant.schedule import PlannedFeed
+from twin.simulation.virtual_plant.spec import PlantSpec
 
 # The classes that the biology and the settling of the tank know.
 CLASS_DIAMETERS_UM = (120.0, 420.0, 1000.0, 2000.0)
@@ -31,7 +31,7 @@ def _seed_sludge(mlss_g_l: float, random: np.random.Generator) -> SeedSludge:
     )
 
 
-class Sludge:
+class TrueSludge:
     """One reactor's granules."""
 
     def __init__(self, spec: PlantSpec, random: np.random.Generator) -> None:
@@ -58,7 +58,11 @@ class Sludge:
         return float(np.quantile(sizes_um, 0.5, weights=g_l, method="inverted_cdf"))
 
     def cycle(
-        self, batch: Batch, temperature_c: float, pressure_m_h: float, wasted_share: float | None
+        self,
+        batch: PlannedFeed,
+        temperature_c: float,
+        pressure_m_h: float,
+        wasted_share: float | None,
     ) -> float:
         """Waste and grow. Without a share to waste mixed, MLSS is held. Returns the share."""
         spec, influent = self._spec, batch.influent

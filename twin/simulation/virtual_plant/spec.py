@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from soft_sensors.biokinetics import Kinetics
-from soft_sensors.granulation.parameters import GranulationParameters
+from soft_sensors.models.biokinetics import Kinetics
+from soft_sensors.models.granulation.parameters import GranulationParameters
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -6,21 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soft_sensors.biokinetics import GranuleReactor, Granules, amounts, oxygen_saturation_g_m3
-from soft_sensors.biokinetics.stoichiometry import NH4, NO3, O2, PO4, STRUCTURE, XI
 from soft_sensors.compiled import Array
-from soft_sensors.settling import bed_height_m, solids_history
-from twin.virtual_plant import dinitrogen
-from twin.virtual_plant.empirical import (
+from soft_sensors.models.biokinetics import (
+    GranuleReactor,
+    Granules,
+    amounts,
+    oxygen_saturation_g_m3,
+)
+from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, O2, PO4, STRUCTURE, XI
+from soft_sensors.models.settling import bed_height_m, solids_history
+from twin.simulation.virtual_plant import dinitrogen
+from twin.simulation.virtual_plant.empirical import (
     AMBIENT_PPM,
     GUTTER_FNU,
     PPM_PER_G_NM3,
     NitrousOxide,
     effluent_fnu,
 )
-from twin.virtual_plant.schedule import Batch
-from twin.virtual_plant.sludge import CLASS_DIAMETERS_UM
-from twin.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.schedule import PlannedFeed
+from twin.simulation.virtual_plant.sludge import CLASS_DIAMETERS_UM
+from twin.simulation.virtual_plant.spec import PlantSpec
 
 # The columns of a trace. A row holds the end of a step; flows are those during that step.
 TRACE = (
@@ -145,7 +150,7 @@ class Tank:
         if until_s > self.time_s:
             self._stand(until_s, 0.0, _NO_INFLUENT)
 
-    def feed(self, batch: Batch, luck: float) -> WorstMoment:
+    def feed(self, batch: PlannedFeed, luck: float) -> WorstMoment:
         """Push the batch in from below; `luck` scatters the turbidity."""
         spec = self._spec
         exchange_ratio = batch.volume_m3 / spec.volume_m3

@@ -8,8 +8,8 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from twin.virtual_plant.chance import stream
-from twin.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.chance import stream
+from twin.simulation.virtual_plant.spec import PlantSpec
 
 COLDEST_C, WARMEST_C = 8.0, 23.0
 _COLDEST_DAY = 45.0

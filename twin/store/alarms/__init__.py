@@ -1,7 +1,7 @@
 """Alarms after ISA-18.2: few, each with a priority and an action, and without chatter."""
 
-from twin.alarms.lifecycle import Alarm
-from twin.alarms.register import (
+from twin.store.alarms.lifecycle import Alarm
+from twin.store.alarms.register import (
     MAX_SHELVE_MIN,
     acknowledge,
     list_alarms,

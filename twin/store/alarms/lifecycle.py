@@ -6,7 +6,7 @@ All delays are assumed, and count on the plant's clock.
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from twin.alarms.causes import Cause, Priority
+from twin.store.alarms.causes import Cause, Priority
 
 State = Literal["normal", "unacknowledged", "acknowledged", "returned"]
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from connectors.errors import InputError
-from twin.alarms.causes import causes_of
-from twin.alarms.lifecycle import RANK, Alarm, acknowledged, step, unshelved
 from twin.store import Health, Store
+from twin.store.alarms.causes import causes_of
+from twin.store.alarms.lifecycle import RANK, Alarm, acknowledged, step, unshelved
 from twin.views import Snapshot
 
 MAX_SHELVE_MIN = 24 * 60

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, tzinfo
 
-from twin.records import CYCLE_COLUMNS, Column, Value
+from twin.records import CYCLE_COLUMNS, OutputColumn, Value
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -16,7 +16,9 @@ def cycles_csv(cycles: Iterable[Mapping[str, Value]], zone: tzinfo) -> str:
     return csv_text(CYCLE_COLUMNS, cycles, zone)
 
 
-def csv_text(columns: Sequence[Column], rows: Iterable[Mapping[str, Value]], zone: tzinfo) -> str:
+def csv_text(
+    columns: Sequence[OutputColumn], rows: Iterable[Mapping[str, Value]], zone: tzinfo
+) -> str:
     """Any table: unknown is empty, times carry their offset, and text is never a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n")
@@ -37,7 +39,7 @@ def iso_time(time_s: float, zone: tzinfo) -> str:
     return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")
 
 
-def _cell(column: Column, value: Value, zone: tzinfo) -> str:
+def _cell(column: OutputColumn, value: Value, zone: tzinfo) -> str:
     if isinstance(value, str):
         return safe_text(value)
     if value is None or not math.isfinite(value):

@@ -6,7 +6,7 @@ from typing import Any
 
 from twin.config import Config
 from twin.records import CycleRecord, Record
-from twin.service.points import profile_lines, record_lines, signal_lines
+from twin.store.outputs.points import profile_lines, record_lines, signal_lines
 from twin.views import CycleDetail, Snapshot
 
 REVISABLE_CYCLES = 4  # per reactor; the engine revises only the last two

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from connectors.influx.lines import line
-from twin.config.plant import PlantConfig
-from twin.records import CYCLE_COLUMNS, Advice, Column, CycleRecord, Record, Value
+from twin.config.root import PlantConfig
+from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, OutputColumn, Record, Value
 from twin.views import NitrogenField, Trends
 
 PROFILE_STEP_S = 300.0
@@ -95,7 +95,7 @@ def _cycle_fields(
     return fields | {"withdrawn": "; ".join(withdrawn)}
 
 
-def _typed(column: Column, value: Value, zone: ZoneInfo) -> Value:
+def _typed(column: OutputColumn, value: Value, zone: ZoneInfo) -> Value:
     if value is None:
         return None
     if column.kind == "text":

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Response
 from pydantic import Field
 
-from twin import alarms
+from twin.store import alarms
 from twin.web.routes.common import Body, Name, Reason, TheAct, ThePlant, answer
 from twin.web.schema import answers
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, StringConstraints
 
 from twin.config import ReactorConfig
 from twin.packing import plain
-from twin.web.plant import Plant
+from twin.web.control_room import ControlRoom
 
 LAST_TIME_S = 2**33  # the year 2242
 LOCAL_OPERATOR = "local operator"
@@ -30,7 +30,7 @@ class Body(BaseModel):
 class Act:
     """Someone changing something, now on the plant's clock."""
 
-    plant: Plant
+    plant: ControlRoom
     who: str
     time_s: float
 
@@ -39,15 +39,15 @@ class Act:
         self.plant.store.audit.add(self.time_s, self.who, action, reactor, details)
 
 
-async def _plant(request: Request) -> Plant:
-    plant: Plant = request.app.state.plant
+async def _plant(request: Request) -> ControlRoom:
+    plant: ControlRoom = request.app.state.plant
     return plant
 
 
-ThePlant = Annotated[Plant, Depends(_plant)]
+ThePlant = Annotated[ControlRoom, Depends(_plant)]
 
 
-def reactor_named(plant: Plant, name: str) -> ReactorConfig:
+def reactor_named(plant: ControlRoom, name: str) -> ReactorConfig:
     """The reactor, or a refusal that lists those there are."""
     try:
         return plant.config.reactor(name)

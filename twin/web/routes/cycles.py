@@ -10,9 +10,9 @@ from fastapi.responses import StreamingResponse
 from connectors.errors import InputError
 from twin import engine
 from twin.records import CYCLE_COLUMNS, CycleRecord
-from twin.replay.cycles_csv import cycles_csv
+from twin.store.outputs.cycles_csv import cycles_csv
 from twin.views import CycleDetail
-from twin.web.plant import Plant
+from twin.web.control_room import ControlRoom
 from twin.web.routes.common import (
     LAST_TIME_S,
     OptionalTime,
@@ -22,7 +22,7 @@ from twin.web.routes.common import (
     Time,
     answer,
 )
-from twin.web.schema import Cycle, CycleValues, N2oTotal, WhatIf, answers
+from twin.web.schema import CycleValues, N2oTotal, StoredCycle, WhatIf, answers
 
 MAX_CYCLES = 5000
 _READ_AT_ONCE = 1000
@@ -71,14 +71,14 @@ def cycles_as_csv(
     return CsvFile(parts(), headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
-@router.get("/cycle", responses=answers(Cycle))
+@router.get("/cycle", responses=answers(StoredCycle))
 def cycle(plant: ThePlant, reactor: TheReactor, at_s: Time = LAST_TIME_S) -> Response:
     """The last cycle that had started by `at_s`, else the first one; in full."""
     record = _cycle_at(plant, reactor.name, at_s)
     store, key = plant.store, (record.reactor, record.start_s)
     previous_s, next_s = store.cycles.neighbours(*key)
     return answer(
-        Cycle(
+        StoredCycle(
             values=record.values,
             detail=store.cycles.detail(*key),
             advice=store.advice.of_cycle(*key),
@@ -121,7 +121,7 @@ def n2o(
 
 
 def _in_batches(
-    plant: Plant, reactor: str | None, from_s: float, to_s: float
+    plant: ControlRoom, reactor: str | None, from_s: float, to_s: float
 ) -> Iterator[list[CycleRecord]]:
     """Years of cycles, without holding them all or keeping the store from other readers."""
     between = plant.store.cycles.between
@@ -131,7 +131,7 @@ def _in_batches(
     yield batch
 
 
-def _cycle_at(plant: Plant, reactor: str, at_s: float) -> CycleRecord:
+def _cycle_at(plant: ControlRoom, reactor: str, at_s: float) -> CycleRecord:
     between = plant.store.cycles.between
     before = between(reactor, end_s=at_s + _SAME_TIME_S, limit=1, newest_first=True)
     if not (found := before or between(reactor, limit=1)):
@@ -139,7 +139,9 @@ def _cycle_at(plant: Plant, reactor: str, at_s: float) -> CycleRecord:
     return found[0]
 
 
-def _to_try(plant: Plant, reactor: str, at_s: float | None) -> tuple[float | None, CycleDetail]:
+def _to_try(
+    plant: ControlRoom, reactor: str, at_s: float | None
+) -> tuple[float | None, CycleDetail]:
     cycles = plant.store.cycles
     running = plant.snapshots().get(reactor)
     if running and running.get("what_if") and at_s in (None, running["cycle_start_s"]):

@@ -9,9 +9,9 @@ from pydantic import Field, StrictBool, StrictFloat
 
 from connectors.errors import InputError
 from twin.config.sludge import MAX_SIEVES
-from twin.sludge import LabResult
+from twin.lab import LabResult
 from twin.store.operators import AuditEntry
-from twin.web.plant import DECISION, Plant
+from twin.web.control_room import DECISION, ControlRoom
 from twin.web.routes.common import (
     Act,
     Body,
@@ -139,11 +139,11 @@ def _sampled_s(act: Act, sampled_at: datetime | None) -> float:
     return sampled_s
 
 
-def _stored_result(plant: Plant, reactor: str, sampled_s: float) -> dict[str, Any] | None:
+def _stored_result(plant: ControlRoom, reactor: str, sampled_s: float) -> dict[str, Any] | None:
     return next((r for r in plant.store.lab.all(reactor) if r["sampled_s"] == sampled_s), None)
 
 
-def _issued(plant: Plant, reactor: str, given: Answer) -> dict[str, Any]:
+def _issued(plant: ControlRoom, reactor: str, given: Answer) -> dict[str, Any]:
     if logged := plant.store.advice.get(reactor, given.subject, given.issued_s):
         return asdict(logged)
     # A lab result renews the selection advice in the snapshot before the next cycle logs it.

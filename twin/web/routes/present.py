@@ -11,8 +11,8 @@ from starlette.concurrency import run_in_threadpool
 
 from twin.store import StoreError
 from twin.views import Snapshot
+from twin.web.control_room import ControlRoom
 from twin.web.limits import MAX_STREAMS
-from twin.web.plant import Plant
 from twin.web.routes.common import ThePlant, TheReactor, answer, to_json
 from twin.web.schema import PlantInfo, ReactorState, State, System, answers
 
@@ -66,7 +66,7 @@ async def events(plant: ThePlant, request: Request) -> Response:
     return EventStream(_stream(plant, request), headers={"X-Accel-Buffering": "no"})
 
 
-async def _stream(plant: Plant, request: Request) -> AsyncIterator[str]:
+async def _stream(plant: ControlRoom, request: Request) -> AsyncIterator[str]:
     server = request.app.state
     token = request.cookies.get(server.accounts.cookie, "")
     by_session = server.accounts.needed_to_read and server.accounts.by_token(token)
@@ -81,5 +81,5 @@ async def _stream(plant: Plant, request: Request) -> AsyncIterator[str]:
         server.streams -= 1
 
 
-def _event(plant: Plant) -> str:
+def _event(plant: ControlRoom) -> str:
     return f"event: state\ndata: {json.dumps(to_json(plant.state()), separators=(',', ':'))}\n\n"

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from soft_sensors.biokinetics.experiments import Experiment, run, spin_up
-from soft_sensors.biokinetics.outcome import RATES
-from soft_sensors.biokinetics.stoichiometry import NH4, NO3, XA, XPAO
+from soft_sensors.models.biokinetics.experiments import Experiment, run, spin_up
+from soft_sensors.models.biokinetics.outcome import RATES
+from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, XA, XPAO
 
 QUICK = {"layers": 8, "shells": 6, "step_s": 150}
 TABLE_4_AMMONIUM = {50: 11.4, 150: 13.4}  # Carver (2020)

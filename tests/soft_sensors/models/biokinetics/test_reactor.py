@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from benchmarks import biokinetics, biokinetics_scipy
-from soft_sensors.biokinetics import GranuleReactor, Granules, Kinetics, amounts
-from soft_sensors.biokinetics.experiments import Experiment, run_cycle, start
-from soft_sensors.biokinetics.granules import DIFFUSIVITY_M2_S
-from soft_sensors.biokinetics.solver import diffuse
-from soft_sensors.biokinetics.stoichiometry import (
+from soft_sensors.models.biokinetics import GranuleReactor, Granules, Kinetics, amounts
+from soft_sensors.models.biokinetics.experiments import Experiment, run_cycle, start
+from soft_sensors.models.biokinetics.granules import DIFFUSIVITY_M2_S
+from soft_sensors.models.biokinetics.solver import diffuse
+from soft_sensors.models.biokinetics.stoichiometry import (
     CONTENT,
     NH4,
     PROCESSES,

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.clusters import MATURE, shares
-from soft_sensors.granulation import (
+from soft_sensors.models.granulation import (
     PUBLISHED,
     ClusterModel,
     CycleConditions,
@@ -16,9 +16,9 @@ from soft_sensors.granulation import (
     Origin,
     SeedSludge,
 )
-from soft_sensors.granulation.column import feed, settle
-from soft_sensors.granulation.model import mixed_heights
-from soft_sensors.settling import CHAPTER_5, settling_properties, solids_history
+from soft_sensors.models.granulation.column import feed, settle
+from soft_sensors.models.granulation.model import mixed_heights
+from soft_sensors.models.settling import CHAPTER_5, settling_properties, solids_history
 
 CYCLE = CycleConditions()
 SIEVES_UM = [212, 425, 630, 1000, 1400, 2000]
@@ -132,7 +132,7 @@ def test_uptake_and_wasting_converge_with_the_grid():
 def test_the_result_does_not_depend_on_the_threads():
     script = """
 import numba
-from soft_sensors.granulation import *
+from soft_sensors.models.granulation import *
 for threads in (1, 2, 3):
     numba.set_num_threads(threads)
     model = ClusterModel(5, 17_000, sludge=SeedSludge().with_granules(5))

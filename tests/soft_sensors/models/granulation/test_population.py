@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soft_sensors.granulation import PUBLISHED, Origin, Population, gini, lorenz_curve
+from soft_sensors.models.granulation import PUBLISHED, Origin, Population, gini, lorenz_curve
 
 
 def granules(population):

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from soft_sensors.granulation import SCENARIOS, SeedSludge, SelectionRamp, run_scenario
-from soft_sensors.granulation.startup import lag_day
+from soft_sensors.models.granulation import SCENARIOS, SeedSludge, SelectionRamp, run_scenario
+from soft_sensors.models.granulation.startup import lag_day
 
 REFERENCE = SCENARIOS["reference"]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import erfc, erfcx
 
-from soft_sensors.granulation import PUBLISHED
-from soft_sensors.granulation.bulk import transport
-from soft_sensors.granulation.radial import stored_pha_mg_l
-from soft_sensors.granulation.uptake import uptake_mg_l_s
+from soft_sensors.models.granulation import PUBLISHED
+from soft_sensors.models.granulation.bulk import transport
+from soft_sensors.models.granulation.radial import stored_pha_mg_l
+from soft_sensors.models.granulation.uptake import uptake_mg_l_s
 from soft_sensors.water import viscosity_pa_s
 
 BED = {"upflow_m_h": 1.5, "voidage": 0.6, "temperature_c": 25.0}

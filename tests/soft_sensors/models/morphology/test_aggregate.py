@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from soft_sensors.morphology.aggregate import grow_aggregate
-from soft_sensors.morphology.conditions import (
+from soft_sensors.models.morphology.aggregate import grow_aggregate
+from soft_sensors.models.morphology.conditions import (
     S_MIN_MG_L,
     AggregateParameters,
-    Batch,
+    BatchFeeding,
     Environment,
     velocity_for_shear_m_s,
 )
-from soft_sensors.morphology.trials import Trial
+from soft_sensors.models.morphology.trials import Trial
 
 
 def test_shear_gives_the_papers_velocities():
@@ -36,7 +36,7 @@ def test_starved_aggregates_are_flocs_and_fed_ones_granules():
 
 
 def test_a_batch_that_starts_well_fed_gives_a_granule_and_a_lean_one_a_floc():
-    fed, lean = (grow_aggregate(Trial.at_rt(rt, batch=Batch())) for rt in (0.2, 0.02))
+    fed, lean = (grow_aggregate(Trial.at_rt(rt, batch=BatchFeeding())) for rt in (0.2, 0.02))
     assert fed.circularity >= 0.55
     assert lean.circularity <= 0.25
     assert abs(lean.balance_error) < 1e-3
@@ -83,7 +83,9 @@ def test_the_moments_of_a_batch_give_its_time_average(decay_per_h):
         swing = (1 + math.cos(2 * math.pi * time_h)) / 2
         return response(10 * math.exp(-decay_per_h * time_h), 0.05 * swing)
 
-    water = Environment(substrate_mg_l=10, shear_per_s=250, batch=Batch(decay_per_h=decay_per_h))
+    water = Environment(
+        substrate_mg_l=10, shear_per_s=250, batch=BatchFeeding(decay_per_h=decay_per_h)
+    )
     moments = [moment for draw in range(100) for moment in water.moments(draw)]
     sampled = sum(share * response(substrate, speed) for substrate, speed, share in moments) / 100
     assert sampled == pytest.approx(quad(at, 0, 4)[0] / 4, rel=0.01)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.optimize import nnls
 
-from soft_sensors.morphology.automaton import detach, spread
-from soft_sensors.morphology.shape import circularity, envelope, perimeter
+from soft_sensors.models.morphology.automaton import detach, spread
+from soft_sensors.models.morphology.shape import circularity, envelope, perimeter
 
 X, Y = np.indices((121, 121)) - 60.0
 

@@ -4,9 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from soft_sensors.morphology import RT_THRESHOLD, Kinetics, rt_modulus, substrate_for_rt_mg_l
+from soft_sensors.models.morphology import (
+    RT_THRESHOLD,
+    MonodUptake,
+    rt_modulus,
+    substrate_for_rt_mg_l,
+)
 
-KINETICS = Kinetics(
+KINETICS = MonodUptake(
     max_uptake_per_s=5e-5, half_saturation_mg_l=4, biomass_mg_l=4e4, water_diffusivity_m2_s=1e-9
 )
 

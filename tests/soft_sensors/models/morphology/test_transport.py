@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import gamma, i0, i1
 
-from soft_sensors.morphology import Kinetics
-from soft_sensors.morphology.flow import ANGLES_RAD, flow_past_circle, stress_pattern
-from soft_sensors.morphology.hydraulic_layer import surface_gradient
-from soft_sensors.morphology.shape import Circle
-from soft_sensors.morphology.substrate import Surroundings, solve_substrate
+from soft_sensors.models.morphology import MonodUptake
+from soft_sensors.models.morphology.flow import ANGLES_RAD, flow_past_circle, stress_pattern
+from soft_sensors.models.morphology.hydraulic_layer import surface_gradient
+from soft_sensors.models.morphology.shape import Circle
+from soft_sensors.models.morphology.substrate import Surroundings, solve_substrate
 from validation.morphology import PUBLISHED_DRAG, drag_coefficient
 
 CELL_M, DIFFUSIVITY, DENSITY, RATIO = 1e-5, 1e-9, 5e4, 0.5
@@ -64,7 +64,7 @@ def test_transfer_matches_the_thin_layer_solution(reynolds, schmidt):
 
 
 def solve(*, uptake_per_s, half_saturation, bulk, border_cells=45.0, film_m=np.zeros_like):
-    kinetics = Kinetics(
+    kinetics = MonodUptake(
         max_uptake_per_s=uptake_per_s,
         half_saturation_mg_l=half_saturation,
         biomass_mg_l=DENSITY,

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soft_sensors.settling import (
+from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from soft_sensors.settling import (
+from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     expanded_voidage,

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.twin.batches import SIX, START_S, cycles, plant, replayed
-from twin.cycles.batch import Batch
 from twin.engine import ReactorEngine
-from twin.stripping.next_batch import BatchForecaster
+from twin.engine.estimates.next_batch import BatchForecaster
+from twin.engine.figures.batch import Batch
 
 # Air stops at 200 min. The surface keeps its nitrate, while the bed below turns it into N₂.
 PAUSED = {
@@ -105,8 +105,8 @@ def test_the_next_batch_is_forecast_from_the_buffer():
         return Batch(volume_m3=volume_m3, temperature_c=12, depth_m=7, rain=False, assumed=())
 
     for buffer_m3 in random.uniform(100, 500, 100):
-        forecaster.waiting = [300.0, np.nan, buffer_m3, np.nan, np.nan]
-        forecaster.learn(0.0, batch(50 + buffer_m3 + random.normal(0, 5)))
+        forecaster = forecaster.awaiting([300.0, np.nan, buffer_m3, np.nan, np.nan])
+        forecaster = forecaster.after(0.0, batch(50 + buffer_m3 + random.normal(0, 5)))
     members = forecaster.forecast_m3(
         [300, np.nan, 400, np.nan, np.nan], batch(300), random.normal(size=64)
     )

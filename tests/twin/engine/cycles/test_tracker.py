@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from connectors.samples import Sample, SampleBlock
 from tests.twin.batches import ALL, START_S, cycles, plant, replayed, until
-from twin.signals.catalogue import PHASES
+from twin.config.signals import PHASES
 
 
 def minute_of(time_s):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.twin.batches import ALL, cycles, plant, replayed
-from twin.cycles.batch import Batch
-from twin.cycles.recent import Recent
-from twin.cycles.warnings import watch_rates
 from twin.engine import n2o_totals
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.batch import Batch
+from twin.engine.figures.warnings import rate_conditions, rate_habits
 
 HIGH_N2O = {"n2o_offgas": ([0, 79.9, 80, 200, 310, 310.1], [0, 0, 30, 30, 190, 0])}
 
@@ -73,12 +73,14 @@ def test_totals_say_how_much_they_cover():
 
 
 def test_a_rate_warning_sees_inhibition_but_not_the_cold():
-    recent, random = Recent(), np.random.default_rng(0)
+    baselines, random = Baselines(), np.random.default_rng(0)
 
     def warned(temperature_c, activity=1.0):
         rate = 3 * activity * 1.08 ** (temperature_c - 15) * random.normal(1, 0.05)
         batch = Batch(volume_m3=250, temperature_c=temperature_c, depth_m=7, rain=False, assumed=())
-        return [c["key"] for c in watch_rates({"nitrification_mg_l_h": rate}, batch, recent)]
+        nonlocal baselines
+        baselines = baselines.after(rate_habits({"nitrification_mg_l_h": rate}, batch))
+        return [c["key"] for c in rate_conditions(baselines)]
 
     assert not any(warned(temperature_c) for temperature_c in [20] * 40 + [10] * 10)
     assert [warned(10, 0.5) for _ in range(3)] == [[], [], ["process:nitrification"]]

@@ -6,10 +6,10 @@ import pytest
 from connectors.samples import SampleBlock
 from tests.servers import wait_until
 from tests.twin.service import rig
-from twin.demo.scenario import Scenario, dry_seed
-from twin.demo.show import SCENARIO
+from twin.simulation.demo.scenario import DemoPlant, dry_seed
+from twin.simulation.demo.show import SCENARIO
+from twin.simulation.virtual_plant.playback import Playback
 from twin.store import Store
-from twin.virtual_plant.playback import Playback
 
 NAMES = ("<b>R1</b>", "R2")
 
@@ -20,7 +20,7 @@ class Demo(rig.Twin):
     arguments = ("demo", "--speed", "600")
 
     def __init__(self, folder):
-        scenario = Scenario(reactors=NAMES, seed=5, history_days=0.5, opens_s=1_751_245_560.0)
+        scenario = DemoPlant(reactors=NAMES, seed=5, history_days=0.5, opens_s=1_751_245_560.0)
         super().__init__(folder, "")
         self.data.mkdir()
         with Store(self.data / "twin.sqlite") as store:
@@ -36,7 +36,7 @@ def followed(twin):
 
 
 def test_playback_gives_the_plants_own_samples_in_order_at_any_pace():
-    scenario = Scenario(reactors=NAMES, seed=0, history_days=0.25, opens_s=1.7e9)
+    scenario = DemoPlant(reactors=NAMES, seed=0, history_days=0.25, opens_s=1.7e9)
     playback, until_s = Playback(scenario.plant()), scenario.start_s + 40_000
     times_s = np.linspace(scenario.start_s, until_s, 30)
     paced = SampleBlock.join([playback.skip(time_s, lambda _: (None, None)) for time_s in times_s])
@@ -47,7 +47,7 @@ def test_playback_gives_the_plants_own_samples_in_order_at_any_pace():
 
 def test_the_default_seed_passes_over_rain():
     def rained(seed, opens_s):
-        plant = Scenario(reactors=("R1",), seed=seed, history_days=0.75, opens_s=opens_s).plant()
+        plant = DemoPlant(reactors=("R1",), seed=seed, history_days=0.75, opens_s=opens_s).plant()
         plant.run_until(opens_s + 64_800)
         return any(cycle.rain for cycle in plant.reactors["R1"].truth)
 

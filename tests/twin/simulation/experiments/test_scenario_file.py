@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from connectors.errors import InputError
-from soft_sensors.granulation import SCENARIOS
-from twin.experiments.scenario_file import load_scenario
+from soft_sensors.models.granulation import SCENARIOS
+from twin.simulation.experiments.scenario_file import load_scenario
 
-MANUAL = Path(__file__).parents[3] / "docs" / "models" / "granulation.md"
+MANUAL = Path(__file__).parents[4] / "docs" / "models" / "granulation.md"
 
 
 @pytest.fixture

@@ -14,12 +14,12 @@ from connectors.files.series import read_series
 from connectors.samples import SampleBlock
 from tests.servers import Mosquitto, wait_until
 from twin.config import load_config
-from twin.sludge import read_lab
-from twin.virtual_plant import PLANTS, VirtualPlant
-from twin.virtual_plant.live import following
-from twin.virtual_plant.outlets import opcua_endpoint, opcua_outlet
-from twin.virtual_plant.plant import NAMESPACE
-from twin.virtual_plant.run import Request, simulate
+from twin.lab import read_lab
+from twin.simulation.virtual_plant import PLANTS, VirtualPlant
+from twin.simulation.virtual_plant.live import following
+from twin.simulation.virtual_plant.outlets import opcua_endpoint, opcua_outlet
+from twin.simulation.virtual_plant.plant import NAMESPACE
+from twin.simulation.virtual_plant.run import PlantOptions, simulate
 
 START = "2025-10-24T00:00:00+02:00"  # the clocks go back two days later
 START_S = datetime.fromisoformat(START).timestamp()
@@ -29,7 +29,7 @@ def request(out, **changes):
     options = dict.fromkeys(("strip_min", "faults_per_week", "opcua_port", "mqtt_port"))
     options |= {"plant": "demo", "seed": 2, "start": START, "days": 0.5, "reactors": 1}
     options |= {"faults": (), "speed": 100_000, "follow": False, "advice_wait_s": 0}
-    return Request(out=out, **options | changes)
+    return PlantOptions(out=out, **options | changes)
 
 
 def rows(path):

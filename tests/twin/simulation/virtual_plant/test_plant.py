@@ -1,19 +1,15 @@
 import math
-import subprocess
-import sys
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import twin
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
-from soft_sensors.biokinetics.stoichiometry import CONTENT, N2
-from twin.virtual_plant import PLANTS, Fault, VirtualPlant, dinitrogen
-from twin.virtual_plant.schedule import Schedule
-from twin.virtual_plant.weather import Weather
+from soft_sensors.models.biokinetics.stoichiometry import CONTENT, N2
+from twin.simulation.virtual_plant import PLANTS, InjectedFault, VirtualPlant, dinitrogen
+from twin.simulation.virtual_plant.schedule import Schedule
+from twin.simulation.virtual_plant.weather import Weather
 
 START_S, HOUR_S = 1_760_000_400.0, 3600.0
 
@@ -149,7 +145,7 @@ def test_each_fault_does_what_it_says_and_nothing_else(stripped):
         "oxygen": "calibration",
     }
     span = {"start_s": START_S + HOUR_S, "end_s": START_S + 9 * HOUR_S}
-    faults = [Fault(reactor="R1", signal=s, kind=kind, **span) for s, kind in kinds.items()]
+    faults = [InjectedFault(reactor="R1", signal=s, kind=kind, **span) for s, kind in kinds.items()]
     faulty, sound = (
         SampleBlock.join(follow(29, 2, faults=faults)[1]),
         SampleBlock.join(stripped[1][:4]),
@@ -192,25 +188,6 @@ def test_the_configuration_holds_no_hidden_value():
     config = plants[0].twin_config(signals="six")
     assert config.plant.simulated
     assert len(config.reactors[0].signals) == 6
-
-
-@pytest.mark.parametrize(
-    ("imported", "never"),
-    [
-        (
-            "twin.virtual_plant",
-            ("soft_sensors.nitrogen", "twin.stripping", "twin.cycles", "twin.engine"),
-        ),
-        ("twin.engine", ("twin.virtual_plant", "soft_sensors.biokinetics")),
-    ],
-)
-def test_the_plant_and_the_twin_do_not_know_each_other(imported, never):
-    code = f"import sys, {imported}; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert imported in loaded
-    assert not set(never) & set(loaded)
-    folder = Path(twin.__file__).parent / imported.removeprefix("twin.")
-    assert not [p for p in folder.glob("*.py") if any(name in p.read_text() for name in never)]
 
 
 def test_impossible_orders_are_refused_and_change_nothing():

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from connectors.errors import InputError
 from tests.twin.web.health import health
-from twin.alarms import acknowledge, list_alarms, shelve, unshelve, update_alarms
-from twin.alarms.causes import Cause
-from twin.alarms.lifecycle import acknowledged, step
 from twin.store import Store
+from twin.store.alarms import acknowledge, list_alarms, shelve, unshelve, update_alarms
+from twin.store.alarms.causes import Cause
+from twin.store.alarms.lifecycle import acknowledged, step
 
 KEY = "reactor:R1:it"
 

@@ -8,10 +8,10 @@ from connectors.influx.settings import InfluxSettings
 from tests.servers import Influx, InfluxV2
 from tests.twin.service.rig import small_config
 from twin.records import CycleRecord
-from twin.service import outbox
-from twin.service.exporter import Exporter
-from twin.service.outbox import Sender, drain
 from twin.store import Store
+from twin.store.outputs import outbox
+from twin.store.outputs.exporter import Exporter
+from twin.store.outputs.outbox import Sender, drain
 
 START_S = 1_500_000_000.0
 

@@ -15,15 +15,15 @@ from soft_sensors.sizes import Ensemble, Regime, with_analysis, with_mlss
 from soft_sensors.sizes.grid import resolved
 from soft_sensors.sizes.model import MAX_CYCLES
 from twin.config import ReactorConfig
-from twin.sludge.lab import LabResult
-from twin.sludge.site import (
+from twin.engine.estimates.sizes.site import (
     Analysis,
-    Entry,
+    LoggedCycle,
     configured_analysis,
     guessed_analysis,
     regime_of,
     typical,
 )
+from twin.lab.result import LabResult
 
 REWIND_D = 90.0  # a result counts if it arrives within this time of its sample
 _TRIM_D = 20.0  # the log is shortened by this much at once
@@ -34,12 +34,12 @@ _AGEING_ERRORS = (0.02, 0.04)  # of a result from before the start, per √day
 _START, _CYCLE, _LAB = range(3)  # random streams
 
 
-class History:
+class SizeLog:
     """The same log and results give the same ensemble, in whatever order the results arrived."""
 
     def __init__(self, reactor: ReactorConfig) -> None:
         self._reactor = reactor
-        self.entries: list[Entry] = []
+        self.entries: list[LoggedCycle] = []
         self._results: frozenset[LabResult] = frozenset()
         # By index in the log: the ensemble after that cycle, before any later sample.
         self._states: dict[int, Ensemble] = {}
@@ -51,16 +51,16 @@ class History:
         """Samples from before this time no longer change anything."""
         return self.entries[0].time_s - (0 if self._trimmed else REWIND_D * DAY_S)
 
-    def typical(self, days: float) -> Entry:
+    def typical(self, days: float) -> LoggedCycle:
         """The mean cycle of the last days."""
         return typical(self._since(self.entries[-1].time_s - days * DAY_S))
 
-    def last_day(self) -> list[Entry]:
+    def last_day(self) -> list[LoggedCycle]:
         """The cycles within a day of the coming one."""
         last = self.entries[-1]
         return self._since(last.time_s - DAY_S + 3600 * last.cycle_h / 2)
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: LoggedCycle) -> None:
         """Log a cycle, after any that were missed; those ran like the week before."""
         if self.entries:
             usual = self.typical(7)
@@ -119,13 +119,13 @@ class History:
     def restore(cls, reactor: ReactorConfig, state: dict[str, Any]) -> Self:
         """The history that `state` described."""
         history = cls(reactor)
-        history.entries = [Entry(*row) for row in state["entries"].tolist()]
+        history.entries = [LoggedCycle(*row) for row in state["entries"].tolist()]
         history._results = frozenset(map(LabResult.from_dict, state["results"]))
         history._states = {at: Ensemble.restore(kept) for at, kept in state["states"]}
         history._trimmed, history.substrate_mg_l = state["trimmed"], state["substrate_mg_l"]
         return history
 
-    def _since(self, time_s: float) -> list[Entry]:
+    def _since(self, time_s: float) -> list[LoggedCycle]:
         return self.entries[bisect_right(self.entries, time_s, key=_time_s) :]
 
     def _state_at(self, index: int) -> Ensemble:
@@ -151,7 +151,7 @@ class History:
         probed = with_mlss(ensemble, entry.solids_g_l, _PROBE_ERROR, random, by_probe=True)
         return probed.holding(regime)
 
-    def _corrected(self, ensemble: Ensemble, entry: Entry, until_s: float) -> Ensemble:
+    def _corrected(self, ensemble: Ensemble, entry: LoggedCycle, until_s: float) -> Ensemble:
         """With the samples taken from that cycle's settling until `until_s`."""
         due = [r for r in self._results if entry.time_s <= r.sampled_s < until_s]
         if not due:
@@ -190,7 +190,7 @@ class History:
             class_error=class_error if analysis else _GUESSED_CLASS_ERROR,
         )
 
-    def _established(self, first: Entry) -> Regime:
+    def _established(self, first: LoggedCycle) -> Regime:
         """The usual cycle before the twin started; the first one seen may be anything but usual."""
         reactor = self._reactor
         pressure_m_h = reactor.sludge.established_pressure_m_h or first.pressure_m_h
@@ -212,7 +212,7 @@ def analysis_of(result: LabResult) -> Analysis | None:
     return analysis if analysis and analysis[0] else None
 
 
-def _time_s(entry: Entry) -> float:
+def _time_s(entry: LoggedCycle) -> float:
     return entry.time_s
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import SMALL_FROM_UM
-from soft_sensors.morphology.thiele import RT_THRESHOLD, rt_modulus
+from soft_sensors.models.granulation.parameters import SMALL_FROM_UM
+from soft_sensors.models.morphology.thiele import RT_THRESHOLD, rt_modulus
 from soft_sensors.sizes.ensemble import GRANULES, MODEL
-from twin.sludge.summary import EMPTY_G_L
+from twin.engine.estimates.sizes.summary import EMPTY_G_L
 
 # Outgrowths take days to grow and to wear off, so one weak batch means nothing (all assumed).
 _MEMORY_D = 5.0

@@ -1,6 +1,15 @@
 """What the size estimate needs to know about a cycle."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
+
+from twin.engine.estimates.next_batch import NextFeed
+from twin.engine.figures.metrics import Figures
+from twin.engine.figures.rates import MIXING_IN_S
+from twin.engine.figures.scene import Scene
+from twin.engine.validation.trace import MINUTE_S
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,3 +28,31 @@ class Operation:
     mixed_wasting_fraction: float | None = None  # share of the volume
     solids_g_l: float | None = None  # the probe's validated mean while the reactor was mixed
     assumed: tuple[str, ...] = ()  # which of "batch" and "temperature" are assumed
+
+
+def operation_of(scene: Scene, figures: Figures, feed: NextFeed) -> Operation:
+    """The cycle as the size estimate takes it. What was not seen of it counts as usual."""
+    trace, cycle, batch, reactor = scene.trace, scene.cycle, scene.batch, scene.reactor
+    worked_min = (scene.time_s - cycle.start_s) / MINUTE_S
+    mixed = trace.within([(start_s + MIXING_IN_S, end_s) for start_s, end_s in trace.air_spans])
+    everything = trace.between(-math.inf)
+    wasted_m3 = trace.mean("mixed_wasting", everything) * float(np.ptp(trace.time_s)) / 3600
+    pressure_m_h = trace.latest("selection_pressure", scene.time_s)
+    return Operation(
+        start_s=cycle.start_s,
+        time_s=scene.time_s,
+        cycle_min=worked_min + feed.wait_min if cycle.has("feed") else reactor.assume.cycle_min,
+        feed_min=max(cycle.minutes("feed"), 5.0) if cycle.has("feed") else feed.feed_min,
+        settle_min=feed.wait_min,
+        exchange_ratio=batch.volume_m3 / reactor.volume_m3,
+        temperature_c=batch.temperature_c,
+        tn_in_mg_l=_known(figures.get("tn_in_mg_l", math.nan)),
+        selection_pressure_m_h=pressure_m_h if pressure_m_h > 0 else None,
+        mixed_wasting_fraction=_known(float(np.clip(wasted_m3 / reactor.volume_m3, 0, 0.5))),
+        solids_g_l=_known(trace.mean("solids", mixed)),
+        assumed=tuple(name for name in batch.assumed if name != "airflow"),
+    )
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soft_sensors.granulation.parameters import SMALL_FROM_UM, CycleConditions
-from soft_sensors.settling import utrecht
+from soft_sensors.models.granulation.parameters import SMALL_FROM_UM, CycleConditions
+from soft_sensors.models.settling import utrecht
 from soft_sensors.sizes import Aims, Regime
 from soft_sensors.sizes.grid import resolved
 from twin.config import ReactorConfig
 from twin.config.sludge import MAX_MLSS_G_L
-from twin.sludge.operation import Operation
+from twin.engine.estimates.sizes.operation import Operation
 
 USUAL_SIEVES_UM = tuple(map(float, utrecht.FROM_UM[1:]))
 _PUBLISHED_MLSS_G_L = 8.0  # van Dijk (2022), §5.3.1
@@ -25,7 +25,7 @@ _DILUTION_RANGE = (0.25, 1.6)
 Analysis = tuple[tuple[float, ...], tuple[float, ...]]  # sieves [µm] and classes [g/L]
 
 
-class Entry(NamedTuple):
+class LoggedCycle(NamedTuple):
     """One cycle in the log, or several that were not seen. NaN is not measured."""
 
     start_s: float
@@ -42,13 +42,15 @@ class Entry(NamedTuple):
     solids_g_l: float
 
 
-def entry_of(operation: Operation, reactor: ReactorConfig, usual_tn_mg_l: float | None) -> Entry:
+def entry_of(
+    operation: Operation, reactor: ReactorConfig, usual_tn_mg_l: float | None
+) -> LoggedCycle:
     """A cycle as the model can run it: an aborted or endless step is brought within reason."""
     assume, tn_mg_l = reactor.assume, operation.tn_in_mg_l
     exchange_ratio = reactor.assumed_batch_m3 / reactor.volume_m3
     strength = tn_mg_l / usual_tn_mg_l if tn_mg_l and usual_tn_mg_l else None
     setting_m_h = reactor.sludge.selection_pressure_m_h
-    return Entry(
+    return LoggedCycle(
         start_s=operation.start_s,
         time_s=operation.time_s,
         cycles=1.0,
@@ -70,10 +72,10 @@ def _within(value: float | None, low: float, high: float, unknown: float) -> flo
     return float(min(max(value, low), high))
 
 
-def typical(entries: Sequence[Entry]) -> Entry:
+def typical(entries: Sequence[LoggedCycle]) -> LoggedCycle:
     """The mean cycle of these, with their load, at the last one's time and selection pressure."""
     cycles = [entry.cycles for entry in entries]
-    mean = Entry(*(_mean(column, cycles) for column in zip(*entries, strict=True)))
+    mean = LoggedCycle(*(_mean(column, cycles) for column in zip(*entries, strict=True)))
     fed = [entry.cycles * entry.exchange_ratio + 1e-9 for entry in entries]
     return mean._replace(
         start_s=entries[-1].start_s,
@@ -89,7 +91,7 @@ def _mean(values: Sequence[float], weights: Sequence[float]) -> float:
     return float(sum(map(mul, values, weights)) / sum(weights))
 
 
-def regime_of(entry: Entry, reactor: ReactorConfig) -> Regime:
+def regime_of(entry: LoggedCycle, reactor: ReactorConfig) -> Regime:
     """How the reactor ran in that cycle."""
     sludge, measured = reactor.sludge, not math.isnan(entry.mixed_fraction)
     cod_mg_l, share = min(entry.strength * sludge.cod_mg_l, 5000), sludge.granule_forming_pct / 100

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
-from soft_sensors.settling import bed_height_m, solids_history
+from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
+from soft_sensors.models.settling import bed_height_m, solids_history
 from soft_sensors.sizes import Ensemble, Regime
 from soft_sensors.sizes.ensemble import MODEL
+from twin.engine.estimates.sizes.site import USUAL_SIEVES_UM
 from twin.records import Value, bounds_of
-from twin.sludge.site import USUAL_SIEVES_UM
 from twin.views import Band
 
 EMPTY_G_L = 0.005  # a class with less has no age and no RT modulus

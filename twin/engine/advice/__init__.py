@@ -1,0 +1,1 @@
+"""From estimates and forecasts to what the plant should set, and why."""

@@ -1,0 +1,74 @@
+"""When stripping advice is issued, and for how long it stands."""
+
+from dataclasses import replace
+
+from twin.config.reactor import ReactorConfig
+from twin.engine.advice.stripping import StrippingChoice
+from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.scene import Scene, uncoded_stripping_s
+from twin.records import Advice
+
+REFRESH_S = 600.0  # of provisional advice
+GRACE_MIN = 30.0
+# Before this share of the usual reaction has passed, the water says little about how it will end.
+INFORMATIVE_SHARE = 0.6
+
+
+def issue(scene: Scene, choice: StrippingChoice, baselines: Baselines, *, final: bool) -> Advice:
+    """A choice as it is issued. Final advice stands until the next reaction refreshes it."""
+    assume, limits = scene.reactor.assume, scene.reactor.stripping
+    valid_min = REFRESH_S / 60 + 5
+    if final:
+        wait_min = max(baselines.last("settle_min", 8), default=assume.settle_min)
+        feed_min = max(baselines.last("feed_min", 8), default=assume.feed_min)
+        valid_min = limits.max_min + wait_min + feed_min + GRACE_MIN
+    return Advice(
+        reactor=scene.reactor.name,
+        subject="stripping",
+        cycle_start_s=scene.cycle.start_s,
+        issued_s=scene.time_s,
+        expires_s=scene.time_s + 60 * valid_min,
+        final=final,
+        value=choice.minutes,
+        low=choice.low_min,
+        high=choice.high_min,
+        unit="min",
+        plant_setting=limits.fixed_min,
+        status=choice.status,
+        reason=choice.reason,
+        risk_pct=None if choice.risk_pct is None else round(choice.risk_pct, 3),
+    )
+
+
+def carried_over(scene: Scene, last: Advice | None, baselines: Baselines) -> StrippingChoice | None:
+    """The last cycle's final advice, while this reaction is too young to say better."""
+    usual_min = baselines.median("react_min", 0.0, count=3)
+    early = scene.cycle.minutes("react", until_s=scene.time_s) < INFORMATIVE_SHARE * usual_min
+    if not (early and last and last.status in ("ok", "degraded")) or scene.obstacle():
+        return None
+    return StrippingChoice(
+        minutes=last.value,
+        status=last.status,
+        reason=f"As last cycle, {last.value:g} min, until this reaction is further on.",
+        low_min=last.low,
+        high_min=last.high,
+    )
+
+
+def if_now(choice: StrippingChoice) -> StrippingChoice:
+    """A choice made during the reaction."""
+    if choice.status == "fallback":
+        return choice
+    reason = f"If stripping started now: {choice.reason[0].lower()}{choice.reason[1:]}"
+    return replace(choice, reason=reason)
+
+
+def belated_advice_s(cycle: Cycle, reactor: ReactorConfig) -> float:
+    """The moment that final advice is for, in a cycle whose stripping was not seen to start."""
+    end_s = cycle.last_end_s(*WORK)
+    if reactor.has_strip_code:
+        return end_s
+    # The refresh that stood when stripping is taken to have started.
+    start_s = uncoded_stripping_s(cycle, end_s, reactor)
+    return max(start_s // REFRESH_S * REFRESH_S, cycle.first_start_s(*WORK))

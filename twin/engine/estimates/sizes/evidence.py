@@ -1,0 +1,38 @@
+"""What a size estimate rests on, and how far that lets it be trusted."""
+
+from dataclasses import dataclass
+
+_BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SizeEvidence:
+    """What the estimate rests on. Ages count from the twin's start if nothing was measured."""
+
+    sieved: bool  # a sieve analysis has been counted
+    sizes_given: bool  # by that, or by the configuration
+    sieve_age_d: float
+    measured_age_d: float  # of any lab result or probe reading
+    valid_d: float
+    assumed: tuple[str, ...]  # of "batch" and "temperature"
+
+    @property
+    def blind(self) -> bool:
+        """Whether too little is known to advise any change."""
+        return not self.sizes_given or self.measured_age_d > _BLIND_AFTER * self.valid_d
+
+    @property
+    def doubt(self) -> str | None:
+        """The main reason for distrust, as a clause."""
+        if not self.sizes_given:
+            return "granule sizes are a guess until a sieve analysis is entered"
+        if self.blind:
+            return f"the sludge has not been measured for {self.measured_age_d:.0f} days"
+        if not self.sieved:
+            return "sizes rest on the configured sludge, not on a sieve analysis"
+        if self.sieve_age_d > self.valid_d:
+            return f"the last sieve analysis is {self.sieve_age_d:.0f} days old"
+        if self.assumed:
+            verb = "is" if len(self.assumed) == 1 else "are"
+            return f"{' and '.join(self.assumed)} {verb} assumed"
+        return None

@@ -1,0 +1,64 @@
+"""A scene as the still and aerated spells that drive the N₂ hindcast."""
+
+import math
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.hindcast import AeratedSpell, StillSpell, step_times_s
+from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.figures.emissions import emission_g_h
+from twin.engine.figures.rates import MIXING_IN_S, rates_at
+from twin.engine.figures.scene import Scene
+from twin.engine.validation.trace import MINUTE_S, bridged
+
+
+def spells_of(scene: Scene, from_s: float, until_s: float) -> list[StillSpell | AeratedSpell]:
+    """The spells in order. A minute or less without air is no spell of its own."""
+    spells: list[StillSpell | AeratedSpell] = []
+    emitted_g_h = np.nan_to_num(emission_g_h(scene.trace, scene.batch, scene.reactor)[0])
+    for start_s, end_s in scene.trace.air_spans:
+        start_s, end_s = max(start_s, from_s), min(end_s, until_s)
+        if end_s <= start_s:
+            continue
+        if start_s - from_s > MINUTE_S:
+            spells.append(_still(scene, (from_s, start_s)))
+            from_s = start_s
+        spells.append(_aerated(scene, (from_s, end_s), emitted_g_h))
+        from_s = end_s
+    if until_s - from_s > MINUTE_S:
+        spells.append(_still(scene, (from_s, until_s)))
+    return spells
+
+
+def _still(scene: Scene, period: tuple[float, float]) -> StillSpell:
+    return StillSpell(
+        period=period,
+        feeds=scene.trace.periods("feed"),
+        surface_nitrate_mg_l=scene.trace.latest("nitrate", period[1], within_min=2),
+    )
+
+
+def _aerated(scene: Scene, period: tuple[float, float], emitted_g_h: Array) -> AeratedSpell:
+    trace, reactor, water_c = scene.trace, scene.reactor, scene.batch.temperature_c
+    time_s, (start_s, end_s) = step_times_s(period), period
+    rates = rates_at(trace, period, time_s, scene.lag_min)
+    airflow = np.maximum(np.interp(time_s, trace.time_s, trace["airflow"]), 0.0)
+    stripping = np.zeros(time_s.size, dtype=np.bool_)
+    for first_s, last_s in trace.periods("strip"):
+        stripping |= (time_s >= first_s) & (time_s <= last_s)
+    mixed = trace.between(max(start_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
+    final_mg_l = trace.values("nitrate", mixed)
+    return AeratedSpell(
+        period=period,
+        ammonium_fall_mg_l_h=rates.ammonium_fall,
+        nitrate_rise_mg_l_h=rates.nitrate_rise,
+        n2o_mg_l_h=float(np.interp(time_s, trace.time_s, emitted_g_h).mean()) / reactor.volume_m3,
+        kla_o2_per_h=nominal_kla_per_h(reactor, airflow, water_c),
+        oxygen_mg_l=np.interp(time_s, trace.time_s, bridged(trace["oxygen"])),
+        stripping=stripping,
+        stripping_kla_o2_per_h=float(
+            nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c)
+        ),
+        final_nitrate_mg_l=float(np.median(final_mg_l)) if final_mg_l.size else math.nan,
+    )

@@ -1,0 +1,1 @@
+"""What a cycle shows without any model, and what is usual for the reactor."""

@@ -1,0 +1,56 @@
+"""What the effluent of a feed says about degassing."""
+
+from dataclasses import dataclass
+
+from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.scene import Scene
+from twin.views import Condition
+
+PLAUSIBLE_RISK_PCT = 15.0  # assumed
+
+_DEGASSING_SEEN = Condition(
+    key="degassing-seen",
+    kind="degassing",
+    priority="high",
+    message="Effluent turbidity in the last feed rose as it does when the bed degasses.",
+    action="Look for floating sludge, and strip at least as long as advised.",
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Effluent:
+    """One feed's turbidity. NaN and None are unknown."""
+
+    mean_fnu: float
+    late_fnu: float
+    degassing: bool | None
+    rain: bool
+
+    def conditions(self) -> list[Condition]:
+        """What the operator must hear of."""
+        return [_DEGASSING_SEEN] if self.degassing else []
+
+    def habits(self, risk_pct: float | None) -> dict[str, float]:
+        """Its part in the usual level, given the risk that was estimated for this feed.
+
+        A plant whose effluent is always cloudy must be able to show that this is its norm.
+        """
+        if self.degassing and (risk_pct is None or risk_pct > PLAUSIBLE_RISK_PCT):
+            return {}
+        return {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
+
+
+def read_effluent(scene: Scene, baselines: Baselines) -> Effluent:
+    """The feed that has just ended, against the usual level in such weather."""
+    trace, rain = scene.trace, scene.batch.rain
+    feeding = trace.during("feed")
+    dry_fnu = baselines.median("dry_turbidity", USUAL_FNU, least=5)
+    usual_fnu = baselines.median("rain_turbidity", dry_fnu, least=5) if rain else dry_fnu
+    verdict = judge_feed(trace["turbidity"][feeding], usual_fnu=usual_fnu, rain=rain)
+    return Effluent(
+        mean_fnu=trace.mean("turbidity", feeding),
+        late_fnu=verdict.late_fnu,
+        degassing=verdict.degassing,
+        rain=rain,
+    )

@@ -1,0 +1,108 @@
+"""All that one reactor carries from one moment of its cycle to the next."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
+from soft_sensors.nitrogen.calibration import Calibration
+from soft_sensors.nitrogen.forecast import Forecast
+from soft_sensors.nitrogen.hindcast import Hindcast, Water
+from twin.config import ReactorConfig
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
+from twin.engine.estimates.nitrogen import forecast_nitrogen, hindcast_nitrogen
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.scene import Scene, validate
+from twin.engine.recording.sheet import Sheet
+from twin.engine.signals.held import HeldSamples
+from twin.engine.sludge import SludgeTracker
+from twin.records import Advice
+from twin.views import Condition
+
+
+@dataclass(slots=True, kw_only=True)
+class Memory:
+    """Only `twin.engine.steps` changes it. Its methods hand it to a step, and change nothing."""
+
+    reactor: ReactorConfig
+    sludge: SludgeTracker
+    samples: HeldSamples = field(default_factory=HeldSamples)
+    baselines: Baselines = field(default_factory=Baselines)
+    calibration: Calibration = field(default_factory=Calibration)
+    batches: BatchForecaster = field(default_factory=BatchForecaster)
+    origin: Water | None = None  # when the last cycle's settling started
+    settled: Water | None = None  # the same for this cycle, once it settles
+    sheet: Sheet = field(default_factory=Sheet)
+    previous: Sheet | None = None  # waits for the next feed to end
+    latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
+    conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
+
+    def needed_from_s(self, cycle: Cycle) -> float:
+        """The earliest time whose samples this cycle uses."""
+        return self.origin.time_s if self.origin else cycle.start_s
+
+    def validate(self, cycle: Cycle, time_s: float) -> Scene:
+        """The validated signals up to `time_s`, and no later."""
+        period = (self.needed_from_s(cycle), time_s)
+        lag_min = self.calibration.lag_min(self.reactor.assume.analyser_lag_min)
+        return validate(self.samples, cycle, period, self.reactor, self.baselines, lag_min=lag_min)
+
+    def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
+        """Dissolved N₂ up to the scene's moment, or an earlier one."""
+        diameters_um, g_l = self.sludge.classes()
+        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
+        return hindcast_nitrogen(scene, self.origin, self.calibration, sludge, until_s=until_s)
+
+    def forecast(self, scene: Scene, past: Hindcast, strip_min: float) -> tuple[Forecast, NextFeed]:
+        """The next feed, if about `strip_min` of stripping follows the hindcast."""
+        feed = expect_feed(scene, past.time_s + 60 * strip_min, self.batches, self.baselines)
+        return forecast_nitrogen(scene, past, feed, self.baselines), feed
+
+    def assumed(self, scene: Scene) -> list[str]:
+        """What stands in for a measurement."""
+        unlearned = not self.calibration.cycles["turbidity"]
+        return [*scene.batch.assumed, *["degassing threshold"] * unlearned]
+
+    def state(self) -> dict[str, Any]:
+        """Its parts of a checkpoint."""
+        return {
+            "history": self.samples.state(),
+            "recent": self.baselines.series,
+            "sensor": {
+                "knowledge": self.calibration.state(),
+                "batches": asdict(self.batches),
+                "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
+            },
+            "sludge": self.sludge.state(),
+            "recorder": {
+                "drafts": [sheet and asdict(sheet) for sheet in (self.sheet, self.previous)],
+                "latest": {subject: asdict(advice) for subject, advice in self.latest.items()},
+                "conditions": self.conditions,
+            },
+        }
+
+    @classmethod
+    def restore(cls, reactor: ReactorConfig, state: dict[str, Any]) -> Self:
+        """The inverse of `state`. Profiles of an ensemble of another size are dropped."""
+        nitrogen, recorded, samples = state["sensor"], state["recorder"], HeldSamples()
+        samples.load(state["history"])
+        shape = (LAYERS, reactor.stripping.members)
+        origin, settled = (
+            Water(**saved) if saved and saved["n2_mg_l"].shape == shape else None
+            for saved in nitrogen["anchors"]
+        )
+        sheet, previous = recorded["drafts"]
+        return cls(
+            reactor=reactor,
+            sludge=SludgeTracker.restore(reactor, state["sludge"]),
+            samples=samples,
+            baselines=Baselines(state["recent"]),
+            calibration=Calibration.from_state(nitrogen["knowledge"]),
+            batches=BatchForecaster(**nitrogen["batches"]),
+            origin=origin,
+            settled=settled,
+            sheet=Sheet(**sheet),
+            previous=previous and Sheet(**previous),
+            latest={subject: Advice(**fields) for subject, fields in recorded["latest"].items()},
+            conditions=recorded["conditions"],
+        )

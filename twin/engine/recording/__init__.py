@@ -1,0 +1,1 @@
+"""From what the steps gave to the record of a cycle."""

@@ -1,0 +1,91 @@
+"""What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
+
+from dataclasses import replace
+
+from soft_sensors.nitrogen.ensemble import FeedDeficit
+from soft_sensors.nitrogen.forecast import Forecast
+from soft_sensors.nitrogen.frames import Frames
+from soft_sensors.nitrogen.hindcast import Hindcast
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.estimates.field import nitrogen_field, revised_field
+from twin.engine.figures.effluent import Effluent
+from twin.engine.figures.scene import Scene
+from twin.engine.recording.sheet import Sheet
+from twin.engine.validation.faults import listed
+from twin.records import Advice, Value, bounds_of
+from twin.views import Condition, RiskCurve
+
+
+def advice(
+    sheet: Sheet, final: Advice, curve: RiskCurve | None, forecast: Forecast | None
+) -> Sheet:
+    """The final stripping advice, and the forecast that what-ifs start from."""
+    values: dict[str, Value] = {
+        "strip_advice_min": final.value,
+        "strip_advice_at": final.issued_s,
+        "strip_advice_risk_pct": final.risk_pct,
+        "strip_status": final.status,
+        "strip_reason": final.reason,
+    }
+    sheet = sheet.filled(values, risk=curve, what_if=forecast and forecast.state())
+    return replace(sheet, advised=True)
+
+
+def forecast_deficit(sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forecast) -> Sheet:
+    """What the next feed is expected to meet, as settling starts."""
+    deficit, frames = forecast.play(0.0)
+    field = nitrogen_field(
+        Frames.join([*past.frames, *frames], from_s=scene.cycle.start_s),
+        depth_m=scene.batch.depth_m,
+        temperature_c=scene.batch.temperature_c,
+        forecast_from_s=scene.time_s,
+        next_feed_s=forecast.feed_starts_s(0.0),
+    )
+    return sheet.filled(_deficit(deficit, "forecast"), nitrogen=field)
+
+
+def observed_deficit(sheet: Sheet, deficit: FeedDeficit, past: Hindcast, feed_s: float) -> Sheet:
+    """What the next feed did meet."""
+    frames = list(past.frames)
+    field = revised_field(sheet.detail["nitrogen"], frames, feed_s=feed_s, end_s=past.time_s)
+    return sheet.filled(_deficit(deficit, "observed"), nitrogen=field)
+
+
+def effluent(sheet: Sheet, seen: Effluent) -> Sheet:
+    """The turbidity of the next feed."""
+    return sheet.filled(
+        {"next_feed_turbidity_fnu": seen.mean_fnu, "degassing_seen": seen.degassing}
+    )
+
+
+def description(sheet: Sheet, scene: Scene, warnings: list[Condition]) -> Sheet:
+    """Which cycle this is, and what was irregular in it."""
+    cycle = scene.cycle
+    values: dict[str, Value] = {
+        "reactor": scene.reactor.name,
+        "start": cycle.start_s,
+        "settle_start": cycle.settle_s,
+        "complete": cycle.complete,
+        "faults": listed(scene.trace.faults),
+        "warnings": " ".join([*cycle.notes, *(c["message"] for c in warnings)]) or None,
+    }
+    return trends(sheet.filled(values), scene)
+
+
+def trends(sheet: Sheet, scene: Scene) -> Sheet:
+    """The phases and the signals, to draw."""
+    phases = scene.cycle.spans_until(scene.time_s)
+    return sheet.filled({}, phases=phases, trends=scene.trace.trends(scene.cycle.start_s))
+
+
+def ending(sheet: Sheet, cycle: Cycle) -> Sheet:
+    """How the cycle ended."""
+    values: dict[str, Value] = {"end": cycle.end_s, "complete": cycle.complete}
+    if cycle.end_s is not None and cycle.settle_s is not None:
+        values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
+    return sheet.filled(values)
+
+
+def _deficit(deficit: FeedDeficit, basis: str) -> dict[str, Value]:
+    columns = (*bounds_of("n2_deficit", "mg_l"), "degassing_risk_pct", "n2_deficit_basis")
+    return dict(zip(columns, (*deficit, basis), strict=True))

@@ -1,0 +1,47 @@
+"""The calibration as an engineer would recognise it."""
+
+import math
+
+import numpy as np
+
+from soft_sensors.nitrogen.calibration import Calibration
+from soft_sensors.nitrogen.ensemble import Z_90
+from soft_sensors.nitrogen.priors import REFERENCE_C, Constant, slopes_of
+from twin.config.reactor import Assumptions
+from twin.views import Learned
+
+
+def learned_values(
+    calibration: Calibration, assume: Assumptions, nominal_kla_per_h: float
+) -> list[Learned]:
+    """Each constant that has a meaning on the plant, beside where it started."""
+    rate = assume.denitrification_mg_g_h
+    shown = (
+        (f"Denitrification in the bed at {REFERENCE_C} °C", "mg/g/h", rate, "nitrate"),
+        ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
+        ("Bed height, against the settling model", "%", 100.0, "turbidity"),
+        ("Deficit at which the bed degasses", "mg/L", 0.0, "turbidity"),
+        ("Lag of the ammonium analyser", "min", assume.analyser_lag_min, "lag"),
+    )
+    factors = (Constant.DENITRIFICATION, Constant.KLA, Constant.BED_HEIGHT)
+    views = []
+    for constant, (name, unit, prior, kind) in zip(
+        (*factors, Constant.THRESHOLD, Constant.LAG), shown, strict=True
+    ):
+        sd = math.sqrt(calibration.belief.variance_of(slopes_of(constant)))
+        ends = calibration.belief.mean[constant] + np.array([0, -Z_90, Z_90]) * sd
+        ends = prior * np.exp(ends) if constant in factors else prior + ends
+        value, low, high = (np.maximum(ends, 0) if constant is Constant.LAG else ends).tolist()
+        cycles = calibration.cycles[kind]
+        views.append(
+            Learned(
+                name=name,
+                unit=unit,
+                prior=prior,
+                value=value,
+                low=low,
+                high=high,
+                cycles=cycles,
+            )
+        )
+    return views

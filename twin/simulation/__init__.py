@@ -1,0 +1,1 @@
+"""Everything that is simulated: the virtual plant, the demo and the experiments."""
