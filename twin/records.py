@@ -55,6 +55,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("nh4_peak_mg_l", "Highest ammonium during reaction"),
     _number("nh4_end_mg_l", "Ammonium when settling starts"),
     _number("no3_end_mg_l", "Nitrate when settling starts"),
+    _number("po4_end_mg_l", "Phosphate when settling starts"),
     _number("tn_in_mg_l", "Influent nitrogen (van Dijk 2022, eq. 4.1)"),
     _number("snd_pct", "Simultaneous nitrification and denitrification (eq. 4.3)"),
     _number("nitrification_mg_l_h", "Fall of measured ammonium per aerated hour"),

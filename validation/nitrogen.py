@@ -135,7 +135,9 @@ the live twin's grid. The N₂ and nitrate balances close to 1e-8 mg/L, which th
 
 Measured by van Dijk and co-workers (2022, Figures 4.5, 4.12 and 4.14; CC BY-NC-ND 4.0). Each figure
 is replayed alone, so little is learned. Depth, temperature, batch size, airflow and granule
-sizes are assumed. The deficit is the estimate after the 29 minutes that the plant applied, with its
+sizes are assumed. Each reaction ends in a step of 29 minutes. It is mapped as `strip` here, but the
+dissertation does not call it stripping, and it is probably the end of treatment.
+The deficit is the estimate after that step, with its
 90 % interval; the risk is that of the advised time. The campaign's means were 54 mg/L of influent
 nitrogen, 69 ± 15 % SND and an emission factor of 0.33 %, the highest near 2.7 %.
 

@@ -49,7 +49,7 @@ Codes = Annotated[tuple[str, ...], BeforeValidator(_as_codes)]
 class StrippingConfig(Settings):
     """Limits of the stripping advice."""
 
-    fixed_min: float = Field(29.0, ge=0, le=180)
+    fixed_min: float = Field(29.0, ge=0, le=180)  # an example, and no known practice
     min_min: float = Field(3.0, ge=0, le=180)
     max_min: float = Field(45.0, gt=0, le=180)
     risk_pct: float = Field(1.0, ge=0.1, le=50)

@@ -49,6 +49,7 @@ def measure_cycle(
         end_s = float(trace.time_s[-1])
         figures["nh4_end_mg_l"] = trace.latest("ammonium", end_s)
         figures["no3_end_mg_l"] = trace.latest("nitrate", end_s)
+        figures["po4_end_mg_l"] = trace.latest("phosphate", end_s)
     if finished and fed and periods:
         figures["react_min"] = cycle.minutes("react")
         if trace.coverage("airflow", working) + trace.coverage("oxygen", working) >= 0.5:

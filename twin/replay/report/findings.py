@@ -221,7 +221,7 @@ class Findings:
             f"average, where the plant applied {figure(applied.mean_min, 0)}.",
             "By the model's estimate, following it would have "
             + effect.format(figure(abs(savings.net_h)), figure(abs(savings.saved_kwh)))
-            + " of blower energy.",
+            + " of blower energy, before the air and the time that treatment then needs.",
             *_risk_sentence(savings, applied),
         ]
 

@@ -22,7 +22,7 @@ class Sewage:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Timetable:
-    """The cycle. The defaults are Dinxperlo's (van Dijk 2022, §4.2.8 and Figure 4.5)."""
+    """The cycle, after Dinxperlo's (van Dijk 2022, §4.2.8). The stripping time is an example."""
 
     cycle_min: float = 360.0
     rain_cycle_min: float = 240.0
