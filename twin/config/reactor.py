@@ -8,23 +8,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from connectors.settings import Settings
 from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SelectionConfig, SludgeConfig
+from twin.config.tags import SignalTag
 
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
-Tag = Annotated[str, Field(min_length=1, max_length=1000)]
 MAX_EXCHANGE_RATIO = 0.9
-
-
-class SignalTag(Settings):
-    """Where a signal comes from. A bare string in the file is the tag."""
-
-    tag: Tag
-    unit: str | None = None
-    source: str | None = None  # a source's name; needed only where the tag does not tell
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_string(cls, given: Any) -> Any:
-        return {"tag": given} if isinstance(given, str) else given
 
 
 def phase_code(code: object) -> str:

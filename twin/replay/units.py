@@ -3,8 +3,8 @@
 import re
 
 from connectors.errors import InputError
-from twin.config.reactor import SignalTag
 from twin.config.signals import SIGNALS
+from twin.config.tags import SignalTag
 
 _SPELLINGS = (
     (r"^deg(?:rees?)? ?", ""),

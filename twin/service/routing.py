@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from connectors.errors import InputError
 from connectors.live import Source, Wanted
 from twin.config import Config, ReactorConfig
-from twin.config.reactor import SignalTag
 from twin.config.root import SourceSettings
 from twin.config.signals import PHASE
+from twin.config.tags import SignalTag
 
 
 @dataclass(frozen=True, slots=True)

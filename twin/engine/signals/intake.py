@@ -88,6 +88,7 @@ class Intake:
     def _values(self, name: str, block: SampleBlock, rows: Any) -> Array:
         good = block.quality[rows] == Quality.GOOD
         numbers = np.where(good & np.isfinite(block.value[rows]), block.value[rows], np.nan)
+        numbers = self._mapped[name].scaled(numbers)
         words = np.where(good, block.text_index[rows], NO_TEXT)
         if name == PHASE:
             values = np.full(rows.size, np.nan)
