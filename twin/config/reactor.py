@@ -6,12 +6,15 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from connectors.settings import Settings
+from twin.config.conditions import Condition
 from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SelectionConfig, SludgeConfig
 from twin.config.tags import SignalTag
 
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
 MAX_EXCHANGE_RATIO = 0.9
+# Feeding and stripping use the same mixers and blowers as the reaction, so they go before it.
+PHASE_PRIORITY = ("feed", "strip", "waste", "react", "settle", "idle")
 
 
 def phase_code(code: object) -> str:
@@ -78,7 +81,8 @@ class ReactorConfig(Settings):
     max_gap_min: float = Field(15.0, ge=1, le=1440)
     signals: dict[str, SignalTag]
     phases: dict[str, Codes] = Field(default_factory=dict)
-    phase_flags: dict[str, SignalTag] = Field(default_factory=dict)
+    phase_flags: dict[str, Condition] = Field(default_factory=dict)
+    phase_priority: tuple[str, ...] = ()
     assume: Assumptions = Assumptions()
     stripping: StrippingConfig = StrippingConfig()
     sludge: SludgeConfig = SludgeConfig()
@@ -97,7 +101,20 @@ class ReactorConfig(Settings):
     @property
     def tags(self) -> list[SignalTag]:
         """Everything this reactor reads."""
-        return [*self.signals.values(), *self.phase_flags.values()]
+        return [*self.signals.values(), *self.switches.values()]
+
+    @property
+    def switches(self) -> dict[str, Condition]:
+        """The single tags of `phase_flags`, each named by its place."""
+        tables = (condition.switches(phase) for phase, condition in self.phase_flags.items())
+        return {name: switch for table in tables for name, switch in table.items()}
+
+    @property
+    def phase_order(self) -> tuple[str, ...]:
+        """Which phase counts where several hold. Empty if it is the flag that was raised last."""
+        if not self.phase_priority and all(flag.is_plain for flag in self.phase_flags.values()):
+            return ()
+        return tuple(dict.fromkeys((*self.phase_priority, *PHASE_PRIORITY)))
 
     @property
     def phase_of_code(self) -> dict[str, str]:
@@ -137,6 +154,12 @@ class ReactorConfig(Settings):
     def _consistent(self) -> Self:
         if (PHASE in self.signals) == bool(self.phase_flags):
             raise ValueError("map either signals.phase or [reactors.phase_flags], and only one")
+        for phase in self.phase_priority:
+            if phase not in self.phase_flags:
+                raise ValueError(
+                    f"phase_priority names {phase[:40]!r}, which is not under "
+                    "[reactors.phase_flags]; remove it, or add it there"
+                )
         for phase, codes in self.phases.items():
             for code in codes:
                 if (other := self.phase_of_code[code]) != phase:

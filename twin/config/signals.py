@@ -6,6 +6,11 @@ Conversion = tuple[float, float]  # ours = theirs × factor + offset
 
 PHASE = "phase"
 PHASES = ("feed", "react", "strip", "settle", "waste", "idle")
+# How a switch's state is spelled, after `phase_code`, which also reads true and false.
+TRUTH = {
+    **dict.fromkeys(("1.0", "on", "yes", "open", "run", "running", "aan", "ein"), 1.0),
+    **dict.fromkeys(("0.0", "off", "no", "closed", "stop", "stopped", "uit", "dicht", "aus"), 0.0),
+}
 
 _FOOT_M = 0.3048
 _CUBIC_FOOT_M3 = _FOOT_M**3

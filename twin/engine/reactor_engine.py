@@ -11,7 +11,6 @@ from soft_sensors.nitrogen.calibration import Calibration
 from twin.config import Config
 from twin.config.signals import SIGNALS
 from twin.engine.advice.issuing import REFRESH_S
-from twin.engine.cycles.cycle import SETTLING
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
@@ -39,14 +38,12 @@ class ReactorEngine:
         self, config: Config, reactor: str, *, live: bool = True, details: bool = True
     ) -> None:
         settings = config.reactor(reactor)
-        coded = settings.phase_flags or settings.phase_of_code.values()
         self.tags = frozenset(mapped.tag for mapped in settings.tags)
         self._live = live
         self._silence_s = 60 * max(settings.max_gap_min, SHORTEST_SILENCE_MIN)
         self._intake = Intake(settings)
         self._phases = PhaseReader()
-        self._has_settle_code = any(phase in coded for phase in SETTLING)
-        self._tracker = CycleTracker(has_settle_code=self._has_settle_code)
+        self._tracker = CycleTracker(settings)
         self._memory = Memory(reactor=settings, sludge=SludgeTracker(settings))
         gwp = config.plant.n2o_gwp
         self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
@@ -64,7 +61,9 @@ class ReactorEngine:
         samples, tracker, records = self._memory.samples, self._tracker, list[Record]()
         for name in series.keys() & SIGNALS.keys():
             samples.extend(name, series[name])
-        for reading_s, phase in self._phases.read(series, time_s, self._silence_s):
+        for reading_s, phase in self._phases.read(
+            self._memory.reactor, series, time_s, self._silence_s
+        ):
             if phase == tracker.phase:
                 continue
             records += self._keep_time(math.nextafter(reading_s, -math.inf))
@@ -91,7 +90,7 @@ class ReactorEngine:
 
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""
-        self._tracker = CycleTracker(has_settle_code=self._has_settle_code)
+        self._tracker = CycleTracker(self._memory.reactor)
         self._steps.lose_thread()
 
     def snapshot(self) -> Snapshot:
@@ -130,7 +129,7 @@ class ReactorEngine:
             )
         engine = cls(config, reactor, live=live, details=details)
         engine._intake.load(state["intake"])
-        engine._phases = PhaseReader(**state["phases"])
+        engine._phases = PhaseReader.restore(state["phases"])
         engine._tracker.load(state["tracker"])
         engine._memory = Memory.restore(config.reactor(reactor), state)
         engine._steps = replace(engine._steps, memory=engine._memory)

@@ -14,7 +14,7 @@ from connectors.files.table import folded
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.config.reactor import phase_code
-from twin.config.signals import PHASE
+from twin.config.signals import PHASE, TRUTH
 from twin.replay.request import ReplayOptions
 from twin.replay.units import check_unit
 from twin.store.outputs.cycles_csv import iso_time
@@ -98,23 +98,26 @@ def _unit_warnings(config: Config, reader: SeriesReader) -> list[str]:
 def _check_tags(config: Config, history: History, reader: SeriesReader | None) -> None:
     mapped = {folded(tag.tag) for reactor in config.reactors for tag in reactor.tags}
     spare = [tag for tag in reader.tags_seen if folded(tag) not in mapped] if reader else []
-    blind = []
+    blind = {}
     for reactor in config.reactors:
-        for name, tag in (reactor.signals | reactor.phase_flags).items():
+        feed = reactor.phase_flags["feed"].switches("feed") if reactor.phase_flags else {}
+        fed_by = [switch.tag for switch in feed.values()]
+        for name, tag in (reactor.signals | reactor.switches).items():
             if tag.tag not in history.tags:
                 history.warnings.append(
                     f"{reactor.name}: {name} is absent, as its tag {tag.tag!r} has no samples in "
                     f"{'the files' if reader else 'InfluxDB'}{_hint(tag.tag, spare)}."
                 )
-                if name in (PHASE, "feed"):
-                    blind.append(history.warnings[-1])
+                if name == PHASE or (name in feed and not any(t in history.tags for t in fed_by)):
+                    blind[reactor.name] = history.warnings[-1]
         history.warnings += _unknown_codes(reactor, history.tags)
+        history.warnings += _unknown_states(reactor, history.tags)
     if len(blind) == len(config.reactors):
         files = ", ".join(str(path) for path in reader.files[:3]) + ": " if reader else ""
         remedy = "`nereda-twin inspect` lists the tags" if reader else "check [influxdb.history]"
         raise InputError(
-            f"{files}{blind[0]} Cycles cannot be followed without it; correct the tag or the "
-            f"period ({remedy})"
+            f"{files}{next(iter(blind.values()))} Cycles cannot be followed without it; "
+            f"correct the tag or the period ({remedy})"
         )
 
 
@@ -133,3 +136,15 @@ def _unknown_codes(reactor: ReactorConfig, tags: Summary) -> list[str]:
     listed = ", ".join(repr(code).removesuffix(".0")[:40] for code in unknown)
     advice = "cycles are not followed there. Add the plant's codes to [reactors.phases]."
     return [f"{reactor.name}: the phase signal also holds {listed}, and {advice}"] * bool(unknown)
+
+
+def _unknown_states(reactor: ReactorConfig, tags: Summary) -> list[str]:
+    warnings = []
+    for tag in dict.fromkeys(switch.tag for switch in reactor.switches.values()):
+        codes = (found.codes or ()) if (found := tags.get(tag)) else ()
+        if words := [c[:40] for c in codes if isinstance(c, str) and phase_code(c) not in TRUTH]:
+            warnings.append(
+                f"{reactor.name}: {tag!r} also holds {', '.join(map(repr, words))}, which is "
+                "neither on nor off; the state before it is kept. Export it as 1 and 0."
+            )
+    return warnings

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from connectors.errors import InputError
 from connectors.live import Source, Wanted
@@ -11,13 +12,15 @@ from twin.config.root import SourceSettings
 from twin.config.signals import PHASE
 from twin.config.tags import SignalTag
 
+Mapped = TypeVar("Mapped", bound=SignalTag)
+
 
 @dataclass(frozen=True, slots=True)
 class Use:
     """One place in the configuration that names a tag."""
 
     reactor: str
-    signal: str  # a signal, or a phase if `is_flag`
+    signal: str  # a signal, or a place in a phase's condition if `is_flag`
     is_flag: bool
     tag: str
 
@@ -64,8 +67,8 @@ def route(config: Config, origin: str) -> tuple[list[Route], Config]:
         raise InputError(f"{origin}: sources: two have the same name; give each its own `name`")
     chosen: dict[Use, Route] = {}
     for number, reactor in enumerate(config.reactors, start=1):
-        for table in ("signals", "phase_flags"):
-            for name, mapped in getattr(reactor, table).items():
+        for table, tags in (("signals", reactor.signals), ("phase_flags", reactor.switches)):
+            for name, mapped in tags.items():
                 place = f"{origin}: reactors[{number}].{table}.{name}"
                 use = Use(reactor.name, name, table == "phase_flags", mapped.tag)
                 chosen[use] = _choose(mapped, routes, place)
@@ -97,7 +100,7 @@ def _choose(mapped: SignalTag, routes: Mapping[str, Route], place: str) -> Route
 
 
 def _with_unique_tags(reactor: ReactorConfig, chosen: Mapping[Use, Route]) -> ReactorConfig:
-    def unique(tags: Mapping[str, SignalTag], *, is_flag: bool) -> dict[str, SignalTag]:
+    def unique(tags: Mapping[str, Mapped], *, is_flag: bool) -> dict[str, Mapped]:
         result = dict(tags)
         for name, mapped in tags.items():
             renamed = chosen[Use(reactor.name, name, is_flag, mapped.tag)].renamed
@@ -105,8 +108,7 @@ def _with_unique_tags(reactor: ReactorConfig, chosen: Mapping[Use, Route]) -> Re
                 result[name] = mapped.model_copy(update={"tag": renamed[mapped.tag]})
         return result
 
-    signals, flags = (
-        unique(reactor.signals, is_flag=False),
-        unique(reactor.phase_flags, is_flag=True),
-    )
+    signals = unique(reactor.signals, is_flag=False)
+    switches = unique(reactor.switches, is_flag=True)
+    flags = {phase: c.with_switches(phase, switches) for phase, c in reactor.phase_flags.items()}
     return reactor.model_copy(update={"signals": signals, "phase_flags": flags})

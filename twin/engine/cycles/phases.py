@@ -1,12 +1,14 @@
-"""Changes of phase, from a code or from true/false tags, and the silences that break a cycle."""
+"""Changes of phase, from a code or from conditions on tags, and the silences that break a cycle."""
 
-import math
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
+from twin.config import ReactorConfig
 from twin.config.signals import PHASE, PHASES
-from twin.engine.signals.intake import FLAG, Series
+from twin.engine.cycles.equipment import Equipment
+from twin.engine.signals.intake import Series
 
 LOST = "lost"  # in place of a phase: nothing at all has arrived for too long
 Change = tuple[float, str]
@@ -17,11 +19,20 @@ class PhaseReader:
     """Turns released series into phase readings, in time order."""
 
     heard_s: float | None = None  # the last sample of any signal; None after a silence
-    raised: list[str] = field(default_factory=list)  # true flags, the latest last
+    equipment: Equipment = field(default_factory=Equipment)
 
-    def read(self, series: dict[str, Series], until_s: float, silence_s: float) -> list[Change]:
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> Self:
+        """From a checkpoint. Format 1 knew single flags only, and kept the true ones."""
+        flags = state.get("raised", [])
+        equipment = state.get("equipment", {"raised": flags, "on": dict.fromkeys(flags, True)})
+        return cls(heard_s=state["heard_s"], equipment=Equipment(**equipment))
+
+    def read(
+        self, reactor: ReactorConfig, series: dict[str, Series], until_s: float, silence_s: float
+    ) -> list[Change]:
         """Every usable reading of the phase, and `LOST` at `silence_s` after the last sample."""
-        readings = self._from_flags(series)
+        readings = self.equipment.read(reactor, series, silence_s)
         if PHASE in series:
             time_s, codes = (column[np.isfinite(series[PHASE][1])] for column in series[PHASE])
             # A repeat says nothing, unless a silence may have come between.
@@ -31,24 +42,6 @@ class PhaseReader:
             pairs = zip(time_s[news].tolist(), codes[news].tolist(), strict=True)
             readings += [(reading_s, names[int(code)]) for reading_s, code in pairs]
         return sorted(readings + self._silences(series, until_s, silence_s), key=lambda c: c[0])
-
-    def _from_flags(self, series: dict[str, Series]) -> list[Change]:
-        flags = sorted(
-            (time_s, PHASES.index(name.removeprefix(FLAG)), value)
-            for name, (times_s, values) in series.items()
-            if name.startswith(FLAG)
-            for time_s, value in zip(times_s.tolist(), values.tolist(), strict=True)
-            if not math.isnan(value)
-        )
-        readings = {}
-        for time_s, place, value in flags:
-            phase = PHASES[place]
-            if value and phase not in self.raised:
-                self.raised.append(phase)
-            elif not value and phase in self.raised:
-                self.raised.remove(phase)
-            readings[time_s] = self.raised[-1] if self.raised else "idle"
-        return list(readings.items())
 
     def _silences(self, series: dict[str, Series], until_s: float, limit_s: float) -> list[Change]:
         earlier = [] if self.heard_s is None else [self.heard_s]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from twin.config import ReactorConfig
 from twin.engine.cycles.cycle import RESUMED_MIN, SETTLING, WORK, Cycle
 from twin.views import PhaseSpan
 
@@ -14,6 +15,7 @@ FEED_PAUSE_S = 3600.0  # feeding that resumes within this is the same batch
 MISSED_FEED_S = 1800.0  # a reaction this long after settling began is a new batch
 LONGEST_CYCLE_S = 86_400.0
 MOST_STEPS = 2000
+_UNASSIGNED = "Add what runs then to [reactors.phase_flags]: "
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,8 +30,10 @@ class Event:
 class CycleTracker:
     """Its methods are generators: handle each event before taking the next."""
 
-    def __init__(self, *, has_settle_code: bool) -> None:
-        self._has_settle_code = has_settle_code
+    def __init__(self, reactor: ReactorConfig) -> None:
+        coded = reactor.phase_flags or reactor.phase_of_code.values()
+        self._has_settle_code = any(phase in coded for phase in SETTLING)
+        self._idle_is_unassigned = "idle" not in (reactor.phase_flags or ["idle"])
         self.phase: str | None = None
         self.since_s: float | None = None
         self.cycle: Cycle | None = None
@@ -126,6 +130,8 @@ class CycleTracker:
         worked, fed = cycle.has(*WORK), cycle.has(*WORK, *SETTLING)
         last_strip_s = cycle.last_end_s("strip")
         reacted_min = cycle.minutes("react") - cycle.minutes("react", until_s=last_strip_s)
+        if self._idle_is_unassigned and phase in (*WORK, *SETTLING) and cycle.settle_s is None:
+            _note_unassigned(cycle)
         cycle.spans.append(span)
         if phase == "unknown":
             cycle.note("The phase had a code that is not configured.")
@@ -156,3 +162,10 @@ class CycleTracker:
                 cycle.note("The settling step was skipped.")
             self.cycle = None
             yield Event("ended", last["end_s"], cycle)
+
+
+def _note_unassigned(cycle: Cycle) -> None:
+    """Say how long no condition held before settling, for that time counts in no figure."""
+    if 60 * (idle_min := cycle.minutes("idle")) >= GLITCH_S:
+        cycle.notes[:] = [note for note in cycle.notes if not note.startswith(_UNASSIGNED)]
+        cycle.note(f"{_UNASSIGNED}{idle_min:.0f} minutes before settling belong to no phase.")

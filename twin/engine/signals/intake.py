@@ -9,13 +9,12 @@ import numpy as np
 from connectors.samples import NO_TEXT, Quality, SampleBlock
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig, phase_code
-from twin.config.signals import PHASE, PHASES, SIGNALS
+from twin.config.signals import PHASE, PHASES, SIGNALS, TRUTH
 
 Series = tuple[Array, Array]  # times and values; NaN where the source gave nothing usable
 
-FLAG = "flag:"  # before a phase's name, for its true/false tag
+FLAG = "flag:"  # before the name of a switch: a single tag in a phase's condition
 UNKNOWN_PHASE = -1.0  # a phase's value is its place in PHASES
-_TRUTH = {"1.0": 1.0, "on": 1.0, "yes": 1.0, "0.0": 0.0, "off": 0.0, "no": 0.0}
 _MAX_UNKNOWN_CODES = 8
 
 
@@ -23,7 +22,8 @@ class Intake:
     """One reactor's waiting samples."""
 
     def __init__(self, reactor: ReactorConfig) -> None:
-        self._mapped = reactor.signals | {FLAG + p: tag for p, tag in reactor.phase_flags.items()}
+        self._switches = {FLAG + name: switch for name, switch in reactor.switches.items()}
+        self._mapped = reactor.signals | self._switches
         self._phase_of_code = {c: PHASES.index(p) for c, p in reactor.phase_of_code.items()}
         self._waiting: dict[str, list[Series]] = {}
         self.released_s = -math.inf
@@ -99,8 +99,9 @@ class Intake:
             return values
         if name.startswith(FLAG) or name == "maintenance":
             for word in np.unique(words[words != NO_TEXT]):
-                numbers[words == word] = _TRUTH.get(phase_code(block.texts[word]), np.nan)
-            return np.abs(np.sign(numbers))
+                numbers[words == word] = TRUTH.get(phase_code(block.texts[word]), np.nan)
+            switch = self._switches.get(name)
+            return switch.is_on(numbers) if switch else np.abs(np.sign(numbers))
         factor, offset = SIGNALS[name].conversion(self._mapped[name].unit) or (1.0, 0.0)
         return numbers * factor + offset
 

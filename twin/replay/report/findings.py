@@ -128,7 +128,7 @@ class ReactorFindings:
         """Each mapped signal."""
         faults = Counter(f for cycle in self.cycles for f in parse_faults(cycle.values["faults"]))
         rows = []
-        for name, mapped in (self.config.signals | self.config.phase_flags).items():
+        for name, mapped in (self.config.signals | self.config.switches).items():
             found = self.results.history.tags.get(mapped.tag)
             usable, minutes = np.sum(
                 [(0, 0), *(c.minutes.get(name, (0, 0)) for c in self.cycles)], 0
