@@ -6,17 +6,17 @@ from typing import Annotated
 
 import typer
 
+PLANT_HELP = "low-oxygen, post-denitrification, ammonium-ended, or random: drawn by --seed."
+INFLOW_HELP = "An export with times and the plant's inflow, in place of invented weather."
 _FAULT_HELP = (
     "reactor:signal:kind:hours in:hours long, as R1:nitrate:flat:24:6. Kinds: drift, flat, spikes, "
-    "dropout, calibration. May be repeated."
+    "dropout, calibration, fouling. May be repeated."
 )
 
 
 def plant(
     out: Annotated[Path, typer.Option(help="Folder for history, lab, truth and configuration.")],
-    name: Annotated[
-        str, typer.Option("--plant", help="low-oxygen, post-denitrification or ammonium-ended.")
-    ] = "post-denitrification",
+    name: Annotated[str, typer.Option("--plant", help=PLANT_HELP)] = "post-denitrification",
     days: Annotated[float | None, typer.Option(help="14; when serving, until Ctrl-C.")] = None,
     start: Annotated[
         str | None, typer.Option(help="First day, as 2025-01-06; when serving, now.")
@@ -33,6 +33,7 @@ def plant(
     speed: Annotated[float, typer.Option(help="When serving: times real time.")] = 60.0,
     follow: Annotated[bool, typer.Option(help="Do as the twin advises on that broker.")] = False,
     advice_wait_s: Annotated[float, typer.Option(help="How long to wait for advice.")] = 20.0,
+    inflow: Annotated[Path | None, typer.Option(help=INFLOW_HELP)] = None,
 ) -> None:
     """A whole plant with sensors, whose dissolved N₂ is known: as files, or live."""
     from twin.simulation.virtual_plant.run import PlantOptions, simulate
@@ -52,6 +53,7 @@ def plant(
         speed=speed,
         follow=follow,
         advice_wait_s=advice_wait_s,
+        inflow=inflow,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the files are completed
     simulate(request, typer.echo)

@@ -6,28 +6,33 @@ import numpy as np
 
 from soft_sensors.compiled import Array, kernel
 
-_ATMOSPHERE_PA = 101_325.0
+ATMOSPHERE_PA = 101_325.0
 _PA_PER_M = 9810.0
 N2_IN_AIR = 0.78084
 _RELEASE_PER_S = 30 / 3600  # of over-saturation, where air bubbles offer nuclei; assumed
 
 
-def saturation_mg_l(temperature_c: float, pressure_pa: float, depths_m: Array) -> Array:
-    """N₂ in equilibrium with a bubble of N₂ and water vapour at these depths.
+def vapour_pa(temperature_c: float) -> float:
+    """By the Magnus formula."""
+    return 611.2 * math.exp(17.62 * temperature_c / (243.12 + temperature_c))
 
-    The fit of Hamme and Emerson (2004), doi:10.1016/j.dsr.2004.06.009, for fresh water under
-    moist air, scaled by partial pressure. Vapour pressure by the Magnus formula.
-    """
+
+def solubility_mg_l_pa(temperature_c: float) -> float:
+    """The fit of Hamme and Emerson (2004), doi:10.1016/j.dsr.2004.06.009, for fresh water."""
     scaled = math.log((298.15 - temperature_c) / (273.15 + temperature_c))
     umol_kg = math.exp(6.42931 + scaled * (2.92704 + scaled * (4.32531 + scaled * 4.69149)))
-    vapour_pa = 611.2 * math.exp(17.62 * temperature_c / (243.12 + temperature_c))
-    per_pa = 0.028013 * umol_kg / (N2_IN_AIR * (_ATMOSPHERE_PA - vapour_pa))
-    return per_pa * (pressure_pa - vapour_pa + _PA_PER_M * depths_m)
+    return 0.028013 * umol_kg / (N2_IN_AIR * (ATMOSPHERE_PA - vapour_pa(temperature_c)))
+
+
+def saturation_mg_l(temperature_c: float, pressure_pa: float, depths_m: Array) -> Array:
+    """N₂ in equilibrium with a bubble of N₂ and water vapour at these depths."""
+    dry_pa = pressure_pa - vapour_pa(temperature_c) + _PA_PER_M * depths_m
+    return solubility_mg_l_pa(temperature_c) * dry_pa
 
 
 def air_equilibrium_mg_l(temperature_c: float) -> float:
     """N₂ in water that is open to the air."""
-    return N2_IN_AIR * float(saturation_mg_l(temperature_c, _ATMOSPHERE_PA, np.zeros(1))[0])
+    return N2_IN_AIR * float(saturation_mg_l(temperature_c, ATMOSPHERE_PA, np.zeros(1))[0])
 
 
 @kernel
@@ -37,7 +42,7 @@ def transport(
     formed: Array,
     kla_per_s: Array,
     dispersion_m2_s: Array,
-    bubble_share: float,
+    bubble_shares: Array,
     upflow_m_s: float,
     influent: float,
     cell_m: float,
@@ -65,7 +70,7 @@ def transport(
                 if ahead * behind > 0:
                     upward[face] += lead * ahead * behind / (ahead + behind)
             for i in range(cells):
-                escape = kla * (n2[i] - bubble_share * saturation[i])
+                escape = kla * (n2[i] - bubble_shares[step, i] * saturation[i])
                 escape += release * max(n2[i] - saturation[i], 0.0)
                 carried = (upward[i + 1] - upward[i]) / cell_m
                 n2[i] += part_s * (carried - escape) + formed[step, i] / parts

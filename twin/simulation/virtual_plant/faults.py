@@ -10,12 +10,16 @@ from connectors.clock import DAY_S
 from connectors.errors import InputError
 from soft_sensors.compiled import Array
 
-Kind = Literal["drift", "flat", "spikes", "dropout", "calibration"]
+Kind = Literal["drift", "flat", "spikes", "dropout", "calibration", "fouling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 WEEK_S = 7 * DAY_S
 # What a drift has added by its end. Spikes and calibration standards are multiples of it.
 SCALE = {"ammonium": 4.0, "nitrate": 4.0, "oxygen": 1.5, "turbidity": 20.0, "n2o_offgas": 15.0}
+CHANCE_SIGNALS, CHANCE_KINDS = tuple(SCALE), KINDS[:-1]
+GAS_SIGNALS, GAS_KINDS = ("gas_pressure",), tuple[Kind, ...](("drift", "fouling", "flat"))
+SCALE["gas_pressure"] = 8.0
 _HOURS = {
+    "fouling": (48.0, 72.0),
     "drift": (36.0, 72.0),
     "flat": (6.0, 24.0),
     "spikes": (2.0, 8.0),
@@ -55,6 +59,8 @@ class InjectedFault:
         match self.kind:
             case "drift":
                 return np.maximum(values + scale * progress, 0.0)
+            case "fouling":  # a film slows the probe, and uses up some of what it should see
+                return stuck_at + (1 - 0.8 * progress) * (values - stuck_at) - abs(scale) * progress
             case "flat":
                 return np.full_like(values, stuck_at)
             case "spikes":
@@ -66,16 +72,17 @@ class InjectedFault:
 
 
 def weekly_fault(
-    random: np.random.Generator, reactor: str, week: int, chance: float
+    random: np.random.Generator, reactor: str, week: int, chance: float, *, gas: bool = False
 ) -> InjectedFault | None:
     """The fault that strikes in this week since 1970, if any. It ends within the week."""
     if random.random() >= chance:
         return None
-    kind = KINDS[random.integers(len(KINDS))]
+    signals, kinds = (GAS_SIGNALS, GAS_KINDS) if gas else (CHANCE_SIGNALS, CHANCE_KINDS)
+    kind = kinds[random.integers(len(kinds))]
     start_s = float(round(week * WEEK_S + random.uniform(0, 4 * DAY_S)))
     return InjectedFault(
         reactor=reactor,
-        signal=list(SCALE)[random.integers(len(SCALE))],
+        signal=signals[random.integers(len(signals))],
         kind=kind,
         start_s=start_s,
         end_s=start_s + round(3600 * random.uniform(*_HOURS[kind])),

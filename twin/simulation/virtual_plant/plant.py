@@ -11,9 +11,9 @@ from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.config.loading import check_tables
 from twin.simulation.virtual_plant.faults import InjectedFault
+from twin.simulation.virtual_plant.inflow import MeasuredInflow
 from twin.simulation.virtual_plant.reactor import VirtualReactor
 from twin.simulation.virtual_plant.schedule import Schedule
-from twin.simulation.virtual_plant.sensors import SIGNALS
 from twin.simulation.virtual_plant.spec import PlantSpec
 from twin.simulation.virtual_plant.weather import Weather
 
@@ -37,12 +37,21 @@ class VirtualPlant:
     """
 
     def __init__(
-        self, spec: PlantSpec, *, seed: int, start_s: float, faults: Sequence[InjectedFault] = ()
+        self,
+        spec: PlantSpec,
+        *,
+        seed: int,
+        start_s: float,
+        faults: Sequence[InjectedFault] = (),
+        inflow: MeasuredInflow | None = None,
+        told: PlantSpec | None = None,
+        every_nth_day: int = 1,
     ) -> None:
+        """The twin's configuration describes the plant that is `told`, by default the true one."""
         if seed < 0 or not 0 < start_s < 1e10:
             raise InputError("give a seed of 0 or more, and a start between 1970 and 2280")
-        self.spec = spec
-        weather = Weather(spec, seed)
+        self.spec, self._told = spec, told or spec
+        weather = Weather(spec, seed, inflow, stride=(start_s, every_nth_day))
         schedule = Schedule(spec, weather, float(round(start_s)))
         self.reactors = {
             name: VirtualReactor(spec, index, seed, weather, schedule)
@@ -77,7 +86,7 @@ class VirtualPlant:
         self, *, signals: Literal["all", "six"] = "all", source: Source | None = None
     ) -> str:
         """What a commissioning engineer would know: drawings, settings, one sieve analysis."""
-        spec, table = self.spec, self.spec.timetable
+        spec, table = self._told, self._told.timetable
         prefix = TAG_PREFIX[str(source["kind"])] if source else ""
         plant = {"name": f"Virtual plant ({spec.name})", "timezone": TIMEZONE, "simulated": True}
         assume = {
@@ -100,7 +109,7 @@ class VirtualPlant:
             size = {"name": name, "volume_m3": spec.volume_m3, "depth_m": spec.depth_m}
             tags = {
                 signal: prefix + tag
-                for signal, tag in zip(SIGNALS, reactor.tags, strict=True)
+                for signal, tag in zip(reactor.signals, reactor.tags, strict=True)
                 if signals == "all" or signal in SIX_SIGNALS
             }
             sample = reactor.commissioning

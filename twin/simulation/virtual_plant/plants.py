@@ -6,7 +6,7 @@ from types import MappingProxyType
 
 from soft_sensors.models.biokinetics import Kinetics
 from soft_sensors.models.granulation import GranulationParameters
-from soft_sensors.models.settling import TWIN
+from soft_sensors.models.settling import CHAPTER_5
 from twin.simulation.virtual_plant.spec import (
     Control,
     Instruments,
@@ -17,12 +17,16 @@ from twin.simulation.virtual_plant.spec import (
 )
 
 
-def _granulation(
+def granulation(
     *, density_kg_m3: float, solids_g_l: float, floc_um: float, yield_g_g: float, breaks_um: float
 ) -> GranulationParameters:
     """The published models, off by as much as one plant differs from the next."""
     settling = replace(
-        TWIN, granule_density_kg_m3=density_kg_m3, granule_solids_g_l=solids_g_l, floc_um=floc_um
+        CHAPTER_5,
+        apparent_margin=-1.0,
+        granule_density_kg_m3=density_kg_m3,
+        granule_solids_g_l=solids_g_l,
+        floc_um=floc_um,
     )
     return GranulationParameters(
         settling=settling,
@@ -35,7 +39,7 @@ def _granulation(
 # Full-scale nitrifiers work at a lower DO, and feel the cold less, than ASM2d's defaults.
 # PHA and particles are used slowly, so that phosphate uptake and denitrification last the whole
 # reaction phase, as at Dinxperlo.
-_FIELD = Kinetics(
+FIELD_KINETICS = Kinetics(
     nitrifier_oxygen_g_m3=0.25,
     ammonium_g_m3=0.7,
     cold_nitrifiers=0.45,
@@ -63,9 +67,9 @@ _LOW_OXYGEN = PlantSpec(
         selection_pressure_m_h=3.5,
     ),
     physics=Physics(
-        degassing_deficit_mg_l=-0.15,
-        kinetics=_FIELD,
-        granulation=_granulation(
+        supersaturation_mg_l=0.6,
+        kinetics=FIELD_KINETICS,
+        granulation=granulation(
             density_kg_m3=1033, solids_g_l=46, floc_um=220, yield_g_g=0.3, breaks_um=3500
         ),
     ),
@@ -94,16 +98,15 @@ _POST_DENITRIFICATION = PlantSpec(
         kla_airflow_exponent=0.75,
         kla_per_degree=1.024,
         kla_n2_share=0.88,
-        bubble_n2_share=0.785,
         aerated_dispersion_m2_s=0.8e-2,
         still_dispersion_m2_s=1.3e-4,
         influent_n2_share=1.0,
-        degassing_deficit_mg_l=0.1,
+        supersaturation_mg_l=0.3,
         adsorbed_per_dissolved=1.1,
         diffusivity_share=0.7,
         n2o_yield=0.004,
-        kinetics=replace(_FIELD, nitrifier_oxygen_g_m3=0.4, hydrolysis=2.6),
-        granulation=_granulation(
+        kinetics=replace(FIELD_KINETICS, nitrifier_oxygen_g_m3=0.4, hydrolysis=2.6),
+        granulation=granulation(
             density_kg_m3=1039, solids_g_l=58, floc_um=200, yield_g_g=0.34, breaks_um=3200
         ),
     ),
@@ -147,16 +150,15 @@ _AMMONIUM_ENDED = PlantSpec(
         kla_airflow_exponent=0.95,
         kla_per_degree=1.015,
         kla_n2_share=0.96,
-        bubble_n2_share=0.8,
         aerated_dispersion_m2_s=2.2e-2,
         still_dispersion_m2_s=1.6e-4,
         influent_n2_share=1.1,
-        degassing_deficit_mg_l=-0.7,
+        supersaturation_mg_l=1.15,
         adsorbed_per_dissolved=2.0,
         diffusivity_share=0.9,
         n2o_yield=0.008,
-        kinetics=replace(_FIELD, nitrifier_growth=1.1, pha_g_g=0.12),
-        granulation=_granulation(
+        kinetics=replace(FIELD_KINETICS, nitrifier_growth=1.1, pha_g_g=0.12),
+        granulation=granulation(
             density_kg_m3=1036, solids_g_l=52, floc_um=215, yield_g_g=0.29, breaks_um=3800
         ),
     ),

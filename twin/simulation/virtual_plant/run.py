@@ -20,10 +20,11 @@ from connectors.samples import SampleBlock
 from twin.simulation.experiments.folder import prepare, writing_to
 from twin.simulation.virtual_plant.faults import InjectedFault, Kind
 from twin.simulation.virtual_plant.files import RunFiles
+from twin.simulation.virtual_plant.inflow import read_inflow
 from twin.simulation.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, toml_table
-from twin.simulation.virtual_plant.plants import PLANTS
 from twin.simulation.virtual_plant.playback import Playback, Setting
 from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
+from twin.simulation.virtual_plant.settings import plant_named
 
 _FIRST_DAY, _FILE_DAYS, _MOST_DAYS = "2025-01-06", 14.0, 3660
 _MOST_REACTORS = 12
@@ -50,10 +51,9 @@ class PlantOptions:
     speed: float
     follow: bool
     advice_wait_s: float
+    inflow: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.plant not in PLANTS:
-            raise InputError(f"--plant {self.plant}: unknown; give one of {', '.join(PLANTS)}")
         limits = {
             "seed": (0, 2**32),
             "days": (0.01, _MOST_DAYS),
@@ -82,7 +82,7 @@ def simulate(request: PlantOptions, say: Callable[[str], None]) -> None:
     """Run to the end or until interrupted; the files are complete either way."""
     start_s = _start_s(request)
     until_s = start_s + DAY_S * (request.days or (_MOST_DAYS if request.live else _FILE_DAYS))
-    plant = _plant(request, start_s)
+    plant = _plant(request, start_s, say)
     playback = Playback(plant)
     prepare(request.out)
     with writing_to(request.out):
@@ -106,22 +106,30 @@ def simulate(request: PlantOptions, say: Callable[[str], None]) -> None:
 def _start_s(request: PlantOptions) -> float:
     if request.start is None and request.live:
         return float(round(time.time()))
+    return first_day_s(request.start)
+
+
+def first_day_s(given: str | None) -> float:
+    """The moment that `--start` names."""
     try:
-        start = datetime.fromisoformat(request.start or _FIRST_DAY)
+        start = datetime.fromisoformat(given or _FIRST_DAY)
         return start.replace(tzinfo=start.tzinfo or ZoneInfo(TIMEZONE)).timestamp()
     except ValueError:
-        raise InputError(f"--start {request.start}: give a date such as {_FIRST_DAY}") from None
+        raise InputError(f"--start {given}: give a date such as {_FIRST_DAY}") from None
 
 
-def _plant(request: PlantOptions, start_s: float) -> VirtualPlant:
-    spec = PLANTS[request.plant]
+def _plant(request: PlantOptions, start_s: float, say: Callable[[str], None]) -> VirtualPlant:
+    spec = plant_named(request.plant, request.seed)
     if request.reactors:
         spec = replace(spec, reactors=tuple(f"R{i + 1}" for i in range(request.reactors)))
     if request.faults_per_week is not None:
         instruments = replace(spec.instruments, faults_per_week=request.faults_per_week)
         spec = replace(spec, instruments=instruments)
     faults = [_fault(text, start_s) for text in request.faults]
-    return VirtualPlant(spec, seed=request.seed, start_s=start_s, faults=faults)
+    inflow = read_inflow(request.inflow, ZoneInfo(TIMEZONE)) if request.inflow else None
+    if inflow:
+        say(inflow.note)
+    return VirtualPlant(spec, seed=request.seed, start_s=start_s, faults=faults, inflow=inflow)
 
 
 def _fault(text: str, start_s: float) -> InjectedFault:

@@ -1,5 +1,6 @@
 """From what is true at the top of the tank to one reading a minute."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -40,17 +41,26 @@ _PROBES = {
     "temperature": _Probe(0.0, 0.02, 0.0, 0.005),
     "buffer": _Probe(0.0, 2.0, 0.0, 0.01),
 }
+_GAS_PROBES = {
+    "gas_pressure": _Probe(0.0, 0.05, 0.0, 0.003),  # its response is the plant's own
+    "air_pressure": _Probe(0.0, 0.02, 0.0, 0.001),
+}
+_UNSTIRRED_SLOWER = 3.0  # a membrane in still water
 SIGNALS = (*_PROBES, "selection_pressure", "maintenance", PHASE)
+_ALL = (*SIGNALS, *_GAS_PROBES)
 
 
 class Sensors:
     """The instruments of one reactor. Their noise depends on the time alone."""
 
     def __init__(self, instruments: Instruments, prefix: str, random: np.random.Generator) -> None:
-        self.tags = tuple(f"{prefix}.{signal}" for signal in SIGNALS)
+        self._probes = _PROBES | (_GAS_PROBES if instruments.gas_probe else {})
+        self.signals = (*self._probes, *SIGNALS[len(_PROBES) :])
+        self.tags = tuple(f"{prefix}.{signal}" for signal in self.signals)
         self._instruments = instruments
         self._noise = random.standard_normal(_NOISE_MIN)
-        self._gains = {name: random.normal(1, probe.gain_error) for name, probe in _PROBES.items()}
+        self._gains = {name: random.normal(1, p.gain_error) for name, p in self._probes.items()}
+        self._membrane_kpa = math.nan
         self._trace = np.empty((0, len(TRACE)))
         self._phase_s = 0.0
         self._stuck_at: dict[InjectedFault, float] = {}
@@ -73,7 +83,12 @@ class Sensors:
         minutes = np.arange(*(int(time_s // 60) + 1 for time_s in span_s), dtype=np.float64)
         times_s = 60.0 * minutes
         true = others(times_s)
-        readings = {name: self._measure(name, minutes, true.get(name)) for name in _PROBES}
+        if self._instruments.gas_probe:
+            true["gas_pressure"] = self._through_membrane(times_s)
+        readings = {name: self._measure(name, minutes, true.get(name)) for name in self._probes}
+        bias_mg_l = self._instruments.nitrate_bias_mg_l
+        if bias_mg_l:  # the transmitter shows nothing below zero
+            readings["nitrate"] = np.maximum(readings["nitrate"] + bias_mg_l, 0.0)
         readings["selection_pressure"] = true["selection_pressure"]
         readings["maintenance"] = np.zeros(minutes.size)
         for fault in faults:
@@ -81,11 +96,11 @@ class Sensors:
         return self._block(times_s, np.array(list(readings.values())), phases)
 
     def _normal(self, what: str, minutes: Array) -> Array:
-        offset = 4099 * (SIGNALS.index(what) + 1)
+        offset = 4099 * (_ALL.index(what) + 1)
         return np.asarray(self._noise[(minutes.astype(int) + offset) % _NOISE_MIN])
 
     def _measure(self, name: str, minutes: Array, true: Array | None) -> Array:
-        probe, instruments = _PROBES[name], self._instruments
+        probe, instruments = self._probes[name], self._instruments
         analysed = name in ("ammonium", "phosphate")
         hold = instruments.nitrate_hold_min if name == "nitrate" else 1
         taken = minutes - minutes % (instruments.analyser_hold_min if analysed else hold)
@@ -106,9 +121,22 @@ class Sensors:
         lagged = np.convolve(np.interp(grid_s, known_s, known), weights / weights.sum(), "valid")
         return np.asarray(lagged[np.rint((times_s - times_s[0]) / 60).astype(int)])
 
+    def _through_membrane(self, times_s: Array) -> Array:
+        true_kpa, stirred = (
+            self._seen("gas_pressure", times_s, 0),
+            self._seen("airflow", times_s, 0),
+        )
+        response_min = self._instruments.gas_response_min * np.where(stirred, 1, _UNSTIRRED_SLOWER)
+        shown = []
+        for kpa, share in zip(true_kpa.tolist(), np.expm1(-1 / response_min).tolist(), strict=True):
+            before_kpa = kpa if math.isnan(self._membrane_kpa) else self._membrane_kpa
+            self._membrane_kpa = before_kpa - share * (kpa - before_kpa)
+            shown.append(self._membrane_kpa)
+        return np.array(shown)
+
     def _spoil(self, readings: dict[str, Array], minutes: Array, fault: InjectedFault) -> None:
         during = fault.during(60.0 * minutes)
-        if during.any():
+        if during.any() and fault.signal in readings:
             values, struck = readings[fault.signal][during], minutes[during]
             stuck_at = self._stuck_at.setdefault(fault, float(values[0]))
             noise = self._normal("maintenance", struck)
@@ -122,13 +150,13 @@ class Sensors:
         changes_s = np.array([time_s for time_s, _ in phases])
         codes = np.array([PHASES.index(phase) for _, phase in phases])
         phase_s = np.union1d(times_s, changes_s)  # repeated each minute, as a poller would
-        phase_s, self._phase_s = phase_s[phase_s > self._phase_s], phase_s[-1]
+        phase_s, self._phase_s = phase_s[phase_s > self._phase_s], max(phase_s[-1], self._phase_s)
         signal, minute = np.nonzero(~np.isnan(readings))
         all_s = np.concatenate([times_s[minute], phase_s])
         words = codes[np.searchsorted(changes_s, phase_s, side="right") - 1]
         return SampleBlock(
             tags=self.tags,
-            tag_index=np.append(signal, np.full(phase_s.size, len(SIGNALS) - 1)).astype(np.int32),
+            tag_index=np.append(signal, np.full(phase_s.size, len(self.tags) - 1)).astype(np.int32),
             time_s=all_s,
             value=np.append(readings[signal, minute].round(3) + 0.0, np.full(words.size, np.nan)),
             texts=PHASES,

@@ -34,6 +34,9 @@ class Timetable:
     settle_min: float = 38.0
     wait_min: float = 8.0
     wait_phase: str = "idle"
+    # How far a plan, or a better timetable, may go.
+    shortest_wait_min: float = 1.0
+    shortest_feed_min: float = 45.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,11 +65,15 @@ class Physics:
     kla_airflow_exponent: float = 0.85
     kla_per_degree: float = 1.02
     kla_n2_share: float = 0.92
-    bubble_n2_share: float = 0.79  # of dry gas; above air's, as oxygen is taken out
+    bubble_n2_share: float | None = None  # of dry gas; None: as the oxygen transfer leaves it
     aerated_dispersion_m2_s: float = 1.4e-2  # at full airflow
     still_dispersion_m2_s: float = 0.8e-4
     influent_n2_share: float = 1.04  # of equilibrium with air; sewers denitrify
-    degassing_deficit_mg_l: float = 0.0  # other gases raise it; a need for nuclei lowers it
+    # Gas comes out where all gases together exceed the local pressure by this much, counted as N₂.
+    supersaturation_mg_l: float = 0.4
+    co2_mg_l: float = 20.0
+    degassing_deficit_mg_l: float | None = None  # given: below this N₂ deficit instead
+    bed_share: float = 0.95  # of the sludge; bubbles above the height that holds it do no harm
     adsorbed_per_dissolved: float = 1.7  # ammonium in a granule
     diffusivity_share: float = 0.8
     n2o_yield: float = 0.005  # of nitrified nitrogen, when warm and well aerated
@@ -81,10 +88,14 @@ class Instruments:
     analyser_lag_min: float = 6.0  # from the filter to the reading, before it is held
     analyser_hold_min: int = 5  # van Dijk (2022), §4.2.4
     nitrate_hold_min: int = 1
+    nitrate_bias_mg_l: float = 0.0
     probe_depth_m: float = 0.7
     weir_exchange_ratio: float = 0.05  # fed before effluent reaches the turbidity probe
     clear_fnu: float = 3.5
     floating_fnu: float = 16.0
+    gas_probe: bool = False  # total dissolved gas pressure, with a barometer
+    gas_depth_m: float = 1.0
+    gas_response_min: float = 8.0  # of its membrane, in moving water
     faults_per_week: float = 0.5  # per reactor, at most 1
 
 
@@ -98,6 +109,8 @@ class PlantSpec:
     depth_m: float = 7.0
     full_airflow_nm3_h: float = 700.0
     design_kla_o2_per_h: float = 5.5  # what the supplier's sheet says of stripping
+    coldest_c: float = 8.0
+    warmest_c: float = 23.0
     sewage: Sewage = Sewage()
     timetable: Timetable = Timetable()
     control: Control = Control()

@@ -12,6 +12,11 @@ class CycleTruth:
     strip_start_s: float
     end_s: float
     strip_min: float
+    anoxic_min: float  # from the end of the reaction's aeration to stripping
+    wait_min: float
+    feed_min: float
+    air_nm3: float  # in every phase
+    bubble_n2_share: float  # while stripping, as the mean over the depth
     temperature_c: float
     rain: bool
     batch_m3: float
@@ -36,6 +41,7 @@ class CycleTruth:
     mixed_wasting_fraction: float
     # Over the next feed; None until that has run.
     min_bed_deficit_mg_l: float | None = None
+    degassing_margin_mg_l: float | None = None  # negative where gas came out
     degassed: bool | None = None
     bed_top_depth_m: float | None = None  # at the worst moment
     air_equilibrium_deficit_mg_l: float | None = None  # there, for water in equilibrium with air

@@ -55,7 +55,7 @@ def test_stripping_a_mixed_column_decays_exponentially():
         np.zeros((30, 20)),
         kla_per_s * steps,
         0.01 * steps,
-        0.8,
+        np.full((30, 20), 0.8),
         0.0,
         0.0,
         0.3,
@@ -68,7 +68,7 @@ def test_feeding_carries_n2_up_and_loses_none():
     steps, nothing = np.ones(30), np.zeros(40)
     formed = np.full((30, 40), 0.01)
     history = dinitrogen.transport(
-        nothing, nothing, formed, 0 * steps, 1e-4 * steps, 0.8, 2 / 3600, 10.0, 0.2, 120.0
+        nothing, nothing, formed, 0 * steps, 1e-4 * steps, 0 * formed, 2 / 3600, 10.0, 0.2, 120.0
     )
     heights_m = 8 - 0.2 * (np.arange(40) + 0.5)
     front = np.array([math.erfc((z - 2) / math.sqrt(4 * 0.36)) / 2 for z in heights_m])

@@ -1,0 +1,145 @@
+"""`simulate loop`."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from connectors.errors import InputError
+from twin.cli.simulate.plant import INFLOW_HELP, PLANT_HELP
+
+if TYPE_CHECKING:
+    from twin.simulation.loop.score import Score
+
+MOST_DAYS = 3660
+_POLICY_HELP = (
+    "fixed: the plant's own timetable. rule, timetable: the rivals. stripping: the twin's "
+    "stripping time alone. plan: its whole plan. Repeat it to compare several."
+)
+_SET_HELP = "Changes what the twin is not told, as physics.kla_o2_per_h=4. May be repeated."
+_ROWS = {
+    "cycles": "Cycles",
+    "degassed": "Degassed",
+    "ammonium_over": "Over 2 mg/L ammonium",
+    "phosphate_over": "Over 1 mg/L phosphate",
+    "ammonium_mg_l": "Mean ammonium (mg/L)",
+    "nitrate_mg_l": "Mean nitrate (mg/L)",
+    "phosphate_mg_l": "Mean phosphate (mg/L)",
+    "air_nm3": "Air (Nm3)",
+    "anoxic_min": "Mean time after aeration (min)",
+    "strip_min": "Mean stripping (min)",
+    "wait_min": "Mean wait (min)",
+    "feed_min": "Mean feed (min)",
+    "ok_cycles": "Advised as ok",
+    "ok_degassed": "Of those, degassed",
+    "unreachable": "Advised as unreachable",
+    "deficit_rms_mg_l": "Error of the deficit (mg/L RMS)",
+}
+
+
+class PolicyName(StrEnum):
+    """The choices of `--policy`."""
+
+    fixed = "fixed"
+    rule = "rule"
+    timetable = "timetable"
+    stripping = "stripping"
+    plan = "plan"
+
+
+class SignalSet(StrEnum):
+    """The choices of `--signals`."""
+
+    all = "all"
+    six = "six"
+    gas = "gas"
+
+
+def loop(
+    name: Annotated[str, typer.Option("--plant", help=PLANT_HELP)] = "post-denitrification",
+    policy: Annotated[
+        list[PolicyName] | None, typer.Option(help=_POLICY_HELP, show_default="plan")
+    ] = None,
+    signals: Annotated[
+        SignalSet, typer.Option(help="What the twin reads. gas: all, and a gas-pressure probe.")
+    ] = SignalSet.all,
+    days: Annotated[float, typer.Option(help="How long to run.")] = 14.0,
+    start: Annotated[str | None, typer.Option(help="First day, as 2025-01-06.")] = None,
+    seed: Annotated[int, typer.Option(help="Sets weather, load, noise and faults.")] = 0,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET_HELP)
+    ] = None,
+    inflow: Annotated[Path | None, typer.Option(help=INFLOW_HELP)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, a line per policy.")] = False,
+) -> None:
+    """Run one virtual reactor under a policy, and give its gains beside its costs."""
+    if not 0.01 <= days <= MOST_DAYS:
+        raise InputError(f"--days: {days} is impossible; give 0.01 to {MOST_DAYS}")
+    if not 0 <= seed <= 2**32:
+        raise InputError(f"--seed: {seed} is impossible; give 0 to {2**32}")
+
+    from dataclasses import asdict, replace
+    from zoneinfo import ZoneInfo
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from twin.simulation.loop.operating import days_of_work, operate
+    from twin.simulation.loop.score import Score
+    from twin.simulation.loop.trial import Trial
+    from twin.simulation.virtual_plant.inflow import read_inflow
+    from twin.simulation.virtual_plant.plant import TIMEZONE
+    from twin.simulation.virtual_plant.run import first_day_s
+
+    trial = Trial(
+        plant=name,
+        seed=seed,
+        start_s=first_day_s(start),
+        days=days,
+        signals=signals.value,
+        settings=tuple(settings or ()),
+        inflow=read_inflow(inflow, ZoneInfo(TIMEZONE)) if inflow else None,
+    )
+    plant = trial.spec.name
+    if trial.inflow:
+        typer.echo(trial.inflow.note, err=True)
+    trials = [replace(trial, policy=p.value) for p in dict.fromkeys(policy or [PolicyName.plan])]
+    console = Console(stderr=True)
+    with Progress(console=console, disable=not console.is_terminal, transient=True) as bar:
+        task = bar.add_task("Simulating", total=sum(map(days_of_work, trials)))
+        results = {t.policy: operate(t, lambda done: bar.advance(task, done)) for t in trials}
+    scores: dict[str, Score] = {p: Score.of(result.cycles) for p, result in results.items()}
+    if as_json:
+        for chosen, result in results.items():
+            figures = {key: _rounded(value) for key, value in asdict(scores[chosen]).items()}
+            about = {"plant": plant, "policy": chosen, "timetable": result.note or None}
+            typer.echo(json.dumps({**figures, **about, "simulated": True}))
+        return
+    _print_table(f"Simulated: {plant}, {days:g} days, seed {seed}", scores)
+    if "timetable" in results:
+        typer.echo(f"The timetable, chosen on the year before: {results['timetable'].note}.")
+
+
+def _rounded(value: Any) -> Any:
+    return round(value, 3) if isinstance(value, float) else value
+
+
+def _print_table(title: str, scores: "dict[str, Score]") -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    table = Table("", *(Column(policy, justify="right") for policy in scores), box=None)
+    for key, label in _ROWS.items():
+        values = [getattr(score, key) for score in scores.values()]
+        if any(value is not None for value in values):
+            decimals = 2 if key.endswith("mg_l") else int(key.endswith("min"))
+            table.add_row(label, *("" if v is None else f"{v:,.{decimals}f}" for v in values))
+    typer.echo(title)
+    Console().print(table)
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(loop)

@@ -1,0 +1,1 @@
+"""The judge: a virtual reactor run under a policy, and what that costs and gains."""

@@ -1,0 +1,74 @@
+"""A run's gains and costs, from the plant's truth."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Self
+
+from twin.simulation.loop.trial import JudgedCycle
+
+AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L = 2.0, 1.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Score:
+    """Counts are cycles, and concentrations are means when settling starts."""
+
+    cycles: int
+    degassed: int
+    ok_cycles: int | None
+    ok_degassed: int | None
+    unreachable: int | None
+    strip_min: float
+    wait_min: float
+    anoxic_min: float
+    feed_min: float
+    ammonium_mg_l: float
+    nitrate_mg_l: float
+    phosphate_mg_l: float
+    ammonium_over: int
+    phosphate_over: int
+    either_over: int
+    air_nm3: float
+    deficit_rms_mg_l: float | None
+
+    @classmethod
+    def of(cls, cycles: Sequence[JudgedCycle]) -> Self:
+        """Over one cycle or more."""
+        truth = [cycle.truth for cycle in cycles]
+        advised = any(cycle.status for cycle in cycles)
+        ok = [cycle.truth for cycle in cycles if cycle.status == "ok"]
+        ammonium = [cycle.nh4_end_mg_l > AMMONIUM_LIMIT_MG_L for cycle in truth]
+        phosphate = [cycle.po4_end_mg_l > PHOSPHATE_LIMIT_MG_L for cycle in truth]
+        errors = deficit_errors_mg_l(cycles)
+        return cls(
+            cycles=len(truth),
+            degassed=sum(bool(cycle.degassed) for cycle in truth),
+            ok_cycles=len(ok) if advised else None,
+            ok_degassed=sum(bool(cycle.degassed) for cycle in ok) if advised else None,
+            unreachable=sum(c.status == "unreachable" for c in cycles) if advised else None,
+            strip_min=fmean(cycle.strip_min for cycle in truth),
+            wait_min=fmean(cycle.wait_min for cycle in truth),
+            anoxic_min=fmean(cycle.anoxic_min for cycle in truth),
+            feed_min=fmean(cycle.feed_min for cycle in truth),
+            ammonium_mg_l=fmean(cycle.nh4_end_mg_l for cycle in truth),
+            nitrate_mg_l=fmean(cycle.no3_end_mg_l for cycle in truth),
+            phosphate_mg_l=fmean(cycle.po4_end_mg_l for cycle in truth),
+            ammonium_over=sum(ammonium),
+            phosphate_over=sum(phosphate),
+            either_over=sum(map(max, ammonium, phosphate)),
+            air_nm3=sum(cycle.air_nm3 for cycle in truth),
+            deficit_rms_mg_l=math.sqrt(fmean(e * e for e in errors)) if errors else None,
+        )
+
+
+def deficit_errors_mg_l(cycles: Sequence[JudgedCycle]) -> list[float]:
+    """The twin's deficit less the true one, wherever it had an estimate."""
+    return [
+        estimate - cycle.truth.min_bed_deficit_mg_l
+        for cycle in cycles
+        if cycle.record
+        and isinstance(estimate := cycle.record.values["n2_deficit_mg_l"], float)
+        and cycle.truth.min_bed_deficit_mg_l is not None
+    ]

@@ -1,0 +1,70 @@
+"""What one run of the judge is, and what it gives."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from twin.records import CycleRecord
+from twin.simulation.virtual_plant import CycleTruth, InjectedFault, PlantSpec, VirtualPlant
+from twin.simulation.virtual_plant.inflow import MeasuredInflow
+from twin.simulation.virtual_plant.settings import changed, plant_named
+
+Policy = Literal["fixed", "rule", "timetable", "stripping", "plan"]
+Signals = Literal["all", "six", "gas"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trial:
+    """Weather, load and faults depend on plant, seed and start alone, so trials pair up."""
+
+    plant: str
+    seed: int
+    start_s: float
+    days: float
+    policy: Policy = "fixed"
+    signals: Signals = "all"
+    settings: tuple[str, ...] = ()  # as KEY=VALUE; the twin is not told
+    inflow: MeasuredInflow | None = None
+    reactor: str = "R1"
+    faults: tuple[InjectedFault, ...] = ()  # beside those that strike by chance
+
+    @property
+    def told(self) -> PlantSpec:
+        """The plant as its owner describes it."""
+        spec = plant_named(self.plant, self.seed)
+        return replace(spec, instruments=replace(spec.instruments, gas_probe=self.signals == "gas"))
+
+    @property
+    def spec(self) -> PlantSpec:
+        """The plant as it is."""
+        return changed(self.told, self.settings)
+
+    def build(self, spec: PlantSpec | None = None, *, every_nth_day: int = 1) -> VirtualPlant:
+        """The plant, or this variant of it, in the trial's weather."""
+        return VirtualPlant(
+            spec or self.spec,
+            seed=self.seed,
+            start_s=self.start_s,
+            faults=self.faults,
+            inflow=self.inflow,
+            told=self.told,
+            every_nth_day=every_nth_day,
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class JudgedCycle:
+    """A cycle whose next feed has run. The twin's parts are None in a run without it."""
+
+    truth: CycleTruth
+    record: CycleRecord | None = None
+    status: str | None = None  # of the advice that was followed
+    risk_pct: float | None = None  # that it stated
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TrialResult:
+    """What happened, and what the twin made of it. The twin saw sensors and lab results only."""
+
+    cycles: list[JudgedCycle]
+    faults: list[InjectedFault]
+    note: str = ""  # the timetable that was chosen
