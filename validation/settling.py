@@ -3,22 +3,32 @@
 import numpy as np
 import pandas as pd
 
+from soft_sensors.compiled import Array
 from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,
+    TWIN_BED_HEIGHT_SD,
     SettlingParameters,
     bed_height_m,
-    expanded_voidage,
     solids_history,
     terminal_velocity_m_h,
     utrecht,
 )
 from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page
+from validation.settling_fit import (
+    PRIORS,
+    ROOM_C,
+    Estimate,
+    Measurements,
+    fed_bed_height_m,
+    fit,
+    left_out,
+)
 
 DATA = REFERENCE_DATA / "settling"
 SETS = {"`CHAPTER_3`": CHAPTER_3, "`CHAPTER_5`": CHAPTER_5, "`TWIN`": TWIN}
-ROOM_C = 20.0  # assumed for the laboratory tests
+_LEFT_OUT = "`TWIN`, left out of the fit"
 
 
 def profile_errors(parameters: SettlingParameters, layers: int = utrecht.LAYERS) -> pd.DataFrame:
@@ -38,85 +48,85 @@ def profile_errors(parameters: SettlingParameters, layers: int = utrecht.LAYERS)
     )
 
 
-def _profiles() -> str:
+def _estimate(estimate: Estimate) -> str:
+    errors = np.sqrt(np.diag(estimate.covariance))
+    rows = [
+        [f"`{name}`", f"{prior[0]:g}", f"{value:.3g} ± {error:.2g}", f"{getattr(TWIN, name):g}"]
+        for (name, prior), value, error in zip(PRIORS.items(), estimate.values, errors, strict=True)
+    ]
+    return f"""## The twin's set
+
+Six constants are fitted to the three tests below together, by robust least squares on logarithms
+(`validation/settling_fit.py`). Flocs were not measured, so the fit also asks that a blanket of
+3 g/L falls at about 3 m/h. The solids in a granule stay at the published 50 g/L, because only one
+bottle could tell them. The form of the model was chosen with all samples in view.
+
+{table(["Constant", "Prior", "Estimate", "In `TWIN`"], rows)}
+
+After 45 minutes of settling and an hour of feeding at 2 m/h, the Utrecht bed stands
+{fed_bed_height_m(TWIN):.1f} m high. The fit's errors, with 20 % on the velocity of flocs, make that
+uncertain by {100 * estimate.bed_height_sd():.0f} %. The twin's intervals include
+{100 * TWIN_BED_HEIGHT_SD:.0f} % for this."""
+
+
+def _profiles(unseen_g_l: Array) -> str:
     errors = {name: profile_errors(parameters) for name, parameters in SETS.items()}
-    chapter_3, twin = errors["`CHAPTER_3`"], errors["`TWIN`"]
+    twin, copied = errors["`TWIN`"], errors["`CHAPTER_3`"]["to_published"].mean()
     edge = (twin["minute"] == 15) & (twin["depth_m"] == 6)
-
-    def means(error: "pd.Series[float]") -> list[str]:
-        return [f"{part.mean():.3f}" for part in (error, error[edge], error[~edge])]
-
-    published = twin["published_to_measured"]
-    rows = [["The published model", *means(published), ""]]
-    for name, error in errors.items():
-        rows.append([name, *means(error["to_measured"]), f"{error['to_published'].mean():.3f}"])
-    aims = [
-        ("`CHAPTER_3` against the published curves", chapter_3["to_published"].mean(), 0.1),
-        (
-            "`TWIN` no further off than the published model",
-            twin["to_measured"].mean(),
-            published.mean(),
-        ),
-        ("`TWIN` against the measurements", twin["to_measured"].mean(), 0.3),
+    published, unseen = twin["published_to_measured"], (twin["measured_g_l"] - unseen_g_l).abs()
+    named = {name: error["to_measured"] for name, error in errors.items()}
+    rows = [
+        [name, *(f"{part.mean():.3f}" for part in (error, error[edge], error[~edge]))]
+        for name, error in {"The published model": published, **named, _LEFT_OUT: unseen}.items()
     ]
-    verdicts = [
-        [what, f"{ours:.3f}", f"{most:.2f}", met_or_missed(ours <= most)]
-        for what, ours, most in aims
-    ]
-    header = ["Model", "All samples", "At 6 m, 15 min", "Elsewhere", "From the published curves"]
     return f"""## Full-scale settling at Utrecht
 
 Mean absolute error in g/L over {len(twin)} samples: six sieve classes, three depths, after 5 and
 15 minutes. The bed's edge lies near 6 m after 15 minutes, so a small shift there counts heavily.
+In the last row, each bottle with its six classes is predicted by a fit that has not seen it.
 
-{table(header, rows)}
+{table(["Model", "All samples", "At 6 m, 15 min", "Elsewhere"], rows)}
 
-{table(["Aim", "Ours", "At most", ""], verdicts)}
+Left-out samples should be no further off than the published model:
+{met_or_missed(unseen.mean() <= published.mean())}. `CHAPTER_3` should reproduce the published curves
+within 0.1 g/L, and differs by {copied:.3f}: {met_or_missed(copied <= 0.1)}."""
 
-No constant was fitted to these samples, but `TWIN` was chosen among combinations of the published
-sets by this error, so they are no independent test of it."""
 
-
-def _terminal() -> str:
-    measured = pd.read_csv(DATA / "terminal_velocity.csv")
-    ours = terminal_velocity_m_h(1000 * measured["diameter_mm"], ROOM_C)
-    error_pct = 100 * (ours / measured["velocity_m_h"] - 1)
+def _terminal(data: Measurements, unseen_m_h: Array) -> str:
+    sizes_mm, measured = data.velocities["diameter_mm"], data.velocities["velocity_m_h"]
+    published, twin = (terminal_velocity_m_h(1000 * sizes_mm, ROOM_C, p) for p in (CHAPTER_3, TWIN))
+    error_pct = [100 * (m_h / measured - 1).abs().mean() for m_h in (published, twin, unseen_m_h)]
     return f"""## Single granules
 
-{len(measured)} terminal velocities of {measured["diameter_mm"].min():g} to \
-{measured["diameter_mm"].max():g} mm. The drag law, which all sets share, was fitted to these by
-its author. Mean absolute error {error_pct.abs().mean():.1f} %; from {error_pct.min():+.1f} to
-{error_pct.max():+.1f} %."""
+{len(measured)} terminal velocities of {sizes_mm.min():g} to {sizes_mm.max():g} mm. The mean absolute
+error is {error_pct[0]:.1f} % with the published drag law, which was fitted to them,
+{error_pct[1]:.1f} % with `TWIN`, and {error_pct[2]:.1f} % when each is left out of the fit."""
 
 
-def _expansion() -> str:
-    measured = pd.read_csv(DATA / "bed_expansion.csv")
+def _expansion(data: Measurements, unseen_heights: Array) -> str:
+    upflow_m_h, measured = data.voidages["upflow_m_h"], data.voidages["voidage"]
+    voidages = {
+        name: np.array([fluidised_voidage(u, parameters) for u in upflow_m_h])
+        for name, parameters in SETS.items()
+    }
     rows = []
-    for name, parameters in (("`CHAPTER_3`", CHAPTER_3), ("`CHAPTER_5` and `TWIN`", TWIN)):
-        ours = expanded_voidage(1500, measured["upflow_m_h"], ROOM_C, parameters)
-        error = ours - measured["voidage"]
-        height_pct = 100 * ((1 - measured["voidage"]) / (1 - ours) - 1)
-        rows.append([name, f"{error.abs().mean():.3f}", f"{height_pct.mean():+.0f} %"])
-    column = []
-    for name, parameters in (("`CHAPTER_3`", CHAPTER_3), ("`TWIN`", TWIN)):
-        ours = np.array([_fluidised(u, parameters) for u in measured["upflow_m_h"]])
-        height_pct = 100 * ((1 - measured["voidage"]) / (1 - ours) - 1)
-        off = (ours - measured["voidage"]).abs().mean()
-        column.append([f"{name}, in the column model", f"{off:.3f}", f"{height_pct.mean():+.0f} %"])
+    for name, voidage in (voidages | {_LEFT_OUT: 1 - 1 / unseen_heights}).items():
+        off_pct = 100 * ((1 - measured) / (1 - voidage) - 1)
+        extent = f"{off_pct.min():+.0f} to {off_pct.max():+.0f} %"
+        rows.append(
+            [name, f"{off_pct.mean():+.0f} %", extent, met_or_missed(off_pct.abs().max() <= 15)]
+        )
     return f"""## A fluidised bed
 
-{len(measured)} voidages of a bed of 1 to 2 mm granules, taken as 1.5 mm, at \
-{measured["upflow_m_h"].min():.1f} to {measured["upflow_m_h"].max():.1f} m/h.
-The first two rows use eq. 3.9; the others run the column model to its steady state.
+{len(measured)} heights of a bed of 1 to 2 mm granules, taken as 1.5 mm, at {upflow_m_h.min():.1f} to
+{upflow_m_h.max():.1f} m/h. The column model is run to its steady state. The last row uses eq. 3.9,
+with which `TWIN`'s column agrees.
 
-{table(["Model", "Mean absolute error in voidage", "Mean error in bed height"], rows + column)}
-
-Chapter 3's constants were fitted to this test. The faster sets, which do better at full scale,
-make a bed of large granules too compact under strong upflow; see the
-[model's limits](../models/settling.md#limits)."""
+{table(["Model", "Mean error in height", "Range", "All within 15 %"], rows)}"""
 
 
-def _fluidised(upflow_m_h: float, parameters: SettlingParameters) -> float:
+def fluidised_voidage(upflow_m_h: float, parameters: SettlingParameters) -> float:
+    """Of the column model's steady bed of 1.5 mm granules."""
     profile = solids_history(
         [1500.0],
         [4.0],
@@ -149,8 +159,10 @@ def main() -> None:
 The [settling model](../models/settling.md) against measurements by E.J.H. van Dijk and co-workers,
 read from the figures of van Dijk (2022), chapter 3 and appendix A. The water's temperature is not
 reported; 20 °C is assumed."""
-    parts = [opening, _profiles(), _terminal(), _expansion(), _resolution()]
-    write_page("settling", "\n\n".join(parts))
+    data = Measurements.read()
+    solids_g_l, velocities_m_h, heights = data.split(left_out(data))
+    tests = [_profiles(solids_g_l), _terminal(data, velocities_m_h), _expansion(data, heights)]
+    write_page("settling", "\n\n".join([opening, _estimate(fit(data)), *tests, _resolution()]))
 
 
 if __name__ == "__main__":

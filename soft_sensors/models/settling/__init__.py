@@ -1,7 +1,13 @@
 """Settling and fluidisation of granular sludge (van Dijk 2022, chapter 3)."""
 
 from soft_sensors.models.settling.column import Suspension, bed_height_m, solids_history
-from soft_sensors.models.settling.parameters import CHAPTER_3, CHAPTER_5, TWIN, SettlingParameters
+from soft_sensors.models.settling.parameters import (
+    CHAPTER_3,
+    CHAPTER_5,
+    TWIN,
+    TWIN_BED_HEIGHT_SD,
+    SettlingParameters,
+)
 from soft_sensors.models.settling.velocity import (
     expanded_voidage,
     hindrance,
@@ -14,6 +20,7 @@ __all__ = [
     "CHAPTER_3",
     "CHAPTER_5",
     "TWIN",
+    "TWIN_BED_HEIGHT_SD",
     "SettlingParameters",
     "Suspension",
     "bed_height_m",

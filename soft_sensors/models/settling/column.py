@@ -42,6 +42,7 @@ class Suspension:
             int(layers),
             1 - parameters.min_voidage,
             float(parameters.apparent_margin),
+            float(parameters.interstitial_upflow),
         )
 
     def settle(self, spans_h: Array, upflow_m_h: Array) -> Array:

@@ -41,8 +41,12 @@ def history_of(
     layers: int,
     packed: float,
     margin: float,
+    squeeze: float,
 ) -> Array:
-    """Volume fractions after each span, by class and layer."""
+    """Volume fractions after each span, by class and layer.
+
+    `squeeze` is 1 if the upflow speeds up between the particles, and else 0.
+    """
     classes, count, places = start.size, blocks(layers), np.arange(LANES).astype(np.float64)
     history, by_layer = np.empty((spans_h.size, classes, layers)), zeros(5, count + 2)
     solids, flux = zeros(classes, count + 2), zeros(classes, count + 2)
@@ -56,7 +60,15 @@ def history_of(
         while left_h > 0:
             _crowding(solids, size_um, by_layer)
             fastest_m_h = _velocities(
-                solids, size_um, fluidising_m_h, index, upflow_m_h[moment], margin, by_layer, flux
+                solids,
+                size_um,
+                fluidising_m_h,
+                index,
+                upflow_m_h[moment],
+                margin,
+                squeeze,
+                by_layer,
+                flux,
             )
             step_h = left_h / max(np.ceil(left_h * fastest_m_h / (_COURANT * layer_m)), 1.0)
             _fluxes(solids, step_h / layer_m, by_layer, flux)
@@ -87,6 +99,7 @@ def _velocities(
     index: Array,
     upflow_m_h: float,
     margin: float,
+    squeeze: float,
     by_layer: LaneArray,
     velocity_m_h: LaneArray,
 ) -> float:
@@ -95,10 +108,11 @@ def _velocities(
     for c in range(1, solids.shape[1] - 1):
         voidage = 1 - following(by_layer[_TOTAL, c], by_layer[_TOTAL, c + 1])
         gap_um = following(by_layer[_GAP_UM, c], by_layer[_GAP_UM, c + 1])
-        is_open, wave_m_h = by_layer[_FLOOR, c], ZERO
+        rising_m_h = upflow_m_h + squeeze * (upflow_m_h / voidage - upflow_m_h)
+        is_open, wave_m_h = by_layer[_FLOOR, c], rising_m_h - upflow_m_h
         for j in range(size_um.size):
             own_m_h = fluidising_m_h[j] * hindrance(voidage, gap_um / size_um[j], index[j], margin)
-            velocity_m_h[j, c] = net_m_h = is_open * (own_m_h - upflow_m_h)
+            velocity_m_h[j, c] = net_m_h = is_open * (own_m_h - rising_m_h)
             above = solids[j, c]
             carried = where(net_m_h > 0, above, following(above, solids[j, c + 1]))
             fastest_m_h = max(fastest_m_h, where(carried > _TRACE, abs(net_m_h), 0.0))

@@ -1,4 +1,4 @@
-"""The settling constants of van Dijk (2022), chapters 3 and 5."""
+"""The settling constants of van Dijk (2022), chapters 3 and 5, and the twin's own estimate."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,12 @@ class SettlingParameters:
     drag_factor: float = 22.57  # eq. 3.17, fitted for 1 < Re < 50
     drag_exponent: float = -0.690
     fluidising_ratio: float = 0.5  # fluidising over terminal velocity, §3.3.2
-    index_from: Literal["reynolds", "archimedes"] = "reynolds"  # eq. 3.11 or eq. 5.13
+    # The expansion index: by eq. 3.11, by eq. 5.13, or as a power of the size.
+    index_from: Literal["reynolds", "archimedes", "size"] = "reynolds"
+    index_at_1500_um: float = 5.79  # §3.3.2; these two count only with "size"
+    index_exponent: float = 0.0
+    # Whether upflow speeds up between the granules. Only then does a bed expand as in eq. 3.9.
+    interstitial_upflow: bool = False
     min_voidage: float = 0.5  # a packed bed, §5.2.3; 0.519 was measured in §3.3.2
     # The apparent voidage counts only where it exceeds the bulk's by this much. -1: everywhere.
     apparent_margin: float = -1.0
@@ -30,6 +35,8 @@ class SettlingParameters:
             "drag_exponent": (-2.0, 0.5),
             "fluidising_ratio": (0.0, 10.0),
             "min_voidage": (0.25, 1.0),
+            "index_at_1500_um": (2.0, 12.0),
+            "index_exponent": (-1.0, 0.5),
         }
         for name, (low, high) in ranges.items():
             if not low < getattr(self, name) < high:
@@ -46,6 +53,17 @@ CHAPTER_5 = replace(
     CHAPTER_3, fluidising_ratio=0.8, index_from="archimedes", apparent_margin=0.1, floc_um=210.0
 )
 
-# Chapter 5's velocities with chapter 3's apparent voidage. Of the combinations of the two sets it
-# is the closest to the full-scale measurements; no constant is fitted to them.
-TWIN = replace(CHAPTER_5, apparent_margin=CHAPTER_3.apparent_margin)
+# Estimated from all of chapter 3's measurements together, by validation/settling_fit.py.
+TWIN = replace(
+    CHAPTER_3,
+    drag_factor=22.36,
+    drag_exponent=-0.701,
+    fluidising_ratio=0.489,
+    index_from="size",
+    index_at_1500_um=5.87,
+    index_exponent=-0.424,
+    interstitial_upflow=True,
+    floc_um=404.0,
+)
+# What that estimate leaves uncertain of the bed's height, as a standard deviation of its ln.
+TWIN_BED_HEIGHT_SD = 0.06

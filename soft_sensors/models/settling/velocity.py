@@ -12,6 +12,7 @@ from soft_sensors.models.settling.parameters import TWIN, SettlingParameters
 from soft_sensors.water import DENSITY_KG_M3, GRAVITY_M_S2, viscosity_pa_s
 
 SECONDS_PER_HOUR = 3600.0
+_LEAST_INDEX = 2.39  # Richardson and Zaki (1954), in fully turbulent flow
 
 
 def _single(*values: float) -> tuple[float, ...]:
@@ -45,6 +46,9 @@ def settling_properties(
     if parameters.index_from == "reynolds":
         flow = DENSITY_KG_M3 * 1e-6 * size_um * terminal_m_h / SECONDS_PER_HOUR
         index = 10.35 * (flow / viscosity_pa_s(temperature_c)) ** -0.18  # eq. 3.11
+    elif parameters.index_from == "size":
+        index = parameters.index_at_1500_um * (size_um / 1500) ** parameters.index_exponent
+        index = np.maximum(index, _LEAST_INDEX)
     else:
         archimedes = _archimedes(1e-6 * size_um, temperature_c, parameters)
         index = 1 / (9.143e-6 * archimedes**0.7728 + 0.2)  # eq. 5.13

@@ -7,12 +7,14 @@ from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,
+    TWIN_BED_HEIGHT_SD,
     bed_height_m,
     settling_properties,
     solids_history,
     utrecht,
 )
-from validation.settling import profile_errors
+from validation.settling import fluidised_voidage, profile_errors
+from validation.settling_fit import PRIORS, Measurements, fit
 
 
 def one_size(diameter_um, g_l, minutes, upflow_m_h=0.0):
@@ -36,7 +38,7 @@ def test_granules_end_as_a_packed_bed():
 
 def test_a_fluidised_bed_expands_until_it_falls_as_fast_as_the_water_rises():
     _, fluidising_m_h, index = settling_properties(600, 20)
-    voidage = (4 / fluidising_m_h) ** (1 / (index - 1))
+    voidage = (4 / fluidising_m_h) ** (1 / index)  # Richardson and Zaki
     assert one_size(600, 5.0, 600, 4.0)[-30:] == pytest.approx(50 * (1 - voidage), rel=0.01)
 
 
@@ -105,3 +107,17 @@ def test_impossible_columns_are_refused(change):
 def test_the_utrecht_profiles_are_reproduced():
     assert profile_errors(CHAPTER_3)["to_published"].mean() < 0.1
     assert profile_errors(TWIN)["to_measured"].mean() < 0.3  # the published model: 0.53
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_the_measured_fluidised_bed_is_reproduced():
+    for upflow_m_h, voidage in Measurements.read().voidages.to_numpy():
+        height = (1 - voidage) / (1 - fluidised_voidage(upflow_m_h, TWIN))
+        assert height == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_the_twins_set_is_what_the_measurements_give():
+    estimate = fit(Measurements.read())
+    assert [getattr(TWIN, name) for name in PRIORS] == pytest.approx(estimate.values, rel=0.01)
+    assert estimate.bed_height_sd() == pytest.approx(TWIN_BED_HEIGHT_SD, abs=0.01)

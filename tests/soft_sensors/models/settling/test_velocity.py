@@ -18,7 +18,7 @@ from soft_sensors.water import viscosity_pa_s
 def test_a_granule_of_1500_um_has_the_published_velocity_and_index():
     # van Dijk (2022), §3.3.2 and §3.4.2: 60.4 m/h and 5.79, to the digits given.
     _, fluidising_m_h, index = settling_properties(1500, 20, CHAPTER_3)
-    assert terminal_velocity_m_h(1500, 20) == pytest.approx(60.4, abs=0.05)
+    assert terminal_velocity_m_h(1500, 20, CHAPTER_3) == pytest.approx(60.4, abs=0.05)
     assert fluidising_m_h == pytest.approx(30.2, abs=0.05)
     assert index == pytest.approx(5.79, abs=0.01)
 
@@ -26,7 +26,7 @@ def test_a_granule_of_1500_um_has_the_published_velocity_and_index():
 @pytest.mark.parametrize("temperature_c", [5, 30])
 def test_drag_balances_weight_at_the_terminal_velocity(temperature_c):
     diameter_m = np.array([0.3, 1.0, 4.0]) * 1e-3
-    speed_m_s = terminal_velocity_m_h(1e6 * diameter_m, temperature_c) / 3600
+    speed_m_s = terminal_velocity_m_h(1e6 * diameter_m, temperature_c, CHAPTER_3) / 3600
     reynolds = 1000 * diameter_m * speed_m_s / viscosity_pa_s(temperature_c)
     drag_n = np.pi / 8 * 22.57 * reynolds**-0.69 * 1000 * diameter_m**2 * speed_m_s**2
     assert drag_n == pytest.approx(np.pi / 6 * diameter_m**3 * 35 * 9.81, rel=1e-10)

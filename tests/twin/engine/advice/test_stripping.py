@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.twin.batches import SIX, START_S, cycles, plant, replayed
+from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed
 from twin.engine import ReactorEngine
 from twin.engine.estimates.next_batch import BatchForecaster
 from twin.engine.figures.batch import Batch
@@ -20,6 +20,7 @@ PAUSED = {
     ),
 }
 DEGASSING = {"turbidity": ([0, 10, 20, 60], [2, 20, 20, 45])}
+THIN = {"mlss_g_l": 5}  # a low bed, for which a safe time exists before anything is learned
 
 
 def first_record(config, block):
@@ -33,7 +34,8 @@ def learned(engine):
 
 
 def test_advice_is_the_shortest_time_under_the_accepted_risk():
-    record = first_record(plant(stripping={"risk_pct": 10}), cycles(shapes=PAUSED))
+    config = plant(stripping={"risk_pct": 10}, sludge=THIN)
+    record = first_record(config, cycles(shapes=PAUSED))
     curve, advice_min = record.detail["risk"], record.values["strip_advice_min"]
     assert advice_min > 3
     assert curve["risk_pct"][curve["strip_min"] == advice_min] <= 10
@@ -41,7 +43,7 @@ def test_advice_is_the_shortest_time_under_the_accepted_risk():
 
 
 def test_an_unaerated_spell_needs_more_stripping():
-    aerated, paused = (replayed(plant(), cycles(shapes=s))[0] for s in (None, PAUSED))
+    aerated, paused = (replayed(plant(sludge=THIN), cycles(shapes=s))[0] for s in (None, PAUSED))
     assert paused["strip_advice_min"] > aerated["strip_advice_min"] + 3
 
 
@@ -62,7 +64,7 @@ def test_when_no_time_is_safe_it_says_so_and_what_would_help():
 
 
 def test_what_is_assumed_is_named_and_widens_the_interval():
-    known, six = (replayed(config, cycles())[0] for config in (plant(), plant(SIX)))
+    known, six = (replayed(plant(signals, sludge=THIN), cycles())[0] for signals in (ALL, SIX))
     assert "temperature" not in known["assumed"]
     assert {"batch", "temperature", "airflow"} <= set(six["assumed"].split("; "))
     width = [row["n2_deficit_high_mg_l"] - row["n2_deficit_low_mg_l"] for row in (known, six)]
