@@ -88,7 +88,8 @@ In the last row, each bottle with its six classes is predicted by a fit that has
 {table(["Model", "All samples", "At 6 m, 15 min", "Elsewhere"], rows)}
 
 Left-out samples should be no further off than the published model:
-{met_or_missed(unseen.mean() <= published.mean())}. `CHAPTER_3` should reproduce the published curves
+{met_or_missed(unseen.mean() <= published.mean())}. `CHAPTER_3` should reproduce the published \
+curves
 within 0.1 g/L, and differs by {copied:.3f}: {met_or_missed(copied <= 0.1)}."""
 
 
@@ -98,7 +99,8 @@ def _terminal(data: Measurements, unseen_m_h: Array) -> str:
     error_pct = [100 * (m_h / measured - 1).abs().mean() for m_h in (published, twin, unseen_m_h)]
     return f"""## Single granules
 
-{len(measured)} terminal velocities of {sizes_mm.min():g} to {sizes_mm.max():g} mm. The mean absolute
+{len(measured)} terminal velocities of {sizes_mm.min():g} to {sizes_mm.max():g} mm. \
+The mean absolute
 error is {error_pct[0]:.1f} % with the published drag law, which was fitted to them,
 {error_pct[1]:.1f} % with `TWIN`, and {error_pct[2]:.1f} % when each is left out of the fit."""
 
@@ -118,7 +120,8 @@ def _expansion(data: Measurements, unseen_heights: Array) -> str:
         )
     return f"""## A fluidised bed
 
-{len(measured)} heights of a bed of 1 to 2 mm granules, taken as 1.5 mm, at {upflow_m_h.min():.1f} to
+{len(measured)} heights of a bed of 1 to 2 mm granules, taken as 1.5 mm, at \
+{upflow_m_h.min():.1f} to
 {upflow_m_h.max():.1f} m/h. The column model is run to its steady state. The last row uses eq. 3.9,
 with which `TWIN`'s column agrees.
 

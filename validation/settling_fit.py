@@ -137,7 +137,8 @@ def fit(data: Measurements, used: Mask | None = None) -> Estimate:
     found = least_squares(
         residuals, np.zeros(len(PRIORS)), slopes, bounds=(-2.4, 2.4), loss="soft_l1", max_nfev=40
     )
-    covariance = np.linalg.inv(found.jac.T @ found.jac) * np.outer(_SD, _SD)
+    jacobian = np.asarray(found.jac)
+    covariance = np.linalg.inv(jacobian.T @ jacobian) * np.outer(_SD, _SD)
     return Estimate(_MEAN + _SD * found.x, covariance)
 
 
