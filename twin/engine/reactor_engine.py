@@ -23,7 +23,7 @@ from twin.packing import pack, unpack
 from twin.records import Record
 from twin.views import Snapshot
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2  # a key that format 1 lacks gets its default where the part is restored
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
 
 

@@ -40,5 +40,18 @@ _FORMAT_1 = (
         action TEXT NOT NULL, reactor TEXT, details TEXT NOT NULL)""",
 )
 
+_FORMAT_2 = (
+    # Each reactor's last day, from which it is worked out again when samples come late.
+    """CREATE TABLE savepoints (
+        reactor TEXT NOT NULL, time_s REAL NOT NULL, packed BLOB NOT NULL,
+        PRIMARY KEY (reactor, time_s))""",
+    """CREATE TABLE recent (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, reactor TEXT NOT NULL, last_s REAL NOT NULL,
+        packed BLOB NOT NULL)""",
+    "CREATE INDEX recent_by_time ON recent (reactor, last_s)",
+    # A checkpoint of format 1 does not say under which configuration it was learned.
+    "INSERT INTO documents SELECT 'format_1_config', packed FROM documents WHERE name = 'config'",
+)
+
 # Step n takes a store from format n - 1 to format n.
-MIGRATIONS: tuple[tuple[str, ...], ...] = (_FORMAT_1,)
+MIGRATIONS: tuple[tuple[str, ...], ...] = (_FORMAT_1, _FORMAT_2)
