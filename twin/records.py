@@ -56,6 +56,14 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("nh4_end_mg_l", "Ammonium when settling starts"),
     _number("no3_end_mg_l", "Nitrate when settling starts"),
     _number("po4_end_mg_l", "Phosphate when settling starts"),
+    *_estimate(
+        "nh4_forecast",
+        "mg_l",
+        "What the ammonium probe will read when settling starts, after the plant's own stripping "
+        "time, as forecast at `strip_advice_at`",
+    ),
+    *_estimate("no3_forecast", "mg_l", "The same forecast for nitrate"),
+    *_estimate("po4_forecast", "mg_l", "The same forecast for phosphate"),
     _number("tn_in_mg_l", "Influent nitrogen (van Dijk 2022, eq. 4.1)"),
     _number("snd_pct", "Simultaneous nitrification and denitrification (eq. 4.3)"),
     _number("nitrification_mg_l_h", "Fall of measured ammonium per aerated hour"),

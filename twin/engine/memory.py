@@ -7,10 +7,13 @@ from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
 from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.hindcast import Hindcast, Water
+from soft_sensors.nutrients.forecast import NutrientForecast
+from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
 from twin.engine.estimates.nitrogen import forecast_nitrogen, hindcast_nitrogen
+from twin.engine.estimates.nutrients import forecast_nutrients
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene, validate
 from twin.engine.recording.sheet import Sheet
@@ -29,6 +32,7 @@ class Memory:
     samples: HeldSamples = field(default_factory=HeldSamples)
     baselines: Baselines = field(default_factory=Baselines)
     calibration: Calibration = field(default_factory=Calibration)
+    rates: LearnedRates = field(default_factory=LearnedRates)
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
@@ -58,6 +62,10 @@ class Memory:
         feed = expect_feed(scene, past.time_s + 60 * strip_min, self.batches, self.baselines)
         return forecast_nitrogen(scene, past, feed, self.baselines), feed
 
+    def nutrients(self, scene: Scene) -> NutrientForecast | None:
+        """Ammonium, nitrate and phosphate from the scene's moment on; None without the signals."""
+        return forecast_nutrients(scene, self.rates)
+
     def assumed(self, scene: Scene) -> list[str]:
         """What stands in for a measurement."""
         unlearned = not self.calibration.cycles["turbidity"]
@@ -73,6 +81,7 @@ class Memory:
                 "batches": asdict(self.batches),
                 "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
             },
+            "nutrients": self.rates.state(),
             "sludge": self.sludge.state(),
             "recorder": {
                 "drafts": [sheet and asdict(sheet) for sheet in (self.sheet, self.previous)],
@@ -98,6 +107,7 @@ class Memory:
             samples=samples,
             baselines=Baselines(state["recent"]),
             calibration=Calibration.from_state(nitrogen["knowledge"]),
+            rates=LearnedRates.from_state(state.get("nutrients")),
             batches=BatchForecaster(**nitrogen["batches"]),
             origin=origin,
             settled=settled,

@@ -8,6 +8,7 @@ from typing import Self
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from soft_sensors.nitrogen.calibration import Calibration
+from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import Config
 from twin.config.signals import SIGNALS
 from twin.engine.advice.issuing import REFRESH_S
@@ -87,6 +88,7 @@ class ReactorEngine:
     def reset_learning(self) -> None:
         """Return to the configured constants."""
         self._memory.calibration = Calibration()
+        self._memory.rates = LearnedRates()
 
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""

@@ -14,6 +14,7 @@ from soft_sensors.nitrogen.forecast import Forecast
 from twin.engine.advice import issuing
 from twin.engine.advice.stripping import StrippingChoice, choose, fall_back, risk_curve
 from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.estimates.nutrients import learn_rates
 from twin.engine.estimates.observations import reaction_observations
 from twin.engine.estimates.sizes.operation import operation_of
 from twin.engine.figures.effluent import read_effluent
@@ -82,6 +83,9 @@ class Steps:
         memory.sheet = entries.advice(
             memory.sheet, advice, curve, forecast if self.details else None
         )
+        if nutrients := memory.nutrients(scene):
+            own_min = scene.reactor.stripping.fixed_min
+            memory.sheet = entries.nutrients(memory.sheet, nutrients.readings(0.0, 0.0, own_min))
         return [advice]
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
@@ -94,14 +98,15 @@ class Steps:
         records = self._emit(memory.previous, last=True) if memory.previous else []
         if follows_on and cycle.settle_s is None and cycle.has(*WORK):
             records += self._conclude(cycle, cycle.last_end_s(*WORK))
-        sheet = memory.sheet
+        sheet, scene = memory.sheet, memory.validate(cycle, time_s)
+        if sheet.estimated and memory.reactor.stripping.learn:
+            memory.rates = learn_rates(scene, memory.rates)  # the analyser has caught up by now
         if not sheet.concluded:
-            scene = memory.validate(cycle, time_s)
             totals = measure(scene, memory.samples, gwp=self.gwp, finished=False)
             sheet = sheet.filled(totals.values | {"assumed": listed(scene.batch.assumed)})
             sheet = entries.description(sheet, scene, [])
         elif self.details:
-            sheet = entries.trends(sheet, memory.validate(cycle, time_s))
+            sheet = entries.trends(sheet, scene)
         sheet = entries.ending(sheet, cycle)
         memory.baselines = memory.baselines.after(timing_habits(cycle))
         if follows_on:

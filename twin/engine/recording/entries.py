@@ -1,11 +1,12 @@
 """What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from soft_sensors.nitrogen.ensemble import FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
+from soft_sensors.nutrients.forecast import Nutrients, interval
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.estimates.field import nitrogen_field, revised_field
 from twin.engine.figures.effluent import Effluent
@@ -29,6 +30,15 @@ def advice(
     }
     sheet = sheet.filled(values, risk=curve, what_if=forecast and forecast.state())
     return replace(sheet, advised=True)
+
+
+def nutrients(sheet: Sheet, readings: Nutrients) -> Sheet:
+    """What the probes are expected to read when settling starts."""
+    values: dict[str, Value] = {}
+    for stem, members in zip(("nh4", "no3", "po4"), astuple(readings), strict=True):
+        if members is not None:
+            values |= zip(bounds_of(f"{stem}_forecast", "mg_l"), interval(members), strict=True)
+    return sheet.filled(values)
 
 
 def forecast_deficit(sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forecast) -> Sheet:

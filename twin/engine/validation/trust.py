@@ -15,10 +15,10 @@ _SHARPENING = ("ammonium", "nitrate", "oxygen", "airflow", "flow", "temperature"
 def obstacle(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> str | None:
     """Why there can be no estimate now, if so."""
     for name in ("ammonium", "nitrate"):
-        if cause := _unusable(name, trace, cycle, reactor):
+        if cause := unusable(name, trace, cycle, reactor):
             return cause
-    no_oxygen = _unusable("oxygen", trace, cycle, reactor)
-    if no_oxygen and _unusable("airflow", trace, cycle, reactor):
+    no_oxygen = unusable("oxygen", trace, cycle, reactor)
+    if no_oxygen and unusable("airflow", trace, cycle, reactor):
         return f"{no_oxygen}, and no airflow tells the aeration"
     if not cycle.has("feed") and trace.time_s[-1] - cycle.start_s < SEEN_ENOUGH_MIN * MINUTE_S:
         return "too little of this reaction was seen"
@@ -33,7 +33,8 @@ def doubt(trace: Trace, cycle: Cycle) -> str | None:
     return None if cycle.has("feed") else "the start of this cycle was not seen"
 
 
-def _unusable(name: str, trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> str | None:
+def unusable(name: str, trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> str | None:
+    """Why one signal cannot be used now, if so."""
     label = _in_sentence(SIGNALS[name].label)
     if name not in reactor.signals:
         return f"no {label} signal is mapped"

@@ -1,0 +1,171 @@
+"""Ammonium, nitrate and phosphate at the end of a cycle, for any ending, as an ensemble."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from soft_sensors.compiled import Array
+from soft_sensors.nutrients.endings import DENITRIFIED, play
+from soft_sensors.nutrients.hindcast import PROBE_OF_ROW, WANDER, hindcast
+from soft_sensors.nutrients.learning import LearnedRates
+from soft_sensors.nutrients.model import ANALYSER_RESPONSE_H
+from soft_sensors.nutrients.quantities import LOGARITHMIC, STATES, STEPPED, Row
+from soft_sensors.nutrients.readings import Reaction
+
+MEMBERS = 32
+LONGEST_SPELL_MIN = 24 * 60.0
+# All assumed.
+RECENT_STEPS = 5  # whose DO the coming air is expected to hold
+LEAST_OXYGEN_SD = 0.08
+WANDER_AHEAD_H = 0.5  # members keep their rates, so the wandering to come is given at once
+READING_SD_MG_L = np.array([0.05, 0.1, 0.04])
+
+
+@dataclass(frozen=True, slots=True)
+class Nutrients:
+    """The water's values at one moment, without the probes' lag but on their scale."""
+
+    ammonium_mg_l: Array
+    nitrate_mg_l: Array
+    phosphate_mg_l: Array | None
+
+
+@dataclass(frozen=True, slots=True)
+class Stages:
+    """The water after each of an ending's three spells, as [case, member]."""
+
+    aired: Nutrients
+    rested: Nutrients
+    stripped: Nutrients
+    air_denitrified_mg_l: Array  # the nitrate that the first spell turned to gas
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NutrientForecast:
+    """Every case is played with the same members, so differences between cases are sharp."""
+
+    time_s: float
+    learned_strip_nitrate: bool  # this reactor has itself shown nitrate rising while stripping
+    has_phosphate: bool
+    members: Array  # [row, member]
+    oxygen_mg_l: Array  # by member, while the reaction aerates
+    rested_h: float
+    delay_min: Array  # [nutrient, member]: the age of what a probe shows
+    shown_mg_l: Array  # by nutrient, now
+    reading_error_mg_l: Array  # [nutrient, member]
+
+    @classmethod
+    def of(cls, reaction: Reaction, learned: LearnedRates) -> Self:
+        """From the running reaction and what earlier ones have shown."""
+        known, draws = learned.known, _draws()
+        past = hindcast(reaction, known)
+        covariance = past.covariance[: STEPPED + 1, : STEPPED + 1].copy()
+        rates = np.arange(Row.NITRIFYING, STATES)
+        wander = WANDER.aired[rates] * known.roughness[PROBE_OF_ROW[rates]]
+        covariance[rates, rates] += WANDER_AHEAD_H * wander**2
+        root = np.linalg.cholesky(covariance + 1e-8 * np.eye(STEPPED + 1))
+        members = past.mean[: STEPPED + 1, None] + root @ draws[: STEPPED + 1]
+        members[LOGARITHMIC[: STEPPED + 1]] = np.exp(members[LOGARITHMIC[: STEPPED + 1]])
+        members[:3] = np.maximum(members[:3], 0.0)
+        probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate or reaction.ammonium)
+        delay_min = np.array([p.delay_s + p.hold_s * (0.5 + 0.29 * draws[-2]) for p in probes]) / 60
+        delay_min[::2] += 60 * members[Row.DELAY]
+        return cls(
+            time_s=reaction.time_s,
+            learned_strip_nitrate=learned.strip_nitrate_rises,
+            has_phosphate=reaction.phosphate is not None,
+            members=members[:STEPPED],
+            oxygen_mg_l=_coming_oxygen_mg_l(past.aerated_oxygen_mg_l, known.oxygen_mg_l, draws[-1]),
+            rested_h=past.rested_h,
+            delay_min=np.maximum(delay_min, 0.0),
+            shown_mg_l=np.array([probe.at(reaction.time_s, 0.0) for probe in probes]),
+            reading_error_mg_l=(READING_SD_MG_L * known.roughness[:3])[:, None] * draws[-5:-2],
+        )
+
+    @property
+    def now(self) -> Nutrients:
+        """The water at `time_s`, by member."""
+        ammonium, nitrate, phosphate = self.members[:3]
+        nitrate = np.maximum(nitrate + self.members[Row.NITRATE_ZERO], 0.0)
+        return self._nutrients(np.array([ammonium, nitrate, phosphate]))
+
+    def ahead(self, air_min: ArrayLike, still_min: ArrayLike, strip_min: ArrayLike) -> Stages:
+        """For each case: aerate from now, then stand without air, then strip."""
+        results = self._play(air_min, still_min, strip_min)
+        aired, rested, stripped = (self._nutrients(results[k : k + 3]) for k in (0, 3, 6))
+        return Stages(aired, rested, stripped, results[DENITRIFIED])
+
+    def readings(self, air_min: float, still_min: float, strip_min: float) -> Nutrients:
+        """What the probes will show when settling starts after one ending, by member."""
+        lengths_min = np.array([air_min, still_min, strip_min], dtype=np.float64)
+        total_min, starts_min = lengths_min.sum(), np.cumsum(lengths_min) - lengths_min
+        time_min = np.arange(0.0, total_min + 1)
+        spells_min = np.clip(time_min - starts_min[:, None], 0.0, lengths_min[:, None])
+        water = self._play(*spells_min)[6:DENITRIFIED]  # [nutrient, minute, member]
+        response_min = np.full((3, MEMBERS), 60 * ANALYSER_RESPONSE_H)
+        response_min[1] = 60 * self.members[Row.NITRATE_RESPONSE]
+        surface = self.members[Row.SEEN_AMMONIUM : Row.OXYGEN].copy()
+        surface[1] += self.members[Row.NITRATE_ZERO]
+        # The surface is a weighted mean of what it is now and of the water while that is mixed.
+        sampled_min = total_min - self.delay_min
+        mixed_min = np.append(0.0, np.cumsum(np.diff(spells_min[0] + spells_min[2])))
+        until_min = np.interp(sampled_min, time_min, mixed_min)
+        since_min = np.maximum(until_min[:, None] - mixed_min[:, None], 0.0)
+        kept = np.exp(-since_min / response_min[:, None])
+        midway = (water[:, 1:] + water[:, :-1]) / 2
+        shown = kept[:, 0] * surface + (np.diff(kept, axis=1) * midway).sum(axis=1)
+        sampled_already = np.maximum(-sampled_min, 0.0) / np.maximum(self.delay_min, 1e-9)
+        shown += sampled_already * (self.shown_mg_l[:, None] - shown)
+        return self._nutrients(np.maximum(shown + self.reading_error_mg_l, 0.0))
+
+    def state(self) -> dict[str, Any]:
+        """As plain values and arrays."""
+        return asdict(self)
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The inverse of `state`."""
+        return cls(**state)
+
+    def _play(self, *spells_min: ArrayLike) -> Array:
+        spells = [np.asarray(minutes, dtype=np.float64) for minutes in spells_min]
+        if not spells[0].size or any(each.shape != (spells[0].size,) for each in spells):
+            raise ValueError("each spell needs one length for each case, and at least one case")
+        lengths_min = np.array(spells)
+        if not (lengths_min.min() >= -1e-6 and lengths_min.max() <= LONGEST_SPELL_MIN):
+            raise ValueError(f"a spell lasts from 0 to {LONGEST_SPELL_MIN:g} minutes")
+        hours = np.maximum(lengths_min, 0.0) / 60
+        return play(self.members, self.oxygen_mg_l, self.rested_h, *hours)
+
+    def _nutrients(self, values: Array) -> Nutrients:
+        return Nutrients(values[0], values[1], values[2] if self.has_phosphate else None)
+
+
+def interval(members: Array) -> tuple[float, float, float]:
+    """The median, and the ends of the 90 % interval."""
+    shares = (np.arange(members.size) + 0.5) / members.size
+    median, low, high = np.interp([0.5, 0.05, 0.95], shares, np.sort(members)).tolist()
+    return median, low, high
+
+
+def _coming_oxygen_mg_l(so_far_mg_l: Array, usual_mg_l: float, draws: Array) -> Array:
+    """The latest DO holds on, as surely as it has been steady. At first, the usual one does."""
+    levels = np.log(np.append(np.full(RECENT_STEPS, usual_mg_l), so_far_mg_l))
+    sd = math.hypot(LEAST_OXYGEN_SD, float(levels[RECENT_STEPS - 1 :].std()))
+    return np.asarray(np.exp(levels[-RECENT_STEPS:].mean() + sd * draws))
+
+
+@cache
+def _draws() -> Array:
+    """Standard normal numbers as [unknown, member], as little correlated as so few can be."""
+    generator = np.random.default_rng(0)
+    strata = ndtri((np.arange(MEMBERS) + 0.5) / MEMBERS)
+    sample = np.array([generator.permutation(strata) for _ in range(STEPPED + 6)])
+    left, _, right = np.linalg.svd(sample, full_matrices=False)
+    frame = left[:, :-1] @ right[:-1]  # the last direction is the mean, which is zero
+    return np.asarray(frame / frame.std(axis=1, keepdims=True))

@@ -1,0 +1,158 @@
+"""From a reaction's readings to what is known of its water and its rates now."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+from soft_sensors.nutrients.filtering import AIR, STILL, STRIP, Noise, Steps, assimilate
+from soft_sensors.nutrients.model import TAIL_H
+from soft_sensors.nutrients.quantities import CYCLE_SD, ROWS, STATES, Row
+from soft_sensors.nutrients.readings import Reaction, Readings
+
+# All assumed.
+STEP_S = 180.0
+MIXING_IN_S = 720.0  # after the first air; until then a change is mixing, not conversion
+OVERSHOOT_S, OVERSHOOT_SHARE = 720.0, 0.2  # how the probes then settle down, as at Dinxperlo
+LONGEST_PULSE_S = 720.0  # shorter air only mixes, and counts as part of the time without air
+LONGEST_S = 24 * 3600.0  # older readings are not used
+STILL_EXCHANGE = 0.015  # between the surface and the rest, as a share of that with air
+REFERENCE_C, STORES_PER_DEGREE = 15.0, 0.04
+ERROR_MG_L = np.array([0.04, 0.06, 0.03, 0.2])  # of a reading of the three nutrients and DO
+ERROR_SHARE = np.array([0.012, 0.008, 0.015, 0.15])
+WANDER = Noise(
+    aired=np.array([0.08, 0.15, 0.06, 0.03, 0.05, 0.03, 0.3, 0.15, 0.25, 0.2, 0.1]),
+    still=np.array([0.08, 0.25, 0.12, 0.15, 0.4, 0.15, 0.3, 0.05, 0.15, 0.15, 0.0]),
+    share=np.array([0.02, 0.01, 0.02, 0.0, 0.02, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0]),
+)
+PROBE_OF_ROW = np.array([0, 1, 2, 0, 1, 2, 3, 0, 1, 2, 3])
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Knowledge:
+    """What earlier cycles have shown."""
+
+    mean: Array  # of the constants
+    covariance: Array
+    roughness: Array  # by probe: a factor on its error and on the wandering of what it measures
+    oxygen_mg_l: float  # in a usual reaction
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hindcast:
+    """A normal belief about every `Row`, at the reaction's time."""
+
+    mean: Array
+    covariance: Array
+    samples: Array  # by probe
+    misfit: Array  # their squared surprises in variances, summed
+    rested_h: float  # since air last flowed for more than a pulse
+    aerated_oxygen_mg_l: Array  # by aerated step, stripping apart
+
+
+def hindcast(reaction: Reaction, known: Knowledge) -> Hindcast:
+    """Follow the reaction from the moment when its batch was mixed in."""
+    first_s = reaction.air_spans[0][0] if reaction.air_spans else reaction.time_s
+    from_s = min(max(first_s + MIXING_IN_S, reaction.time_s - LONGEST_S), reaction.time_s)
+    steps = _steps(reaction, from_s, known)
+    oxygen_mg_l = steps.oxygen_mg_l[steps.mode == AIR]
+    level_mg_l = float(oxygen_mg_l.mean()) if oxygen_mg_l.size else known.oxygen_mg_l
+    scale = known.roughness[PROBE_OF_ROW]
+    noise = Noise(*(scale * part for part in WANDER))
+    start = _start(reaction, first_s, level_mg_l, known)
+    mean, covariance, (samples, misfit) = assimilate(*start, steps, noise)
+    resting = steps.mode.size and steps.mode[-1] == STILL
+    return Hindcast(
+        mean=mean,
+        covariance=covariance,
+        samples=samples,
+        misfit=misfit,
+        rested_h=float(steps.rested_h[-1] + steps.hours[-1]) if resting else 0.0,
+        aerated_oxygen_mg_l=oxygen_mg_l,
+    )
+
+
+def _start(
+    reaction: Reaction, first_s: float, oxygen_mg_l: float, known: Knowledge
+) -> tuple[Array, Array]:
+    """The state once mixed. It is linear in the constants, so its covariance is exact."""
+    ratio, warmer_c = reaction.exchange_ratio, reaction.temperature_c - REFERENCE_C
+    surface_mg_l = reaction.nitrate.at(first_s, 5.0)
+    # The columns are the constants, the state's own errors, and a one.
+    rows = np.eye(ROWS, ROWS + 1)
+    one = np.eye(1, ROWS + 1, ROWS)[0]
+    rows[Row.AMMONIUM] += ratio * rows[Row.FED_AMMONIUM]
+    rows[Row.AMMONIUM] += (1 - ratio) * reaction.ammonium.at(first_s, 1.0) * one
+    rows[Row.NITRATE] += surface_mg_l * rows[Row.NITRATE_KEPT] + one - rows[Row.NITRATE_ZERO]
+    rows[Row.PHOSPHATE] += ratio * rows[Row.FED_PHOSPHATE]
+    rows[Row.SEEN_AMMONIUM : Row.OXYGEN] += rows[: Row.SEEN_AMMONIUM]
+    rows[Row.OXYGEN] += oxygen_mg_l * one
+    rows[Row.NITRIFYING] += rows[Row.NITRIFICATION] + warmer_c * rows[Row.WARMTH]
+    # A strong batch fills the stores on which denitrification and uptake run.
+    stores = STORES_PER_DEGREE * warmer_c * one
+    rows[Row.DENITRIFYING] += rows[Row.DENITRIFICATION] + stores
+    rows[Row.DENITRIFYING] += 0.05 * (rows[Row.AMMONIUM] - 6 * one)
+    rows[Row.TAKING_UP] += rows[Row.UPTAKE] + stores + 0.04 * (rows[Row.PHOSPHATE] - 8 * one)
+    rows[Row.STRIP_OXYGEN] += rows[Row.STRIP_LEVEL]
+    rows[Row.STRIP_OXYGEN] += math.log(oxygen_mg_l) * rows[Row.STRIP_FOLLOWS]
+    own_sd = np.zeros(STATES)
+    own_sd[: Row.OXYGEN] = [*np.array([0.5, 0.7, 1.0]) * (1 if reaction.fed else 6), 0.2, 0.2, 0.3]
+    covariance = np.diag(np.append(own_sd, CYCLE_SD) ** 2)
+    covariance[STATES:, STATES:] += known.covariance
+    linear = rows[:, :ROWS]
+    return rows[:, STATES:] @ np.append(known.mean, 1.0), linear @ covariance @ linear.T
+
+
+def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
+    now_s, spans = reaction.time_s, reaction.air_spans
+    aired = [
+        (start_s, end_s)
+        for start_s, end_s in spans
+        if end_s - start_s > LONGEST_PULSE_S or start_s == spans[0][0]
+    ]
+    corners_s = np.clip([from_s, now_s, *np.ravel(spans + reaction.strip_spans)], from_s, now_s)
+    corners_s = np.unique(corners_s)
+    counts = np.append(0, np.cumsum(np.ceil(np.diff(corners_s) / STEP_S)))
+    edges_s = np.interp(np.arange(counts[-1] + 1), counts, corners_s)
+    begin_s, end_s = edges_s[:-1], edges_s[1:]
+    middle_s = (begin_s + end_s) / 2
+    mode = np.where(_within(middle_s, aired), float(AIR), STILL)
+    mode[_within(middle_s, reaction.strip_spans) > 0] = STRIP
+    blowing = (mode != STILL) | (_within(middle_s, spans) > 0)
+    aired_s = np.maximum.accumulate(np.where(mode != STILL, end_s, from_s))
+    quiet_s = middle_s - np.maximum.accumulate(np.where(blowing, end_s, from_s))
+    probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate, reaction.oxygen)
+    read_mg_l, age_h = np.stack([_sampled(probe, edges_s) for probe in probes], axis=1)
+    read_mg_l[3, mode != STRIP] = np.nan  # elsewhere DO is given to the model, not forecast by it
+    error_mg_l = ERROR_MG_L[:, None] + ERROR_SHARE[:, None] * np.abs(read_mg_l)
+    error_mg_l += OVERSHOOT_SHARE * np.exp((from_s - end_s) / OVERSHOOT_S) * np.abs(read_mg_l)
+    oxygen = reaction.oxygen
+    oxygen_mg_l = np.full(middle_s.size, known.oxygen_mg_l)
+    if oxygen.mg_l.size:
+        oxygen_mg_l = np.maximum(np.interp(middle_s, oxygen.time_s, oxygen.mg_l), 0.05)
+    return Steps(
+        hours=(end_s - begin_s) / 3600,
+        mode=mode,
+        rested_h=np.maximum(begin_s - aired_s, 0.0) / 3600,
+        mixed=np.exp(-np.maximum(quiet_s, 0.0) / 3600 / TAIL_H) + STILL_EXCHANGE * ~blowing,
+        oxygen_mg_l=oxygen_mg_l,
+        read_mg_l=np.ascontiguousarray(read_mg_l),
+        age_h=np.ascontiguousarray(age_h),
+        error_mg_l=np.ascontiguousarray(known.roughness[:, None] * error_mg_l),
+    )
+
+
+def _within(time_s: Array, spans: list[tuple[float, float]]) -> Array:
+    return np.asarray(np.searchsorted(np.sort(np.ravel(spans)), time_s) % 2)
+
+
+def _sampled(readings: Readings | None, edges_s: Array) -> Array:
+    """Each step's last sample and its age in hours; NaN if it has none."""
+    found = np.full((2, edges_s.size - 1), np.nan)
+    if readings is not None:
+        counts = readings.time_s.searchsorted(edges_s, "right")
+        has = counts[1:] > counts[:-1]
+        last = counts[1:][has] - 1
+        found[:, has] = readings.mg_l[last], (edges_s[1:][has] - readings.time_s[last]) / 3600
+    return found
