@@ -11,6 +11,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from soft_sensors.kernel_cache import KernelFiles
+
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,10 +40,14 @@ def _compile(function: Function, *, parallel: bool) -> Function:
         cache=True, nogil=True, parallel=parallel, error_model="numpy", fastmath=_VECTOR_MATH
     )
     try:
-        return cast(Function, compiler(function))
+        compiled = compiler(function)
     except RuntimeError:
         # numba tries NUMBA_CACHE_DIR, the install and the user's cache folder. With none of them
         # writable, a private folder at least lets this process run.
         numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="nereda-twin-kernels-")
         atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
-        return cast(Function, compiler(function))
+        compiled = compiler(function)
+    if kept := getattr(compiled, "_cache", None):  # not under NUMBA_DISABLE_JIT
+        source = function.__code__.co_filename
+        kept._cache_file = KernelFiles(kept.cache_path, kept._impl.filename_base, source)
+    return cast(Function, compiled)

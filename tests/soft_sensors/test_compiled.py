@@ -1,8 +1,11 @@
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from tests.conftest import ROOT
 
 PROGRAM = """
 from soft_sensors.compiled import kernel
@@ -26,3 +29,58 @@ def test_kernels_run_where_the_install_cannot_be_written(tmp_path, user_cache, s
     command = [sys.executable, tmp_path / "program.py"]
     printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
     assert [text.strip() for text in printed] == ["4.0 0", second_run]
+
+
+CALLER = """
+import numpy as np
+from soft_sensors.compiled import kernel
+from soft_sensors.callee import fill
+
+@kernel
+def total(count):
+    values = np.zeros(count)
+    fill(values)
+    return values.sum()
+
+print(total(4), len(total.stats.cache_hits))
+"""
+CALLEE = """
+import numba
+from soft_sensors.compiled import kernel, parallel_kernel
+
+@{}
+def fill(values):
+    for at in numba.prange(values.size):
+        values[at] = {}
+"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A copy of the cache's own code, with a kernel that calls one in another file."""
+    (package := tmp_path / "soft_sensors").mkdir()
+    for name in ("__init__.py", "compiled.py", "kernel_cache.py"):
+        shutil.copy(ROOT / "soft_sensors" / name, package)
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def run(decorator, value):
+        (package / "callee.py").write_text(CALLEE.format(decorator, value))
+        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        command = [sys.executable, "-B", tmp_path / "caller.py"]
+        return subprocess.check_output(command, env=environment, text=True).strip()
+
+    return run
+
+
+def test_a_change_in_another_file_or_a_file_cut_short_is_compiled_again(project, tmp_path):
+    assert project("kernel", 1) == "4.0 0"
+    assert project("kernel", 2) == "8.0 0"
+    (kept,) = (tmp_path / "__pycache__").iterdir()
+    kept.write_bytes(kept.read_bytes()[:1000])
+    assert project("kernel", 2) == "8.0 0"
+
+
+def test_a_caller_compiled_against_a_cached_parallel_kernel_does_not_crash(project, tmp_path):
+    project("parallel_kernel", 1)
+    shutil.rmtree(tmp_path / "__pycache__")  # as if Ctrl-C came between the two
+    assert [project("parallel_kernel", 1) for _ in range(2)] == ["4.0 0", "4.0 1"]
