@@ -15,6 +15,7 @@ from soft_sensors.compiled import Array
 
 REACH_SD = 3.0  # no estimate leaves its prior by more than this
 OUTLIER_SD = 2.5  # a larger surprise counts as this large
+LEARNED_SHARE = 0.2  # assumed: of the prior variance; with this much gone, a constant is learned
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,6 +37,16 @@ class Belief:
         renewed = np.diag((1 - kept**2) * self.prior_sd**2)
         covariance = np.outer(kept, kept) * self.covariance + renewed
         return replace(self, mean=kept * self.mean, covariance=covariance)
+
+    def rebased(self, moves: Array) -> Self:
+        """With priors that have moved. What is learned keeps its value; the rest follows them.
+
+        Bayes' rule would count a learned value twice once it is copied into the configuration.
+        """
+        explained = 1 - np.diag(self.covariance) / self.prior_sd**2
+        kept = np.clip(explained / LEARNED_SHARE, 0.0, 1.0) * (self.mean - moves)
+        reach = REACH_SD * self.prior_sd
+        return replace(self, mean=np.where(moves == 0, self.mean, np.clip(kept, -reach, reach)))
 
     def sample(self, draws: Array, cycle_sd: Array) -> Array:
         """Members as [constant, member], with what varies from one cycle to the next added.

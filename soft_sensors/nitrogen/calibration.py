@@ -5,7 +5,7 @@ A new kind of observation is one more class with a `kind` and an `update`.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol, Self
 
@@ -56,6 +56,11 @@ class Calibration:
     def aged(self) -> Self:
         """One cycle later."""
         return replace(self, belief=self.belief.aged(MEMORY_CYCLES))
+
+    def rebased(self, moves: Mapping[Constant, float]) -> Self:
+        """After the configured values of these constants have moved by so much."""
+        by_constant = np.array([moves.get(constant, 0.0) for constant in Constant])
+        return replace(self, belief=self.belief.rebased(by_constant))
 
     def lag_min(self, configured_min: float) -> float:
         """How far the ammonium analyser trails the reactor."""

@@ -76,6 +76,7 @@ class ReactorConfig(Settings):
     """One reactor."""
 
     name: Name
+    former_name: Name | None = None  # the service moves that name's history to this one
     volume_m3: float = Field(gt=0, le=1e6)
     depth_m: float = Field(ge=1, le=15)
     max_gap_min: float = Field(15.0, ge=1, le=1440)

@@ -53,4 +53,10 @@ class Config(Settings):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"two reactors are named {name!r}; give each its own name")
+        former = [reactor.former_name for reactor in self.reactors if reactor.former_name]
+        for name in former:
+            if name in names or former.count(name) > 1:
+                raise ValueError(
+                    f"former_name {name!r} is still in use; rename one reactor at a time"
+                )
         return self

@@ -41,6 +41,17 @@ class Memory:
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
 
+    def afresh(self) -> Self:
+        """A memory that has learned nothing. It goes on with the running cycle and its record."""
+        return type(self)(
+            reactor=self.reactor,
+            sludge=SludgeTracker(self.reactor),
+            samples=self.samples,
+            sheet=self.sheet,
+            previous=self.previous,
+            latest=self.latest,
+        )
+
     def needed_from_s(self, cycle: Cycle) -> float:
         """The earliest time whose samples this cycle uses."""
         return self.origin.time_s if self.origin else cycle.start_s

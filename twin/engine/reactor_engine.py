@@ -1,20 +1,21 @@
 """The engine of one reactor: samples and ticks in, records out. It has no clock and no I/O."""
 
+import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
-from soft_sensors.nitrogen.calibration import Calibration
-from soft_sensors.nutrients.learning import LearnedRates
-from twin.config import Config
-from twin.config.signals import SIGNALS
+from twin.config import Config, ReactorConfig
 from twin.engine.advice.issuing import REFRESH_S
+from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
+from twin.engine.reconfiguring import adapted, basis_of
 from twin.engine.signals.intake import Intake
 from twin.engine.sludge import SludgeTracker
 from twin.engine.snapshot import take_snapshot
@@ -24,23 +25,43 @@ from twin.packing import pack, unpack
 from twin.records import Record
 from twin.views import Snapshot
 
+log = logging.getLogger(__name__)
+
 CHECKPOINT_FORMAT = 2  # a key that format 1 lacks gets its default where the part is restored
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
+MODEL_FAILED = "the twin's model failed"
+
+
+class Failure(NamedTuple):
+    """An exception in a model, and the start of the cycle in which it happened."""
+
+    message: str
+    cycle_start_s: float
 
 
 class ReactorEngine:
     """The same samples give the same records, in whatever chunks and with whatever ticks.
 
     With `live=False` there is no provisional advice, and each cycle is given once, in its last
-    form. With `details=False` records carry nothing to draw.
+    form. With `details=False` records carry nothing to draw. With `tolerant=True` an exception in
+    a model is logged and costs only the step in which it happened.
     """
 
     def __init__(
-        self, config: Config, reactor: str, *, live: bool = True, details: bool = True
+        self,
+        config: Config,
+        reactor: str,
+        *,
+        live: bool = True,
+        details: bool = True,
+        tolerant: bool = False,
     ) -> None:
         settings = config.reactor(reactor)
         self.tags = frozenset(mapped.tag for mapped in settings.tags)
-        self._live = live
+        self.failure: Failure | None = None  # the latest
+        self.notice: str | None = None  # what an edited configuration has cost
+        self._live, self._tolerant = live, tolerant
+        self._lab: Sequence[LabResult] = ()
         self._silence_s = 60 * max(settings.max_gap_min, SHORTEST_SILENCE_MIN)
         self._intake = Intake(settings)
         self._phases = PhaseReader()
@@ -49,6 +70,11 @@ class ReactorEngine:
         gwp = config.plant.n2o_gwp
         self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
         self._refreshed_s = -math.inf
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether any cycle has left something in its memory."""
+        return bool(self._memory.baselines.series)
 
     def push(self, block: SampleBlock) -> None:
         """Take samples in any order. Those at or before the last `advance` are late and unused."""
@@ -60,8 +86,8 @@ class ReactorEngine:
             return []
         series = self._intake.release(time_s)
         samples, tracker, records = self._memory.samples, self._tracker, list[Record]()
-        for name in series.keys() & SIGNALS.keys():
-            samples.extend(name, series[name])
+        for name, released in series.items():
+            samples.extend(name, released)
         for reading_s, phase in self._phases.read(
             self._memory.reactor, series, time_s, self._silence_s
         ):
@@ -83,12 +109,24 @@ class ReactorEngine:
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All of this reactor's lab results, as they now stand."""
+        self._lab = results
         self._memory.sludge.set_lab(results)
 
     def reset_learning(self) -> None:
-        """Return to the configured constants."""
-        self._memory.calibration = Calibration()
-        self._memory.rates = LearnedRates()
+        """Forget all that was learned, as on a first start. The running cycle goes on."""
+        self._use(self._memory.afresh())
+        self.set_lab(self._lab)
+
+    def set_back(self) -> None:
+        """Start again at any time, also an earlier one, and keep what was learned."""
+        memory = self._memory
+        self._intake, self._phases = Intake(memory.reactor), PhaseReader()
+        self._refreshed_s = -math.inf
+        # The sizes are a history, which cannot be continued before its own end.
+        fresh = Memory(reactor=memory.reactor, sludge=SludgeTracker(memory.reactor))
+        self._use(replace(memory, samples=fresh.samples, sludge=fresh.sludge, latest={}))
+        self.abandon_cycle()
+        self.set_lab(self._lab)
 
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""
@@ -105,6 +143,7 @@ class ReactorEngine:
         return pack(
             {
                 "format": CHECKPOINT_FORMAT,
+                "basis": basis_of(self._memory.reactor, self._memory.baselines),
                 "intake": self._intake.state(),
                 "phases": asdict(self._phases),
                 "tracker": self._tracker.state(),
@@ -122,21 +161,53 @@ class ReactorEngine:
         *,
         live: bool = True,
         details: bool = True,
+        tolerant: bool = False,
+        earlier: ReactorConfig | None = None,
     ) -> Self:
-        """Continue from a checkpoint, under the configuration as it is now."""
+        """Continue from a checkpoint, under the configuration as it is now.
+
+        A checkpoint of format 1 does not hold its settings; `earlier` gives them, if known.
+        """
         state = unpack(checkpoint)
         if state["format"] > CHECKPOINT_FORMAT:
             raise InputError(
                 f"the checkpoint of {reactor} was written by a later nereda-twin; upgrade this one"
             )
-        engine = cls(config, reactor, live=live, details=details)
+        engine = cls(config, reactor, live=live, details=details, tolerant=tolerant)
         engine._intake.load(state["intake"])
         engine._phases = PhaseReader.restore(state["phases"])
         engine._tracker.load(state["tracker"])
-        engine._memory = Memory.restore(config.reactor(reactor), state)
-        engine._steps = replace(engine._steps, memory=engine._memory)
+        memory = Memory.restore(config.reactor(reactor), state)
+        basis = state.get("basis") or basis_of(earlier or memory.reactor, memory.baselines)
+        memory, engine.notice = adapted(memory, basis)
+        engine._use(memory)
         engine._refreshed_s = state["refreshed_s"]
         return engine
+
+    def _use(self, memory: Memory) -> None:
+        self._memory, self._steps = memory, replace(self._steps, memory=memory)
+
+    def _take(
+        self, step: Callable[[Cycle, float], list[Record]], cycle: Cycle, time_s: float
+    ) -> list[Record]:
+        """One step of the cycle."""
+        try:
+            return step(cycle, time_s)
+        except Exception as error:
+            if not self._tolerant:
+                raise
+            log.exception("%s: the model failed", self._memory.reactor.name)
+            self.failure = Failure(f"{type(error).__name__}: {error}", cycle.start_s)
+        cycle.note("The twin's model failed in this cycle, so some figures are missing.")
+        steps = self._steps
+        if step == steps.ended:
+            steps.lose_thread()
+        elif step in (steps.reacting, steps.stripping):
+            self._memory.latest.pop("stripping", None)
+            with suppress(Exception):  # validation itself may be what fails
+                scene = self._memory.validate(cycle, time_s)
+                return steps.giving_up(scene, MODEL_FAILED, final=step == steps.stripping)
+        return []
 
     def _handle(self, events: Iterator[Event]) -> list[Record]:
         steps = self._steps
@@ -146,7 +217,7 @@ class ReactorEngine:
             "settling": steps.settling,
             "ended": steps.ended,
         }
-        return [record for e in events for record in moments[e.kind](e.cycle, e.time_s)]
+        return [record for e in events for record in self._take(moments[e.kind], e.cycle, e.time_s)]
 
     def _keep_time(self, until_s: float) -> list[Record]:
         """Do what falls due without any change of phase."""
@@ -154,13 +225,14 @@ class ReactorEngine:
         while tracker.cycle and min(self._next_refresh_s(), tracker.deadline_s()) <= until_s:
             if (refresh_s := self._next_refresh_s()) < tracker.deadline_s():
                 self._refreshed_s = refresh_s
-                records += self._steps.reacting(tracker.cycle, refresh_s)
+                step = self._steps.reacting if tracker.phase == "react" else self._steps.watching
+                records += self._take(step, tracker.cycle, refresh_s)
             else:
                 records += self._handle(tracker.expire())
         return records
 
     def _next_refresh_s(self) -> float:
         tracker = self._tracker
-        if not self._live or tracker.phase != "react" or tracker.since_s is None:
+        if not self._live or tracker.since_s is None:
             return math.inf
         return (max(tracker.since_s, self._refreshed_s) // REFRESH_S + 1) * REFRESH_S

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from soft_sensors.nitrogen.frames import Frames
-from twin.config.signals import SIGNALS
+from twin.config.signals import PHASE, SIGNALS
 from twin.engine.advice.stripping import risk_curve
 from twin.engine.cycles.tracker import CycleTracker
 from twin.engine.estimates.field import nitrogen_field
@@ -17,6 +17,7 @@ from twin.engine.memory import Memory
 from twin.engine.recording.learned import learned_values
 from twin.engine.signals.intake import Intake
 from twin.engine.validation.checks import is_stale
+from twin.engine.validation.faults import Fault
 from twin.engine.validation.trace import Trace
 from twin.records import Advice
 from twin.views import Condition, SignalView, Snapshot, Trends
@@ -37,7 +38,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     snapshot = Snapshot(
         reactor=reactor.name,
         time_s=now_s if math.isfinite(now_s) else None,
-        phase=tracker.phase or "unknown",
+        phase="unknown" if _phase_is_lost(scene) else tracker.phase or "unknown",
         phase_since_s=tracker.since_s,
         cycle_start_s=cycle.start_s if cycle else None,
         phases=cycle.spans_until(now_s) if cycle else [],
@@ -106,6 +107,11 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
         )
 
 
+def _phase_is_lost(scene: Scene | None) -> bool:
+    blindness = scene.trace.blindness if scene else None
+    return blindness is not None and blindness.signal == PHASE and blindness.kind != "overdue"
+
+
 def _no_trends() -> Trends:
     return Trends(time_s=np.empty(0), values={}, flagged={})
 
@@ -167,6 +173,8 @@ def _phase_conditions(tracker: CycleTracker, intake: Intake) -> list[Condition]:
         codes = ", ".join(code.removesuffix(".0") for code in intake.unknown_codes)
         message = f"The phase has a code that is not configured ({codes})."
         action = "Add the code under [reactors.phases]."
+    elif tracker.cycle is None and tracker.phase not in (None, "idle"):  # for over a day
+        return [Fault(PHASE, "overdue").condition()]
     else:
         return []
     return [

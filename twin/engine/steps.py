@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from soft_sensors.nitrogen.calibration import EffluentVerdict
 from soft_sensors.nitrogen.ensemble import FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
+from twin.config.signals import PHASE
 from twin.engine.advice import issuing
 from twin.engine.advice.stripping import StrippingChoice, choose, fall_back, risk_curve
 from twin.engine.cycles.cycle import WORK, Cycle
@@ -50,7 +51,7 @@ class Steps:
         sheet, memory.previous = memory.previous, None
         if sheet is None:
             return []
-        if sheet.estimated and memory.origin:
+        if sheet.estimated and memory.origin and not scene.trace.blindness:
             past = memory.hindcast(scene, cycle.last_end_s("feed"))
             if (deficit_mg_l := past.feed_deficit_mg_l) is not None:
                 if math.isfinite(effluent.late_fnu) and memory.reactor.stripping.learn:
@@ -71,6 +72,22 @@ class Steps:
         choice = choice or issuing.if_now(self._advise(scene)[0])
         memory.latest["stripping"] = issuing.issue(scene, choice, memory.baselines, final=False)
         return [memory.latest["stripping"]]
+
+    def watching(self, cycle: Cycle, time_s: float) -> list[Record]:
+        """No advice is due, unless the reactor is not doing what its phase says."""
+        scene = self.memory.validate(cycle, time_s)
+        unseen = scene.trace.blindness and scene.trace.blindness.signal == PHASE
+        return self.giving_up(scene, scene.obstacle() or "", final=False) if unseen else []
+
+    def giving_up(self, scene: Scene, cause: str, *, final: bool) -> list[Record]:
+        """The plant's own setting takes the place of whatever advice stands."""
+        memory, choice = self.memory, fall_back(scene.reactor.stripping, cause)
+        advice = issuing.issue(scene, choice, memory.baselines, final=final)
+        memory.latest["stripping"] = advice
+        if final:
+            memory.latest["final"] = advice
+            memory.sheet = entries.advice(memory.sheet, advice, None, None)
+        return [advice]
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
         """Stripping starts, and the advice is final."""

@@ -65,9 +65,11 @@ def run_segment(segment: Segment) -> SegmentResult:
     """Pure: the same segment gives the same outcome anywhere."""
     (reactor,) = segment.config.reactors
     if segment.checkpoint is None:
-        engine = ReactorEngine(segment.config, reactor.name, live=False)
+        engine = ReactorEngine(segment.config, reactor.name, live=False, tolerant=True)
     else:
-        engine = ReactorEngine.restore(segment.config, reactor.name, segment.checkpoint, live=False)
+        engine = ReactorEngine.restore(
+            segment.config, reactor.name, segment.checkpoint, live=False, tolerant=True
+        )
     engine.set_lab(segment.lab)
     engine.push(segment.block)
     outcome = SegmentResult()

@@ -10,8 +10,8 @@ from twin.engine.figures.batch import Batch, read_batch
 from twin.engine.signals.held import HeldSamples
 from twin.engine.validation import trust
 from twin.engine.validation.checks import build_trace
+from twin.engine.validation.phase import judge_phase
 from twin.engine.validation.trace import Trace
-from twin.engine.validation.zeros import ZERO_SHIFTS
 from twin.views import PhaseSpan
 
 
@@ -52,9 +52,10 @@ def validate(
         _with_stripping(cycle, time_s, reactor),
         start_s=from_s,
         end_s=time_s,
-        zeros={name: baselines.last(f"zero:{name}", 60) for name in ZERO_SHIFTS},
+        earlier=baselines.last,
         lag_min=lag_min,
     )
+    judge_phase(trace, samples, cycle, reactor, baselines.last, lag_min)
     batch = read_batch(trace, cycle, reactor, baselines)
     return Scene(
         reactor=reactor, time_s=time_s, cycle=cycle, trace=trace, batch=batch, lag_min=lag_min

@@ -28,6 +28,7 @@ MEMORY_CYCLES = 120
 LASTING_CYCLES = 2
 ROBUST_DEVIATIONS = 3.0
 SLOT_S = 6 * 3600.0
+REVISABLE_CYCLES = 16  # more than a day of them
 
 
 @dataclass(slots=True)
@@ -37,15 +38,44 @@ class SisterWatch:
     latest: dict[str, dict[str, Any]] = field(default_factory=dict)  # by reactor
     # By reactor, sister and signal: when, and by how much they differed.
     gaps: dict[str, list[list[float]]] = field(default_factory=dict)
-    drifting: dict[str, list[list[Any]]] = field(default_factory=dict)  # by reactor: start, signals
+    # By reactor: each cycle's start, its drifting signals, and when it settled.
+    drifting: dict[str, list[list[Any]]] = field(default_factory=dict)
+    earlier: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # before `latest`
+
+    def rewind(self, reactor: str, time_s: float) -> None:
+        """Take back this reactor's cycles that settled after that time, to review them again."""
+        verdicts = self.drifting.get(reactor, [])
+        first_s = min((v[0] for v in verdicts if len(v) > 2 and v[2] > time_s), default=math.inf)
+        verdicts[:] = [verdict for verdict in verdicts if verdict[0] < first_s]
+        for key, gaps in self.gaps.items():
+            if key.partition("\n")[0] == reactor:
+                gaps[:] = [gap for gap in gaps if gap[0] < first_s]
+        self._keep(reactor, [seen for seen in self._seen(reactor) if seen["time_s"] <= time_s])
+
+    def forget(self, reactor: str) -> None:
+        """Forget how this reactor used to differ from its sisters."""
+        self.gaps = {k: gaps for k, gaps in self.gaps.items() if reactor not in k.split("\n")[:2]}
+        self.drifting.pop(reactor, None)
+        self._keep(reactor, [])
+
+    def rename(self, old: str, new: str) -> None:
+        """Go on under a new name."""
+        self.forget(new)
+        self._keep(new, self._seen(old))
+        self.drifting[new] = self.drifting.get(old, [])
+        for key, gaps in list(self.gaps.items()):
+            *pair, signal = key.split("\n")
+            self.gaps["\n".join([*(new if name == old else name for name in pair), signal])] = gaps
+        self.forget(old)
 
     def review(self, record: CycleRecord) -> CycleRecord:
         """The record, with any drift added to its faults. A revision keeps the first verdict."""
         verdicts = self.drifting.setdefault(record.reactor, [])
-        signals = next((found for start_s, found in verdicts if start_s == record.start_s), None)
+        signals = next((v[1] for v in verdicts if v[0] == record.start_s), None)
         if signals is None:
             signals = self._judge(record)
-            verdicts[:] = [*verdicts[-2:], [record.start_s, signals]]
+            verdict = [record.start_s, signals, settled_s(record)]
+            verdicts[:] = [*verdicts[-REVISABLE_CYCLES:], verdict]
         if not signals:
             return record
         faults = {*parse_faults(record.values["faults"]), *(Fault(s, "drift") for s in signals)}
@@ -67,16 +97,29 @@ class SisterWatch:
             if values[column] is not None and signal not in faulty and values["weather"] == "dry"
         }
         drifting = [signal for signal in own if self._departs(record, signal, own[signal])]
-        self.latest[record.reactor] = {
-            "time_s": settled_s(record),
-            **{signal: value for signal, value in own.items() if signal not in drifting},
-        }
+        sound = {signal: value for signal, value in own.items() if signal not in drifting}
+        seen = {"time_s": settled_s(record), **sound}
+        self._keep(record.reactor, [*self._seen(record.reactor)[-REVISABLE_CYCLES:], seen])
         return drifting
 
+    def _seen(self, reactor: str) -> list[dict[str, Any]]:
+        """What the reactor's recent cycles ended at, oldest first."""
+        latest = [self.latest[reactor]] if reactor in self.latest else []
+        return [*self.earlier.get(reactor, []), *latest]
+
+    def _keep(self, reactor: str, seen: list[dict[str, Any]]) -> None:
+        self.earlier[reactor] = seen[:-1]
+        self.latest.pop(reactor, None)
+        if seen:
+            self.latest[reactor] = seen[-1]
+
     def _departs(self, record: CycleRecord, signal: str, value: float) -> bool:
-        directions = []
-        for sister, seen in self.latest.items():
-            near = settled_s(record) - seen["time_s"] < NEAR_S
+        directions, time_s = [], settled_s(record)
+        for sister in self.latest:
+            # A cycle that arrives late meets its sisters as they were at its own time.
+            before = [seen for seen in self._seen(sister) if seen["time_s"] <= time_s]
+            seen = before[-1] if before else {}
+            near = time_s - seen.get("time_s", -math.inf) < NEAR_S
             if sister != record.reactor and signal in seen and near:
                 gaps = self.gaps.setdefault(f"{record.reactor}\n{sister}\n{signal}", [])
                 gaps[:] = [*gaps[1 - MEMORY_CYCLES :], [record.start_s, value - seen[signal]]]

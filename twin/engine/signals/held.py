@@ -4,6 +4,7 @@ Only the last sample of each `BIN_S` is kept, and values are only read at the en
 reader sees therefore depends neither on later samples nor on how they arrived in chunks.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from soft_sensors.compiled import Array, kernel
 from twin.engine.signals.intake import Series
 
 BIN_S = 10.0
+NEAR_ZERO = 0.1
+LONGEST_HOLD_S = 1200.0  # assumed: of an analyser, between two of its samples
 _NOTHING: Series = (np.empty(0), np.empty(0))
 
 
@@ -29,10 +32,24 @@ class HeldSamples:
         self._series[name] = time_s[last_of_bin], values[last_of_bin]
 
     def forget_before(self, time_s: float) -> None:
-        """Drop older samples, except the one that still holds at `time_s`."""
+        """Drop older samples, except the one that holds at `time_s` and its fall to zero."""
         for name, (times_s, values) in self._series.items():
             if (keep := int(np.searchsorted(times_s, time_s - BIN_S)) - 1) > 0:
-                self._series[name] = times_s[keep:], values[keep:]
+                kept = np.arange(times_s.size) >= keep
+                if not values[keep] > NEAR_ZERO:
+                    kept[_last_fall(times_s[: keep + 1], values[: keep + 1])] = True
+                self._series[name] = times_s[kept], values[kept]
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Drop all samples of these signals."""
+        for name in names:
+            self._series.pop(name, None)
+
+    def series(self, name: str, until_s: float) -> Series:
+        """The samples up to the end of a bin."""
+        times_s, values = self._series.get(name, _NOTHING)
+        count = np.searchsorted(times_s, until_s, side="right")
+        return times_s[:count], values[:count]
 
     def held(self, name: str, time_s: Array) -> tuple[Array, Array]:
         """What holds at each of these rising times, and its age; NaN before any sample."""
@@ -57,6 +74,16 @@ class HeldSamples:
     def load(self, state: dict[str, Any]) -> None:
         """Continue from `state`."""
         self._series = {name: (time_s, values) for name, (time_s, values) in state.items()}
+
+
+def _last_fall(times_s: Array, values: Array) -> list[int]:
+    """The last samples above zero, and the first one that is not."""
+    if not (above := np.flatnonzero(values > NEAR_ZERO)).size:
+        return []
+    last = int(above[-1])
+    first = int(np.searchsorted(times_s, times_s[last] - LONGEST_HOLD_S))
+    fallen = last + 1 + np.flatnonzero(np.isfinite(values[last + 1 :]))[:1]
+    return [*range(first, last + 1), *fallen.tolist()]
 
 
 @kernel

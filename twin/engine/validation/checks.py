@@ -14,10 +14,12 @@ from soft_sensors.spikes import spike_sizes
 from twin.config.reactor import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine.signals.held import BIN_S, HeldSamples
-from twin.engine.validation.aeration import find_air_spans
+from twin.engine.validation.aeration import MIN_AIR_M_H, find_air_spans
+from twin.engine.validation.dropouts import dropped_out, fastest_falls
 from twin.engine.validation.faults import Fault
-from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged, runs
-from twin.engine.validation.zeros import zero_has_shifted
+from twin.engine.validation.meters import RESTING_LEVELS, unmetered_air, unusually_still
+from twin.engine.validation.trace import MINUTE_S, Earlier, Mask, Trace, bridged, runs
+from twin.engine.validation.zeros import ZERO_SHIFTS, zero_has_shifted
 from twin.views import PhaseSpan
 
 SETTINGS = ("maintenance", "selection_pressure")  # sent on change only, so never stale
@@ -50,6 +52,8 @@ FLAT_LINES = {"ammonium": (45, 0.5), "nitrate": (45, 0.5), "n2o_offgas": (90, 1.
 OXIC_MG_L, NITRIFIED_MG_L = 1.5, 3.0  # with such DO, such a fall of ammonium leaves some nitrate
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
+FLAT_AIRFLOW_MIN = 45
+ZERO_CYCLES = 60
 BALANCE_MARGIN_MG_L = 2.5
 
 
@@ -60,10 +64,10 @@ def build_trace(
     *,
     start_s: float,
     end_s: float,
-    zeros: dict[str, list[float]],
+    earlier: Earlier,
     lag_min: float,
 ) -> Trace:
-    """Validated signals from `start_s` to `end_s`. `zeros` are earlier cycles' `zero_level`s."""
+    """Validated signals from `start_s` to `end_s`."""
     last_s = math.floor(end_s / BIN_S) * BIN_S
     first_s = min(math.floor(start_s / MINUTE_S) * MINUTE_S, last_s)
     time_s = np.append(np.arange(first_s, last_s, MINUTE_S), last_s)
@@ -73,15 +77,23 @@ def build_trace(
         if name in SIGNALS:
             judge.read(name, *samples.held(name, time_s), reactor)
     judge.maintenance()
+    for name, fall in fastest_falls(reactor).items():
+        judge.dropout(name, dropped_out(samples.series(name, last_s), time_s, *fall))
     judge.spikes()
     # A historian that stores changes only may rightly be silent for up to `max_gap_min`.
     patience_min = reactor.max_gap_min / 2
     working = trace.during("react", "strip")
     judge.flat("oxygen", working, max(FLAT_OXYGEN_MIN, patience_min), -math.inf)
     judge.flat("turbidity", trace.during("feed"), max(FLAT_TURBIDITY_MIN, patience_min), -math.inf)
+    for name in RESTING_LEVELS.keys() & trace.raw.keys():
+        judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
+    if "airflow" in trace.raw:
+        least_nm3_h = MIN_AIR_M_H * reactor.area_m2
+        judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
+        judge.frozen("airflow", unmetered_air(trace, least_nm3_h, lag_min))
     trace.air_spans = find_air_spans(trace, area_m2=reactor.area_m2, lag_min=lag_min)
-    for name, earlier in zeros.items():
-        judge.zero(name, earlier)
+    for name in ZERO_SHIFTS:
+        judge.zero(name, earlier(f"zero:{name}")[-ZERO_CYCLES:])
     aerated = trace.within(trace.air_spans)
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
@@ -137,6 +149,15 @@ class _Judge:
             for name in PROBES:
                 if name in self._trace.clean:
                     self._flag(name, "maintenance", flagged)
+
+    def dropout(self, name: str, lost: Mask) -> None:
+        lost = lost & np.isfinite(self._trace[name])
+        self._flag(name, "dropout", lost)
+        if lost[-1] and name in ("ammonium", "nitrate"):
+            self._trace.blindness = Fault(name, "dropout")
+
+    def frozen(self, name: str, where: Mask) -> None:
+        self._flag(name, "flat", where & np.isfinite(self._trace[name]))
 
     def spikes(self) -> None:
         for name, (window, amount, share) in SPIKES.items():

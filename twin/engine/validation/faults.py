@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from twin.config.signals import SIGNALS
+from twin.config.signals import PHASE, SIGNALS
 from twin.views import Condition
 
 # By kind: what was seen, and what to do.
@@ -19,17 +19,31 @@ _WORDS = {
         "disagrees with the nitrogen balance: more nitrate formed than ammonium was removed",
         "Compare the ammonium and nitrate readings with a grab sample.",
     ),
+    "dropout": (
+        "dropped to zero faster than the process can",
+        "Check the instrument's power and its connection.",
+    ),
+    "overdue": (
+        "has not changed for much longer than is usual for this reactor",
+        "Check that the reactor runs, and that its phase tag follows it.",
+    ),
+    "contradicted": (
+        "does not agree with what the probes show",
+        "Check that the phase tag follows this reactor, and check [reactors.phases].",
+    ),
     "zero": ("no longer returns to its usual zero", "Clean it and check its zero point."),
     "drift": ("has drifted away from the other reactors", "Compare it with a grab sample."),
 }
 _ESSENTIAL = "While it cannot be used, the advice is the plant's fixed stripping time."
 _WIDER = "An assumed value takes its place, and the advice is more cautious."
 _EFFECTS = {
+    PHASE: _ESSENTIAL,
     "ammonium": _ESSENTIAL,
     "nitrate": _ESSENTIAL,
     "oxygen": "Airflow takes its place; without that, the advice is the fixed stripping time.",
     "airflow": _WIDER,
     "flow": _WIDER,
+    "buffer": _WIDER,
     "temperature": _WIDER,
     "turbidity": "Nothing is learned about degassing from this feed.",
     "n2o_offgas": "The N₂O emission may be incomplete.",
@@ -50,7 +64,8 @@ class Fault:
     @property
     def clause(self) -> str:
         """What was seen, to be put into a sentence."""
-        return f"{SIGNALS[self.signal].label} {_WORDS[self.kind][0]}"
+        label = "The phase" if self.signal == PHASE else SIGNALS[self.signal].label
+        return f"{label} {_WORDS[self.kind][0]}"
 
     @property
     def still_used(self) -> bool:
@@ -65,7 +80,7 @@ class Fault:
             effect = "The spikes are left out."
         else:
             effect = _EFFECTS.get(self.signal, "Stripping advice goes on without it.")
-        essential = self.signal in ("ammonium", "nitrate", "oxygen")
+        essential = self.signal in (PHASE, "ammonium", "nitrate", "oxygen")
         urgent = essential and self.kind not in ("spike", "maintenance")
         return Condition(
             key=f"sensor:{self.signal}",

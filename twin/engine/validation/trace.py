@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ from twin.engine.validation.faults import Fault
 from twin.views import PhaseSpan, Trends
 
 Mask = NDArray[np.bool_]
+Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
 MINUTE_S = 60.0
 
 
@@ -26,6 +27,7 @@ class Trace:
     clean: dict[str, Array]  # also NaN where validation distrusts the value
     air_spans: list[tuple[float, float]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
 
     def __getitem__(self, name: str) -> Array:
         """A validated signal; all NaN if it is not mapped."""

@@ -1,7 +1,7 @@
 """Whether the signals of a reaction carry an estimate: fully, with a doubt, or not at all."""
 
 from twin.config.reactor import ReactorConfig
-from twin.config.signals import SIGNALS
+from twin.config.signals import PHASE, SIGNALS
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.validation.trace import MINUTE_S, Trace
 
@@ -9,11 +9,13 @@ from twin.engine.validation.trace import MINUTE_S, Trace
 LEAST_COVERAGE = 0.5
 LATEST_MIN = 15
 SEEN_ENOUGH_MIN = 30
-_SHARPENING = ("ammonium", "nitrate", "oxygen", "airflow", "flow", "temperature")
+_SHARPENING = (PHASE, "ammonium", "nitrate", "oxygen", "airflow", "flow", "temperature", "buffer")
 
 
 def obstacle(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> str | None:
     """Why there can be no estimate now, if so."""
+    if trace.blindness:
+        return _in_sentence(trace.blindness.clause)
     for name in ("ammonium", "nitrate"):
         if cause := unusable(name, trace, cycle, reactor):
             return cause

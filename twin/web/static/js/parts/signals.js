@@ -1,6 +1,7 @@
 import { app, isCutOff, now } from "../app.js";
 import { h } from "../dom.js";
 import { count, decimalsFor, duration, interval, reading, unitText, words } from "../format.js";
+import { alarmsOf } from "./alarm.js";
 import { gauge } from "./gauge.js";
 import { tag } from "./layout.js";
 
@@ -14,6 +15,9 @@ export function dataHealth(reactor) {
   const signals = Object.entries(reactor.signals);
   const troubled = signals.filter(([, signal]) => signal.state !== "ok");
   if (!signals.length) return h("span", "No data yet");
+  // An alarm outlasts its fault for a while, and the phase is not among the signals.
+  const alarms = alarmsOf(reactor.name).filter(({ kind }) => kind === "sensor" || kind === "data");
+  if (!troubled.length && alarms.length) return tag(count(alarms.length, "signal alarm"), "lost");
   if (!troubled.length) return h("span", `${count(signals.length, "signal")} good`);
   const [name, { state }] = troubled[0];
   const one = `${signalLabel(name)}: ${TROUBLES[state].toLowerCase()}`;

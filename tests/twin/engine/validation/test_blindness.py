@@ -1,0 +1,151 @@
+"""A reactor that cannot be seen gets the plant's own setting, and an alarm."""
+
+from itertools import pairwise
+
+import pytest
+
+from connectors.samples import Quality, Sample, SampleBlock
+from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed
+from tests.twin.engine.dead_signals import false_alarms, killed, verdicts
+from tests.twin.service.rig import dinxperlo_rows
+from twin.config import load_config
+from twin.engine import PlantEngine, ReactorEngine
+from twin.records import Advice, CycleRecord
+
+DIES_MIN = 360 + 150  # in the second reaction
+
+
+def repeating(block):
+    """With the phase sent every minute, as a live source confirms it."""
+    steps = [sample for sample in block if sample.tag == "R1.phase"]
+    repeats = [
+        Sample("R1.phase", at_s, step.value)
+        for step, following in pairwise(steps)
+        for at_s in range(int(step.time_s) + 60, int(following.time_s), 60)
+    ]
+    return SampleBlock.join([block, SampleBlock.of(repeats)]).sorted()
+
+
+def followed(block, signals, until_min):
+    """The stripping advice by minute of issue, and the phase's alarm at the end."""
+    engine = PlantEngine(plant(signals))
+    engine.push(block)
+    records = engine.advance(START_S + 60 * until_min)
+    assert engine.failures == {}
+    advice = {
+        round((r.issued_s - START_S) / 60): r
+        for r in records
+        if isinstance(r, Advice) and r.subject == "stripping"
+    }
+    conditions = {c["key"]: c["message"] for c in engine.snapshots()["R1"]["conditions"]}
+    return advice, conditions.get("sensor:phase", "")
+
+
+@pytest.mark.parametrize(
+    ("death", "repeated", "signals", "seen_min", "words"),
+    [
+        ("bad", False, SIX, DIES_MIN, "marked bad"),
+        ("silent", True, SIX, DIES_MIN + 20, "stopped updating"),
+        ("silent", False, ALL, 720 + 30, "does not agree"),  # the feed pump runs
+        ("frozen", True, SIX, 720 + 90, "does not agree"),  # overdue first, then a second batch
+    ],
+)
+def test_a_phase_that_dies_in_mid_reaction_gives_the_fallback(
+    death, repeated, signals, seen_min, words
+):
+    block = repeating(cycles(5)) if repeated else cycles(5)
+    block = killed(block, "R1.phase", death, START_S + 60 * DIES_MIN)
+    if death == "bad":
+        failure = Sample("R1.phase", START_S + 60 * DIES_MIN, None, Quality.BAD)
+        block = SampleBlock.join([block, SampleBlock.of([failure])])
+    advice, alarm = followed(block, signals, DIES_MIN + 18 * 60)
+    assert advice[DIES_MIN - 10].status != "fallback"
+    later = [a for minute, a in advice.items() if minute >= seen_min]
+    assert len(later) > 70
+    assert {(a.status, a.value) for a in later} == {("fallback", 29)}
+    assert words in alarm
+
+
+@pytest.mark.parametrize(("dies_min", "seen_min"), [(360 + 30, 360 + 110), (330, 360 + 30)])
+def test_a_phase_that_sticks_outside_the_reaction_is_noticed_too(dies_min, seen_min):
+    block = killed(cycles(3), "R1.phase", "silent", START_S + 60 * (dies_min + 360))
+    advice, alarm = followed(block, ALL, 360 + seen_min)
+    assert advice[360 + seen_min].status == "fallback"
+    assert "does not agree" in alarm
+
+
+def test_a_phase_that_stands_for_over_a_day_keeps_its_alarm():
+    block = killed(cycles(6), "R1.phase", "silent", START_S + 60 * 150)
+    assert "has not changed for much longer" in followed(block, SIX, 6 * 360 - 1)[1]
+
+
+def test_a_flow_meter_that_all_reactors_share_contradicts_nothing():
+    rows = replayed(plant(), cycles(3, shapes={"flow": ([0], [250])}))
+    assert [row["faults"] for row in rows] == [None] * 3
+
+
+@pytest.mark.parametrize("signal", ["nitrate", "ammonium"])
+@pytest.mark.parametrize("reading", [0.0, -0.5])
+def test_an_analyser_that_drops_to_zero_is_lost_until_it_returns(signal, reading):
+    def alter(name, minute, value):
+        return reading if name == signal and 220 <= minute < 1000 else value
+
+    block = cycles(5, alter=alter, shapes={"oxygen": ([0, 79.9, 80, 310, 315], [0, 0, 1, 1, 0])})
+    engine, rows = ReactorEngine(plant(), "R1", live=False), []
+    engine.push(block)
+    for hour in range(30):  # in pieces, so that the drop itself is long forgotten
+        rows += [r.values for r in engine.advance(START_S + 3600 * hour) if hasattr(r, "values")]
+    assert [row["strip_status"] == "fallback" for row in rows] == [True, True, True, False]
+    assert all(f"{signal}: dropout" in row["faults"] for row in rows[:3])
+    assert rows == replayed(plant(), block)[:4]
+
+
+def test_nitrate_that_is_used_up_is_no_dropout():
+    (row,) = replayed(plant(), cycles(shapes={"nitrate": ([0, 80, 95, 130, 310], [4, 4, 1, 0, 0])}))
+    assert "dropout" not in (row["faults"] or "")
+
+
+@pytest.mark.parametrize("reading", [0.0, -0.5])
+def test_a_lost_nitrate_probe_at_dinxperlo_gives_the_fallback(shared_data, reading):
+    folder = shared_data / "dinxperlo"
+    rows = dinxperlo_rows(folder, ["typical.csv"])
+    lost_s = [at_s for _, value, at_s in rows if value == "strip"][2] - 3600
+    engine = PlantEngine(load_config(folder / "plant.toml"), live=False)
+    engine.push(
+        SampleBlock.of(
+            Sample(tag, at_s, reading if tag == "no3" and at_s >= lost_s else value)
+            for tag, value, at_s in rows
+        )
+    )
+    third = [r.values for r in engine.finish() if isinstance(r, CycleRecord)][2]
+    assert (third["strip_status"], third["strip_advice_min"]) == ("fallback", 29)
+    assert "nitrate: dropout" in third["faults"]
+    assert third["degassing_risk_pct"] is None
+
+
+def test_an_air_meter_that_shows_nothing_under_aeration_is_set_aside():
+    def alter(name, minute, value):
+        return 0.0 if name == "airflow" and minute > 150 else value
+
+    (row,), (true,) = replayed(plant(), cycles(alter=alter)), replayed(plant(), cycles())
+    assert row["faults"] == "airflow: flat"
+    assert row["aerated_min"] == pytest.approx(true["aerated_min"], abs=10)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [("post-denitrification", 5), pytest.param("low-oxygen", 6, marks=pytest.mark.long)],
+)
+def test_advice_on_a_dead_signal_is_not_ok_or_no_less_safe(name, seed):
+    found = verdicts(name, seed, learning_days=2, cycles=1)
+    assert len(found) >= 4 * 10
+    assert {"fallback"} < {verdict.status for verdict in found}
+    # docs/validation/dead_signals.md lists the exceptions of a larger run.
+    assert [v for v in found if v.is_exception and v.before_min > 30 and v.added_risk_pct > 1] == []
+
+
+@pytest.mark.long
+def test_a_healthy_reactor_raises_under_one_alarm_a_week():
+    alarms, rain = false_alarms("ammonium-ended", 7, 28, "all")
+    assert rain > 0
+    assert alarms.total() < 4
