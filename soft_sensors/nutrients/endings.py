@@ -36,14 +36,14 @@ def play(
         for point in range(points):  # all cases share the course with air
             _copy_state(z, aerated[point])
             aerated[point, STATES] = denitrified
-            denitrified += model.aerate(z, AIR_STEP_H, oxygen, ZERO + 1.0)
+            denitrified += model.aerate(z, AIR_STEP_H, oxygen)
         for case in range(air_h.size):
             point = int(air_h[case] / AIR_STEP_H)
             _copy_state(aerated[point], z)
             denitrified = aerated[point, STATES]
             left_h = air_h[case] - point * AIR_STEP_H
             if left_h > 0:
-                denitrified += model.aerate(z, left_h, oxygen, ZERO + 1.0)
+                denitrified += model.aerate(z, left_h, oxygen)
             out[DENITRIFIED, case, block] = denitrified
             _note(z, out, 0, case, block)
             # A moment of air does not undo a long rest.

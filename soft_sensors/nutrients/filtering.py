@@ -13,7 +13,7 @@ from soft_sensors.nutrients.quantities import LOGARITHMIC, ROWS, STATES, STEPPED
 
 STILL, AIR, STRIP = 0, 1, 2
 OUTLIER_SD = 3.0  # a larger surprise widens the reading's error instead
-_NUDGE = 1e-6
+_NUDGE, _LARGEST_LOG = 1e-6, 6.0
 _OXYGEN = 3  # the fourth probe, after the three nutrients
 
 
@@ -23,7 +23,7 @@ class Steps(NamedTuple):
     hours: Array
     mode: Array  # STILL, AIR or STRIP
     rested_h: Array  # before the step
-    mixed: Array  # the share of the step
+    quiet_h: Array  # since any air, a pulse included; zero while it flows
     oxygen_mg_l: Array
     read_mg_l: Array  # [probe, step]; NaN without a sample
     age_h: Array  # [probe, step], of the sample when the step ends
@@ -74,8 +74,11 @@ def assimilate(
             misfit[1, probe] += _observe(
                 mean, covariance, weights, read_mg_l - expected, error_mg_l
             )
-        for row in range(3):
-            mean[row] = max(mean[row], 1e-3)
+        for row in range(ROWS):  # absurd readings must not lead to absurd numbers
+            if LOGARITHMIC[row]:
+                mean[row] = min(max(mean[row], -_LARGEST_LOG), _LARGEST_LOG)
+            elif row <= Row.PHOSPHATE.value:
+                mean[row] = max(mean[row], 1e-3)
     return mean, covariance, misfit
 
 
@@ -108,12 +111,12 @@ def _linearise(mean: Array, steps: Steps, k: int, table: LaneArray, slopes: Arra
 def _step(z: LaneArray, steps: Steps, k: int) -> None:
     hours = steps.hours[k]
     if steps.mode[k] == AIR:
-        model.aerate(z, hours, ZERO + steps.oxygen_mg_l[k], ZERO + 1.0)
+        model.aerate(z, hours, ZERO + steps.oxygen_mg_l[k])
     elif steps.mode[k] == STRIP:
         model.strip(z, hours)
     else:
         model.rest(z, hours, steps.rested_h[k])
-    model.follow(z, hours * steps.mixed[k])
+    model.follow(z, hours, steps.quiet_h[k])
 
 
 @inner

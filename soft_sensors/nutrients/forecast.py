@@ -1,27 +1,22 @@
 """Ammonium, nitrate and phosphate at the end of a cycle, for any ending, as an ensemble."""
 
-import math
 from dataclasses import asdict, dataclass
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from soft_sensors.compiled import Array
 from soft_sensors.nutrients.endings import DENITRIFIED, play
-from soft_sensors.nutrients.hindcast import PROBE_OF_ROW, WANDER, hindcast
+from soft_sensors.nutrients.hindcast import hindcast
 from soft_sensors.nutrients.learning import LearnedRates
+from soft_sensors.nutrients.members import MEMBERS, OXYGEN_ROW, draw_members, standard_draws
 from soft_sensors.nutrients.model import ANALYSER_RESPONSE_H
-from soft_sensors.nutrients.quantities import LOGARITHMIC, STATES, STEPPED, Row
+from soft_sensors.nutrients.quantities import STATES, STEPPED, Row
 from soft_sensors.nutrients.readings import Reaction
 
-MEMBERS = 32
 LONGEST_SPELL_MIN = 24 * 60.0
 # All assumed.
-RECENT_STEPS = 5  # whose DO the coming air is expected to hold
-LEAST_OXYGEN_SD = 0.08
 WANDER_AHEAD_H = 0.5  # members keep their rates, so the wandering to come is given at once
 READING_SD_MG_L = np.array([0.05, 0.1, 0.04])
 
@@ -62,29 +57,29 @@ class NutrientForecast:
     @classmethod
     def of(cls, reaction: Reaction, learned: LearnedRates) -> Self:
         """From the running reaction and what earlier ones have shown."""
-        known, draws = learned.known, _draws()
+        known, draws = learned.known, standard_draws()
         past = hindcast(reaction, known)
-        covariance = past.covariance[: STEPPED + 1, : STEPPED + 1].copy()
+        mean, covariance = (
+            past.mean[: OXYGEN_ROW + 1].copy(),
+            np.pad(past.covariance[:OXYGEN_ROW, :OXYGEN_ROW], (0, 1)),
+        )
+        mean[-1], covariance[-1, -1] = known.oxygen.coming(past.aerated_oxygen_mg_l)
         rates = np.arange(Row.NITRIFYING, STATES)
-        wander = WANDER.aired[rates] * known.roughness[PROBE_OF_ROW[rates]]
-        covariance[rates, rates] += WANDER_AHEAD_H * wander**2
-        root = np.linalg.cholesky(covariance + 1e-8 * np.eye(STEPPED + 1))
-        members = past.mean[: STEPPED + 1, None] + root @ draws[: STEPPED + 1]
-        members[LOGARITHMIC[: STEPPED + 1]] = np.exp(members[LOGARITHMIC[: STEPPED + 1]])
-        members[:3] = np.maximum(members[:3], 0.0)
+        covariance[rates, rates] += WANDER_AHEAD_H * known.noise().aired[rates] ** 2
+        members = draw_members(mean, covariance, past.rested_h)
         probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate or reaction.ammonium)
-        delay_min = np.array([p.delay_s + p.hold_s * (0.5 + 0.29 * draws[-2]) for p in probes]) / 60
+        delay_min = np.array([p.delay_s + p.hold_s * (0.5 + 0.29 * draws[-1]) for p in probes]) / 60
         delay_min[::2] += 60 * members[Row.DELAY]
         return cls(
             time_s=reaction.time_s,
             learned_strip_nitrate=learned.strip_nitrate_rises,
             has_phosphate=reaction.phosphate is not None,
             members=members[:STEPPED],
-            oxygen_mg_l=_coming_oxygen_mg_l(past.aerated_oxygen_mg_l, known.oxygen_mg_l, draws[-1]),
+            oxygen_mg_l=members[OXYGEN_ROW],
             rested_h=past.rested_h,
             delay_min=np.maximum(delay_min, 0.0),
             shown_mg_l=np.array([probe.at(reaction.time_s, 0.0) for probe in probes]),
-            reading_error_mg_l=(READING_SD_MG_L * known.roughness[:3])[:, None] * draws[-5:-2],
+            reading_error_mg_l=(READING_SD_MG_L * known.roughness[:3])[:, None] * draws[-4:-1],
         )
 
     @property
@@ -109,7 +104,8 @@ class NutrientForecast:
         water = self._play(*spells_min)[6:DENITRIFIED]  # [nutrient, minute, member]
         response_min = np.full((3, MEMBERS), 60 * ANALYSER_RESPONSE_H)
         response_min[1] = 60 * self.members[Row.NITRATE_RESPONSE]
-        surface = self.members[Row.SEEN_AMMONIUM : Row.OXYGEN].copy()
+        surface = self.members[Row.TOP_AMMONIUM : Row.SEEN_AMMONIUM].copy()
+        trailing = self.members[Row.SEEN_AMMONIUM : Row.OXYGEN] - surface
         surface[1] += self.members[Row.NITRATE_ZERO]
         # The surface is a weighted mean of what it is now and of the water while that is mixed.
         sampled_min = total_min - self.delay_min
@@ -119,6 +115,7 @@ class NutrientForecast:
         kept = np.exp(-since_min / response_min[:, None])
         midway = (water[:, 1:] + water[:, :-1]) / 2
         shown = kept[:, 0] * surface + (np.diff(kept, axis=1) * midway).sum(axis=1)
+        shown += trailing * np.exp(-np.maximum(sampled_min, 0.0) / response_min)
         sampled_already = np.maximum(-sampled_min, 0.0) / np.maximum(self.delay_min, 1e-9)
         shown += sampled_already * (self.shown_mg_l[:, None] - shown)
         return self._nutrients(np.maximum(shown + self.reading_error_mg_l, 0.0))
@@ -151,21 +148,3 @@ def interval(members: Array) -> tuple[float, float, float]:
     shares = (np.arange(members.size) + 0.5) / members.size
     median, low, high = np.interp([0.5, 0.05, 0.95], shares, np.sort(members)).tolist()
     return median, low, high
-
-
-def _coming_oxygen_mg_l(so_far_mg_l: Array, usual_mg_l: float, draws: Array) -> Array:
-    """The latest DO holds on, as surely as it has been steady. At first, the usual one does."""
-    levels = np.log(np.append(np.full(RECENT_STEPS, usual_mg_l), so_far_mg_l))
-    sd = math.hypot(LEAST_OXYGEN_SD, float(levels[RECENT_STEPS - 1 :].std()))
-    return np.asarray(np.exp(levels[-RECENT_STEPS:].mean() + sd * draws))
-
-
-@cache
-def _draws() -> Array:
-    """Standard normal numbers as [unknown, member], as little correlated as so few can be."""
-    generator = np.random.default_rng(0)
-    strata = ndtri((np.arange(MEMBERS) + 0.5) / MEMBERS)
-    sample = np.array([generator.permutation(strata) for _ in range(STEPPED + 6)])
-    left, _, right = np.linalg.svd(sample, full_matrices=False)
-    frame = left[:, :-1] @ right[:-1]  # the last direction is the mean, which is zero
-    return np.asarray(frame / frame.std(axis=1, keepdims=True))

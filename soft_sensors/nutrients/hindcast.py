@@ -7,26 +7,39 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nutrients.filtering import AIR, STILL, STRIP, Noise, Steps, assimilate
-from soft_sensors.nutrients.model import TAIL_H
-from soft_sensors.nutrients.quantities import CYCLE_SD, ROWS, STATES, Row
+from soft_sensors.nutrients.oxygen import OxygenHabit
+from soft_sensors.nutrients.quantities import ROWS, STATES, Row
 from soft_sensors.nutrients.readings import Reaction, Readings
 
 # All assumed.
 STEP_S = 180.0
 MIXING_IN_S = 720.0  # after the first air; until then a change is mixing, not conversion
-OVERSHOOT_S, OVERSHOOT_SHARE = 720.0, 0.2  # how the probes then settle down, as at Dinxperlo
+OVERSHOOT_S, OVERSHOOT_SHARE = 720.0, 0.09  # how the probes then settle down, as at Dinxperlo
 LONGEST_PULSE_S = 720.0  # shorter air only mixes, and counts as part of the time without air
 LONGEST_S = 24 * 3600.0  # older readings are not used
-STILL_EXCHANGE = 0.015  # between the surface and the rest, as a share of that with air
 REFERENCE_C, STORES_PER_DEGREE = 15.0, 0.04
-ERROR_MG_L = np.array([0.04, 0.06, 0.03, 0.2])  # of a reading of the three nutrients and DO
-ERROR_SHARE = np.array([0.012, 0.008, 0.015, 0.15])
-WANDER = Noise(
-    aired=np.array([0.08, 0.15, 0.06, 0.03, 0.05, 0.03, 0.3, 0.15, 0.25, 0.2, 0.1]),
-    still=np.array([0.08, 0.25, 0.12, 0.15, 0.4, 0.15, 0.3, 0.05, 0.15, 0.15, 0.0]),
-    share=np.array([0.02, 0.01, 0.02, 0.0, 0.02, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0]),
-)
-PROBE_OF_ROW = np.array([0, 1, 2, 0, 1, 2, 3, 0, 1, 2, 3])
+USUAL_PEAK_MG_L, DENITRIFYING_PER_MG_L, UPTAKE_PER_MG_L = 7.0, 0.05, 0.055
+SMALLEST_JUMP_MG_L, JUMP_S, LATEST_JUMP_S = 0.7, 240.0, 2700.0
+ERROR_MG_L = np.array([0.04, 0.06, 0.02, 0.15])  # of a reading of the three nutrients and DO
+ERROR_SHARE = np.array([0.007, 0.006, 0.009, 0.11])
+# By row of the state: its probe, and how it wanders with air, without air, and as a share.
+_WANDER = {
+    Row.AMMONIUM: (0, 0.12, 0.08, 0.02),
+    Row.NITRATE: (1, 0.1, 0.12, 0.005),
+    Row.PHOSPHATE: (2, 0.08, 0.1, 0.02),
+    Row.TOP_AMMONIUM: (0, 0.0, 0.3, 0.0),
+    Row.TOP_NITRATE: (1, 0.0, 0.4, 0.02),
+    Row.TOP_PHOSPHATE: (2, 0.0, 0.15, 0.04),
+    Row.SEEN_AMMONIUM: (0, 0.03, 0.0, 0.0),
+    Row.SEEN_NITRATE: (1, 0.05, 0.0, 0.0),
+    Row.SEEN_PHOSPHATE: (2, 0.03, 0.0, 0.0),
+    Row.OXYGEN: (3, 0.2, 0.0, 0.0),
+    Row.NITRIFYING: (0, 0.14, 0.05, 0.0),
+    Row.DENITRIFYING: (1, 0.2, 0.1, 0.0),
+    Row.TAKING_UP: (2, 0.16, 0.1, 0.0),
+    Row.STRIP_OXYGEN: (3, 0.1, 0.0, 0.0),
+}
+_PROBE, *_WANDER_SD = np.array([_WANDER[Row(row)] for row in range(STATES)]).T
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,8 +48,15 @@ class Knowledge:
 
     mean: Array  # of the constants
     covariance: Array
-    roughness: Array  # by probe: a factor on its error and on the wandering of what it measures
-    oxygen_mg_l: float  # in a usual reaction
+    roughness: Array  # by probe: how far its readings stray from the model, as a factor
+    cycle_sd: Array  # how far one cycle's constants depart from the reactor's
+    oxygen: OxygenHabit
+
+    def noise(self) -> Noise:
+        """Rough signals come mostly from unsteady rates, so those take the factor twice."""
+        factor = self.roughness[_PROBE.astype(int)]
+        factor[Row.NITRIFYING :] **= 2
+        return Noise(*(factor * sd for sd in _WANDER_SD))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,11 +77,9 @@ def hindcast(reaction: Reaction, known: Knowledge) -> Hindcast:
     from_s = min(max(first_s + MIXING_IN_S, reaction.time_s - LONGEST_S), reaction.time_s)
     steps = _steps(reaction, from_s, known)
     oxygen_mg_l = steps.oxygen_mg_l[steps.mode == AIR]
-    level_mg_l = float(oxygen_mg_l.mean()) if oxygen_mg_l.size else known.oxygen_mg_l
-    scale = known.roughness[PROBE_OF_ROW]
-    noise = Noise(*(scale * part for part in WANDER))
+    level_mg_l = float(oxygen_mg_l.mean()) if oxygen_mg_l.size else known.oxygen.usual_mg_l
     start = _start(reaction, first_s, level_mg_l, known)
-    mean, covariance, (samples, misfit) = assimilate(*start, steps, noise)
+    mean, covariance, (samples, misfit) = assimilate(*start, steps, known.noise())
     resting = steps.mode.size and steps.mode[-1] == STILL
     return Hindcast(
         mean=mean,
@@ -83,22 +101,24 @@ def _start(
     rows = np.eye(ROWS, ROWS + 1)
     one = np.eye(1, ROWS + 1, ROWS)[0]
     rows[Row.AMMONIUM] += ratio * rows[Row.FED_AMMONIUM]
-    rows[Row.AMMONIUM] += (1 - ratio) * reaction.ammonium.at(first_s, 1.0) * one
+    rows[Row.AMMONIUM] += (1 - ratio) * _left_over_mg_l(reaction, first_s) * one
     rows[Row.NITRATE] += surface_mg_l * rows[Row.NITRATE_KEPT] + one - rows[Row.NITRATE_ZERO]
-    rows[Row.PHOSPHATE] += ratio * rows[Row.FED_PHOSPHATE]
-    rows[Row.SEEN_AMMONIUM : Row.OXYGEN] += rows[: Row.SEEN_AMMONIUM]
+    rows[Row.PHOSPHATE] += ratio * (rows[Row.FED_AMMONIUM] + rows[Row.FED_PHOSPHATE])
+    rows[Row.TOP_AMMONIUM : Row.OXYGEN] += np.tile(rows[:3], (2, 1))
     rows[Row.OXYGEN] += oxygen_mg_l * one
     rows[Row.NITRIFYING] += rows[Row.NITRIFICATION] + warmer_c * rows[Row.WARMTH]
     # A strong batch fills the stores on which denitrification and uptake run.
     stores = STORES_PER_DEGREE * warmer_c * one
     rows[Row.DENITRIFYING] += rows[Row.DENITRIFICATION] + stores
-    rows[Row.DENITRIFYING] += 0.05 * (rows[Row.AMMONIUM] - 6 * one)
-    rows[Row.TAKING_UP] += rows[Row.UPTAKE] + stores + 0.04 * (rows[Row.PHOSPHATE] - 8 * one)
+    rows[Row.DENITRIFYING] += DENITRIFYING_PER_MG_L * (rows[Row.AMMONIUM] - USUAL_PEAK_MG_L * one)
+    rows[Row.TAKING_UP] += rows[Row.UPTAKE] + stores
+    rows[Row.TAKING_UP] += UPTAKE_PER_MG_L * (rows[Row.PHOSPHATE] - USUAL_PEAK_MG_L * one)
     rows[Row.STRIP_OXYGEN] += rows[Row.STRIP_LEVEL]
     rows[Row.STRIP_OXYGEN] += math.log(oxygen_mg_l) * rows[Row.STRIP_FOLLOWS]
     own_sd = np.zeros(STATES)
-    own_sd[: Row.OXYGEN] = [*np.array([0.5, 0.7, 1.0]) * (1 if reaction.fed else 6), 0.2, 0.2, 0.3]
-    covariance = np.diag(np.append(own_sd, CYCLE_SD) ** 2)
+    own_sd[:3] = np.array([0.5, 0.7, 1.0]) * (1 if reaction.fed else 6)
+    own_sd[Row.SEEN_AMMONIUM : Row.OXYGEN] = 0.2, 0.2, 0.3
+    covariance = np.diag(np.append(own_sd, known.cycle_sd) ** 2)
     covariance[STATES:, STATES:] += known.covariance
     linear = rows[:, :ROWS]
     return rows[:, STATES:] @ np.append(known.mean, 1.0), linear @ covariance @ linear.T
@@ -125,22 +145,45 @@ def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
     probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate, reaction.oxygen)
     read_mg_l, age_h = np.stack([_sampled(probe, edges_s) for probe in probes], axis=1)
     read_mg_l[3, mode != STRIP] = np.nan  # elsewhere DO is given to the model, not forecast by it
+    read_mg_l[:3:2, begin_s < _batch_seen_s(reaction)] = np.nan
     error_mg_l = ERROR_MG_L[:, None] + ERROR_SHARE[:, None] * np.abs(read_mg_l)
-    error_mg_l += OVERSHOOT_SHARE * np.exp((from_s - end_s) / OVERSHOOT_S) * np.abs(read_mg_l)
+    overshoot = OVERSHOOT_SHARE * np.exp((from_s - end_s) / OVERSHOOT_S)
+    error_mg_l += known.roughness[:, None] * overshoot * np.abs(read_mg_l)
     oxygen = reaction.oxygen
-    oxygen_mg_l = np.full(middle_s.size, known.oxygen_mg_l)
+    oxygen_mg_l = np.full(middle_s.size, known.oxygen.usual_mg_l)
     if oxygen.mg_l.size:
         oxygen_mg_l = np.maximum(np.interp(middle_s, oxygen.time_s, oxygen.mg_l), 0.05)
     return Steps(
         hours=(end_s - begin_s) / 3600,
         mode=mode,
         rested_h=np.maximum(begin_s - aired_s, 0.0) / 3600,
-        mixed=np.exp(-np.maximum(quiet_s, 0.0) / 3600 / TAIL_H) + STILL_EXCHANGE * ~blowing,
+        quiet_h=np.maximum(quiet_s, 0.0) / 3600,
         oxygen_mg_l=oxygen_mg_l,
         read_mg_l=np.ascontiguousarray(read_mg_l),
         age_h=np.ascontiguousarray(age_h),
-        error_mg_l=np.ascontiguousarray(known.roughness[:, None] * error_mg_l),
+        error_mg_l=np.ascontiguousarray(np.sqrt(known.roughness[:, None]) * error_mg_l),
     )
+
+
+def _left_over_mg_l(reaction: Reaction, first_s: float) -> float:
+    """The ammonium that the last batch left."""
+    before_mg_l = reaction.ammonium.mg_l[reaction.ammonium.time_s <= first_s]
+    return float(np.median(before_mg_l)) if before_mg_l.size else 1.0
+
+
+def _batch_seen_s(reaction: Reaction) -> float:
+    """From when the analyser shows this batch. Before its jump it shows the last one's effluent.
+
+    The first air does not tell: it may be dated wrongly, and the lag may not be learned yet.
+    """
+    if not (reaction.fed and reaction.air_spans):
+        return -math.inf
+    first_s, ammonium = reaction.air_spans[0][0], reaction.ammonium
+    early = ammonium.time_s <= first_s + LATEST_JUMP_S
+    rise_mg_l = ammonium.mg_l[early] - _left_over_mg_l(reaction, first_s)
+    if not rise_mg_l.size or rise_mg_l.max() < SMALLEST_JUMP_MG_L:
+        return first_s + LATEST_JUMP_S
+    return float(ammonium.time_s[np.argmax(rise_mg_l > 0.8 * rise_mg_l.max())]) + JUMP_S
 
 
 def _within(time_s: Array, spans: list[tuple[float, float]]) -> Array:

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from soft_sensors.nutrients.hindcast import Knowledge, hindcast
+from soft_sensors.nutrients.hindcast import Hindcast, Knowledge, hindcast
+from soft_sensors.nutrients.oxygen import OxygenHabit
 from soft_sensors.nutrients.quantities import CYCLE_SD, PRIOR_MEAN, REACTOR_SD, STATES
 from soft_sensors.nutrients.readings import Reaction
 
@@ -14,7 +15,8 @@ from soft_sensors.nutrients.readings import Reaction
 MEMORY_CYCLES = 400  # without data, the belief returns to the prior in about this many
 REACH_SD = 3.0  # no constant leaves its prior by more than this
 LARGEST_STEP_SD = 4.0  # of what was known; one faulty cycle moves a constant no further
-FIRST_ROUGHNESS, ROUGHNESS_RANGE, ROUGHNESS_SAMPLES = 1.5, (0.5, 4.0), 80
+DEPARTURES, CYCLE_SD_RANGE = 2.0, (0.25, 2.5)  # the old size weighs as this many clear cycles
+FIRST_ROUGHNESS, ROUGHNESS_RANGE, ROUGHNESS_SAMPLES = 1.25, (0.5, 4.0), 80
 REMIXED_S, SHORTEST_RISE_S = 600.0, 300.0  # nitrate first drops, as stripping mixes the bed in
 RISE_MG_L_H, RISES_KEPT, LEAST_RISES = 0.4, 12, 3
 
@@ -24,7 +26,8 @@ def _prior() -> Knowledge:
         mean=PRIOR_MEAN,
         covariance=np.diag(REACTOR_SD**2),
         roughness=np.full(4, FIRST_ROUGHNESS),
-        oxygen_mg_l=1.5,
+        cycle_sd=CYCLE_SD.copy(),
+        oxygen=OxygenHabit(),
     )
 
 
@@ -42,33 +45,15 @@ class LearnedRates:
         return sum(rise > RISE_MG_L_H for rise in self.strip_rises_mg_l_h) >= LEAST_RISES
 
     def after(self, reaction: Reaction) -> Self:
-        """After a finished reaction.
-
-        The cycle's constants are the reactor's plus a departure of their own. So only a part of
-        what the cycle shows is passed on, as in a smoother.
-        """
+        """After a finished reaction."""
         known, past = self.known, hindcast(reaction, self.known)
-        spread = known.covariance + np.diag(CYCLE_SD**2)
-        gain = np.linalg.solve(spread, known.covariance).T
-        largest, reach = (
-            LARGEST_STEP_SD * np.sqrt(known.covariance.diagonal()),
-            REACH_SD * REACTOR_SD,
-        )
-        step = np.clip(gain @ (past.mean[STATES:] - known.mean), -largest, largest)
-        covariance = known.covariance - gain @ (spread - past.covariance[STATES:, STATES:]) @ gain.T
-        kept = math.exp(-1 / MEMORY_CYCLES)
         misfit = (past.misfit + ROUGHNESS_SAMPLES) / (past.samples + ROUGHNESS_SAMPLES)
-        oxygen_mg_l, aerated = known.oxygen_mg_l, past.aerated_oxygen_mg_l
-        if aerated.size:
-            oxygen_mg_l += (float(aerated.mean()) - oxygen_mg_l) / min(self.cycles + 1, 4)
-        rises = [*self.strip_rises_mg_l_h, *_strip_rise_mg_l_h(reaction)][-RISES_KEPT:]
-        learned = Knowledge(
-            mean=PRIOR_MEAN + kept * np.clip(known.mean + step - PRIOR_MEAN, -reach, reach),
-            covariance=kept**2 * (covariance + covariance.T) / 2
-            + (1 - kept**2) * np.diag(REACTOR_SD**2),
+        learned = replace(
+            _corrected(known, past),
             roughness=np.clip(known.roughness * np.sqrt(misfit), *ROUGHNESS_RANGE),
-            oxygen_mg_l=oxygen_mg_l,
+            oxygen=known.oxygen.after(past.aerated_oxygen_mg_l),
         )
+        rises = [*self.strip_rises_mg_l_h, *_strip_rise_mg_l_h(reaction)][-RISES_KEPT:]
         return replace(self, known=learned, cycles=self.cycles + 1, strip_rises_mg_l_h=rises)
 
     def state(self) -> dict[str, Any]:
@@ -78,7 +63,36 @@ class LearnedRates:
     @classmethod
     def from_state(cls, state: dict[str, Any] | None) -> Self:
         """The inverse of `state`. Without one, the priors."""
-        return replace(cls(**state), known=Knowledge(**state["known"])) if state else cls()
+        if state is None:
+            return cls()
+        oxygen = OxygenHabit(**state["known"]["oxygen"])
+        return replace(cls(**state), known=replace(Knowledge(**state["known"]), oxygen=oxygen))
+
+
+def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:
+    """The cycle's constants are the reactor's plus a departure of their own.
+
+    So only a part of what the cycle shows is passed on, as in a smoother. The size of such
+    departures is learned too, from how large they turn out beside what was expected.
+    """
+    spread = known.covariance + np.diag(known.cycle_sd**2)
+    inverse = np.linalg.inv(spread)
+    pull = inverse @ (past.mean[STATES:] - known.mean)
+    information = inverse @ (spread - past.covariance[STATES:, STATES:]) @ inverse
+    largest = LARGEST_STEP_SD * np.sqrt(known.covariance.diagonal())
+    mean = known.mean + np.clip(known.covariance @ pull, -largest, largest)
+    covariance = known.covariance - known.covariance @ information @ known.covariance
+    expected = known.cycle_sd**2 * np.maximum(information.diagonal(), 0.0)
+    found = np.minimum((known.cycle_sd * pull) ** 2, LARGEST_STEP_SD**2 * expected)
+    cycle_sd = known.cycle_sd * np.sqrt((found + DEPARTURES) / (expected + DEPARTURES))
+    kept, reach = math.exp(-1 / MEMORY_CYCLES), REACH_SD * REACTOR_SD
+    renewed = np.diag((1 - kept**2) * REACTOR_SD**2)
+    return replace(
+        known,
+        mean=PRIOR_MEAN + kept * np.clip(mean - PRIOR_MEAN, -reach, reach),
+        covariance=kept**2 * (covariance + covariance.T) / 2 + renewed,
+        cycle_sd=np.clip(cycle_sd, *np.outer(CYCLE_SD_RANGE, CYCLE_SD)),
+    )
 
 
 def _strip_rise_mg_l_h(reaction: Reaction) -> list[float]:

@@ -14,9 +14,10 @@ from soft_sensors.nutrients.quantities import Row
 # All assumed.
 AIR_HALF_NITRATE_MG_L = 0.7
 RELEASE_BRAKE_MG_L = 1.0  # the nitrate that halves the release of phosphate
-TAIL_H = 0.1  # how long oxygen and suspension outlast the air
-STRIP_RISE_H = 0.13  # how slowly DO follows the stripping air
-ANALYSER_RESPONSE_H = 0.05  # mixing up to the surface, and the sampling loop
+TAIL_H = 0.1  # how long oxygen outlasts the air
+MIXING_H = 0.02  # how slowly the surface follows the rest with air
+STILL_EXCHANGE = 0.003  # and without air, as a share of that
+ANALYSER_RESPONSE_H = 0.05
 
 
 class Rates(NamedTuple):
@@ -31,20 +32,10 @@ class Rates(NamedTuple):
 
 
 @inner
-def aerate(z: LaneArray, hours: float, oxygen_mg_l: Lanes, gain: Lanes) -> Lanes:
-    """A step with air. Returns the nitrate that was denitrified."""
-    denitrifying = _fade(z, Row.DENITRIFYING, z[Row.DENITRIFYING_FADE] * hours)
-    taking_up = _fade(z, Row.TAKING_UP, z[Row.UPTAKE_FADE] * hours)
-    z[Row.OXYGEN] = oxygen_mg_l
-    rates = Rates(
-        hours * gain * z[Row.NITRIFYING] * _share(oxygen_mg_l, z[Row.HALF_OXYGEN]),
-        hours * denitrifying * _share(z[Row.OXYGEN_BRAKE], oxygen_mg_l),
-        hours * taking_up * _share(oxygen_mg_l, z[Row.UPTAKE_HALF_OXYGEN]),
-        ZERO + AIR_HALF_NITRATE_MG_L,
-        ZERO + 0.0,
-        hours * z[Row.AIR_RELEASE],
-    )
-    return _convert(z, rates)
+def aerate(z: LaneArray, hours: float, oxygen_mg_l: Lanes) -> Lanes:
+    """A step with the reaction's air. Returns the nitrate that was denitrified."""
+    z[Row.OXYGEN] -= math.expm1(-hours / TAIL_H) * (oxygen_mg_l - z[Row.OXYGEN])  # for what follows
+    return _convert(z, _with_air(z, hours, oxygen_mg_l, (ZERO + 1.0, ZERO + 1.0, ZERO + 1.0)))
 
 
 @inner
@@ -53,41 +44,66 @@ def strip(z: LaneArray, hours: float) -> None:
     before = max(z[Row.OXYGEN], 0.0)
     demand = z[Row.STRIP_DEMAND] * _share(max(z[Row.AMMONIUM], 0.0), z[Row.HALF_AMMONIUM])
     gap = z[Row.STRIP_OXYGEN] / (1 + demand) - before
-    halfway = -math.expm1(-hours / 2 / STRIP_RISE_H)
-    aerate(z, hours, before + halfway * gap, z[Row.STRIP_GAIN])
+    halfway = 1 - _halfway(hours / z[Row.STRIP_RISE])
     z[Row.OXYGEN] = before + halfway * (2 - halfway) * gap
+    gains = (z[Row.STRIP_GAIN], z[Row.STRIP_DENITRIFYING], z[Row.STRIP_UPTAKE])
+    _convert(z, _with_air(z, hours, before + halfway * gap, gains))
 
 
 @inner
 def rest(z: LaneArray, hours: float, rested_h: float) -> None:
     """A step without air, after `rested_h` of the same. It includes the plant's mixing pulses."""
-    kept = math.exp(-hours / TAIL_H)
-    tail_h = z[Row.STILL_TAIL] * (math.exp(-rested_h / TAIL_H) * (1 - kept))
+    before, half = max(z[Row.OXYGEN], 0.0), z[Row.HALF_OXYGEN]
+    z[Row.OXYGEN] = before * math.exp(-hours / TAIL_H)
+    tail_h = z[Row.STILL_TAIL] * (_share(before, half) - _share(z[Row.OXYGEN], half))
     fade = z[Row.STILL_FADE]
     active_h = hours / ((1 + fade * rested_h) * (1 + fade * (rested_h + hours)))
-    denitrified = active_h * z[Row.STILL_DENITRIFYING] * z[Row.DENITRIFYING]
+    denitrifying = _fade(z, Row.DENITRIFYING, -z[Row.STILL_RECOVERY] * hours)
+    denitrified = active_h * z[Row.STILL_DENITRIFYING] * denitrifying
     nitrate = max(z[Row.NITRATE], 0.0)
     midway = nitrate / (1 + 0.5 * denitrified / (nitrate + z[Row.STILL_HALF_NITRATE]))
     anoxic = _share(midway, ZERO + RELEASE_BRAKE_MG_L)
-    z[Row.OXYGEN] *= kept
     rates = Rates(
-        (0.5 * tail_h + hours * z[Row.STILL_DUTY]) * z[Row.NITRIFYING],
+        (tail_h + hours * z[Row.STILL_DUTY]) * z[Row.NITRIFYING],
         denitrified,
-        (0.5 * tail_h + active_h * anoxic * z[Row.STILL_UPTAKE]) * z[Row.TAKING_UP],
+        (tail_h + active_h * anoxic * z[Row.STILL_UPTAKE]) * z[Row.TAKING_UP],
         z[Row.STILL_HALF_NITRATE],
-        hours * z[Row.STILL_AMMONIUM],
+        hours * z[Row.AMMONIUM_RELEASE],
         hours * (1 - anoxic) * z[Row.STILL_RELEASE],
     )
     _convert(z, rates)
 
 
 @inner
-def follow(z: LaneArray, mixed_h: float) -> None:
-    """The surface follows the mean of the water, for as long as the reactor is mixed."""
+def follow(z: LaneArray, hours: float, quiet_h: float) -> None:
+    """The surface follows the mean while air flows, and the probes follow the surface.
+
+    After the air, the oxygen that is left still takes ammonium there. Nitrate and phosphate then
+    change in the bed, and the surface does not show it.
+    """
+    still = -math.expm1(-hours * (STILL_EXCHANGE if quiet_h > 0 else 1.0) / MIXING_H)
+    oxic = max(still, -math.expm1(-hours * math.exp(-quiet_h / TAIL_H) / MIXING_H))
     for row in range(3):
+        top, seen = row + Row.TOP_AMMONIUM.value, row + Row.SEEN_AMMONIUM.value
         response_h = z[Row.NITRATE_RESPONSE] if row == 1 else ZERO + ANALYSER_RESPONSE_H
-        seen = row + Row.SEEN_AMMONIUM.value
-        z[seen] += (z[row] - z[seen]) * _share(ZERO + mixed_h, response_h)
+        z[top] += (oxic if row == 0 else still) * (z[row] - z[top])
+        z[seen] += (z[top] - z[seen]) * _share(ZERO + hours, response_h)
+
+
+@inner
+def _with_air(
+    z: LaneArray, hours: float, oxygen_mg_l: Lanes, gains: tuple[Lanes, Lanes, Lanes]
+) -> Rates:
+    denitrifying = _fade(z, Row.DENITRIFYING, z[Row.DENITRIFYING_FADE] * hours)
+    taking_up = _fade(z, Row.TAKING_UP, z[Row.UPTAKE_FADE] * hours)
+    return Rates(
+        hours * gains[0] * z[Row.NITRIFYING] * _share(oxygen_mg_l, z[Row.HALF_OXYGEN]),
+        hours * gains[1] * denitrifying * _share(z[Row.OXYGEN_BRAKE], oxygen_mg_l),
+        hours * gains[2] * taking_up * _share(oxygen_mg_l, z[Row.UPTAKE_HALF_OXYGEN]),
+        ZERO + AIR_HALF_NITRATE_MG_L,
+        hours * z[Row.AMMONIUM_RELEASE],
+        hours * z[Row.AIR_RELEASE],
+    )
 
 
 @inner
@@ -116,10 +132,16 @@ def _used(present: Lanes, added: Lanes, most: Lanes, half: Lanes) -> Lanes:
 @inner
 def _fade(z: LaneArray, row: Row, exponent: Lanes) -> Lanes:
     """Let a rate decay over a step, and give its value halfway."""
-    half = 1 / (1 + exponent * (0.5 + 0.125 * exponent))
+    half = _halfway(exponent)
     halfway: Lanes = z[row] * half
     z[row] = halfway * half
     return halfway
+
+
+@inner
+def _halfway(exponent: Lanes) -> Lanes:
+    """exp(-exponent / 2) to second order, and always positive. Lanes have no exponential."""
+    return 1 / (1 + exponent * (0.5 + 0.125 * exponent))
 
 
 @inner

@@ -21,12 +21,16 @@ def config(shared_data):
     return load_config(shared_data / "dinxperlo/plant.toml")
 
 
-@pytest.fixture(scope="module", params=EXPECTED)
-def trace(request, shared_data, config):
-    path = shared_data / f"dinxperlo/{request.param}.csv"
+def load(name, shared_data, config):
+    path = shared_data / f"dinxperlo/{name}.csv"
     tags = {mapped.tag for mapped in config.reactors[0].tags}
     block = SampleBlock.join(list(read_series([path], config.files, config.plant.zone, tags)))
-    return request.param, block, replayed(config, block)
+    return name, block, replayed(config, block)
+
+
+@pytest.fixture(scope="module", params=EXPECTED)
+def trace(request, shared_data, config):
+    return load(request.param, shared_data, config)
 
 
 def test_cycles_peaks_and_nitrate_are_those_of_the_figures(trace, config):
@@ -53,6 +57,19 @@ def test_real_behaviour_raises_no_fault_and_missing_signals_are_named(trace):
     absent = "n2o_liquid: absent; n2o_offgas: absent" if name == "typical" else "phosphate: absent"
     assert {row["faults"] for row in rows} == {absent}
     assert all((row["n2o_emission_factor_pct"] is None) == (name == "typical") for row in rows)
+
+
+def test_the_forecasts_for_settling_beat_no_change(shared_data, config):
+    traces = [load(name, shared_data, config)[1:] for name in EXPECTED]
+    for tag in ("nh4", "no3"):
+        forecast_miss = unchanged_miss = 0.0
+        for block, rows in traces:
+            for row in rows:
+                own = block.tag_index == block.tags.index(tag)
+                last = block.value[own & (block.time_s <= row["strip_advice_at"])][-1]
+                forecast_miss += abs(row[f"{tag}_forecast_mg_l"] - row[f"{tag}_end_mg_l"])
+                unchanged_miss += abs(last - row[f"{tag}_end_mg_l"])
+        assert forecast_miss < unchanged_miss
 
 
 def test_the_unaerated_spells_are_found(trace):
