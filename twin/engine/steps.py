@@ -119,7 +119,7 @@ class Steps:
         if sheet.estimated and memory.reactor.stripping.learn:
             memory.rates = learn_rates(scene, memory.rates)  # the analyser has caught up by now
         if not sheet.concluded:
-            totals = measure(scene, memory.samples, gwp=self.gwp, finished=False)
+            totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=False)
             sheet = sheet.filled(totals.values | {"assumed": listed(scene.batch.assumed)})
             sheet = entries.description(sheet, scene, [])
         elif self.details:
@@ -160,7 +160,7 @@ class Steps:
             records += self.stripping(cycle, issuing.belated_advice_s(cycle, reactor))
         first = not memory.sheet.concluded  # the reactor may aerate and settle again
         scene = memory.validate(cycle, time_s)
-        totals = measure(scene, memory.samples, gwp=self.gwp, finished=True)
+        totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=True)
         estimated = scene.obstacle() is None
         past = memory.hindcast(scene)
         if first and estimated and reactor.stripping.learn:

@@ -85,7 +85,7 @@ def _reactor(name: str, candidates: Candidates, found: Inspection) -> Iterator[s
     if "temperature" not in candidates.signals:
         yield _line("temperature_c", assumed.temperature_c, f"{CHECK}: of the water")
     yield _commented("# batch_m3 = 300", "a quarter of the volume if left out")
-    yield _commented("# airflow_nm3_h = 400", "for N₂O emissions and blower energy")
+    yield _commented("# airflow_nm3_h = 400", "while stripping; for N₂O and blower energy")
     yield _commented("# blower_kw = 15", "while stripping; else estimated from the airflow")
     yield from ["", "[reactors.stripping]"]
     yield _line("fixed_min", stripping.fixed_min, f"{CHECK}: the plant's setting, and the fallback")

@@ -179,6 +179,10 @@ class N2oTotal(TypedDict):
     period: str
     cycles: int
     emitted_kg_n: float | None
+    emitted_low_kg_n: float | None
+    emitted_high_kg_n: float | None
+    withheld_cycles: int
+    withheld_reason: str | None
     co2e_kg: float | None
     ipcc_kg_n: float | None
     emission_factor_pct: float | None

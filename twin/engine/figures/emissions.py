@@ -1,7 +1,7 @@
 """N₂O per cycle and per period, and what would lower it (van Dijk 2022, ch. 4)."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime, tzinfo
 from typing import Any, Literal
@@ -11,13 +11,19 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from twin.config.reactor import ReactorConfig
-from twin.engine.cycles.cycle import Cycle
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.figures.airflow import airflow_of
+from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.batch import Batch
+from twin.engine.figures.scene import Scene
 from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged
-from twin.records import Value
+from twin.records import Value, bounds_of
 
 LEAST_COVERAGE = 0.5
+# Assumed limits for an emission that rests on an estimated airflow.
+LEAST_ESTIMATED_COVERAGE_PCT = 85.0
+WIDEST_SPREAD = 0.25  # standard deviation of its logarithm
+_Z90 = 1.645
 DROPOUT_SHARE = 0.2  # the off-gas analyser reads zero for moments, while it samples outside air
 # Limits of the hints: §4.4.4 gives the DO; the others are assumed.
 LOW_OXYGEN_MG_L = 1.0
@@ -28,11 +34,18 @@ NOTABLE_OFFGAS_PPM = 40.0
 _PERIOD_FORMATS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 
 
-def emission_g_h(trace: Trace, batch: Batch, reactor: ReactorConfig) -> tuple[Array, str | None]:
-    """N₂O-N leaving at each point (NaN without air or data), and which probe tells it."""
+def emission_g_h(
+    trace: Trace, batch: Batch, reactor: ReactorConfig, airflow_nm3_h: Array | None = None
+) -> tuple[Array, str | None]:
+    """N₂O-N leaving at each point (NaN without air or data), and which probe tells it.
+
+    Unless an airflow is given, the stripping's fills the meter's gaps. That is high, and is good
+    enough only as a small term of the nitrogen balance.
+    """
     aerated = trace.within(trace.air_spans)
-    airflow = np.where(np.isnan(trace["airflow"]), assumed_airflow_nm3_h(reactor), trace["airflow"])
-    airflow = np.where(aerated, np.maximum(airflow, 0.0), np.nan)
+    if airflow_nm3_h is None:
+        airflow_nm3_h = np.nan_to_num(trace["airflow"], nan=assumed_airflow_nm3_h(reactor))
+    airflow = np.where(aerated, np.maximum(airflow_nm3_h, 0.0), np.nan)
     if trace.coverage("n2o_offgas", aerated) >= LEAST_COVERAGE:
         return n2o.offgas_emission_g_h(_without_dropouts(trace["n2o_offgas"]), airflow), "offgas"
     if trace.coverage("n2o_liquid", aerated) >= LEAST_COVERAGE:
@@ -48,26 +61,52 @@ def emission_g_h(trace: Trace, batch: Batch, reactor: ReactorConfig) -> tuple[Ar
 
 
 def measure_emission(
-    trace: Trace, cycle: Cycle, batch: Batch, reactor: ReactorConfig, *, load_kg: float, gwp: float
+    scene: Scene, baselines: Baselines, *, load_kg: float, gwp: float
 ) -> dict[str, Value]:
     """The N₂O columns of a cycle whose reaction has finished. Gaps count at the mean rate."""
+    trace, start_s = scene.trace, scene.cycle.start_s
     values: dict[str, Value] = {"n2o_ipcc_kg_n": n2o.IPCC_2019_FACTOR * load_kg}
-    rate_g_h, source = emission_g_h(trace, batch, reactor)
-    aerated = trace.within(trace.air_spans) & trace.between(cycle.start_s)
+    aerated = trace.within(trace.air_spans) & trace.between(start_s)
+    if not any(trace.coverage(name, aerated) for name in ("n2o_offgas", "n2o_liquid")):
+        return values
+    airflow = airflow_of(scene, aerated, baselines)
+    rate_g_h, source = emission_g_h(trace, scene.batch, scene.reactor, airflow.nm3_h)
     known = aerated & np.isfinite(rate_g_h)
     if source is None or not known.any():
         return values
-    hours = sum(end - start for start, end in trace.air_spans if end > cycle.start_s) / 3600
+    hours = sum(end - start for start, end in trace.air_spans if end > start_s) / 3600
     emitted_kg = float(rate_g_h[known].mean()) * hours / 1000
     factor_pct = 100 * emitted_kg / load_kg
+    coverage_pct = 100 * float(known.sum() / aerated.sum())
+    values |= {
+        "n2o_coverage_pct": coverage_pct,
+        "n2o_source": source,
+        "n2o_hint": None if factor_pct < NOTABLE_FACTOR_PCT else _hints(trace, known, rate_g_h),
+    }
+    if not airflow.measured:
+        share = rate_g_h[known & airflow.estimated].sum() / max(rate_g_h[known].sum(), 1e-12)
+        spread = math.hypot(share * airflow.reaction_spread, airflow.level_spread)
+        if reason := airflow.obstacle or _too_unsure(source, spread, coverage_pct):
+            return values | {"n2o_reason": reason}
+        _, low, high = bounds_of("n2o_emitted", "kg_n")
+        widening = math.exp(_Z90 * spread)
+        values |= {low: emitted_kg / widening, high: emitted_kg * widening}
     return values | {
         "n2o_emitted_kg_n": emitted_kg,
         "n2o_emission_factor_pct": factor_pct,
         "n2o_co2e_kg": emitted_kg * n2o.N2O_PER_N * gwp,
-        "n2o_coverage_pct": 100 * float(known.sum() / aerated.sum()),
-        "n2o_source": source,
-        "n2o_hint": None if factor_pct < NOTABLE_FACTOR_PCT else _hints(trace, known, rate_g_h),
     }
+
+
+def _too_unsure(source: str, spread: float, coverage_pct: float) -> str | None:
+    """Why an emission that rests on an estimated airflow is not given, if so."""
+    if source == "liquid":
+        return "Map airflow or off-gas N₂O: the liquid probe alone does not give kilograms."
+    if coverage_pct < LEAST_ESTIMATED_COVERAGE_PCT:
+        return "Check the off-gas analyser: it has gaps, and the airflow is not measured either."
+    if spread > WIDEST_SPREAD:
+        return "Map airflow or temperature: DO left the reaction's airflow too uncertain."
+    return None
 
 
 def left_before_stripping(trace: Trace, time_s: float) -> str | None:
@@ -86,6 +125,7 @@ def n2o_totals(
     """Sums by calendar period, over the cycles that have an emission; nothing is extrapolated.
 
     The IPCC figure covers the same cycles. Coverage is the measured share of all cycles' air time.
+    An estimated airflow errs alike in neighbouring cycles, so the ends of intervals are added.
     """
     groups = defaultdict(list)
     for values in cycles:
@@ -102,10 +142,21 @@ def _total(period: str, cycles: list[Mapping[str, Any]]) -> dict[str, Any]:
     def total(name: str, among: list[Mapping[str, Any]]) -> Any:
         return sum(c[name] for c in among) if among else None
 
+    def bound(end: str) -> Any:
+        name = f"n2o_emitted_{end}_kg_n"
+        if all(c.get(name) is None for c in measured):
+            return None
+        return sum(c.get(name) or c["n2o_emitted_kg_n"] for c in measured)
+
+    reasons = Counter(reason for c in cycles if (reason := c.get("n2o_reason")))
     return {
         "period": period,
         "cycles": len(cycles),
         "emitted_kg_n": total("n2o_emitted_kg_n", measured),
+        "emitted_low_kg_n": bound("low"),
+        "emitted_high_kg_n": bound("high"),
+        "withheld_cycles": reasons.total(),
+        "withheld_reason": reasons.most_common(1)[0][0] if reasons else None,
         "co2e_kg": total("n2o_co2e_kg", measured),
         "ipcc_kg_n": total("n2o_ipcc_kg_n", loaded),
         "emission_factor_pct": (

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.emissions import measure_emission
 from twin.engine.figures.metrics import Figures, measure_cycle
 from twin.engine.figures.scene import Scene
@@ -20,7 +21,9 @@ class Totals:
     n2o: list[Condition] | None = None  # None if the emission was not judged
 
 
-def measure(scene: Scene, samples: HeldSamples, *, gwp: float, finished: bool) -> Totals:
+def measure(
+    scene: Scene, samples: HeldSamples, baselines: Baselines, *, gwp: float, finished: bool
+) -> Totals:
     """What the scene shows. Unless the reaction has `finished`, sums stay unknown."""
     trace, cycle, batch, reactor = scene.trace, scene.cycle, scene.batch, scene.reactor
     figures = measure_cycle(
@@ -32,7 +35,8 @@ def measure(scene: Scene, samples: HeldSamples, *, gwp: float, finished: bool) -
     if not (finished and cycle.has("feed")):
         return Totals(figures, values)
     load_kg = figures.get("n_load_kg", math.nan)
-    values |= measure_emission(trace, cycle, batch, reactor, load_kg=load_kg, gwp=gwp)
+    values |= measure_emission(scene, baselines, load_kg=load_kg, gwp=gwp)
+    values["analyser_lag_min"] = scene.lag_min
     values["weather"] = "rain" if batch.rain else "dry"
     hint = values.get("n2o_hint")
     return Totals(figures, values, [_n2o_condition(hint)] if isinstance(hint, str) else [])

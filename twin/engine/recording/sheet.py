@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from twin.records import CYCLE_COLUMNS, CycleRecord, Value
+from twin.records import CYCLE_COLUMNS, CycleRecord, Value, bounds_of
 from twin.views import CycleDetail
 
 _DECIMALS = 3
-_FINE_COLUMNS = {"n2o_emitted_kg_n", "n2o_ipcc_kg_n", "rt_modulus"}  # often below 0.01
+_FINE_COLUMNS = {*bounds_of("n2o_emitted", "kg_n"), "n2o_ipcc_kg_n", "rt_modulus"}  # often small
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -182,6 +182,8 @@ class Findings:
         self.n2o_months: list[dict[str, Any]] = n2o_totals(
             (cycle.values for cycle in self.cycles), self.zone, "month"
         )
+        withheld = (cycle.values["n2o_reason"] for cycle in self.cycles)
+        self.n2o_withheld = Counter(filter(None, withheld)).most_common()
 
     @property
     def period(self) -> str:

@@ -2,6 +2,7 @@
 
 import { resource } from "../api.js";
 import { now, revision } from "../app.js";
+import { h } from "../dom.js";
 import { isoDate, number, quantity } from "../format.js";
 import { empty, legend, table, waiting } from "../parts/layout.js";
 import { bars } from "./bars.js";
@@ -23,15 +24,30 @@ export function n2oTotals(reactor, period, days) {
 const periodName = (period, text) =>
   new Date(text).toLocaleDateString("en-GB", { ...SHORT[period], timeZone: "UTC" });
 
+/** Why some cycles with N₂O readings have no kilograms; null if there are none. */
+function withheld(totals) {
+  const count = totals.reduce((sum, total) => sum + total.withheld_cycles, 0);
+  if (!count) return null;
+  const { withheld_reason: reason } = totals.findLast((total) => total.withheld_cycles);
+  return `No kilograms are given for ${number(count)} ${count === 1 ? "cycle" : "cycles"}. ${reason}`;
+}
+
+const isEstimated = (total) => total.emitted_low_kg_n != null;
+
+const range = (total) =>
+  `${number(total.emitted_low_kg_n, 2)} to ${number(total.emitted_high_kg_n, 2)}`;
+
 export function n2oBars(totals, period) {
   if (!totals.data) return waiting(totals);
   if (totals.data.every((total) => total.emitted_kg_n == null)) {
-    return empty("No N₂O was measured in this period.");
+    return empty(withheld(totals.data) ?? "No N₂O was measured in this period.");
   }
-  const bar = ({ period: text, emitted_kg_n: value, ipcc_kg_n: mark, coverage_pct }) => {
+  const bar = (total) => {
+    const { period: text, emitted_kg_n: value, ipcc_kg_n: mark, coverage_pct } = total;
     const name = periodName(period, text);
     const title = [
       `${name}: ${quantity(value, "kg N")}`,
+      ...(isEstimated(total) ? [`90 % interval: ${range(total)} kg N`] : []),
       `IPCC default: ${quantity(mark, "kg N")}`,
       `Coverage: ${quantity(coverage_pct, "%", 0)}`,
     ];
@@ -40,6 +56,8 @@ export function n2oBars(totals, period) {
   return [
     bars(`N₂O by ${period}`, { bars: totals.data.map(bar), unit: "kg N", markShape: "dash" }),
     legend(["bar", "emitted"], ["solid", "IPCC default for the same load"]),
+    totals.data.some(isEstimated) && h("p.note", "The airflow is estimated from DO, not measured."),
+    withheld(totals.data) && h("p.note", withheld(totals.data)),
   ];
 }
 
@@ -57,5 +75,9 @@ export function n2oTable(totals, period, brief = false) {
     ["Coverage", (t) => quantity(t.coverage_pct, "%", 0), "number"],
     ["Cycles", (t) => number(t.cycles), "number"],
   ];
-  return table(brief ? columns.slice(0, 5) : columns, [...totals.data].reverse());
+  const shown = brief ? columns.slice(0, 5) : columns;
+  if (totals.data.some(isEstimated)) {
+    shown.splice(2, 0, ["90 % interval", (t) => (isEstimated(t) ? range(t) : "–"), "number"]);
+  }
+  return table(shown, [...totals.data].reverse());
 }

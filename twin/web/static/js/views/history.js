@@ -132,6 +132,10 @@ function notes(v) {
     v.faults && `Sensor faults: ${v.faults.replace(/\w+(?=:)/g, signalLabel)}.`,
     v.morphology_warning && "Outgrowths on the granules are possible; look at the sludge.",
     v.n2o_hint,
+    v.n2o_reason && `No N₂O emission is given. ${v.n2o_reason}`,
+    v.n2o_emitted_low_kg_n != null &&
+      "N₂O rests on an estimated airflow; its 90 % interval is " +
+        `${interval(v.n2o_emitted_low_kg_n, v.n2o_emitted_high_kg_n, "kg N", 3)}.`,
     v.assumed && `Assumed: ${v.assumed}.`,
   ].filter(Boolean);
   return panel(

@@ -1,0 +1,113 @@
+"""N₂O without an airflow signal, against the virtual plants' truth."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from connectors.clock import DAY_S
+from twin.engine import ReactorEngine
+from twin.records import CycleRecord, bounds_of
+from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
+from validation.pages import met_or_missed, table, write_page
+
+NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
+FIRST_SEED = 7300  # the method was adjusted on seeds below 100
+DAYS = 30
+AIM = 0.3
+
+
+class Emission(NamedTuple):
+    """One cycle, in kg N. The estimates are NaN where the twin gave none."""
+
+    start_s: float
+    true_kg: float
+    kg: float
+    low_kg: float
+    high_kg: float
+
+
+def month_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[Emission]:
+    """One reactor at its own settings, seen through six signals, sensor faults included."""
+    start_s = datetime(2025, month, 1, tzinfo=UTC).timestamp()
+    plant = VirtualPlant(spec, seed=seed, start_s=start_s)
+    reactor = plant.reactors["R1"]
+    engine = ReactorEngine(plant.twin_config(signals="six"), "R1", live=False, details=False)
+    while reactor.time_s < start_s + days * DAY_S:
+        engine.push(reactor.run_cycle())
+    rows = {round(r.start_s): r.values for r in engine.finish() if isinstance(r, CycleRecord)}
+    names = bounds_of("n2o_emitted", "kg_n")
+    return [
+        Emission(
+            truth.start_s,
+            truth.n2o_emitted_kg_n,
+            *np.array([rows.get(round(truth.start_s), {}).get(name) for name in names], float),
+        )
+        for truth in reactor.truth
+    ]
+
+
+def ratios(cycles: Sequence[Emission], period_s: float) -> list[float]:
+    """Estimate over truth by period, both summed over the cycles that have an estimate."""
+    periods = defaultdict(list)
+    for cycle in cycles:
+        if np.isfinite(cycle.kg):
+            periods[(cycle.start_s - cycles[0].start_s) // period_s].append(cycle)
+    return [sum(c.kg for c in group) / sum(c.true_kg for c in group) for group in periods.values()]
+
+
+def _row(label: str, months: Sequence[Sequence[Emission]]) -> list[str]:
+    cycles = [cycle for month in months for cycle in month]
+    given = [cycle for cycle in cycles if np.isfinite(cycle.kg)]
+    cells = [label, f"{len(given)} of {len(cycles)}"]
+    for period_s in (1.0, DAY_S, (DAYS + 1) * DAY_S):
+        found = np.array([ratio for month in months for ratio in ratios(month, period_s)])
+        within = int((np.abs(found - 1) <= AIM).sum())
+        cells.append(f"{within} of {found.size} ({found.min():.2f} to {found.max():.2f})")
+    held = np.mean([cycle.low_kg <= cycle.true_kg <= cycle.high_kg for cycle in given])
+    return [*cells, f"{100 * held:.0f} %"]
+
+
+def main() -> None:
+    """Rewrite docs/validation/n2o.md."""
+    groups = {
+        name: [month_of(PLANTS[name], FIRST_SEED + month, month) for month in (1, 4, 7, 10)]
+        for name in NAMED
+    }
+    months = [month for group in groups.values() for month in group]
+
+    def verdict(period_s: float) -> str:
+        found = [ratio for month in months for ratio in ratios(month, period_s)]
+        outside = sum(abs(ratio - 1) > AIM for ratio in found)
+        return f"{met_or_missed(not outside)}, with {outside} of {len(found)} outside"
+
+    header = ["Plant", "Cycles given", "Cycles within 30 %", "Days", "Months", "Interval held"]
+    write_page(
+        "n2o",
+        f"""
+# N₂O without an airflow signal (simulated)
+
+The twin sees six signals, and [estimates the reaction's airflow](../cycles.md#emission-without-an-airflow-signal).
+It is told the airflow while stripping, rounded to 100 Nm³/h. Each named plant runs for {DAYS} days from
+January, April, July and October, at its own stripping time and with sensor faults. The method was not
+adjusted on these seeds, but two of its constants were adjusted on the named plants.
+
+The aim is an emission within 30 % of the truth wherever it is given. Days and months sum estimate and
+truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate over truth.
+The last column is the share of cycles whose 90 % interval held the truth.
+
+{table(header, (_row(label, group) for label, group in groups.items()))}
+
+- For a month, the aim is {verdict((DAYS + 1) * DAY_S)}.
+- For a day, it is {verdict(DAY_S)}.
+- For a single cycle, it is {verdict(1.0)}.
+
+No real plant has checked this. An error in the configured airflow passes into the emission in full.
+""",
+    )
+
+
+if __name__ == "__main__":
+    main()
