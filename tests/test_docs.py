@@ -56,7 +56,15 @@ def test_the_columns_are_those_documented():
 
 
 def test_every_key_and_signal_is_documented():
-    pages = ("configuration", "connectors", "service", "api", "replay", "lab-results")
+    pages = (
+        "configuration",
+        "connectors",
+        "service",
+        "api",
+        "replay",
+        "lab-results",
+        "field-trial",
+    )
     text = "".join(read(f"{page}.md") for page in pages)
     names = keys_in(Config) | set(SIGNALS)
     assert {"endpoint", "window_h", "fixed_min"} <= names

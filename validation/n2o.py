@@ -89,14 +89,15 @@ def main() -> None:
         f"""
 # N₂O without an airflow signal (simulated)
 
-The twin sees six signals, and [estimates the reaction's airflow](../cycles.md#emission-without-an-airflow-signal).
-It is told the airflow while stripping, rounded to 100 Nm³/h. Each named plant runs for {DAYS} days from
-January, April, July and October, at its own stripping time and with sensor faults. The method was not
-adjusted on these seeds, but two of its constants were adjusted on the named plants.
+The twin sees six signals, and estimates the
+[reaction's airflow](../cycles.md#emission-without-an-airflow-signal). It is told the airflow while
+stripping, rounded to 100 Nm³/h. Each named plant runs for {DAYS} days from January, April, July and
+October, at its own stripping time and with sensor faults. Two constants of the method were adjusted
+on the named plants, with other seeds.
 
-The aim is an emission within 30 % of the truth wherever it is given. Days and months sum estimate and
-truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate over truth.
-The last column is the share of cycles whose 90 % interval held the truth.
+The aim is an emission within 30 % of the truth wherever it is given. Days and months sum estimate
+and truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate
+over truth. The last column is the share of cycles whose 90 % interval held the truth.
 
 {table(header, (_row(label, group) for label, group in groups.items()))}
 

@@ -12,6 +12,7 @@ from connectors.opcua.settings import OpcUaSettings
 from connectors.settings import Settings, ZoneName
 from twin.config.reactor import Name, ReactorConfig
 from twin.config.service import PublishConfig, ServiceConfig
+from twin.config.trial import TrialConfig
 from twin.config.web import WebConfig
 
 SourceSettings = Annotated[OpcUaSettings | MqttSettings, Field(discriminator="kind")]
@@ -42,6 +43,7 @@ class Config(Settings):
     service: ServiceConfig = ServiceConfig()
     publish: PublishConfig = PublishConfig()
     web: WebConfig = WebConfig()
+    trial: TrialConfig | None = None
 
     def reactor(self, name: str) -> ReactorConfig:
         """The reactor of that name; KeyError if there is none."""
@@ -59,4 +61,7 @@ class Config(Settings):
                 raise ValueError(
                     f"former_name {name!r} is still in use; rename one reactor at a time"
                 )
+        for name in (self.trial.reactor, self.trial.sister) if self.trial else ():
+            if name not in names:
+                raise ValueError(f"trial: no reactor is named {name!r}; use: {', '.join(names)}")
         return self

@@ -16,6 +16,7 @@ from twin.lab import LabResult
 from twin.packing import pack
 from twin.records import Advice, CycleRecord, Value
 from twin.replay.blower import blower_kw
+from twin.replay.strip_step import StripStep, read_step
 from twin.views import CycleDetail, Numbers, Snapshot
 
 
@@ -28,6 +29,7 @@ class ReplayedCycle:
     risk_curve: Numbers | None  # rows: stripping time in minutes, risk in %
     fixed_risk_pct: dict[float, float] = field(default_factory=dict)  # by what-if time, in full
     blower_kw: float
+    step: StripStep | None = None  # only as configured
     minutes: dict[str, tuple[int, int]]  # by signal: usable, and all
 
     def risk_pct_at(self, strip_min: float | None) -> float | None:
@@ -79,30 +81,28 @@ def run_segment(segment: Segment) -> SegmentResult:
     else:
         records = engine.advance(segment.until_s)
         outcome.checkpoint = engine.checkpoint()
-    outcome.cycles = [
-        _cycle(r, reactor, segment.fixed_min) for r in records if isinstance(r, CycleRecord)
-    ]
+    outcome.cycles = [_cycle(r, reactor, segment) for r in records if isinstance(r, CycleRecord)]
     if segment.stored:
         outcome.advice = [r for r in records if isinstance(r, Advice)]
         outcome.details = {r.start_s: pack(r.detail) for r in records if isinstance(r, CycleRecord)}
     return outcome
 
 
-def _cycle(
-    record: CycleRecord, reactor: ReactorConfig, fixed_min: tuple[float, ...]
-) -> ReplayedCycle:
+def _cycle(record: CycleRecord, reactor: ReactorConfig, segment: Segment) -> ReplayedCycle:
     assert record.detail is not None
     curve, trends = record.detail["risk"], record.detail["trends"]
     usable = {
         signal: np.isfinite(values) & ~trends["flagged"].get(signal, np.False_)
         for signal, values in trends["values"].items()
     }
+    step = read_step(record, reactor) if segment.stored else None
     return ReplayedCycle(
         start_s=record.start_s,
         values=record.values,
         risk_curve=curve and np.array([curve["strip_min"], curve["risk_pct"]]),
-        fixed_risk_pct=_played(record.detail, fixed_min),
-        blower_kw=blower_kw(reactor, _stripping_airflow_nm3_h(record.detail, usable)),
+        fixed_risk_pct=_played(record.detail, segment.fixed_min),
+        blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
+        step=step,
         minutes={signal: (int(known.sum()), known.size) for signal, known in usable.items()},
     )
 
@@ -112,16 +112,3 @@ def _played(detail: CycleDetail, fixed_min: tuple[float, ...]) -> dict[float, fl
         return {}
     forecast = Forecast.from_state(state)
     return {minutes: forecast.play(minutes).deficit.risk_pct for minutes in fixed_min}
-
-
-def _stripping_airflow_nm3_h(
-    detail: CycleDetail, usable: dict[str, np.typing.NDArray[np.bool_]]
-) -> float | None:
-    time_s = detail["trends"]["time_s"]
-    stripping = np.zeros(time_s.size, dtype=bool)
-    for span in detail["phases"]:
-        if span["phase"] == "strip":
-            stripping |= (time_s >= span["start_s"]) & (time_s < span["end_s"])
-    if not (known := stripping & usable.get("airflow", False)).any():
-        return None
-    return max(float(detail["trends"]["values"]["airflow"][known].mean()), 0.0)

@@ -32,7 +32,8 @@ def test_savings_count_only_cycles_with_advice_and_are_net():
     applied = as_run(cycles)
     assert [(choice.strip_min, choice.risk_pct) for choice in applied] == [(30, 10), (30, 10)]
     summed = tally([StrippingOption(cycles[0], 0, 2), StrippingOption(cycles[1], 45, 48)])
-    assert (summed.net_h, summed.saved_kwh, summed.expected_events) == (0.25, 3.0, 0.5)
+    # Nothing shows what treatment the first cycle's air did, so none of it counts as saved.
+    assert (summed.net_h, summed.saved_kwh, summed.expected_events) == (0.25, -3.0, 0.5)
     assert (summed.shorter, summed.longer) == (1, 1)
 
 

@@ -1,7 +1,7 @@
 """The charts over all cycles. Each gives an image's address."""
 
 from collections.abc import Mapping, Sequence
-from datetime import tzinfo
+from datetime import date, datetime, time, tzinfo
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,18 @@ from twin.replay.report.drawing import (
     RED,
     SERIES,
     CycleAxis,
+    as_days,
     data_url,
+    date_axis,
     panels,
 )
 from twin.replay.report.findings import ReactorFindings
 from twin.replay.report.wording import month
 from twin.replay.scenarios import WhatIf
+from twin.replay.trial import FieldTrial
 from twin.views import Numbers
 
+TRIAL_SHADE = "#e9f1fb"
 _SLUDGE_PANELS = {
     "mlss": "All sludge (MLSS), g/L",
     "flocs": "Flocs, below 200 µm, g/L",
@@ -175,4 +179,38 @@ def n2o(months: Sequence[Mapping[str, Any]]) -> str:
     axes.set_xlim(-0.6, len(months) - 0.4)
     axes.set_title("N₂O emitted, kg N")
     _from_zero(axes)
+    return data_url(figure)
+
+
+def trial(found: FieldTrial, zone: tzinfo) -> str:
+    """Daily means of both reactors, with the stop limits and the cycles that passed them."""
+
+    def at(day: date) -> float:
+        return float(as_days([datetime.combine(day, time(), zone).timestamp()])[0])
+
+    measured = {quantity: days for quantity, days in found.daily.items() if days}
+    rows = -(-len(measured) // 2)
+    figure, grid = panels(1.9 * rows + 0.1, rows, 2)
+    every = [day for days in measured.values() for day in days]
+    first, last = min(every), max(every)
+    calendar = [date.fromordinal(n) for n in range(first.toordinal(), last.toordinal() + 1)]
+    x = np.array([at(day) + 0.5 for day in calendar])
+    for axes, (quantity, days) in zip(grid, measured.items(), strict=False):
+        own, sister = np.array([days.get(day, (np.nan, np.nan)) for day in calendar]).T
+        if found.config.start <= last:
+            axes.axvspan(at(max(found.config.start, first)), x[-1] + 1, color=TRIAL_SHADE, zorder=0)
+        for step in (day for day in found.config.steps if first <= day <= last):
+            axes.axvline(at(step), color="white", linewidth=2, zorder=0.5)
+        for values, colour in ((sister, MUTED), (own, BLUE)):
+            axes.plot(x, values, color=colour, linewidth=1.2, marker="." * (x.size < 15))
+        for limit in (limit for limit in found.limits if limit.quantity is quantity):
+            axes.axhline(limit.limit, color=RED, linewidth=0.8)
+            start_s, values = np.array(limit.passed).reshape(-1, 2).T
+            axes.scatter(as_days(start_s), values, 10, RED, linewidths=0, zorder=3)
+        axes.set_title(f"{quantity.label}, {quantity.unit}")
+        axes.set_xlim(x[0] - 0.5, x[-1] + 0.5)
+        date_axis(axes, zone, ticks=7)
+        _from_zero(axes)
+    for axes in grid[len(measured) :]:
+        axes.set_visible(False)
     return data_url(figure)

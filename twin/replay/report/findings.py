@@ -15,9 +15,11 @@ from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
 from twin.replay.driver import Results
-from twin.replay.report.wording import counted, day, day_and_time, figure, percent
+from twin.replay.report import sentences
+from twin.replay.report.wording import counted, day, day_and_time, figure
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle
+from twin.replay.trial import FieldTrial
 
 RISKIEST_LISTED = 10
 REASONS_LISTED = 4
@@ -169,6 +171,14 @@ class Findings:
         applied = [c for r in self.reactors for c in comparison.as_run(r.cycles)]
         self.ways = [Way(comparison.AS_RUN, tally(applied))]
         self.ways += [Way(scenario.label, self._tally(scenario)) for scenario in results.scenarios]
+        advised = (comparison.choices(results, r.name, AS_CONFIGURED) for r in self.reactors)
+        rival = [choice for made in advised for choice in comparison.fixed_rival(made)]
+        self.ways.append(Way("Fixed, at the mean advice", tally(rival)))
+        self.trial, self.trial_summary = None, list[str]()
+        if trial := results.config.trial:
+            sisters = results.cycles(trial.reactor), results.cycles(trial.sister)
+            self.trial = FieldTrial(trial, *sisters, self.zone)
+            self.trial_summary = sentences.trial_summary(self.trial)
         self.estimated = sum(len(reactor.estimated) for reactor in self.reactors)
         risky = [(reactor, cycle) for reactor in self.reactors for cycle in reactor.at_risk]
         self.at_risk = len(risky)
@@ -202,6 +212,11 @@ class Findings:
     @property
     def summary(self) -> list[str]:
         """The result in a few sentences."""
+        return [*self.stripping_summary, *self.trial_summary]
+
+    @property
+    def stripping_summary(self) -> list[str]:
+        """The advice against what the plant did."""
         savings, applied = self.savings, self.ways[0].tally
         if not self.advised:
             reasons = [reason for r in self.reactors for reason, _ in r.fallback_reasons]
@@ -215,22 +230,18 @@ class Findings:
                 f"The twin had advice for {share}: {figure(mean_min, 0)} minutes' stripping on "
                 "average. The plant does not log how long it strips, so no saving is given."
             ]
-        effect = "freed {} hours of reactor time and saved {} kWh"
-        if savings.net_h < 0:
-            effect = "taken {} more hours of reactor time and {} kWh more"
         return [
             f"The twin had advice for {share}: {figure(savings.mean_min, 0)} minutes' stripping on "
             f"average, where the plant applied {figure(applied.mean_min, 0)}.",
-            "By the model's estimate, following it would have "
-            + effect.format(figure(abs(savings.net_h)), figure(abs(savings.saved_kwh)))
-            + " of blower energy, before the air and the time that treatment then needs.",
-            *_risk_sentence(savings, applied),
+            *sentences.savings_and_costs(savings, applied),
         ]
 
     @property
     def warnings(self) -> list[str]:
         """What limits the results, and can be mended."""
-        found = list(self.results.history.warnings)
+        found = sentences.trial_warnings(self.trial, self.zone) if self.trial else []
+        found += self.results.history.warnings
+        found += filter(None, (sentences.weak_step(r.name, r.cycles) for r in self.reactors))
         found += [f"{r.name}: no cycle was found." for r in self.reactors if not r.cycles]
         drawn = [
             c.start_s for r in self.reactors for why, c in r.chosen(self.shown_s) if "asked" in why
@@ -250,15 +261,6 @@ class Findings:
         return tally(
             [c for r in self.reactors for c in comparison.choices(results, r.name, scenario)]
         )
-
-
-def _risk_sentence(advised: Tally, applied: Tally) -> list[str]:
-    """A saving is not shown without its price."""
-    if advised.mean_risk_pct is None or applied.mean_risk_pct is None:
-        return []
-    after, before = (percent(tally.mean_risk_pct) for tally in (advised, applied))
-    change = f"stayed at {after}" if after == before else f"gone from {before} to {after}"
-    return [f"The mean risk of degassing would have {change}\xa0%."]
 
 
 def _margin(cycle: ReplayedCycle) -> tuple[float, float]:

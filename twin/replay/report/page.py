@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from twin.config import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h
 from twin.replay import blower
+from twin.replay.comparison import LIMITS_MG_L
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, wording
 from twin.replay.report.findings import Findings
@@ -40,6 +41,7 @@ def report_html(findings: Findings) -> str:
         "depth": depth,
         "drawing": drawing,
         "blower": blower,
+        "limits_mg_l": LIMITS_MG_L,
         "assumed_values": _assumed_values,
         "version": version("nereda-twin"),
     }

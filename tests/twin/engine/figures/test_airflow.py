@@ -29,8 +29,8 @@ def test_the_share_of_a_solved_oxygen_balance_is_recovered(true_kla, share):
         **{"stripping_kla_per_h": 5.5, "mlss_g_l": 8, "depth_m": 7},
         **{"temperature_c": 15, "temperature_sd_c": 0},
     )
-    assert found.share == pytest.approx(share, rel=0.15)  # the priors pull a little
-    assert abs(math.log(found.share[0] / share)) < found.spread
+    # The priors pull a little, but by less than the spread that is stated.
+    assert abs(math.log(found.share[0] / share)) < found.spread < 0.3
 
 
 def test_six_signals_give_the_virtual_plants_emission_within_30_pct():

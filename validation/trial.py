@@ -1,0 +1,70 @@
+"""The report's field trial, on virtual plants whose true effect is known."""
+
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from statistics import fmean
+from typing import NamedTuple
+
+from connectors.clock import DAY_S
+from connectors.samples import SampleBlock
+from twin.config.trial import TrialConfig
+from twin.replay.segment import ReplayedCycle
+from twin.replay.trial import AIR, AMMONIUM, NITRATE, PHOSPHATE, QUANTITIES, STRIPPING, FieldTrial
+from twin.simulation.virtual_plant import CycleTruth, VirtualPlant
+from twin.simulation.virtual_plant.settings import RANDOM, plant_named
+from validation.costs import SHORT_MIN, replayed
+from validation.n2o import NAMED
+from validation.pages import table, write_page
+
+FIRST_SEED = 7500  # the method was chosen on seeds below 100
+DAYS = 28  # before the trial, and again in it
+RANDOM_PLANTS = 5
+_TRUTH = {
+    STRIPPING: "strip_min",
+    AMMONIUM: "nh4_end_mg_l",
+    NITRATE: "no3_end_mg_l",
+    PHOSPHATE: "po4_end_mg_l",
+    AIR: "air_nm3",
+}
+
+
+class Sisters(NamedTuple):
+    """From `start` on, R1 strips for `SHORT_MIN`. R2 and R3 keep the plant's own time."""
+
+    start: date
+    cycles: dict[str, list[ReplayedCycle]]
+    truth: dict[str, list[CycleTruth]]
+
+    def beside_r2(self, reactor: str) -> FieldTrial:
+        """What the report would show."""
+        config = TrialConfig(reactor=reactor, sister="R2", start=self.start)
+        return FieldTrial(config, self.cycles[reactor], self.cycles["R2"], UTC)
+
+    def true_effect(self, field: str) -> float:
+        """How the true difference between R1 and R2 changed."""
+
+        def mean(reactor: str, *, during: bool) -> float:
+            return fmean(
+                getattr(cycle, field)
+                for cycle in self.truth[reactor]
+                if (datetime.fromtimestamp(cycle.start_s, UTC).date() >= self.start) == during
+            )
+
+        own, sister = (mean(name, during=True) - mean(name, during=False) for name in ("R1", "R2"))
+        return own - sister
+
+
+def sisters(plant: str, seed: int, month: int, days: int = DAYS) -> Sisters:
+    """Three reactors with all signals and their sensor faults."""
+    first = datetime(2025, month, 1, tzinfo=UTC)
+    spec, trial_s = plant_named(plant, seed), first.timestamp() + days * DAY_S
+    virtual = VirtualPlant(spec, seed=seed, start_s=first.timestamp())
+    found = Sisters((first + timedelta(days)).date(), {}, {})
+    for name in spec.reactors[:3]:
+        reactor, blocks = virtual.reactors[name], []
+        while reactor.time_s < trial_s + days * DAY_S:
+            short = name == "R1" and reactor.time_s >= trial_s
+            blocks += [reactor.run_to_stripping(), reactor.finish_cycle(SHORT_MIN if short else None)]
+        found.cycles[name] = replayed(virtual, SampleBlock.join(blocks), "all", name)
+        found.truth[name] = reactor.truth
+    return found
