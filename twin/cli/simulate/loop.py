@@ -81,7 +81,6 @@ def loop(
         raise InputError(f"--seed: {seed} is impossible; give 0 to {2**32}")
 
     from dataclasses import asdict, replace
-    from zoneinfo import ZoneInfo
 
     from rich.console import Console
     from rich.progress import Progress
@@ -90,7 +89,6 @@ def loop(
     from twin.simulation.loop.score import Score
     from twin.simulation.loop.trial import Trial
     from twin.simulation.virtual_plant.inflow import read_inflow
-    from twin.simulation.virtual_plant.plant import TIMEZONE
     from twin.simulation.virtual_plant.run import first_day_s
 
     trial = Trial(
@@ -100,7 +98,7 @@ def loop(
         days=days,
         signals=signals.value,
         settings=tuple(settings or ()),
-        inflow=read_inflow(inflow, ZoneInfo(TIMEZONE)) if inflow else None,
+        inflow=read_inflow(inflow) if inflow else None,
     )
     plant = trial.spec.name
     if trial.inflow:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,15 @@ from soft_sensors.compiled import Array
 
 SHORTEST_D, LONGEST_D = 7, 3660
 _HOUR_S, _YEAR_D = 3600.0, 365
-_FLOW_NAME = re.compile(r"flow|debiet|zulauf|d[eé]bit|caudal|^q(\b|_)", re.IGNORECASE)
+# The first pattern that any column's name fits decides.
+_FLOW_NAMES = (
+    r"in[ _-]?flow|(influent|inlet).*(flow|debiet)|(flow|debiet).*(influent|inlet)|zu(lauf|fluss)",
+    r"^(?!.*(air|out|over|effluent|lucht|luft))(.*(flow|fluss|d[eé]bie?t|caudal)|q(\b|_))",
+)
+_PLAIN_FILE = (
+    "--inflow takes no such setting, so save the file as UTF-8 CSV with one row of names, times as "
+    "2025-01-31 08:00, and a decimal point"
+)
 # All assumed.
 _DRY_QUANTILE = 0.35  # of an hour of the day: rain and its aftermath lie above it
 _DRY_SCATTER = 1.25  # up to this multiple of the dry flow, a surplus is not called rain
@@ -40,19 +48,30 @@ class MeasuredInflow:
         return np.asarray(24 * day + into_s // _HOUR_S)
 
 
-def read_inflow(path: Path, zone: tzinfo) -> MeasuredInflow:
-    """Any export with times and one column of flow, in any unit."""
+def read_inflow(path: Path) -> MeasuredInflow:
+    """Any export with times and a column of flow, in any unit.
+
+    Times without an offset count as UTC. An hour's shift does not matter to invented sewage, and
+    so a file may keep summer time or not.
+    """
     from connectors.files.series import read_series  # loads Arrow
 
-    block = SampleBlock.join(list(read_series([path], FileSettings(), zone)))
-    named = [tag for tag in block.tags if _FLOW_NAME.search(tag)] or list(block.tags)
+    try:
+        block = SampleBlock.join(list(read_series([path], FileSettings(), UTC)))
+    except InputError as error:
+        if "[files]" not in str(error):
+            raise
+        raise InputError(f"{error}. But {_PLAIN_FILE}") from None
+    fitting = ([t for t in block.tags if re.search(name, t, re.IGNORECASE)] for name in _FLOW_NAMES)
+    named = next(filter(None, fitting), list(block.tags))
     if len(named) != 1:
         raise InputError(
             f"--inflow {path}: cannot tell which column is the flow ({', '.join(named[:8])}); "
             "keep the times and that one column, or name only that one 'inflow'"
         )
     own = block.tag_index == block.tags.index(named[0])
-    usable = block.take(own & (block.quality == Quality.GOOD) & (block.value > 0))
+    flowing = np.isfinite(block.value) & (block.value > 0)
+    usable = block.take(own & (block.quality == Quality.GOOD) & flowing)
     return _by_hour(usable.time_s, usable.value, f"--inflow {path}: column {named[0]!r}")
 
 

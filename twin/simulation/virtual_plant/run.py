@@ -126,7 +126,7 @@ def _plant(request: PlantOptions, start_s: float, say: Callable[[str], None]) ->
         instruments = replace(spec.instruments, faults_per_week=request.faults_per_week)
         spec = replace(spec, instruments=instruments)
     faults = [_fault(text, start_s) for text in request.faults]
-    inflow = read_inflow(request.inflow, ZoneInfo(TIMEZONE)) if request.inflow else None
+    inflow = read_inflow(request.inflow) if request.inflow else None
     if inflow:
         say(inflow.note)
     return VirtualPlant(spec, seed=request.seed, start_s=start_s, faults=faults, inflow=inflow)
