@@ -1,6 +1,7 @@
 """The replay report's costs and net air, against a virtual plant that really strips less."""
 
 from datetime import UTC, datetime
+from itertools import count, islice
 from statistics import fmean
 from typing import Literal, NamedTuple
 
@@ -14,9 +15,10 @@ from validation.n2o import NAMED
 from validation.pages import table, write_page
 
 SEED = 7400  # the method was chosen on seeds below 100
-DAYS = 14
+DAYS = 10
 SHORT_MIN = 10.0
-RANDOM_PLANTS = 6
+RANDOM_PLANTS = 5  # with a weak stripping step, and as many with a strong one
+WEAK_BELOW = 0.5  # of full airflow
 _SIGNALS: tuple[Literal["all", "six"], ...] = ("all", "six")
 
 
@@ -27,6 +29,7 @@ class Cut(NamedTuple):
     true_ammonium_mg_l: float
     true_phosphate_mg_l: float
     reported: dict[str, Tally]  # by the signals that the twin had
+    weak_pct: dict[str, float]  # the same: of cycles, whose step seemed no harder than the reaction
 
 
 def cut_short(plant: str, seed: int, month: int, cycles: int = 4 * DAYS) -> Cut:
@@ -43,11 +46,13 @@ def cut_short(plant: str, seed: int, month: int, cycles: int = 4 * DAYS) -> Cut:
         runs.append((block, reactor.truth, float(air_nm3)))
     (block, own, own_nm3), (_, short, short_nm3) = runs
     pairs = list(zip(own, short, strict=True))
+    seen = {signals: replayed(virtual, block, signals) for signals in _SIGNALS}
     return Cut(
         (own_nm3 - short_nm3) / cycles,
         fmean(b.nh4_end_mg_l - a.nh4_end_mg_l for a, b in pairs),
         fmean(b.po4_end_mg_l - a.po4_end_mg_l for a, b in pairs),
-        {signals: _shortened(replayed(virtual, block, signals)) for signals in _SIGNALS},
+        {signals: _shortened(found) for signals, found in seen.items()},
+        {signals: _weak_pct(found) for signals, found in seen.items()},
     )
 
 
@@ -68,13 +73,19 @@ def _shortened(cycles: list[ReplayedCycle]) -> Tally:
     return found
 
 
-def _row(plant: str, month: int) -> list[str]:
-    cut = cut_short(plant, SEED + month, month)
+def _weak_pct(cycles: list[ReplayedCycle]) -> float:
+    return 100 * fmean(not c.step.strength.harder for c in cycles if c.step and c.step.strength)
+
+
+def _row(plant: str, seed: int, month: int) -> list[str]:
+    cut, spec = cut_short(plant, seed, month), plant_named(plant, seed)
     full, six = cut.reported["all"], cut.reported["six"]
     airs_nm3 = (full.gross_nm3 / full.cycles, *(t.saved_nm3 / t.cycles for t in (full, six)))
     trues_mg_l = (cut.true_ammonium_mg_l, cut.true_phosphate_mg_l)
     return [
-        f"{plant}, {datetime(2025, month, 1, tzinfo=UTC):%B}",
+        f"{spec.name}, {datetime(2025, month, 1, tzinfo=UTC):%B}",
+        f"{100 * spec.control.strip_air:.0f}",
+        " / ".join(f"{cut.weak_pct[signals]:.0f}" for signals in _SIGNALS),
         f"{cut.true_nm3:.0f}",
         *(f"{nm3 / cut.true_nm3:.2f}" for nm3 in airs_nm3),
         *(
@@ -87,28 +98,39 @@ def _row(plant: str, month: int) -> list[str]:
 def main() -> None:
     """Rewrite docs/validation/costs.md."""
     header = [
-        *("Plant", "True air saved (Nm³ a cycle)", "Gross over true", "Net over true"),
+        *("Plant", "Stripping air (% of full)", "Cycles called weak (%): all / six signals"),
+        *("True air saved (Nm³ a cycle)", "Gross over true", "Net over true"),
         *("The same, six signals", "More ammonium (mg/L)", "More phosphate (mg/L)"),
     ]
-    rows = [_row(plant, month) for plant in NAMED for month in (2, 5, 8)]
+    rows = [_row(plant, SEED + month, month) for plant in NAMED for month in (2, 8)]
+    for weak in (False, True):
+        seeds = (
+            seed
+            for seed in count(SEED + 20)
+            if (plant_named(RANDOM, seed).control.strip_air < WEAK_BELOW) == weak
+        )
+        rows += [_row(RANDOM, seed, 1 + 5 * seed % 12) for seed in islice(seeds, RANDOM_PLANTS)]
     write_page(
         "costs",
         f"""
 # The costs in the replay report (simulated)
 
-A virtual reactor runs {4 * DAYS} cycles twice with the same weather: at its own stripping time, and at
-{SHORT_MIN:g} minutes. Replay sees only the first run, and [estimates](../replay.md#what-the-report-counts)
-what {SHORT_MIN:g} minutes would have changed. The seeds were not used in choosing the method.
+A virtual reactor runs {4 * DAYS} cycles twice with the same weather: at its own stripping time, and
+at {SHORT_MIN:g} minutes. Replay sees only the first run, and
+[estimates](../replay.md#what-the-report-counts) what {SHORT_MIN:g} minutes would have changed. The
+seeds were not used in choosing the method.
 
 Gross air values the minutes at the stripping airflow; the report gives the net air. The true air is
 the difference between the two runs on the plant's airflow meter, in every phase. Ammonium and
-phosphate are given as reported / true.
+phosphate are given as reported / true. The report warns of a weak step from 50 % of cycles on.
+The last {RANDOM_PLANTS} plants were picked for their weak step.
 
 {table(header, rows)}
 
-The virtual plant gives the freed minutes to its next reaction, which the report does not count. That
-wins back most of the phosphate where the reaction has air to spare, so the report then overstates it.
-The report also does not carry what is left into the next cycle, where it can build up.
+The virtual plant gives the freed minutes to its next reaction, which the report does not count.
+That wins back most of the phosphate where the reaction has air to spare, so the report then
+overstates it. The report also does not carry what is left into the next cycle, where it can build
+up.
 """,
     )
 

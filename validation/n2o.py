@@ -11,11 +11,13 @@ from connectors.clock import DAY_S
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord, bounds_of
 from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
+from twin.simulation.virtual_plant.population import random_plant
 from validation.pages import met_or_missed, table, write_page
 
 NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
-FIRST_SEED = 7300  # the method was adjusted on seeds below 100
-DAYS = 30
+FIRST_SEED = 7600  # the method was adjusted on lower seeds
+DAYS = 14
+RANDOM_PLANTS = 24
 AIM = 0.3
 
 
@@ -23,13 +25,14 @@ class Emission(NamedTuple):
     """One cycle, in kg N. The estimates are NaN where the twin gave none."""
 
     start_s: float
+    faulty: bool  # a fault struck off-gas N₂O, DO or ammonium during it
     true_kg: float
     kg: float
     low_kg: float
     high_kg: float
 
 
-def month_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[Emission]:
+def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[Emission]:
     """One reactor at its own settings, seen through six signals, sensor faults included."""
     start_s = datetime(2025, month, 1, tzinfo=UTC).timestamp()
     plant = VirtualPlant(spec, seed=seed, start_s=start_s)
@@ -39,9 +42,11 @@ def month_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list
         engine.push(reactor.run_cycle())
     rows = {round(r.start_s): r.values for r in engine.finish() if isinstance(r, CycleRecord)}
     names = bounds_of("n2o_emitted", "kg_n")
+    faults = [f for f in reactor.faults if f.signal in ("n2o_offgas", "oxygen", "ammonium")]
     return [
         Emission(
             truth.start_s,
+            any(f.start_s < truth.end_s and f.end_s > truth.start_s for f in faults),
             truth.n2o_emitted_kg_n,
             *np.array([rows.get(round(truth.start_s), {}).get(name) for name in names], float),
         )
@@ -58,12 +63,12 @@ def ratios(cycles: Sequence[Emission], period_s: float) -> list[float]:
     return [sum(c.kg for c in group) / sum(c.true_kg for c in group) for group in periods.values()]
 
 
-def _row(label: str, months: Sequence[Sequence[Emission]]) -> list[str]:
-    cycles = [cycle for month in months for cycle in month]
+def _row(label: str, runs: Sequence[Sequence[Emission]]) -> list[str]:
+    cycles = [cycle for run in runs for cycle in run]
     given = [cycle for cycle in cycles if np.isfinite(cycle.kg)]
     cells = [label, f"{len(given)} of {len(cycles)}"]
     for period_s in (1.0, DAY_S, (DAYS + 1) * DAY_S):
-        found = np.array([ratio for month in months for ratio in ratios(month, period_s)])
+        found = np.array([ratio for run in runs for ratio in ratios(run, period_s)])
         within = int((np.abs(found - 1) <= AIM).sum())
         cells.append(f"{within} of {found.size} ({found.min():.2f} to {found.max():.2f})")
     held = np.mean([cycle.low_kg <= cycle.true_kg <= cycle.high_kg for cycle in given])
@@ -73,17 +78,23 @@ def _row(label: str, months: Sequence[Sequence[Emission]]) -> list[str]:
 def main() -> None:
     """Rewrite docs/validation/n2o.md."""
     groups = {
-        name: [month_of(PLANTS[name], FIRST_SEED + month, month) for month in (1, 4, 7, 10)]
+        name: [run_of(PLANTS[name], FIRST_SEED + month, month) for month in (1, 4, 7, 10)]
         for name in NAMED
     }
-    months = [month for group in groups.values() for month in group]
+    seeds = range(FIRST_SEED + 20, FIRST_SEED + 20 + RANDOM_PLANTS)
+    for seed in seeds:
+        spec = random_plant(seed)
+        kind = "paced DO" if spec.control.paced else "fixed DO"
+        groups.setdefault(f"random, {kind}", []).append(run_of(spec, seed, 1 + seed % 12))
+    runs = [run for group in groups.values() for run in group]
 
     def verdict(period_s: float) -> str:
-        found = [ratio for month in months for ratio in ratios(month, period_s)]
+        found = [ratio for run in runs for ratio in ratios(run, period_s)]
         outside = sum(abs(ratio - 1) > AIM for ratio in found)
         return f"{met_or_missed(not outside)}, with {outside} of {len(found)} outside"
 
-    header = ["Plant", "Cycles given", "Cycles within 30 %", "Days", "Months", "Interval held"]
+    sound = [c.kg / c.true_kg for run in runs for c in run if np.isfinite(c.kg) and not c.faulty]
+    header = ["Plant", "Cycles given", "Cycles within 30 %", "Days", "Runs", "Interval held"]
     write_page(
         "n2o",
         f"""
@@ -91,19 +102,23 @@ def main() -> None:
 
 The twin sees six signals, and estimates the
 [reaction's airflow](../cycles.md#emission-without-an-airflow-signal). It is told the airflow while
-stripping, rounded to 100 Nm³/h. Each named plant runs for {DAYS} days from January, April, July and
-October, at its own stripping time and with sensor faults. Two constants of the method were adjusted
-on the named plants, with other seeds.
+stripping, rounded to 100 Nm³/h. A run lasts {DAYS} days, at the plant's own stripping time and with
+sensor faults. Each named plant runs in January, April, July and October, and {RANDOM_PLANTS} random
+plants run once, spread over the year. The method's constants were adjusted on the named plants with
+other seeds, and on other random plants.
 
-The aim is an emission within 30 % of the truth wherever it is given. Days and months sum estimate
-and truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate
-over truth. The last column is the share of cycles whose 90 % interval held the truth.
+The aim is an emission within 30 % of the truth wherever it is given. Days and runs sum estimate and
+truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate over
+truth. The last column is the share of cycles whose 90 % interval held the truth.
 
 {table(header, (_row(label, group) for label, group in groups.items()))}
 
-- For a month, the aim is {verdict((DAYS + 1) * DAY_S)}.
+- For a whole run, the aim is {verdict((DAYS + 1) * DAY_S)}.
 - For a day, it is {verdict(DAY_S)}.
 - For a single cycle, it is {verdict(1.0)}.
+- In cycles without a fault of the off-gas, DO or ammonium probe,
+  {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are outside, and all lie between
+  {min(sound):.2f} and {max(sound):.2f}.
 
 No real plant has checked this. An error in the configured airflow passes into the emission in full.
 """,

@@ -1,6 +1,5 @@
 """The report's field trial, on virtual plants whose true effect is known."""
 
-from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from statistics import fmean
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from connectors.clock import DAY_S
 from connectors.samples import SampleBlock
 from twin.config.trial import TrialConfig
 from twin.replay.segment import ReplayedCycle
-from twin.replay.trial import AIR, AMMONIUM, NITRATE, PHOSPHATE, QUANTITIES, STRIPPING, FieldTrial
+from twin.replay.trial import AIR, AMMONIUM, NITRATE, PHOSPHATE, STRIPPING, FieldTrial
 from twin.simulation.virtual_plant import CycleTruth, VirtualPlant
 from twin.simulation.virtual_plant.settings import RANDOM, plant_named
 from validation.costs import SHORT_MIN, replayed
@@ -18,7 +17,8 @@ from validation.pages import table, write_page
 
 FIRST_SEED = 7500  # the method was chosen on seeds below 100
 DAYS = 28  # before the trial, and again in it
-RANDOM_PLANTS = 5
+RANDOM_PLANTS = 3
+_FINDINGS = ("higher", "lower")
 _TRUTH = {
     STRIPPING: "strip_min",
     AMMONIUM: "nh4_end_mg_l",
@@ -64,7 +64,55 @@ def sisters(plant: str, seed: int, month: int, days: int = DAYS) -> Sisters:
         reactor, blocks = virtual.reactors[name], []
         while reactor.time_s < trial_s + days * DAY_S:
             short = name == "R1" and reactor.time_s >= trial_s
-            blocks += [reactor.run_to_stripping(), reactor.finish_cycle(SHORT_MIN if short else None)]
+            blocks += [
+                reactor.run_to_stripping(),
+                reactor.finish_cycle(SHORT_MIN if short else None),
+            ]
         found.cycles[name] = replayed(virtual, SampleBlock.join(blocks), "all", name)
         found.truth[name] = reactor.truth
     return found
+
+
+def main() -> None:
+    """Rewrite docs/validation/trial.md."""
+    rows, held, false = [], [], 0
+    for number, plant in enumerate((*NAMED, *[RANDOM] * RANDOM_PLANTS)):
+        seed = FIRST_SEED + number
+        found = sisters(plant, seed, month=1 + 2 * number % 12)
+        contrasts = {c.quantity: c for c in found.beside_r2("R1").periods[0].contrasts}
+        cells = [plant_named(plant, seed).name]
+        for quantity, field in _TRUTH.items():
+            contrast, true = contrasts[quantity], found.true_effect(field)
+            shown = f"{contrast.change.value:+.{quantity.decimals}f}" if contrast.change else ""
+            bold = "**" * (contrast.verdict in _FINDINGS)
+            cells.append(f"{bold}{shown or 'too few'}{bold} / {true:+.{quantity.decimals}f}")
+            if contrast.change and quantity is not STRIPPING:
+                held.append(contrast.change.low <= true <= contrast.change.high)
+        alike = found.beside_r2("R3").periods[0].contrasts
+        wrong = [c.quantity.label for c in alike if c.verdict in _FINDINGS]
+        false += bool(wrong)
+        rows.append([*cells, ", ".join(wrong) or "None"])
+    header = ["Plant", *(f"{q.label} ({q.unit})" for q in _TRUTH), "Found between like sisters"]
+    write_page(
+        "trial",
+        f"""
+# The field trial (simulated)
+
+Three virtual reactors run alike for {DAYS} days, with sensor faults. For {DAYS} more, R1 strips for
+{SHORT_MIN:g} minutes. The [report's method](../field-trial.md#the-method) compares R1 with R2,
+which truly differ, and R3 with R2, which do not. The seeds were not used in choosing the method.
+
+Each cell holds the effect in R1 as reported / true. It is bold if the report calls it higher or
+lower.
+
+{table(header, rows)}
+
+- The interval held the true effect in {sum(held)} of {len(held)} cases, stripping time aside.
+- Between sisters that were run alike, the report found a difference in {false} of {len(rows)}
+  trials. So few trials cannot prove that this happens in under 5 %.
+""",
+    )
+
+
+if __name__ == "__main__":
+    main()

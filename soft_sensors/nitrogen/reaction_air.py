@@ -15,13 +15,16 @@ from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
 
-# All assumed; the half-saturation and the gain were adjusted on the virtual plants.
+# All assumed; the half-saturation, the demand's spread and its gain were adjusted in
+# simulation.
 # A spread is the standard deviation of a logarithm.
-HALF_SATURATION_MG_L = 0.4  # of all oxygen uptake together
+HALF_SATURATION_MG_L = 0.6  # of all oxygen uptake together
 KLA_SPREAD = 0.3  # true over nominal transfer
-DEMAND_SPREAD = 0.5  # true over expected demand
-STORED_FOOD_GAIN = 1.4  # demand in the reaction over that while stripping, when stores are spent
-MODEL_SPREAD = 0.15  # of the resulting share: that gain, and kLa not in proportion to airflow
+DEMAND_SPREAD = 0.3  # true over expected demand
+STORED_FOOD_GAIN = 1.65  # demand in the reaction over that while stripping, when stores are spent
+AIRFLOW_EXPONENT = 0.87  # kLa grows more slowly than airflow, as bubbles grow larger
+MODEL_SPREAD = 0.12  # of the resulting share, from the gain and the exponent
+OXYGEN_ERROR_MG_L = 0.2  # the probe's zero, and DO at the probe against the tank's
 BALANCE_ERROR_SHARE = 0.08  # of the oxygen supplied in a window
 KLA_THETA = 1.024
 SETTLING_IN_MIN = 3  # until the tank is mixed and the probe follows
@@ -78,10 +81,15 @@ def reaction_air_share(
     drive = np.maximum(saturation - level_mg_l, 1.0)
     logs = np.log(demand / (kla * drive))
     mean = float((weights * logs).sum())
-    spread = float(np.sqrt((weights * (logs - mean) ** 2).sum() + MODEL_SPREAD**2))
     usual_drive = float((weights * drive).sum())
     drives = np.maximum(usual_drive + level_mg_l - oxygen_mg_l, 1.0)
-    return AirShare(np.exp(mean) * active * usual_drive / drives, spread)
+    # Where DO is low, uptake follows it steeply, so that a small error in DO matters.
+    from_oxygen = _active(oxygen_mg_l + OXYGEN_ERROR_MG_L).sum() / max(active.sum(), 1e-9) - 1
+    variance = (weights * (logs - mean) ** 2).sum() + from_oxygen**2
+    return AirShare(
+        (np.exp(mean) * active * usual_drive / drives) ** (1 / AIRFLOW_EXPONENT),
+        float(np.sqrt(variance / AIRFLOW_EXPONENT**2 + MODEL_SPREAD**2)),
+    )
 
 
 def _active(oxygen_mg_l: Array) -> Array:

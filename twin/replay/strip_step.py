@@ -144,7 +144,8 @@ def _repaid_h(
     drive_mg_l = np.maximum(saturation_mg_l - (oxygen_mg_l[1:] + oxygen_mg_l[:-1]) / 2, 0.0)
     by_step = drive_mg_l * np.diff(minutes) / 60 - np.diff(oxygen_mg_l) / kla_per_h
     remaining = np.append(np.cumsum(by_step[::-1])[::-1], 0.0)
-    return np.maximum(remaining, 0.0) / max(saturation_mg_l - reaction_mg_l, SMALLEST_DRIVE_MG_L)
+    reaction_drive_mg_l = max(saturation_mg_l - reaction_mg_l, SMALLEST_DRIVE_MG_L)
+    return np.asarray(np.maximum(remaining, 0.0) / reaction_drive_mg_l)
 
 
 def _strength(trace: Trace, stripping: Mask, reacting: Mask) -> Strength | None:

@@ -82,7 +82,16 @@ def _obstacle(scene: Scene, baselines: Baselines, aerated: Mask, last_strip: Mas
             f"Map airflow: estimating it takes {SHORTEST_STRIP_MIN} minutes of stripping with "
             "usable DO, and this cycle had fewer."
         )
+    for name, label in (("oxygen", "DO"), ("n2o_offgas", "off-gas N₂O")):
+        if any(
+            _stands_still(trace.values(name, part)) for part in (aerated & ~last_strip, last_strip)
+        ):
+            return f"Check the {label} probe: its reading did not move at all while air flowed."
     return None
+
+
+def _stands_still(values: Array) -> bool:
+    return values.size >= SHORTEST_STRIP_MIN and not np.ptp(values)
 
 
 def _nitrified_mg_l_h(scene: Scene) -> Array:

@@ -22,7 +22,7 @@ from twin.records import Value, bounds_of
 LEAST_COVERAGE = 0.5
 # Assumed limits for an emission that rests on an estimated airflow.
 LEAST_ESTIMATED_COVERAGE_PCT = 85.0
-WIDEST_SPREAD = 0.25  # standard deviation of its logarithm
+WIDEST_SPREAD = 0.22  # of its logarithm; beyond it, simulated errors often passed 30 %
 _Z90 = 1.645
 DROPOUT_SHARE = 0.2  # the off-gas analyser reads zero for moments, while it samples outside air
 # Limits of the hints: §4.4.4 gives the DO; the others are assumed.
@@ -105,7 +105,7 @@ def _too_unsure(source: str, spread: float, coverage_pct: float) -> str | None:
     if coverage_pct < LEAST_ESTIMATED_COVERAGE_PCT:
         return "Check the off-gas analyser: it has gaps, and the airflow is not measured either."
     if spread > WIDEST_SPREAD:
-        return "Map airflow or temperature: DO left the reaction's airflow too uncertain."
+        return "Map airflow: DO was too low, or rose too little while stripping, to estimate it."
     return None
 
 

@@ -74,9 +74,7 @@ def trial_summary(trial: FieldTrial) -> list[str]:
     if untold:
         names = ", ".join(c.quantity.label.lower() for c in untold)
         found.append(f"There are too few cycles to tell for {names}.")
-    if any(
-        c.quantity is STRIPPING and c.verdict in ("none shown", "drift") for c in contrasts
-    ):
+    if any(c.quantity is STRIPPING and c.verdict in ("none shown", "drift") for c in contrasts):
         found.append("The stripping time did not change, so this says nothing about the advice.")
     return found
 
