@@ -68,7 +68,7 @@ def test_a_step_that_blows_no_harder_than_the_reaction_is_named(signals, shown):
 
 def test_dinxperlos_step_is_the_end_of_treatment(replay, no_report, rows, tmp_path):
     outcome = replay(what_ifs=[parse_what_if("strip_min=0")])
-    assert "does not strip harder than the reaction in 6 of 6 cycles" in " ".join(outcome.warnings)
+    assert "does not strip harder than the reaction in 6 of 6 cycles" in " ".join(outcome.lines)
     table = [row for row in rows(tmp_path / "out/what_if.csv") if row["scenario"] == "Fixed 0 min"]
     # In the measurements, ammonium falls by over 1 mg/L during that step in four of the six cycles.
     assert sum(float(row["nh4_extra_mg_l"]) > 1 for row in table) == 4

@@ -212,7 +212,12 @@ class Findings:
     @property
     def summary(self) -> list[str]:
         """The result in a few sentences."""
-        return [*self.stripping_summary, *self.trial_summary]
+        return [*self.stripping_summary, *self.weak_steps, *self.trial_summary]
+
+    @property
+    def weak_steps(self) -> list[str]:
+        """A finding about the plant, which is no fault of the input."""
+        return [said for r in self.reactors if (said := sentences.weak_step(r.name, r.cycles))]
 
     @property
     def stripping_summary(self) -> list[str]:
@@ -241,7 +246,6 @@ class Findings:
         """What limits the results, and can be mended."""
         found = sentences.trial_warnings(self.trial, self.zone) if self.trial else []
         found += self.results.history.warnings
-        found += filter(None, (sentences.weak_step(r.name, r.cycles) for r in self.reactors))
         found += [f"{r.name}: no cycle was found." for r in self.reactors if not r.cycles]
         drawn = [
             c.start_s for r in self.reactors for why, c in r.chosen(self.shown_s) if "asked" in why
