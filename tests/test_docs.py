@@ -35,12 +35,14 @@ def example(page, language):
     return re.search(rf"```{language}\n(.*?)```", read(page), re.DOTALL)[1]
 
 
-def keys_in(annotation):
+def keys_in(annotation, around=()):
     """The keys of every table that this type holds, without the tables' own names."""
+    if annotation in around:  # a table that may hold its own kind
+        return set()
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
-        return {key for argument in get_args(annotation) for key in keys_in(argument)}
-    fields = annotation.model_fields.items()
-    return {key for name, field in fields for key in keys_in(field.annotation) or [name]}
+        return {key for argument in get_args(annotation) for key in keys_in(argument, around)}
+    fields, around = annotation.model_fields.items(), (*around, annotation)
+    return {key for name, field in fields for key in keys_in(field.annotation, around) or [name]}
 
 
 @pytest.fixture
