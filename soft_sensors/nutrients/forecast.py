@@ -144,7 +144,7 @@ class NutrientForecast:
 
 
 def interval(members: Array) -> tuple[float, float, float]:
-    """The median, and the ends of the 90 % interval."""
+    """The mean of the middle half, steadier than a median, and the ends of the 90 % interval."""
     shares = (np.arange(members.size) + 0.5) / members.size
-    median, low, high = np.interp([0.5, 0.05, 0.95], shares, np.sort(members)).tolist()
-    return median, low, high
+    low, high = np.interp([0.05, 0.95], shares, ordered := np.sort(members)).tolist()
+    return float(ordered[np.abs(shares - 0.5) < 0.25].mean()), low, high

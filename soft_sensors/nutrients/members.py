@@ -15,15 +15,18 @@ OXYGEN_ROW = STEPPED + 1  # after the model's rows and the analyser's delay: the
 _IS_LOG = np.append(LOGARITHMIC[:OXYGEN_ROW], True)
 # Hours of air, of rest and of stripping in endings that together span what is asked for.
 _ENDINGS_H = np.array(
-    [[0, 0, 0], [0, 0, 0.5], [0.5, 0, 0], [1.5, 0, 0.1], [0, 1.5, 0.1], [0.7, 1.2, 0.5]]
+    [[0, 0, 0], [0, 0, 0.5], [1, 0, 0.1], [0, 1.5, 0.1], [0.7, 1.2, 0.5]]
 ).T.copy()
+# Where endings depend on the same combination, this settles the directions instead of rounding.
+_FILLING = 0.004 * np.random.default_rng(0).standard_normal((OXYGEN_ROW + 1, OXYGEN_ROW + 1))
 
 
 def draw_members(mean: Array, covariance: Array, rested_h: float) -> Array:
     """[row, member] in the rows' own units.
 
     There are more unknowns than members. But endings depend on few combinations of them, and
-    those get mirrored draws that are exactly uncorrelated.
+    those get mirrored draws that are exactly uncorrelated. A member keeps its place in the
+    spread from one forecast to the next.
     """
     root = np.linalg.cholesky(covariance + 1e-8 * np.eye(mean.size))
     nudges = np.eye(mean.size, mean.size + 8 - mean.size % 8)  # the spare columns hold the mean
@@ -31,8 +34,10 @@ def draw_members(mean: Array, covariance: Array, rested_h: float) -> Array:
     results = play(nudged[:STEPPED], nudged[OXYGEN_ROW], rested_h, *_ENDINGS_H)[6:DENITRIFIED]
     slopes = (results[..., : mean.size] - results[..., -1:]).reshape(-1, mean.size)
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 0.01
-    directions = np.linalg.eigh(slopes.T @ slopes)[1][:, ::-1]
-    directions *= np.where(directions.sum(axis=0) < 0, -1, 1)  # the solver's signs are arbitrary
+    spanning = _FILLING.copy()
+    spanning[:, : len(slopes)] += slopes.T
+    directions, triangle = np.linalg.qr(spanning)
+    directions *= np.sign(triangle.diagonal())  # the solver's signs are arbitrary
     return _natural(mean[:, None] + root @ directions @ standard_draws()[: mean.size])
 
 

@@ -163,6 +163,13 @@ def test_the_leading_draws_have_exactly_the_moments_of_independent_normals():
     assert np.abs(standard_draws().mean(axis=1)).max() < 1e-9
 
 
+def test_members_hardly_move_when_the_readings_hardly_do(learned):
+    running = reaction(60)
+    nudged = replace(running, temperature_c=running.temperature_c + 1e-6)
+    one, other = (NutrientForecast.of(each, learned).members for each in (running, nudged))
+    assert one == pytest.approx(other, abs=1e-3)
+
+
 def test_stored_forecasts_and_rates_give_the_same_answers(learned):
     restored = LearnedRates.from_state(unpack(pack(learned.state())))
     stored = unpack(pack(NutrientForecast.of(reaction(60), restored).state()))

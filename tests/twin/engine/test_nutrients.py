@@ -51,6 +51,16 @@ def test_a_probe_that_is_lost_takes_its_forecast_with_it():
     assert without("oxygen").now.ammonium_mg_l.mean() == pytest.approx(2.4, abs=0.3)
 
 
+@pytest.mark.parametrize(("last_mg_l", "resting"), [(4.8, True), (3.0, False)])
+def test_a_lower_do_is_the_end_of_the_air_only_if_ammonium_stops_falling(last_mg_l, resting):
+    shapes = {
+        "oxygen": ([0, 79.9, 80, 200, 202, 240], [0.1, 0.1, 2, 2, 1.45, 1.35]),
+        "ammonium": ([0, 90, 94, 208, 240], [1, 1, 9, 4.9, last_mg_l]),
+    }
+    rested_min = 60 * forecast_at(230, plant(SIX), cycles(shapes=shapes)).rested_h
+    assert rested_min == pytest.approx(29 * resting, abs=2)
+
+
 def test_rates_are_learned_each_cycle_unless_learning_is_off_or_reset():
     engine = engine_at(800, plant(), cycles(3))
     assert engine._memory.rates.cycles == 2
