@@ -6,12 +6,15 @@ from datetime import tzinfo
 from typing import TypedDict
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from connectors.errors import InputError
 from connectors.files import limits
+from connectors.files.dates import ORDER_WORDS, readings, split_stamp
 from connectors.files.layout import Layout, ValueColumn
-from connectors.files.names import TagMatcher
+from connectors.files.names import TagMatcher, unit_in
 from connectors.files.settings import FileSettings, remedy, zone_named
 from connectors.files.survey import Survey, time_cells
 from connectors.files.table import Cells, Chunk, Table, distinct, folded
@@ -64,7 +67,8 @@ class Export:
         self._series: dict[tuple[str, ...], int] = {}
         self._names: dict[tuple[int, tuple[str, ...]], list[str]] = {}
         self._rivals = {column.name for column in layout.values}
-        self._unreadable = ""
+        self._settings = settings
+        self._unreadable: str | None = None  # the first such time
 
     def blocks(self, matcher: TagMatcher, columns: list[ValueColumn]) -> Iterator[SampleBlock]:
         """The wanted tags of those columns, in the file's order."""
@@ -72,7 +76,8 @@ class Export:
         needed = {layout.time, layout.clock, layout.unit, *layout.keys}
         needed |= {at for column in columns for at in (column.index, column.quality)}
         used = sorted(at for at in needed if at is not None)
-        for chunk in self.table.chunks(layout.first_row, len(layout.names), used):
+        for whole in self.table.chunks(layout.first_row, len(layout.names), used):
+            chunk = _without_empty_rows(whole) if layout.paired else whole
             self.rows += chunk.rows.size + len(chunk.overlong)
             self.skipped.add(OVERLONG, np.array(chunk.overlong, dtype=np.int64))
             if chunk.rows.size:
@@ -86,7 +91,8 @@ class Export:
         if self.timeline.has_local_times:
             zone = f"read as {self.zone}" if self.zone else "shown as they stand"
             notes.append(f"times have no offset and are {zone}")
-        times = [layout.names[at] for at in (layout.time, layout.clock) if at is not None]
+        columns = [at for at in (layout.time, layout.clock) if at is not None]
+        times = [layout.names[at] or f"column {at + 1}" for at in columns]
         return Description(
             file=self.table.name,
             form=self.table.form,
@@ -177,8 +183,10 @@ class Export:
         series = np.array([self._series.setdefault(key, len(self._series)) for key in keys])
         if len(self._series) > limits.MAX_TAGS:
             raise InputError(
-                f"{self.table.name}: more than the limit of {limits.MAX_TAGS:,} tags; export "
-                f"fewer, or if the wrong column was taken for them, {remedy('tag_column')}"
+                f"{self.table.name}: more than the limit of {limits.MAX_TAGS:,} tags in "
+                f"{self.layout.names[self.layout.keys[-1]]!r}; export fewer"
+                + f", or if another column holds the tags, {remedy('tag_column')}"
+                * (self._settings.tag_column is None)
             )
         time_s, later_s = self.timeline.place(chunk.rows, times, series[key_index], used)
         time_s[~used] = np.nan
@@ -201,7 +209,8 @@ class Export:
             is_header |= np.array([folded(text) in _FLUX_ANNOTATIONS for text in texts])[index]
         self.skipped.add("repeating the header", chunk.rows[untimed[is_header]])
         if (damaged := untimed[~is_header]).size:
-            self._unreadable = self._unreadable or repr(str(cells[damaged[0]].as_py() or "")[:60])
+            if self._unreadable is None:
+                self._unreadable = str(cells[damaged[0]].as_py() or "").strip()[:60]
             self.skipped.add(UNREADABLE_TIME, chunk.rows[damaged])
 
     def _names_for(
@@ -212,8 +221,8 @@ class Export:
             self._names[column.index, key] = matcher.names_for(tag, self._rivals)
             for name in self._names[column.index, key]:
                 matcher.claim(name, tag, self.table.name)
-                if column.unit:
-                    self.units[name] = column.unit
+                if unit := column.unit or (self.layout.unit is None and unit_in(tag.name)):
+                    self.units[name] = unit
         return self._names[column.index, key]
 
     def _note_units(self, cells: Cells, block: SampleBlock) -> None:
@@ -228,8 +237,7 @@ class Export:
 
     def _check_losses(self) -> None:
         advice = {
-            UNREADABLE_TIME: f", such as {self._unreadable}; write all times alike, or "
-            f"{remedy('date_order')}",
+            UNREADABLE_TIME: self._advice_on_times(),
             OVERLONG: "; put quotes around cells that hold the delimiter, such as decimal commas",
         }
         for cause, what_to_do in advice.items():
@@ -240,6 +248,23 @@ class Export:
                     f"{self.table.name}, row {lost.first_row}: {lost.rows:,} of {self.rows:,} "
                     f"rows {cause}{what_to_do}"
                 )
+
+    def _advice_on_times(self) -> str:
+        if not self._unreadable:
+            return ": the cell is empty; give every row its time in the file"
+        example, given = f", such as {self._unreadable!r}", self._settings.date_order
+        stamp = split_stamp(self._unreadable)
+        if given and stamp and (orders := [o for o in readings(stamp.date) if o]):
+            return f"{example}, which is not {ORDER_WORDS[given]}; {remedy('date_order', *orders)}"
+        return f"{example}; write all times alike in the file, such as 2024-03-31 14:05:00"
+
+
+def _without_empty_rows(chunk: Chunk) -> Chunk:
+    """A tag's columns end where its samples do, which loses nothing."""
+    texts = (pc.utf8_trim_whitespace(c.cast(pa.string())) for c in chunk.columns.values())
+    filled = np.logical_or.reduce([pc.binary_length(t).fill_null(0).to_numpy() > 0 for t in texts])
+    columns = {at: cells.filter(filled) for at, cells in chunk.columns.items()}
+    return Chunk(chunk.rows[filled], columns, chunk.overlong)
 
 
 def _filled(cells: Cells) -> Mask:

@@ -1,4 +1,4 @@
-"""Where a table starts: its time columns, its header and its first row of data."""
+"""The top of a table: its header, its time columns and its first rows of data."""
 
 import re
 from collections.abc import Sequence
@@ -8,16 +8,22 @@ import numpy as np
 
 from connectors.errors import InputError
 from connectors.files import names
-from connectors.files.dates import split_stamp
+from connectors.files.body import (
+    PROBED_ROWS,
+    first_data_row,
+    holds_time,
+    later_rows,
+    number_or,
+    time_candidates,
+)
+from connectors.files.dates import DAY_S, split_stamp
 from connectors.files.numbers import parse_number
-from connectors.files.settings import FileSettings, remedy
+from connectors.files.settings import FileSettings, remedy, withdrawal
 from connectors.files.table import HEAD_ROWS, NoSeriesError, Row, folded
 from connectors.files.times import times_of_numbers
 
 _CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? ?[A-Za-z.]{0,4}([-+][\d:]+)?")
-_PROBED_ROWS = 12
-_DATED_DETAILS = 8  # more rows with times than this above a header are data
-_PROBED_COLUMNS = 200  # a time column further right needs a name that says so, or the last place
+_FLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,11 +49,11 @@ class Head:
 
     def is_clock(self, column: int) -> bool:
         """Whether the column holds times of day without a date."""
-        cells = self.cells(column)[:_PROBED_ROWS]
+        cells = self.cells(column)[:PROBED_ROWS]
         named = names.says_time(self.names[column])
         clocks = sum(
             bool(_CLOCK.fullmatch(cell) and (named or ":" in cell))
-            or (named and 0 <= _number_or(cell, -1.0) < 1)
+            or (named and 0 <= number_or(cell, -1.0) < 1)
             for cell in cells
         )
         return clocks > len(cells) / 2
@@ -56,27 +62,50 @@ class Head:
         """The column that a setting names."""
         known = [folded(known) for known in self.names]
         if folded(name) not in known:
-            choices = [known for known in self.names if known][:12]
-            raise InputError(f"{self.origin}: no column {name!r}; {remedy(key, *choices)}")
+            raise self.wrong_column(f"no column {name!r}", key)
         return known.index(folded(name))
+
+    def wrong_column(self, cause: str, key: str) -> InputError:
+        """The refusal of a setting, with the columns that it could name."""
+        is_time = key == "time_column"
+        choices = [
+            n for at, n in enumerate(self.names) if n and (at in self.time_columns) == is_time
+        ]
+        advice = remedy(key, *choices[:12]) if choices else withdrawal(key)
+        return InputError(f"{self.origin}: {cause}; {advice}")
+
+    @property
+    def dated_above(self) -> list[Row]:
+        """The rows above the data that have a time where the data has one."""
+        rows = (row for row in self.above if row.number != self.header_row)
+        return [row for row in rows if any(holds_time(row.cell(at)) for at in self.time_columns)]
+
+
+class NoTimesError(NoSeriesError):
+    """No column holds dates."""
 
 
 def find_head(origin: str, rows: Sequence[Row], settings: FileSettings) -> Head:
-    """Titles, export details and unit rows may stand around the header."""
+    """Titles, a query's details, a small table and unit rows may stand around the header."""
     if not rows:
         raise NoSeriesError(f"{origin}: the file is empty; export it again")
     below = [row for row in rows if row.number > (settings.header_row or 0)]
-    for column in _time_candidates(rows, below):
-        start = _first_data_row(below, column)
-        data = below[start:]
+    unnamed = []
+    for column in time_candidates(rows, later_rows(below)):
+        data = below[first_data_row(below, column, header_given=bool(settings.header_row)) :]
         above = [row for row in rows if row.number < data[0].number]
-        header = _header(above, data, column, settings.header_row)
+        # A tag with few samples has its own times in the first rows only.
+        times = time_candidates(rows, later_rows(data))
+        early = time_candidates(rows, data[:PROBED_ROWS])
+        times += [at for at in early if at not in times and _ends_early(data, at)]
+        header = _header(above, data, column, times, settings.header_row)
         width = len(header.cells if header else data[0].cells)
         labels = header.cells if header else tuple(f"column {at + 1}" for at in range(width))
-        labels += ("",) * (column + 1 - width)
-        if found := [
-            c for c in _time_candidates(rows, data) if _is_time(labels, data, c, settings)
-        ]:
+        # Where a tag's name stands over its times, the last column has no heading.
+        last = max(at for at in times if at == column or _starts_like(data[0], at, column))
+        if last + 1 >= width:
+            labels += ("",) * (last + 1 - width + bool(data[0].cell(last + 1)) * (last > 0))
+        if found := [at for at in times if _is_time(labels, data, at, settings)]:
             return Head(
                 origin=origin,
                 names=labels,
@@ -86,86 +115,93 @@ def find_head(origin: str, rows: Sequence[Row], settings: FileSettings) -> Head:
                 time_columns=found,
                 complete=len(rows) < HEAD_ROWS,
             )
-    last = rows[-1]
-    raise NoSeriesError(
-        f"{origin}: no rows with a date and time (row {last.number} begins "
-        f"{', '.join(last.cells[:3])[:80]!r}); export measurements with times such as "
-        f"2024-03-31 14:05:00, or {remedy('time_column')}"
+        unnamed += [labels[column]] * bool(labels[column] and _could_be_time(labels, data, column))
+    advice = "export measurements with times such as 2024-03-31 14:05:00"
+    if unnamed:
+        advice = f"if a column of numbers holds them, {remedy('time_column', *unnamed[:5])}"
+    raise NoTimesError(
+        f"{origin}: no rows with a date and time (row {rows[-1].number} begins "
+        f"{', '.join(rows[-1].cells[:3])[:80]!r}); {advice}"
     )
 
 
-def _number_or(cell: str, default: float) -> float:
-    number = parse_number(cell, ".,")
-    return default if number is None else number
+def _ends_early(data: Sequence[Row], column: int) -> bool:
+    return not any(parse_number(row.cell(column)) is not None for row in later_rows(data))
 
 
-def _holds_time(cell: str) -> bool:
-    if not cell:
-        return False
-    number = _number_or(cell, 0.0)
-    numeric = number > 1e4 and not np.isnan(times_of_numbers(np.array([number])).seconds[0])
-    return numeric or split_stamp(cell) is not None
+def _starts_like(row: Row, column: int, time: int) -> bool:
+    """Whether the row has a date there, or a number that is within a year of its own time."""
+    numbers = np.array([number_or(row.cell(at), 0.0) for at in (column, time)])
+    apart_s = np.diff(times_of_numbers(numbers).seconds)[0]
+    return split_stamp(row.cell(column)) is not None or bool(abs(apart_s) < 366 * DAY_S)
 
 
-def _time_candidates(rows: Sequence[Row], data: Sequence[Row]) -> list[int]:
-    """Columns with times in the later rows; those with text first, as numbers may mislead."""
-    later = data[len(data) // 2 :]
-    probed = later[:: len(later) // _PROBED_ROWS + 1]
-    width = max((len(row.cells) for row in probed), default=0)
-    named = {
-        at
-        for row in rows[:_PROBED_ROWS]
-        for at, cell in enumerate(row.cells)
-        if at >= _PROBED_COLUMNS and names.says_time(cell)
-    }
-    found = {}
-    for column in sorted({*range(min(width, _PROBED_COLUMNS)), max(width - 1, 0), *named}):
-        cells = [cell for row in probed if (cell := row.cell(column))]
-        times = [cell for cell in cells if _holds_time(cell)]
-        if times and len(times) >= len(cells) / 3:
-            found[column] = parse_number(times[0]) is not None
-    return sorted(found, key=found.__getitem__)
-
-
-def _first_data_row(rows: Sequence[Row], column: int) -> int:
-    timed = [_holds_time(row.cell(column)) for row in rows]
-    # "Exported: 2024-01-31" has a time too, but a header follows it.
-    for at, row in enumerate(rows):
-        named = sum(bool(cell) and parse_number(cell) is None for cell in row.cells) > 1
-        if not timed[at] and named and names.says_time(row.cell(column)):
-            if any(timed[at:]) and sum(timed[:at]) <= _DATED_DETAILS:
-                return timed.index(True, at)
-            break
-    return timed.index(True)
-
-
-def _header(above: list[Row], data: list[Row], time: int, given: int | None) -> Row | None:
+def _header(
+    above: list[Row], data: list[Row], time: int, times: list[int], given: int | None
+) -> Row | None:
     if given:
         return next((row for row in above if row.number == given), None)
+    stamped = {time, *(at for at in times if _starts_like(data[0], at, time))}
     used = [at for at in range(len(data[0].cells)) if any(row.cell(at) for row in data[:20])]
+    used = [at for at in used if at not in stamped]
+    paired = len(stamped) > 1
+
+    def labels_of(row: Row) -> list[str]:
+        cells = (
+            row.cell(at) or (row.cell(at - 1) if paired and at - 1 in stamped else "")
+            for at in used
+        )
+        return list(filter(None, cells))
+
+    def holds_units(row: Row) -> bool:
+        return all(map(names.is_unit, labels_of(row)))
 
     def merit(row: Row) -> tuple[int, ...]:
-        labels = [cell for at in used if at != time and (cell := row.cell(at))]
+        labels = labels_of(row)
         return (
-            row.cell(0) not in ("#group", "#datatype", "#default"),  # InfluxDB's annotations
-            len(labels) >= (len(used) - 1) / 2,
-            sum(map(names.is_unit, labels)) < len(labels),
+            row.cell(0) not in _FLUX_ANNOTATIONS,
+            len(labels) >= len(used) / 2,
+            not any(map(split_stamp, labels)),
+            not holds_units(row),
             names.says_time(row.cell(time)),
+            any(parse_number(label) is None for label in labels),
             len(set(labels)),
+            row.number + 1 in unit_rows,
             row.number,
         )
 
-    fitting = [row for row in above[-20:] if any(row.cell(at) for at in used if at != time)]
+    # A small table above the header ends in a row with a time and numbers.
+    ends = [
+        at
+        for at, row in enumerate(above)
+        if holds_time(row.cell(time)) and any(parse_number(c) is not None for c in labels_of(row))
+    ]
+    fitting = [row for row in above[max(ends, default=-1) + 1 :][-20:] if labels_of(row)]
+    unit_rows = {
+        row.number
+        for row in fitting
+        if sum(map(names.is_unit, labels_of(row))) >= len(labels_of(row)) / 2
+    }
     return max(fitting, key=merit, default=None)
+
+
+def _could_be_time(labels: Sequence[str], data: list[Row], column: int) -> bool:
+    """Seconds since the start of a log pass through the range of Excel's days."""
+    numbers = [number_or(cell, 0.0) for row in data if holds_time(cell := row.cell(column))]
+    serials = times_of_numbers(np.array(numbers)).local.any()
+    return not (serials and names.says_elapsed(labels[column]))
 
 
 def _is_time(labels: Sequence[str], data: list[Row], column: int, settings: FileSettings) -> bool:
     if column >= len(labels):
         return False
-    cells = [cell for row in data if _holds_time(cell := row.cell(column))]
+    cells = [cell for row in data if holds_time(cell := row.cell(column))]
     if not cells or split_stamp(cells[0]):
         return bool(cells)
     chosen = folded(labels[column]) == folded(settings.time_column or "\0")
     named = names.says_time(labels[column])
-    steps = np.diff([_number_or(cell, 0.0) for cell in cells])
-    return chosen or named or (column == 0 and bool((steps >= 0).all() or (steps <= 0).all()))
+    steps = np.diff([number_or(cell, 0.0) for cell in cells])
+    # Beside another tag's times, a column of numbers has no heading of its own, or its tag's.
+    paired = column > 1 and _starts_like(data[0], column, 0) and "" in labels[column : column + 2]
+    in_order = (column == 0 or paired) and bool((steps >= 0).all() or (steps <= 0).all())
+    return (chosen or named or in_order) and _could_be_time(labels, data, column)

@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from connectors.files import names
+from connectors.files.body import holds_time
 from connectors.files.dates import split_stamp
 from connectors.files.header import Head
 from connectors.files.names import FileTag, bare
 from connectors.files.numbers import parse_number
 from connectors.files.quality import NO_SAMPLE, TRUTH, is_fault, is_verdict
-from connectors.files.settings import FileSettings, remedy
+from connectors.files.settings import FileSettings
 from connectors.files.table import NoSeriesError, folded
 
 _FLUX_BOOKKEEPING = ("", "result", "table", "_start", "_stop")
@@ -24,6 +25,7 @@ _ZONE_IN_NAME = re.compile(
     r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE
 )
 _QUALITY_OF = re.compile(r"(.+?)[ _.:/\\(-]+(?:quality|validity|status|kwaliteit|q|qc)\)?")
+_PAIR_LABELS = {"time", "timestamp", "date", "datetime", "tijd", "zeit", "datum", "numberofvalues"}
 _TREND_SUFFIX = re.compile(r" ValueY$")  # WinCC's trend export
 
 
@@ -35,6 +37,7 @@ class ValueColumn:
     name: str
     unit: str
     quality: int | None
+    aliases: tuple[str, ...] = ()  # its other headings, such as the tag under a description
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,6 +53,7 @@ class Layout:
     values: tuple[ValueColumn, ...]
     unit: int | None
     flux: bool  # InfluxDB's annotated CSV
+    paired: bool  # other columns have other times, and may go on after these end
 
     @property
     def zone_name(self) -> str | None:
@@ -61,7 +65,7 @@ class Layout:
         """The tag of that column's cell in a row with these keys."""
         own = [column.name] if column.name else []
         if not self.flux:
-            parts = [column.name, self.names[column.index]] if own else keys[-1:]
+            parts = [column.name, self.names[column.index], *column.aliases] if own else keys[-1:]
             return FileTag(".".join([*filter(None, keys), *own]), frozenset(map(folded, parts)))
         pairs = {self.names[at]: key for at, key in zip(self.keys, keys, strict=True) if key}
         spelled = [*own, *([pairs.pop("_field")] if "_field" in pairs else [])]
@@ -76,21 +80,59 @@ def find_layouts(head: Head, settings: FileSettings, lone_name: str) -> list[Lay
     """
     columns = range(len(head.names))
     if settings.time_column:
-        spans = {head.column_named(settings.time_column, "time_column"): columns}
+        time = head.column_named(settings.time_column, "time_column")
+        if not any(map(holds_time, head.cells(time))):
+            raise head.wrong_column(
+                f"the column {head.names[time]!r} holds no dates", "time_column"
+            )
+        spans = {time: columns}
+    elif _values_come_first(head):
+        spans = {time: range(time - 1, time + 1) for time in columns[1::2]}
     elif starts := _paired_times(head):
+        head = _with_pairs_named(head, starts)
         spans = {start: range(start, end) for start, end in pairwise([*starts, len(columns)])}
     else:
         spans = {max(head.time_columns, key=lambda at: _merit_as_time(head, at)): columns}
     return [_layout(head, time, span, settings, lone_name) for time, span in spans.items()]
 
 
+def _values_come_first(head: Head) -> bool:
+    width = len(head.names)
+    alternate = width > 2 and sorted(head.time_columns) == list(range(1, width + 1, 2))
+    return alternate and all(head.numeric_share(at) > 0.5 for at in range(0, width, 2))
+
+
 def _paired_times(head: Head) -> list[int]:
-    starts = sorted(head.time_columns)
+    starts = [at for at in sorted(head.time_columns) if _has_values_beside(head, at)]
+    if not starts or any(len(head.cells(at)) > len(head.data) / 2 for at in range(starts[0])):
+        return []
     steps = {later - earlier for earlier, later in pairwise([*starts, len(head.names)])}
     tagged = any(bare(name) in names.TAG for name in head.names)
     alike = len({split_stamp(head.cells(at)[0]) is None for at in starts}) == 1
-    paired = len(starts) > 1 and starts[0] == 0 and min(steps) > 1 and alike and not tagged
+    paired = len(starts) > 1 and min(steps) > 1 and alike and not tagged
     return starts if paired and not any(map(head.is_clock, range(len(head.names)))) else []
+
+
+def _has_values_beside(head: Head, time: int) -> bool:
+    """The start and end of a query, beside the table, have none."""
+    rows = [row for row in head.data if holds_time(row.cell(time))]
+    return len(rows) > len(head.data) / 2 or any(row.cell(time + 1) for row in rows)
+
+
+def _with_pairs_named(head: Head, starts: list[int]) -> Head:
+    """A tag's name may stand over its times, or in a row above `Timestamp` and `Value`."""
+    labels = list(head.names)
+    over = [row for row in head.above if row.number < (head.header_row or 0)]
+    for time in starts:
+        if labels[time + 1] and bare(labels[time + 1]) not in names.VALUE:
+            continue
+        cells = [labels[time], *(r.cell(at) for r in reversed(over) for at in (time + 1, time))]
+        words = [c for c in cells if any(map(str.isalpha, c)) and not names.is_unit(c)]
+        tags = [c for c in words if bare(c) not in _PAIR_LABELS and not split_stamp(c)]
+        if tags and tags[0] == labels[time]:
+            labels[time] = ""
+        labels[time + 1] = tags[0] if tags else f"column {time + 2}"
+    return replace(head, names=tuple(labels))
 
 
 def _merit_as_time(head: Head, column: int) -> tuple[float, ...]:
@@ -99,6 +141,7 @@ def _merit_as_time(head: Head, column: int) -> tuple[float, ...]:
     name = head.names[column]
     return (
         name == "_time",
+        len(cells) > len(head.data) / 4,
         len(set(cells)) > 1 or _is_date_alone(head, column),
         bool(stamp and stamp.offset_s is not None) or bool(_ZONE_IN_NAME.search(name)),
         names.says_time(name),
@@ -135,8 +178,7 @@ def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_nam
     if not measured:
         raise NoSeriesError(
             f"{head.origin}, row {head.header_row or 1}: no column of values among "
-            f"{', '.join(filter(None, head.names))[:200]}; export them too, or "
-            f"{remedy('value_column')}"
+            f"{', '.join(filter(None, head.names))[:200]}; export them too, each with a heading"
         )
     values = _value_columns(head, measured, qualities)
     if value is not None:
@@ -153,6 +195,7 @@ def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_nam
         values=tuple(values),
         unit=unit,
         flux=flux,
+        paired=len(span) < len(head.names),
     )
 
 
@@ -244,12 +287,14 @@ def _value_columns(head: Head, columns: list[int], qualities: dict[int, int]) ->
     labels |= {at: f"{_group(head, at)}.{labels[at]}".lstrip(".") for at in _shared(labels)}
     labels |= {at: f"{labels[at]} (column {at + 1})" for at in _shared(labels)}
     units = _unit_row(head, columns)
+    beneath = [row for row in head.above if row.number > (head.header_row or 0)]
     return [
         ValueColumn(
             index=at,
             name=labels[at],
             unit=(split[at][1] or units[at]).strip("-"),
             quality=qualities.get(at),
+            aliases=tuple(c for row in beneath if (c := row.cell(at)) and not names.is_unit(c)),
         )
         for at in columns
     ]

@@ -23,6 +23,9 @@ QUALITY = _words("quality validity valid status statuscode opcquality kwaliteit 
 _TIME_LIKE = re.compile(
     r"time|dat(?:e|um|age)|stamp|tijd|zeit|epoch|unix|^(?:ts?|heure|fecha|hora)$"
 )
+_ELAPSED = re.compile(
+    r"elapsed|run ?time|duration|[(\[_ ](?:m?s|sec\w*|min\w*|h|hrs?|hours)[)\]]?$"
+)
 # Columns of words that are no tags.
 WORDY = re.compile(r"(?i)phase|fase|step|stap|schritt|state|stage|mode|remark|comment|note|opmerk")
 
@@ -30,6 +33,14 @@ _BRACKETED = re.compile(r"(.*?\S)\s*(?:\(([^()]{1,24})\)|\[([^\[\]]{1,24})\])")
 _UNIT = re.compile(
     r"[\w°µ .-]{1,12}/[\w .()-]{1,12}|.{0,8}[%°].{0,8}|deg ?[cf]|pp[mb]v?|[nf][tn]u|[cm]?m|m3|ft|in"
     r"|gal|gpm|mgd|scfm|[cfk]|kw|m?bar|k?pa|mv|ma|hz|ph|min|-"
+)
+_IN_BRACKETS = re.compile(r"\(([^()]{1,24})\)|\[([^\[\]]{1,24})\]")
+# Without brackets, only what can be nothing else counts as a unit.
+_UNIT_AT_END = re.compile(
+    r"(?<=[ _,.])(?:(?P<top>[mµμu]?g|kg|n?m[3³]|l)[/_ ]?(?P<per>(?<=g)l"
+    r"|(?<=[/_ ])(?:l|m[3³]|s|min|d)"
+    r"|(?<=[3³/_ ])hr?)|mgd|gpm|scfm|pp[mb]v?|[nf]tu|fnu|(?:°|deg ?)[cf])$",
+    re.IGNORECASE,
 )
 
 
@@ -51,6 +62,11 @@ def says_time(name: str) -> bool:
     return bool(_TIME_LIKE.search(bare(name)))
 
 
+def says_elapsed(name: str) -> bool:
+    """Whether a column of this name counts time since some start, as `Time (s)` does."""
+    return bool(_ELAPSED.search(folded(name[:1000])))
+
+
 def is_unit(text: str) -> bool:
     """Whether this could be a unit of measurement."""
     return bool(_UNIT.fullmatch(folded(text).strip("[]()")))
@@ -60,6 +76,16 @@ def split_unit(name: str) -> tuple[str, str]:
     """A heading such as `NH4 (mg/L)` as its name and its unit, if it has one."""
     found = _BRACKETED.fullmatch(name[:1000])
     return (found[1], unit) if found and is_unit(unit := found[2] or found[3]) else (name, "")
+
+
+def unit_in(tag: str) -> str:
+    """The unit within a name such as `NH4 [ppm] probe 2` or `Flow_mgd`; else empty."""
+    plain = tag[:1000].translate(str.maketrans("（）［］", "()[]"))
+    bracketed = (found[1] or found[2] for found in _IN_BRACKETS.finditer(plain))
+    if unit := next((text for text in bracketed if len(text) > 1 and is_unit(text)), None):
+        return unit
+    found = _UNIT_AT_END.search(tag[-100:])
+    return "" if not found else f"{found['top']}/{found['per']}" if found["top"] else found[0]
 
 
 def _spelling(tag: str) -> str:

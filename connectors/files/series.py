@@ -2,18 +2,19 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import tzinfo
-from itertools import islice
 from pathlib import Path
 
+from connectors.errors import InputError
 from connectors.files.export import Export
-from connectors.files.header import find_head
-from connectors.files.layout import Layout, ValueColumn, find_layouts
+from connectors.files.layout import Layout, ValueColumn
 from connectors.files.names import TagMatcher
 from connectors.files.opening import list_files, open_tables
+from connectors.files.outline import outline, with_tried_remedy
 from connectors.files.settings import FileSettings
 from connectors.files.spool import Spool
+from connectors.files.spread import Undated
 from connectors.files.survey import Survey, settle_dates, survey
-from connectors.files.table import HEAD_ROWS, NoSeriesError, Table
+from connectors.files.table import NoSeriesError, Table
 from connectors.files.typed import forget_sheet
 from connectors.samples import SampleBlock
 
@@ -47,6 +48,7 @@ class SeriesReader:
         self._settings, self._zone = settings, zone
         self._matcher = TagMatcher(tags)
         self._columns: list[list[ValueColumn]] = []
+        self._undated = ""  # the table that `start_date` dates
         refusals: list[NoSeriesError] = []
         files = list_files(paths)
         self.files = list(files)
@@ -55,11 +57,11 @@ class SeriesReader:
                 self._add_file(path)
             except NoSeriesError as error:
                 if named:
-                    raise
+                    raise with_tried_remedy(error, path, settings) from None
                 refusals.append(error)
                 self.ignored.append(str(error))
         if refusals and len(refusals) == len(files):
-            raise refusals[0]
+            raise with_tried_remedy(refusals[0], self.files[0], settings)
         alike: dict[tuple[str, ...], list[Survey]] = {}
         for export in self.exports:
             alike.setdefault(export.layout.names, []).append(export.survey)
@@ -95,9 +97,16 @@ class SeriesReader:
             raise refusals[0] if refusals else NoSeriesError(f"{path}: no sheet; export it again")
         self.ignored += map(str, refusals)
 
-    def _add_table(self, table: Table) -> None:
-        head = find_head(table.name, list(islice(table.rows(), HEAD_ROWS)), self._settings)
-        for layout in find_layouts(head, self._settings, table.title):
+    def _add_table(self, whole: Table) -> None:
+        table, head, layouts = outline(whole, self._settings)
+        if isinstance(table, Undated) and table.leans_on_setting:
+            if self._undated:
+                raise InputError(
+                    f"{table.name}: start_date can date one table only, and {self._undated} has "
+                    "no dates either; add a column with the date to each file"
+                )
+            self._undated = table.name
+        for layout in layouts:
             if columns := self._wanted_columns(layout):
                 found = survey(table, head, layout, self._settings)
                 self.exports.append(Export(table, layout, found, self._settings, self._zone))

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import date, timedelta, timezone, tzinfo
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -20,6 +20,7 @@ class FileSettings(Settings):
     paths: tuple[ConfigPath, ...] = ()  # replayed when the command names no file
     timezone: str | None = None  # of times without an offset; the plant's if left out
     date_order: DateOrder | None = None
+    start_date: date | None = None  # of the first row, where a file has only times of day
     repeated_hour: Literal["first", "second", "skip"] | None = None
     missing_hour: Literal["skip"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -39,6 +40,17 @@ class FileSettings(Settings):
         if name is not None:
             zone_named(name)
         return name
+
+    @field_validator("start_date", mode="before")
+    @classmethod
+    def _year_first(cls, given: object) -> object:
+        try:
+            first = given if given is None else date.fromisoformat(str(given))
+        except ValueError:
+            first = date.min
+        if first and not 1971 <= first.year < 2100:
+            raise ValueError("give a date with the year first, such as 2025-03-14")
+        return first
 
     @field_validator("encoding")
     @classmethod
@@ -82,3 +94,8 @@ def remedy(key: str, *choices: str) -> str:
     values = " or ".join(f'"{choice}"' for choice in choices)
     setting = f"{key} = {values}" if choices else key
     return f"set {setting} under [files], or give --{key.replace('_', '-')}"
+
+
+def withdrawal(key: str) -> str:
+    """How to take back a setting that does not fit a file."""
+    return f"remove {key} from [files], or leave out --{key.replace('_', '-')}"

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from connectors.errors import InputError
 from connectors.files import limits
-from connectors.files.dates import DateEvidence, split_stamp
+from connectors.files.dates import DateEvidence, readings, split_stamp
 from connectors.files.numbers import DecimalEvidence
 from connectors.files.opening import open_tables
 from connectors.files.settings import FileSettings, zone_named
@@ -38,6 +38,11 @@ def read_rows(path: Path, settings: FileSettings = _DEFAULTS) -> list[Row]:
     raise InputError(f"{path}: the file is empty; export it again")
 
 
+def other_sheets(path: Path, settings: FileSettings = _DEFAULTS) -> list[str]:
+    """The sheets with anything in them that `read_rows` leaves out."""
+    return [table.title for table in open_tables(path, settings) if any(table.rows())][1:]
+
+
 def decimal_marks(cells: Sequence[str], origin: str, settings: FileSettings = _DEFAULTS) -> str:
     """The `decimal` for `parse_number`, from all numeric cells. InputError if it is ambiguous."""
     evidence = DecimalEvidence()
@@ -56,7 +61,8 @@ def read_times(
     order = settings.date_order
     evidence = DateEvidence()
     evidence.see((stamp[:2] for stamp in map(split_stamp, cells) if stamp), origin)
-    if order is None and evidence.clocks_s:
+    # The order that is set may be that of another program's files.
+    if not all(order in readings(text) for text in evidence.clocks_s):
         if (verdict := evidence.verdict()) is None:
             raise evidence.refusal()
         order = verdict[0]

@@ -66,6 +66,9 @@ def survey(table: Table, head: Head, layout: Layout, settings: FileSettings) -> 
         dates=DateEvidence(),
         order=settings.date_order,
     )
+    if dated := head.dated_above:
+        numbers = ", ".join(str(row.number) for row in dated[:5]) + ", ..." * (len(dated) > 5)
+        found.notes.append(f"rows with a date above the table are no samples: {numbers}")
     if found.decimal == ",":
         found.notes.append("numbers have decimal commas")
     if found.order is None:

@@ -71,9 +71,10 @@ class TextFile:
             try:
                 text = decoder.decode(raw).encode() if decoder else raw
             except UnicodeError:
+                given = self.encoding == self._given_encoding
+                other = ", or correct the encoding that you named" * given
                 raise InputError(
-                    f"{self.path}: not {self.encoding} throughout; save it as UTF-8, or "
-                    f"{remedy('encoding')}"
+                    f"{self.path}: not {self.encoding} throughout; save it as UTF-8{other}"
                 ) from None
             if number == 0 and len(_CONTROL.findall(text, 0, 4096)) > 20:
                 raise NoSeriesError(f"{self.path}: not a table; give CSV, a workbook or Parquet")
@@ -91,8 +92,10 @@ class TextFile:
                     self.share_read = file.tell() / max(size, 1)
                     yield raw
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            cause = getattr(error, "strerror", None) or f"damaged or cut short ({error})"
+            cause = getattr(error, "strerror", None) or "damaged or cut short"
             raise InputError(f"{self.path}: {cause}; export or copy it again") from None
+        except NotImplementedError:
+            raise InputError(f"{self.path}: packed in a rare way; unpack it first") from None
 
     def _unpacker(self, file: IO[bytes]) -> IO[bytes]:
         magic = file.read(8)

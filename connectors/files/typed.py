@@ -71,8 +71,8 @@ def _open_workbook(path: Path) -> Any:
     try:
         with path.open("rb") as file:  # by content: exports carry any extension
             return CalamineWorkbook.from_filelike(file)
-    except (CalamineError, OSError) as error:
-        raise _unreadable(path, error) from None
+    except (CalamineError, OSError):
+        raise _unreadable(path) from None
 
 
 @lru_cache(maxsize=1)
@@ -82,8 +82,8 @@ def _load_sheet(path: Path, _changed_ns: int, name: str) -> Any:
     try:
         with _open_workbook(path) as workbook:
             return workbook.get_sheet_by_name(name)
-    except CalamineError as error:
-        raise _unreadable(path, error) from None
+    except CalamineError:
+        raise _unreadable(path) from None
 
 
 def forget_sheet() -> None:
@@ -132,16 +132,16 @@ class ParquetTable(Table):
                     self.share_read = (first - 2 + len(batch)) / file.metadata.num_rows
                     yield Chunk(np.arange(first, first + len(batch)), cells)
                     first += len(batch)
-        except (pa.ArrowException, OSError, KeyError) as error:
-            raise _unreadable(self.path, error) from None
+        except (pa.ArrowException, OSError, KeyError):
+            raise _unreadable(self.path) from None
 
     def _open(self) -> Any:
         import pyarrow.parquet
 
         try:
             return pyarrow.parquet.ParquetFile(self.path, buffer_size=2**20, pre_buffer=False)
-        except (pa.ArrowException, OSError) as error:
-            raise _unreadable(self.path, error) from None
+        except (pa.ArrowException, OSError):
+            raise _unreadable(self.path) from None
 
 
 def _plain(cells: Cells) -> Cells:
@@ -178,5 +178,5 @@ def _as_text(value: object) -> str:
     return ""
 
 
-def _unreadable(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path}: damaged or locked ({error}); export it again, or save it as CSV")
+def _unreadable(path: Path) -> InputError:
+    return InputError(f"{path}: damaged or locked; export it again, or save it as CSV")

@@ -32,6 +32,7 @@ def plant(signals=ALL, names=("R1",), **settings):
             "volume_m3": 1000,
             "depth_m": 7,
             "signals": {signal: f"{name}.{signal}" for signal in signals},
+            "sludge": {"mlss_g_l": 5},  # a low bed, so that a safe time exists before any learning
             **settings,
         }
         for name in names

@@ -3,12 +3,13 @@
 import functools
 import inspect
 import json
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from twin.cli.terminal import say
 
 Overrides = dict[str, Any]
 Files = Annotated[
@@ -19,6 +20,7 @@ Files = Annotated[
 _FILE_OPTIONS = {
     "timezone": ("ZONE", "Of times without an offset: Europe/Amsterdam, UTC or +01:00."),
     "date_order": ("ORDER", "dmy, mdy or ymd, where a date such as 9/4/2019 is ambiguous."),
+    "start_date": ("DATE", "Of the first row, such as 2025-03-14, where times have no date."),
     "repeated_hour": ("CHOICE", "first, second or skip, where rows do not tell the autumn pass."),
     "missing_hour": ("skip", "Leave out rows in the hour that clocks skip in spring."),
     "decimal": ("MARK", "The decimal mark, where a number such as 1,234 is ambiguous."),
@@ -88,7 +90,7 @@ def inspect_files(
     if as_json:
         typer.echo(json.dumps(found.as_json(), indent=2))
     else:
-        _say(found.as_text())
+        say(found.as_text())
 
 
 def init(
@@ -115,7 +117,7 @@ def init(
             file.write(text)
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}; name another file with --out") from None
-    _say(
+    say(
         f"Wrote {out}. Correct the {text.count(f'# {CHECK}')} lines marked {CHECK}, then run:\n"
         f"  nereda-twin replay {files[0]} --config {out} --out results"
     )
@@ -193,12 +195,5 @@ def replay(
         outcomes = replay_plants(request, progress)
     for outcome in outcomes:
         for warning in outcome.warnings:
-            _say(f"warning: {warning}", error=True)
-        _say("\n".join(outcome.lines))
-
-
-def _say(text: str, *, error: bool = False) -> None:
-    """Names from files cannot steer the terminal, nor fail on one that lacks their letters."""
-    encoding = (sys.stderr if error else sys.stdout).encoding
-    plain = "".join(c if c.isprintable() or c == "\n" else "?" for c in text.replace("\xa0", " "))
-    typer.echo(plain.encode(encoding, "replace").decode(encoding), err=error)
+            say(f"warning: {warning}", error=True)
+        say("\n".join(outcome.lines))

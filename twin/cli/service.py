@@ -1,4 +1,4 @@
-"""`run`, `check`, `backup`, `reset-learning` and `lab import`."""
+"""`run`, `check`, `backup` and `reset-learning`."""
 
 import getpass
 import logging
@@ -23,9 +23,6 @@ def register(app: typer.Typer) -> None:
     """Add the service's commands."""
     for command in (run, check, backup, reset_learning):
         app.command()(command)
-    lab = typer.Typer(no_args_is_help=True, help="Lab results for the live service.")
-    lab.command("import")(import_lab)
-    app.add_typer(lab, name="lab")
 
 
 def run(
@@ -100,25 +97,6 @@ def reset_learning(
                 raise InputError(f"{data}: no reactor {name!r}; use one of: {', '.join(known)}")
             store.ask_reset(name, _user(), "From the command line")
     typer.echo("Asked. A running service does it now, a stopped one when it starts.")
-
-
-def import_lab(
-    file: Annotated[Path, typer.Argument(help="A CSV file or workbook.")],
-    data: DataFolder = DEFAULT_DATA,
-    config_file: Annotated[
-        Path | None,
-        typer.Option("--config", metavar="F", help="Needed for [files], or before the first run."),
-    ] = None,
-) -> None:
-    """Add or correct lab results. A running service uses them at once."""
-    from twin.config import load_config
-    from twin.service.lab_files import import_file
-    from twin.store import LIVE_NAME, Store
-
-    config = load_config(config_file) if config_file else None
-    with Store(data / LIVE_NAME, create=config is not None) as store:
-        changed = import_file(store, config or store.config(), file, store.now_s())
-    typer.echo(f"{file}: {changed} new, corrected or withdrawn.")
 
 
 def log_to_stderr(level: int) -> None:

@@ -95,6 +95,10 @@ def _remedy(error: ErrorDetails, model: type[BaseModel]) -> str:
         return f"the key {context['discriminator']} is missing; add it"
     if kind == "tuple_type":
         return "give a list: [a, b] for values, or a [[double-bracket]] heading for tables"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return "give a table, such as { key = value }, or for a signal its tag in quotes"
+    if kind == "string_type":
+        return "give a text in quotes"
     if kind == "string_pattern_mismatch":
         return "holds a character that is not allowed here, such as a line break; remove it"
     return error["msg"].replace("Input should", "should")

@@ -1,6 +1,6 @@
 """Laboratory results, and the sheets that they come in."""
 
-from twin.lab.reading import read_lab
+from twin.lab.reading import LabImport, read_lab, read_sheet
 from twin.lab.result import LabResult
 
-__all__ = ["LabResult", "read_lab"]
+__all__ = ["LabImport", "LabResult", "read_lab", "read_sheet"]

@@ -1,6 +1,7 @@
-"""One laboratory result: MLSS, a sieve analysis, or both."""
+"""One laboratory result: MLSS, a sieve analysis, sludge volume indices, or several of these."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any, Self
@@ -10,13 +11,28 @@ from twin.config.sludge import MAX_MLSS_G_L, MIN_MLSS_G_L, check_sieves
 
 # Fractions and MLSS are dried from separate samples, so they never agree exactly (assumed).
 SUM_TOLERANCE = 0.10
+SVI_RANGE_ML_G = (5.0, 1000.0)  # assumed: wider than any sludge
+_SVI_READING_ERROR = 0.1  # assumed
+
+
+def check_quantities(given: Mapping[str, float | None]) -> None:
+    """InputError if the results beside MLSS and the sieves are impossible."""
+    early, late = given.get("svi5_ml_g"), given.get("svi30_ml_g")
+    low, high = SVI_RANGE_ML_G
+    for svi in (early, late):
+        if svi is not None and not low <= svi <= high:
+            raise InputError(f"an SVI of {svi:g} is impossible; give {low:g} to {high:g}, in mL/g")
+    if early and late and early < (1 - _SVI_READING_ERROR) * late:
+        raise InputError(
+            f"SVI₅ ({early:g}) is below SVI₃₀ ({late:g}), but sludge only sinks; exchange them"
+        )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LabResult:
     """A sample of the mixed reactor, keyed by reactor and sampling time.
 
-    `g_l` has one value more than `sieves_um`, finest first; both are empty for MLSS alone.
+    `g_l` has one value more than `sieves_um`, finest first; both are empty without sieving.
     Without `reported_s` the result counts as known from the moment of sampling.
     """
 
@@ -26,6 +42,8 @@ class LabResult:
     mlss_g_l: float | None = None
     sieves_um: tuple[float, ...] = ()
     g_l: tuple[float, ...] = ()
+    svi5_ml_g: float | None = None
+    svi30_ml_g: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("sieves_um", "g_l"):
@@ -36,8 +54,11 @@ class LabResult:
             raise InputError("the result is reported before it was sampled; correct one date")
         if self.sieves_um or self.g_l:
             self._check_analysis()
-        elif self.mlss_g_l is None:
-            raise InputError("the result is empty; give MLSS, a sieve analysis or both")
+        check_quantities(asdict(self))
+        if not self.has_solids:
+            if self.svi5_ml_g is None and self.svi30_ml_g is None:
+                raise InputError("the result is empty; give MLSS, a sieve analysis or an SVI")
+            return
         if not MIN_MLSS_G_L <= self.total_g_l <= MAX_MLSS_G_L:
             raise InputError(
                 f"an MLSS of {self.total_g_l:g} g/L is impossible; give {MIN_MLSS_G_L:g} to "
@@ -50,6 +71,11 @@ class LabResult:
             )
 
     @property
+    def has_solids(self) -> bool:
+        """Whether it says how much sludge there is."""
+        return self.mlss_g_l is not None or bool(self.g_l)
+
+    @property
     def total_g_l(self) -> float:
         """MLSS, else the sum of the sieve classes."""
         return sum(self.g_l) if self.mlss_g_l is None else self.mlss_g_l
@@ -58,6 +84,20 @@ class LabResult:
     def known_s(self) -> float:
         """From when the twin may use the result."""
         return self.sampled_s if self.reported_s is None else self.reported_s
+
+    def in_words(self) -> str:
+        """What was measured, on one line."""
+        numbers = {
+            "MLSS {:g} g/L": self.mlss_g_l,
+            "SVI5 {:g} mL/g": self.svi5_ml_g,
+            "SVI30 {:g} mL/g": self.svi30_ml_g,
+        }
+        parts = [text.format(value) for text, value in numbers.items() if value is not None]
+        if self.g_l:
+            sizes = [f"{low:g}-{high:g}" for low, high in pairwise((0, *self.sieves_um))]
+            classes = zip([*sizes, f">{self.sieves_um[-1]:g}"], self.g_l, strict=True)
+            parts.append("g/L by µm: " + ", ".join(f"{size} {g_l:.3g}" for size, g_l in classes))
+        return "; ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""

@@ -1,14 +1,16 @@
 """`inspect`: how exports are read, and what they hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
 from connectors.files import FileSettings
+from connectors.files.dates import DAY_S
 from connectors.files.export import Description
-from connectors.files.series import SeriesReader
+from connectors.files.series import SeriesReader, read_series
 from connectors.files.summary import Summary, TagSummary
+from connectors.samples import SampleBlock
 from twin.config.loading import check_tables
 from twin.store.outputs.cycles_csv import iso_time
 
@@ -34,8 +36,18 @@ class Inspection:
         self.units = {names[name]: units[name] for name in found if name in units}
         self.tables = [export.describe() for export in reader.exports]
         self.ignored = reader.ignored
+        self._source = paths, settings, zone or UTC
         self.zone_known = all(e.zone or not e.timeline.has_local_times for e in reader.exports)
         self._zone = next((export.zone for export in reader.exports if export.zone), UTC)
+
+    def first_samples(self, tags: Collection[str], days: float) -> SampleBlock:
+        """Those tags over their first days, in time order. This reads the files again."""
+        blocks: list[SampleBlock] = []
+        for block in read_series(*self._source, tags) if tags else ():
+            blocks.append(block)
+            if block.time_s[-1] > blocks[0].time_s[0] + days * DAY_S:
+                break
+        return SampleBlock.join(blocks)
 
     def as_json(self) -> dict[str, Any]:
         """`tags` have usable numbers, and `other_tags` only words or bad values."""

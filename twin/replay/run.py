@@ -7,7 +7,7 @@ from pathlib import Path
 
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
-from twin.lab import LabResult
+from twin.lab import LabResult, read_sheet
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
@@ -67,7 +67,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
-        for config, lab, folder in zip(request.plants, labs, staged, strict=True):
+        for config, (lab, _), folder in zip(request.plants, labs, staged, strict=True):
             spool = stack.enter_context(Spool(folder))
             history = gather(request, config, spool, partial(progress, "Reading"))
             store = stack.enter_context(Store(folder / output.STORE))
@@ -84,19 +84,21 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
             )
         _compute(replays, run, samples, progress)
         progress("Writing the report", 0.0)
-        return [
+        outcomes = [
             _write(replay.results, request, folder)
             for replay, folder in zip(replays, staged, strict=True)
         ]
+    for outcome, (_, account) in zip(outcomes, labs, strict=True):
+        outcome.lines.extend(account)
+    return outcomes
 
 
-def _read_lab(paths: list[Path], config: Config) -> list[LabResult]:
-    if not paths:
-        return []
-    from twin.lab import read_lab
-
-    results = {(r.reactor, r.sampled_s): r for path in paths for r in read_lab(path, config)}
-    return sorted(results.values(), key=lambda result: result.sampled_s)
+def _read_lab(paths: list[Path], config: Config) -> tuple[list[LabResult], list[str]]:
+    """The results, and sentences on how each file was read."""
+    sheets = [read_sheet(path, config) for path in paths]
+    results = {(r.reactor, r.sampled_s): r for sheet in sheets for r in sheet.results}
+    account = [line for sheet in sheets for line in sheet.account()]
+    return sorted(results.values(), key=lambda result: result.sampled_s), account
 
 
 def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: Progress) -> None:

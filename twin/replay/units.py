@@ -16,6 +16,7 @@ _SPELLINGS = (
     (r"^mg/l as ", "mg/l "),
     (r"^ppmv$", "ppm"),
     (r"^feet$", "ft"),
+    (r"^ftu$", "fnu"),
 )
 
 

@@ -25,27 +25,30 @@ def lab_files(place: Path) -> list[Path]:
     return [p for p in found if p.suffix.lower() in SUFFIXES and not p.name.startswith(("~", "."))]
 
 
-def import_file(store: Store, config: Config, path: Path, now_s: float) -> int:
-    """Take all of a file's results or none; gives how many were new, corrected or withdrawn.
+def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[str]:
+    """Take all of a file's results or none; gives sentences on how it was read.
 
     A row that an earlier version of this file had, and no file has now, is withdrawn.
     """
-    from twin.lab import read_lab
+    from twin.lab import read_sheet
 
     signature = _signature(path)
-    results = read_lab(path, config)
+    found = read_sheet(path, config)
+    results = found.results
     keys = [[result.reactor, result.sampled_s] for result in results]
     with store.transaction():
         files = store.document(_DOCUMENT) or {}
         before = files.get(str(path.resolve()), {"keys": []})["keys"]
         files[str(path.resolve())] = {"signature": signature, "keys": keys}
-        listed = {tuple(key) for file in files.values() for key in file["keys"]}
+        # A file that was renamed must not keep its rows alive under its old name.
+        present = (file for name, file in files.items() if Path(name).exists())
+        listed = {tuple(key) for file in present for key in file["keys"]}
         changed = sum(store.lab.remove(*key) for key in before if tuple(key) not in listed)
         changed += store.lab.put(result.to_dict() for result in results)
         store.save_document(_DOCUMENT, files)
         if changed:
             store.audit.add(now_s, "file", "lab-import", None, {"file": path.name, "rows": changed})
-    return changed
+    return [*found.account(), f"{path}: {changed} new, corrected or withdrawn."]
 
 
 class LabWatch:
@@ -79,9 +82,8 @@ class LabWatch:
 
     def _import(self, path: Path, signature: list[int] | None, now_s: float) -> None:
         try:
-            log.info(
-                "%s: %d lab results", path, import_file(self._store, self._config, path, now_s)
-            )
+            for line in import_file(self._store, self._config, path, now_s):
+                log.info("%s", line.strip())
         except StoreError:
             raise  # not the file's fault, so it is tried again
         except InputError as error:

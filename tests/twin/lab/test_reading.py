@@ -108,7 +108,7 @@ def test_a_bad_row_is_refused_by_its_number(read, row, cause):
     [
         ("date,MLSS,<200 %,>200 %\n2025-03-21,8,20,70", "row 2: .*add up to 90 %"),
         ("date,MLSS,>200 %\n2025-03-21,8,0.8", "row 2: .*shares of 1 or of 100"),
-        ("date,MLSS,>200,>1000\n2025-03-21,8,5,2", "row 2: .*do not join up"),
+        ("date,MLSS,>200,>1000\n2025-03-21,8,5,2", "row 1: .*could be cumulative or not"),
         ("date,MLSS,kept by 200\n2025-03-21,8,5", "row 1: .*looks like a size class"),
         ("date,MLSS\n03/04/2025,8", "ambiguous"),
         ("day,colour\n1,brown", "add a header"),

@@ -54,3 +54,14 @@ def test_a_restart_does_not_undo_a_correction_made_on_the_page(watched):
     store.lab.put([store.lab.all()[0] | {"mlss_g_l": 6.0}])
     settle(LabWatch(store, small_config(), file.parent))
     assert mlss(store) == [6.0]
+
+
+def test_a_row_that_is_deleted_from_a_renamed_file_is_withdrawn(watched):
+    store, watch, file = watched
+    file.write_text(HEADER + "R1,2024-03-01 09:00,8.1\nR1,2024-03-08 09:00,8.2\n")
+    settle(watch)
+    renamed = file.rename(file.with_name("b.csv"))
+    settle(watch)
+    renamed.write_text(HEADER + "R1,2024-03-01 09:00,8.1\n")
+    settle(watch)
+    assert mlss(store) == [8.1]

@@ -14,7 +14,9 @@ RAIN_BATCH_FACTOR = 1.6
 ASSUMED_RAIN_BATCH_FACTOR = 1.8
 RAIN_CYCLE_FACTOR = 0.85
 SMALLEST_FILL_M = 0.3
-NORM_CYCLES = 8
+NORM_CYCLES = 8  # so many of the plant's own cycles outweigh a configured habit
+# So many make one, where none is configured. The first batch may have been seen only in part.
+FIRST_NORM_CYCLES = {"cycle_min": 1, "settle_min": 1, "batch_m3": 3}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,7 +33,8 @@ class Batch:
 def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> Batch:
     """The batch as far as the trace shows it."""
     now = trace.between(cycle.start_s)
-    volume_m3 = _measured_volume_m3(trace, cycle, reactor)
+    usual_feed_min = baselines.median("feed_min", reactor.assume.feed_min)
+    volume_m3 = _measured_volume_m3(trace, cycle, reactor, usual_feed_min)
     temperature_c = trace.mean("temperature", now)
     working = now & trace.during("react", "strip")
     level_m = trace.mean("level", working)
@@ -56,9 +59,11 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     )
 
 
-def _measured_volume_m3(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> float:
+def _measured_volume_m3(
+    trace: Trace, cycle: Cycle, reactor: ReactorConfig, usual_feed_min: float
+) -> float:
     feed_min = cycle.minutes("feed", until_s=max(span["end_s"] for span in trace.spans))
-    if not feed_min or (not cycle.start_seen and feed_min < 0.8 * reactor.assume.feed_min):
+    if not feed_min or (not cycle.start_seen and feed_min < 0.8 * usual_feed_min):
         return math.nan
     feeding = trace.between(cycle.start_s) & trace.during("feed")
     volume_m3 = trace.mean("flow", feeding) * feed_min / 60
@@ -69,14 +74,22 @@ def _measured_volume_m3(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> f
 
 
 def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> bool:
-    usual_min = baselines.median("cycle_min", reactor.assume.cycle_min, least=NORM_CYCLES)
+    usual_min = _habit("cycle_min", reactor, baselines)
     length_min = baselines.median("cycle_min", usual_min, count=1)
-    if cycle.complete and cycle.settle_s is not None:
-        wait_min = baselines.median("settle_min", reactor.assume.settle_min)
+    wait_min = baselines.median("settle_min", _habit("settle_min", reactor, baselines))
+    if cycle.complete and cycle.settle_s is not None and not math.isnan(wait_min):
         stripping_saved_min = reactor.stripping.fixed_min - cycle.minutes("strip")
         length_min = (cycle.settle_s - cycle.start_s) / 60 + wait_min + max(stripping_saved_min, 0)
     short = length_min < RAIN_CYCLE_FACTOR * usual_min
     if math.isnan(measured_m3):
         return short
-    usual_m3 = baselines.median("batch_m3", reactor.assumed_batch_m3, least=NORM_CYCLES)
+    usual_m3 = _habit("batch_m3", reactor, baselines)
     return measured_m3 > RAIN_BATCH_FACTOR * usual_m3 or (short and measured_m3 > 1.2 * usual_m3)
+
+
+def _habit(key: str, reactor: ReactorConfig, baselines: Baselines) -> float:
+    """What is usual here: as seen, or at first as configured. A default says nothing: NaN."""
+    configured = getattr(reactor.assume, key) if key in reactor.assume.model_fields_set else None
+    if configured is None:
+        return baselines.median(key, math.nan, least=FIRST_NORM_CYCLES[key])
+    return baselines.median(key, configured, least=NORM_CYCLES)

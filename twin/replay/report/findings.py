@@ -63,8 +63,8 @@ class ReactorFindings:
 
     @property
     def lab(self) -> list[LabResult]:
-        """This reactor's lab results."""
-        return [result for result in self.results.lab if result.reactor == self.name]
+        """This reactor's lab results on the amount of sludge."""
+        return [r for r in self.results.lab if r.reactor == self.name and r.has_solids]
 
     @property
     def sieved(self) -> bool:

@@ -1,0 +1,28 @@
+import pytest
+
+from connectors.samples import Sample, SampleBlock
+from tests.twin.batches import START_S, plant, replayed
+
+
+def rains(lengths_min, flow_m3_h=None, **assume):
+    samples, start_s = [], START_S
+    for length_min in lengths_min:
+        steps = {0: "feed", 60: "react", length_min - 30: "settle"}
+        for minute in range(0, length_min, 10):
+            samples.append(Sample("R1.flow", start_s + 60 * minute, flow_m3_h or 0.0))
+            phase = steps[max(begin for begin in steps if begin <= minute)]
+            samples.append(Sample("R1.phase", start_s + 60 * minute, phase))
+        start_s += 60 * length_min
+    signals = ("phase", "flow") if flow_m3_h else ("phase",)
+    config = plant(signals, assume=assume, stripping={"fixed_min": 3})
+    return [row["weather"] == "rain" for row in replayed(config, SampleBlock.of(samples))]
+
+
+@pytest.mark.parametrize("flow_m3_h", [None, 500])
+def test_short_cycles_and_large_batches_are_no_rain_where_they_are_usual(flow_m3_h):
+    assert rains([130] * 6, flow_m3_h) == [False] * 6
+
+
+def test_a_cycle_that_is_short_for_this_plant_is_rain():
+    assert rains([200, 200, 200, 200, 130, 200]) == [False] * 4 + [True, False]
+    assert rains([130] * 2, cycle_min=200, settle_min=30) == [True] * 2

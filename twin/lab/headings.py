@@ -1,0 +1,192 @@
+"""What the headings of a lab sheet mean. The words are English, Dutch and German."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from connectors.files.table import folded
+
+Counting = Literal["retained", "passing", "cumulative retained", "cumulative"]
+CLASS = "class"
+PERCENT = "%"
+
+
+class Quantity(NamedTuple):
+    """A result that is one number for a sample. Its key is the field of `LabResult`."""
+
+    label: str
+    words: str
+    units: dict[str | None, float]  # the factor to the field's unit; None if no unit is given
+    strict: bool = False  # whether a wrong value refuses the file, or is only left out
+
+
+PER_G_L: dict[str | None, float] = {
+    None: 1.0, "g/l": 1.0, "kg/m3": 1.0, "mg/l": 1e-3, "g/m3": 1e-3,
+}  # fmt: skip
+PER_G: dict[str | None, float] = {"g": 1.0, "mg": 1e-3}
+PER_L: dict[str | None, float] = {"l": 1.0, "ml": 1e-3}
+_WHOLE = r"(?:total|totaal|totale|gesamt|reactor|gehalte?|concentrati(?:on|e))"
+_SOLIDS = r"mlss|(?:mixed liquor )?suspended solids|t?ss|ts|ds|droge ?stof|slib|trockensubstanz"
+_SVI = r"(?:svi|isv|sludge volume index|slib ?volume ?index|schlamm(?:volumen)?index)"
+_MINUTES = r"(?: ?(?:min\w*|'))?"
+QUANTITIES = {
+    "mlss_g_l": Quantity(
+        "MLSS", rf"(?:{_WHOLE} )?(?:{_SOLIDS})(?:[ -]?{_WHOLE})*", PER_G_L, strict=True
+    ),
+    "svi5_ml_g": Quantity("SVI₅", rf"{_SVI}[ -]?5{_MINUTES}", {None: 1.0, "ml/g": 1.0}),
+    "svi30_ml_g": Quantity("SVI₃₀", rf"{_SVI}(?:[ -]?30{_MINUTES})?", {None: 1.0, "ml/g": 1.0}),
+}
+_SIEVE = r"sieves?|mesh|aperture|opening|fraction|class|size|zeef\w*|fractie|sieb\w*|fraktion"
+_WORDS = {
+    "reactor": r"(?:reactor|reaktor|nereda|tank|basin|becken|sbr)(?: (?:name|id|no|nr))?",
+    "reported": r"(?:date )?(?:report(?:ed)?|result(?= ?(?:date|time))|received|rapportage|gemeld"
+    r"|bericht) ?(?:at|on|date|time|datum)?",
+    "sampled": r"(?:(?:sampl(?:e|ed|ing)|monster(?:name)?|probe(?:nahme)?) ?)?"
+    r"(?:date|datum|timestamp|date ?/? ?time)(?: sampled| of sampling)?|sampled(?: at| on)?",
+    "clock": r"(?:sampl(?:e|ing) )?(?:time|tijd|tijdstip|zeit|uhrzeit)",
+    **{field: quantity.words for field, quantity in QUANTITIES.items()},
+    "volume": r"(?:(?:sample|monster|proben) ?)?volumen?",
+    # These stand in a sheet with a row for each sieve.
+    "item": rf"(?:(?:{_SIEVE}|particle|granule|diameter|maaswijdte|maschenweite|korrelgrootte"
+    r"|parameter|analyte|analys[ie]s?|determinand|bepaling) ?)+",
+    "tare": r"(?:tare|tarra|tara|empty)(?: (?:weight|mass|dish|gewicht))?",
+    "gross": r"(?:dry|dried|gross|final|bruto|brutto|droog|trocken) ?(?:weight|mass|gewicht)?",
+    "unit": r"units?|eenheid|einheit",
+}
+_RETAINED = r"retained|oversize|coarser|zeefrest|rest op|achtergebleven|(?:sieb)?rückstand"
+_PASSING = r"passing|passed|finer|undersize|door(?:val|gang)|(?:sieb)?durchgang"
+_CUMULATIVE = r"cum|cumulati\w+|kum|kumul\w+"
+_NOT_CUMULATIVE = rf"(?:not|non|niet|nicht)[ -]?(?:{_CUMULATIVE})|individual|incremental|per sieve"
+_AMOUNT = (
+    rf"{_RETAINED}|{_PASSING}|{_NOT_CUMULATIVE}|{_CUMULATIVE}|mass[ae]?|weight|gewicht|net|share"
+    r"|value|result|waarde|resultaat|wert|concentrati(?:on|e)|of|on|by|than"
+)
+_FILLER = re.compile(rf"\b(?:{_SIEVE}|{_AMOUNT}|{_SOLIDS})\b\.?")
+_OTHER_STREAM = r"effluent|influent|ablauf|zulauf|wast\w+|spui\w*|return|retour\w*"
+_UNIT = re.compile(
+    r"(?<![a-z])(mg|kg|g|ml(?!ss)) ?(?:ds|ts|tss|ss)? ?[/ ] ?(l|m3|g)(?:[-−]1)?(?![a-z])"
+    r"|(%|\b(?:pct|percent(?:age)?|procent|prozent)\b)|(?<![^\s(\[])(m?g|m?l)(?![^\s)\]])"
+)
+_SIZE_UNIT = r"μm|um|microns?|mm"
+_NUMBER = rf"(\d+(?:[.,]\d+)*) ?({_SIZE_UNIT})?"
+_CLASS = re.compile(
+    rf"(?:(<=?|≤|below|under|lt)|(>=?|≥|above|over|gt))? ?{_NUMBER}"
+    rf"(?:(?: ?(?:-|–|—|to|tot|bis|\.\.) ?| (?=[1-9]\d\d)){_NUMBER}| ?(\+))?(?: ({_SIZE_UNIT}))?"
+)
+_LIKE_A_CLASS = re.compile(r"(?<![d\d])\d+ ?(?:μm|um|mm)\b|(?<!\d)(?!20[1-9]\d)\d{3,4}(?!\d)")
+_NAMED_CLASSES = {  # van Dijk (2022), §5.3.1
+    **dict.fromkeys(("pan", "fines", "flocs", "rest", "bodem", "vlokken", "boden"), "0"),
+    **dict.fromkeys(("small", "small granules"), "200-1000"),
+    **dict.fromkeys(("large", "large granules"), ">1000"),
+}
+_MAX_HEADING = 120
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Heading:
+    """A column's meaning: a key of `QUANTITIES`, `CLASS`, a word such as `sampled`, or none."""
+
+    name: str
+    meaning: str | None
+    unit: str | None = None
+    counting: Counting | None = None  # as far as it is stated
+    from_um: float = 0.0
+    to_um: float | None = None  # None: up to the next coarser sieve that the sample uses
+    doubtful: bool = False  # it has no meaning, but looks like a size class
+
+
+def read_heading(texts: Sequence[str], group: str = "") -> Heading:
+    """From a column's own cells, top first, and the cell that spans it and its neighbours."""
+    name = " ".join(filter(None, texts))
+    parts = [_split_unit(text) for text in (group, *texts) if text]
+    unit = next((unit for _, unit in reversed(parts) if unit), None)
+    own_unit = _split_unit(name)[1]
+    *upper, own = [text for text, _ in parts if not re.fullmatch(f"{_SIZE_UNIT}|", text)] or [""]
+    over = " ".join(upper)
+    if _has(_OTHER_STREAM, f"{over} {own}") or not name:
+        return Heading(name=name, meaning=None)
+    counting = counting_in(own) or counting_in(over)
+    if counting == "retained" and counting_in(over) in ("cumulative", "cumulative retained"):
+        counting = "cumulative retained"
+    if upper and (meaning := _meaning(f"{upper[-1]} {own}")) in QUANTITIES:
+        return Heading(name=f"{group} {name}".strip(), meaning=meaning, unit=unit)
+    if meaning := _meaning(own):
+        return Heading(name=name, meaning=meaning, unit=own_unit)
+    core = " ".join(_FILLER.sub(" ", own).split())
+    found = _CLASS.fullmatch(_NAMED_CLASSES.get(core, core))
+    sizes = re.findall(rf"\b(?:{_SIZE_UNIT})\b", " ".join(text for text, _ in parts))
+    # Under "percentile" or "SV", a bare number is no sieve.
+    if found and (sizes or not core.isdigit() or _speaks_of_sieves(over)):
+        size_unit = "um" if core in _NAMED_CLASSES else sizes[-1] if sizes else None
+        heading = Heading(name=name, meaning=CLASS, unit=unit, counting=counting)
+        return _with_sizes(heading, found, size_unit)
+    if re.fullmatch(rf"(?:(?:{_AMOUNT}|{_SOLIDS}|fraction|fractie)\b\.? ?)*", own) and (
+        own or unit
+    ):
+        return Heading(name=name, meaning="amount", unit=unit, counting=counting)
+    return Heading(name=name, meaning=None, doubtful=bool(_LIKE_A_CLASS.search(own)))
+
+
+def counting_in(text: str) -> Counting | None:
+    """What a heading or a title says that the sieves' numbers count."""
+    text = folded(text[:1000])
+    if _has(_NOT_CUMULATIVE, text):
+        return "retained"
+    retained, passing = _has(_RETAINED, text), _has(_PASSING, text)
+    if passing:
+        return None if retained else "passing"
+    if _has(_CUMULATIVE, text):
+        return "cumulative retained" if retained else "cumulative"
+    return "retained" if retained else None
+
+
+def unit_in(text: str) -> str | None:
+    """The unit of mass or share that a text names."""
+    return _split_unit(text)[1]
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell holds nothing but a unit."""
+    rest, unit = _split_unit(cell)
+    return bool(re.fullmatch(_SIZE_UNIT, rest) or (unit and not rest))
+
+
+def _has(pattern: str, text: str) -> bool:
+    return bool(re.search(rf"\b(?:{pattern})\b", text))
+
+
+def _meaning(text: str) -> str | None:
+    text = re.sub(rf" (?:{_SIZE_UNIT})$", "", text)
+    return next((meaning for meaning, words in _WORDS.items() if re.fullmatch(words, text)), None)
+
+
+def _speaks_of_sieves(text: str) -> bool:
+    return not text or bool(_FILLER.search(text)) or _has(r"distribution|granules?|korrel\w*", text)
+
+
+def _split_unit(heading: str) -> tuple[str, str | None]:
+    text = folded(heading[:_MAX_HEADING]).replace("_", " ")
+    found = _UNIT.search(text)
+    unit = found and (f"{found[1]}/{found[2]}" if found[1] else found[4] or PERCENT)
+    return " ".join(re.sub(r"[()\[\]:*]|, |,$|\bin\b", " ", _UNIT.sub("", text)).split()), unit
+
+
+def _with_sizes(heading: Heading, found: re.Match[str], unit: str | None) -> Heading:
+    below, above, first, first_unit, second, second_unit, plus, _ = found.groups()
+    size_um = _size_um(first, first_unit or second_unit or unit)
+    if second:
+        ends_um = sorted((size_um, _size_um(second, second_unit or first_unit or unit)))
+        return replace(heading, from_um=ends_um[0], to_um=ends_um[1])
+    if below or heading.counting == "passing":
+        return replace(heading, to_um=size_um or None)
+    return replace(heading, from_um=size_um, to_um=math.inf if above or plus else None)
+
+
+def _size_um(text: str, unit: str | None) -> float:
+    """Without a unit, a size below 20 is in mm: no lab sieves sludge that finely in µm."""
+    if unit != "mm" and re.fullmatch(r"[1-9][.,]\d{3}", text):
+        return float(re.sub(r"[.,]", "", text))  # 1,400 µm and 1.400 mm are the same sieve
+    size = float(text.replace(",", ".")) if len(re.findall(r"[.,]", text)) < 2 else math.inf
+    return round(1000 * size, 6) if unit == "mm" or (unit is None and size < 20) else size

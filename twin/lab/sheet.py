@@ -1,0 +1,181 @@
+"""Any layout of a lab sheet as one form: headings, and a sample for each row under them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from connectors.errors import InputError
+from connectors.files.dates import split_stamp
+from connectors.files.numbers import parse_number
+from connectors.files.table import Row, folded
+from twin.lab.headings import CLASS, QUANTITIES, Heading, is_unit, read_heading
+
+_MAX_TITLE_ROWS = 30
+_MAX_SUBHEADINGS = 2
+_MAX_LABELS = 3  # columns in front of the samples, where each sample has a column
+_SUMMARIES = {"total", "sum", "average", "mean", "min", "max", "totaal", "gemiddeld", "summe"}
+NOT_MEASURED = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "null", "nd", "n.d."}
+_DASHES = ("-", "[-]", "(-)")  # in a row of units
+_EXAMPLE = "reactor, sampled, MLSS (g/L), <200, 200-1000, >1000"
+
+
+class Sample(NamedTuple):
+    """One sample's cells."""
+
+    place: str  # such as "row 5"
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sheet:
+    """What a file says, before any number is read."""
+
+    layout: str
+    header_place: str
+    titles: list[str]
+    headings: list[Heading]
+    samples: list[Sample]
+    tares: dict[int, int] = field(default_factory=dict)  # for a column of gross weights
+
+    def columns(self, meaning: str) -> list[int]:
+        """Those with that meaning."""
+        return [at for at, heading in enumerate(self.headings) if heading.meaning == meaning]
+
+
+def find_sheet(rows: Sequence[Row], origin: str) -> Sheet:
+    """Titles, a second row of headings, units and repeated headers may surround the samples."""
+    if sheet := _by_rows(rows) or _by_columns(rows):
+        return sheet
+    raise InputError(
+        f"{origin}: no row names both a sampling date and MLSS, SVI or sieve classes; add a header "
+        f"such as: {_EXAMPLE}"
+    )
+
+
+def _by_rows(rows: Sequence[Row]) -> Sheet | None:
+    for index, header in enumerate(rows[:_MAX_TITLE_ROWS]):
+        meanings = [read_heading([cell]).meaning for cell in header.cells]
+        dated = [meanings.index(word) for word in ("sampled", "clock") if word in meanings]
+        if not dated or any(map(_is_date, header.cells)):
+            continue
+        block, titles = [header], list(rows[:index])
+        for row in rows[index + 1 : index + 1 + _MAX_SUBHEADINGS]:
+            if not _is_subheading(row, block[-1], dated[0]):
+                break
+            block.append(row)
+        below = rows[index + len(block) :]
+        if titles and _is_group_row(titles[-1], header):
+            block.insert(0, titles.pop())
+        repeats = {row.cells for row in block}
+        sheet = Sheet(
+            layout="a row for each sample",
+            header_place=f"row {header.number}",
+            titles=[cell for row in titles for cell in row.cells if cell],
+            headings=_headings([row.cells for row in block]),
+            samples=[
+                Sample(f"row {row.number}", row.cells)
+                for row in below
+                if row.cells not in repeats and not _sums_up(row.cells[0], row.cells[dated[0]])
+            ],
+        )
+        if _has_results(sheet) or (sheet.columns("item") and _has_amounts(sheet)):
+            return sheet
+    return None
+
+
+def _by_columns(rows: Sequence[Row]) -> Sheet | None:
+    for dates in rows[:_MAX_TITLE_ROWS]:
+        first = next((at for at, cell in enumerate(dates.cells) if _is_date(cell)), 0)
+        if not 0 < first <= _MAX_LABELS:
+            continue
+        titles: list[str] = []
+        headings, kept, section, group = [], [], "", ""
+        for row in rows:
+            labels, values = [c for c in row.cells[:first] if c], row.cells[first:]
+            if len(labels) > 1 and row.cells[0] and not is_unit(labels[-1]):
+                group = labels[0]
+            heading = read_heading(labels, section or group * (not row.cells[0]))
+            if row is dates and heading.meaning not in ("sampled", "reported"):
+                section, heading = " ".join(labels), Heading(name="the dates", meaning="sampled")
+            elif heading.meaning in (None, "item", "amount") and not any(map(_is_value, values)):
+                if row.number < dates.number:
+                    titles += filter(None, row.cells)
+                    continue
+                if heading.meaning or not any(values):  # such as "Sieve (µm), Retained (g/L)"
+                    section = " ".join(dict.fromkeys(filter(None, row.cells)))
+                    continue
+            headings.append(heading)
+            kept.append(values)
+        sheet = Sheet(
+            layout="a column for each sample",
+            header_place=f"column {_letters(first - 1)}",
+            titles=titles,
+            headings=[replace(h, meaning=None) if h.meaning == "item" else h for h in headings],
+            samples=[
+                Sample(f"column {_letters(at)}", cells)
+                for at, cells in enumerate(zip(*kept, strict=True), start=first)
+                if not _sums_up(dates.cells[at])
+            ],
+        )
+        if _has_results(sheet):
+            return sheet
+    return None
+
+
+def _headings(block: list[tuple[str, ...]]) -> list[Heading]:
+    """A merged cell is stored in its first column, and spans those that have only lower cells."""
+    headings, group = [], ""
+    for cells in zip(*block, strict=True):
+        top, *lower = ("" if cell in _DASHES else cell for cell in cells)
+        spans = any(cell and not is_unit(cell) for cell in lower)
+        group = (top or group) if spans else ""
+        headings.append(read_heading(lower, group) if spans else read_heading([top, *lower]))
+        if top and spans and not headings[-1].meaning:  # "Date" over "dd-mm-yyyy"
+            alone = read_heading([top])
+            headings[-1] = (
+                alone if alone.meaning in ("sampled", "clock", "reported") else headings[-1]
+            )
+    return headings
+
+
+def _is_subheading(row: Row, above: Row, dated: int) -> bool:
+    if _is_value(row.cells[dated]):
+        return False
+    over = [above.cells[at] for at, cell in enumerate(row.cells) if cell]
+    units = any(map(is_unit, row.cells)) or {*row.cells} <= {"", *_DASHES}
+    return units or "" in over or len(set(over)) < len(over)
+
+
+def _is_group_row(row: Row, header: Row) -> bool:
+    """A title, or a label with its value, begins where the table does and has no gaps."""
+    filled = [at for at, cell in enumerate(row.cells) if cell]
+    start = next(at for at, cell in enumerate(header.cells) if cell)
+    is_title = filled == list(range(start, start + len({row.cells[at] for at in filled})))
+    adjacent = row.number + 1 == header.number
+    return adjacent and not is_title and not any(map(_is_value, row.cells))
+
+
+def _has_results(sheet: Sheet) -> bool:
+    return any(heading.meaning in (CLASS, *QUANTITIES) for heading in sheet.headings)
+
+
+def _has_amounts(sheet: Sheet) -> bool:
+    return bool(sheet.columns("amount") or sheet.columns("gross"))
+
+
+def _sums_up(*labels: str) -> bool:
+    return any(folded(label).rstrip(":") in _SUMMARIES for label in labels)
+
+
+def _is_date(cell: str) -> bool:
+    return split_stamp(cell) is not None
+
+
+def _is_value(cell: str) -> bool:
+    return _is_date(cell) or parse_number(cell.removesuffix("%"), ".,") is not None
+
+
+def _letters(column: int) -> str:
+    """As a spreadsheet names it."""
+    rest, last = divmod(column, 26)
+    return (_letters(rest - 1) if rest else "") + chr(ord("A") + last)
