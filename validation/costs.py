@@ -127,6 +127,9 @@ The last {RANDOM_PLANTS} plants were picked for their weak step.
 
 {table(header, rows)}
 
+Where the step is weak, the net air is a small difference of large numbers, and is least sure. In
+winter even a weak step can blow harder than the reaction, and the report then says nothing.
+
 The virtual plant gives the freed minutes to its next reaction, which the report does not count.
 That wins back most of the phosphate where the reaction has air to spare, so the report then
 overstates it. The report also does not carry what is left into the next cycle, where it can build
