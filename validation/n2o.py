@@ -120,9 +120,9 @@ truth. The last column is the share of cycles whose 90 % interval held the truth
   {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are outside, and all lie between
   {min(sound):.2f} and {max(sound):.2f}.
 
-The estimate is worst at low DO, where oxygen uptake depends steeply on DO and on the sludge. Map the
-airflow if the figure must be reported. No real plant has checked this. An error in the configured
-airflow passes into the emission in full.
+The estimate is worst at low DO, where oxygen uptake depends steeply on DO and on the sludge. Map
+the airflow if the figure must be reported. No real plant has checked this. An error in the
+configured airflow passes into the emission in full.
 """,
     )
 
