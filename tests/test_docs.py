@@ -66,6 +66,7 @@ def test_every_key_and_signal_is_documented():
         "replay",
         "lab-results",
         "field-trial",
+        "plan",
     )
     text = "".join(read(f"{page}.md") for page in pages)
     names = keys_in(Config) | set(SIGNALS)

@@ -3,10 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from twin.views import CycleDetail
+from twin.views import CycleDetail, Plan
 
 Value = float | str | bool | None
 Status = Literal["ok", "degraded", "fallback", "unreachable"]
+# What has confirmed the N₂ estimate on a reactor.
+EvidenceLevel = Literal["none", "turbidity", "gas"]
+EVIDENCE_WORDS: dict[EvidenceLevel, str] = {
+    "none": "Nothing has confirmed the estimate on this reactor",
+    "turbidity": "Turbidity has shown degassing on this reactor",
+    "gas": "Dissolved gas has been measured on this reactor",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +102,30 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("strip_actual_min", "What the plant did"),
     _number("strip_advice_risk_pct", "Risk of degassing if the advice is followed"),
     OutputColumn("strip_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
-    OutputColumn("strip_reason", "text", "One sentence for the operator"),
+    OutputColumn("strip_reason", "text", "What to do and why, for the operator"),
+    OutputColumn(
+        "evidence", "text", "What had confirmed the estimate: `none`, `turbidity` or `gas`"
+    ),
+    _number("n2_measured_mg_l", "Dissolved N₂ by the gas probe, late in the cycle's aeration"),
+    *_estimate("n2_at_probe", "mg_l", "The estimate for that depth and time, made without it"),
+    OutputColumn("plan_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
+    OutputColumn("plan_reason", "text", "The plan in words"),
+    OutputColumn("plan_at", "time", "When this plan was issued"),
+    OutputColumn("plan_followed", "flag", "The plant ended aeration and stripped as planned"),
+    OutputColumn("plan_aeration_end", "time", "When to end aeration"),
+    _number("plan_aeration_min", "The time from the first air until then"),
+    _number("plan_anoxic_min", "Time without air before stripping"),
+    _number("plan_strip_min", "Time to strip"),
+    _number("plan_settle_min", "Time to settle"),
+    _number("plan_wait_min", "Time to wait after settling"),
+    _number("plan_feed_min", "Time for the next feed, in dry weather"),
+    _number("plan_risk_pct", "Risk of degassing if the plan is followed"),
+    _number("plan_own_risk_pct", "The same under the plant's own settings"),
+    _number("plan_nh4_mg_l", "Ammonium expected when settling starts, if the plan is followed"),
+    _number("plan_no3_mg_l", "The same for nitrate"),
+    _number("plan_po4_mg_l", "The same for phosphate"),
+    _number("plan_air_pct", "The cycle's air under the plan, as a share of the plant's own"),
+    _number("plan_spare_min", "Minutes by which the cycle could be shorter"),
     *_estimate("mlss", "g_l", "All sludge"),
     *_estimate("flocs", "g_l", "Sludge below 200 µm"),
     *_estimate("small", "g_l", "Granules of 200 to 1000 µm"),
@@ -137,7 +167,7 @@ class Advice:
     """One piece of advice, keyed by reactor, subject and time of issue."""
 
     reactor: str
-    subject: Literal["stripping", "selection"]
+    subject: Literal["stripping", "selection", "plan"]
     cycle_start_s: float
     issued_s: float
     expires_s: float
@@ -149,7 +179,9 @@ class Advice:
     plant_setting: float  # what the plant uses without the twin
     status: Status
     reason: str
-    risk_pct: float | None = None  # of degassing, if stripping advice is followed
+    risk_pct: float | None = None  # of degassing, if stripping advice or a plan is followed
+    evidence: EvidenceLevel | None = None  # None for selection advice
+    plan: Plan | None = None  # `value` is its stripping time; None in a fallback
 
 
 Record = CycleRecord | Advice

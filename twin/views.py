@@ -49,6 +49,39 @@ class RiskCurve(TypedDict):
     deficit_low_mg_l: Numbers
     deficit_high_mg_l: Numbers
     accepted_risk_pct: float
+    within_limits: NotRequired[NDArray[np.bool_]]  # as well as after the plant's own time
+
+
+class Ending(TypedDict):
+    """One way to end a cycle, and what it is expected to leave when settling starts."""
+
+    aeration_end_s: float
+    anoxic_min: float  # without air, up to the start of stripping
+    strip_min: float
+    settle_min: float
+    wait_min: float  # after the settling step
+    feed_min: float  # of the next feed, for a dry-weather batch
+    next_feed_s: float
+    risk_pct: float  # of degassing in that feed
+    ammonium_mg_l: float
+    nitrate_mg_l: float
+    phosphate_mg_l: float | None  # None if it is not watched
+    ammonium_over_pct: float  # the chance that it is above its limit
+    phosphate_over_pct: float | None
+
+
+PlanPart = Literal["aeration", "anoxic", "strip", "wait", "feed"]
+
+
+class Plan(TypedDict):
+    """The advised ending beside the plant's own."""
+
+    advised: Ending
+    own: Ending
+    final: list[PlanPart]  # the parts that will not change any more
+    air_pct: float  # of the air that the plant's own cycle takes
+    spare_min: float  # by which the cycle could be shorter, at the same risk and limits
+    granulation_delay_pct: float  # how much longer granules would take if every feed were so short
 
 
 class Band(TypedDict):
@@ -128,7 +161,9 @@ class CycleDetail(TypedDict):
     nitrogen: NitrogenField | None
     risk: RiskCurve | None
     sizes: SizeView | None
-    what_if: NotRequired[dict[str, Any]]  # opaque; for twin.engine.what_if
+    what_if: NotRequired[dict[str, Any]]  # opaque; for twin.engine.advice.what_if
+    plan: NotRequired[dict[str, Any]]  # the fields of the plan's Advice
+    plan_what_if: NotRequired[dict[str, Any]]  # opaque too; from before aeration ended
 
 
 class Snapshot(CycleDetail):
@@ -142,6 +177,7 @@ class Snapshot(CycleDetail):
     signals: dict[str, SignalView]
     stripping: dict[str, Any] | None  # the latest Advice's fields
     selection: dict[str, Any] | None
+    evidence: str  # as in `Advice`
     setting_risk_pct: float | None  # of degassing at the plant's own stripping time
     assumed: list[str]
     conditions: list[Condition]

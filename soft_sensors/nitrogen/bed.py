@@ -1,26 +1,30 @@
 """The column without air: sludge settles, feed lifts the water, the bed denitrifies."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
-from soft_sensors.models.settling import Suspension, bed_height_m
+from soft_sensors.models.settling import CHAPTER_5, TWIN, Suspension, bed_height_m
 from soft_sensors.nitrogen.column import Column, StillPassage, stand
 from soft_sensors.nitrogen.ensemble import Members
 
 LAYERS = 32
 STILL_STEP_S = 120.0
+FORMAT_1_SETTLING = replace(CHAPTER_5, apparent_margin=-1.0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SizeClasses:
-    """The estimated size classes."""
+    """The estimated size classes, and how this plant's sludge departs from the settling model."""
 
     diameters_um: Array
     g_l: Array
+    speed: float = 1.0  # on how fast it settles
+    expansion: float = 1.0  # on how far upflow lifts it
+    format_1: bool = False  # from a stored forecast, which keeps the settling that it was made with
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,7 +44,9 @@ class Stillness:
         steps[:-1] |= steps[1:]
         return steps
 
-    def run(self, column: Column, members: Members, lift_m: Array) -> StillPassage:
+    def run(
+        self, column: Column, members: Members, lift_m: Array, oxygen_mg_l: Array | float
+    ) -> StillPassage:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
         factor = members.bed_height_factor
         heights_m = self.bed_height_m[:, np.newaxis] * (factor * (factor.size / factor.sum()))
@@ -51,6 +57,7 @@ class Stillness:
             upflow_m_h=self.feeding[:, np.newaxis] * (lift_m * (3600 / self.step_s)),
             denitrification_mg_g_h=members.denitrification_mg_g_h,
             influent_denitrification_mg_g_h=members.influent_denitrification_mg_g_h,
+            oxygen_mg_l=oxygen_mg_l,
             solids_g_l=self.solids_g_l,
             bed_top_m=np.maximum(column.depth_m - heights_m, 0.0),
             dispersion_m2_s=members.still_dispersion_m2_s,
@@ -65,13 +72,14 @@ class Bed:
     def __init__(
         self, sludge: SizeClasses, members: Members, *, depth_m: float, temperature_c: float
     ) -> None:
-        self._depth_m = depth_m
+        self._depth_m, self._speed, self._expansion = depth_m, sludge.speed, sludge.expansion
         self._suspension = Suspension(
             sludge.diameters_um,
             sludge.g_l,
             depth_m=depth_m,
             temperature_c=temperature_c,
             layers=LAYERS,
+            parameters=FORMAT_1_SETTLING if sludge.format_1 else TWIN,
         )
         self._stretching = _stretching(float(members.bed_height_factor.mean()))
 
@@ -90,7 +98,9 @@ class Bed:
             within_s = np.minimum(np.maximum(edges_s, from_s), until_s)
             feeding += (within_s[1:] - within_s[:-1]) / feed_s
         upflow_m_h = feeding * (lift_m.sum() / lift_m.size * 3600 / step_s)
-        by_class_g_l = self._suspension.settle(np.full(steps, step_s / 3600), upflow_m_h)
+        by_class_g_l = self._suspension.settle(
+            np.full(steps, self._speed * step_s / 3600), self._expansion / self._speed * upflow_m_h
+        )
         solids_g_l = by_class_g_l.sum(axis=1) @ self._stretching
         return Stillness(
             time_s=edges_s[1:],

@@ -6,12 +6,16 @@ from typing import Self
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.nitrogen.gas import N2_IN_AIR, n2_saturation_mg_l
+from soft_sensors.nitrogen.gas import ATMOSPHERE_PA, N2_IN_AIR, n2_saturation_mg_l
 from soft_sensors.nitrogen.kernels import aerate_steps, stand_steps
 
 AERATED_DISPERSION_M2_S = 1e-2  # Table 2.4
 FEEDING_DISPERSION_M2_S = 1e-4  # Table 2.4; assumed for settling and waiting too
 S_PER_H = 3600.0
+SHARP_ONSET_MG_L = 0.02
+# 2.86 g of oxygen takes as many electrons as 1 g of nitrate-N, and ASM2d's anoxic rates are 0.6
+# to 0.8 of its aerobic ones.
+NITRATE_PER_OXYGEN = 0.7 / 2.86
 
 
 def layer_depths_m(depth_m: float, layers: int) -> Array:
@@ -27,6 +31,7 @@ class Column:
     temperature_c: Array  # by member
     n2_mg_l: Array
     nitrate_mg_l: Array
+    surface_pa: float = ATMOSPHERE_PA  # that is left to the gases beside water vapour
 
     def __post_init__(self) -> None:
         shape = self.n2_mg_l.shape
@@ -44,7 +49,11 @@ class Column:
     def saturation_mg_l(self) -> Array:
         """Equilibrium with pure N₂, as [layer, member]."""
         depths_m = layer_depths_m(self.depth_m, len(self.n2_mg_l))
-        return n2_saturation_mg_l(self.temperature_c, depths_m[:, np.newaxis])
+        return n2_saturation_mg_l(self.temperature_c, depths_m[:, np.newaxis], self.surface_pa)
+
+    def layer_at(self, depth_m: float) -> int:
+        """The layer in which a probe at this depth hangs."""
+        return min(int(depth_m / self.layer_m), len(self.n2_mg_l) - 1)
 
     def with_nitrate(self, nitrate_mg_l: Array | float) -> Self:
         """The same column with this nitrate at every depth."""
@@ -77,8 +86,14 @@ def aerate(
     kla_n2_per_h: Array | float,
     source_mg_l_h: Array | float = 0.0,
     dispersion_m2_s: Array | float = AERATED_DISPERSION_M2_S,
+    absorbed_share: Array | float = 0.0,
+    onset_mg_l: Array | float = SHARP_ONSET_MG_L,
 ) -> Passage:
-    """Aerate (eq. 2.9). Rates broadcast to [step, member]. Nitrate ends up evenly mixed."""
+    """Aerate (eq. 2.9). Rates broadcast to [step, member]. Nitrate ends up evenly mixed.
+
+    `absorbed_share` of the bubbles' volume dissolves as oxygen; the published model has none.
+    The tenfold transfer is reached at `onset_mg_l` over saturation; as published, at once.
+    """
     layers, members = column.n2_mg_l.shape
     shape, step_h = (steps, members), step_s / S_PER_H
     n2, source = column.n2_mg_l.copy(), _filled(source_mg_l_h * step_h, shape)
@@ -87,6 +102,8 @@ def aerate(
         n2,
         column.saturation_mg_l,
         N2_IN_AIR,
+        _filled(absorbed_share, shape),
+        _filled(onset_mg_l, (members,)),
         _filled(kla_n2_per_h * step_h, shape),
         _filled(dispersion_m2_s * (step_s / column.layer_m**2), shape),
         source,
@@ -113,12 +130,14 @@ def stand(
     dispersion_m2_s: Array | float = FEEDING_DISPERSION_M2_S,
     influent_nitrate_mg_l: float = 0.0,
     influent_denitrification_mg_g_h: Array | float = 0.0,
+    oxygen_mg_l: Array | float = 0.0,
 ) -> StillPassage:
     """Settle, wait or feed (eq. 2.12). Influent is in equilibrium with air.
 
     Upflow and the depth of the bed's top broadcast to [step, member], solids to [step, layer].
     Where influent mixes into water with nitrate, its COD adds to the rate, up to
     `influent_denitrification_mg_g_h` in pure influent; the published model leaves this out.
+    It also leaves out that the oxygen in the water is used before any nitrate is.
     N₂ may pass saturation: a negative deficit says how much would leave as bubbles.
     """
     layers, members = column.n2_mg_l.shape
@@ -128,7 +147,7 @@ def stand(
         raise ValueError("upflow_m_h must be finite and not negative")
     n2, nitrate = column.n2_mg_l.copy(), column.nitrate_mg_l.copy()
     mean_n2, deficit, ledger = np.zeros((steps, layers)), np.empty(shape), np.zeros((3, members))
-    influent_n2 = N2_IN_AIR * n2_saturation_mg_l(column.temperature_c, 0.0)
+    influent_n2 = N2_IN_AIR * n2_saturation_mg_l(column.temperature_c, 0.0, column.surface_pa)
     rates_mg_g_h = (denitrification_mg_g_h, influent_denitrification_mg_g_h)
     stand_steps(
         n2,
@@ -138,6 +157,7 @@ def stand(
         courant,
         _filled(dispersion_m2_s * step_s / column.layer_m**2, (members,)),
         step_h * np.array([_filled(rate, (members,)) for rate in rates_mg_g_h]),
+        _filled(NITRATE_PER_OXYGEN * oxygen_mg_l, (members,)),
         _filled(solids_g_l, (steps, layers)),
         _filled(bed_top_m / column.layer_m, shape),
         mean_n2,

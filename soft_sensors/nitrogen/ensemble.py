@@ -25,6 +25,7 @@ class Draws:
     batch: Array
     next_batch: Array
     start: Array
+    ahead: Array  # of the nitrate that the rest of the cycle will leave
 
 
 @lru_cache(maxsize=128)
@@ -53,6 +54,10 @@ class Members:
     nitrogen_factor: Array
     bed_height_factor: Array
     nitrate_error: Array  # in standard deviations of the probe
+    nitrate_bias_mg_l: Array  # what the probe reads too high
+    absorption_factor: Array  # on the oxygen that a bubble gives up
+    onset_mg_l: Array  # the over-saturation at which the air's transfer is tenfold
+    other_gases_mg_l: Array  # argon and CO₂, as the N₂ that would exert their pressure
     offset_mg_l: Array  # lasting error of the model's deficit
     threshold_mg_l: Array  # the deficit below which this plant degasses
 

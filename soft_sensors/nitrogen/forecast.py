@@ -1,6 +1,7 @@
 """From the state of the reactor now: what the next feed will meet after any stripping time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -9,17 +10,17 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.bed import Bed, SizeClasses, Stillness
-from soft_sensors.nitrogen.column import Column, aerate
+from soft_sensors.nitrogen.column import SHARP_ONSET_MG_L, Column, aerate
 from soft_sensors.nitrogen.ensemble import FeedDeficit, Members
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
-from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, dispersion_m2_s
+from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, Air, dispersion_m2_s
 from soft_sensors.nitrogen.priors import THETA
 
-STATE_FORMAT = 1  # stored with every cycle: a change of fields needs a new number and a migration
+STATE_FORMAT = 2  # stored with every cycle: a change of fields needs a new number and a migration
 CURVE_NODES = 8
-# Early in settling there is no bed yet, and the water at the surface is always over-saturated.
-BED_FORMED_SHARE = 2 / 3
+GAIN_NODES_MIN = np.array([0.0, 3, 8, 15, 25, 45, 90, 180])
+COARSE_STEP_S = 300.0  # for a reaction, whose last minutes alone are left in the water
 
 
 class Played(NamedTuple):
@@ -39,38 +40,75 @@ class Forecast:
     sludge: SizeClasses
     temperature_c: float
     kla_o2_per_h: Array  # while stripping
+    absorbed_share: Array  # of the bubbles, while stripping
+    oxygen_mg_l: float  # now
+    steady_oxygen_mg_l: Array  # towards which it climbs while stripping
     source_mg_l_h: Array  # of N₂, while stripping
-    nitrate_rise_mg_l_h: float
+    nitrate_gain_mg_l: Array  # after stripping for each of `GAIN_NODES_MIN`, as [node, member]
     ammonium_mg_l: float
-    nitrate_room_mg_l: float  # what the remaining ammonium can still give
     wait_min: float  # from the start of settling to the feed
     feed_min: float
     lift_m: Array  # the next batch over the footprint
 
     def deficits(self, strip_min: Array) -> Array:
-        """The smallest deficit in the bed through late settling and the feed: [time, member]."""
-        longest_min = max(float(strip_min.max()), 1.0)
-        nodes_min = np.unique(np.ceil(longest_min * np.linspace(0, 1, CURVE_NODES) ** 1.5))
-        columns = [self.column]
-        for done_min, until_min in pairwise(nodes_min):
-            columns.append(self._strip(columns[-1], done_min, until_min)[0])
-        side_by_side = Column(
-            depth_m=self.column.depth_m,
-            temperature_c=np.tile(self.column.temperature_c, len(columns)),
-            n2_mg_l=np.hstack([column.n2_mg_l for column in columns]),
-            nitrate_mg_l=np.hstack([column.nitrate_mg_l for column in columns]),
-        )
-        still = self._stillness(0.0)
-        passage = still.run(
-            side_by_side, self.members.repeated(len(columns)), np.tile(self.lift_m, len(columns))
-        )
-        watched = still.time_s - self.time_s >= BED_FORMED_SHARE * self.wait_min * 60
-        at_nodes = passage.bed_deficit_mg_l[watched].min(axis=0).reshape(len(columns), -1)
+        """The smallest deficit in the bed through the next feed, as [time, member]."""
+        if strip_min.size == 1:
+            return self.feed_deficits([self.stripped(float(strip_min[0]))], strip_min)
+        nodes_min, columns = self._stripped(max(float(strip_min.max()), 1.0))
+        at_nodes = self.feed_deficits(columns, nodes_min)
         # Stripping gains ever less, so a straight line between nodes errs on the safe side.
         place = np.interp(strip_min, nodes_min, np.arange(nodes_min.size))
-        lower = np.minimum(place.astype(int), nodes_min.size - 2)
-        share = (place - lower)[:, np.newaxis]
-        return np.asarray((1 - share) * at_nodes[lower] + share * at_nodes[lower + 1])
+        return between_rows(at_nodes, place)
+
+    def feed_deficits(self, settling: Sequence[Column], strip_min: Array) -> Array:
+        """The same for any states of the water after these times, as [state, member]."""
+        count, still = len(settling), self._stillness(0.0)
+        side_by_side = replace(
+            self.column,
+            temperature_c=np.tile(self.column.temperature_c, count),
+            n2_mg_l=np.hstack([column.n2_mg_l for column in settling]),
+            nitrate_mg_l=np.hstack([column.nitrate_mg_l for column in settling]),
+        )
+        members, lift_m = self.members.repeated(count), np.tile(self.lift_m, count)
+        passage = still.run(side_by_side, members, lift_m, self._oxygen_mg_l(strip_min).ravel())
+        return np.asarray(passage.bed_deficit_mg_l[still.feed_steps].min(axis=0).reshape(count, -1))
+
+    def stripped(self, strip_min: float) -> Column:
+        """The water as settling starts."""
+        return self._strip(self.column, 0.0, strip_min)[0] if strip_min > 0 else self.column
+
+    def nitrate_after_mg_l(self, strip_min: Array) -> Array:
+        """As settling starts, as [time, member]."""
+        place = np.interp(strip_min, GAIN_NODES_MIN, np.arange(GAIN_NODES_MIN.size))
+        now_mg_l = self.column.nitrate_mg_l.mean(axis=0)
+        return np.asarray(np.maximum(now_mg_l + between_rows(self.nitrate_gain_mg_l, place), 0.0))
+
+    def aerated(self, minutes: float, air: Air, formed_mg_l: Array, gain_mg_l: Array) -> Self:
+        """After more of the reaction's air, which forms this much N₂ and nitrate."""
+        if minutes <= 0:
+            return self
+        steps = math.ceil(60 * minutes / COARSE_STEP_S)
+        column = aerate(
+            self.column,
+            steps=steps,
+            step_s=60 * minutes / steps,
+            kla_n2_per_h=KLA_N2_PER_O2 * air.kla_o2_per_h,
+            source_mg_l_h=formed_mg_l * 60 / minutes,
+            dispersion_m2_s=dispersion_m2_s(self.members, air.kla_o2_per_h),
+            absorbed_share=air.absorbed_share,
+            onset_mg_l=self.members.onset_mg_l,
+        ).column
+        column = column.with_nitrate(column.nitrate_mg_l[0] + gain_mg_l)
+        return replace(self, time_s=self.time_s + 60 * minutes, column=column)
+
+    def rested(self, minutes: float, denitrified_mg_l: Array) -> Self:
+        """After a spell without air, in which up to this much nitrate turns into N₂."""
+        column = self.column
+        nitrate = column.nitrate_mg_l
+        gone = nitrate * np.minimum(denitrified_mg_l / (nitrate.mean(axis=0) + 1e-9), 1.0)
+        n2_mg_l = column.n2_mg_l + gone.mean(axis=0)
+        column = replace(column, n2_mg_l=n2_mg_l, nitrate_mg_l=nitrate - gone)
+        return replace(self, time_s=self.time_s + 60 * minutes, column=column, oxygen_mg_l=0.0)
 
     def play(self, strip_min: float) -> Played:
         """The next feed after this stripping time, worked out in full."""
@@ -79,7 +117,9 @@ class Forecast:
             column, stripping = self._strip(column, 0.0, strip_min)
             frames.append(stripping)
         still = self._stillness(strip_min)
-        passage = still.run(column, self.members, self.lift_m)
+        passage = still.run(
+            column, self.members, self.lift_m, self._oxygen_mg_l(np.array([strip_min]))[0]
+        )
         frames.append(Frames(still.time_s, passage.mean_n2_mg_l, still.bed_height_m))
         deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
         return Played(FeedDeficit.of(deficit_mg_l, self.members), frames)
@@ -120,7 +160,9 @@ class Forecast:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        """The inverse of `state`."""
+        """The inverse of `state`, for this format and earlier ones."""
+        if state["format"] == 1:
+            state = _from_format_1(state)
         profiles = {n: state["column"][n].astype(np.float64) for n in ("n2_mg_l", "nitrate_mg_l")}
         parts: dict[str, Any] = {
             "column": Column(**state["column"] | profiles),
@@ -128,6 +170,18 @@ class Forecast:
             "sludge": SizeClasses(**state["sludge"]),
         }
         return cls(**{name: value for name, value in state.items() if name != "format"} | parts)
+
+    def _oxygen_mg_l(self, strip_min: Array) -> Array:
+        """As settling starts, as [time, member]."""
+        left = np.exp(-np.outer(strip_min / 60, self.kla_o2_per_h))
+        return np.asarray(left * self.oxygen_mg_l + (1 - left) * self.steady_oxygen_mg_l)
+
+    def _stripped(self, longest_min: float) -> tuple[Array, list[Column]]:
+        nodes_min = np.unique(np.ceil(longest_min * np.linspace(0, 1, CURVE_NODES) ** 1.5))
+        columns = [self.column]
+        for done_min, until_min in pairwise(nodes_min):
+            columns.append(self._strip(columns[-1], done_min, until_min)[0])
+        return nodes_min, columns
 
     def _strip(self, column: Column, done_min: float, until_min: float) -> tuple[Column, Frames]:
         steps = math.ceil(60 * (until_min - done_min) / AERATED_STEP_S)
@@ -139,10 +193,11 @@ class Forecast:
             kla_n2_per_h=KLA_N2_PER_O2 * self.kla_o2_per_h,
             source_mg_l_h=self.source_mg_l_h,
             dispersion_m2_s=dispersion_m2_s(self.members, self.kla_o2_per_h),
+            absorbed_share=self.absorbed_share,
+            onset_mg_l=self.members.onset_mg_l,
         )
-        formed_mg_l = min(self.nitrate_rise_mg_l_h * until_min / 60, self.nitrate_room_mg_l)
         return (
-            passage.column.with_nitrate(self.column.nitrate_mg_l.mean(axis=0) + formed_mg_l),
+            passage.column.with_nitrate(self.nitrate_after_mg_l(np.array([until_min]))[0]),
             Frames.mixed(self.time_s + 60 * done_min, step_s, passage.mean_n2_mg_l),
         )
 
@@ -152,6 +207,29 @@ class Forecast:
         depth_m = self.column.depth_m
         bed = Bed(self.sludge, self.members, depth_m=depth_m, temperature_c=self.temperature_c)
         return bed.stillness((self.time_s + 60 * strip_min, feed[1]), [feed], self.lift_m)
+
+
+def between_rows(rows: Array, place: Array) -> Array:
+    """Straight lines between the rows of [node, member], at places that count in rows."""
+    lower = np.minimum(place.astype(int), len(rows) - 2)
+    share = (place - lower)[:, np.newaxis]
+    return np.asarray((1 - share) * rows[lower] + share * rows[lower + 1])
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It knew no other gases and no bias of the probe, and nitrate rose at a steady rate."""
+    state, none = dict(state), np.zeros_like(state["lift_m"])
+    rise_mg_l = state.pop("nitrate_rise_mg_l_h") * GAIN_NODES_MIN / 60
+    gain_mg_l = np.minimum(rise_mg_l, state.pop("nitrate_room_mg_l"))
+    lacking = {"nitrate_bias_mg_l": none, "other_gases_mg_l": none, "absorption_factor": none + 1}
+    return state | {
+        "members": state["members"] | lacking | {"onset_mg_l": none + SHARP_ONSET_MG_L},
+        "sludge": state["sludge"] | {"format_1": True},
+        "oxygen_mg_l": 0.0,
+        "steady_oxygen_mg_l": none,
+        "absorbed_share": none,
+        "nitrate_gain_mg_l": gain_mg_l[:, np.newaxis] + none,
+    }
 
 
 def _fields_of(instance: Any) -> dict[str, Any]:

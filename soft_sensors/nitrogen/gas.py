@@ -20,9 +20,9 @@ PUBLISHED_KLA_O2_PER_H = 5.5
 PUBLISHED_AIR_M_H = 800 / 150
 
 
-def pressure_pa(depth_m: Array | float) -> Array:
+def pressure_pa(depth_m: Array | float, surface_pa: float = ATMOSPHERE_PA) -> Array:
     """Absolute pressure below the surface (eq. 2.2)."""
-    return ATMOSPHERE_PA + DENSITY_KG_M3 * GRAVITY_M_S2 * np.asarray(depth_m, dtype=np.float64)
+    return surface_pa + DENSITY_KG_M3 * GRAVITY_M_S2 * np.asarray(depth_m, dtype=np.float64)
 
 
 def n2_solubility_mg_l_pa(temperature_c: Array | float) -> Array:
@@ -35,9 +35,11 @@ def n2_solubility_mg_l_pa(temperature_c: Array | float) -> Array:
     return N2_MOLAR_MASS_G_MOL * N2_SOLUBILITY_MOL_M3_PA * cold_gain
 
 
-def n2_saturation_mg_l(temperature_c: Array | float, depth_m: Array | float) -> Array:
+def n2_saturation_mg_l(
+    temperature_c: Array | float, depth_m: Array | float, surface_pa: float = ATMOSPHERE_PA
+) -> Array:
     """N₂ in equilibrium with pure N₂: above it, bubbles form. Air gives `N2_IN_AIR` of this."""
-    return n2_solubility_mg_l_pa(temperature_c) * pressure_pa(depth_m)
+    return n2_solubility_mg_l_pa(temperature_c) * pressure_pa(depth_m, surface_pa)
 
 
 def o2_saturation_mg_l(temperature_c: float, water_depth_m: float) -> float:

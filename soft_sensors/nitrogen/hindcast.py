@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.bed import LAYERS, Bed, SizeClasses
+from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.column import Column, aerate
 from soft_sensors.nitrogen.ensemble import Members
 from soft_sensors.nitrogen.frames import Frames
@@ -20,8 +21,10 @@ from soft_sensors.nitrogen.gas import (
     n2_saturation_mg_l,
     o2_saturation_mg_l,
 )
+from soft_sensors.nitrogen.other_gases import absorbed_share
 
 AERATED_STEP_S = 60.0
+STEADY_STEPS = 10  # fewer are a pulse for mixing
 NITRATE_SD_MG_L, NITRATE_SD_SHARE = 0.2, 0.04  # assumed error of the probe
 UNSEEN_NITRIFICATION_MG_L_H = 1.5  # assumed, until a reaction has shown its own
 # Assumed, for a reactor whose last cycle is unknown. Hours of aeration wash this guess out.
@@ -34,11 +37,21 @@ class Setting:
 
     depth_m: float
     temperature_c: float
-    constants: Array  # the learned ones, as [constant, member]
+    surface_pa: float  # air pressure less water vapour
+    air_m_per_transfer: float  # superficial air velocity over the nominal kLa that it gives
+    belief: Belief
+    constants: Array  # drawn from the belief, as [constant, member]
     members: Members
     sludge: SizeClasses
     bed: Bed
     lift_m: Array  # by member: the batch over the footprint
+
+    def absorbed_share(self, oxygen_mg_l: Array | float) -> Array:
+        """Of the bubbles' volume, by DO and member. Airflow cancels, as kLa grows with it."""
+        drive_mg_l = o2_saturation_mg_l(self.temperature_c, self.depth_m) - np.asarray(oxygen_mg_l)
+        factor = self.members.kla_factor * self.members.absorption_factor
+        transfer_g_m2_h = drive_mg_l[..., np.newaxis] * factor * self.depth_m
+        return absorbed_share(transfer_g_m2_h, self.air_m_per_transfer)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,6 +69,7 @@ class StillSpell:
 
     period: tuple[float, float]
     feeds: list[tuple[float, float]]
+    oxygen_mg_l: float  # at its start
     surface_nitrate_mg_l: float  # at its end
 
 
@@ -84,6 +98,24 @@ class Remix:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Air:
+    """A steady aeration, by member."""
+
+    kla_o2_per_h: Array
+    absorbed_share: Array
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SpellEnd:
+    """The column as a spell left it."""
+
+    period: tuple[float, float]
+    column: Column
+    aerated: bool
+    fed: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Hindcast:
     """The ensemble at `time_s`, and what it met on the way."""
 
@@ -92,11 +124,14 @@ class Hindcast:
     column: Column
     frames: tuple[Frames, ...] = ()
     remixes: tuple[Remix, ...] = ()
+    ends: tuple[SpellEnd, ...] = ()
     feed_deficit_mg_l: Array | None = None  # the smallest in the bed during the feed, by member
     just_fed: bool | None = None  # whether the last spell held a feed; None if it was aerated
     # The latest conversions under air.
     ammonium_fall_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
+    reaction: Air | None = None  # as the last aeration of the reaction ended
+    transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
 
     @property
     def water(self) -> Water:
@@ -114,10 +149,14 @@ def hindcast(
         temperature_c=setting.members.temperature_c,
         n2_mg_l=start.n2_mg_l,
         nitrate_mg_l=start.nitrate_mg_l,
+        surface_pa=setting.surface_pa,
     )
     past = Hindcast(setting=setting, time_s=start.time_s, column=column)
     for spell in spells:
         past = _stand(past, spell) if isinstance(spell, StillSpell) else _aerate(past, spell)
+        aerated, fed = past.just_fed is None, bool(past.just_fed)
+        end = SpellEnd(period=spell.period, column=past.column, aerated=aerated, fed=fed)
+        past = replace(past, ends=(*past.ends, end))
     return past
 
 
@@ -146,13 +185,16 @@ def dispersion_m2_s(members: Members, kla_o2_per_h: Array) -> Array:
 def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
     """What each member takes the nitrate to be."""
     error_mg_l = math.hypot(NITRATE_SD_MG_L, NITRATE_SD_SHARE * nitrate_mg_l)
-    return np.maximum(nitrate_mg_l + error_mg_l * members.nitrate_error, 0.0)
+    true_mg_l = nitrate_mg_l - members.nitrate_bias_mg_l + error_mg_l * members.nitrate_error
+    return np.asarray(np.maximum(true_mg_l, 0.0))
 
 
 def _stand(past: Hindcast, spell: StillSpell) -> Hindcast:
     setting = past.setting
     still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m)
-    passage = still.run(past.column, setting.members, setting.lift_m)
+    passage = still.run(
+        past.column, setting.members, setting.lift_m, np.nan_to_num(spell.oxygen_mg_l)
+    )
     column, deficit_mg_l, fed = passage.column, past.feed_deficit_mg_l, bool(still.feeding.any())
     if fed:
         deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
@@ -182,6 +224,13 @@ def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
     step_s = (end_s - start_s) / fall.size
     nitrified = balance.nitrified_mg_l_h(fall[:, np.newaxis], members.nitrogen_factor)
     kla_per_h = _oxygen_transfer_per_h(spell, nitrified, past.setting)
+    absorbed = past.setting.absorbed_share(np.nan_to_num(spell.oxygen_mg_l, nan=1.0))
+    reaction, latest = past.reaction, np.flatnonzero(~spell.stripping)[-STEADY_STEPS:]
+    if latest.size == STEADY_STEPS:
+        reaction = Air(
+            kla_o2_per_h=kla_per_h[latest].mean(axis=0),
+            absorbed_share=absorbed[latest].mean(axis=0),
+        )
     passage = aerate(
         past.column,
         steps=fall.size,
@@ -189,6 +238,8 @@ def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
         kla_n2_per_h=KLA_N2_PER_O2 * kla_per_h,
         source_mg_l_h=balance.n2_source_mg_l_h(nitrified, rise[:, np.newaxis], spell.n2o_mg_l_h),
         dispersion_m2_s=dispersion_m2_s(members, kla_per_h),
+        absorbed_share=absorbed,
+        onset_mg_l=members.onset_mg_l,
     )
     if math.isfinite(spell.final_nitrate_mg_l):
         nitrate_mg_l = with_probe_error(spell.final_nitrate_mg_l, members)
@@ -201,6 +252,8 @@ def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
         frames=(*past.frames, Frames.mixed(start_s, step_s, passage.mean_n2_mg_l)),
         remixes=remixes,
         just_fed=None,
+        reaction=reaction,
+        transfer_units=past.transfer_units + float(kla_per_h.mean()) * (end_s - start_s) / 3600,
         ammonium_fall_mg_l_h=float(fall[-1]),
         nitrate_rise_mg_l_h=float(rise[-1]),
     )

@@ -28,7 +28,6 @@ OVERSATURATED_KLA_FACTOR = 10.0  # van Dijk (2022), §2.2.6
 NITRATE_HALF_SATURATION_MG_L = 0.5  # ASM2d, as listed by Carver (2020), Appendix A
 # Assumed: a tenth of influent brings several half-saturations of COD.
 INFLUENT_HALF_SATURATION = 0.1
-_NEAR_SATURATION_MG_L = 0.02
 _CLEAR_WATER_G_L = 1e-6
 _NO_BED_MG_L = 1e9
 
@@ -38,6 +37,8 @@ def aerate_steps(
     n2: Array,
     saturation: Array,
     air_share: float,
+    absorbed: Array,
+    onset: Array,
     transfer: Array,
     mixing: Array,
     source: Array,
@@ -46,45 +47,51 @@ def aerate_steps(
 ) -> None:
     """Van Dijk's (2022) eq. 2.9 with a source, by backward Euler, one tridiagonal solve a step.
 
-        ∂c/∂t = D ∂²c/∂x² + kLa (f c*(x) − c) + r
+        ∂c/∂t = D ∂²c/∂x² + kLa (f(x) c*(x) − c) + r        f(x) = f_air / (1 − u (1 − x/H))
 
-    c is dissolved N₂ at depth x, c* its saturation with pure N₂ (eq. 2.1 and 2.2), f the share of
-    N₂ in the bubbles, and r the N₂ formed. kLa is tenfold where c > c*. Nothing disperses through
-    the surface or the floor.
+    c is dissolved N₂ at depth x, c* its saturation with pure N₂ (eq. 2.1 and 2.2), and r the N₂
+    formed. f is the share of N₂ in the bubbles, which lose the share u of their volume as oxygen
+    over the depth H. kLa grows to tenfold where c > c*, within the member's `onset`.
+    Nothing disperses through surface or floor.
 
-    By step and member: `transfer` is kLa × step, `mixing` is dispersion × step / layer², and
-    `source` is mg/L gained. `stripped` gets the loss to the air, summed over layers.
+    By step and member: `absorbed` is u, `transfer` is kLa × step, `mixing` is dispersion × step /
+    layer², and `source` is mg/L gained.
+    `stripped` gets the loss to the air, summed over layers.
     """
     # Each layer waits for the one above, so the blocks go side by side to fill that time.
     layers, count = len(n2), blocks(stripped.size)
     now, limit, extra = zeros(layers, count), zeros(layers, count), zeros(layers, count)
-    carry, partial, own = zeros(layers + 1, count), zeros(layers + 1, count), zeros(6, count)
+    carry, partial, own = zeros(layers + 1, count), zeros(layers + 1, count), zeros(8, count)
+    aired, shrinkage, near = zeros(layers, count), own[6], own[7]
     fitted, mix, gain, below, lost, weight = own[0], own[1], own[2], own[3], own[4], own[5]
     for b in range(count):
         load_rows(n2, b, now[:, b])
         load_rows(saturation, b, limit[:, b])
-        weight[b] = weights(stripped.size, b)
+        weight[b], near[b] = weights(stripped.size, b), load(onset, b)
     for step in range(len(transfer)):
         for b in range(count):
             # exp(x) − 1 in place of x makes a well-mixed tank decay exactly, at any step.
             x, formed = load(transfer[step], b), load(source[step], b)
             stretch = 1.0 + x * (0.5 + x * (1.0 / 6.0 + x / 24.0))
             fitted[b], gain[b], mix[b] = x * stretch, formed * stretch, load(mixing[step], b)
+            shrinkage[b] = load(absorbed[step], b)
             # The stretch also adds to the source; that part leaves again within the step.
             lost[b] -= layers * (gain[b] - formed)
         for i in range(layers):
-            up, down = 1.0 * (i > 0), 1.0 * (i < layers - 1)
+            up, down, risen = 1.0 * (i > 0), 1.0 * (i < layers - 1), 1.0 - (i + 0.5) / layers
             for b in range(count):
-                extra[i, b] = k = fitted[b] * _boost(now[i, b], limit[i, b], air_share)
+                gone = risen * shrinkage[b]  # a series spares the division
+                aired[i, b] = air_share * limit[i, b] * (1.0 + gone * (1.0 + gone))
+                extra[i, b] = k = fitted[b] * _boost(now[i, b], limit[i, b], aired[i, b], near[b])
                 pivot = 1.0 / (1.0 + fitted[b] + k + mix[b] * (up + down - carry[i, b]))
-                known = now[i, b] + gain[b] + (fitted[b] * air_share + k) * limit[i, b]
+                known = now[i, b] + gain[b] + fitted[b] * aired[i, b] + k * limit[i, b]
                 carry[i + 1, b] = down * mix[b] * pivot
                 partial[i + 1, b] = (known + mix[b] * partial[i, b]) * pivot
         for i in range(layers - 1, -1, -1):
             mean: Lanes = 0.0
             for b in range(count):
                 now[i, b] = below[b] = value = partial[i + 1, b] + carry[i + 1, b] * below[b]
-                to_air = fitted[b] * (value - air_share * limit[i, b])
+                to_air = fitted[b] * (value - aired[i, b])
                 lost[b] += to_air + extra[i, b] * (value - limit[i, b])
                 mean += weight[b] * value
             mean_n2[step, i] = total(mean)
@@ -94,7 +101,7 @@ def aerate_steps(
 
 
 @inner
-def _boost(n2: Lanes, saturation: Lanes, air_share: float) -> Lanes:
+def _boost(n2: Lanes, saturation: Lanes, aired: Lanes, onset: Lanes) -> Lanes:
     """The tenfold transfer, restated as a pull towards saturation.
 
     Switched on as it stands, a long step would carry it on below the point where it ends.
@@ -102,7 +109,7 @@ def _boost(n2: Lanes, saturation: Lanes, air_share: float) -> Lanes:
     excess = n2 - saturation
     if not anywhere(excess > 0):
         return 0.0
-    pull = (n2 - air_share * saturation) / max(excess, _NEAR_SATURATION_MG_L)
+    pull = (n2 - aired) / max(excess, onset)
     return where(excess > 0, (OVERSATURATED_KLA_FACTOR - 1.0) * pull, 0.0)
 
 
@@ -115,6 +122,7 @@ def stand_steps(
     courant: Array,
     mixing: Array,
     uptake: Array,
+    oxygen: Array,
     solids: Array,
     bed_top: Array,
     mean_n2: Array,
@@ -128,7 +136,8 @@ def stand_steps(
         ∂φ/∂t = D ∂²φ/∂x² + v ∂φ/∂x
 
     c is dissolved N₂ at depth x, n is nitrate, φ the share of influent, v the upflow and X the
-    solids. The deficit is c*(x) − c (eq. 2.10). Influent enters at the floor.
+    solids. The deficit is c*(x) − c (eq. 2.10). Influent enters at the floor. A layer's sludge
+    first uses up its `oxygen`, given as the nitrate that it could have reduced in that time.
 
     `courant` is upflow × step / layer. `uptake` is mg per g of solids in a step: one row for any
     water, and one more for water that has influent mixed into it. The rows of `ledger` get, summed
@@ -140,14 +149,14 @@ def stand_steps(
     for step in range(parts.size):
         for m in range(members):
             parts[step] = max(parts[step], math.floor(courant[step, m] + 2.0 * mixing[m]) + 1)
-    work = zeros(4, layers + 1)  # below the last layer lies the influent
+    work = zeros(5, layers + 1)  # below the last layer lies the influent
     gas, oxidised, fresh, limit = work[0], work[1], work[2], work[3]
     for b in range(blocks(members)):
         load_rows(n2, b, gas)
         load_rows(nitrate, b, oxidised)
         load_rows(saturation, b, limit)
         for i in range(layers):
-            fresh[i] = 0.0
+            fresh[i], work[4, i] = 0.0, load(oxygen, b)
         gas[layers], oxidised[layers] = load(influent[0], b), load(influent[1], b)
         fresh[layers] = 1.0
         mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
@@ -191,6 +200,10 @@ def _sweep(
             # Both fractions are put over one divisor: division is what this loop costs.
             divisor = INFLUENT_HALF_SATURATION + fresh
             capacity = (endogenous * divisor + fed * fresh) * solids[i]
+            if anywhere(work[4, i] > 0):
+                respired = min(endogenous * solids[i], work[4, i])
+                work[4, i] -= respired
+                capacity -= respired * divisor
             room = max((NITRATE_HALF_SATURATION_MG_L + oxidised) * divisor, capacity)
             used = capacity * oxidised / room
             gas, oxidised, reduced = gas + used, oxidised - used, reduced + used

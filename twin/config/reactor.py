@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from connectors.settings import Settings
 from twin.config.conditions import Condition
+from twin.config.plan import LimitsConfig, PlanConfig
 from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SelectionConfig, SludgeConfig
 from twin.config.tags import SignalTag
@@ -34,6 +35,16 @@ def _as_codes(given: Any) -> Any:
 
 
 Codes = Annotated[tuple[str, ...], BeforeValidator(_as_codes)]
+
+
+def _as_heights(given: Any) -> Any:
+    pair = isinstance(given, list | tuple) and len(given) == 2
+    if not pair or not all(type(height) in (int, float) and height > 0 for height in given):
+        raise ValueError("give the height as a feed starts and as it ends, such as [3.2, 3.5]")
+    return tuple(map(float, given))
+
+
+Heights = Annotated[tuple[float, float], BeforeValidator(_as_heights)]
 
 
 class StrippingConfig(Settings):
@@ -69,6 +80,10 @@ class Assumptions(Settings):
     cycle_min: float = Field(360.0, ge=60, le=1440)  # §4.2.8; in dry weather, until known
     feed_min: float = Field(60.0, ge=5, le=300)  # §2.2.1; until a feed has been seen
     settle_min: float = Field(45.0, ge=1, le=300)  # §2.2.1; up to the next feed, until seen
+    bed_height_m: Heights | None = None  # dipped by hand, as a dry-weather feed starts and ends
+    air_pressure_kpa: float = Field(101.325, ge=60, le=110)  # at sea level
+    gas_depth_m: float = Field(1.0, ge=0, le=15)  # of the gas probe, or of a hand-held meter
+    gas_response_min: float = Field(8.0, ge=0, le=60)  # assumed; of its membrane, in moving water
     blower_kw: float | None = Field(None, gt=0, le=1e4)
 
 
@@ -86,6 +101,8 @@ class ReactorConfig(Settings):
     phase_priority: tuple[str, ...] = ()
     assume: Assumptions = Assumptions()
     stripping: StrippingConfig = StrippingConfig()
+    limits: LimitsConfig = LimitsConfig()
+    plan: PlanConfig | None = None
     sludge: SludgeConfig = SludgeConfig()
     selection: SelectionConfig = SelectionConfig()
 
@@ -171,6 +188,16 @@ class ReactorConfig(Settings):
         if (self.selection.wasting_depth_m or 0.0) >= self.depth_m:
             raise ValueError(
                 "selection.wasting_depth_m lies below the floor; give its depth under the surface"
+            )
+        if max(self.assume.bed_height_m or (0.0,)) >= self.depth_m:
+            raise ValueError(
+                "assume.bed_height_m lies above the surface; give the height above the floor, in m"
+            )
+        if self.plan and self.plan.settle_min > self.assume.settle_min:
+            raise ValueError(
+                f"plan.settle_min ({self.plan.settle_min:g}) is the settling step alone, and "
+                f"cannot exceed assume.settle_min ({self.assume.settle_min:g}), which runs up to "
+                "the next feed; correct one of them"
             )
         if self.assumed_batch_m3 > MAX_EXCHANGE_RATIO * self.volume_m3:
             raise ValueError(

@@ -18,6 +18,15 @@ _US_GALLON_M3 = 3.785411784e-3
 _SAME: Conversion = (1.0, 0.0)
 _MG_L = {"mg/L": _SAME, "g/m3": _SAME, "ppm": _SAME, "ug/L": (1e-3, 0.0)}
 _LENGTH = {"cm": (0.01, 0.0), "mm": (1e-3, 0.0), "ft": (_FOOT_M, 0.0), "in": (0.0254, 0.0)}
+_DURATION = {"s": (1 / 60, 0.0), "h": (60.0, 0.0)}
+_PRESSURE = {
+    **dict.fromkeys(("hPa", "mbar"), (0.1, 0.0)),
+    "Pa": (1e-3, 0.0),
+    "bar": (100.0, 0.0),
+    "mmHg": (0.133322, 0.0),
+    "inHg": (3.38639, 0.0),
+    "psi": (6.89476, 0.0),
+}
 _VOLUME_FLOW = {
     "m3/s": (3600.0, 0.0),
     "m3/min": (60.0, 0.0),
@@ -83,5 +92,9 @@ SIGNALS: dict[str, Signal] = {
     "buffer": Signal("Influent buffer", "m3", -10, 1e6, {"gal": (_US_GALLON_M3, 0.0), "%": _SAME}),
     "selection_pressure": Signal("Selection pressure", "m/h", 0, 30, {"ft/h": (_FOOT_M, 0.0)}),
     "mixed_wasting": Signal("Mixed wasting flow", "m3/h", -50, 1e5, _VOLUME_FLOW),
+    "gas_pressure": Signal("Total dissolved gas pressure", "kPa", 60, 250, _PRESSURE),
+    "air_pressure": Signal("Air pressure", "kPa", 60, 110, _PRESSURE),
+    "next_batch": Signal("Next batch", "m3", 0, 1e6, {"gal": (_US_GALLON_M3, 0.0)}),
+    "next_feed": Signal("Time to the next feed", "min", 0, 1440, _DURATION),
     "maintenance": Signal("Maintenance flag", "0 or 1", 0, 1e9),
 }

@@ -1,5 +1,6 @@
 """All that one reactor carries from one moment of its cycle to the next."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
@@ -10,15 +11,20 @@ from soft_sensors.nitrogen.hindcast import Hindcast, Water
 from soft_sensors.nutrients.forecast import NutrientForecast
 from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
+from twin.engine.advice.plan.reviews import Standing
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.estimates.bed import bed_departure
+from twin.engine.estimates.endings import Outlook
+from twin.engine.estimates.evidence import Evidence, Ledger
 from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
-from twin.engine.estimates.nitrogen import forecast_nitrogen, hindcast_nitrogen
+from twin.engine.estimates.nitrogen import draws_of, forecast_nitrogen, hindcast_nitrogen
 from twin.engine.estimates.nutrients import forecast_nutrients
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene, validate
 from twin.engine.recording.sheet import Sheet
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge import SludgeTracker
+from twin.lab.findings import Finding
 from twin.records import Advice
 from twin.views import Condition
 
@@ -29,17 +35,24 @@ class Memory:
 
     reactor: ReactorConfig
     sludge: SludgeTracker
+    bed: dict[str, float] = field(init=False)
     samples: HeldSamples = field(default_factory=HeldSamples)
     baselines: Baselines = field(default_factory=Baselines)
     calibration: Calibration = field(default_factory=Calibration)
+    ledger: Ledger = field(default_factory=Ledger)
+    findings: Sequence[Finding] = ()  # as they stand; the driver keeps them
     rates: LearnedRates = field(default_factory=LearnedRates)
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
+    standing: Standing = field(default_factory=Standing)  # of this cycle's plan
     sheet: Sheet = field(default_factory=Sheet)
     previous: Sheet | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
+
+    def __post_init__(self) -> None:
+        self.bed = bed_departure(self.reactor)
 
     def afresh(self) -> Self:
         """A memory that has learned nothing. It goes on with the running cycle and its record."""
@@ -50,6 +63,8 @@ class Memory:
             sheet=self.sheet,
             previous=self.previous,
             latest=self.latest,
+            standing=self.standing,
+            findings=self.findings,
         )
 
     def needed_from_s(self, cycle: Cycle) -> float:
@@ -62,11 +77,17 @@ class Memory:
         lag_min = self.calibration.lag_min(self.reactor.assume.analyser_lag_min)
         return validate(self.samples, cycle, period, self.reactor, self.baselines, lag_min=lag_min)
 
+    def evidence(self, time_s: float) -> Evidence:
+        """What has been learned and confirmed, with the findings that were known by then."""
+        accepted_pct = self.reactor.stripping.risk_pct
+        return self.ledger.weigh(self.calibration, self.findings, time_s, accepted_pct)
+
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the scene's moment, or an earlier one."""
         diameters_um, g_l = self.sludge.classes()
-        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
-        return hindcast_nitrogen(scene, self.origin, self.calibration, sludge, until_s=until_s)
+        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l, **self.bed)
+        belief = self.evidence(scene.time_s).calibration.belief
+        return hindcast_nitrogen(scene, self.origin, belief, sludge, until_s=until_s)
 
     def forecast(self, scene: Scene, past: Hindcast, strip_min: float) -> tuple[Forecast, NextFeed]:
         """The next feed, if about `strip_min` of stripping follows the hindcast."""
@@ -77,9 +98,29 @@ class Memory:
         """Ammonium, nitrate and phosphate from the scene's moment on; None without the signals."""
         return forecast_nutrients(scene, self.rates)
 
+    def outlook(
+        self,
+        scene: Scene,
+        reaction_min: float = 0.0,
+        strip_min: float | None = None,
+        *,
+        past: Hindcast | None = None,
+        nutrients: NutrientForecast | None = None,
+    ) -> tuple[Outlook, NextFeed]:
+        """Both forecasts for a scene without an obstacle, with about these minutes still to go."""
+        if strip_min is None:
+            strip_min = self.baselines.median(
+                "strip_min", self.reactor.stripping.fixed_min, count=5
+            )
+        past, nutrients = past or self.hindcast(scene), nutrients or self.nutrients(scene)
+        assert nutrients is not None
+        forecast, feed = self.forecast(scene, past, reaction_min + strip_min)
+        return Outlook.of(past, forecast, nutrients, draws_of(self.reactor).ahead), feed
+
     def assumed(self, scene: Scene) -> list[str]:
         """What stands in for a measurement."""
-        unlearned = not self.calibration.cycles["turbidity"]
+        evidence = self.evidence(scene.time_s)
+        unlearned = not (evidence.sight or evidence.calibration.cycles["sighting"])
         return [*scene.batch.assumed, *["degassing threshold"] * unlearned]
 
     def state(self) -> dict[str, Any]:
@@ -89,6 +130,7 @@ class Memory:
             "recent": self.baselines.series,
             "sensor": {
                 "knowledge": self.calibration.state(),
+                "ledger": self.ledger.state(),
                 "batches": asdict(self.batches),
                 "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
             },
@@ -97,6 +139,7 @@ class Memory:
             "recorder": {
                 "drafts": [sheet and asdict(sheet) for sheet in (self.sheet, self.previous)],
                 "latest": {subject: asdict(advice) for subject, advice in self.latest.items()},
+                "plan": asdict(self.standing),
                 "conditions": self.conditions,
             },
         }
@@ -118,6 +161,8 @@ class Memory:
             samples=samples,
             baselines=Baselines(state["recent"]),
             calibration=Calibration.from_state(nitrogen["knowledge"]),
+            ledger=Ledger.from_state(nitrogen.get("ledger")),
+            standing=Standing.from_state(recorded.get("plan", {})),
             rates=LearnedRates.from_state(state.get("nutrients")),
             batches=BatchForecaster(**nitrogen["batches"]),
             origin=origin,

@@ -14,6 +14,7 @@ from twin.engine.cycles.tracker import LONGEST_CYCLE_S
 from twin.engine.reactor_engine import ReactorEngine
 from twin.engine.recording.sisters import SisterWatch, in_order, settled_s
 from twin.lab import LabResult
+from twin.lab.findings import Finding
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord, Record
 from twin.views import Snapshot
@@ -83,6 +84,11 @@ class PlantEngine:
         self._lab = results
         for name, engine in self._engines.items():
             engine.set_lab([result for result in results if result.reactor == name])
+
+    def set_findings(self, findings: Sequence[Finding]) -> None:
+        """All sightings and spot readings of the plant, as they now stand."""
+        for name, engine in self._engines.items():
+            engine.set_findings([finding for finding in findings if finding.reactor == name])
 
     def reset_learning(self, reactor: str) -> None:
         """Forget all that was learned of one reactor."""

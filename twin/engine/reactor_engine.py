@@ -11,6 +11,7 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.engine.advice.issuing import REFRESH_S
+from twin.engine.advice.plan.reviews import review_due_s
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
@@ -21,6 +22,7 @@ from twin.engine.sludge import SludgeTracker
 from twin.engine.snapshot import take_snapshot
 from twin.engine.steps import Steps
 from twin.lab import LabResult
+from twin.lab.findings import Finding
 from twin.packing import pack, unpack
 from twin.records import Record
 from twin.views import Snapshot
@@ -112,6 +114,10 @@ class ReactorEngine:
         self._lab = results
         self._memory.sludge.set_lab(results)
 
+    def set_findings(self, findings: Sequence[Finding]) -> None:
+        """All of this reactor's sightings and spot readings, as they now stand."""
+        self._memory.findings = tuple(findings)
+
     def reset_learning(self) -> None:
         """Forget all that was learned, as on a first start. The running cycle goes on."""
         self._use(self._memory.afresh())
@@ -202,8 +208,8 @@ class ReactorEngine:
         steps = self._steps
         if step == steps.ended:
             steps.lose_thread()
-        elif step in (steps.reacting, steps.stripping):
-            self._memory.latest.pop("stripping", None)
+        elif step in (steps.reacting, steps.planning, steps.stripping):
+            steps.withdraw()
             with suppress(Exception):  # validation itself may be what fails
                 scene = self._memory.validate(cycle, time_s)
                 return steps.giving_up(scene, MODEL_FAILED, final=step == steps.stripping)
@@ -222,14 +228,26 @@ class ReactorEngine:
     def _keep_time(self, until_s: float) -> list[Record]:
         """Do what falls due without any change of phase."""
         tracker, records = self._tracker, list[Record]()
-        while tracker.cycle and min(self._next_refresh_s(), tracker.deadline_s()) <= until_s:
-            if (refresh_s := self._next_refresh_s()) < tracker.deadline_s():
+        while tracker.cycle:
+            review_s, refresh_s = self.next_review_s(), self._next_refresh_s()
+            if (due_s := min(tracker.deadline_s(), review_s, refresh_s)) > until_s:
+                break
+            if due_s == tracker.deadline_s():
+                records += self._handle(tracker.expire())
+            elif due_s == review_s:
+                records += self._take(self._steps.planning, tracker.cycle, review_s)
+            else:
                 self._refreshed_s = refresh_s
                 step = self._steps.reacting if tracker.phase == "react" else self._steps.watching
                 records += self._take(step, tracker.cycle, refresh_s)
-            else:
-                records += self._handle(tracker.expire())
         return records
+
+    def next_review_s(self) -> float:
+        """When the plan is next reviewed, if the reaction goes on."""
+        tracker, memory = self._tracker, self._memory
+        if tracker.phase != "react" or tracker.since_s is None or not tracker.cycle:
+            return math.inf
+        return max(review_due_s(memory.standing, tracker.cycle, memory.reactor), tracker.since_s)
 
     def _next_refresh_s(self) -> float:
         tracker = self._tracker

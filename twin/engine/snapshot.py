@@ -8,8 +8,10 @@ import numpy as np
 
 from soft_sensors.nitrogen.frames import Frames
 from twin.config.signals import PHASE, SIGNALS
-from twin.engine.advice.stripping import risk_curve
+from twin.engine.advice.plan.reviews import is_following, rest_of_reaction_min
+from twin.engine.advice.stripping import advise_stripping
 from twin.engine.cycles.tracker import CycleTracker
+from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.field import nitrogen_field
 from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.figures.scene import Scene
@@ -30,7 +32,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     """The state at `now_s`, which is minus infinity before any data."""
     reactor, cycle = memory.reactor, tracker.cycle
     scene = memory.validate(cycle, now_s) if cycle else None
-    sludge = memory.sludge.report()
+    sludge, evidence = memory.sludge.report(), memory.evidence(now_s)
     stripping = memory.latest.get("stripping")
     selection = sludge.advice if sludge else None
     airflow = stripping_airflow_nm3_h(reactor, memory.baselines)
@@ -53,22 +55,28 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         },
         stripping=asdict(stripping) if stripping else None,
         selection=asdict(selection) if selection else None,
+        evidence=evidence.level,
         setting_risk_pct=None,
         assumed=(memory.assumed(scene) if scene else []) + (sludge.assumed if sludge else []),
         conditions=[
             *_phase_conditions(tracker, intake),
-            *_advice_conditions(memory.latest.get("final"), now_s),
+            *_advice_conditions(_last_word(memory), now_s),
+            *_evidence_conditions(evidence),
             *_sensor_conditions(scene),
             *(condition for group in memory.conditions.values() for condition in group),
             *(sludge.conditions if sludge else []),
         ],
         learned=learned_values(
-            memory.calibration,
+            evidence.calibration,
             reactor.assume,
             float(nominal_kla_per_h(reactor, airflow, temperature_c)),
         ),
         counts=dict(intake.counts),
     )
+    if reactor.plan and (plan := memory.latest.get("plan")):
+        snapshot["plan"] = asdict(plan)
+    if plan_what_if := memory.sheet.detail.get("plan_what_if"):
+        snapshot["plan_what_if"] = plan_what_if
     if scene and not scene.obstacle():
         _add_nitrogen(snapshot, memory, scene)
     if curve := snapshot["risk"]:
@@ -92,11 +100,16 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
     if scene.trace.air_spans:
         advised_min = advice.value if advice else limits.fixed_min
         left_min = max(advised_min - cycle.stripped_min(scene.time_s), 0.0)
-        forecast, _ = memory.forecast(scene, past, left_min)
+        rest_min = (0.0, 0.0)
+        if not memory.sheet.advised:
+            rest_min = rest_of_reaction_min(scene, memory.standing, memory.baselines)
+        outlook = memory.outlook(scene, sum(rest_min), left_min, past=past)[0]
+        forecast = outlook.at_stripping(*rest_min)
         frames = frames + forecast.play(left_min).frames
         next_feed_s = forecast.feed_starts_s(left_min)
         if not memory.sheet.advised and advice and advice.risk_pct is not None:
-            snapshot["risk"], snapshot["what_if"] = risk_curve(forecast, limits), forecast.state()
+            snapshot["risk"] = advise_stripping(outlook, rest_min, memory.reactor, None)[1]
+            snapshot["what_if"] = outlook.state() | {"rest_min": rest_min}
     if frames:
         snapshot["nitrogen"] = nitrogen_field(
             Frames.join(frames, from_s=cycle.start_s),
@@ -148,6 +161,25 @@ def _sensor_conditions(scene: Scene | None) -> list[Condition]:
     # One per signal, and a spike gives way to anything worse.
     faults = sorted(scene.trace.faults, key=lambda fault: fault.kind != "spike")
     return list({fault.signal: fault.condition() for fault in faults}.values())
+
+
+def _last_word(memory: Memory) -> Advice | None:
+    """The final advice that the plant goes by."""
+    plan = memory.latest.get("plan")
+    followed = plan and plan.final and memory.reactor.plan and is_following(memory.baselines)
+    return plan if followed else memory.latest.get("final")
+
+
+def _evidence_conditions(evidence: Evidence) -> list[Condition]:
+    broken = Condition(
+        key="promise",
+        kind="advice",
+        priority="high",
+        message="Cycles that the twin called safe have degassed more often than it promised.",
+        action="Keep the plant's own settings, which the advice now gives. Check the nitrate probe "
+        "against a grab sample, and the turbidity probe against what you see at the surface.",
+    )
+    return [broken] * evidence.broken
 
 
 def _advice_conditions(final: Advice | None, now_s: float) -> list[Condition]:

@@ -1,4 +1,4 @@
-"""One cycle from top to bottom: fed, reacting, stripping, settling, ended.
+"""One cycle from top to bottom: fed, reacting, planning, stripping, settling, ended.
 
 At each moment the same steps follow one another, as far as that moment needs them: validate,
 hindcast, learn, forecast, advise, record. A step takes values and gives values. Only this file
@@ -8,13 +8,17 @@ puts them into the reactor's memory.
 import math
 from dataclasses import dataclass, replace
 
-from soft_sensors.nitrogen.calibration import EffluentVerdict
-from soft_sensors.nitrogen.ensemble import FeedDeficit
-from soft_sensors.nitrogen.forecast import Forecast
+from soft_sensors.nitrogen.hindcast import Hindcast
 from twin.config.signals import PHASE
 from twin.engine.advice import issuing
-from twin.engine.advice.stripping import StrippingChoice, choose, fall_back, risk_curve
+from twin.engine.advice.plan import reviews
+from twin.engine.advice.stripping import advise_stripping, fall_back
+from twin.engine.advice.wording import BROKEN_PROMISE
 from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.estimates import learning
+from twin.engine.estimates.endings import Outlook
+from twin.engine.estimates.evidence import Evidence
+from twin.engine.estimates.gas import check_gas
 from twin.engine.estimates.nutrients import learn_rates
 from twin.engine.estimates.observations import reaction_observations
 from twin.engine.estimates.sizes.operation import operation_of
@@ -27,8 +31,7 @@ from twin.engine.memory import Memory
 from twin.engine.recording import entries
 from twin.engine.recording.sheet import Sheet
 from twin.engine.validation.faults import listed
-from twin.records import Record
-from twin.views import RiskCurve
+from twin.records import Advice, Record
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,25 +56,42 @@ class Steps:
             return []
         if sheet.estimated and memory.origin and not scene.trace.blindness:
             past = memory.hindcast(scene, cycle.last_end_s("feed"))
-            if (deficit_mg_l := past.feed_deficit_mg_l) is not None:
-                if math.isfinite(effluent.late_fnu) and memory.reactor.stripping.learn:
-                    verdict = EffluentVerdict(deficit_mg_l, effluent.degassing)
-                    memory.calibration = memory.calibration.after([verdict], past.setting)
-                deficit = FeedDeficit.of(deficit_mg_l, past.setting.members)
+            if seen := learning.past_feed(scene, past, effluent, sheet.values):
+                feed, deficit = seen
+                if memory.reactor.stripping.learn:
+                    sight = memory.evidence(time_s).sight
+                    verdicts = learning.feed_observations(feed, effluent, sight)
+                    memory.calibration = memory.calibration.after(verdicts)
+                memory.ledger = memory.ledger.after_feed(feed, memory.findings)
                 sheet = entries.observed_deficit(sheet, deficit, past, cycle.start_s)
                 risk_pct = deficit.risk_pct
         memory.baselines = memory.baselines.after(effluent.habits(risk_pct))
         return self._emit(entries.effluent(sheet, effluent), last=True)
 
     def reacting(self, cycle: Cycle, time_s: float) -> list[Record]:
-        """Provisional advice is due."""
-        memory = self.memory
-        scene = memory.validate(cycle, time_s)
+        """Provisional advice is due. It changes nothing that is recorded or decided later."""
+        memory, baselines, plan = self.memory, self.memory.baselines, self.memory.standing.advice
+        scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
+        if cause := _obstacle(scene, evidence):
+            return self.giving_up(scene, cause, final=False)
+        rest_min = reviews.rest_of_reaction_min(scene, memory.standing, baselines)
+        outlook = memory.outlook(scene, sum(rest_min))[0]
         last = memory.latest.get("final") if memory.origin else None
-        choice = issuing.carried_over(scene, last, memory.baselines)
-        choice = choice or issuing.if_now(self._advise(scene)[0])
-        memory.latest["stripping"] = issuing.issue(scene, choice, memory.baselines, final=False)
-        return [memory.latest["stripping"]]
+        if not (choice := issuing.carried_over(scene, last, baselines)):
+            choice = advise_stripping(outlook, rest_min, scene.reactor, scene.doubt())[0]
+            choice = issuing.expecting(choice)
+        records = self._issue(issuing.issue(scene, choice, baselines, evidence.level, final=False))
+        if scene.reactor.plan:
+            plan = plan or reviews.preview(scene, outlook, baselines, evidence.level)
+            records += self._issue(reviews.repeated(plan, time_s))
+        return records
+
+    def planning(self, cycle: Cycle, time_s: float) -> list[Record]:
+        """A review of the plan is due."""
+        memory = self.memory
+        scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
+        outlook = None if _obstacle(scene, evidence) else memory.outlook(scene)[0]
+        return self._review(scene, evidence, outlook, stripping=False)
 
     def watching(self, cycle: Cycle, time_s: float) -> list[Record]:
         """No advice is due, unless the reactor is not doing what its phase says."""
@@ -82,28 +102,46 @@ class Steps:
     def giving_up(self, scene: Scene, cause: str, *, final: bool) -> list[Record]:
         """The plant's own setting takes the place of whatever advice stands."""
         memory, choice = self.memory, fall_back(scene.reactor.stripping, cause)
-        advice = issuing.issue(scene, choice, memory.baselines, final=final)
-        memory.latest["stripping"] = advice
+        evidence = memory.evidence(scene.time_s)
+        advice = issuing.issue(scene, choice, memory.baselines, evidence.level, final=final)
         if final:
             memory.latest["final"] = advice
             memory.sheet = entries.advice(memory.sheet, advice, None, None)
-        return [advice]
+        if not scene.reactor.plan:
+            return self._issue(advice)
+        own = reviews.fall_back(scene, memory.standing, cause, evidence.level, stripping=final)
+        assert own.advice is not None
+        if final:
+            memory.standing, memory.sheet = own, entries.plan(memory.sheet, scene, own.advice, None)
+        return self._issue(advice, own.advice)
+
+    def withdraw(self) -> None:
+        """A model has failed: no advice stands, and the plan is not reviewed until stripping."""
+        memory = self.memory
+        memory.latest = {k: a for k, a in memory.latest.items() if k not in ("stripping", "plan")}
+        memory.standing = replace(memory.standing, review_s=math.inf, advice=None)
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
         """Stripping starts, and the advice is final."""
-        memory = self.memory
-        scene = memory.validate(cycle, time_s)
-        choice, curve, forecast, predictors = self._advise(scene)
-        advice = issuing.issue(scene, choice, memory.baselines, final=True)
-        memory.batches = memory.batches.awaiting(predictors)
-        memory.latest["stripping"] = memory.latest["final"] = advice
-        memory.sheet = entries.advice(
-            memory.sheet, advice, curve, forecast if self.details else None
-        )
+        memory, reactor = self.memory, self.memory.reactor
+        scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
         if nutrients := memory.nutrients(scene):
-            own_min = scene.reactor.stripping.fixed_min
+            own_min = reactor.stripping.fixed_min
             memory.sheet = entries.nutrients(memory.sheet, nutrients.readings(0.0, 0.0, own_min))
-        return [advice]
+        if cause := _obstacle(scene, evidence):
+            memory.batches = memory.batches.awaiting([])
+            return self.giving_up(scene, cause, final=True)
+        outlook, feed = memory.outlook(scene, nutrients=nutrients)
+        choice, curve = advise_stripping(outlook, (0.0, 0.0), reactor, scene.doubt())
+        advice = issuing.issue(scene, choice, memory.baselines, evidence.level, final=True)
+        memory.batches, memory.latest["final"] = memory.batches.awaiting(feed.predictors), advice
+        memory.sheet = entries.advice(
+            memory.sheet, advice, curve, outlook if self.details else None
+        )
+        records = self._issue(advice)
+        if reactor.plan and reactor.has_strip_code and cycle.settle_s is None:
+            records += self._review(scene, evidence, outlook, stripping=True)
+        return records
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The reactor's work is over: everything but the next feed is known."""
@@ -124,7 +162,7 @@ class Steps:
             sheet = entries.description(sheet, scene, [])
         elif self.details:
             sheet = entries.trends(sheet, scene)
-        sheet = entries.ending(sheet, cycle)
+        sheet, memory.standing = entries.ending(sheet, cycle), reviews.Standing()
         memory.baselines = memory.baselines.after(timing_habits(cycle))
         if follows_on:
             memory.origin, memory.settled = memory.settled, None
@@ -138,19 +176,44 @@ class Steps:
         """The next cycle does not follow on: forget the water, and keep what was learned."""
         memory = self.memory
         memory.origin = memory.settled = memory.previous = None
+        memory.standing = reviews.Standing()
         memory.sheet, memory.batches = Sheet(), memory.batches.awaiting([])
 
-    def _advise(
-        self, scene: Scene
-    ) -> tuple[StrippingChoice, RiskCurve | None, Forecast | None, list[float]]:
-        memory, limits = self.memory, scene.reactor.stripping
-        if cause := scene.obstacle():
-            return fall_back(limits, cause), None, None, []
-        past = memory.hindcast(scene)
-        usual_min = memory.baselines.median("strip_min", limits.fixed_min, count=5)
-        forecast, feed = memory.forecast(scene, past, usual_min)
-        curve = risk_curve(forecast, limits)
-        return choose(forecast, curve, limits, scene.doubt()), curve, forecast, feed.predictors
+    def _review(
+        self, scene: Scene, evidence: Evidence, outlook: Outlook | None, *, stripping: bool
+    ) -> list[Record]:
+        memory, before, level = self.memory, self.memory.standing, evidence.level
+        if outlook is None:
+            cause = str(_obstacle(scene, evidence))
+            memory.standing = reviews.fall_back(scene, before, cause, level, stripping=stripping)
+        else:
+            memory.standing = reviews.review(
+                scene, before, outlook, memory.baselines, level, stripping=stripping
+            )
+        advice = memory.standing.advice
+        assert advice is not None
+        # A plant that goes its own way has left the plan behind by the time that it strips.
+        aerating = before.air_end_s is None and not stripping
+        if aerating or before.advice is None or reviews.is_following(memory.baselines):
+            kept = outlook if self.details and aerating else None
+            memory.sheet = entries.plan(memory.sheet, scene, advice, kept)
+        return self._issue(advice)
+
+    def _learn(self, scene: Scene, past: Hindcast, feed_s: float) -> None:
+        memory, guessed = self.memory, self.memory.origin is None
+        gas = check_gas(scene, past, memory.baselines)
+        if memory.reactor.stripping.learn:
+            seen = reaction_observations(scene, past, memory.baselines, guessed_start=guessed)
+            seen += gas.observations if gas and not gas.suspect else []
+            memory.calibration = memory.calibration.after(seen).aged()
+        memory.ledger = memory.ledger.after_settling(
+            learning.past_settling(scene, past, feed_s, gas)
+        )
+        if gas:
+            memory.baselines = memory.baselines.after(gas.habits())
+            memory.sheet = entries.gas(memory.sheet, gas)
+            memory.conditions["gas"] = [fault.condition() for fault in gas.faults]
+            scene.trace.faults += gas.faults
 
     def _conclude(self, cycle: Cycle, time_s: float) -> list[Record]:
         memory, reactor, records = self.memory, self.memory.reactor, list[Record]()
@@ -163,10 +226,12 @@ class Steps:
         totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=True)
         estimated = scene.obstacle() is None
         past = memory.hindcast(scene)
-        if first and estimated and reactor.stripping.learn:
-            seen = reaction_observations(scene, past, guessed_start=memory.origin is None)
-            memory.calibration = memory.calibration.after(seen, past.setting).aged()
         forecast, feed = memory.forecast(scene, past, 0.0)
+        if first and estimated:
+            self._learn(scene, past, forecast.feed_starts_s(0.0))
+        if first and (followed := reviews.was_followed(scene, memory.standing)) is not None:
+            memory.baselines = memory.baselines.after({"plan_followed": float(followed)})
+            memory.sheet = memory.sheet.filled({"plan_followed": followed})
         sheet = replace(memory.sheet.filled(totals.values), estimated=estimated, concluded=True)
         if estimated:
             sheet = entries.forecast_deficit(sheet, scene, past, forecast)
@@ -185,5 +250,14 @@ class Steps:
         memory.sheet = entries.description(sheet, scene, memory.conditions.get("rates", []))
         return records
 
+    def _issue(self, *advice: Advice) -> list[Record]:
+        self.memory.latest |= {each.subject: each for each in advice}
+        return [*advice]
+
     def _emit(self, sheet: Sheet, *, last: bool) -> list[Record]:
         return [sheet.record(details=self.details)] if last or self.live else []
+
+
+def _obstacle(scene: Scene, evidence: Evidence) -> str | None:
+    """Why the plant must keep its own settings, if so."""
+    return scene.obstacle() or (BROKEN_PROMISE if evidence.broken else None)

@@ -54,7 +54,7 @@ class ReactorInfo(TypedDict):
     strip_max_min: float
     accepted_risk_pct: float
     sieves_um: list[float] | None
-    assumptions: dict[str, float | None]
+    assumptions: dict[str, float | list[float] | None]
 
 
 class PlantInfo(TypedDict):
@@ -217,10 +217,15 @@ def documented(shape: Any) -> Any:
 
 def _model(shape: Any) -> Any:
     hints = get_type_hints(shape)
-    hints.pop("what_if", None)  # the engine's own notes are not sent
+    for name in ("what_if", "plan_what_if"):  # the engine's own notes are not sent
+        hints.pop(name, None)
+    optional = getattr(shape, "__optional_keys__", ())
     fields: dict[str, Any] = {
         # Any number may be NaN inside the twin, and is then null.
-        name: (float | None if hint is float else documented(hint), ...)
+        name: (
+            float | None if hint is float else documented(hint),
+            None if name in optional else ...,
+        )
         for name, hint in hints.items()
     }
     return create_model(shape.__name__, __doc__=shape.__doc__, **fields)

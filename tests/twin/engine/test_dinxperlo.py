@@ -56,7 +56,9 @@ def test_real_behaviour_raises_no_fault_and_missing_signals_are_named(trace):
     name, _, rows = trace
     absent = "n2o_liquid: absent; n2o_offgas: absent" if name == "typical" else "phosphate: absent"
     assert {row["faults"] for row in rows} == {absent}
-    assert all((row["n2o_emission_factor_pct"] is None) == (name == "typical") for row in rows)
+    for row in rows:  # without an airflow signal, an emission is given or its absence explained
+        explained = "Map airflow" in (row["n2o_reason"] or "")
+        assert (row["n2o_emission_factor_pct"] is None) == (name == "typical" or explained)
 
 
 def test_the_forecasts_for_settling_beat_no_change(shared_data, config):

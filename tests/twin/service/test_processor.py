@@ -85,10 +85,12 @@ def test_a_service_stopped_in_format_1_goes_on_with_all_it_knew(tmp_path):
         bench.send(430, 550)
         bench.wait(60)
         first, second = store.cycles.between()
-        varied = what_if(bench.config.reactor("R1"), store.cycles.detail("R1", START_S))
+        detail, advised_min = store.cycles.detail("R1", START_S), first.values["strip_advice_min"]
+        varied = what_if(bench.config.reactor("R1"), detail, strip_min=advised_min)
         assert store.snapshot("R1")["counts"]["accepted"] == 4 * 550
     assert first == before
-    assert varied["advice_min"] == pytest.approx(first.values["strip_advice_min"], abs=2)
+    # The stored forecast is in single precision, and no longer counts the wait before the feed.
+    assert varied["risk_pct"] == pytest.approx(first.values["strip_advice_risk_pct"], rel=0.05)
     assert second.values["strip_advice_min"] == advice.value
     assert second.values["n2_deficit_basis"] == "observed"
     assert second.values["mlss_g_l"] == pytest.approx(5, abs=0.5)

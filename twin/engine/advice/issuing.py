@@ -5,9 +5,10 @@ from dataclasses import replace
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.stripping import StrippingChoice
 from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.figures.air import aeration_has_ended
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene, uncoded_stripping_s
-from twin.records import Advice
+from twin.records import Advice, EvidenceLevel
 
 REFRESH_S = 600.0  # of provisional advice
 GRACE_MIN = 30.0
@@ -15,7 +16,14 @@ GRACE_MIN = 30.0
 INFORMATIVE_SHARE = 0.6
 
 
-def issue(scene: Scene, choice: StrippingChoice, baselines: Baselines, *, final: bool) -> Advice:
+def issue(
+    scene: Scene,
+    choice: StrippingChoice,
+    baselines: Baselines,
+    evidence: EvidenceLevel,
+    *,
+    final: bool,
+) -> Advice:
     """A choice as it is issued. Final advice stands until the next reaction refreshes it."""
     assume, limits = scene.reactor.assume, scene.reactor.stripping
     valid_min = REFRESH_S / 60 + 5
@@ -38,6 +46,7 @@ def issue(scene: Scene, choice: StrippingChoice, baselines: Baselines, *, final:
         status=choice.status,
         reason=choice.reason,
         risk_pct=None if choice.risk_pct is None else round(choice.risk_pct, 3),
+        evidence=evidence,
     )
 
 
@@ -56,11 +65,25 @@ def carried_over(scene: Scene, last: Advice | None, baselines: Baselines) -> Str
     )
 
 
-def if_now(choice: StrippingChoice) -> StrippingChoice:
+def habitual_rest_min(scene: Scene, baselines: Baselines) -> tuple[float, float]:
+    """The minutes with air and without that are still to come, if the plant keeps its habits."""
+    reactor, assume = scene.reactor, scene.reactor.assume
+    default_min = assume.cycle_min - assume.feed_min - assume.settle_min
+    coded_min = reactor.stripping.fixed_min * reactor.has_strip_code
+    usual_min = baselines.median("react_min", default_min - coded_min, count=3)
+    usual_min -= reactor.stripping.fixed_min - coded_min
+    left_min = max(usual_min - scene.cycle.minutes("react", until_s=scene.time_s), 0.0)
+    if aeration_has_ended(scene):
+        return 0.0, left_min
+    still_min = min(baselines.median("anoxic_min", 0.0, count=5), left_min)
+    return left_min - still_min, still_min
+
+
+def expecting(choice: StrippingChoice) -> StrippingChoice:
     """A choice made during the reaction."""
     if choice.status == "fallback":
         return choice
-    reason = f"If stripping started now: {choice.reason[0].lower()}{choice.reason[1:]}"
+    reason = f"If the reaction ends as expected, {choice.reason[0].lower()}{choice.reason[1:]}"
     return replace(choice, reason=reason)
 
 

@@ -1,4 +1,4 @@
-"""The shortest allowed stripping time whose risk is acceptable, and the sentence that says why."""
+"""The shortest stripping time that holds the accepted risk and the limits, and the reason."""
 
 from dataclasses import dataclass, replace
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from soft_sensors.nitrogen.ensemble import Z_90, deficit_summary, degassing_risk
 from soft_sensors.nitrogen.forecast import Forecast
-from twin.config.reactor import StrippingConfig
+from twin.config.reactor import ReactorConfig, StrippingConfig
+from twin.engine.advice.limits import overstep
+from twin.engine.advice.wording import PHOSPHATE_UNWATCHED, percent, sentences
+from twin.engine.estimates.endings import Outlook
 from twin.records import Status
 from twin.views import Numbers, RiskCurve
 
 NO_GAIN_MG_L = 0.2  # assumed: a deficit this near the best is as good as the best
 CLEARLY_SAFER_PCT, CLEARLY_SAFER_SHARE = 10.0, 0.2  # assumed: lower by either
-NOTABLE_AMMONIUM_MG_L = 3.0  # assumed; Utrecht ended its reaction at 2 (van Dijk 2022, §2.2.1)
 SHORTEST_WAIT_MIN = 20.0  # assumed: the sludge must still settle
 
 
@@ -26,6 +28,23 @@ class StrippingChoice:
     low_min: float | None = None
     high_min: float | None = None
     risk_pct: float | None = None
+
+
+def advise_stripping(
+    outlook: Outlook, reaction_min: tuple[float, float], reactor: ReactorConfig, doubt: str | None
+) -> tuple[StrippingChoice, RiskCurve]:
+    """For stripping that starts after these minutes with air and without."""
+    forecast, nutrients = outlook.at_stripping(*reaction_min), outlook.nutrients
+    curve = risk_curve(forecast, reactor.stripping)
+    water = nutrients.ahead(*np.broadcast_arrays(*reaction_min, curve["strip_min"])).stripped
+    own = int(np.searchsorted(curve["strip_min"], reactor.stripping.fixed_min))
+    curve["within_limits"] = overstep(water, own, reactor.limits) <= 1
+    choice = choose(
+        forecast, curve, reactor.stripping, rise_learned=nutrients.learned_strip_nitrate
+    )
+    unwatched = None if nutrients.has_phosphate else PHOSPHATE_UNWATCHED
+    status: Status = "degraded" if doubt and choice.status == "ok" else choice.status
+    return replace(choice, status=status, reason=sentences(choice.reason, doubt, unwatched)), curve
 
 
 def risk_curve(forecast: Forecast, limits: StrippingConfig) -> RiskCurve:
@@ -54,10 +73,11 @@ def fall_back(limits: StrippingConfig, cause: str) -> StrippingChoice:
 
 
 def choose(
-    forecast: Forecast, curve: RiskCurve, limits: StrippingConfig, doubt: str | None = None
+    forecast: Forecast, curve: RiskCurve, limits: StrippingConfig, *, rise_learned: bool = False
 ) -> StrippingChoice:
-    """The advice. `doubt` names what is wrong with the data, short of making it unusable."""
-    allowed = curve["strip_min"] >= limits.min_min
+    """The advice. `rise_learned` says that this reactor's nitrate is known to rise as it strips."""
+    in_bounds = curve["strip_min"] >= limits.min_min
+    allowed = in_bounds & curve.get("within_limits", in_bounds)
     minutes, risk_pct = curve["strip_min"][allowed], curve["risk_pct"][allowed]
     deficit_mg_l = curve["deficit_mg_l"][allowed]
 
@@ -67,33 +87,31 @@ def choose(
 
     status: Status
     if risk_pct.min() <= limits.risk_pct:
-        status, chosen = "degraded" if doubt else "ok", shortest_under(limits.risk_pct)
-        lead = "The shortest allowed time, " if chosen == 0 else "Stripping for "
-        reason = (
-            f"{lead}{minutes[chosen]:g} min{',' if chosen == 0 else ''} leaves the bed "
-            f"{_margin(deficit_mg_l[chosen])} through the next feed "
-            f"({_percent(risk_pct[chosen])} risk of degassing)"
+        status, chosen = "ok", shortest_under(limits.risk_pct)
+        shorter = in_bounds & (curve["strip_min"] < minutes[chosen])
+        for_effluent = (curve["risk_pct"][shorter] <= limits.risk_pct).any()
+        why = (
+            f"the bed then stays {_margin(deficit_mg_l[chosen])} through the next feed "
+            f"({percent(risk_pct[chosen])} risk of degassing)",
+            "less would do for the bed, but the effluent needs this air" if for_effluent else None,
         )
-        if minutes[chosen] < limits.fixed_min and forecast.ammonium_mg_l > NOTABLE_AMMONIUM_MG_L:
-            reason += (
-                f", but less air also leaves more of the {forecast.ammonium_mg_l:.1f} mg/L ammonium"
-            )
     else:
-        status, chosen = "unreachable", _least_bad(minutes, risk_pct, deficit_mg_l, limits)
+        status = "unreachable"
+        chosen = _least_bad(minutes, risk_pct, deficit_mg_l, limits, rise_learned=rise_learned)
         longer = (
             "longer is worse, as the air also forms nitrate"
             if minutes[chosen] < limits.fixed_min
             else "longer gains little"
         )
-        reason = (
-            f"No allowed time brings the risk of degassing under {limits.risk_pct:g} %: it is "
-            f"{_percent(risk_pct[chosen])} at {minutes[chosen]:g} min, and {longer}; "
-            f"{_remedy(forecast, float(minutes[chosen]))}"
+        why = (
+            f"no allowed time brings the risk of degassing under {limits.risk_pct:g} %: it is "
+            f"{percent(risk_pct[chosen])}, and {longer}",
+            _remedy(forecast, float(minutes[chosen])),
         )
     return StrippingChoice(
         minutes=float(minutes[chosen]),
         status=status,
-        reason=f"{reason}; {doubt}." if doubt else f"{reason}.",
+        reason=sentences(f"strip for {minutes[chosen]:g} min", *why),
         low_min=float(minutes[min(shortest_under(95), chosen)]),
         high_min=float(minutes[max(shortest_under(5), chosen)]),
         risk_pct=float(risk_pct[chosen]),
@@ -101,7 +119,12 @@ def choose(
 
 
 def _least_bad(
-    minutes: Numbers, risk_pct: Numbers, deficit_mg_l: Numbers, limits: StrippingConfig
+    minutes: Numbers,
+    risk_pct: Numbers,
+    deficit_mg_l: Numbers,
+    limits: StrippingConfig,
+    *,
+    rise_learned: bool,
 ) -> int:
     """Where more air gains next to nothing, from the plant's own time on.
 
@@ -110,7 +133,7 @@ def _least_bad(
     fixed = int(np.searchsorted(minutes, limits.fixed_min))
     longer_pct = risk_pct[fixed:].min()
     clearly_pct = min(CLEARLY_SAFER_PCT, CLEARLY_SAFER_SHARE * longer_pct)
-    if risk_pct[:fixed].min(initial=100.0) < longer_pct - clearly_pct:
+    if rise_learned and risk_pct[:fixed].min(initial=100.0) < longer_pct - clearly_pct:
         return int(np.argmin(risk_pct))
     longer_mg_l = deficit_mg_l[fixed:]
     return fixed + int(np.argmax(longer_mg_l >= longer_mg_l.max() - NO_GAIN_MG_L))
@@ -119,10 +142,6 @@ def _least_bad(
 def _margin(deficit_mg_l: float) -> str:
     side = "under" if deficit_mg_l >= 0 else "over"
     return f"{abs(deficit_mg_l):.1f} mg/L {side} N₂ saturation"
-
-
-def _percent(risk_pct: float) -> str:
-    return "under 0.1 %" if risk_pct < 0.1 else f"{risk_pct:.{int(risk_pct < 10)}f} %"
 
 
 def _remedy(forecast: Forecast, strip_min: float) -> str:
@@ -146,7 +165,7 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
     outcomes = {words: changed.play(strip_min).deficit for words, changed in changes.items()}
     ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [
-        f"{words} ({_percent(outcomes[words].risk_pct)})"
+        f"{words} ({percent(outcomes[words].risk_pct)})"
         for words in ranked[:2]
         if outcomes[words].mg_l > now_mg_l + 0.1
     ]

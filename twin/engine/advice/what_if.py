@@ -9,7 +9,8 @@ from connectors.errors import InputError
 from soft_sensors.nitrogen.forecast import STATE_FORMAT, Forecast
 from soft_sensors.nitrogen.frames import Frames
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
-from twin.engine.advice.stripping import choose, risk_curve
+from twin.engine.advice.stripping import advise_stripping, choose, risk_curve
+from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.field import nitrogen_field
 from twin.views import CycleDetail
 
@@ -25,19 +26,27 @@ def what_if(
     """The forecast from the moment of advice. What is not given stays as advised or expected."""
     if "what_if" not in detail:
         raise InputError("this cycle has no N₂ estimate to vary; choose one that has advice")
-    if detail["what_if"].get("format") != STATE_FORMAT:
+    if detail["what_if"]["format"] > STATE_FORMAT:
         raise InputError("this cycle was stored by a later nereda-twin; upgrade this one")
     _require_within("strip_min", strip_min, 180)
     _require_within("batch_m3", batch_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3)
     _require_within("temperature_c", temperature_c, 45)
-    forecast = Forecast.from_state(detail["what_if"])
+    state = detail["what_if"]
+    outlook = Outlook.from_state(state) if state["format"] > 1 else None
+    forecast = outlook.nitrogen if outlook else Forecast.from_state(state)
     if temperature_c is not None:
         forecast = forecast.at_temperature(temperature_c)
     if batch_m3 is not None:
         lift_m = max(batch_m3, 1e-3) / reactor.area_m2
         forecast = replace(forecast, lift_m=np.full_like(forecast.lift_m, lift_m))
-    curve = risk_curve(forecast, reactor.stripping)
-    advice_min = choose(forecast, curve, reactor.stripping).minutes
+    if outlook:
+        outlook, rest_min = replace(outlook, nitrogen=forecast), state.get("rest_min", (0.0, 0.0))
+        choice, curve = advise_stripping(outlook, rest_min, reactor, None)
+        forecast = outlook.at_stripping(*rest_min)
+    else:  # format 1 has no forecast of the nutrients
+        curve = risk_curve(forecast, reactor.stripping)
+        choice = choose(forecast, curve, reactor.stripping)
+    advice_min = choice.minutes
     strip_min = advice_min if strip_min is None else strip_min
     deficit, frames = forecast.play(strip_min)
     return {

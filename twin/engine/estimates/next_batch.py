@@ -20,6 +20,8 @@ from twin.engine.validation.trace import Trace
 # All assumed.
 UNMEASURED_SD = 0.3  # in ln
 MEASURED_SD = 0.03
+ANNOUNCED_SD = 0.05
+SHORTENED_SHARE = 0.9  # of the usual cycle
 LEAST_ROWS = 16
 MOST_ROWS = 240
 RIDGE = 2.0
@@ -87,9 +89,12 @@ class NextFeed:
     predictors: list[float]
     last: Batch
     forecaster: BatchForecaster
+    announced_m3: float = math.nan  # by the controller
 
     def batch_m3(self, draws: Array) -> Array:
         """Its size, by member."""
+        if self.announced_m3 > 0:
+            return np.asarray(self.announced_m3 * np.exp(ANNOUNCED_SD * draws))
         return self.forecaster.forecast_m3(self.predictors, self.last, draws)
 
 
@@ -99,6 +104,9 @@ def expect_feed(
     """The feed that follows if settling starts at `settle_s`."""
     assume = scene.reactor.assume
     wait_min, error_min = _expected_wait_min(scene.cycle, settle_s, baselines, assume.settle_min)
+    if (feed_s := announced_feed_s(scene)) is not None and feed_s > settle_s:
+        shortest_min = min(baselines.last("settle_min"), default=assume.settle_min)
+        wait_min, error_min = max((feed_s - settle_s) / 60, min(shortest_min, wait_min)), 0.0
     return NextFeed(
         wait_min=wait_min,
         wait_error_min=error_min,
@@ -106,7 +114,26 @@ def expect_feed(
         predictors=forecaster.predictors(scene.trace, scene.batch, settle_s + 60 * wait_min),
         last=scene.batch,
         forecaster=forecaster,
+        announced_m3=scene.trace.latest("next_batch", scene.time_s),
     )
+
+
+def announced_feed_s(scene: Scene) -> float | None:
+    """When the controller says that it will feed next, if it does."""
+    left_min = scene.trace.latest("next_feed", scene.time_s, within_min=1)
+    return scene.time_s + 60 * left_min if left_min > 0 else None
+
+
+def expected_feed_s(scene: Scene, baselines: Baselines) -> float:
+    """From the length of recent cycles. In rain, cycles that have been shortened stay so."""
+    reactor, cycle = scene.reactor, scene.cycle
+    usual_min = baselines.median("cycle_min", reactor.assume.cycle_min, count=24)
+    last_min = baselines.median("cycle_min", usual_min, count=1)
+    shortened = scene.batch.rain and last_min < SHORTENED_SHARE * usual_min
+    start_s = cycle.start_s - 60 * reactor.assume.feed_min * (not cycle.has("feed"))
+    # A reaction that has outlasted the expectation still leaves time to strip and settle.
+    soonest_s = scene.time_s + 60 * (reactor.stripping.fixed_min + reactor.assume.settle_min)
+    return max(start_s + 60 * (last_min if shortened else usual_min), soonest_s)
 
 
 def _expected_wait_min(

@@ -12,31 +12,34 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.bed import Bed, SizeClasses
-from soft_sensors.nitrogen.calibration import Calibration
+from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.ensemble import Draws, draw
-from soft_sensors.nitrogen.forecast import Forecast
+from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, Forecast
 from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water, guessed_water, hindcast
+from soft_sensors.nitrogen.other_gases import vapour_pa
 from soft_sensors.nitrogen.priors import IN_ENSEMBLE, Priors, build_members, sample_constants
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.estimates.next_batch import MEASURED_SD, UNMEASURED_SD, NextFeed
 from twin.engine.estimates.spells import spells_of
 from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.figures.baselines import Baselines
-from twin.engine.figures.scene import Scene
+from twin.engine.figures.scene import Scene, air_pressure_pa
 
 COLD_NITRATE_MG_L = 5.0  # assumed, for a reactor whose nitrate has not been seen
+STRIPPING_OXYGEN_MG_L = 2.5  # assumed, until a stripping has been seen
+STEADY_OXYGEN_SD = 0.3  # assumed, in ln
 
 
 def hindcast_nitrogen(
     scene: Scene,
     origin: Water | None,
-    calibration: Calibration,
+    belief: Belief,
     sludge: SizeClasses,
     *,
     until_s: float | None = None,
 ) -> Hindcast:
     """Dissolved N₂ from `origin`, the last settling, to the scene's moment or an earlier one."""
-    setting = _setting(scene, calibration, sludge)
+    setting = _setting(scene, belief, sludge)
     start = origin or _cold_start(scene, setting)
     spells = spells_of(scene, start.time_s, scene.time_s if until_s is None else until_s)
     return hindcast(start, spells, setting)
@@ -54,6 +57,10 @@ def forecast_nitrogen(
     nitrified = balance.nitrified_mg_l_h(past.ammonium_fall_mg_l_h, members.nitrogen_factor)
     ammonium_mg_l = max(np.nan_to_num(scene.trace.latest("ammonium", past.time_s)), 0.0)
     rise = baselines.median("strip_nitrate_rise", past.nitrate_rise_mg_l_h, count=9, least=3)
+    room_mg_l = balance.nitrified_mg_l_h(ammonium_mg_l, reactor.assume.nitrogen_factor)
+    gain_mg_l = np.minimum(max(rise, 0.0) * GAIN_NODES_MIN / 60, room_mg_l)
+    oxygen_mg_l = baselines.median("strip_oxygen", STRIPPING_OXYGEN_MG_L, count=9)
+    steady_mg_l = baselines.median("strip_steady_oxygen", STRIPPING_OXYGEN_MG_L, count=9)
     return Forecast(
         time_s=past.time_s,
         column=past.column,
@@ -64,11 +71,12 @@ def forecast_nitrogen(
         source_mg_l_h=balance.n2_source_mg_l_h(
             nitrified * min(ammonium_mg_l, 1.0), max(rise, past.nitrate_rise_mg_l_h)
         ),
-        nitrate_rise_mg_l_h=max(rise, 0.0),
+        absorbed_share=past.setting.absorbed_share(oxygen_mg_l),
+        oxygen_mg_l=float(np.nan_to_num(scene.trace.latest("oxygen", past.time_s)))
+        * (past.just_fed is None),
+        steady_oxygen_mg_l=steady_mg_l * np.exp(-STEADY_OXYGEN_SD * draws.ahead),
+        nitrate_gain_mg_l=np.outer(gain_mg_l, np.ones_like(lateness)),
         ammonium_mg_l=float(ammonium_mg_l),
-        nitrate_room_mg_l=float(
-            balance.nitrified_mg_l_h(ammonium_mg_l, reactor.assume.nitrogen_factor)
-        ),
         wait_min=feed.wait_min,
         feed_min=feed.feed_min,
         lift_m=_lift_m(feed.batch_m3(draws.next_batch), reactor),
@@ -80,21 +88,27 @@ def draws_of(reactor: ReactorConfig) -> Draws:
     return draw(zlib.crc32(reactor.name.encode()), reactor.stripping.members, IN_ENSEMBLE)
 
 
-def _setting(scene: Scene, calibration: Calibration, sludge: SizeClasses) -> Setting:
+def _setting(scene: Scene, belief: Belief, sludge: SizeClasses) -> Setting:
     reactor, batch, draws = scene.reactor, scene.batch, draws_of(scene.reactor)
     priors = Priors(
         denitrification_mg_g_h=reactor.assume.denitrification_mg_g_h,
         nitrogen_factor=reactor.assume.nitrogen_factor,
         temperature_c=batch.temperature_c,
+        depth_m=batch.depth_m,
         temperature_assumed="temperature" in batch.assumed,
+        bed_dipped=reactor.assume.bed_height_m is not None,
         airflow_assumed="airflow" in batch.assumed,
     )
-    constants = sample_constants(calibration.belief, draws, priors)
+    constants = sample_constants(belief, draws, priors)
     members = build_members(constants, draws, priors)
     batch_sd = UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
     return Setting(
         depth_m=batch.depth_m,
         temperature_c=batch.temperature_c,
+        surface_pa=air_pressure_pa(scene)[0] - vapour_pa(batch.temperature_c),
+        air_m_per_transfer=1
+        / float(nominal_kla_per_h(reactor, reactor.area_m2, batch.temperature_c)),
+        belief=belief,
         constants=constants,
         members=members,
         sludge=sludge,

@@ -4,11 +4,18 @@ import math
 
 import numpy as np
 
-from soft_sensors.nitrogen.calibration import AnalyserDelay, Observation, OxygenStep, RemixedNitrate
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
 from soft_sensors.nitrogen.hindcast import Hindcast
+from soft_sensors.nitrogen.observations import (
+    AnalyserDelay,
+    NitrateFloor,
+    Observation,
+    OxygenStep,
+    RemixedNitrate,
+)
 from soft_sensors.nitrogen.transfer import fit_transfer
 from twin.engine.figures.air import nominal_kla_per_h
+from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.rates import rates_at
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.aeration import MIXING_MIN, SLOWEST_MIXING_MIN, ammonium_jump_s
@@ -18,20 +25,23 @@ from twin.engine.validation.trace import MINUTE_S, Trace
 SHORTEST_REMIX_MIN = 8
 LONGEST_REMIX_S = 2400.0  # a nitrate analyser as slow as Dinxperlo's has turned by then
 EMPTY_MG_L = 0.3  # below this, more nitrate might have gone had there been any
+LEAST_FLOOR_CYCLES, FLOOR_CYCLES = 6, 60
 AIR_STEP_SHARE = 0.3  # of the larger airflow
 
 
 def reaction_observations(
-    scene: Scene, past: Hindcast, *, guessed_start: bool
+    scene: Scene, past: Hindcast, baselines: Baselines, *, guessed_start: bool
 ) -> list[Observation]:
     """All that a finished reaction shows. After a guessed start, the feed tells nothing."""
     remixed = [
-        RemixedNitrate(remix, measured_mg_l)
+        RemixedNitrate.of(remix, measured_mg_l, past.setting)
         for remix in past.remixes
         if not (guessed_start and remix.after_feed)
         and (measured_mg_l := _remixed_nitrate_mg_l(scene.trace, remix.period)) > EMPTY_MG_L
     ]
-    return [*remixed, *_oxygen_step(scene), *_analyser_delay(scene)]
+    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
+    floor = [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
+    return [*remixed, *floor, *_oxygen_step(scene), *_analyser_delay(scene)]
 
 
 def _oxygen_step(scene: Scene) -> list[OxygenStep]:

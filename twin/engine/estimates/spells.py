@@ -12,6 +12,8 @@ from twin.engine.figures.rates import MIXING_IN_S, rates_at
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.trace import MINUTE_S, bridged
 
+OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
+
 
 def spells_of(scene: Scene, from_s: float, until_s: float) -> list[StillSpell | AeratedSpell]:
     """The spells in order. A minute or less without air is no spell of its own."""
@@ -35,6 +37,9 @@ def _still(scene: Scene, period: tuple[float, float]) -> StillSpell:
     return StillSpell(
         period=period,
         feeds=scene.trace.periods("feed"),
+        oxygen_mg_l=max(
+            scene.trace.latest("oxygen", period[0], within_min=2) - OXYGEN_ZERO_MG_L, 0.0
+        ),
         surface_nitrate_mg_l=scene.trace.latest("nitrate", period[1], within_min=2),
     )
 

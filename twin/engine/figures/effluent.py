@@ -25,6 +25,7 @@ class Effluent:
     mean_fnu: float
     late_fnu: float
     degassing: bool | None
+    clarity: float  # of degassing, from 0 to 1
     rain: bool
 
     def conditions(self) -> list[Condition]:
@@ -52,5 +53,6 @@ def read_effluent(scene: Scene, baselines: Baselines) -> Effluent:
         mean_fnu=trace.mean("turbidity", feeding),
         late_fnu=verdict.late_fnu,
         degassing=verdict.degassing,
+        clarity=verdict.clarity,
         rain=rain,
     )

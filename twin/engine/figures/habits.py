@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.figures.air import aeration_of, assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.rates import MIXING_IN_S, rates_at
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.meters import RESTING_LEVELS, longest_still_min
@@ -36,6 +37,9 @@ def reaction_habits(scene: Scene) -> dict[str, float]:
         rates = rates_at(trace, period, np.array([(start_s + end_s) / 2]), 0.0)
         habits["strip_min"] = (end_s - start_s) / MINUTE_S
         habits["strip_airflow"] = trace.mean("airflow", trace.between(start_s + MINUTE_S, end_s))
+        habits["strip_oxygen"] = trace.mean("oxygen", trace.between(start_s, end_s))
+        habits["strip_steady_oxygen"] = _steady_oxygen_mg_l(scene, start_s, end_s)
+        habits["anoxic_min"] = max(start_s - aeration_of(scene)[1], 0.0) / MINUTE_S
         habits["strip_nitrate_rise"] = float(rates.nitrate_rise[0])
     now = trace.between(cycle.start_s)
     for name in trace.clean:
@@ -52,3 +56,12 @@ def timing_habits(cycle: Cycle) -> dict[str, float]:
         "settle_min": (cycle.end_s - cycle.settle_s) / MINUTE_S,
         "cycle_min": (cycle.end_s - cycle.start_s) / MINUTE_S,
     }
+
+
+def _steady_oxygen_mg_l(scene: Scene, start_s: float, end_s: float) -> float:
+    """Where DO was heading as stripping ended. A short one does not tell."""
+    reactor, water_c = scene.reactor, scene.batch.temperature_c
+    kla_per_h = float(nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c))
+    left = math.exp(-kla_per_h * (end_s - start_s) / 3600)
+    before_mg_l, after_mg_l = (scene.trace.latest("oxygen", at_s) for at_s in (start_s, end_s))
+    return max(after_mg_l - left * before_mg_l, 0.0) / (1 - left) if left < 0.5 else math.nan

@@ -62,6 +62,13 @@ def validate(
     )
 
 
+def air_pressure_pa(scene: Scene) -> tuple[float, bool]:
+    """The air pressure in this cycle, and whether it is only assumed."""
+    kpa = scene.trace.mean("air_pressure", scene.trace.between(scene.cycle.start_s))
+    assumed = math.isnan(kpa)
+    return 1000 * (scene.reactor.assume.air_pressure_kpa if assumed else kpa), assumed
+
+
 def uncoded_stripping_s(cycle: Cycle, end_s: float, reactor: ReactorConfig) -> float:
     """Where a plant has no code for it, stripping is taken to be the end of the reaction."""
     start_s = end_s - 60 * reactor.stripping.fixed_min

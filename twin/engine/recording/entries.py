@@ -1,35 +1,80 @@
 """What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
 
-from dataclasses import astuple, replace
+from dataclasses import asdict, astuple, replace
 
-from soft_sensors.nitrogen.ensemble import FeedDeficit
+from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import Nutrients, interval
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.field import nitrogen_field, revised_field
+from twin.engine.estimates.gas import GasCheck
+from twin.engine.figures.air import aeration_of
 from twin.engine.figures.effluent import Effluent
 from twin.engine.figures.scene import Scene
 from twin.engine.recording.sheet import Sheet
 from twin.engine.validation.faults import listed
-from twin.records import Advice, Value, bounds_of
+from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
 from twin.views import Condition, RiskCurve
 
 
-def advice(
-    sheet: Sheet, final: Advice, curve: RiskCurve | None, forecast: Forecast | None
-) -> Sheet:
-    """The final stripping advice, and the forecast that what-ifs start from."""
+def advice(sheet: Sheet, final: Advice, curve: RiskCurve | None, outlook: Outlook | None) -> Sheet:
+    """The final stripping advice, and the outlook that what-ifs start from."""
     values: dict[str, Value] = {
         "strip_advice_min": final.value,
         "strip_advice_at": final.issued_s,
         "strip_advice_risk_pct": final.risk_pct,
         "strip_status": final.status,
         "strip_reason": final.reason,
+        "evidence": final.evidence,
     }
-    sheet = sheet.filled(values, risk=curve, what_if=forecast and forecast.state())
+    sheet = sheet.filled(values, risk=curve, what_if=outlook and outlook.state())
     return replace(sheet, advised=True)
+
+
+def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) -> Sheet:
+    """A plan in place of the last. `outlook` is what its what-ifs start from."""
+    values: dict[str, Value] = {c.name: None for c in CYCLE_COLUMNS if c.name.startswith("plan_")}
+    values |= {
+        "plan_status": issued.status,
+        "plan_reason": issued.reason,
+        "plan_at": issued.issued_s,
+    }
+    first_air_s = aeration_of(scene)[0]
+    if issued.plan:
+        advised = issued.plan["advised"]
+        values |= {
+            "plan_aeration_end": advised["aeration_end_s"],
+            "plan_aeration_min": (advised["aeration_end_s"] - first_air_s) / 60,
+            "plan_anoxic_min": advised["anoxic_min"],
+            "plan_strip_min": advised["strip_min"],
+            "plan_settle_min": advised["settle_min"],
+            "plan_wait_min": advised["wait_min"],
+            "plan_feed_min": advised["feed_min"],
+            "plan_risk_pct": advised["risk_pct"],
+            "plan_own_risk_pct": issued.plan["own"]["risk_pct"],
+            "plan_nh4_mg_l": advised["ammonium_mg_l"],
+            "plan_no3_mg_l": advised["nitrate_mg_l"],
+            "plan_po4_mg_l": advised["phosphate_mg_l"],
+            "plan_air_pct": issued.plan["air_pct"],
+            "plan_spare_min": issued.plan["spare_min"],
+        }
+    sheet = sheet.filled(values, plan=asdict(issued))
+    if outlook is None:
+        return sheet
+    return sheet.filled({}, plan_what_if=outlook.state() | {"first_air_s": first_air_s})
+
+
+def gas(sheet: Sheet, check: GasCheck) -> Sheet:
+    """The gas probe beside the estimate. A probe that is distrusted has measured nothing."""
+    mg_l, reach_mg_l = check.estimated_mg_l, Z_90 * check.sd_mg_l
+    values: dict[str, Value] = {"n2_measured_mg_l": None if check.suspect else check.measured_mg_l}
+    values |= zip(
+        bounds_of("n2_at_probe", "mg_l"), (mg_l, mg_l - reach_mg_l, mg_l + reach_mg_l), strict=True
+    )
+    return sheet.filled(values)
 
 
 def nutrients(sheet: Sheet, readings: Nutrients) -> Sheet:

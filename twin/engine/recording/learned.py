@@ -6,7 +6,7 @@ import numpy as np
 
 from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.ensemble import Z_90
-from soft_sensors.nitrogen.priors import REFERENCE_C, Constant, slopes_of
+from soft_sensors.nitrogen.priors import REFERENCE_C, Constant, bed_height_share, slopes_of
 from twin.config.reactor import Assumptions
 from twin.views import Learned
 
@@ -20,16 +20,19 @@ def learned_values(
         (f"Denitrification in the bed at {REFERENCE_C} °C", "mg/g/h", rate, "nitrate"),
         ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
         ("Bed height, against the settling model", "%", 100.0, "turbidity"),
-        ("Deficit at which the bed degasses", "mg/L", 0.0, "turbidity"),
+        ("Degassing threshold, against that of argon and CO₂", "mg/L", 0.0, "turbidity"),
+        ("Bias of the nitrate probe", "mg N/L", 0.0, "floor"),
         ("Lag of the ammonium analyser", "min", assume.analyser_lag_min, "lag"),
     )
     factors = (Constant.DENITRIFICATION, Constant.KLA, Constant.BED_HEIGHT)
     views = []
     for constant, (name, unit, prior, kind) in zip(
-        (*factors, Constant.THRESHOLD, Constant.LAG), shown, strict=True
+        (*factors, Constant.THRESHOLD, Constant.NITRATE_BIAS, Constant.LAG), shown, strict=True
     ):
         sd = math.sqrt(calibration.belief.variance_of(slopes_of(constant)))
         ends = calibration.belief.mean[constant] + np.array([0, -Z_90, Z_90]) * sd
+        if constant is Constant.BED_HEIGHT:
+            ends *= bed_height_share(assume.bed_height_m is not None)
         ends = prior * np.exp(ends) if constant in factors else prior + ends
         value, low, high = (np.maximum(ends, 0) if constant is Constant.LAG else ends).tolist()
         cycles = calibration.cycles[kind]

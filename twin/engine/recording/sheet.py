@@ -48,8 +48,9 @@ class Sheet:
             risk=parts.get("risk"),
             sizes=parts.get("sizes"),
         )
-        if parts.get("what_if"):
-            detail["what_if"] = parts["what_if"]
+        for name in ("what_if", "plan", "plan_what_if"):
+            if parts.get(name):
+                detail[name] = parts[name]
         return detail
 
 

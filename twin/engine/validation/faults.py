@@ -32,6 +32,10 @@ _WORDS = {
         "Check that the phase tag follows this reactor, and check [reactors.phases].",
     ),
     "zero": ("no longer returns to its usual zero", "Clean it and check its zero point."),
+    "strayed": (
+        "has moved away from what this reactor's aeration leaves in the water",
+        "Clean its membrane, and check it in air against a barometer.",
+    ),
     "drift": ("has drifted away from the other reactors", "Compare it with a grab sample."),
 }
 _ESSENTIAL = "While it cannot be used, the advice is the plant's fixed stripping time."
@@ -46,6 +50,7 @@ _EFFECTS = {
     "buffer": _WIDER,
     "temperature": _WIDER,
     "turbidity": "Nothing is learned about degassing from this feed.",
+    "gas_pressure": "Nothing is learned from it until it is sound again.",
     "n2o_offgas": "The N₂O emission may be incomplete.",
     "n2o_liquid": "The N₂O emission may be incomplete.",
 }

@@ -6,6 +6,7 @@ from connectors.clock import DAY_S
 from connectors.samples import SampleBlock
 from twin.engine import ReactorEngine
 from twin.records import Advice, CycleRecord, Record
+from twin.simulation.loop.following import orders_of
 from twin.simulation.loop.rivals import SAMPLED_DAYS, SEARCH_RUNS, best_timetable, rule_min
 from twin.simulation.loop.trial import JudgedCycle, Trial, TrialResult
 from twin.simulation.virtual_plant import VirtualPlant, VirtualReactor
@@ -59,7 +60,10 @@ class _Twin:
     """The engine beside a reactor that does as it advises."""
 
     def __init__(self, plant: VirtualPlant, reactor: VirtualReactor, trial: Trial) -> None:
-        config = plant.twin_config(signals="six" if trial.signals == "six" else "all")
+        self._planned, self._table = trial.policy == "plan", plant.spec.timetable
+        config = plant.twin_config(
+            signals="six" if trial.signals == "six" else "all", planned=self._planned
+        )
         self._engine = ReactorEngine(config, reactor.name, live=False, details=False)
         self._reactor, self._lab_results = reactor, 0
         self._records: dict[float, CycleRecord] = {}
@@ -67,9 +71,27 @@ class _Twin:
     def cycle(self) -> Advice | None:
         """One cycle. Returns the advice that was followed."""
         reactor = self._reactor
+        if self._planned:
+            return self._planned_cycle()
         advice = self._hear(reactor.run_to_stripping()).get("stripping")
         self._engine.push(reactor.finish_cycle(advice.value if advice else None))
         return advice
+
+    def _planned_cycle(self) -> Advice | None:
+        """The plan changes only at a review, so the plant need not stop in between."""
+        reactor, plan, until_s = self._reactor, None, self._reactor.time_s
+        while not reactor.at_stripping:
+            plan = self._hear(reactor.run_to(until_s, orders_of(plan, self._table))).get(
+                "plan", plan
+            )
+            until_s = self._engine.next_review_s()
+        orders = orders_of(plan, self._table)
+        self._engine.push(
+            reactor.finish_cycle(
+                orders.strip_min, wait_min=orders.wait_min, feed_min=orders.feed_min
+            )
+        )
+        return plan
 
     def finish(self, block: SampleBlock) -> dict[float, CycleRecord]:
         """Every cycle's record, by its start."""

@@ -76,16 +76,24 @@ class VirtualPlant:
         return SampleBlock.join(blocks).sorted()
 
     def twin_config(
-        self, *, signals: Literal["all", "six"] = "all", source: Source | None = None
+        self,
+        *,
+        signals: Literal["all", "six"] = "all",
+        source: Source | None = None,
+        planned: bool = False,
     ) -> Config:
         """`twin_toml`, loaded."""
-        tables = tomllib.loads(self.twin_toml(signals=signals, source=source))
+        tables = tomllib.loads(self.twin_toml(signals=signals, source=source, planned=planned))
         return check_tables(tables, Config, origin="the virtual plant's configuration")
 
     def twin_toml(
-        self, *, signals: Literal["all", "six"] = "all", source: Source | None = None
+        self,
+        *,
+        signals: Literal["all", "six"] = "all",
+        source: Source | None = None,
+        planned: bool = False,
     ) -> str:
-        """What a commissioning engineer would know: drawings, settings, one sieve analysis."""
+        """What a commissioning engineer would know: drawings, settings, a sieve analysis, a dip."""
         spec, table = self._told, self._told.timetable
         prefix = TAG_PREFIX[str(source["kind"])] if source else ""
         plant = {"name": f"Virtual plant ({spec.name})", "timezone": TIMEZONE, "simulated": True}
@@ -95,6 +103,18 @@ class VirtualPlant:
             "kla_o2_per_h": spec.design_kla_o2_per_h,
             "feed_min": table.feed_min,
             "settle_min": table.settle_min + table.wait_min,
+        }
+        if spec.instruments.gas_probe:
+            assume["gas_depth_m"] = spec.instruments.gas_depth_m
+        plan = {
+            "settle_min": table.settle_min,
+            "aeration_min": [spec.control.shortest_aeration_min, table.cycle_min],
+            "wait_min": [min(table.shortest_wait_min, table.wait_min), table.wait_min],
+            "feed_min": [table.shortest_feed_min, table.feed_min],
+            "feed_shift_min": table.feed_shift_min,
+            "own_ammonium_mg_l": spec.control.ammonium_mg_l,
+            "own_anoxic_min": spec.control.shortest_anoxic_min,
+            "own_nitrate_mg_l": round(spec.control.nitrate_mg_l, 1),
         }
         pressure_m_h = spec.control.selection_pressure_m_h
         selection = {
@@ -112,6 +132,7 @@ class VirtualPlant:
                 for signal, tag in zip(reactor.signals, reactor.tags, strict=True)
                 if signals == "all" or signal in SIX_SIGNALS
             }
+            dip = {"bed_height_m": reactor.dipped_bed_m()} if spec.instruments.bed_dipped else {}
             sample = reactor.commissioning
             sludge = {
                 "mlss_g_l": sample.mlss_g_l,
@@ -122,8 +143,9 @@ class VirtualPlant:
             tables += [
                 toml_table("[[reactors]]", size),
                 toml_table("[reactors.signals]", tags),
-                toml_table("[reactors.assume]", assume),
+                toml_table("[reactors.assume]", assume | dip),
                 toml_table("[reactors.stripping]", {"fixed_min": table.strip_min}),
+                *[toml_table("[reactors.plan]", plan)] * planned,
                 toml_table("[reactors.sludge]", sludge),
                 toml_table("[reactors.selection]", selection),
             ]

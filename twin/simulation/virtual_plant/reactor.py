@@ -11,13 +11,14 @@ from connectors.samples import SampleBlock
 from soft_sensors.compiled import Array
 from soft_sensors.models.biokinetics.stoichiometry import CONTENT, NH4, NO3, PO4
 from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
+from soft_sensors.models.settling import bed_height_m, solids_history
 from twin.lab.result import LabResult
 from twin.simulation.virtual_plant.chance import stream
 from twin.simulation.virtual_plant.control import Orders, Reaction, steady
 from twin.simulation.virtual_plant.faults import WEEK_S, InjectedFault, weekly_fault
 from twin.simulation.virtual_plant.schedule import PlannedFeed, Schedule
 from twin.simulation.virtual_plant.sensors import Sensors
-from twin.simulation.virtual_plant.sludge import TrueSludge
+from twin.simulation.virtual_plant.sludge import CLASS_DIAMETERS_UM, TrueSludge
 from twin.simulation.virtual_plant.spec import PlantSpec
 from twin.simulation.virtual_plant.tank import TRACE, Tank, WorstMoment
 from twin.simulation.virtual_plant.truth import CycleTruth
@@ -26,6 +27,7 @@ from twin.simulation.virtual_plant.weather import Weather
 LONGEST_STRIP_MIN, LONGEST_WAIT_MIN = 90.0, 60.0
 _OWN = Orders()
 _WARM_UP_CYCLES = 12
+_DIP_SD = 0.07  # in ln; assumed
 _CHANGEOVER_S = 15.0  # the phase passes through idle between steps, as at Dinxperlo
 _LAB_OFFSET_S = 4 * DAY_S + 8 * 3600  # weeks since 1970 start on Thursday; sampled from Monday
 _NITROGEN_FACTOR, _ORGANIC_EFFLUENT_MG_L = 1.79, 1.5  # van Dijk (2022), eq. 4.1 and 4.3
@@ -63,6 +65,7 @@ class VirtualReactor:
         self._reaction: Reaction | None = None
         self._reaction_trace: list[Array] = []
         self._feed_share = 1.0
+        self._commissioned_g_l = self._sludge.classes_g_l.copy()
         self.commissioning = self._sludge.analyse(self.name, self.time_s, self._stream("first"))
 
     @property
@@ -86,6 +89,25 @@ class VirtualReactor:
         if self._made_tank is None:
             self._made_tank = self._warm_up()
         return self._made_tank
+
+    def dipped_bed_m(self) -> list[float]:
+        """What a dip shows at commissioning, as a mean dry-weather feed starts and ends."""
+        spec, table, batch = self._spec, self._spec.timetable, self._schedule.mean
+        settled_min = table.settle_min + table.wait_min
+        solids_g_l = solids_history(
+            CLASS_DIAMETERS_UM,
+            self._commissioned_g_l,
+            depth_m=spec.depth_m,
+            temperature_c=self._weather.temperature_c(batch.start_s),
+            times_min=[settled_min, settled_min + table.feed_min],
+            upflow_m_h=[0.0, spec.sewage.exchange_ratio * spec.depth_m * 60 / table.feed_min],
+            layers=2 * spec.layers,
+            parameters=spec.physics.granulation.settling,
+        )
+        errors = np.exp(_DIP_SD * self._stream("dip").standard_normal(2))
+        return [
+            round(float(m), 1) for m in errors * bed_height_m(solids_g_l.sum(axis=1), spec.depth_m)
+        ]
 
     def run_to_stripping(self, orders: Orders = _OWN) -> SampleBlock:
         """Feed and react. The last sample is the phase that starts stripping."""

@@ -37,6 +37,7 @@ class Timetable:
     # How far a plan, or a better timetable, may go.
     shortest_wait_min: float = 1.0
     shortest_feed_min: float = 45.0
+    feed_shift_min: float = 15.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -93,6 +94,7 @@ class Instruments:
     weir_exchange_ratio: float = 0.05  # fed before effluent reaches the turbidity probe
     clear_fnu: float = 3.5
     floating_fnu: float = 16.0
+    bed_dipped: bool = True  # its height is measured by hand at commissioning
     gas_probe: bool = False  # total dissolved gas pressure, with a barometer
     gas_depth_m: float = 1.0
     gas_response_min: float = 8.0  # of its membrane, in moving water

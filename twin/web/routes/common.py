@@ -81,7 +81,9 @@ def to_json(tree: Any, key: str = "") -> Any:
     if is_dataclass(tree) and not isinstance(tree, type):
         tree = asdict(tree)
     if isinstance(tree, dict):
-        return {name: to_json(item, name) for name, item in tree.items() if name != "what_if"}
+        return {
+            name: to_json(item, name) for name, item in tree.items() if not name.endswith("what_if")
+        }
     if isinstance(tree, list | tuple):
         return [to_json(item) for item in tree]
     is_time = isinstance(tree, float) and (key.endswith("_s") or key in ("start", "end"))

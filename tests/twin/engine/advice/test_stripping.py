@@ -20,7 +20,8 @@ PAUSED = {
     ),
 }
 DEGASSING = {"turbidity": ([0, 10, 20, 60], [2, 20, 20, 45])}
-THIN = {"mlss_g_l": 5}  # a low bed, for which a safe time exists before anything is learned
+THIN = {"mlss_g_l": 5}
+LAX = {"ammonium_mg_l": 10}  # so that the bed alone decides
 
 
 def first_record(config, block):
@@ -43,7 +44,10 @@ def test_advice_is_the_shortest_time_under_the_accepted_risk():
 
 
 def test_an_unaerated_spell_needs_more_stripping():
-    aerated, paused = (replayed(plant(sludge=THIN), cycles(shapes=s))[0] for s in (None, PAUSED))
+    aerated, paused = (
+        replayed(plant(limits=LAX, assume={"bed_height_m": [2, 2]}), cycles(shapes=s))[0]
+        for s in (None, PAUSED)
+    )
     assert paused["strip_advice_min"] > aerated["strip_advice_min"] + 3
 
 
@@ -60,7 +64,7 @@ def test_when_no_time_is_safe_it_says_so_and_what_would_help():
     (row,) = replayed(plant(), cycles(shapes=shapes))
     assert row["strip_status"] == "unreachable"
     assert 29 <= row["strip_advice_min"] < 45
-    assert "what would help" in row["strip_reason"]
+    assert "What would help" in row["strip_reason"]
 
 
 def test_what_is_assumed_is_named_and_widens_the_interval():
@@ -72,7 +76,9 @@ def test_what_is_assumed_is_named_and_widens_the_interval():
 
 
 def test_degassing_seen_in_the_effluent_lengthens_the_advice():
-    clear, cloudy = (replayed(plant(), cycles(8, shapes=PAUSED | s)) for s in ({}, DEGASSING))
+    clear, cloudy = (
+        replayed(plant(sludge=THIN), cycles(8, shapes=PAUSED | s)) for s in ({}, DEGASSING)
+    )
     assert [row["degassing_seen"] for row in cloudy[:3]] == [True] * 3
     assert cloudy[-1]["strip_advice_min"] > clear[-1]["strip_advice_min"]
 

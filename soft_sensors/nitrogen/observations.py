@@ -1,0 +1,208 @@
+"""The kinds of observation that teach the N₂ estimator.
+
+A new kind is one more class with a `kind` and an `update`. All errors here are assumed. They are
+generous, because neighbouring cycles err alike.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.belief import Belief, sensitivities
+from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L
+from soft_sensors.nitrogen.hindcast import Remix, Setting
+from soft_sensors.nitrogen.priors import IN_ENSEMBLE, PRIOR_SD, Constant, slopes_of
+
+REMIX_SD_MG_L = 0.5
+FEED_REMIX_SD_MG_L = 0.7
+FLOOR_SD_MG_L, FLOOR_WIDTH_MG_L, FLOOR_SHARE = 0.25, 0.15, 0.12
+KLA_FIT_SD = 0.4
+LAG_SD_MIN = 5.0
+GAS_SD_MG_L = 0.3
+# Slight degassing does not show. Without this allowance the twin would learn to work where
+# degassing has begun but cannot yet be seen.
+VISIBLE_EXCESS_MG_L = 0.4
+UNSEEN_EXCESS_MG_L = 3.0  # that a probe with hardly any proof of sight is allowed to miss
+# The chance of each verdict (degassing, unclear, clear) if the excess is visible, and if it is not.
+VERDICTS = {True: (0.75, 0.01), None: (0.2, 0.04), False: (0.05, 0.95)}
+SIGHTINGS = {True: (0.85, 0.02), False: (0.15, 0.98)}
+
+
+class Observation(Protocol):
+    """Something that a cycle showed."""
+
+    kind: ClassVar[str]
+
+    def update(self, belief: Belief) -> Belief:
+        """The belief after it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """A quantity as a straight line through the ensemble, so that it holds for a later belief."""
+
+    intercept: float
+    slopes: Array  # by constant
+    scatter: float  # the part of its spread that no learning will remove
+
+    @classmethod
+    def of(cls, by_member: Array, setting: Setting, *only: Constant) -> Self:
+        """Name the constants on which it can depend, and the others' slopes count as noise."""
+        slopes = np.zeros(len(Constant))
+        slopes[:IN_ENSEMBLE] = sensitivities(setting.constants, by_member)
+        scatter = math.sqrt(max(float(by_member.var()) - setting.belief.variance_of(slopes), 0.0))
+        slopes *= slopes_of(*only) if only else 1.0
+        return cls(float(by_member.mean() - slopes @ setting.belief.mean), slopes, scatter)
+
+    def plus(self, error: Constant) -> Self:
+        """With the lasting error of one way of observing."""
+        return replace(self, slopes=self.slopes + slopes_of(error))
+
+    def mean(self, belief: Belief) -> float:
+        """Its value under this belief."""
+        return self.intercept + float(self.slopes @ belief.mean)
+
+    def sd(self, belief: Belief) -> float:
+        """Its standard deviation under this belief."""
+        return math.sqrt(belief.variance_of(self.slopes) + self.scatter**2)
+
+    def measured(self, belief: Belief, value: float, error_sd: float) -> Belief:
+        """The belief after it was measured."""
+        surprise = value - self.mean(belief)
+        return belief.observe(self.slopes, surprise, math.hypot(self.scatter, error_sd))
+
+
+@dataclass(frozen=True, slots=True)
+class RemixedNitrate:
+    """Nitrate when mixing resumes. What is missing went in the bed, where no probe saw it go."""
+
+    kind: ClassVar[str] = "nitrate"
+    reading: Prediction
+    measured_mg_l: float
+    error_mg_l: float
+
+    @classmethod
+    def of(cls, remix: Remix, measured_mg_l: float, setting: Setting) -> Self:
+        """From what the hindcast expected."""
+        rates = (Constant.DENITRIFICATION, Constant.INFLUENT_DENITRIFICATION, Constant.THETA)
+        read_mg_l = remix.nitrate_mg_l + setting.members.nitrate_bias_mg_l
+        reading = Prediction.of(read_mg_l, setting, *rates, Constant.NITRATE_BIAS)
+        if remix.after_feed:
+            return cls(reading.plus(Constant.FEED_REMIX_ERROR), measured_mg_l, FEED_REMIX_SD_MG_L)
+        return cls(reading.plus(Constant.REMIX_ERROR), measured_mg_l, REMIX_SD_MG_L)
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells the rate of denitrification, and a little of the probe's bias."""
+        return self.reading.measured(belief, self.measured_mg_l, self.error_mg_l)
+
+
+@dataclass(frozen=True, slots=True)
+class NitrateFloor:
+    """The lowest reading of each recent cycle. There is no less nitrate than none."""
+
+    kind: ClassVar[str] = "floor"
+    lows_mg_l: list[float]
+
+    def update(self, belief: Belief) -> Belief:
+        """Lows that pile up above zero are the probe's bias. Otherwise they only bound it."""
+        lows_mg_l, prior_sd = np.sort(self.lows_mg_l), PRIOR_SD[Constant.NITRATE_BIAS]
+        floor_mg_l = float(lows_mg_l[1])  # not the lowest, which may be a glitch
+        piled = np.count_nonzero(lows_mg_l <= floor_mg_l + FLOOR_WIDTH_MG_L)
+        if floor_mg_l > 2 * prior_sd:
+            return belief
+        if piled >= max(FLOOR_SHARE * lows_mg_l.size, 4) and abs(floor_mg_l) > 0.05:
+            value_mg_l, lasting_sd = floor_mg_l - FLOOR_WIDTH_MG_L, FLOOR_SD_MG_L
+        else:  # the measurement that would cut the prior off there, as often as it is repeated
+            cut = floor_mg_l / prior_sd
+            mean = -math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi) / float(ndtr(cut))
+            variance = 1 + mean * (cut - mean)
+            value_mg_l = prior_sd * mean / (1 - variance)
+            lasting_sd = prior_sd * math.sqrt(variance / (1 - variance))
+        slopes = slopes_of(Constant.NITRATE_BIAS) + lasting_sd * slopes_of(Constant.FLOOR_ERROR)
+        return Prediction(0.0, slopes, 0.0).measured(belief, value_mg_l, 3 * lasting_sd)
+
+
+@dataclass(frozen=True, slots=True)
+class OxygenStep:
+    """True over nominal kLa, and its relative error, from how DO answered a change of airflow."""
+
+    kind: ClassVar[str] = "oxygen"
+    factor: float
+    error: float
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells the transfer of gas."""
+        fitted = Prediction(0.0, slopes_of(Constant.KLA, Constant.KLA_ERROR), KLA_FIT_SD)
+        return fitted.measured(belief, math.log(self.factor), self.error)
+
+
+@dataclass(frozen=True, slots=True)
+class AnalyserDelay:
+    """How much later than configured the ammonium analyser showed the influent."""
+
+    kind: ClassVar[str] = "lag"
+    departure_min: float
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells the analyser's lag."""
+        lag = Prediction(0.0, slopes_of(Constant.LAG), 0.0)
+        return lag.measured(belief, self.departure_min, LAG_SD_MIN)
+
+
+@dataclass(frozen=True, slots=True)
+class DissolvedGas:
+    """N₂, argon and CO₂ at one depth, as the N₂ that would exert their pressure."""
+
+    kind: ClassVar[str] = "gas"
+    reading: Prediction
+    measured_mg_l: float
+    error_mg_l: float
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells how well the air strips, and CO₂. It cannot tell where the bed degasses."""
+        error_mg_l = math.hypot(self.error_mg_l, GAS_SD_MG_L)
+        return self.reading.measured(belief, self.measured_mg_l, error_mg_l)
+
+
+@dataclass(frozen=True, slots=True)
+class EffluentVerdict:
+    """Whether the effluent showed the bed degassing, at its smallest margin over the threshold."""
+
+    kind: ClassVar[str] = "turbidity"
+    margin: Prediction
+    degassed: bool | None
+    sight: float  # from 0 to 1: how far this probe has proved that it can see degassing
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells whatever the deficit depends on, and the threshold."""
+        excess_mg_l = VISIBLE_EXCESS_MG_L
+        if self.degassed is False:
+            if not self.sight:
+                return belief
+            excess_mg_l += (1 - self.sight) * UNSEEN_EXCESS_MG_L
+        return _signed(belief, self.margin, excess_mg_l, VERDICTS[self.degassed])
+
+
+@dataclass(frozen=True, slots=True)
+class ScumSighting:
+    """Whether an operator who looked saw the scum of degassing (van Dijk 2022, §6.2)."""
+
+    kind: ClassVar[str] = "sighting"
+    margin: Prediction
+    seen: bool
+
+    def update(self, belief: Belief) -> Belief:
+        """Tells what the effluent would, also where the turbidity probe is blind."""
+        return _signed(belief, self.margin, VISIBLE_EXCESS_MG_L, SIGHTINGS[self.seen])
+
+
+def _signed(
+    belief: Belief, margin: Prediction, excess_mg_l: float, chances: tuple[float, float]
+) -> Belief:
+    error_mg_l = math.hypot(margin.scatter, STRUCTURAL_SD_MG_L)
+    visible_mg_l = margin.mean(belief) + excess_mg_l
+    return belief.observe_sign(margin.slopes, visible_mg_l, error_mg_l, chances=chances)

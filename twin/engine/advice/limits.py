@@ -1,0 +1,32 @@
+"""Whether an ending keeps the effluent's limits as well as the plant's own setting does."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from soft_sensors.compiled import Array
+from soft_sensors.nutrients.forecast import Nutrients
+from twin.config.plan import LimitsConfig
+
+# All assumed.
+PROBE_SD = 0.07  # as a share of the limit: the water may hold more than its probe shows
+CHANCE_SLACK = 0.01  # chances that differ by less cannot be told apart
+EXCESS_SLACK = 0.05  # as a share of the limit: a breach that is certain must not grow either
+
+
+def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
+    """By case, from [case, member]."""
+    return np.asarray(ndtr((mg_l / limit_mg_l - 1) / PROBE_SD).mean(axis=-1))
+
+
+def overstep(water: Nutrients, own: int, limits: LimitsConfig) -> Array:
+    """By case: how far it does worse than case `own`, in slacks. Up to 1 it is as good."""
+    worse = []
+    for mg_l, limit_mg_l in (
+        (water.ammonium_mg_l, limits.ammonium_mg_l),
+        (water.phosphate_mg_l, limits.phosphate_mg_l),
+    ):
+        if mg_l is not None:
+            chance = chance_over(mg_l, limit_mg_l)
+            excess = np.maximum(mg_l / limit_mg_l - 1, 0.0).mean(axis=-1)
+            worse += [(chance - chance[own]) / CHANCE_SLACK, (excess - excess[own]) / EXCESS_SLACK]
+    return np.asarray(np.max(worse, axis=0))

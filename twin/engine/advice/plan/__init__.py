@@ -1,0 +1,1 @@
+"""The plan for the whole end of a cycle: aeration, denitrifying, stripping, waiting, feeding."""

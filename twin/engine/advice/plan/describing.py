@@ -1,0 +1,86 @@
+"""A chosen ending as the plan that is issued, and in words."""
+
+import numpy as np
+
+from twin.config.reactor import ReactorConfig
+from twin.engine.advice.limits import chance_over
+from twin.engine.advice.plan.choosing import Chosen
+from twin.engine.advice.plan.timetable import Timetable
+from twin.engine.advice.wording import PHOSPHATE_UNWATCHED, percent, sentences
+from twin.views import Ending, Plan
+
+# Van Dijk (2022), Table 5.3: the days until the first large granules, by the length of the feed.
+FEED_MIN, FIRST_LARGE_D = (15.0, 30.0, 60.0), (278.0, 203.0, 165.0)
+
+
+def granulation_delay_pct(feed_min: float, own_min: float) -> float:
+    """How much longer large granules take to form if every feed is this short."""
+    days, own_days = np.interp(np.log([feed_min, own_min]), np.log(FEED_MIN), FIRST_LARGE_D)
+    return round(100 * max(float(days / own_days) - 1, 0.0), 1)
+
+
+def ending_of(chosen: Chosen, case: int, table: Timetable, reactor: ReactorConfig) -> Ending:
+    """One of the cases that were compared."""
+    air_min, still_min, strip_min, wait_min, feed_min = (
+        float(column[case]) for column in chosen.endings.columns
+    )
+    water, limits = chosen.outcomes.water, reactor.limits
+    ended_s = table.air_ended_s or table.now_s + 60 * air_min
+    strip_s = table.now_s + 60 * (air_min + still_min)
+    phosphate_mg_l = phosphate_pct = None
+    if water.phosphate_mg_l is not None:
+        phosphate_mg_l = round(float(np.median(water.phosphate_mg_l[case])), 2)
+        phosphate_pct = round(
+            100 * float(chance_over(water.phosphate_mg_l[case], limits.phosphate_mg_l)), 1
+        )
+    return Ending(
+        aeration_end_s=float(round(ended_s)),
+        anoxic_min=round(max(strip_s - ended_s, 0.0) / 60, 1),
+        strip_min=round(strip_min, 1),
+        settle_min=table.settle_min,
+        wait_min=round(wait_min - table.settle_min, 1),
+        feed_min=feed_min,
+        next_feed_s=float(round(strip_s + 60 * (strip_min + wait_min))),
+        risk_pct=round(float(chosen.outcomes.risk_pct[case]), 3),
+        ammonium_mg_l=round(float(np.median(water.ammonium_mg_l[case])), 2),
+        nitrate_mg_l=round(float(np.median(water.nitrate_mg_l[case])), 2),
+        phosphate_mg_l=phosphate_mg_l,
+        ammonium_over_pct=round(
+            100 * float(chance_over(water.ammonium_mg_l[case], limits.ammonium_mg_l)), 1
+        ),
+        phosphate_over_pct=phosphate_pct,
+    )
+
+
+def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | None) -> str:
+    """First what to do, then why."""
+    advised, own, accepted_pct = plan["advised"], plan["own"], reactor.stripping.risk_pct
+    aired_min = (advised["aeration_end_s"] - table.first_air_s) / 60
+    steps = [f"strip for {advised['strip_min']:.0f} min"]
+    if (
+        advised["anoxic_min"] >= 1
+        and table.minutes_to(advised["aeration_end_s"]) + advised["anoxic_min"] > 0.5
+    ):
+        steps.insert(0, f"denitrify for {advised['anoxic_min']:.0f} min")
+    if table.air_ended_s is None:
+        steps.insert(0, f"end aeration after {aired_min:.0f} min of air")
+    if advised["settle_min"] != own["settle_min"]:
+        steps.append(f"settle for {advised['settle_min']:.0f} min")
+    steps.append(f"wait {advised['wait_min']:.0f} min after settling")
+    hurried = advised["feed_min"] < own["feed_min"]
+    steps += [f"feed in {advised['feed_min']:.0f} min"] * hurried
+    risks = f"{percent(advised['risk_pct'])}, against {percent(own['risk_pct'])} without the plan"
+    why = f"the risk of degassing is then {risks}"
+    if advised["risk_pct"] > accepted_pct:
+        why = f"no plan within the limits holds the risk under {accepted_pct:g} %: it is {risks}"
+    delay = (
+        "if every feed were this short, large granules would take "
+        f"{plan['granulation_delay_pct']:.0f} % longer to form"
+    )
+    return sentences(
+        f"{', '.join(steps[:-1])} and {steps[-1]}",
+        why,
+        delay if hurried and plan["granulation_delay_pct"] else None,
+        doubt,
+        PHOSPHATE_UNWATCHED if advised["phosphate_mg_l"] is None else None,
+    )

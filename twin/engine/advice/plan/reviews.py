@@ -1,0 +1,284 @@
+"""When the plan is reviewed, which of its parts are then final, and the advice that says so.
+
+Reviews follow one another ever faster as the end of aeration comes near. Their times depend on
+earlier data alone, so live use and replay give the same plans.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self, get_args
+
+from twin.config.plan import PlanConfig
+from twin.config.reactor import ReactorConfig
+from twin.engine.advice.issuing import GRACE_MIN, habitual_rest_min
+from twin.engine.advice.plan import options, timetable
+from twin.engine.advice.plan.choosing import OWN, Chosen, choose_ending, spare_min
+from twin.engine.advice.plan.describing import ending_of, granulation_delay_pct, in_words
+from twin.engine.advice.plan.timetable import Timetable
+from twin.engine.cycles.cycle import Cycle
+from twin.engine.estimates.endings import Endings, Outlook
+from twin.engine.estimates.next_batch import announced_feed_s, expected_feed_s
+from twin.engine.figures.air import aeration_has_ended, aeration_of
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.scene import Scene
+from twin.records import Advice, EvidenceLevel, Status
+from twin.views import Ending, Plan, PlanPart
+
+# All assumed.
+FIRST_REVIEW_MIN = 40.0  # into the reaction, unless aeration may end sooner
+FINAL_WITHIN_MIN = 16.0  # an end of aeration that is this near is final
+REVIEW_SHARE, LONGEST_STEP_MIN = 0.7, 70.0  # of the time that is left
+RETRY_MIN = 15.0  # after a fallback
+LEAST_ANOXIC_STEP_MIN = 30.0  # sooner than this, another review would know nothing new
+LATE_MIN = 15.0  # a plan that is not renewed expires this long after its next review
+AS_PLANNED_MIN, STRIPPED_AS_PLANNED_MIN = 15.0, 1.5
+PARTS: tuple[PlanPart, ...] = get_args(PlanPart)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Standing:
+    """What the reviews of the running cycle have settled."""
+
+    review_s: float | None = None  # the next one; None before the first
+    ready_s: float = math.inf  # when ammonium reaches the plant's own setpoint
+    air_end_s: float | None = None  # once it is final
+    spare_min: float = 0.0
+    advice: Advice | None = None
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """From its fields as plain values."""
+        advice = state.get("advice")
+        return replace(cls(**state), advice=Advice(**advice) if advice else None)
+
+
+def review_due_s(standing: Standing, cycle: Cycle, reactor: ReactorConfig) -> float:
+    """For a cycle that is reacting."""
+    if reactor.plan is None:
+        return math.inf
+    if standing.review_s is not None:
+        return standing.review_s
+    first_min = min(FIRST_REVIEW_MIN, max(reactor.plan.aeration_min[0] - 5, 5.0))
+    return cycle.first_start_s("react") + 60 * first_min
+
+
+def fall_back(
+    scene: Scene, standing: Standing, cause: str, evidence: EvidenceLevel, *, stripping: bool
+) -> Standing:
+    """The plant's own settings, until the next review finds that the data can be trusted."""
+    review_s = math.inf if stripping else scene.time_s + 60 * RETRY_MIN
+    reason = f"Keep the plant's own settings: {cause}."
+    advice = _advice(scene, None, "fallback", reason, evidence, _valid_until_s(scene, review_s))
+    return replace(standing, review_s=review_s, advice=replace(advice, final=stripping))
+
+
+def review(
+    scene: Scene,
+    standing: Standing,
+    outlook: Outlook,
+    baselines: Baselines,
+    evidence: EvidenceLevel,
+    *,
+    stripping: bool,
+) -> Standing:
+    """The plan as it should be now. Once `stripping` starts, all of it is final."""
+    reactor, config = scene.reactor, scene.reactor.plan
+    assert config is not None
+    last = standing.advice.plan["advised"] if standing.advice and standing.advice.plan else None
+    feed_s = _feed_s(scene, last, baselines, stripping=stripping)
+    ended_s = _air_ended_s(scene, standing, stripping=stripping)
+    if ended_s is None:
+        ready_s = timetable.ready_s(scene, config, outlook.nutrients, feed_s, standing.ready_s)
+        standing = replace(standing, ready_s=ready_s)
+    table = _timetable(scene, config, standing, baselines, (ended_s, feed_s), stripping=stripping)
+
+    own, before = timetable.own_ending(scene, table), last and _from_now(last, table)
+    if stripping:
+        allowed = options.at_stripping(scene, config, table)
+    else:
+        allowed = options.before_stripping(scene, config, table, Endings.join(own, before or own))
+    chosen = choose_ending(outlook, reactor, own, allowed, before)
+
+    final, review_s = _what_is_final(scene, chosen, table, stripping=stripping)
+    advised = ending_of(chosen, chosen.case, table, reactor)
+    if "aeration" in final and ended_s is None:
+        free_min = advised["anoxic_min"] - config.anoxic_min[0]
+        spare = spare_min(outlook, reactor, chosen, free_min)
+        standing = replace(standing, air_end_s=advised["aeration_end_s"], spare_min=spare)
+    plan = Plan(
+        advised=advised,
+        own=_own(scene, config, chosen, table),
+        final=final,
+        air_pct=round(100 * float(chosen.outcomes.air[chosen.case] / chosen.outcomes.air[OWN]), 1),
+        spare_min=standing.spare_min * chosen.safe,
+        granulation_delay_pct=granulation_delay_pct(advised["feed_min"], reactor.assume.feed_min),
+    )
+    doubt = scene.doubt()
+    status: Status = "unreachable" if not chosen.safe else "degraded" if doubt else "ok"
+    until_s = advised["next_feed_s"] + 60 * (advised["feed_min"] + GRACE_MIN)
+    until_s = min(until_s, review_s + 60 * LATE_MIN)
+    advice = _advice(scene, plan, status, in_words(plan, table, reactor, doubt), evidence, until_s)
+    return replace(standing, review_s=review_s, advice=advice)
+
+
+def preview(
+    scene: Scene, outlook: Outlook, baselines: Baselines, evidence: EvidenceLevel
+) -> Advice:
+    """Something to show before the first review. None of it is final."""
+    advice = review(scene, Standing(), outlook, baselines, evidence, stripping=False).advice
+    assert advice is not None and advice.plan is not None
+    plan = advice.plan | {"final": list[PlanPart]()}
+    return replace(advice, plan=plan, final=False, expires_s=scene.time_s)
+
+
+def repeated(advice: Advice, time_s: float) -> Advice:
+    """The plan that stands, said again while the signals are still sound."""
+    return replace(advice, issued_s=time_s, expires_s=max(advice.expires_s, time_s + 60 * LATE_MIN))
+
+
+def rest_of_reaction_min(
+    scene: Scene, standing: Standing, baselines: Baselines
+) -> tuple[float, float]:
+    """The minutes with air and without that are to come: by the plan if the plant follows it."""
+    if not (standing.advice and standing.advice.plan and is_following(baselines)):
+        return habitual_rest_min(scene, baselines)
+    advised = standing.advice.plan["advised"]
+    air_min = (advised["aeration_end_s"] - scene.time_s) / 60
+    return max(air_min, 0.0), max(advised["anoxic_min"] + min(air_min, 0.0), 0.0)
+
+
+def was_followed(scene: Scene, standing: Standing) -> bool | None:
+    """Of a cycle that is settling. None if there was no plan to follow."""
+    if not (standing.advice and standing.advice.plan):
+        return None
+    ended_s, planned_min = aeration_of(scene)[1], standing.advice.plan["advised"]["strip_min"]
+    strip_s = max(scene.trace.periods("strip"), default=(math.inf, math.inf))[0]
+    aired = abs(ended_s - min(standing.air_end_s or ended_s, strip_s)) <= 60 * AS_PLANNED_MIN
+    if not scene.reactor.has_strip_code:
+        return aired
+    return aired and abs(scene.cycle.stripped_min() - planned_min) <= STRIPPED_AS_PLANNED_MIN
+
+
+def is_following(baselines: Baselines) -> bool:
+    """Whether the plant has lately done as its plans said."""
+    return baselines.median("plan_followed", 0.0, count=3) >= 0.5
+
+
+def _feed_s(scene: Scene, last: Ending | None, baselines: Baselines, *, stripping: bool) -> float:
+    """A controller counts back from its next feed, so the start of stripping tells when that is."""
+    reactor = scene.reactor
+    if (announced_s := announced_feed_s(scene)) is not None:
+        return announced_s
+    if not stripping:
+        return expected_feed_s(scene, baselines)
+    tail_min = reactor.stripping.fixed_min + reactor.assume.settle_min
+    if last:
+        planned_s = last["aeration_end_s"] + 60 * last["anoxic_min"]
+        if is_following(baselines) or abs(scene.time_s - planned_s) < 60 * STRIPPED_AS_PLANNED_MIN:
+            tail_min = last["strip_min"] + last["settle_min"] + last["wait_min"]
+    return scene.time_s + 60 * tail_min
+
+
+def _air_ended_s(scene: Scene, standing: Standing, *, stripping: bool) -> float | None:
+    seen_s, planned_s = aeration_of(scene)[1], standing.air_end_s
+    if planned_s is not None and not abs(seen_s - planned_s) > 60 * AS_PLANNED_MIN:
+        return min(planned_s, scene.time_s)
+    if planned_s is None and not stripping and not aeration_has_ended(scene):
+        return None
+    return scene.time_s if math.isnan(seen_s) else seen_s
+
+
+def _timetable(
+    scene: Scene,
+    config: PlanConfig,
+    standing: Standing,
+    baselines: Baselines,
+    times_s: tuple[float | None, float],
+    *,
+    stripping: bool,
+) -> Timetable:
+    (ended_s, feed_s), first_s = times_s, aeration_of(scene)[0]
+    first_s = scene.time_s if math.isnan(first_s) else first_s
+    own_s = timetable.own_air_end_s(scene, config, baselines, (first_s, standing.ready_s), feed_s)
+    cut_short = stripping and ended_s is not None and scene.time_s - ended_s < 60 * AS_PLANNED_MIN
+    if ended_s is not None and ended_s != standing.air_end_s and not cut_short:
+        own_s = ended_s  # the plant has ended aeration by its own rule
+    return Timetable(
+        now_s=scene.time_s,
+        first_air_s=first_s,
+        air_ended_s=ended_s,
+        feed_s=feed_s,
+        settle_min=timetable.needed_settle_min(scene, config),
+        own_air_end_s=own_s,
+    )
+
+
+def _from_now(last: Ending, table: Timetable) -> Endings:
+    air_min = 0.0 if table.air_ended_s else max(table.minutes_to(last["aeration_end_s"]), 0.0)
+    wait_min = last["settle_min"] + last["wait_min"]
+    return Endings.of(air_min, 0.0, last["strip_min"], wait_min, last["feed_min"])
+
+
+def _what_is_final(
+    scene: Scene, chosen: Chosen, table: Timetable, *, stripping: bool
+) -> tuple[list[PlanPart], float]:
+    """The parts, and when to review the others."""
+    air_min, _, _, wait_min, _ = (float(column[0]) for column in chosen.ending.columns)
+    if stripping:
+        return list(PARTS), math.inf
+    if air_min > FINAL_WITHIN_MIN:
+        return [], table.now_s + 60 * round(min(REVIEW_SHARE * air_min, LONGEST_STEP_MIN))
+    # The last review leaves time for the longest stripping.
+    last_min = table.minutes_to(table.feed_s) - wait_min - scene.reactor.stripping.max_min
+    last_min = math.floor(last_min - 2 * options.NOTICE_MIN)
+    if last_min >= air_min + LEAST_ANOXIC_STEP_MIN:
+        return ["aeration"], table.now_s + 60 * last_min
+    return list(PARTS[:2] if scene.reactor.has_strip_code else PARTS), math.inf
+
+
+def _own(scene: Scene, config: PlanConfig, chosen: Chosen, table: Timetable) -> Ending:
+    """The outcome of the yardstick, at the times of the plant's own timetable."""
+    strip_s = timetable.own_strip_s(scene, table.feed_s)
+    return ending_of(chosen, OWN, table, scene.reactor) | {
+        "aeration_end_s": float(round(table.own_air_end_s)),
+        "anoxic_min": round(max(strip_s - table.own_air_end_s, 0.0) / 60, 1),
+        "strip_min": scene.reactor.stripping.fixed_min,
+        "settle_min": config.settle_min,
+        "wait_min": timetable.own_wait_min(scene, config),
+        "next_feed_s": float(round(table.feed_s)),
+    }
+
+
+def _valid_until_s(scene: Scene, review_s: float) -> float:
+    limits, assume = scene.reactor.stripping, scene.reactor.assume
+    tail_min = limits.max_min + assume.settle_min + assume.feed_min + GRACE_MIN
+    return min(review_s + 60 * LATE_MIN, scene.time_s + 60 * tail_min)
+
+
+def _advice(
+    scene: Scene,
+    plan: Plan | None,
+    status: Status,
+    reason: str,
+    evidence: EvidenceLevel,
+    expires_s: float,
+) -> Advice:
+    own_min = scene.reactor.stripping.fixed_min
+    return Advice(
+        reactor=scene.reactor.name,
+        subject="plan",
+        cycle_start_s=scene.cycle.start_s,
+        issued_s=scene.time_s,
+        expires_s=expires_s,
+        final=plan is not None and len(plan["final"]) == len(PARTS),
+        value=plan["advised"]["strip_min"] if plan else own_min,
+        low=None,
+        high=None,
+        unit="min",
+        plant_setting=own_min,
+        status=status,
+        reason=reason,
+        risk_pct=plan["advised"]["risk_pct"] if plan else None,
+        evidence=evidence,
+        plan=plan,
+    )

@@ -1,0 +1,101 @@
+"""The time that a plan has to work with, and how the plant itself would spend it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from soft_sensors.nutrients.forecast import NutrientForecast
+from twin.config.plan import PlanConfig
+from twin.engine.estimates.endings import Endings
+from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.scene import Scene
+
+# All assumed.
+SURPLUS_WORTH = 0.5  # a minute of the reaction's air, in minutes of stripping
+DRY_BATCH_FACTOR = 1.2  # a larger batch may be one for which the plant gives up its anoxic time
+READY_STEP_MIN = 5.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Timetable:
+    """One cycle, as seen at one moment."""
+
+    now_s: float
+    first_air_s: float
+    air_ended_s: float | None  # None while that can still be planned
+    feed_s: float  # when the controller means to feed next
+    settle_min: float
+    own_air_end_s: float
+
+    def minutes_to(self, time_s: float) -> float:
+        """From now; negative for the past."""
+        return (time_s - self.now_s) / 60
+
+
+def own_wait_min(scene: Scene, plan: PlanConfig) -> float:
+    """What the plant's own timetable has between its settling step and the feed."""
+    return scene.reactor.assume.settle_min - plan.settle_min
+
+
+def own_strip_s(scene: Scene, feed_s: float) -> float:
+    """When the plant's own timetable starts stripping."""
+    return feed_s - 60 * (scene.reactor.assume.settle_min + scene.reactor.stripping.fixed_min)
+
+
+def needed_settle_min(scene: Scene, plan: PlanConfig) -> float:
+    """The settling step, lengthened if the selection pressure in force needs more."""
+    reactor, depth_m = scene.reactor, scene.reactor.selection.wasting_depth_m
+    pressure_m_h: float | None = scene.trace.latest("selection_pressure", scene.time_s)
+    if not (pressure_m_h and pressure_m_h > 0):
+        pressure_m_h = reactor.sludge.selection_pressure_m_h
+    needed_min = 60 * depth_m / pressure_m_h if depth_m and pressure_m_h else 0.0
+    # No plan settles for longer than the plant's own settling and waiting together.
+    return max(plan.settle_min, min(math.ceil(needed_min - 1e-6), reactor.assume.settle_min))
+
+
+def ready_s(
+    scene: Scene, plan: PlanConfig, nutrients: NutrientForecast, feed_s: float, expected_s: float
+) -> float:
+    """When ammonium reaches the plant's setpoint under air. The last review `expected_s` it."""
+    if plan.own_ammonium_mg_l is None:
+        return math.inf
+    left_min = max((feed_s - scene.time_s) / 60, READY_STEP_MIN)
+    air_min = np.arange(0.0, left_min + 1, READY_STEP_MIN)
+    ahead = nutrients.ahead(air_min, 0 * air_min, 0 * air_min)
+    above_mg_l = np.median(ahead.aired.ammonium_mg_l, axis=1) - plan.own_ammonium_mg_l
+    if above_mg_l[0] <= 0:
+        return min(expected_s, scene.time_s)
+    if above_mg_l.min() > 0:
+        return math.inf
+    return scene.time_s + 60 * float(np.interp(0.0, -np.minimum.accumulate(above_mg_l), air_min))
+
+
+def own_air_end_s(
+    scene: Scene, plan: PlanConfig, baselines: Baselines, span_s: tuple[float, float], feed_s: float
+) -> float:
+    """By the plant's own rule. `span_s` runs from the first air until ammonium is low enough."""
+    usual_m3 = baselines.median("batch_m3", scene.reactor.assumed_batch_m3)
+    dry = not scene.batch.rain and scene.batch.volume_m3 <= DRY_BATCH_FACTOR * usual_m3
+    nitrate_mg_l = scene.trace.latest("nitrate", scene.time_s)
+    low = plan.own_nitrate_mg_l > 0 and not nitrate_mg_l > plan.own_nitrate_mg_l
+    strip_s, kept_min = own_strip_s(scene, feed_s), plan.own_anoxic_min * (dry and not low)
+    end_s = max(min(span_s[1], strip_s - 60 * kept_min), span_s[0] + 60 * plan.aeration_min[0])
+    return min(end_s, strip_s)
+
+
+def own_ending(scene: Scene, table: Timetable) -> Endings:
+    """From the water as it is now, the ending that makes up what the plant's own would have given.
+
+    Air that the plan has left out is added, and air that it has added is taken from the stripping.
+    """
+    reactor = scene.reactor
+    owed_min = (table.own_air_end_s - (table.air_ended_s or table.now_s)) / 60
+    air_min = max(owed_min, 0.0)
+    return Endings.of(
+        air_min,
+        max(table.minutes_to(own_strip_s(scene, table.feed_s)) - air_min, 0.0),
+        max(reactor.stripping.fixed_min + SURPLUS_WORTH * min(owed_min, 0.0), 0.0),
+        reactor.assume.settle_min,
+        reactor.assume.feed_min,
+    )
