@@ -84,11 +84,15 @@ class Bed:
         self._stretching = _stretching(float(members.bed_height_factor.mean()))
 
     def stillness(
-        self, period: tuple[float, float], feeds: list[tuple[float, float]], lift_m: Array
+        self,
+        period: tuple[float, float],
+        feeds: list[tuple[float, float]],
+        lift_m: Array,
+        longest_step_s: float = STILL_STEP_S,
     ) -> Stillness:
         """Settle over `period`, while the `feeds` together lift each member's water by `lift_m`."""
         start_s, end_s = period
-        steps = max(math.ceil((end_s - start_s) / STILL_STEP_S), 1)
+        steps = max(math.ceil((end_s - start_s) / longest_step_s), 1)
         step_s = (end_s - start_s) / steps
         edges_s = start_s + step_s * np.arange(steps + 1.0)
         edges_s[-1], feeding = end_s, np.zeros(steps)

@@ -12,6 +12,7 @@ from soft_sensors.compiled import Array
 
 Z_90 = 1.645
 STRUCTURAL_SD_MG_L = 0.25  # assumed: what one dimension and lumped kinetics miss in a cycle
+FEW_MEMBERS = 32  # enough for a search
 _SHRINK = 0.8
 
 
@@ -30,13 +31,19 @@ class Draws:
 
 @lru_cache(maxsize=128)
 def draw(seed: int, members: int, learned: int) -> Draws:
-    """Draws with exactly zero mean, unit variance and no correlation, so few members suffice."""
+    """Draws with exactly zero mean, unit variance and no correlation, so few members suffice.
+
+    From `2 * FEW_MEMBERS` on, that also holds for the first `FEW_MEMBERS` by themselves.
+    """
     names = [field.name for field in fields(Draws)[1:]]
     generator = np.random.default_rng(seed)
-    strata = ndtri((np.arange(members) + 0.5) / members)
-    sample = np.array([generator.permutation(strata) for _ in range(learned + len(names))])
-    left, _, right = np.linalg.svd(sample, full_matrices=False)
-    whitened = math.sqrt(members) * left @ right
+    parts = []
+    for count in (FEW_MEMBERS, members - FEW_MEMBERS) if members >= 2 * FEW_MEMBERS else (members,):
+        strata = ndtri((np.arange(count) + 0.5) / count)
+        sample = np.array([generator.permutation(strata) for _ in range(learned + len(names))])
+        left, _, right = np.linalg.svd(sample, full_matrices=False)
+        parts.append(math.sqrt(count) * left @ right)
+    whitened = np.hstack(parts)
     return Draws(learned=whitened[:learned], **dict(zip(names, whitened[learned:], strict=True)))
 
 
@@ -61,9 +68,13 @@ class Members:
     offset_mg_l: Array  # lasting error of the model's deficit
     threshold_mg_l: Array  # the deficit below which this plant degasses
 
+    def first(self, count: int) -> Self:
+        """So many of the members."""
+        return replace(self, **{f.name: getattr(self, f.name)[:count] for f in fields(self)})
+
     def repeated(self, times: int) -> Self:
         """The members `times` over, to run several cases side by side."""
-        tiled = {f.name: np.tile(getattr(self, f.name), times) for f in fields(self)}
+        tiled = {f.name: np.concatenate([getattr(self, f.name)] * times) for f in fields(self)}
         return replace(self, **tiled)
 
 

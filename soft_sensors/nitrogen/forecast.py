@@ -4,23 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.nitrogen.bed import Bed, SizeClasses, Stillness
+from soft_sensors.nitrogen.bed import STILL_STEP_S, Bed, SizeClasses, Stillness
 from soft_sensors.nitrogen.column import SHARP_ONSET_MG_L, Column, aerate
-from soft_sensors.nitrogen.ensemble import FeedDeficit, Members
+from soft_sensors.nitrogen.ensemble import FEW_MEMBERS, FeedDeficit, Members
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
 from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, Air, dispersion_m2_s
 from soft_sensors.nitrogen.priors import THETA
 
 STATE_FORMAT = 2  # stored with every cycle: a change of fields needs a new number and a migration
-CURVE_NODES = 8
+CURVE_NODES, ROUGH_NODES = 8, 5
 GAIN_NODES_MIN = np.array([0.0, 3, 8, 15, 25, 45, 90, 180])
 COARSE_STEP_S = 300.0  # for a reaction, whose last minutes alone are left in the water
+
+_Part = TypeVar("_Part", Column, "Forecast")
 
 
 class Played(NamedTuple):
@@ -49,6 +51,7 @@ class Forecast:
     wait_min: float  # from the start of settling to the feed
     feed_min: float
     lift_m: Array  # the next batch over the footprint
+    rough: bool = False  # fewer and longer steps, for a search
 
     def deficits(self, strip_min: Array) -> Array:
         """The smallest deficit in the bed through the next feed, as [time, member]."""
@@ -72,6 +75,12 @@ class Forecast:
         members, lift_m = self.members.repeated(count), np.tile(self.lift_m, count)
         passage = still.run(side_by_side, members, lift_m, self._oxygen_mg_l(strip_min).ravel())
         return np.asarray(passage.bed_deficit_mg_l[still.feed_steps].min(axis=0).reshape(count, -1))
+
+    def roughly(self) -> "Forecast":
+        """A forecast that takes an eighth of the work, and is off by about 0.1 mg/L."""
+        count = FEW_MEMBERS if self.lift_m.size >= 2 * FEW_MEMBERS else self.lift_m.size
+        column, members = _first(self.column, count), self.members.first(count)
+        return replace(_first(self, count), column=column, members=members, rough=True)
 
     def stripped(self, strip_min: float) -> Column:
         """The water as settling starts."""
@@ -177,14 +186,18 @@ class Forecast:
         return np.asarray(left * self.oxygen_mg_l + (1 - left) * self.steady_oxygen_mg_l)
 
     def _stripped(self, longest_min: float) -> tuple[Array, list[Column]]:
-        nodes_min = np.unique(np.ceil(longest_min * np.linspace(0, 1, CURVE_NODES) ** 1.5))
+        nodes_min = np.unique(
+            np.ceil(
+                longest_min * np.linspace(0, 1, ROUGH_NODES if self.rough else CURVE_NODES) ** 1.5
+            )
+        )
         columns = [self.column]
         for done_min, until_min in pairwise(nodes_min):
             columns.append(self._strip(columns[-1], done_min, until_min)[0])
         return nodes_min, columns
 
     def _strip(self, column: Column, done_min: float, until_min: float) -> tuple[Column, Frames]:
-        steps = math.ceil(60 * (until_min - done_min) / AERATED_STEP_S)
+        steps = math.ceil(60 * (until_min - done_min) / (AERATED_STEP_S * (1 + self.rough)))
         step_s = 60 * (until_min - done_min) / steps
         passage = aerate(
             column,
@@ -206,7 +219,8 @@ class Forecast:
         feed = (feed_s, feed_s + 60 * self.feed_min)
         depth_m = self.column.depth_m
         bed = Bed(self.sludge, self.members, depth_m=depth_m, temperature_c=self.temperature_c)
-        return bed.stillness((self.time_s + 60 * strip_min, feed[1]), [feed], self.lift_m)
+        period, step_s = (self.time_s + 60 * strip_min, feed[1]), STILL_STEP_S * (1 + self.rough)
+        return bed.stillness(period, [feed], self.lift_m, step_s)
 
 
 def between_rows(rows: Array, place: Array) -> Array:
@@ -230,6 +244,13 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         "absorbed_share": none,
         "nitrate_gain_mg_l": gain_mg_l[:, np.newaxis] + none,
     }
+
+
+def _first(instance: _Part, count: int) -> _Part:
+    """With so many members in each of its own arrays."""
+    arrays = {n: a for n, a in _fields_of(instance).items() if isinstance(a, np.ndarray)}
+    fewer: dict[str, Any] = {name: array[..., :count].copy() for name, array in arrays.items()}
+    return replace(instance, **fewer)
 
 
 def _fields_of(instance: Any) -> dict[str, Any]:

@@ -63,7 +63,7 @@ _SPREADS = {
     Constant.LAG: (6.0, 2000, 0.0),
     Constant.REMIX_ERROR: (0.25, 1000, 0.0),
     Constant.FEED_REMIX_ERROR: (0.5, 1000, 0.0),
-    Constant.KLA_ERROR: (0.25, 2000, 0.0),
+    Constant.KLA_ERROR: (0.22, 2000, 0.0),
     Constant.FLOOR_ERROR: (1.0, 600, 0.0),
     Constant.GAS_PROBE_ERROR: (0.15, 1000, 0.0),
     Constant.GAS_METER_ERROR: (0.15, 1000, 0.0),

@@ -81,6 +81,7 @@ class Assumptions(Settings):
     feed_min: float = Field(60.0, ge=5, le=300)  # §2.2.1; until a feed has been seen
     settle_min: float = Field(45.0, ge=1, le=300)  # §2.2.1; up to the next feed, until seen
     bed_height_m: Heights | None = None  # dipped by hand, as a dry-weather feed starts and ends
+    bed_temperature_c: float | None = Field(None, ge=0, le=45)  # of the water on that day
     air_pressure_kpa: float = Field(101.325, ge=60, le=110)  # at sea level
     gas_depth_m: float = Field(1.0, ge=0, le=15)  # of the gas probe, or of a hand-held meter
     gas_response_min: float = Field(8.0, ge=0, le=60)  # assumed; of its membrane, in moving water

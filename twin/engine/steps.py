@@ -230,7 +230,9 @@ class Steps:
         if first and estimated:
             self._learn(scene, past, forecast.feed_starts_s(0.0))
         if first and (followed := reviews.was_followed(scene, memory.standing)) is not None:
-            memory.baselines = memory.baselines.after({"plan_followed": float(followed)})
+            memory.baselines = memory.baselines.after(
+                reviews.habits(memory.standing, followed=followed)
+            )
             memory.sheet = memory.sheet.filled({"plan_followed": followed})
         sheet = replace(memory.sheet.filled(totals.values), estimated=estimated, concluded=True)
         if estimated:

@@ -20,5 +20,6 @@ def bed_departure(reactor: ReactorConfig) -> dict[str, float]:
     )
     diameters_um, g_l = SizeEstimator(reactor).classes()
     sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
-    fitted = fitted_to(sludge, dip, depth_m=reactor.depth_m, temperature_c=assume.temperature_c)
+    water_c = assume.temperature_c if assume.bed_temperature_c is None else assume.bed_temperature_c
+    fitted = fitted_to(sludge, dip, depth_m=reactor.depth_m, temperature_c=water_c)
     return {"speed": fitted.speed, "expansion": fitted.expansion}

@@ -107,9 +107,10 @@ class Outlook:
         a table, and by the N₂ that they bring to the stripping, in a well-mixed tank.
         """
         stages = self.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
-        deficits_mg_l = self._emulated(endings, stages) if emulated else self._played(endings)
+        outlook = self._roughly() if emulated else self
+        deficits_mg_l = outlook._emulated(endings, stages) if emulated else self._played(endings)
         return Outcomes(
-            risk_pct=100 * degassing_risk(deficits_mg_l, self.nitrogen.members),
+            risk_pct=100 * degassing_risk(deficits_mg_l, outlook.nitrogen.members),
             deficit_mg_l=deficits_mg_l.mean(axis=1),
             water=stages.stripped,
             air=self.air(endings.air_min, endings.strip_min),
@@ -142,6 +143,12 @@ class Outlook:
             air_so_far=state["air_so_far"],
             draws=state["draws"],
         )
+
+    def _roughly(self) -> Self:
+        nitrogen, air = self.nitrogen.roughly(), self.reaction
+        count = nitrogen.lift_m.size
+        air = Air(kla_o2_per_h=air.kla_o2_per_h[:count], absorbed_share=air.absorbed_share[:count])
+        return replace(self, nitrogen=nitrogen, reaction=air, draws=self.draws[:count])
 
     def _spread(self, change_mg_l: Array) -> Array:
         """From [case, member] of the nutrients' ensemble to that of the N₂ ensemble."""

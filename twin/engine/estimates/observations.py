@@ -14,7 +14,7 @@ from soft_sensors.nitrogen.observations import (
     RemixedNitrate,
 )
 from soft_sensors.nitrogen.transfer import fit_transfer
-from twin.engine.figures.air import nominal_kla_per_h
+from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.rates import rates_at
 from twin.engine.figures.scene import Scene
@@ -26,6 +26,8 @@ SHORTEST_REMIX_MIN = 8
 LONGEST_REMIX_S = 2400.0  # a nitrate analyser as slow as Dinxperlo's has turned by then
 EMPTY_MG_L = 0.3  # below this, more nitrate might have gone had there been any
 LEAST_FLOOR_CYCLES, FLOOR_CYCLES = 6, 60
+RISE_MIN = (3.0, 15.5)
+RISE_SHOWS = 0.85  # of kLa: the uptake falls meanwhile, so DO climbs on for longer
 AIR_STEP_SHARE = 0.3  # of the larger airflow
 
 
@@ -41,7 +43,12 @@ def reaction_observations(
     ]
     lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
     floor = [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
-    return [*remixed, *floor, *_oxygen_step(scene), *_analyser_delay(scene)]
+    return [
+        *remixed,
+        *floor,
+        *(_oxygen_step(scene) or _oxygen_rise(scene)),
+        *_analyser_delay(scene),
+    ]
 
 
 def _oxygen_step(scene: Scene) -> list[OxygenStep]:
@@ -63,6 +70,23 @@ def _oxygen_step(scene: Scene) -> list[OxygenStep]:
         o2_saturation_mg_l(batch.temperature_c, batch.depth_m),
     )
     return [OxygenStep(*found)] if found else []
+
+
+def _oxygen_rise(scene: Scene) -> list[OxygenStep]:
+    """How DO climbs when stripping starts from a standstill, once the sludge is mixed up."""
+    trace, batch, reactor = scene.trace, scene.batch, scene.reactor
+    start_s, end_s = max(trace.periods("strip"), default=(math.nan, math.nan))
+    if not (reactor.has_strip_code and trace.air_spans and trace.air_spans[-1][0] == start_s):
+        return []
+    first_s, last_s = (start_s + minutes * MINUTE_S for minutes in RISE_MIN)
+    window = trace.between(first_s, min(last_s, end_s)) & (trace.time_s % MINUTE_S == 0)
+    airflow = np.nan_to_num(trace.mean("airflow", window), nan=assumed_airflow_nm3_h(reactor))
+    found = fit_transfer(
+        trace["oxygen"][window],
+        nominal_kla_per_h(reactor, np.full(window.sum(), airflow), batch.temperature_c),
+        o2_saturation_mg_l(batch.temperature_c, batch.depth_m),
+    )
+    return [OxygenStep(found[0] / RISE_SHOWS, found[1])] if found else []
 
 
 def _analyser_delay(scene: Scene) -> list[AnalyserDelay]:

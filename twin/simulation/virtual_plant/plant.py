@@ -132,7 +132,7 @@ class VirtualPlant:
                 for signal, tag in zip(reactor.signals, reactor.tags, strict=True)
                 if signals == "all" or signal in SIX_SIGNALS
             }
-            dip = {"bed_height_m": reactor.dipped_bed_m()} if spec.instruments.bed_dipped else {}
+            dip = reactor.dip() if spec.instruments.bed_dipped else {}
             sample = reactor.commissioning
             sludge = {
                 "mlss_g_l": sample.mlss_g_l,

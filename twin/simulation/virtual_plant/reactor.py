@@ -90,24 +90,26 @@ class VirtualReactor:
             self._made_tank = self._warm_up()
         return self._made_tank
 
-    def dipped_bed_m(self) -> list[float]:
+    def dip(self) -> dict[str, float | list[float]]:
         """What a dip shows at commissioning, as a mean dry-weather feed starts and ends."""
         spec, table, batch = self._spec, self._spec.timetable, self._schedule.mean
-        settled_min = table.settle_min + table.wait_min
+        settled_min, water_c = (
+            table.settle_min + table.wait_min,
+            self._weather.temperature_c(batch.start_s),
+        )
         solids_g_l = solids_history(
             CLASS_DIAMETERS_UM,
             self._commissioned_g_l,
             depth_m=spec.depth_m,
-            temperature_c=self._weather.temperature_c(batch.start_s),
+            temperature_c=water_c,
             times_min=[settled_min, settled_min + table.feed_min],
             upflow_m_h=[0.0, spec.sewage.exchange_ratio * spec.depth_m * 60 / table.feed_min],
             layers=2 * spec.layers,
             parameters=spec.physics.granulation.settling,
         )
         errors = np.exp(_DIP_SD * self._stream("dip").standard_normal(2))
-        return [
-            round(float(m), 1) for m in errors * bed_height_m(solids_g_l.sum(axis=1), spec.depth_m)
-        ]
+        heights_m = errors * bed_height_m(solids_g_l.sum(axis=1), spec.depth_m)
+        return {"bed_height_m": heights_m.round(1).tolist(), "bed_temperature_c": round(water_c)}
 
     def run_to_stripping(self, orders: Orders = _OWN) -> SampleBlock:
         """Feed and react. The last sample is the phase that starts stripping."""

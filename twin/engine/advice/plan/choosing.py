@@ -14,7 +14,8 @@ EARLY_RISK_SHARE = 0.7  # of the accepted risk, so that a plan survives what is 
 STAYING_WORTH = 0.02  # a plan stands until another saves this much more
 OWN_WAIT_WORTH = 0.005
 RISK_PCT_WORTH = 0.04  # where the accepted risk cannot be held: the air that one point is worth
-SHORT_FEED_GAIN_PCT = 5.0  # a shorter feed costs granulation, and must gain this or reach the aim
+SHORT_FEED_FROM_PCT = 3.0  # a shorter feed costs granulation, and a lower risk is not worth that
+EARLY_SLACKS = 3.0  # in the limits, while the stripping can still make up for a surprise
 SPARE_SHARES = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
 OWN = 0  # the place of the plant's own ending among the cases
 
@@ -46,15 +47,19 @@ def choose_ending(
     options: Endings,
     standing: Endings | None,
 ) -> Chosen:
-    """Among the `options`. The feed is shortened only if nothing else holds the risk."""
+    """Among the `options`. The feed is shortened only if nothing else holds the risk.
+
+    That is decided when stripping starts.
+    """
     chosen = _best(outlook, reactor, own, options, standing)
     shortest_min = reactor.plan.feed_min[0] if reactor.plan and reactor.plan.feed_min else np.inf
-    if chosen.safe or shortest_min >= options.feed_min[0]:
+    if chosen.safe or _early(options) or shortest_min >= options.feed_min[0]:
         return chosen
     hurried = options.take(options.wait_min == chosen.ending.wait_min[0])
     hurried = replace(hurried, feed_min=np.full_like(hurried.feed_min, shortest_min))
     other = _best(outlook, reactor, own, hurried, standing)
-    return other if other.safe or other.risk_pct < chosen.risk_pct - SHORT_FEED_GAIN_PCT else chosen
+    worth_it = SHORT_FEED_FROM_PCT < chosen.risk_pct > other.risk_pct
+    return other if other.safe or worth_it else chosen
 
 
 def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min: float) -> float:
@@ -62,7 +67,7 @@ def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min
     if not chosen.safe or most_min < 1:
         return 0.0
     air_min, still_min, *tail = chosen.ending.columns
-    cuts_min = np.floor(most_min * SPARE_SHARES)
+    cuts_min = np.floor(min(most_min, still_min[0]) * SPARE_SHARES)
     cases = Endings.join(chosen.endings.take(OWN), Endings.of(air_min, still_min - cuts_min, *tail))
     outcomes = outlook.outcomes(cases, emulated=True)
     good = overstep(outcomes.water, OWN, reactor.limits) <= 1
@@ -78,11 +83,11 @@ def _best(
     standing: Endings | None,
 ) -> Chosen:
     endings, accepted_pct = Endings.join(own, options), reactor.stripping.risk_pct
-    early = bool(options.air_min.any() or options.still_min.any())
+    early = _early(options)
     outcomes = outlook.outcomes(endings, emulated=early)
     risk_pct, beyond = outcomes.risk_pct, overstep(outcomes.water, OWN, reactor.limits)
     beyond[OWN] = np.inf  # it is the yardstick, and need not fit the time that is left
-    allowed = beyond <= max(1.05 * beyond.min(), 1.0)
+    allowed = beyond <= max(1.05 * beyond.min(), EARLY_SLACKS if options.air_min.any() else 1.0)
     cost = outcomes.air / outcomes.air[OWN] - _bonus(endings, standing)
     for level_pct in (EARLY_RISK_SHARE * accepted_pct, accepted_pct)[not early :]:
         if (safe := allowed & (risk_pct <= level_pct)).any():
@@ -97,6 +102,10 @@ def _best(
     cost = cost + RISK_PCT_WORTH * (risk_pct + 5 * np.maximum(-outcomes.deficit_mg_l, 0.0))
     case = int(np.where(allowed, cost, np.inf).argmin())
     return Chosen(endings=endings, outcomes=outcomes, case=case, safe=False)
+
+
+def _early(options: Endings) -> bool:
+    return bool(options.air_min.any() or options.still_min.any())
 
 
 def _bonus(endings: Endings, standing: Endings | None) -> Array:

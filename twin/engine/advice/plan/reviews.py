@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self, get_args
 
+import numpy as np
+
 from twin.config.plan import PlanConfig
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.issuing import GRACE_MIN, habitual_rest_min
@@ -97,6 +99,10 @@ def review(
         allowed = options.at_stripping(scene, config, table)
     else:
         allowed = options.before_stripping(scene, config, table, Endings.join(own, before or own))
+        # A feed that had to be short is likely to be so again.
+        feed_min = baselines.median("plan_feed_min", allowed.feed_min[0], count=1)
+        feed_min = float(np.clip(feed_min, *(config.feed_min or allowed.feed_min[[0, 0]])))
+        allowed = replace(allowed, feed_min=np.full_like(allowed.feed_min, feed_min))
     chosen = choose_ending(outlook, reactor, own, allowed, before)
 
     final, review_s = _what_is_final(scene, chosen, table, stripping=stripping)
@@ -157,6 +163,13 @@ def was_followed(scene: Scene, standing: Standing) -> bool | None:
     if not scene.reactor.has_strip_code:
         return aired
     return aired and abs(scene.cycle.stripped_min() - planned_min) <= STRIPPED_AS_PLANNED_MIN
+
+
+def habits(standing: Standing, *, followed: bool) -> dict[str, float]:
+    """What the next cycle's plans take from this one."""
+    plan = standing.advice and standing.advice.plan
+    feed_min = plan["advised"]["feed_min"] if plan else math.nan
+    return {"plan_followed": float(followed), "plan_feed_min": feed_min}
 
 
 def is_following(baselines: Baselines) -> bool:
