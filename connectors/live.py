@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 from connectors.samples import Sample
 
@@ -69,6 +69,17 @@ class Source(Protocol):
         """Connect once and read current values, leaving a running twin's session alone."""
 
 
+class Part(NamedTuple):
+    """A further value of an offer. Its kind never changes; a time is seconds since 1970."""
+
+    kind: Literal["number", "time", "flag"]
+    value: float | None
+
+    def withdrawn(self) -> Self:
+        """No number, no time, and no flag set."""
+        return self._replace(value=False if self.kind == "flag" else None)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Offer:
     """One value for a control system to pick up."""
@@ -80,14 +91,26 @@ class Offer:
     reason: str
     issued_s: float
     expires_s: float
+    notes: Mapping[str, str] = field(default_factory=dict)  # further texts, by lower-case name
+    parts: Mapping[str, Part] = field(default_factory=dict)  # they expire with the value
 
     def at(self, now_s: float) -> Self:
         """As it may be shown at that time: without its value once it has expired."""
-        if self.value is None:
-            return self
-        if now_s >= self.expires_s:
-            return replace(self, value=None, status=EXPIRED)
-        return self if math.isfinite(self.value) else replace(self, value=None)
+        expired = self.value is not None and now_s >= self.expires_s
+        valid = _is_number(self.value) and not expired
+        return replace(
+            self,
+            value=self.value if valid else None,
+            status=EXPIRED if expired else self.status,
+            parts={
+                name: part if valid and _is_number(part.value) else part.withdrawn()
+                for name, part in self.parts.items()
+            },
+        )
+
+
+def _is_number(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
 
 
 class Publisher(Protocol):

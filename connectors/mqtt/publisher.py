@@ -4,7 +4,7 @@ import json
 import re
 from datetime import UTC, datetime
 
-from connectors.live import Offer
+from connectors.live import Offer, Part
 from connectors.mqtt.link import Broker, Link, passing_client_id, stable_client_id
 from connectors.mqtt.settings import MqttPublishSettings
 from connectors.offers import OfferBoard
@@ -74,8 +74,14 @@ class MqttPublisher(OfferBoard):
                 "issued": _iso(offer.issued_s),
                 "expires": _iso(offer.expires_s),
                 "heartbeat": self.heartbeat,
+                **offer.notes,
+                **{name: _as_json(part) for name, part in offer.parts.items()},
             }
         )
+
+
+def _as_json(part: Part) -> float | str | None:
+    return _iso(part.value) if part.kind == "time" and part.value is not None else part.value
 
 
 def _percent(character: re.Match[str]) -> str:

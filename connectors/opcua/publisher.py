@@ -10,7 +10,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import SimpleRoleRuleset, User, UserRole
 
 from connectors.errors import InputError
-from connectors.live import Offer
+from connectors.live import Offer, Part
 from connectors.offers import OfferBoard
 from connectors.opcua.certificates import Identity, der, trusted_certificates
 from connectors.opcua.session import APPLICATION_URI
@@ -152,16 +152,29 @@ class _Tree:
 
 
 def _values(offer: Offer) -> dict[str, ua.DataValue]:
-    number = offer.value
-    status = ua.StatusCode(ua.StatusCodes.BadNoData if number is None else ua.StatusCodes.Good)
+    """`Issued` follows the values, so a client that sees it change finds them renewed."""
     others = {
-        "Valid": number is not None,
+        "Valid": offer.value is not None,
         "Unit": offer.unit,
         "Status": offer.status,
         "Reason": offer.reason,
+        **{_node_name(name): text for name, text in offer.notes.items()},
         "Issued": datetime.fromtimestamp(offer.issued_s, UTC),
         "Expires": datetime.fromtimestamp(offer.expires_s, UTC),
     }
-    # Under a bad status the server sends no number at all.
-    value = ua.DataValue(ua.Variant(float(number or 0), ua.VariantType.Double), status)
-    return {"Value": value} | {name: ua.DataValue(ua.Variant(v)) for name, v in others.items()}
+    parts = {"value": Part("number", offer.value), **offer.parts}
+    values = {_node_name(name): _data_value(part) for name, part in parts.items()}
+    return values | {name: ua.DataValue(ua.Variant(v)) for name, v in others.items()}
+
+
+def _node_name(name: str) -> str:
+    return name.title().replace("_", "")
+
+
+def _data_value(part: Part) -> ua.DataValue:
+    number = float(part.value or 0)
+    kinds = {"number": number, "flag": bool(number)}
+    value = datetime.fromtimestamp(number, UTC) if part.kind == "time" else kinds[part.kind]
+    # Under a bad status the server sends no value at all.
+    status = ua.StatusCodes.BadNoData if part.value is None else ua.StatusCodes.Good
+    return ua.DataValue(ua.Variant(value), ua.StatusCode(status))

@@ -104,7 +104,7 @@ def test_every_dashboard_query_finds_its_columns_in_a_replay(tmp_path, shared_da
     with Influx(tmp_path) as influx:
         sink = f'\n[influxdb]\nurl = "{influx.url}"\napi = "v1"\nbucket = "twin"\n'
         text = (plant / "plant.toml").read_text().replace("[plant]", "[plant]\nsimulated = true")
-        config.write_text(text + sink)
+        config.write_text(f"{text}\n[reactors.plan]\nsettle_min = 20\n{sink}")
         options = ("--config", config, "--out", tmp_path / "out", "--influxdb")
         done = cli("replay", plant / "high_n2o.csv", *options)
         assert done.returncode == 0, done.stderr

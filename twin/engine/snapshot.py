@@ -1,7 +1,7 @@
 """One reactor now, for the control room."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from soft_sensors.nitrogen.frames import Frames
 from twin.config.signals import PHASE, SIGNALS
 from twin.engine.advice.plan.reviews import is_following, rest_of_reaction_min
 from twin.engine.advice.stripping import advise_stripping
+from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.tracker import CycleTracker
 from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.field import nitrogen_field
@@ -74,7 +75,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         counts=dict(intake.counts),
     )
     if reactor.plan and (plan := memory.latest.get("plan")):
-        snapshot["plan"] = asdict(plan)
+        snapshot["plan"] = asdict(_until_next_reaction(plan, cycle))
     if plan_what_if := memory.sheet.detail.get("plan_what_if"):
         snapshot["plan_what_if"] = plan_what_if
     if scene and not scene.obstacle():
@@ -83,6 +84,13 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         at_setting = np.interp(reactor.stripping.fixed_min, curve["strip_min"], curve["risk_pct"])
         snapshot["setting_risk_pct"] = float(at_setting)
     return snapshot
+
+
+def _until_next_reaction(plan: Advice, cycle: Cycle | None) -> Advice:
+    """The last cycle's end of aeration, long past and final, must not end this cycle's."""
+    if cycle is None or cycle.start_s == plan.cycle_start_s or not cycle.has("react"):
+        return plan
+    return replace(plan, expires_s=min(plan.expires_s, cycle.first_start_s("react")))
 
 
 def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:

@@ -5,9 +5,11 @@ from typing import Any
 
 from connectors.live import Offer, Publisher
 from twin.config import Config
+from twin.store.outputs.flat_plan import flat_plan
 from twin.views import Snapshot
 
 NOT_YET = "none"
+UNITS = {"stripping": "min", "selection": "m/h", "plan": "min"}  # by subject
 
 
 def publishers_of(config: Config, identity: str) -> dict[str, Publisher]:
@@ -37,14 +39,17 @@ def offers_of(
     }
     offers = []
     for reactor in config.reactors:
-        shown = snapshots.get(reactor.name)
-        stripping, selection = (shown["stripping"], shown["selection"]) if shown else (None, None)
-        for subject, unit, advice in (
-            ("stripping", "min", stripping),
-            ("selection", "m/h", selection),
-        ):
+        shown: Mapping[str, Any] = snapshots.get(reactor.name) or {}
+        for subject, unit in UNITS.items():
+            if subject == "plan" and not reactor.plan:
+                continue
+            advice = shown.get(subject) or {}
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
+            if subject != "selection":
+                fields["notes"] = {"evidence": advice.get("evidence") or "none"}
+            if subject == "plan":
+                fields["parts"] = flat_plan(advice.get("plan"))
             offers.append(Offer(path=(reactor.name, subject), unit=unit, **fields))
     return offers

@@ -17,6 +17,7 @@ from twin.web.schema import (
     ReactorInfo,
     ReactorState,
     StandingAdvice,
+    StandingPlan,
     State,
     Status,
 )
@@ -122,6 +123,7 @@ class ControlRoom:
             phases=snapshot.get("phases", []),
             stripping=self._standing(snapshot.get("stripping"), now_s),
             selection=self._standing(snapshot.get("selection"), now_s),
+            plan=self._standing_plan(snapshot.get("plan"), now_s),
             setting_risk_pct=snapshot.get("setting_risk_pct") if with_risks else None,
             last_risk_pct=self._last_risk_pct(name) if with_risks else None,
             signals=signals,
@@ -145,6 +147,12 @@ class ControlRoom:
         standing["expired"] = now_s is None or now_s >= advice["expires_s"]
         standing["decision"] = self._decision(advice)
         return standing
+
+    def _standing_plan(
+        self, advice: dict[str, Any] | None, now_s: float | None
+    ) -> StandingPlan | None:
+        standing = self._standing(advice, now_s)
+        return {**standing, "plan": advice["plan"]} if advice and standing else None
 
     def _decision(self, advice: dict[str, Any]) -> Decision | None:
         """The last answer in this cycle. Selection advice keeps it until its value changes."""
@@ -190,6 +198,8 @@ def _reactor_info(reactor: ReactorConfig) -> ReactorInfo:
         strip_min_min=reactor.stripping.min_min,
         strip_max_min=reactor.stripping.max_min,
         accepted_risk_pct=reactor.stripping.risk_pct,
+        limits=reactor.limits.model_dump(),
+        plan=reactor.plan.model_dump(mode="json") if reactor.plan else None,
         sieves_um=list(sieves_um) if sieves_um else None,
         assumptions=reactor.assume.model_dump() | {"batch_m3": reactor.assumed_batch_m3},
     )

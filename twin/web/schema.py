@@ -23,7 +23,7 @@ from twin.records import CYCLE_COLUMNS, Advice, Value
 from twin.store import Health
 from twin.store.alarms import Alarm
 from twin.store.health import Refusal
-from twin.views import CycleDetail, NitrogenField, Numbers, PhaseSpan, RiskCurve, SignalView
+from twin.views import CycleDetail, NitrogenField, Numbers, PhaseSpan, Plan, RiskCurve, SignalView
 
 CycleValues = dict[str, Value]
 
@@ -53,6 +53,8 @@ class ReactorInfo(TypedDict):
     strip_min_min: float
     strip_max_min: float
     accepted_risk_pct: float
+    limits: dict[str, float]  # of the effluent
+    plan: dict[str, float | list[float] | None] | None  # `[reactors.plan]`, if it has one
     sieves_um: list[float] | None
     assumptions: dict[str, float | list[float] | None]
 
@@ -100,6 +102,12 @@ class StandingAdvice(TypedDict):
     decision: Decision | None
 
 
+class StandingPlan(StandingAdvice):
+    """The latest plan. `value` is its stripping time, and `plan` is null in a fallback."""
+
+    plan: Plan | None
+
+
 class ReactorState(TypedDict):
     """A reactor at a glance. Unless `current`, it is only the last known state.
 
@@ -116,6 +124,7 @@ class ReactorState(TypedDict):
     phases: list[PhaseSpan]
     stripping: StandingAdvice | None
     selection: StandingAdvice | None
+    plan: StandingPlan | None
     setting_risk_pct: float | None
     last_risk_pct: float | None
     signals: dict[str, SignalView]

@@ -11,6 +11,7 @@ import numpy as np
 from connectors.influx.lines import line
 from twin.config.root import PlantConfig
 from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, OutputColumn, Record, Value
+from twin.store.outputs.flat_plan import flat_own, flat_plan
 from twin.views import NitrogenField, Trends
 
 PROFILE_STEP_S = 300.0
@@ -113,6 +114,16 @@ def _advice_fields(advice: Advice, zone: ZoneInfo) -> dict[str, Value]:
         "cycle_start": _iso(advice.cycle_start_s, zone),
         "expires": _iso(advice.expires_s, zone),
         "expires_s": advice.expires_s,
+        **({} if advice.subject == "selection" else {"evidence": advice.evidence}),
+        **(_plan_fields(advice, zone) if advice.subject == "plan" else {}),
+    }
+
+
+def _plan_fields(advice: Advice, zone: ZoneInfo) -> dict[str, Value]:
+    parts = flat_plan(advice.plan) | flat_own(advice.plan)
+    return {
+        name: _typed(OutputColumn(name, kind, ""), value, zone)
+        for name, (kind, value) in parts.items()
     }
 
 

@@ -142,15 +142,24 @@ def _cycle_at(plant: ControlRoom, reactor: str, at_s: float) -> CycleRecord:
 def _to_try(
     plant: ControlRoom, reactor: str, at_s: float | None
 ) -> tuple[float | None, CycleDetail]:
+    for start_s, detail in details_to_try(plant, reactor, at_s):
+        if detail.get("what_if"):
+            return start_s, detail
+    raise HTTPException(404, "There is no N₂ estimate to start from; choose a complete cycle.")
+
+
+def details_to_try(
+    plant: ControlRoom, reactor: str, at_s: float | None
+) -> Iterator[tuple[float | None, CycleDetail]]:
+    """The cycle at that time, or else the running and the latest ones; each with its start."""
     cycles = plant.store.cycles
     running = plant.snapshots().get(reactor)
-    if running and running.get("what_if") and at_s in (None, running["cycle_start_s"]):
-        return running["cycle_start_s"], running
+    if running and at_s in (None, running["cycle_start_s"]):
+        yield running["cycle_start_s"], running
     if at_s is None:
         candidates = cycles.between(reactor, limit=8, newest_first=True)
     else:
         candidates = [_cycle_at(plant, reactor, at_s)]
     for record in candidates:
-        if (detail := cycles.detail(reactor, record.start_s)) and detail.get("what_if"):
-            return record.start_s, detail
-    raise HTTPException(404, "There is no N₂ estimate to start from; choose a complete cycle.")
+        if detail := cycles.detail(reactor, record.start_s):
+            yield record.start_s, detail

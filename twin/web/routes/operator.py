@@ -46,7 +46,7 @@ class Answer(Body):
     """Accepts or declines the advice issued at `issued_s`. Declining needs a reason."""
 
     reactor: Name
-    subject: Literal["stripping", "selection"]
+    subject: Literal["stripping", "selection", "plan"]
     issued_s: float
     accepted: StrictBool
     reason: Reason = ""
@@ -104,6 +104,8 @@ def decide(act: TheAct, given: Answer) -> None:
     if not current or act.time_s >= advice["expires_s"]:
         raise HTTPException(409, "That advice has expired; use the plant's own setting.")
     kept = {key: advice[key] for key in ("value", "unit", "plant_setting", "cycle_start_s")}
+    if given.subject == "plan":
+        kept["advised"] = advice["plan"] and advice["plan"]["advised"]
     act.record(DECISION, name, given.model_dump(exclude={"reactor"}) | kept)
 
 
@@ -148,7 +150,7 @@ def _issued(plant: ControlRoom, reactor: str, given: Answer) -> dict[str, Any]:
         return asdict(logged)
     # A lab result renews the selection advice in the snapshot before the next cycle logs it.
     snapshot = plant.snapshots().get(reactor)
-    shown = snapshot[given.subject] if snapshot else None
+    shown = snapshot.get(given.subject) if snapshot else None
     if shown is None or shown["issued_s"] != given.issued_s:
         raise HTTPException(404, "No such advice was issued; look at the present advice again.")
     return shown
