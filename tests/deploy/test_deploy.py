@@ -112,7 +112,8 @@ def test_every_dashboard_query_finds_its_columns_in_a_replay(tmp_path, shared_da
             rows = influx.query(re.sub(r"\$\w+", lambda found: variables[found[0]], query))
             assert rows, query
             empty = {name for name in rows[0] if all(row[name] is None for row in rows)}
-            assert empty <= {"faults", "warnings"}, query  # a sound cycle has neither
+            # A sound cycle has neither of the first two, and this file holds no phosphate.
+            assert empty <= {"faults", "warnings", "Phosphate, expected"}, query
 
 
 @pytest.mark.long

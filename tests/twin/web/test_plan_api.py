@@ -21,7 +21,7 @@ def recorded(tmp_path_factory):
 @pytest.fixture
 def tried(client):
     def ask(status=200, **levers):
-        asked = {"reactor": "R1", "at_s": planned().truth[1].start_s + 60} | levers
+        asked = {"reactor": "R1", "at_s": planned().truth[0].start_s + 60} | levers
         answer = client.get("/api/plan/what-if", params=asked)
         assert answer.status_code == status, answer.text
         return answer.json()
@@ -70,6 +70,10 @@ def test_each_lever_acts_as_the_process_says(tried):
     assert aired["air_pct"] > plan["air_pct"]
     assert aired["anoxic_min"] == pytest.approx(ending["anoxic_min"] - 20, abs=0.1)
     assert aired["feed_shift_min"] == 0
+
+    early = tried(aeration_min=plan["aeration_min"] - 30)
+    assert early["from_s"] < tried()["from_s"]
+    assert early["tried"]["ending"]["ammonium_mg_l"] > early["planned"]["ending"]["ammonium_mg_l"]
 
     rested = moved(anoxic_min=ending["anoxic_min"] + 60)
     assert rested["nitrate_mg_l"] < ending["nitrate_mg_l"]

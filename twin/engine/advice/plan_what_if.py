@@ -1,5 +1,6 @@
 """A stored cycle under another ending: what moving each lever of its plan would have given."""
 
+import math
 from typing import TypedDict
 
 from connectors.errors import InputError
@@ -31,9 +32,9 @@ class PlanWhatIf(TypedDict):
     """The ending that was asked for and the plan, both forecast in full from `from_s`."""
 
     cycle_start_s: float
-    from_s: float  # the last review before the end of aeration was final
+    from_s: float  # the last review at which this end of aeration was still possible
     first_air_s: float
-    least_aeration_min: float  # what lies before `from_s` cannot be changed
+    least_aeration_min: float  # what lies before the first review cannot be changed
     most_aeration_min: float
     tried: Tried
     planned: Tried
@@ -62,13 +63,19 @@ def plan_what_if(
     if state["format"] > STATE_FORMAT:
         raise InputError("this cycle was stored by a later nereda-twin; upgrade this one")
     plan: Plan = detail["plan"]["plan"]
-    outlook, advised = Outlook.from_state(state), plan["advised"]
-    table = _timetable(plan, outlook.nitrogen.time_s, state["first_air_s"])
-    aired_min = ((table.air_ended_s or table.now_s) - table.first_air_s) / 60
-    planned_min = (advised["aeration_end_s"] - table.first_air_s) / 60
-    most_min = aired_min if table.air_ended_s else LONGEST_MIN["aeration"]
+    advised, first_air_s = plan["advised"], state["first_air_s"]
+    outlooks = [Outlook.from_state(each) for each in (state.get("first", state), state)]
+    early, late = (_timetable(plan, each.nitrogen.time_s, first_air_s) for each in outlooks)
+    planned_min = (advised["aeration_end_s"] - late.first_air_s) / 60
+    least_min = _aired_min(early)
+    most_min = least_min if early.air_ended_s else LONGEST_MIN["aeration"]
+    aeration_min = _lever("aeration", aeration_min, planned_min, least_min, most_min)
 
-    aeration_min = _lever("aeration", aeration_min, planned_min, aired_min, most_min)
+    # The later review knows more, but it cannot change the air that had flowed by then.
+    more_min = aeration_min - _aired_min(late)
+    fits = abs(more_min) < 1e-6 or (more_min > 0 and not late.air_ended_s)
+    outlook, table = (outlooks[1], late) if fits else (outlooks[0], early)
+    aired_min = _aired_min(table)
     strip_min = _lever("strip", strip_min, advised["strip_min"])
     wait_min = _lever("wait", wait_min, advised["wait_min"])
     feed_min = _lever("feed", feed_min, advised["feed_min"], SHORTEST_FEED_MIN)
@@ -105,7 +112,7 @@ def plan_what_if(
         cycle_start_s=detail["plan"]["cycle_start_s"],
         from_s=table.now_s,
         first_air_s=table.first_air_s,
-        least_aeration_min=aired_min,
+        least_aeration_min=least_min,
         most_aeration_min=most_min,
         tried=described(_TRIED),
         planned=described(_PLANNED),
@@ -117,12 +124,16 @@ def _timetable(plan: Plan, now_s: float, first_air_s: float) -> Timetable:
     advised = plan["advised"]
     return Timetable(
         now_s=now_s,
-        first_air_s=first_air_s if first_air_s <= now_s else now_s,  # NaN before any air
+        first_air_s=now_s if math.isnan(first_air_s) else first_air_s,
         air_ended_s=advised["aeration_end_s"] if advised["aeration_end_s"] < now_s else None,
         feed_s=advised["next_feed_s"],
         settle_min=advised["settle_min"],
         own_air_end_s=plan["own"]["aeration_end_s"],
     )
+
+
+def _aired_min(table: Timetable) -> float:
+    return ((table.air_ended_s or table.now_s) - table.first_air_s) / 60
 
 
 def _lever(

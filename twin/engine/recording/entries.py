@@ -64,7 +64,10 @@ def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) ->
     sheet = sheet.filled(values, plan=asdict(issued))
     if outlook is None:
         return sheet
-    return sheet.filled({}, plan_what_if=outlook.state() | {"first_air_s": first_air_s})
+    state = outlook.state() | {"first_air_s": first_air_s}
+    if before := sheet.detail.get("plan_what_if"):
+        state["first"] = before.get("first", before)  # from there, aeration can end sooner
+    return sheet.filled({}, plan_what_if=state)
 
 
 def gas(sheet: Sheet, check: GasCheck) -> Sheet:

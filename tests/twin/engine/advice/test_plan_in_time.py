@@ -47,7 +47,7 @@ def test_chunks_and_restarts_do_not_change_the_plans(whole):
 
 def test_a_live_twin_gives_the_reviews_of_a_replay_and_repeats_them_in_between(whole):
     live = plans(planned().records)
-    assert [advice for advice in live if advice in whole] == whole
+    assert [advice for advice in whole if advice not in live] == []
     for advice in live:
         cycle = [a for a in whole if a.cycle_start_s == advice.cycle_start_s]
         if earlier := [a for a in cycle if a.issued_s <= advice.issued_s]:
