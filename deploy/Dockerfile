@@ -17,7 +17,7 @@ ENV PATH=/opt/nereda-twin/bin:$PATH NUMBA_CACHE_DIR=/cache/numba MPLCONFIGDIR=/c
 USER 10001:10001
 VOLUME /data /cache
 EXPOSE 8080
-HEALTHCHECK --start-period=5m CMD ["python", "-c", \
-    "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8080/healthz', timeout=10)"]
+COPY deploy/healthcheck.py /opt/healthcheck.py
+HEALTHCHECK --start-period=5m CMD ["python", "/opt/healthcheck.py", "8080"]
 ENTRYPOINT ["nereda-twin"]
 CMD ["run", "--config", "/config/plant.toml", "--data", "/data"]

@@ -7,19 +7,25 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 import time
 import tomllib
 from pathlib import Path
 
 import pytest
+import urllib3
+from fastapi import FastAPI, Response
 
 from connectors.mqtt.publisher import MqttPublisher
 from connectors.mqtt.settings import MqttPublishSettings, MqttSettings
 from connectors.mqtt.source import MqttSource
+from connectors.opcua.certificates import make_identity, save_identity
 from tests.connectors.running import in_background, offer, wanted
-from tests.servers import HOST, Influx, Server, program, wait_until
+from tests.servers import HOST, Influx, Server, program, unused_port, wait_until
 from twin.config import load_config
+from twin.config.web import WebConfig
 from twin.service.routing import route
+from twin.web import WebServer
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 SECRETS = re.findall(r"^(\w+PASSWORD)=(.*)", (DEPLOY / "env.example").read_text(), re.M)
@@ -143,3 +149,49 @@ def test_systemd_accepts_the_unit_and_rates_it_as_hardened(tmp_path):
     # Exposure runs from 0 to 100; a unit without any hardening scores over 90.
     rating = [analyze, "security", "--offline=true", "--threshold=25", unit]
     assert subprocess.run(rating, capture_output=True).returncode == 0
+
+
+def test_the_dashboard_hides_a_withdrawn_number_and_shows_points_of_the_first_release(tmp_path):
+    dashboard = json.loads((DEPLOY / "grafana/dashboards/nereda-twin.json").read_text())
+    queries = [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
+    (query,) = (query for query in queries if query.startswith('SELECT "d50_um"'))
+    variables = {"$plant": "P", "$reactor": "R1", "$timeFilter": "time > 0"}
+    marks = ["", ',withdrawn=""', ',withdrawn="snd_pct; d50_um"', ',withdrawn="snd_pct"']
+    lines = [f"cycle,plant=P,reactor=R1 d50_um={n}{mark} {n + 1}" for n, mark in enumerate(marks)]
+    with Influx(tmp_path) as influx:
+        urllib3.request("POST", f"{influx.url}/write?db=twin", body="\n".join(lines))
+        rows = influx.query(re.sub(r"\$\w+", lambda found: variables[found[0]], query))
+    assert [row["Estimate"] for row in rows] == [0, 1, 3]
+
+
+@pytest.mark.parametrize("secure", [False, True])
+def test_the_containers_health_check_reaches_the_page_with_or_without_https(tmp_path, secure):
+    public, key = save_identity(make_identity("urn:test", ["twin.example"], 1), tmp_path)
+    files = {"certificate": public.with_suffix(".pem"), "private_key": key} if secure else {}
+    app, statuses = FastAPI(), iter([200, 503])
+    app.get("/healthz")(lambda: Response(status_code=next(statuses)))
+    port = unused_port()
+    server = WebServer(app, WebConfig(port=port, **files))
+    thread = threading.Thread(target=lambda: asyncio.run(server.serve()))
+    thread.start()
+    try:
+        command = [sys.executable, DEPLOY / "healthcheck.py", str(port)]
+        assert [subprocess.run(command, check=False).returncode for _ in range(2)] == [0, 1]
+    finally:
+        server.stop()
+        thread.join()
+
+
+def test_a_clone_made_on_windows_keeps_the_line_ends_of_the_scripts(tmp_path):
+    shutil.copytree(DEPLOY, tmp_path / "deploy")
+    shutil.copy(DEPLOY.parent / ".gitattributes", tmp_path)
+    git = [program("git"), "-C", tmp_path, "-c", "core.autocrlf=true"]
+    for arguments in (["init"], ["add", "deploy"], ["checkout-index", "-a", "--prefix=clone/"]):
+        subprocess.run([*git, *arguments], check=True, capture_output=True)
+    scripts = list(tmp_path.glob("clone/deploy/*/*.sh"))
+    assert [b"\r" in script.read_bytes() for script in scripts] == [False, False]
+
+
+def test_help_is_printed_where_the_output_has_a_windows_code_page(cli):
+    done = cli("simulate", "--help", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (done.returncode, "N₂" in done.stdout) == (0, True)

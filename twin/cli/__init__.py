@@ -4,7 +4,9 @@ Each module here and under `simulate` adds its commands in `register(app)`. They
 heavy inside the command, so that `--help` answers at once.
 """
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -59,6 +61,10 @@ def main() -> None:
     """Entry point: bad input ends in one message and status 2."""
     # The matrices here are tiny; BLAS threads would only spin beside the models.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        # Windows gives redirected output a code page, which lacks signs such as ₂.
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(encoding="utf-8")
     try:
         build_app()(prog_name="nereda-twin")
     except InputError as error:

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from connectors.errors import InputError
@@ -124,6 +124,12 @@ class Database:
             raise StoreError(f"{self.path}: {error}; {remedy}") from error
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite allows no host in a URI, so the server of a Windows share goes into the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _connect(path: Path, *, create: bool) -> sqlite3.Connection:
     try:
         if create:
@@ -133,7 +139,7 @@ def _connect(path: Path, *, create: bool) -> sqlite3.Connection:
         # WAL needs files beside the database; a finished one on read-only media has none.
         frozen = not (create or os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists())
         return sqlite3.connect(
-            path.absolute().as_uri() + ("?immutable=1" if frozen else ""),
+            sqlite_uri(path.absolute()) + ("?immutable=1" if frozen else ""),
             uri=True,
             timeout=BUSY_TIMEOUT_S,
             isolation_level=None,
