@@ -7,7 +7,7 @@ from collections import Counter, deque
 from operator import attrgetter
 from typing import NamedTuple
 
-from connectors.clock import DAY_S, DataClock
+from connectors.clock import DAY_S, HOST_CLOCK, DataClock, clock_words
 from connectors.live import Deliver, Gap, Probe, SourceStatus, Wanted
 from connectors.samples import Quality, Sample
 from connectors.source_settings import CommonSourceSettings
@@ -20,6 +20,9 @@ HOLD_S = 2.0  # how long standing values wait for a first change to show what ti
 HOLD_SLACK_S = 60.0
 INSTANT_S = 0.001
 REDELIVER_S = 1.0
+DISCARD_STANDS_S = 600.0  # a discard is an event; it is shown as a problem this long
+FROZEN_S = 2.0  # values that change sooner under one stamp only show that stamps are coarse
+FROZEN = "changes its value while its stamp stands still, so the time of arrival is used"
 NOTHING_YET = "no value has arrived yet"
 
 
@@ -31,6 +34,19 @@ class Reading(NamedTuple):
     stamp_s: float | None
     quality: Quality = Quality.GOOD
     note: str = ""  # the source's own words for a quality other than good
+    remark: str = ""  # something to show on the tag, though the value is used
+
+    def repeats(self, other: "Reading") -> bool:
+        """Whether value and quality are the same. NaN is NaN here."""
+        return self.quality is other.quality and repr(self.raw) == repr(other.raw)
+
+
+class _Given(NamedTuple):
+    """A tag's last usable value, the stamp that it came with, and since when that has come."""
+
+    raw: object
+    stamp_s: float | None
+    since_s: float
 
 
 class Inbox:
@@ -40,77 +56,107 @@ class Inbox:
         self, name: str, kind: str, settings: CommonSourceSettings, wanted: Wanted
     ) -> None:
         self.name, self.kind, self.settings, self.wanted = name, kind, settings, wanted
-        self.clock = DataClock(settings)
+        groups = {wanted.groups.get(tag) for tag in wanted.tags}
+        self._clocks = {group: DataClock(settings) for group in groups}
         self.connected = False
         self.backfilling = False
         self.state = "connecting"
+        self.warning = ""
+        self.owed_s: float | None = None  # from when a refill is still under way
         self.counters: Counter[str] = Counter()
         self.problems = dict.fromkeys(wanted.tags, NOTHING_YET)
         self.last_s = dict(wanted.resume_from_s)  # per tag, the stamp last handed on
         self.pending: list[Sample] = []
         self._gaps: deque[Gap] = deque(maxlen=GAPS_KEPT)
         self._open_gap: tuple[float, str] | None = None
-        self._given_s: dict[str, float | None] = {}  # per tag, the stamp on its last usable value
+        self._given: dict[str, _Given] = {}
         self._heard: dict[str, float] = {}
         self._held: dict[str, tuple[float, Sample]] = {}
+        self._unconfirmed: set[str] = set()  # found again on reconnecting
+        self._discards: dict[str, tuple[float, str]] = {}
+        self._wrong_clocks: dict[str, str] = {}
+        self._offsets_s: dict[str, float] = {}  # how far each tag's latest change was ahead
+        self._flushing = asyncio.Lock()
+
+    def clock(self, tag: str) -> DataClock:
+        """The clock of the tag's group. One source may carry several controllers."""
+        return self._clocks[self.wanted.groups.get(tag)]
+
+    @property
+    def clock_s(self) -> float | None:
+        """The present by the foremost of these clocks."""
+        return max((s for clock in self._clocks.values() if (s := clock.now_s)), default=None)
 
     @property
     def reached_s(self) -> float | None:
         """How far the samples go, not counting placeholders ahead of the data's clock."""
-        limit_s = (self.clock.now_s or float("inf")) + HOLD_SLACK_S
+        limit_s = (self.clock_s or float("inf")) + HOLD_SLACK_S
         return max((s for s in self.last_s.values() if s <= limit_s), default=None)
 
     def own_stamp(self, reading: Reading) -> float | None:
         """The reading's stamp, if it has one that is to be believed."""
         if self.settings.timestamps == "arrival" or reading.stamp_s is None:
             return None
-        return reading.stamp_s if self.clock.believes(reading.stamp_s) else None
+        return reading.stamp_s if self.clock(reading.tag).believes(reading.stamp_s) else None
 
     def change(self, reading: Reading) -> None:
         """A value that has just been measured, or one from the history that led up to now."""
         stamp_s = self._stamp(reading)
         sample = None if stamp_s is None else self._sample(reading, stamp_s)
         if sample:
-            self.clock.observe(sample.tag, sample.time_s)
-            self._held.pop(sample.tag, None)
+            self.clock(sample.tag).observe(sample.tag, sample.time_s)
+            _, standing = self._held.pop(sample.tag, (0.0, sample))
+            if standing.time_s < sample.time_s:  # so it was no placeholder
+                self._add(standing)
             self._add(sample)
-            if reading.stamp_s not in (None, stamp_s) and self.settings.timestamps != "arrival":
-                self.problems.setdefault(sample.tag, _clock_problem("the time of arrival is used"))
+            self._offsets_s[sample.tag] = sample.time_s - HOST_CLOCK.now_s()
+            if wrong := self._wrong_clocks.get(sample.tag):
+                self.problems.setdefault(sample.tag, wrong)
 
     def standing(self, reading: Reading) -> None:
         """A value found on connecting. It may be a placeholder, so it does not set the clock."""
-        stamp_s = self.own_stamp(reading) or self.clock.now_s or time.time()
-        sample = self._sample(reading, stamp_s)
+        own_s = None if self._is_frozen(reading) else self.own_stamp(reading)
+        sample = self._sample(reading, own_s or self.clock(reading.tag).now_s or HOST_CLOCK.now_s())
         if sample:
+            if sample.time_s < self.last_s.get(sample.tag, 0.0) + DAY_S:
+                self._unconfirmed.add(sample.tag)
             self._held[sample.tag] = (time.monotonic(), sample)
             self._release(sample.tag)
 
     def past(self, reading: Reading) -> None:
         """A value marked as historical: worth keeping under its own stamp, and nothing else."""
         if (stamp_s := self.own_stamp(reading)) is None:
-            self.counters["implausible_time"] += 1
+            problem = "sends past values whose time is missing or not believed"
+            self.drop(reading.tag, Unusable("implausible_time", problem))
         elif sample := self._sample(reading, stamp_s, current=False):
             self.pending.append(sample)
 
     def quiet_tags(self) -> list[str]:
         """The tags that are due a keep-alive."""
         due = time.monotonic() - self.settings.keep_alive_s
-        return [tag for tag, heard in self._heard.items() if heard <= due]
+        return [tag for tag, heard in self._heard.items() if heard <= due or self._is_behind(tag)]
 
     def keep_alive(self, reading: Reading, at_s: float | None) -> None:
         """The source confirmed an unchanged value when its clock showed `at_s`."""
         last_s = self.last_s[reading.tag]
-        if at_s is None and time.time() - last_s < DAY_S:
-            at_s = time.time()
+        if at_s is None and HOST_CLOCK.now_s() - last_s < DAY_S:
+            at_s = HOST_CLOCK.now_s()
         self._heard[reading.tag] = time.monotonic()
+        self._unconfirmed.discard(reading.tag)
         if at_s is not None and at_s > last_s and (sample := self._sample(reading, at_s)):
             self.counters["keep_alives"] += 1
             self._add(sample)
 
-    def drop(self, tag: str, error: Unusable) -> None:
-        """Count something unusable and show it on its tag."""
+    def drop(self, tag: str, error: Unusable, *, is_loss: bool = True) -> None:
+        """Count something unusable and show it on its tag. A loss shows beyond the next value."""
         self.counters[error.counter] += 1
-        self.problems[tag] = str(error)
+        self.show(tag, str(error), is_loss=is_loss)
+
+    def show(self, tag: str, problem: str, *, is_loss: bool) -> None:
+        """As `drop`, without counting."""
+        self.problems[tag] = problem
+        if is_loss:
+            self._discards[tag] = (time.monotonic(), problem)
 
     def open_gap(self, start_s: float | None, reason: str) -> None:
         """Samples after `start_s` may be lost; the gap ends with the next that arrive."""
@@ -119,6 +165,10 @@ class Inbox:
 
     async def flush(self, deliver: Deliver) -> None:
         """Hand over what is pending, and return only when it is stored."""
+        async with self._flushing:
+            await self._flush(deliver)
+
+    async def _flush(self, deliver: Deliver) -> None:
         for tag in list(self._held):
             self._release(tag)
         while batch := sorted(self.pending, key=attrgetter("time_s")):
@@ -138,14 +188,19 @@ class Inbox:
 
     def status(self) -> SourceStatus:
         """See `Source.status`."""
+        lately = time.monotonic() - DISCARD_STANDS_S
         return SourceStatus(
             name=self.name,
             kind=self.kind,
             connected=self.connected,
             backfilling=self.backfilling,
             state=self.state,
-            clock_s=self.clock.now_s,
+            clock_s=self.clock_s,
+            reached_s=self.owed_s or self.reached_s,
+            warning=self.warning,
             tag_problems=dict(self.problems),
+            discards={tag: cause for tag, (at, cause) in self._discards.items() if at > lately},
+            wrong_clocks=dict(self._wrong_clocks),
             counters=dict(self.counters),
             gaps=tuple(self._gaps),
         )
@@ -153,37 +208,93 @@ class Inbox:
     def as_probe(self) -> Probe:
         """The latest value of each tag, for an intake that is never flushed."""
         held = [sample for _, sample in self._held.values()]
-        return Probe(samples={s.tag: s for s in self.pending + held}, tag_problems=self.problems)
+        discards = {tag: cause for tag, (_, cause) in self._discards.items()}
+        return Probe(
+            samples={s.tag: s for s in self.pending + held},
+            tag_problems=discards | self.problems,
+            offsets_s=dict(self._offsets_s),
+            warnings=[self.warning] if self.warning else [],
+        )
+
+    def _is_behind(self, tag: str) -> bool:
+        """A value that stood through an outage is confirmed at once, while the plant is live."""
+        if tag not in self._unconfirmed or (clock := self.clock(tag)).off_the_wall:
+            return False
+        return (clock.now_s or 0.0) - self.last_s[tag] > self.settings.keep_alive_s
+
+    def _is_frozen(self, reading: Reading) -> bool:
+        """Whether the value has changed under a stamp that has stood for a while."""
+        given = self._given.get(reading.tag)
+        if given is None or reading.stamp_s is None or reading.stamp_s != given.stamp_s:
+            return False
+        if self._wrong_clocks.get(reading.tag) == FROZEN:
+            return True
+        passed_s = (self.clock(reading.tag).now_s or 0.0) - reading.stamp_s
+        passed_s = passed_s if self.clock(reading.tag).has_moved else 0.0
+        stood_s = max(HOST_CLOCK.now_s() - given.since_s, passed_s)
+        return stood_s > FROZEN_S and repr(reading.raw) != repr(given.raw)
 
     def _stamp(self, reading: Reading) -> float | None:
-        tag, stamp_s = reading.tag, reading.stamp_s
+        tag, stamp_s, clock = reading.tag, reading.stamp_s, self.clock(reading.tag)
         if self.settings.timestamps == "arrival":
-            return time.time()
+            return HOST_CLOCK.now_s()
         if stamp_s is None:
-            return self.clock.substitute_s() if self.clock.off_the_wall else time.time()
-        if not self.clock.believes(stamp_s, tag):
-            self.counters["implausible_time"] += 1
-            if self.settings.implausible_time == "replace":
-                return self.clock.substitute_s()
-            self.problems[tag] = _clock_problem("its values are dropped")
-            return None
-        if reading.quality is Quality.BAD and stamp_s == self._given_s.get(tag):
+            return clock.substitute_s() if clock.off_the_wall else HOST_CLOCK.now_s()
+        if not clock.believes(stamp_s, tag):
+            return self._replaced(tag, stamp_s)
+        if reading.quality is Quality.BAD:
+            if tag not in self._given or stamp_s != self._given[tag].stamp_s:
+                return stamp_s
             # Servers leave the last good value's stamp on a failure, which happened later.
-            return max(self.clock.now_s or time.time(), self.last_s.get(tag, 0.0) + INSTANT_S)
-        return stamp_s
+            return max(clock.now_s or HOST_CLOCK.now_s(), self.last_s.get(tag, 0.0) + INSTANT_S)
+        if self._is_frozen(reading):
+            self._wrong_clocks[tag] = FROZEN
+        elif not self._repeats_beside_frozen(reading):
+            self._wrong_clocks.pop(tag, None)
+            return stamp_s
+        self.counters["frozen_time"] += 1
+        in_backlog = clock.off_the_wall and clock.has_moved
+        return clock.substitute_s() if in_backlog else HOST_CLOCK.now_s()
+
+    def _repeats_beside_frozen(self, reading: Reading) -> bool:
+        """A steady value cannot show that its stamp is frozen, but its neighbours can."""
+        if not self._wrong_clocks or (given := self._given.get(reading.tag)) is None:
+            return False
+        frozen = (tag for tag, cause in self._wrong_clocks.items() if cause == FROZEN)
+        return any(self._given[tag].stamp_s == given.stamp_s == reading.stamp_s for tag in frozen)
+
+    def _replaced(self, tag: str, stamp_s: float) -> float | None:
+        wrong = f"has stamps that are {clock_words(stamp_s - HOST_CLOCK.now_s())}"
+        remedy = "set the controller's clock"
+        if self.settings.implausible_time == "drop":
+            problem = f"{wrong}, so its values are dropped; {remedy}"
+            self.drop(tag, Unusable("implausible_time", problem))
+            return None
+        self.counters["implausible_time"] += 1
+        self._wrong_clocks[tag] = f"{wrong}, so the time of arrival is used; {remedy}"
+        return self.clock(tag).substitute_s()
 
     def _sample(self, reading: Reading, stamp_s: float, *, current: bool = True) -> Sample | None:
         tag, quality = reading.tag, reading.quality
         value = None
         try:
             if quality is not Quality.BAD:
-                value = clean_value(reading.raw, word_allowed=tag in self.wanted.words)
+                value = clean_value(
+                    reading.raw,
+                    word_allowed=tag in self.wanted.words,
+                    truth_allowed=tag not in self.wanted.measured,
+                )
         except Unusable as error:
             self.drop(tag, error)
             return None
         if current and value is not None:
-            self._given_s[tag] = reading.stamp_s
-        if current and quality is Quality.GOOD:
+            given = self._given.get(tag)
+            same = given is not None and given.stamp_s == reading.stamp_s
+            since_s = given.since_s if given and same else HOST_CLOCK.now_s()
+            self._given[tag] = _Given(reading.raw, reading.stamp_s, since_s)
+        if current and quality is Quality.GOOD and reading.remark:
+            self.problems[tag] = reading.remark
+        elif current and quality is Quality.GOOD:
             self.problems.pop(tag, None)
         elif current:
             self.counters[quality.name.lower()] += 1
@@ -200,17 +311,13 @@ class Inbox:
 
     def _release(self, tag: str) -> None:
         since, sample = self._held[tag]
-        clock_s = self.clock.now_s
+        clock_s = self.clock(tag).now_s
         if clock_s is None:
             due = time.monotonic() - since >= HOLD_S
         else:
             due = sample.time_s <= clock_s + HOLD_SLACK_S
-        if due or time.time() - sample.time_s > DAY_S:
+        if due or HOST_CLOCK.now_s() - sample.time_s > DAY_S:
             del self._held[tag]
             self._add(sample)
         elif clock_s is not None:
             self.problems[tag] = "its only value is stamped later than the source's other data"
-
-
-def _clock_problem(consequence: str) -> str:
-    return f"its timestamps are implausible, so {consequence}; set the controller's clock"

@@ -11,6 +11,7 @@ from connectors.samples import Sample
 # raises, the source keeps the samples and offers them again.
 Deliver = Callable[[list[Sample]], Awaitable[None]]
 EXPIRED = "expired"
+MAX_VALUE_CHARACTERS = 60  # of a value that browsing shows
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,6 +20,8 @@ class Wanted:
 
     tags: frozenset[str]
     words: frozenset[str] = frozenset()  # the tags whose value may be text
+    measured: frozenset[str] = frozenset()  # those for which true or false is no value
+    groups: Mapping[str, str] = field(default_factory=dict)  # tags of one group share a clock
     resume_from_s: Mapping[str, float] = field(default_factory=dict)  # newest stored, per tag
     identity: str = ""  # the same after a restart, different between installations
 
@@ -42,7 +45,11 @@ class SourceStatus:
     backfilling: bool  # older samples are known to be on their way: do not let time pass them
     state: str  # a few words for the operator; when not connected, the cause and the remedy
     clock_s: float | None  # the present on the data's own clock; None until a value has changed
+    reached_s: float | None  # nothing before this, by its own clock, is still to be fetched
+    warning: str  # about the source as a whole, while it is connected; else empty
     tag_problems: dict[str, str]
+    discards: dict[str, str]  # by tag, why samples were dropped lately
+    wrong_clocks: dict[str, str]  # by tag, why its stamps are replaced
     counters: dict[str, int]  # since the start
     gaps: tuple[Gap, ...]  # the latest ones
 
@@ -54,6 +61,17 @@ class Probe:
     error: str | None = None  # why there was no connection
     samples: dict[str, Sample] = field(default_factory=dict)
     tag_problems: dict[str, str] = field(default_factory=dict)  # a tag may have a sample too
+    offsets_s: dict[str, float] = field(default_factory=dict)  # by tag: how far its clock is ahead
+    warnings: list[str] = field(default_factory=list)  # about the source as a whole
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """One candidate for a tag, as browsing finds it."""
+
+    path: str
+    tag: str
+    value: str
 
 
 class Source(Protocol):
@@ -65,8 +83,11 @@ class Source(Protocol):
     def status(self) -> SourceStatus:
         """Cheap; call it from the loop that runs the source."""
 
-    async def probe(self, timeout_s: float = 5.0) -> Probe:
-        """Connect once and read current values, leaving a running twin's session alone."""
+    async def probe(self, timeout_s: float = 5.0, *, watch: bool = False) -> Probe:
+        """Connect once and read current values, leaving a running twin's session alone.
+
+        With `watch`, it also waits for fresh values, which show the source's clock.
+        """
 
 
 class Part(NamedTuple):

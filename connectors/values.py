@@ -4,7 +4,7 @@ import re
 
 MAX_WORD_CHARACTERS = 200
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
-_TRUTH = {"true": 1.0, "false": 0.0}
+_TRUTH = {"true": True, "false": False}
 
 
 class Unusable(Exception):
@@ -15,8 +15,10 @@ class Unusable(Exception):
         self.counter = counter
 
 
-def clean_value(raw: object, *, word_allowed: bool) -> float | str:
+def clean_value(raw: object, *, word_allowed: bool, truth_allowed: bool = True) -> float | str:
     """A finite number or, where allowed, a word. Raises Unusable."""
+    if isinstance(raw, Unusable):  # found while the value was being picked out
+        raise raw
     if isinstance(raw, str):
         text = raw.strip(" \t\r\n\0")  # controllers pad their fixed-length strings
         if len(text) > MAX_WORD_CHARACTERS:
@@ -26,6 +28,8 @@ def clean_value(raw: object, *, word_allowed: bool) -> float | str:
             if word_allowed and text.isprintable():
                 return text
             raise Unusable("text_in_number", f"sends the text {text[:40]!r}, not a number")
+    if isinstance(raw, bool) and not truth_allowed:
+        raise Unusable("malformed", "sends true or false, not a measurement")
     if raw is None:
         raise Unusable("empty", "has no value")
     if not isinstance(raw, int | float):

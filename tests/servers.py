@@ -269,6 +269,7 @@ class UaServer(Server):
 
     history      keep each node's history
     page         most values in one answer to a history request (asyncua)
+    structures   also offer the structured node Tank (asyncua)
     spacers      how many namespaces come before ours, each with the same names holding -999
     certificate, private_key   offer only signed endpoints (node-opcua, as the rest)
     users        {name: password}; nobody else may log in
@@ -322,6 +323,10 @@ class UaServer(Server):
         del self.nodes[name]
         self.written = [row for row in self.written if row[0] != name]
         self._ask(remove=[name])
+
+    def set(self, **state):
+        """Its ServiceLevel as `level`, or `history_delay_s` (asyncua)."""
+        self._ask(**state)
 
     def drop_subscriptions(self):
         """End every subscription without telling its client."""

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from connectors.samples import SampleBlock
 from tests.twin.service.rig import small_config
-from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.warmup import made_up_samples
 from twin.store import Store
@@ -32,8 +31,8 @@ def _year(store: Store) -> list[tuple[int, int, float, float, float]]:
             minutes = range(first, first + CYCLE_MIN)
             block = SampleBlock.of(made_up_samples("R1/", START_S, minutes, CYCLE_MIN))
             wall_s = START_S + 60 * minutes[-1]
-            store.journal.append(wall_s, "plant", Supply.WHOLE, block)
-            processor.step(wall_s + 60, Supply.WHOLE)
+            store.journal.append(wall_s, "plant", block)
+            processor.step(wall_s + 60)
         counts = (store.cycles.counts()["R1"], store.outbox.waiting())
         checkpoint_mb = len(store.read_bytes("checkpoint") or b"") / 1e6
         days.append((*counts, _resident_mb(), checkpoint_mb, store.path.stat().st_size / 1e6))

@@ -1,8 +1,11 @@
 """A plant's history from InfluxDB, over chunked InfluxQL, which every version speaks."""
 
+import codecs
 import io
 import json
+import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -24,6 +27,9 @@ from connectors.values import Unusable, clean_value
 CHUNK_ROWS = 10_000
 MAX_CHUNK_BYTES = 64_000_000
 MAX_WINDOW_SAMPLES = 50_000_000
+READ_BYTES = 2**20
+NOT_INFLUXQL = "the answer is not InfluxQL's, or is cut short; check url"
+_VALUE = re.compile(r"\S")
 
 
 def read_blocks(
@@ -85,25 +91,40 @@ def _query(http: Http, settings: InfluxSettings, text: str) -> Iterator[list[lis
     if response.status != 200:
         raise ValueError(status_problem(response.status, http.error_text(short_body(response))))
     response.auto_close = False  # type: ignore[attr-defined]
-    partial = True
+    partial = False  # InfluxDB 3 answers an empty result with no body at all
     with io.BufferedReader(cast(io.RawIOBase, response)) as stream:
-        while chunk := stream.readline(MAX_CHUNK_BYTES):
-            rows, partial = _parse(chunk)
+        for answer in _documents(stream):
+            rows, partial = _parse(answer)
             if rows:
                 yield rows
     if partial:
         raise ValueError("the answer was cut short; lower influxdb.history.window_h")
 
 
-def _parse(chunk: bytes) -> tuple[list[list[Any]], bool]:
+def _documents(stream: io.BufferedIOBase) -> Iterator[Any]:
+    """JSON values in a row. Versions 1 and 2 put a newline between them, and version 3 nothing."""
+    text, decoder, utf8 = "", json.JSONDecoder(), codecs.getincrementaldecoder("utf-8")("replace")
+    # Each read is as long as what is still unparsed, so that a large chunk is tried few times.
+    while piece := stream.read(max(READ_BYTES, len(text))):
+        text, at = text + utf8.decode(piece), 0
+        with suppress(ValueError, RecursionError):
+            while start := _VALUE.search(text, at):
+                answer, at = decoder.raw_decode(text, start.start())
+                yield answer
+        if len(text := text[at:]) > MAX_CHUNK_BYTES:
+            break
+    if text.strip():
+        raise ValueError(NOT_INFLUXQL)
+
+
+def _parse(answer: Any) -> tuple[list[list[Any]], bool]:
     """A chunk's rows, and whether more must follow."""
     try:
-        answer = json.loads(chunk)
         (result,) = answer.get("results") or [answer]
         series = result.get("series", [])
         rows = [row for one in series for row in one.get("values", [])]
     except (ValueError, AttributeError, TypeError, RecursionError):
-        raise ValueError("the answer is not InfluxQL's, or is cut short; check url") from None
+        raise ValueError(NOT_INFLUXQL) from None
     if "error" in result:  # also arrives with status 200
         raise ValueError(f"{result['error']}; check bucket and [influxdb.history]")
     return rows, any(part.get("partial") for part in (result, *series))

@@ -22,6 +22,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from connectors.clock import HOST_CLOCK
 from connectors.credentials import secret, tls_context
 from connectors.mqtt.settings import BrokerSettings
 from connectors.reconnect import LinkError, describe
@@ -249,7 +250,9 @@ class Link:
         except UnicodeDecodeError:
             topic = ""
         payload = bytes(got.payload)
-        self._inbox.append(Message(topic, payload, time.time(), got.retain, got.qos, got.mid))
+        self._inbox.append(
+            Message(topic, payload, HOST_CLOCK.now_s(), got.retain, got.qos, got.mid)
+        )
         self._inbox_bytes += len(payload)
 
 

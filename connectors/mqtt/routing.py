@@ -4,21 +4,23 @@ from collections.abc import Iterable
 
 from connectors.inbox import Inbox, Reading
 from connectors.mqtt.link import Message
-from connectors.mqtt.payloads import parse, reading_from
+from connectors.mqtt.payloads import PayloadReader, parse
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.sparkplug import EdgeNode, Key
 from connectors.mqtt.tags import SPARKPLUG, MetricTag, parse_tag
 from connectors.values import Unusable
 
-UNKNOWN_AGE = "holds only a retained value of unknown age; waiting for a new one"
-
 
 class Router:
     """One bad message costs that message, and one bad value that value."""
 
-    def __init__(self, settings: MqttSettings, intake: Inbox) -> None:
+    def __init__(
+        self, settings: MqttSettings, intake: Inbox, readers: dict[str, PayloadReader] | None = None
+    ) -> None:
+        """`readers` holds, by tag, what earlier connections have seen of the payloads."""
         self._settings, self._intake = settings, intake
-        self._paths: dict[str, dict[str, str | None]] = {}  # by topic, then by tag
+        self._paths: dict[str, dict[str, PayloadReader]] = {}  # by topic, then by tag
+        readers = {} if readers is None else readers
         metrics: dict[tuple[str, str], dict[str, Key]] = {}
         for tag in sorted(intake.wanted.tags):
             try:
@@ -29,8 +31,11 @@ class Router:
             if isinstance(place, MetricTag):
                 metrics.setdefault(place[:2], {})[tag] = (place.device, place.metric)
             else:
-                self._paths.setdefault(place.topic, {})[tag] = place.path
-        self.nodes = {name: EdgeNode(*name, tags, intake) for name, tags in metrics.items()}
+                reader = readers.setdefault(tag, PayloadReader(tag, place.path, settings))
+                self._paths.setdefault(place.topic, {})[tag] = reader
+        self.nodes = {
+            name: EdgeNode(*name, tags, intake, settings) for name, tags in metrics.items()
+        }
         self.retained: dict[str, Reading] = {}  # of the tags that have had nothing newer
         self.distrust_arrival = False  # while the broker hands over an old queue
         self._changed: set[str] = set()
@@ -63,22 +68,36 @@ class Router:
                 node.accept(message)
             elif paths:
                 document = parse(message.payload)
-                for tag, path in paths.items():
-                    self._read(message, document, tag, path)
+                for reader in paths.values():
+                    self._read(message, document, reader)
             else:
                 self._intake.counters["other_topics"] += 1
         except Unusable as error:
             self._intake.counters[error.counter] += 1
-            self._intake.problems.update(dict.fromkeys(tags, str(error)))
+            for tag in tags:
+                self._intake.show(tag, str(error), is_loss=True)
 
     def release_retained(self) -> None:
-        """Pass on the retained values that say when they were measured."""
+        """Pass on the retained values that say when they were measured, or that are trusted."""
         while self.retained:
             tag, reading = self.retained.popitem()
             if self._intake.own_stamp(reading):
                 self._intake.standing(reading)
+            elif self.is_trusted(tag):
+                self._intake.change(reading._replace(stamp_s=None))
             else:
-                self._intake.drop(tag, Unusable("unknown_age", UNKNOWN_AGE))
+                self._intake.drop(
+                    tag, Unusable("unknown_age", self.unknown_age(tag)), is_loss=False
+                )
+
+    def is_trusted(self, tag: str) -> bool:
+        """Whether its retained value counts as the present one, though it has no time."""
+        return self._settings.trust_retained_phase and tag in self._intake.wanted.words
+
+    def unknown_age(self, tag: str) -> str:
+        """The problem of a tag that has only a retained value without a time."""
+        hint = ", or set trust_retained_phase = true" if tag in self._intake.wanted.words else ""
+        return f"holds only a retained value of unknown age; wait for a new one{hint}"
 
     def _node(self, topic: str) -> EdgeNode | None:
         levels = topic.split("/")
@@ -86,16 +105,22 @@ class Router:
             return None
         return self.nodes.get((levels[1], levels[3]))
 
-    def _read(self, message: Message, document: object, tag: str, path: str | None) -> None:
-        intake = self._intake
-        try:
-            reading = reading_from(document, tag, path, self._settings, message.arrived_s)
-        except Unusable as error:
-            return intake.drop(tag, error)
-        if reading is None:
-            if tag in intake.problems and tag not in self._changed:
-                intake.problems[tag] = f"its topic's messages hold no {path!r}; check the tag"
-        elif message.retained:
+    def _read(self, message: Message, document: object, reader: PayloadReader) -> None:
+        intake, tag = self._intake, reader.tag
+        readings = reader.read(document, message.arrived_s)
+        if not readings and tag in intake.problems and tag not in self._changed:
+            intake.problems[tag] = f"its topic's messages hold no {reader.path!r}; check the tag"
+        # A batch may come with its newest sample first.
+        usable = [reading for reading in readings if isinstance(reading, Reading)]
+        for reading in sorted(usable, key=lambda reading: reading.stamp_s or message.arrived_s):
+            self._take(message, reading)
+        for error in readings:
+            if isinstance(error, Unusable):
+                intake.drop(tag, error)
+
+    def _take(self, message: Message, reading: Reading) -> None:
+        intake, tag = self._intake, reading.tag
+        if message.retained:
             if tag not in self._changed:
                 self.retained[tag] = reading
         elif self.distrust_arrival and not intake.own_stamp(reading):

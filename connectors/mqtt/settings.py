@@ -1,5 +1,8 @@
 """`[[sources]]` with `kind = "mqtt"`, and `[publish.mqtt]`."""
 
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -67,6 +70,11 @@ class MqttSettings(BrokerSettings, CommonSourceSettings):
     quality_path: str = "quality"
     quality_codes: Literal["opc-da", "opc-ua"] = "opc-da"  # 0 is bad in one and good in the other
     timezone: ZoneName | None = None  # of times that carry no offset
+    time_format: str | None = Field(None, max_length=100)  # as for strptime
+    decimal_comma: bool = False
+    trust_retained_phase: bool = False
+    reorder_timeout_s: float = Field(2.0, ge=0, le=60)  # Sparkplug's wait for a missing message
+    max_unpacked_bytes: int = Field(16_000_000, ge=16, le=64_000_000)
     max_payload_bytes: int = Field(1_000_000, ge=16, le=16_000_000)
     request_rebirth: bool = False
     rebirth_interval_s: float = Field(300.0, ge=5, le=86_400)
@@ -75,6 +83,15 @@ class MqttSettings(BrokerSettings, CommonSourceSettings):
     def label(self) -> str:
         """What messages call this source."""
         return self.name or self.url
+
+    @field_validator("time_format")
+    @classmethod
+    def _whole_time(cls, form: str) -> str:
+        moment = datetime(2024, 11, 28, 17, 45, tzinfo=UTC)
+        with suppress(ValueError, re.error):
+            if datetime.strptime(moment.strftime(form), form).replace(tzinfo=UTC) == moment:
+                return form
+        raise ValueError('give the date and the time of day, such as "%d/%m/%Y %H:%M:%S"')
 
     @staticmethod
     def tag_problem(tag: str) -> str | None:

@@ -4,10 +4,12 @@ import asyncio
 import math
 import time
 
+from connectors.clock import HOST_CLOCK
 from connectors.inbox import Inbox
 from connectors.live import Deliver, Probe, SourceStatus, Wanted
 from connectors.mqtt.link import Broker, Link, passing_client_id, stable_client_id
-from connectors.mqtt.routing import UNKNOWN_AGE, Router
+from connectors.mqtt.payloads import PayloadReader
+from connectors.mqtt.routing import Router
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.sparkplug_payload import rebirth_request
 from connectors.reconnect import describe, keep_reading
@@ -30,6 +32,7 @@ class MqttSource:
         self._client_id = settings.client_id or stable_client_id(wanted.identity, settings.label)
         self._last_connected_s = self._intake.reached_s or -math.inf
         self._unqueued = False  # whether a message came at QoS 0, which no broker keeps for us
+        self._readers: dict[str, PayloadReader] = {}
         self._rebirth_asked: dict[str, float] = {}
 
     async def run(self, deliver: Deliver) -> None:
@@ -40,7 +43,7 @@ class MqttSource:
         """The connection's health."""
         return self._intake.status()
 
-    async def probe(self, timeout_s: float = 5.0) -> Probe:
+    async def probe(self, timeout_s: float = 5.0, *, watch: bool = False) -> Probe:
         """Listen under a name of our own until every tag has been heard, or time is up."""
         wanted = self._intake.wanted
         intake = Inbox(self._intake.name, self._intake.kind, self._settings, wanted)
@@ -52,21 +55,25 @@ class MqttSource:
             ):
                 await _subscribe(link, router, router.subscriptions)
                 intake.connected = True
-                while intake.problems.keys() - router.retained.keys():
+                while intake.problems.keys() - (
+                    _usable_retained(router, intake) if watch else router.retained.keys()
+                ):
                     for message in await link.take(TICK_S):
                         router.accept(message)
         except Exception as error:
             if not (intake.connected and isinstance(error, TimeoutError)):
                 return Probe(error=describe(error))
+        for node in router.nodes.values():
+            node.give_up_waiting()
         for tag, reading in router.retained.items():
             intake.standing(reading)
-            if reading.stamp_s is None:
-                intake.problems.setdefault(tag, UNKNOWN_AGE)
+            if tag not in _usable_retained(router, intake):
+                intake.problems.setdefault(tag, router.unknown_age(tag))
         return intake.as_probe()
 
     async def _session(self, deliver: Deliver) -> None:
         intake, settings = self._intake, self._settings
-        router = Router(settings, intake)
+        router = Router(settings, intake, self._readers)
         session_s = settings.session_expiry_h * 3600 if router.persistent else 0
         async with self._broker.connect(self._client_id, session_s=session_s) as link:
             # Every time: the broker may have forgotten us, and the tags may have changed.
@@ -82,22 +89,22 @@ class MqttSource:
             while True:
                 router.release_retained()
                 for node in router.nodes.values():
-                    node.keep_alive()
+                    node.tick()
                 self._ask_rebirths(link, router)
                 await self._turn(link, router, deliver)
-                self._last_connected_s = time.time()
+                self._last_connected_s = HOST_CLOCK.now_s()
                 if refused and time.monotonic() - subscribed > RESUBSCRIBE_S:
                     refused, subscribed = await _subscribe(link, router, refused), time.monotonic()
 
     async def _work_off_queue(self, link: Link, router: Router, deliver: Deliver) -> None:
         if not link.session_present:
             return
-        intake, began_s, queued = self._intake, time.time(), 0
+        intake, began_s, queued = self._intake, HOST_CLOCK.now_s(), 0
         router.distrust_arrival = began_s - self._last_connected_s > self._settings.keep_alive_s
         while count := await self._turn(link, router, deliver):
             queued += count
-            behind = time.time() - (intake.clock.now_s or math.inf) > QUEUE_S[0]
-            if time.time() - began_s > QUEUE_S[behind]:
+            behind = HOST_CLOCK.now_s() - (intake.clock_s or math.inf) > QUEUE_S[0]
+            if HOST_CLOCK.now_s() - began_s > QUEUE_S[behind]:
                 queued = 0  # without a pause there is no telling how many were queued
                 break
         router.distrust_arrival = False
@@ -117,9 +124,15 @@ class MqttSource:
         for node in router.nodes.values() if self._settings.request_rebirth else ():
             waited_s = time.monotonic() - self._rebirth_asked.get(node.command_topic, -math.inf)
             if node.wants_birth and waited_s >= self._settings.rebirth_interval_s:
-                link.client.publish(node.command_topic, rebirth_request(time.time()))
+                link.client.publish(node.command_topic, rebirth_request(HOST_CLOCK.now_s()))
                 self._rebirth_asked[node.command_topic] = time.monotonic()
                 self._intake.counters["rebirth_requests"] += 1
+
+
+def _usable_retained(router: Router, intake: Inbox) -> set[str]:
+    return {
+        tag for tag, r in router.retained.items() if intake.own_stamp(r) or router.is_trusted(tag)
+    }
 
 
 async def _subscribe(link: Link, router: Router, topics: dict[str, int]) -> dict[str, int]:

@@ -3,19 +3,23 @@
 import heapq
 from collections import deque
 from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from datetime import UTC, datetime
 
 from asyncua import Client, ua
 
-from connectors.clock import EARLIEST_S
+from connectors.clock import DAY_S
 from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver
-from connectors.opcua.nodes import reading_of, seconds, status_text
+from connectors.opcua.nodes import Place, reading_of, seconds, status_text
+from connectors.reconnect import describe, stop_if_cancelled
 
 PAGE_VALUES = 2000
 MAX_IDLE_PAGES = 1000  # a server may page through an empty stretch, but not for ever
 FLUSH_SAMPLES = 5000
 RESOLUTION_S = 1e-3
+LOOK_BACK_S = (3600.0, 32 * DAY_S)  # for a value from before the outage; short reads are quick
+MOST_TRIES = 2  # a refill that keeps ending the connection is given up
 
 
 class NoHistory(Exception):
@@ -52,56 +56,107 @@ async def read_page(
     return sorted(values, key=_stamp)
 
 
-class Refill:
-    """One pass from where the journal ends up to the values found on connecting."""
+class Debt:
+    """What history has yet to give. It outlasts a connection."""
 
-    def __init__(self, client: Client, intake: Inbox, max_samples: int) -> None:
-        self._client, self._intake, self._budget = client, intake, max_samples
-        self._since_s = intake.reached_s
+    def __init__(self, intake: Inbox) -> None:
+        self._intake = intake
+        self.since_s: dict[str, float] = {}  # by tag
+        self.tries = 0
+
+    def renew(self) -> None:
+        """A connection begins: the time since each tag's last sample is owed too."""
+        intake = self._intake
+        if (reached_s := intake.reached_s) is not None:
+            new_s = {t: min(reached_s, intake.last_s.get(t, reached_s)) for t in intake.wanted.tags}
+            self.since_s, self.tries = new_s | self.since_s, self.tries + 1
+            intake.owed_s = min(reached_s, intake.owed_s or reached_s)
+
+    def settle(self, loss: str | None) -> None:
+        """Nothing more will come. `loss` says why that leaves a gap."""
+        if loss:
+            self._intake.open_gap(self._intake.owed_s, loss)
+        self.since_s, self.tries, self._intake.owed_s = {}, 0, None
+
+
+class Refill:
+    """One pass from where the journal ends up to the values found on connecting.
+
+    It reads in a session of its own, because servers answer one session's requests in turn.
+    """
+
+    def __init__(
+        self,
+        clients: tuple[AbstractAsyncContextManager[Client], Client],
+        intake: Inbox,
+        debt: Debt,
+        max_samples: int,
+    ) -> None:
+        self._own_session, self._live_client = clients
+        self._intake, self._debt, self._budget = intake, debt, max_samples
+        self._client: Client | None = None
+        self._sessions = AsyncExitStack()
+        self._standing: dict[str, Reading] = {}  # that have not been handed on
+        self._overtaken = False
+        self._passed: list[Reading] = []  # standing values that went ahead of the history
         self._loss: str | None = None
 
     async def run(
-        self, nodes: Mapping[str, ua.NodeId], standing: list[Reading], deliver: Deliver
+        self, places: Mapping[str, Place], standing: Mapping[str, Reading], deliver: Deliver
     ) -> None:
         """Hand on history and standing values; report a gap where history falls short."""
-        streams = [self._stream(nodes[last.tag], last) for last in standing]
-        heap: list[tuple[float, int, Reading]] = []
+        self._standing = dict(standing)
+        try:
+            async with self._sessions:
+                await self._merge(
+                    [self._stream(places[t], r) for t, r in standing.items()], deliver
+                )
+        except Exception as error:
+            stop_if_cancelled()
+            self._loss = f"the server's history could not be read: {describe(error)}"
+        self.let_live_data_pass()
+        self._debt.settle(self._loss)
+
+    def let_live_data_pass(self) -> None:
+        """Hand on the standing values now. The rest of the history follows as late data."""
+        self._overtaken, self._passed = True, [*self._passed, *self._standing.values()]
+        while self._standing:
+            self._intake.standing(self._standing.popitem()[1])
+
+    async def _merge(self, streams: list[AsyncIterator[Reading]], deliver: Deliver) -> None:
+        intake, heap = self._intake, list[tuple[float, int, Reading]]()
 
         async def advance(index: int) -> None:
             if reading := await anext(streams[index], None):
-                stamp_s = self._intake.own_stamp(reading) or float("inf")
-                heapq.heappush(heap, (stamp_s, index, reading))
+                heapq.heappush(heap, (intake.own_stamp(reading) or float("inf"), index, reading))
 
         for index in range(len(streams)):
             await advance(index)
         while heap:
             _, index, reading = heapq.heappop(heap)
-            if reading is standing[index]:
-                self._intake.standing(reading)
-            else:
-                self._intake.change(reading)
-                self._intake.counters["refilled"] += 1
+            if reading is self._standing.get(reading.tag):
+                intake.standing(self._standing.pop(reading.tag))
+            elif reading not in self._passed:
+                (intake.past if self._overtaken else intake.change)(reading)
+                intake.counters["refilled"] += 1
             await advance(index)
-            if len(self._intake.pending) >= FLUSH_SAMPLES:
-                await self._intake.flush(deliver)
-        if self._loss:
-            self._intake.open_gap(self._since_s, self._loss)
+            if len(intake.pending) >= FLUSH_SAMPLES:
+                await intake.flush(deliver)
 
-    async def _stream(self, node: ua.NodeId, last: Reading) -> AsyncIterator[Reading]:
-        since_s, until_s = self._since_s, self._intake.own_stamp(last)
-        if since_s is not None:
-            since_s = min(since_s, self._intake.last_s.get(last.tag, since_s))
+    async def _stream(self, place: Place, last: Reading) -> AsyncIterator[Reading]:
+        since_s, until_s = self._debt.since_s.get(last.tag), self._intake.own_stamp(last)
         try:
             if since_s is None:
                 pass  # the first start: there is no outage to refill
             elif until_s is None:
                 raise NoHistory("the server's timestamps are missing or not believed")
             elif until_s > since_s:
-                async for data in self._history(node, since_s, until_s):
-                    yield reading_of(last.tag, data, self._intake.clock)
+                async for data in self._history(place.node, since_s, until_s):
+                    yield reading_of(last.tag, place, data, self._intake.clock(last.tag))
         except NoHistory as reason:
             self._loss = f"{last.tag} could not be refilled: {reason}"
-        yield last
+        if last.tag in self._standing:
+            yield last
 
     async def _history(
         self, node: ua.NodeId, after_s: float, until_s: float
@@ -109,18 +164,31 @@ class Refill:
         """Up to the value before the one stamped `until_s`."""
         if self._budget <= 0:
             raise NoHistory("history is turned off, or history_samples is used up")
-        oldest = await read_page(self._client, node, EARLIEST_S, until_s + RESOLUTION_S, count=2)
-        if not oldest:
-            raise NoHistory("the server keeps no history")
-        page = deque(await read_page(self._client, node, after_s, until_s))
+        if self._debt.tries > MOST_TRIES:
+            raise NoHistory("the connection broke each time that history was read")
+        client = await self._history_client()
+        page = deque(await read_page(client, node, after_s, until_s + RESOLUTION_S))
+        kept = bool(page)
         while page and (stamp_s := _stamp(page[0])) < until_s:
             if self._budget <= 0:
                 raise NoHistory("the outage holds more than history_samples")
             self._budget -= 1
             yield page.popleft()
-            page = page or deque(await read_page(self._client, node, stamp_s, until_s))
-        if _stamp(oldest[0]) > after_s:
-            raise NoHistory("the server's history does not reach back far enough")
+            page = page or deque(await read_page(client, node, stamp_s, until_s))
+        for span_s in LOOK_BACK_S:
+            if await read_page(client, node, after_s - span_s, after_s + RESOLUTION_S, count=2):
+                return
+        short = "the server's history does not reach back far enough"
+        raise NoHistory(short if kept else "the server keeps no history")
+
+    async def _history_client(self) -> Client:
+        if self._client is None:
+            try:
+                self._client = await self._sessions.enter_async_context(self._own_session)
+            except Exception:  # a small controller may have no session to spare
+                stop_if_cancelled()
+                self._client = self._live_client
+        return self._client
 
 
 def _stamp(data: ua.DataValue) -> float:

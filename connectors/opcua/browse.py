@@ -1,26 +1,20 @@
 """Finding the tags that a server offers."""
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import islice
 
 from asyncua import Client, ua
 
+from connectors.live import MAX_VALUE_CHARACTERS, Variable
 from connectors.opcua.nodes import Resolver, read_values, status_code, status_text, tag_of
+from connectors.opcua.structures import Layouts, leaves, opened
 from connectors.reconnect import LinkError
+from connectors.values import Unusable
 
 MAX_NODES = 200_000
 MAX_PAGES = 10_000
 FOLDERS_PER_REQUEST = 5  # each may take one of the server's few continuation points
-MAX_VALUE_CHARACTERS = 60
-
-
-@dataclass(frozen=True, slots=True)
-class Variable:
-    """One candidate for a tag."""
-
-    path: str
-    tag: str
-    value: str
 
 
 async def browse(
@@ -56,8 +50,15 @@ async def browse(
                     found.append((path, tag, node))
     shown = sorted(found[:limit], key=lambda row: row[0])
     values = await read_values(client, [node for _, _, node in shown])
-    variables = [Variable(*row[:2], _text(data)) for row, data in zip(shown, values, strict=True)]
-    return variables, complete and not waiting and len(found) <= limit
+    layouts, variables = Layouts(client), list[Variable]()
+    for (path, tag, node), data in zip(shown, values, strict=True):
+        parts = await _parts(node, data, layouts)
+        variables += [
+            Variable(path + part, tag + part, text) for part, text in islice(parts, limit + 1)
+        ]
+        if len(variables) > limit:
+            break
+    return variables[:limit], complete and not waiting and max(len(found), len(variables)) <= limit
 
 
 async def _children(client: Client, nodes: list[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
@@ -87,8 +88,16 @@ async def _children(client: Client, nodes: list[ua.NodeId]) -> list[list[ua.Refe
     return children
 
 
-def _text(data: ua.DataValue) -> str:
+async def _parts(
+    node: ua.NodeId, data: ua.DataValue, layouts: Layouts
+) -> Iterator[tuple[str, str]]:
+    """The node's value, or each of its elements and members, with what to add to its tag."""
     code = status_code(data)
     if code >> 30 or data.Value is None:
-        return status_text(code)
-    return repr(data.Value.Value)[:MAX_VALUE_CHARACTERS]
+        return iter([("", status_text(code))])
+    is_structure = data.Value.VariantType == ua.VariantType.ExtensionObject
+    try:
+        value = opened(data.Value.Value, await layouts.of(node) if is_structure else None)
+    except Unusable:
+        return iter([("", "a structure that the server does not define")])
+    return ((part, repr(leaf)[:MAX_VALUE_CHARACTERS]) for part, leaf in leaves(value))

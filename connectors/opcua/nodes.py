@@ -1,9 +1,11 @@
 """From tags to nodes, and from their values to readings."""
 
 import base64
+import re
 import uuid
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from asyncua import Client, ua
@@ -11,10 +13,21 @@ from asyncua import Client, ua
 from connectors.clock import DataClock
 from connectors.inbox import Reading
 from connectors.opcua.settings import NODE_ID, OpcUaSettings
+from connectors.opcua.structures import Layout, Layouts, picked
 from connectors.samples import Quality
 
 NODES_PER_REQUEST = 100  # small controllers refuse more
+MOST_STEPS = 8  # into an array or structure
+GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 _SEVERITIES = (Quality.GOOD, Quality.UNCERTAIN, Quality.BAD, Quality.BAD)
+
+
+class Place(NamedTuple):
+    """Where a tag's value is: a node, and maybe an element or member of it."""
+
+    node: ua.NodeId
+    path: str = ""
+    layout: Layout | None = None
 
 
 class Resolver:
@@ -37,12 +50,36 @@ class Resolver:
         except ValueError:
             raise LookupError(f"{parts['id']!r} cannot follow {parts['kind']}=; try s=") from None
 
+    def places(self, tag: str, namespaces: Sequence[str]) -> list[Place]:
+        """What the tag may mean, the whole of it first: a node's own id may end in `[0]`."""
+        parts = NODE_ID.fullmatch(tag)
+        marks = re.compile(r"[#\[]").finditer(tag, parts.start("id") + 1) if parts else ()
+        found, errors = [], []
+        for cut in [len(tag), *[mark.start() for mark in marks][::-1][:MOST_STEPS]]:
+            try:
+                found.append(Place(self.node(tag[:cut], namespaces), tag[cut:]))
+            except LookupError as error:
+                errors.append(error)
+        if not found:
+            raise errors[-1]
+        return found
+
     def _meaning(self, index: int, namespaces: Sequence[str]) -> str:
         if index not in self._first_meaning:
             if index >= len(namespaces):
                 raise LookupError(f"the server has no namespace number {index}")
             self._first_meaning[index] = namespaces[index]
         return self._first_meaning[index]
+
+
+async def locate(client: Client, places: Sequence[Place], layouts: Layouts) -> Place:
+    """The first of these that the server has."""
+    if len(places) == 1 and not places[0].path:
+        return places[0]
+    values = await read_values(client, [place.node for place in places])
+    known = (p for p, data in zip(places, values, strict=True) if status_code(data) not in GONE)
+    place = next(known, places[0])
+    return place._replace(layout=await layouts.of(place.node)) if place.path else place
 
 
 def tag_of(node: ua.NodeId, namespaces: Sequence[str]) -> str:
@@ -85,14 +122,12 @@ def seconds(stamp: datetime | None) -> float | None:
     return (stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp()
 
 
-def reading_of(tag: str, data: ua.DataValue, clock: DataClock) -> Reading:
+def reading_of(tag: str, place: Place, data: ua.DataValue, clock: DataClock) -> Reading:
     """Judged by severity alone: a good status need not be zero."""
     code = status_code(data)
     raw = data.Value.Value if data.Value is not None else None
-    if isinstance(raw, list) and len(raw) == 1:
-        raw = raw[0]
-    if isinstance(raw, ua.LocalizedText):
-        raw = raw.Text
+    if place.path or not isinstance(raw, int | float | str | None):
+        raw = picked(raw, place.path, place.layout)
     stamp_s = seconds(data.SourceTimestamp)
     if stamp_s is None and not clock.off_the_wall:  # "today" would throw a backlog forward
         stamp_s = seconds(data.ServerTimestamp)

@@ -5,6 +5,7 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator, Iterator
 from datetime import UTC, datetime
+from urllib.parse import urlsplit
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
@@ -32,9 +33,14 @@ MODES = {
 APPLICATION_URI = "urn:nereda-twin"
 MAX_MESSAGE_BYTES = 64_000_000
 MIN_SESSION_S = 30.0  # short, because a killed twin's session occupies one of the server's few
+DISCOVERY = "discovery"  # as Ignition and Eclipse Milo name it
 GOODBYE_S = 1.0
 LOGIN_REFUSALS = ("BadUser", "BadIdentityToken")
 CERTIFICATE_REFUSALS = ("BadCertificate", "BadSecurityChecksFailed")
+
+
+class _LoginRefused(LinkError):
+    """The right server was reached, so no other address is worth a try."""
 
 
 class Connector:
@@ -56,21 +62,38 @@ class Connector:
             self._user = Identity.load(settings.user_certificate, settings.user_private_key)
 
     @contextlib.asynccontextmanager
-    async def session(self) -> AsyncIterator[Client]:
-        """A logged-in client. Raises LinkError or OSError."""
-        client = _client(self.settings.endpoint, self.settings.timeout_s)
+    async def session(self, server: int = 0, *, patience: float = 1.0) -> AsyncIterator[Client]:
+        """A client that is logged in to one of the endpoints. Raises LinkError or OSError."""
+        client = None
         try:
-            with self._refusals_explained():
-                await self._secure(client)
-                await client.connect()
+            client = await self._connect(server, patience * self.settings.timeout_s)
             stop_if_cancelled()
             yield client
         except ua.UaError as error:
             raise LinkError(f"the server answered: {error}") from error
         finally:
-            await _close(client)
+            if client:
+                await _close(client)
 
-    async def _secure(self, client: Client) -> None:
+    async def _connect(self, server: int, timeout_s: float) -> Client:
+        settings, failures = self.settings, list[Exception]()
+        endpoint, discovery = settings.endpoint[server], settings.discovery_url[server : server + 1]
+        offered = await discover(endpoint, timeout_s, *discovery)
+        for url in _session_urls(endpoint, offered, MODES[settings.security]):
+            client = _client(url, timeout_s)
+            try:
+                with self._refusals_explained():
+                    self._secure(client, offered)
+                    await client.connect()
+                return client
+            except BaseException as error:
+                await _close(client)
+                if not isinstance(error, Exception) or isinstance(error, _LoginRefused):
+                    raise
+                failures.append(error)
+        raise failures[0]
+
+    def _secure(self, client: Client, endpoints: list[ua.EndpointDescription]) -> None:
         if self.settings.username:
             client.set_user(self.settings.username)
             client.set_password(self._password)
@@ -80,7 +103,6 @@ class Connector:
                 self._user.key,
             )
         mode = MODES[self.settings.security]
-        endpoints = await _endpoints(self.settings.endpoint, self.settings.timeout_s)
         offered = {e.SecurityPolicyUri: e for e in endpoints if e.SecurityMode == mode}
         policy = next((policy for policy in POLICIES if policy.URI in offered), None)
         if self.settings.security == "none" and offered:
@@ -88,13 +110,13 @@ class Connector:
         if policy is None or self._identity is None:
             raise LinkError(_not_offered(self.settings.security, endpoints))
         theirs = leaf_certificate(offered[policy.URI].ServerCertificate or b"")
-        self._check_trust(theirs)
+        self._check_trust(theirs, client.server_url.geturl())
         client.application_uri = self._identity.uri or APPLICATION_URI
         ours = self._identity
         client.security_policy = policy(theirs, ours.certificate, ours.key, mode)
         client.uaclient.set_security(client.security_policy)
 
-    def _check_trust(self, theirs: x509.Certificate) -> None:
+    def _check_trust(self, theirs: x509.Certificate, url: str) -> None:
         try:  # read each time, so that a replaced certificate can be trusted without a restart
             trusted = trusted_certificates(self.settings.server_certificate)
         except InputError as error:
@@ -103,7 +125,7 @@ class Connector:
             raise LinkError(
                 f"the server's certificate ({summary(theirs)}) is not trusted; if that is the "
                 f"right one, save it with `nereda-twin certificate --server "
-                f"{self.settings.endpoint}` and name it in server_certificate"
+                f"{url}` and name it in server_certificate"
             )
         if not theirs.not_valid_before_utc <= datetime.now(UTC) <= theirs.not_valid_after_utc:
             raise LinkError(
@@ -118,7 +140,7 @@ class Connector:
         except ua.UaStatusCodeError as error:
             name = ua.StatusCode(error.code).name
             if name.startswith(LOGIN_REFUSALS):
-                raise LinkError(f"login refused ({name}): {self._login_remedy()}") from None
+                raise _LoginRefused(f"login refused ({name}): {self._login_remedy()}") from None
             if name.startswith(CERTIFICATE_REFUSALS):
                 raise self._distrusted(name) from None
             raise
@@ -143,7 +165,7 @@ class Connector:
 
 async def fetch_server_certificate(endpoint: str, timeout_s: float) -> x509.Certificate:
     """What the server presents, unverified."""
-    for offered in await _endpoints(endpoint, timeout_s):
+    for offered in await discover(endpoint, timeout_s):
         if offered.ServerCertificate:
             return leaf_certificate(offered.ServerCertificate)
     raise LinkError("the server has no certificate")
@@ -158,9 +180,42 @@ def _client(endpoint: str, timeout_s: float) -> Client:
     return client
 
 
-async def _endpoints(endpoint: str, timeout_s: float) -> list[ua.EndpointDescription]:
-    endpoints = await _client(endpoint, timeout_s).connect_and_get_server_endpoints()
-    return list(endpoints)
+async def discover(
+    endpoint: str, timeout_s: float, discovery_url: str | None = None
+) -> list[ua.EndpointDescription]:
+    """What the server offers. One that allows only secure channels tells this at another URL."""
+    usual = [endpoint, f"{endpoint.rstrip('/')}/{DISCOVERY}"]
+    for url in [discovery_url] if discovery_url else usual:
+        client = _client(url, timeout_s)
+        try:
+            return list(await client.connect_and_get_server_endpoints())
+        except (ua.UaError, AssertionError, ConnectionError) as error:
+            if isinstance(error, ConnectionRefusedError):
+                raise
+            client.disconnect_socket()
+    raise LinkError(
+        "the server does not list its endpoints at this address; give the address at which it "
+        "does as discovery_url"
+    )
+
+
+def _session_urls(
+    endpoint: str, offered: list[ua.EndpointDescription], mode: ua.MessageSecurityMode
+) -> list[str]:
+    """The configured address, and the server's own word for it.
+
+    The host always stays ours: a server often gives a name that holds only in its own network.
+    """
+    ours, urls = urlsplit(endpoint), [endpoint]
+    host = ours.netloc.rpartition(":")[0]
+    for url in (e.EndpointUrl or "" for e in offered if e.SecurityMode == mode):
+        with contextlib.suppress(ValueError):
+            theirs = urlsplit(url)
+            if (theirs.port, theirs.path.rstrip("/")) != (ours.port, ours.path.rstrip("/")):
+                urls.append(f"opc.tcp://{host}:{theirs.port or ours.port}{theirs.path}")
+    if ours.path.rstrip("/").endswith(DISCOVERY):
+        return [*urls[1:2], endpoint]
+    return urls[:2]
 
 
 async def _close(client: Client) -> None:

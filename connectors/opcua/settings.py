@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from connectors.credentials import EnvName
 from connectors.settings import ConfigPath, Settings
@@ -24,13 +24,18 @@ def _endpoint(url: str) -> str:
 
 
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Endpoints = Annotated[
+    tuple[Endpoint, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
 
 
 class OpcUaSettings(CommonSourceSettings):
-    """One OPC UA server to read from."""
+    """One OPC UA server to read from, or a redundant set of them."""
 
     kind: Literal["opcua"]
-    endpoint: Endpoint
+    endpoint: Endpoints = Field(min_length=1, max_length=8)
+    discovery_url: Endpoints = ()  # one for each endpoint
     security: Security = "sign-and-encrypt"
     certificate: ConfigPath | None = None
     private_key: ConfigPath | None = None
@@ -48,7 +53,7 @@ class OpcUaSettings(CommonSourceSettings):
     @property
     def label(self) -> str:
         """What messages call this source."""
-        return self.name or self.endpoint
+        return self.name or self.endpoint[0]
 
     @staticmethod
     def tag_problem(tag: str) -> str | None:
@@ -67,6 +72,8 @@ class OpcUaSettings(CommonSourceSettings):
             given = [getattr(self, key) is not None for key in pair]
             if any(given) and not all(given):
                 raise ValueError(f"{pair[0]} and {pair[1]} go together; give both or neither")
+        if len(self.discovery_url) not in (0, len(self.endpoint)):
+            raise ValueError("give one discovery_url for each endpoint, in the same order")
         if self.username and self.user_certificate:
             raise ValueError("log in with username or with user_certificate; remove one")
         return self

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from asyncua import Client, ua
 
 from connectors.inbox import Inbox
-from connectors.opcua.nodes import Resolver, in_requests, status_text
+from connectors.opcua.nodes import Place, Resolver, in_requests, locate, status_text
 from connectors.opcua.settings import OpcUaSettings
+from connectors.opcua.structures import Layouts
 from connectors.reconnect import LinkError
 
 LIFETIME_S = 3600.0  # how long the server queues for us while we are too busy to ask
@@ -33,7 +34,9 @@ class Subscription:
         self._patience_s = settings.timeout_s
         self._ended: str | None = None
         self._item_ids: dict[str, int] = {}
-        self.nodes: dict[str, ua.NodeId] = {}
+        self.nodes: dict[str, ua.NodeId] = {}  # of the tags that are watched
+        self.places: dict[str, Place] = {}
+        self._layouts = Layouts(client)
 
     async def create(self) -> None:
         """Start the subscription, as yet without nodes."""
@@ -57,14 +60,17 @@ class Subscription:
         found = {}
         for tag in self._tags:
             try:
-                found[tag] = self._resolver.node(tag, namespaces)
+                found[tag] = self._resolver.places(tag, namespaces)
             except LookupError as error:
                 self._intake.problems[tag] = str(error)
-        if any(found.get(tag) != node for tag, node in self.nodes.items()):
+        watched = self.nodes.items()
+        if any(node not in (place.node for place in found.get(tag, ())) for tag, node in watched):
             raise LinkError("the server renumbered its namespaces; connecting afresh")
+        for tag in found.keys() - self.nodes.keys():
+            self.places[tag] = await locate(self._client, found[tag], self._layouts)
         # Ask to hear of equal values with a new stamp too; not every server can do that.
         for every_stamp in (True, False):
-            missing = [(tag, node) for tag, node in found.items() if tag not in self.nodes]
+            missing = [(tag, self.places[tag].node) for tag in found if tag not in self.nodes]
             for part in in_requests(missing):
                 await self._watch(missing[part], every_stamp=every_stamp)
 

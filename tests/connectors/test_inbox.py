@@ -1,10 +1,13 @@
 import asyncio
 import itertools
 import time
+from dataclasses import replace
 
 import pytest
 
+from connectors import clock
 from connectors import inbox as inbox_module
+from connectors.clock import HOST_CLOCK, HostClock
 from connectors.inbox import Inbox, Reading
 from connectors.samples import Quality, Sample
 from connectors.source_settings import CommonSourceSettings
@@ -58,7 +61,7 @@ def test_an_absurd_stamp_does_not_throw_a_backlog_forward():
 def test_substituted_stamps_do_not_drift_from_the_wall_clock(monkeypatch):
     now_s = time.time()
     ticks = itertools.count(now_s, 0.01)  # every look at the clock takes a while
-    monkeypatch.setattr(time, "time", lambda: next(ticks))
+    monkeypatch.setattr(HOST_CLOCK, "now_s", lambda: next(ticks))
     stamps = stamps_after([now_s] + [YEAR_2000_S] * 1000)
     assert stamps[-1] == pytest.approx(next(ticks), abs=0.1)
 
@@ -79,7 +82,7 @@ def test_arrival_time_can_be_asked_for():
 def test_a_first_value_stamped_now_does_not_make_the_backlog_absurd():
     intake = intake_with([time.time(), OLD_S, OLD_S + 1])
     assert [sample.time_s for sample in intake.pending[1:]] == [OLD_S, OLD_S + 1]
-    assert intake.clock.now_s == intake.reached_s == OLD_S + 1
+    assert intake.clock_s == intake.reached_s == OLD_S + 1
 
 
 def test_a_standing_value_waits_until_the_data_reaches_its_stamp():
@@ -111,3 +114,38 @@ def test_samples_are_offered_again_until_the_journal_takes_them(monkeypatch):
     asyncio.run(intake.flush(deliver))
     assert offered == [[Sample("a", OLD_S, 1)]] * 3
     assert (intake.pending, intake.counters["samples"]) == ([], 1)
+
+
+@pytest.mark.parametrize("stamp_age_s", [0, 7200, 400 * DAY_S])
+def test_a_value_that_changes_under_a_frozen_stamp_gets_its_time_of_arrival(
+    stamp_age_s, monkeypatch
+):
+    intake, start_s = intake_with(), 1.8e9
+    for second in (0, 5, 10, 15):
+        monkeypatch.setattr(HOST_CLOCK, "now_s", lambda at_s=start_s + second: at_s)
+        intake.change(Reading("a", min(second, 10), start_s - stamp_age_s))
+    assert [sample.time_s - start_s for sample in intake.pending[1:]] == [5, 10, 15]
+    assert "the time of arrival is used" in intake.status().tag_problems["a"]
+    intake.change(Reading("a", 3, start_s + 15.5))
+    assert (intake.status().tag_problems.get("a"), intake.status().wrong_clocks) == (None, {})
+
+
+def test_one_groups_clock_does_not_stamp_anothers_keep_alives():
+    groups = replace(wanted("a", "b"), groups={"a": "R1", "b": "R2"})
+    intake, now_s = Inbox("plc", "test", CommonSourceSettings(), groups), time.time()
+    intake.change(Reading("a", 1, now_s))
+    intake.change(Reading("b", 1, now_s + 600))
+    assert intake.clock("b").now_s - intake.clock("a").now_s == pytest.approx(600, abs=30)
+
+
+def test_this_machines_clock_is_followed_over_a_leap_only_if_that_lasts(monkeypatch):
+    def at(uptime_s, wrong_s):
+        monkeypatch.setattr(clock, "_uptime_s", lambda: uptime_s)
+        monkeypatch.setattr(time, "time", lambda: OLD_S + uptime_s + wrong_s)
+
+    at(100, 0)
+    host, seen = HostClock(), []
+    for uptime_s, wrong_s in ((110, DAY_S), (290, DAY_S), (300, 0), (310, -3600), (620, -3600)):
+        at(uptime_s, wrong_s)
+        seen.append((host.now_s() - OLD_S - uptime_s, host.leap_s))
+    assert seen == [(0, DAY_S), (0, DAY_S), (0, 0), (0, -3600), (-3600, 0)]

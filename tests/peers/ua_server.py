@@ -9,7 +9,27 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from asyncua import Server, ua
+from asyncua.common.structures104 import new_struct, new_struct_field
 from asyncua.server.history import HistoryDict, UaNodeAlreadyHistorizedError
+
+
+async def add_structures(server, folder, index):
+    """`Tank` holds a text, a structure, an array and an optional field that is left out."""
+    kinds, field = ua.VariantType, new_struct_field
+    probe, _ = await new_struct(
+        server, index, "Probe", [field("Fault", kinds.Boolean), field("PV", kinds.Float)]
+    )
+    members = [
+        field("Name", kinds.String),
+        field("Spare", kinds.Int16, optional=True),
+        field("NO3", probe),
+        field("Levels", kinds.Double, array=True),
+    ]
+    tank, _ = await new_struct(server, index, "Tank", members)
+    await server.load_data_type_definitions()
+    value = ua.Tank(Name="R1", Spare=None, NO3=ua.Probe(False, 3.25), Levels=[6.5, 7.0])
+    variant = ua.Variant(value, kinds.ExtensionObject)
+    await folder.add_variable(ua.NodeId("Tank", index), "Tank", variant, datatype=tank.nodeid)
 
 
 async def serve(setup, answers):
@@ -26,7 +46,21 @@ async def serve(setup, answers):
     index = await server.register_namespace(setup["uri"])
     folder = await server.nodes.objects.add_folder(ua.NodeId("Plant", index), "Plant")
 
+    if setup.get("structures"):
+        await add_structures(server, folder, index)
+    read_history = history.read_node_history
+
+    async def slowly(*arguments):
+        await asyncio.sleep(setup.get("history_delay_s", 0))
+        return await read_history(*arguments)
+
+    history.read_node_history = slowly
+
     async def obey(request):
+        setup["history_delay_s"] = request.get("history_delay_s", setup.get("history_delay_s", 0))
+        if "level" in request:
+            level = ua.DataValue(ua.Variant(request["level"], ua.VariantType.Byte))
+            await server.write_attribute_value(ua.NodeId(ua.ObjectIds.Server_ServiceLevel), level)
         for name in request.get("remove", []):
             await server.delete_nodes([server.get_node(ua.NodeId(name, index))])
         for name, value in request.get("nodes", {}).items():

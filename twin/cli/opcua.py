@@ -1,4 +1,4 @@
-"""`browse` and `certificate`: the commands for connecting to an OPC UA server."""
+"""`browse` and `certificate`: the commands for connecting to a source."""
 
 import json
 import socket
@@ -11,6 +11,8 @@ import typer
 from connectors.errors import InputError
 
 if TYPE_CHECKING:
+    from connectors.live import Variable
+    from connectors.mqtt.settings import MqttSettings
     from connectors.opcua.settings import OpcUaSettings
 
 Result = TypeVar("Result")
@@ -24,7 +26,10 @@ def register(app: typer.Typer) -> None:
 
 def browse(
     endpoint: Annotated[
-        str | None, typer.Argument(help="Address of the server, or a source's name in --config.")
+        str | None,
+        typer.Argument(
+            help="opc.tcp://HOST:PORT, mqtt://HOST:PORT, or a source's name in --config."
+        ),
     ] = None,
     config: Annotated[
         Path | None, typer.Option(help="Use a source's address, certificates and login.")
@@ -33,25 +38,30 @@ def browse(
         str | None, typer.Option(help='"none" to connect unsigned and unencrypted.')
     ] = None,
     match: Annotated[str, typer.Option(help="Only paths or tags that hold this text.")] = "",
-    start: Annotated[str | None, typer.Option(help="Node id to start from.")] = None,
+    start: Annotated[
+        str | None, typer.Option(help="Node id to start from, or MQTT topic filter.")
+    ] = None,
     depth: Annotated[int, typer.Option(min=1, max=100, help="Levels to go down.")] = 12,
     limit: Annotated[int, typer.Option(min=1, max=100_000, help="Most tags to list.")] = 1000,
+    wait_s: Annotated[
+        float, typer.Option(min=0.1, max=86_400, help="How long to listen to MQTT.")
+    ] = 10.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """List an OPC UA server's variables, each with its value and the tag to configure."""
+    """List what an OPC UA server or MQTT broker offers, each value with the tag to configure."""
     from dataclasses import asdict
 
-    from connectors.opcua import browse as browsing
-    from connectors.opcua.session import Connector
+    settings = (
+        _configured(config, endpoint) if config else _broker(endpoint) or _given(endpoint, security)
+    )
+    if settings.kind == "mqtt":
+        from connectors.mqtt.browse import browse as listen
 
-    settings = _configured(config, endpoint) if config else _given(endpoint, security)
-    connector = Connector(settings)
-
-    async def walk() -> tuple[list[browsing.Variable], bool]:
-        async with connector.session() as client:
-            return await browsing.browse(client, start=start, depth=depth, match=match, limit=limit)
-
-    variables, complete = _run(settings.endpoint, walk())
+        typer.echo(f"Listening to {settings.url} for {wait_s:g} s.", err=True)
+        work = listen(settings, start=start, wait_s=wait_s, match=match, limit=limit)
+        variables, complete = _run(settings.url, work)
+    else:
+        variables, complete = _walk(settings, start=start, depth=depth, match=match, limit=limit)
     if as_json:
         typer.echo(json.dumps({"variables": list(map(asdict, variables)), "complete": complete}))
         return
@@ -63,6 +73,20 @@ def browse(
         typer.echo("There is more; use --match or --start, or raise --limit or --depth.", err=True)
     elif not variables:
         typer.echo("No variable found.", err=True)
+
+
+def _walk(settings: "OpcUaSettings", **options: Any) -> tuple[list["Variable"], bool]:
+    from connectors.opcua.browse import browse as walk
+    from connectors.opcua.redundancy import Redundancy
+    from connectors.opcua.session import Connector
+
+    connector = Connector(settings)
+
+    async def work() -> tuple[list["Variable"], bool]:
+        async with connector.session(await Redundancy(connector).choose()) as client:
+            return await walk(client, **options)
+
+    return _run(settings.endpoint[0], work())
 
 
 def certificate(
@@ -98,7 +122,7 @@ def _save_server_certificate(endpoint: str, out: Path) -> None:
     from connectors.opcua.session import fetch_server_certificate
 
     settings = _given(endpoint, "none")
-    theirs = _run(endpoint, fetch_server_certificate(settings.endpoint, settings.timeout_s))
+    theirs = _run(endpoint, fetch_server_certificate(settings.endpoint[0], settings.timeout_s))
     path = out / "servers" / f"{thumbprint(theirs)}.der"
     if not path.exists():
         write_new(path, der(theirs))
@@ -117,13 +141,31 @@ def _given(endpoint: str | None, security: str | None) -> "OpcUaSettings":
 
     if endpoint is None or security != "none":
         raise InputError(
-            "give --config with an OPC UA source in it, or an address with --security none"
+            "give --config with a source in it, mqtt://HOST, or opc.tcp://HOST with --security none"
         )
     table = {"kind": "opcua", "endpoint": endpoint, "security": security}
     return check_tables(table, OpcUaSettings, origin="command line")
 
 
-def _configured(path: Path, name: str | None) -> "OpcUaSettings":
+def _broker(address: str | None) -> "MqttSettings | None":
+    from urllib.parse import urlsplit
+
+    from connectors.mqtt.settings import MqttSettings
+    from twin.config.loading import check_tables
+
+    if not (address or "").startswith(("mqtt://", "mqtts://")):
+        return None
+    try:
+        parts = urlsplit(str(address))
+        table = {"host": parts.hostname or "", "port": parts.port, "tls": parts.scheme == "mqtts"}
+    except ValueError:
+        raise InputError("give an address such as mqtt://broker:1883") from None
+    if "@" in parts.netloc:
+        raise InputError("secrets stay off the command line; use --config with password_env")
+    return check_tables({"kind": "mqtt", **table}, MqttSettings, origin="command line")
+
+
+def _configured(path: Path, name: str | None) -> "OpcUaSettings | MqttSettings":
     """Reads only `[[sources]]`: the reactors' tags are what one is still looking for."""
     from pydantic import BaseModel
 
@@ -133,13 +175,17 @@ def _configured(path: Path, name: str | None) -> "OpcUaSettings":
     class Sources(BaseModel):
         sources: tuple[SourceSettings, ...] = ()
 
-    servers = [source for source in load_toml(path, Sources).sources if source.kind == "opcua"]
-    chosen = [server for server in servers if name in (None, server.name, server.endpoint)]
-    if not servers:
-        raise InputError(f'{path}: no [[sources]] with kind = "opcua"; add one')
+    sources = load_toml(path, Sources).sources
+    chosen = [
+        s for s in sources if name in (s.name, *(s.endpoint if s.kind == "opcua" else [s.url]))
+    ]
+    if name is None:  # a file's one OPC UA server needs no name, even beside a broker
+        chosen = [source for source in sources if source.kind == "opcua"] or list(sources)
+    if not sources:
+        raise InputError(f"{path}: no [[sources]]; add one")
     if len(chosen) != 1:
-        labels = ", ".join(server.label for server in servers)
-        raise InputError(f"{path}: name one of its OPC UA sources after `browse`: {labels}")
+        labels = ", ".join(source.label for source in sources)
+        raise InputError(f"{path}: name one of its sources after `browse`: {labels}")
     return chosen[0]
 
 

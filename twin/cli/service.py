@@ -56,6 +56,9 @@ def check(
     wait_s: Annotated[
         float, typer.Option(min=0.1, max=3600, help="How long to wait for each source's values.")
     ] = 5.0,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with status 2 on anything in the closing list.")
+    ] = False,
 ) -> None:
     """Validate the configuration, try each source and sink, and show each signal's value."""
     from twin.config import load_config
@@ -65,7 +68,7 @@ def check(
     from twin.service.check import check as try_all
 
     log_to_stderr(logging.CRITICAL)
-    try_all(config, str(config_file), wait_s, typer.echo)
+    try_all(config, str(config_file), wait_s, typer.echo, strict=strict)
 
 
 def backup(
@@ -87,7 +90,7 @@ def reset_learning(
     reactor: Annotated[list[str], typer.Option(metavar="NAME", help="Repeat it for several.")],
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
-    """Return a reactor's learned parameters to their starting values, as after new diffusers."""
+    """Forget all that was learned of a reactor, as after new diffusers."""
     from twin.store import LIVE_NAME, Store
 
     with Store(data / LIVE_NAME, create=False) as store, store.transaction():

@@ -2,17 +2,25 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from connectors.clock import TOLERANCE_S, clock_words
 from connectors.errors import InputError
+from connectors.inbox import NOTHING_YET
 from connectors.influx.writer import InfluxWriter
 from connectors.live import Probe, Publisher
+from connectors.mqtt.paths import uses_position
+from connectors.mqtt.tags import TopicTag, parse_tag
 from connectors.samples import Quality, Sample
 from twin.config import Config
-from twin.config.signals import PHASE, SIGNALS
+from twin.config.reactor import phase_code
+from twin.config.signals import PHASE, SIGNALS, TRUTH
 from twin.service.lab_files import lab_files
 from twin.service.offers import publishers_of
 from twin.service.present import in_twin_units, phase_of
@@ -23,70 +31,140 @@ from twin.web.server import check_certificate
 Say = Callable[[str], None]
 
 
-def check(config: Config, origin: str, wait_s: float, say: Say) -> None:
+@dataclass(slots=True)
+class Findings:
+    """Each is one sentence that names its place."""
+
+    failures: list[str] = field(default_factory=list)  # `run` could not work
+    obstacles: list[str] = field(default_factory=list)  # it would run, and not advise as it should
+    notes: list[str] = field(default_factory=list)
+
+
+def check(config: Config, origin: str, wait_s: float, say: Say, *, strict: bool = False) -> None:
     """Report on everything; InputError at the end if anything needs mending."""
     names = ", ".join(reactor.name for reactor in config.reactors)
     routes = route(config, origin)[0] if config.sources else []
     say(f"{origin}: valid. {config.plant.name}: {names}.")
     if not routes:
         say("No [[sources]]: this file serves `replay`, not `run`.")
-    faults = []
+    found = Findings(notes=list(_unmapped(config)))
+    used = [source.settings.label for source in routes]
+    found.obstacles += [
+        f"{source.label}: no tag is read from this source; use it, or remove it"
+        + (". A redundant partner goes into the first one's endpoint" * (source.kind == "opcua"))
+        for source in config.sources
+        if source.label not in used
+    ]
     for source, probe in zip(routes, asyncio.run(_probe(routes, wait_s)), strict=True):
-        faults += _report(config, source, probe, say)
+        _report(config, source, probe, say, found)
     for name, trial in _sinks(config).items():
         try:
             problem = trial()
         except InputError as error:
             problem = str(error)
         say(f"\n{name}: {problem or 'ok'}")
-        faults += [f"{name}: {problem}"] if problem else []
-    if faults:
-        raise InputError(f"{origin}: " + "\n  and ".join(faults))
+        found.failures += [f"{name}: {problem}"] if problem else []
+    blocking = [*found.failures, *found.obstacles]
+    for heading, lines in (("Notes:", found.notes), ("Mend these before going live:", blocking)):
+        if lines:
+            say("\n  - ".join([f"\n{heading}", *lines]))
+    if not blocking:
+        say("\nNo fault was found in the sources, their values or their clocks.")
+    if refused := blocking if strict else found.failures:
+        raise InputError(f"{origin}: " + "\n  and ".join(refused))
+
+
+def _unmapped(config: Config) -> Iterator[str]:
+    for reactor in config.reactors:
+        missing = [name for name in ("ammonium", "nitrate") if name not in reactor.signals]
+        missing += [] if {"oxygen", "airflow"} & reactor.signals.keys() else ["oxygen"]
+        if missing:
+            yield (
+                f"{reactor.name}: map {' and '.join(missing)}. Until then its stripping advice is "
+                "always the plant's fixed time"
+            )
 
 
 async def _probe(routes: list[Route], wait_s: float) -> list[Probe]:
     async def one(source: Route) -> Probe:
         try:
-            return await source.connect().probe(wait_s)
+            return await source.connect().probe(wait_s, watch=True)
         except InputError as error:
             return Probe(error=str(error))
 
     return await asyncio.gather(*map(one, routes))
 
 
-def _report(config: Config, source: Route, probe: Probe, say: Say) -> list[str]:
+def _report(config: Config, source: Route, probe: Probe, say: Say, found: Findings) -> None:
     label = source.settings.label
     say(f"\n{label}: {probe.error or 'connected'}")
     if probe.error:
-        return [f"{label}: {probe.error}"]
-    rows, faults = [], []
+        found.failures.append(f"{label}: {probe.error}")
+        return
+    found.obstacles += [f"{label}: {warning}" for warning in probe.warnings]
+    found.obstacles += _wrong_clocks(source, probe)
+    rows = []
     for use in source.uses:
         sample, problem = probe.samples.get(use.tag), probe.tag_problems.get(use.tag, "")
-        value = _value(config, use, sample) if sample else "no value"
+        value, usable = _value(config, use, sample) if sample else ("no value", False)
         when = _when(config, sample) if sample else ""
         rows.append((use.reactor, use.signal, use.tag, value, when, problem))
+        place = f"{use.reactor} {use.signal}, {use.tag}"
         # A topic may just be quiet, whereas a server knows its nodes.
         if sample is None and source.settings.kind == "opcua":
-            faults.append(f"{use.reactor} {use.signal}, {use.tag}: {problem or 'no value'}")
+            found.failures.append(f"{place}: {problem or value}")
+        elif problem or not usable:
+            hint = "; check the tag, or raise --wait-s" if problem == NOTHING_YET else ""
+            found.obstacles.append(f"{place}: {problem or value}{hint}")
+        if source.settings.kind == "mqtt" and _is_positional(use.tag, source.settings.value_path):
+            found.notes.append(
+                f"{place}: a position in a list holds only while the list keeps its shape; choose "
+                "the entry by a key if it has one, as in values[id=NH4]"
+            )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         say("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
-    return faults
 
 
-def _value(config: Config, use: Use, sample: Sample) -> str:
+def _is_positional(tag: str, value_path: str) -> bool:
+    place = parse_tag(tag)
+    return isinstance(place, TopicTag) and any(map(uses_position, (place.path or "", value_path)))
+
+
+def _wrong_clocks(source: Route, probe: Probe) -> Iterator[str]:
+    """By reactor, since one source may carry several controllers."""
+    now_s = time.time()
+    # A retained or standing value may be old, but it cannot be from the future.
+    ahead_s = {tag: s.time_s - now_s for tag, s in probe.samples.items() if s.time_s > now_s}
+    offsets_s = ahead_s | probe.offsets_s
+    for reactor in source.reactors if source.settings.timestamps == "checked" else ():
+        own_s = (offsets_s.get(use.tag, 0.0) for use in source.uses if use.reactor == reactor)
+        if abs(offset_s := max(own_s, key=abs)) > TOLERANCE_S:
+            yield (
+                f"{source.settings.label}: the stamps of {reactor} are {clock_words(offset_s)}; "
+                'set that clock, or use timestamps = "arrival"'
+            )
+
+
+def _value(config: Config, use: Use, sample: Sample) -> tuple[str, bool]:
+    """In words, and whether the twin can use it."""
     reactor = config.reactor(use.reactor)
     if sample.quality == Quality.BAD or sample.value is None:
-        return "bad quality"
+        return "bad quality", False
     given = repr(sample.value[:40]) if isinstance(sample.value, str) else f"{sample.value:g}"
     if use.is_flag:
-        return given
+        if isinstance(sample.value, str) and phase_code(sample.value) not in TRUTH:
+            return f"{given} is not a word for on or off", False
+        return given, True
     if use.signal == PHASE:
-        return f"{given} = {phase_of(reactor, sample) or 'no phase; add it to [reactors.phases]'}"
-    value = in_twin_units(use.signal, reactor.signals[use.signal].unit, sample)
-    if value is None:
-        return f"{given} is not a possible value; check tag and unit"
-    return f"{value:g} {SIGNALS[use.signal].unit}"
+        phase = phase_of(reactor, sample)
+        return f"{given} = {phase or 'no phase; add it to [reactors.phases]'}", phase is not None
+    mapped = reactor.signals[use.signal]
+    if not isinstance(sample.value, str) and np.isnan(mapped.scaled(np.array([sample.value]))[0]):
+        return f"{given} means that there is no reading; check the instrument", False
+    if (value := in_twin_units(use.signal, mapped, sample)) is None:
+        return f"{given} is not a possible value; check tag, unit and scale", False
+    return f"{value:g} {SIGNALS[use.signal].unit}", True
 
 
 def _when(config: Config, sample: Sample) -> str:

@@ -1,4 +1,4 @@
-"""The plant's clock, read from the data's own timestamps.
+"""A reactor's present, read from the stamps on its own data.
 
 It is the newest stamp believed plus the time since that arrived, so old data stays in its own
 year. A stamp far beyond it is believed only once some tag changes value out there: a placeholder
@@ -7,35 +7,33 @@ or a stray stamp never does.
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from connectors.clock import DAY_S
-from connectors.samples import Quality, Sample
+from connectors.samples import Sample
+from twin.service.arrivals import Arrival, packed, unpacked
 
 MIN_LEAP_S = 3600.0
 NO_VALUE_LEAP_S = 300.0
 DOUBTED_FOR_S = 600.0  # while other data keeps the clock going
+STEADY_SAMPLES = 500  # of one tag: an idle reactor's values, and no longer placeholders
 MAX_DOUBTED = 20_000
 
 
-class _Doubted(NamedTuple):
-    sample: Sample
-    received_s: float
-
-
-class PlantClock:
+class ReactorClock:
     """Sorts samples into believed and doubted. It never reads a clock itself."""
 
     def __init__(self, *, speed: float, leap_s: float) -> None:
         self._speed = speed
         self._leap_s = max(leap_s, MIN_LEAP_S)
         self.newest_s = -math.inf
-        self.discarded = 0
+        self.replaced = 0  # placeholders and old values, dropped for their tags' later data
+        self.strays: list[Sample] = []  # dropped for a stamp that nothing confirmed; to be taken
         self._moved_s = 0.0  # when newest_s arrived
-        self._doubted: dict[str, list[_Doubted]] = {}
+        self._doubted: dict[str, list[Arrival]] = {}
 
     def now_s(self, wall_s: float) -> float:
-        """The plant's present; minus infinity until a value has changed."""
+        """The reactor's present; minus infinity until a value has changed."""
         return self.newest_s + self._speed * max(0.0, wall_s - self._moved_s)
 
     def standing(self, wall_s: float) -> tuple[dict[str, Sample], float]:
@@ -53,7 +51,7 @@ class PlantClock:
             if self._doubted:
                 self._drop_placeholders(sample)
             if sample.time_s > horizon_s and not self._confirms(sample, horizon_s):
-                self._doubted.setdefault(sample.tag, []).append(_Doubted(sample, received_s))
+                self._doubted.setdefault(sample.tag, []).append(Arrival(sample, received_s))
                 continue
             believed.append(sample)
             if self._moves_clock(sample, received_s):
@@ -70,21 +68,14 @@ class PlantClock:
         return {
             "newest_s": self.newest_s,
             "moved_s": self._moved_s,
-            "discarded": self.discarded,
-            "doubted": [
-                [sample.tag, sample.time_s, sample.value, int(sample.quality), received_s]
-                for of_tag in self._doubted.values()
-                for sample, received_s in of_tag
-            ],
+            "doubted": packed(held for of_tag in self._doubted.values() for held in of_tag),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from `state`."""
         self.newest_s, self._moved_s = state["newest_s"], state["moved_s"]
-        self.discarded = state["discarded"]
-        for tag, time_s, value, quality, received_s in state["doubted"]:
-            held = _Doubted(Sample(tag, time_s, value, Quality(quality)), received_s)
-            self._doubted.setdefault(tag, []).append(held)
+        for held in unpacked(state["doubted"]):
+            self._doubted.setdefault(held.sample.tag, []).append(held)
 
     def _moves_clock(self, sample: Sample, wall_s: float) -> bool:
         if sample.time_s <= self.newest_s:
@@ -98,6 +89,7 @@ class PlantClock:
             return False
         last = earlier[-1].sample
         changed = None not in (last.value, sample.value) and last.value != sample.value
+        changed |= len(earlier) >= STEADY_SAMPLES
         return changed and 0 < abs(sample.time_s - last.time_s) < DAY_S
 
     def _drop_placeholders(self, sample: Sample) -> None:
@@ -108,7 +100,7 @@ class PlantClock:
             if last.time_s < max(received_s - DAY_S, sample.time_s + MIN_LEAP_S):
                 return
             of_tag.pop()
-            self.discarded += 1
+            self.replaced += 1
 
     def _release(self, wall_s: float, earliest_s: float) -> list[Sample]:
         waiting = [held for of_tag in self._doubted.values() for held in of_tag]
@@ -118,12 +110,16 @@ class PlantClock:
             if time_s > self.now_s(wall_s) + self._leap_s:
                 if self._moved_s < held.received_s + DOUBTED_FOR_S:
                     kept.append(held)
+                else:
+                    self.strays.append(held.sample)
             elif time_s >= earliest_s:
                 released.append(held.sample)
                 if self._moves_clock(held.sample, wall_s):
                     self.newest_s, self._moved_s = time_s, wall_s
+            else:
+                self.replaced += 1
         self._doubted = {}
         for held in kept[-MAX_DOUBTED:]:
             self._doubted.setdefault(held.sample.tag, []).append(held)
-        self.discarded += len(waiting) - len(released) - min(len(kept), MAX_DOUBTED)
+        self.strays += [held.sample for held in kept[:-MAX_DOUBTED]]
         return released

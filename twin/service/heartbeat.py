@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Mapping
 
+from connectors.clock import HOST_CLOCK, duration_words
 from connectors.live import Publisher
 from twin.config import Config
 from twin.service.modelling import Modelling
@@ -23,7 +24,6 @@ BEAT_S = 1.0
 STARTING_BEAT_S = 0.2
 CONNECTING_S = 8.0  # sources get this long before their absence is news
 GAPS_SHOWN = 20
-LATE_STANDS_S = 600.0  # a late sample is an event; it is shown as a problem this long
 
 
 class Heartbeat:
@@ -42,8 +42,6 @@ class Heartbeat:
         self._intake, self._modelling = intake, modelling
         self._sender, self._publishers = sender, publishers
         self._began_s = time.monotonic()
-        self._too_late: int | None = None
-        self._too_late_s = -math.inf
         self._store_problem = ""
         self.problems: dict[str, str] = {}  # for others to add to
         self.started = asyncio.Event()
@@ -96,19 +94,29 @@ class Heartbeat:
                 update_alarms(store, snapshots, health, now_s)
 
     def _gather(self, last: Health | None) -> Health:
-        view, wall_s, speed = self._modelling.view, time.time(), self._config.service.speed
+        view, wall_s, speed = self._modelling.view, HOST_CLOCK.now_s(), self._config.service.speed
+        sources, troubles = self._intake.health(), self._intake.troubles()
+        for trouble in view.troubles:  # by the tags as they are configured
+            tags = [tag.removeprefix(f"{trouble['source']}|") for tag in trouble["tags"]]
+            troubles.append(trouble | {"tags": tags})
+        for source in sources:
+            own = (trouble for trouble in troubles if trouble["source"] == source["name"])
+            source["problems"] = {tag: t["cause"] for t in own for tag in t["tags"]} | source[
+                "problems"
+            ]
         health = Health(
-            written_s=wall_s,
+            written_s=time.time(),
             state="running",
             message="",
             plant_time_s=view.plant_now_s(wall_s, speed),
             speed=speed,
             processed_s=view.watermark_s if math.isfinite(view.watermark_s) else None,
             backlog=last["backlog"] if last else 0,
-            sources=self._intake.health(),
+            sources=sources,
             influx=last["influx"] if last else None,
             failures=view.failures,
             problems=self._problems(),
+            data_troubles=troubles,
             gaps=last["gaps"] if last else [],
             counts={"journalled": self._intake.journalled, **view.counts},
         )
@@ -128,13 +136,9 @@ class Heartbeat:
 
     def _problems(self) -> dict[str, str]:
         problems = self.problems | {key: p.problem or "" for key, p in self._publishers.items()}
-        too_late = self._modelling.view.counts.get("too_late")
-        if self._too_late is not None and too_late != self._too_late:
-            self._too_late_s = time.monotonic()
-        self._too_late = too_late
-        if time.monotonic() - self._too_late_s < LATE_STANDS_S:
-            problems["late"] = (
-                "Samples arrive too late to be used. Check the sources' clocks, or raise "
-                "service.reorder_s."
+        if leap_s := HOST_CLOCK.leap_s:
+            problems["clock"] = (
+                f"Check this machine's clock. It leapt {'forward' if leap_s > 0 else 'back'} by "
+                f"{duration_words(leap_s)}. The twin follows it only if it stays there."
             )
         return {key: problem for key, problem in problems.items() if problem}

@@ -3,9 +3,10 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from connectors.clock import HOST_CLOCK
 from twin.config import Config
 from twin.service.ordering import Supply
 from twin.service.progress import View
@@ -22,7 +23,7 @@ class Modelling:
     """Steps a `Processor` until told to stop."""
 
     def __init__(
-        self, config: Config, path: Path, complete: Callable[[], tuple[float, Supply]]
+        self, config: Config, path: Path, complete: Callable[[], tuple[float, Mapping[str, Supply]]]
     ) -> None:
         self._config, self._path, self._complete = config, path, complete
         self._stepped_s = time.monotonic()
@@ -56,4 +57,4 @@ class Modelling:
                     compiled = True
                 stop.wait(wait_s)
             if not self.store_problem:
-                processor.commit(time.time())
+                processor.commit(HOST_CLOCK.now_s())

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.exposition import CONTENT_TYPE_LATEST
 from prometheus_client.registry import Collector
 
-from twin.store import Health, is_alive
+from twin.store import Health, SourceHealth, is_alive
 from twin.views import Snapshot
 
 Reading = Callable[[], tuple[Health, Mapping[str, Snapshot]]]
@@ -18,7 +18,7 @@ Row = tuple[Mapping[str, str], float | None]
 
 
 def add_monitoring(app: FastAPI, read: Reading) -> None:
-    """Add both routes. They need no login, so they carry no measurements and no error texts."""
+    """Add both routes. They need no login, so they carry no measurements, errors or addresses."""
     registry = CollectorRegistry()
     registry.register(_Metrics(read))
     ProcessCollector(registry=registry)
@@ -26,7 +26,7 @@ def add_monitoring(app: FastAPI, read: Reading) -> None:
     @app.get("/healthz", summary="200 while the service works, 503 while it does not")
     async def healthz() -> JSONResponse:
         health, _ = read()
-        troubles = list(_troubles(health))
+        troubles = list(dict.fromkeys(_troubles(health)))
         status: str = health["state"] if is_alive(health, time.time()) else "stalled"
         if works := status == "running":
             status = "degraded" if troubles else "ok"
@@ -37,12 +37,25 @@ def add_monitoring(app: FastAPI, read: Reading) -> None:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
+def _public(source: SourceHealth) -> str:
+    return source.get("public_name", source["kind"])
+
+
 def _troubles(health: Health) -> Iterator[str]:
+    names = {source["name"]: _public(source) for source in health["sources"]}
     for source in health["sources"]:
         if source["state"] == "down":
-            yield f"source {source['name']} is down"
+            yield f"source {_public(source)} is down"
+        elif source["message"]:
+            yield f"source {_public(source)} reports that it is not healthy"
         elif source["problems"]:
-            yield f"source {source['name']} cannot deliver some tags"
+            yield f"source {_public(source)} cannot deliver some tags"
+    for trouble in health.get("data_troubles", []):
+        source_name, reactor = names.get(trouble["source"], "unknown"), trouble["reactor"]
+        if trouble["kind"] == "clock":
+            yield f"source {source_name} has a wrong clock for {reactor}: it {trouble['cause']}"
+        else:
+            yield f"samples of {reactor} from source {source_name} are discarded"
     if health["influx"] and health["influx"]["state"] != "ok":
         yield "InfluxDB takes no data"
     yield from (f"the model of {reactor} failed" for reactor in health["failures"])
@@ -76,17 +89,17 @@ def _of_service(health: Health) -> Iterator[Metric]:
     yield _family(
         "source_up",
         "1 while connected",
-        [({"source": s["name"]}, s["state"] != "down") for s in sources],
+        [({"source": _public(s)}, s["state"] != "down") for s in sources],
     )
     yield _family(
         "source_tag_problems",
         "Tags that the source cannot deliver",
-        [({"source": s["name"]}, len(s["problems"])) for s in sources],
+        [({"source": _public(s)}, len(s["problems"])) for s in sources],
     )
     yield _family(
         "source_events_total",
         "What the source has counted since the start",
-        [({"source": s["name"], "event": e}, n) for s in sources for e, n in s["counts"].items()],
+        [({"source": _public(s), "event": e}, n) for s in sources for e, n in s["counts"].items()],
     )
     if influx:
         yield _family("influx_up", "1 while it takes points", [({}, influx["state"] == "ok")])

@@ -8,24 +8,38 @@ from connectors.samples import Quality, Sample
 from twin.config import ReactorConfig
 from twin.config.reactor import phase_code
 from twin.config.signals import PHASE, SIGNALS
+from twin.config.tags import SignalTag
 from twin.engine.validation.checks import is_stale
-from twin.views import SignalView, Snapshot
+from twin.engine.validation.faults import Fault
+from twin.views import Condition, SignalView, Snapshot
 
 
-def in_twin_units(signal: str, unit: str | None, sample: Sample) -> float | None:
+def in_twin_units(signal: str, mapped: SignalTag, sample: Sample) -> float | None:
     """The sample's number, if it is one that a working sensor could give."""
-    conversion = SIGNALS[signal].conversion(unit)
+    conversion = SIGNALS[signal].conversion(mapped.unit)
     if sample.quality == Quality.BAD or isinstance(sample.value, str | None) or not conversion:
         return None
-    value = sample.value * conversion[0] + conversion[1]
+    value = float(mapped.scaled(np.array([sample.value]))[0]) * conversion[0] + conversion[1]
     return value if SIGNALS[signal].lowest <= value <= SIGNALS[signal].highest else None
 
 
 def phase_of(reactor: ReactorConfig, sample: Sample) -> str | None:
     """The phase that this code stands for."""
-    if sample.quality == Quality.BAD or sample.value is None:
+    code = sample.value
+    if sample.quality == Quality.BAD or code is None:
         return None
-    return reactor.phase_of_code.get(phase_code(sample.value))
+    if not isinstance(code, str):
+        code = float(reactor.signals[PHASE].scaled(np.array([code]))[0])
+    return reactor.phase_of_code.get(phase_code(code))
+
+
+def with_notice(snapshot: Snapshot, notice: str) -> Snapshot:
+    """With an alarm on what an edited configuration did to this reactor."""
+    action = "Check that this change was meant. The advice is more cautious while the twin learns."
+    condition = Condition(
+        key="configuration", kind="process", priority="low", message=notice, action=action
+    )
+    return snapshot | {"conditions": [*snapshot["conditions"], condition]}
 
 
 def with_standing(
@@ -40,7 +54,7 @@ def with_standing(
         if signal == PHASE:
             shown["phase"] = phase_of(reactor, sample) or "unknown"
             continue
-        value = in_twin_units(signal, mapped.unit, sample)
+        value = in_twin_units(signal, mapped, sample)
         shown["signals"][signal] = SignalView(
             value=value,
             unit=SIGNALS[signal].unit,
@@ -61,4 +75,13 @@ def aged(snapshot: Snapshot, reactor: ReactorConfig, now_s: float) -> Snapshot:
             continue
         if is_stale(signal, np.array([value]), np.array([now_s - last_s]), reactor)[0]:
             shown["signals"][signal] = {**view, "value": None, "state": "stale"}
+    # The engine raises its own alarms only once this reactor's time has moved on.
+    stale = [signal for signal, view in shown["signals"].items() if view["state"] == "stale"]
+    if stale and now_s - (snapshot["time_s"] or now_s) > 60 * reactor.max_gap_min:
+        keys = {condition["key"] for condition in snapshot["conditions"]}
+        silent = (Fault(signal, "stale").condition() for signal in stale)
+        shown["conditions"] = [
+            *snapshot["conditions"],
+            *(c for c in silent if c["key"] not in keys),
+        ]
     return shown

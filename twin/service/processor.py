@@ -7,17 +7,22 @@ interrupts is therefore done again from the journal, with the same outcome.
 import logging
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
 
-from connectors.clock import DAY_S
-from connectors.samples import Sample, SampleBlock
+from connectors.clock import DAY_S, TOLERANCE_S
+from connectors.samples import Sample
 from twin.config import Config
+from twin.config.loading import check_tables
 from twin.engine import PlantEngine
 from twin.lab import LabResult
-from twin.records import Advice, Record
-from twin.service.ordering import Ordering, Supply
-from twin.service.present import aged, with_standing
-from twin.service.progress import CHECKPOINT, PROGRESS, WATERMARK, View
+from twin.records import Advice, CycleRecord, Record
+from twin.service.follower import Follower
+from twin.service.ordering import Supply
+from twin.service.present import aged, with_notice, with_standing
+from twin.service.progress import CHECKPOINT, PROGRESS, REACHED, WATERMARK, View
 from twin.store import Store
 from twin.store.health import Gap
 from twin.store.operators import Request
@@ -31,11 +36,14 @@ BATCH_SAMPLES = 50_000
 CHECKPOINT_EVERY_S = 300.0
 CHECKPOINT_SAMPLES = 200_000
 SNAPSHOT_SHARE = 0.2  # of the time, at most, goes to redrawing the page
+NOTICE_STANDS_S = 3600.0
+ALL_WHOLE: Mapping[str, Supply] = MappingProxyType({})
 
 
 @dataclass(slots=True)
 class _Unsaved:
     records: list[Record] = field(default_factory=list)
+    withdrawn: list[CycleRecord] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     requests: list[Request] = field(default_factory=list)
@@ -48,16 +56,24 @@ class Processor:
 
     def __init__(self, config: Config, store: Store, *, live: bool = True) -> None:
         self._config, self._store = config, store
-        self._ordering = Ordering(config)
-        progress, checkpoint = store.document(PROGRESS), store.read_bytes(CHECKPOINT)
+        progress, checkpoint = store.document(PROGRESS) or {}, store.read_bytes(CHECKPOINT)
         if checkpoint is None:
             self._engine = PlantEngine(config, live=live)
-            self._exporter, self._entry_id = Exporter(config), 0
         else:
-            self._engine = PlantEngine.restore(config, checkpoint, live=live)
-            self._ordering.restore(progress["ordering"])
-            self._exporter = Exporter(config, progress["exporter"])
-            self._entry_id = progress["entry_id"]
+            tables = store.document("format_1_config") if "ordering" in progress else None
+            earlier = tables and check_tables(tables, Config, origin=str(store.path))
+            self._engine = PlantEngine.restore(config, checkpoint, live=live, earlier=earlier)
+        self._exporter = Exporter(config, progress.get("exporter"))
+        self._entry_id: int = progress.get("entry_id", 0)
+        self._followers = {
+            r.name: Follower(config, r, self._engine, store) for r in config.reactors
+        }
+        self._absent = self._resume(progress)
+        self._readers: dict[str, list[Follower]] = {}  # by tag
+        for follower in self._followers.values():
+            for tag in follower.tags:
+                self._readers.setdefault(tag, []).append(follower)
+        self._noticed_s: float | None = None
         self._unsaved = _Unsaved()
         self._redraw_every_s = max(1.0, 5 / config.service.speed)
         self._lab_revision = -1
@@ -68,16 +84,16 @@ class Processor:
         self._redraw_cost_s = 0.0
         self.view = View()
 
-    def step(self, wall_s: float, supply: Supply) -> bool:
+    def step(self, wall_s: float, supplies: Mapping[str, Supply] = ALL_WHOLE) -> bool:
         """Do what is due, given that all that arrived by `wall_s` is in the journal.
 
         Gives whether more is waiting. After a StoreError it may simply be called again.
         """
-        if self._unsaved.records or self._unsaved.requests:
+        if self._is_urgent():
             self.commit(wall_s)  # the last try failed
         entered = self._take_entries_of_people()
-        behind = self._take_samples(wall_s, supply)
-        urgent = entered or bool(self._unsaved.records or self._unsaved.requests)
+        behind = self._take_samples(wall_s, supplies)
+        urgent = entered or self._is_urgent()
         due = abs(wall_s - self._committed_s) >= CHECKPOINT_EVERY_S  # the clock may be set back
         due |= self._unsaved.samples >= CHECKPOINT_SAMPLES
         modelled = []
@@ -93,28 +109,59 @@ class Processor:
         """Store everything so far in one transaction, and forget what is past retention."""
         store, unsaved = self._store, self._unsaved
         checkpoint = self._engine.checkpoint()
+        states = {name: follower.state() for name, follower in self._followers.items()}
         progress = {
             "entry_id": self._entry_id,
-            "ordering": self._ordering.state(),
+            "reactors": self._absent | states,
             "exporter": self._exporter.state,
         }
         with store.transaction():
             self._forget(wall_s)
+            for record in unsaved.withdrawn:
+                store.cycles.remove(record.reactor, record.start_s)
             store.save(unsaved.records)
             store.outbox.add(unsaved.lines)
             store.journal.note_gaps(unsaved.gaps)
             store.requests.done(unsaved.requests)
+            for follower in self._followers.values():
+                follower.last_day.save()
+            for reactor, notice in self._engine.notices.items() if self._noticed_s is None else ():
+                log.warning("%s: %s", reactor, notice)
+                details = {"reason": notice, "learned": []}
+                now_s = self._now_s(wall_s) or wall_s
+                store.audit.add(now_s, "twin", "configuration-changed", reactor, details)
             store.save_bytes(CHECKPOINT, checkpoint)
             store.save_document(PROGRESS, progress)
+        for follower in self._followers.values():
+            follower.last_day.saved()
         _log(unsaved.records)
         self._unsaved, self._moved = _Unsaved(), False
-        self._committed_s = wall_s
+        self._committed_s, self._noticed_s = wall_s, self._noticed_s or wall_s
+
+    def _resume(self, progress: dict[str, Any]) -> dict[str, Any]:
+        """Gives the states of the reactors that are not in the configuration at present."""
+        states = dict(progress.get("reactors", {}))
+        for reactor in self._config.reactors:
+            follower = self._followers[reactor.name]
+            if reactor.former_name in states:
+                states[reactor.name] = states.pop(reactor.former_name)
+            if "ordering" in progress:
+                follower.restore_format_1(progress["ordering"])
+            elif reactor.name in states:
+                follower.restore(states.pop(reactor.name))
+        if plant := progress.get("ordering"):
+            counts = plant["counts"] | {"doubted": plant["clock"]["discarded"]}
+            next(iter(self._followers.values())).losses.counts.update(counts)
+        return states
+
+    def _is_urgent(self) -> bool:
+        return bool(self._unsaved.records or self._unsaved.requests or self._unsaved.withdrawn)
 
     def _forget(self, wall_s: float) -> None:
         settings = self._config.service
         before_s = wall_s - DAY_S * settings.journal_days
         self._store.journal.forget(before_s=before_s, up_to_id=self._entry_id)
-        before_s = self._ordering.watermark_s - DAY_S * settings.detail_days
+        before_s = min(self._reached_s(), wall_s) - DAY_S * settings.detail_days
         self._store.cycles.forget_details(before_s)
         self._store.advice.forget_provisional(before_s)
 
@@ -128,80 +175,126 @@ class Processor:
             self._lab_revision = revision
         for request in self._store.requests.waiting():
             if request.reactor in names:
-                self._engine.reset_learning(request.reactor)
+                self._followers[request.reactor].reset_learning()
                 log.info("%s: learning was reset", request.reactor)
             self._unsaved.requests.append(request)
         self._redraw |= entered or bool(self._unsaved.requests)
         return entered
 
-    def _take_samples(self, wall_s: float, supply: Supply) -> bool:
+    def _take_samples(self, wall_s: float, supplies: Mapping[str, Supply]) -> bool:
         entries = self._store.journal.after(self._entry_id, BATCH_SAMPLES)
-        blocks = []
         for entry in entries:
-            block, gap = self._ordering.admit(entry)
-            blocks.append(block)
-            if gap:
-                self._unsaved.gaps.append(gap)
-        if entries:
-            self._engine.push(SampleBlock.join(blocks))
-            self._entry_id, self._moved = entries[-1].id, True
-            self._redraw |= self._ordering.watermark_s == -math.inf  # to show standing values
+            parts: dict[Follower, list[Sample]] = {}
+            for sample in entry.block:
+                for follower in self._readers.get(sample.tag, ()):
+                    parts.setdefault(follower, []).append(sample)
+            for follower, own in parts.items():
+                follower.admit(entry.source, own, entry.received_s)
+                self._redraw |= follower.reached_s == -math.inf  # to show standing values
+            self._entry_id, self._moved = entry.id, True
         samples = sum(len(entry.block) for entry in entries)
         self._unsaved.entries += entries
         self._unsaved.samples += samples
         behind = samples >= BATCH_SAMPLES
         if behind:  # a backlog is judged as of its own time
-            wall_s, supply = entries[-1].received_s, Supply(entries[-1].supply)
-        if self._ordering.advance(wall_s, supply):
-            records = self._engine.advance(self._ordering.watermark_s)
-            self._unsaved.records += records
-            self._unsaved.lines += self._exporter.of_records(records)
-            self._moved = self._redraw = True
+            wall_s, supplies = entries[-1].received_s, ALL_WHOLE
+        advice: list[Record] = []
+        for name, follower in self._followers.items():
+            before_s = follower.reached_s
+            advice += follower.step(wall_s, supplies.get(name, Supply.WHOLE))
+            self._unsaved.gaps += follower.losses.gaps
+            follower.losses.gaps = []
+            if follower.rework or follower.reached_s != before_s:
+                self._moved = self._redraw = True
+        records = advice + self._changed(self._engine.cycles(self._reached_s()))
+        self._unsaved.records += records
+        self._unsaved.lines += self._exporter.of_records(records)
         return behind
+
+    def _changed(self, cycles: list[CycleRecord]) -> list[Record]:
+        """Of a reactor that was worked out again, only the cycles that differ from the store's."""
+        for name, follower in self._followers.items():
+            if not (rework := follower.rework):
+                continue
+            last = {cycle.start_s: cycle for cycle in cycles if cycle.reactor == name}
+            stored = self._store.cycles.between(name, min([rework.from_s, *last]))
+            gone = [c for c in stored if c.start_s > rework.from_s and c.start_s not in last]
+            self._unsaved.withdrawn += gone
+            self._exporter.rewind(name, rework.late_s)
+            self._unsaved.lines += self._exporter.of_withdrawn(gone)
+            cycles = [cycle for cycle in cycles if cycle.reactor != name]
+            cycles += [cycle for cycle in last.values() if cycle not in stored]
+        return [*cycles]
+
+    def _reached_s(self) -> float:
+        return max(follower.reached_s for follower in self._followers.values())
+
+    def _now_s(self, wall_s: float) -> float | None:
+        """The plant's present: that of the foremost reactor, unless only some are in the future."""
+        clocks = [follower.ordering.clock for follower in self._followers.values()]
+        times_s = [s for clock in clocks if math.isfinite(s := clock.now_s(wall_s))]
+        times_s = times_s or [s for c in clocks if math.isfinite(s := c.standing(wall_s)[1])]
+        present_s = [time_s for time_s in times_s if abs(time_s - wall_s) <= TOLERANCE_S]
+        simulated = self._config.service.speed > 1
+        return max(times_s if simulated else present_s or times_s, default=None)
 
     def _show(self, wall_s: float, *, at_once: bool) -> None:
         every_s = max(self._redraw_every_s, self._redraw_cost_s / SNAPSHOT_SHARE)
         if self._redraw and (at_once or abs(wall_s - self._redrawn_s) >= every_s):
             began_s = time.perf_counter()
-            self._snapshots = self._engine.snapshots()
+            drawn = self._engine.snapshots().items()
+            self._snapshots = {name: self._followers[name].shown(shown) for name, shown in drawn}
             self._unsaved.lines += self._exporter.of_snapshots(self._snapshots)
             self._redrawn_s, self._redraw_cost_s = wall_s, time.perf_counter() - began_s
             self._redraw, self._shown = False, None
-        snapshots, now_s = self._as_of(wall_s)
-        for reactor, failure in self._engine.failures.items() - self.view.failures.items():
-            log.error("%s: the model failed and was restarted: %s", reactor, failure)
+        followers, now_s = self._followers.values(), self._now_s(wall_s)
+        snapshots = self._as_of(wall_s, now_s)
+        pending_s = [s for follower in followers if (s := follower.pending_from_s) is not None]
+        outcomes = next(iter(followers)).losses.counts
         self.view = View(
             snapshots=snapshots,
             wall_s=wall_s,
-            plant_time_s=now_s if math.isfinite(now_s) else None,
-            watermark_s=self._ordering.watermark_s,
+            plant_time_s=now_s,
+            watermark_s=min([self._reached_s(), *pending_s]),
             entry_id=self._entry_id,
             failures=dict(self._engine.failures),
-            counts={**self._ordering.counts, "doubted": self._ordering.clock.discarded},
+            counts={name: sum(f.losses.counts[name] for f in followers) for name in outcomes},
+            troubles=[trouble for follower in followers for trouble in follower.troubles(wall_s)],
         )
-        states = [view["state"] for s in snapshots.values() for view in s["signals"].values()]
+        states = [
+            (
+                shown["phase"],
+                len(shown["conditions"]),
+                [s["state"] for s in shown["signals"].values()],
+            )
+            for shown in snapshots.values()
+        ]
         if states != self._shown:
             # These lines may be queued again after a crash, which InfluxDB does not mind.
             with self._store.transaction():
                 self._store.save_snapshots(snapshots)
-                self._store.save_document(WATERMARK, self._ordering.watermark_s)
+                self._store.save_document(WATERMARK, self._reached_s())
+                self._store.save_document(REACHED, {f.name: f.resume_s for f in followers})
                 self._store.outbox.add(self._unsaved.lines)
                 self._store.journal.note_gaps(self._unsaved.gaps)
             self._shown, self._unsaved.lines, self._unsaved.gaps = states, [], []
 
-    def _as_of(self, wall_s: float) -> tuple[dict[str, Snapshot], float]:
-        clock, settings = self._ordering.clock, self._config.service
-        standing: dict[str, Sample] = {}
-        now_s = clock.now_s(wall_s)
-        if now_s == -math.inf:
-            standing, now_s = clock.standing(wall_s)
-        seen_s = now_s - settings.speed * (settings.reorder_s + 2 * self._redraw_every_s)
-        snapshots = {
-            r.name: aged(with_standing(self._snapshots[r.name], r, standing), r, seen_s)
-            for r in self._config.reactors
-            if r.name in self._snapshots
-        }
-        return snapshots, now_s
+    def _as_of(self, wall_s: float, now_s: float | None) -> dict[str, Snapshot]:
+        settings, snapshots = self._config.service, {}
+        lag_s = settings.speed * (settings.reorder_s + 2 * self._redraw_every_s)
+        is_news = abs(wall_s - (self._noticed_s or wall_s)) < NOTICE_STANDS_S
+        for reactor in (r for r in self._config.reactors if r.name in self._snapshots):
+            ordering, snapshot = (
+                self._followers[reactor.name].ordering,
+                self._snapshots[reactor.name],
+            )
+            if ordering.clock.newest_s == -math.inf:
+                snapshot = with_standing(snapshot, reactor, ordering.standing(wall_s))
+            if is_news and (notice := self._engine.notices.get(reactor.name)):
+                snapshot = with_notice(snapshot, notice)
+            seen_s = max(ordering.clock.now_s(wall_s), now_s or -math.inf) - lag_s
+            snapshots[reactor.name] = aged(snapshot, reactor, seen_s)
+        return snapshots
 
 
 def _log(records: list[Record]) -> None:

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 from twin.store import Store
+from twin.store.health import DataTrouble
 from twin.views import Snapshot
 
 CHECKPOINT = "checkpoint"
 PROGRESS = "progress"
-WATERMARK = "watermark"  # stored more often than the checkpoint
+# Stored more often than the checkpoint: how far the foremost reactor has come, and each.
+WATERMARK, REACHED = "watermark", "reached"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -22,6 +24,7 @@ class View:
     entry_id: int = 0
     failures: dict[str, str] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    troubles: list[DataTrouble] = field(default_factory=list)
 
     def plant_now_s(self, wall_s: float, speed: float) -> float | None:
         """The plant's clock a little later."""
@@ -30,14 +33,16 @@ class View:
         return self.plant_time_s + speed * max(0.0, wall_s - self.wall_s)
 
 
-def resume_from_s(store: Store) -> float | None:
+def resume_from_s(store: Store, reactor: str | None = None) -> float | None:
     """From when sources should refill: all before it is journalled. None for a new store.
 
     A tag's newest stamp would not do: a crash may have come between it and the refill behind it.
     """
-    watermark_s = store.document(WATERMARK)
+    watermark_s = (store.document(REACHED) or {}).get(reactor, store.document(WATERMARK))
     if watermark_s is not None and math.isfinite(watermark_s):
         return float(watermark_s)
+    if reactor and math.isfinite(foremost_s := store.document(WATERMARK) or math.inf):
+        return float(foremost_s)  # it has had no data yet
     entries = store.journal.after(0, 50_000)
     return min((float(entry.block.time_s.min()) for entry in entries), default=None)
 

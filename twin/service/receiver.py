@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
+import math
 import shutil
-import time
 from dataclasses import replace
 from functools import partial
 
+from connectors.clock import HOST_CLOCK
 from connectors.live import Source, SourceStatus
 from connectors.samples import Sample, SampleBlock
 from twin.service.ordering import Supply
 from twin.service.progress import note_start, resume_from_s
 from twin.service.routing import Route
 from twin.store import SourceHealth, Store, StoreError
-from twin.store.health import Gap
+from twin.store.health import DataTrouble, Gap, TroubleKind
 
 log = logging.getLogger(__name__)
 
@@ -30,15 +31,22 @@ class Receiver:
         self, routes: list[Route], store: Store, identity: str, min_free_mb: float
     ) -> None:
         self._store, self._min_free_mb = store, min_free_mb
-        earlier_start_s = note_start(store, time.time())
-        resume_s = resume_from_s(store) or earlier_start_s
-        if resume_s is not None:
-            resume_s -= OVERLAP_S
-        self._sources = [(route, route.connect(identity, resume_s)) for route in routes]
+        earlier_start_s = note_start(store, HOST_CLOCK.now_s())
+        last = store.health()
+        fetched_s = {s["name"]: s.get("reached_s") for s in last["sources"]} if last else {}
+        self._sources = []
+        for route in routes:
+            # A reactor may have gone on without this source while it was down.
+            limit_s = fetched_s.get(route.settings.label) or math.inf
+            reached_s = {r: resume_from_s(store, r) or earlier_start_s for r in route.reactors}
+            resume_s = {r: min(s, limit_s) - OVERLAP_S for r, s in reached_s.items() if s}
+            self._sources.append((route, route.connect(identity, resume_s)))
+        self._reactors = {name for route in routes for name in route.reactors}
         self._crashed: dict[str, str] = {}
         self._writing: dict[str, float] = {}  # since when, by source
         self._noted: set[object] = set()
-        self.complete = (time.time(), Supply.NONE)  # replaced whole, for the models' thread
+        # Replaced whole, for the models' thread.
+        self.complete = (HOST_CLOCK.now_s(), dict.fromkeys(self._reactors, Supply.NONE))
         self.disk_problem = ""
         self.journalled = 0
 
@@ -52,7 +60,7 @@ class Receiver:
     def health(self) -> list[SourceHealth]:
         """Each source now."""
         found = []
-        for route, source in self._sources:
+        for number, (route, source) in enumerate(self._sources, start=1):
             status, crash = source.status(), self._crashed.get(route.settings.label)
             up = status.connected and not crash
             found.append(
@@ -64,12 +72,30 @@ class Receiver:
                     else "backfilling"
                     if status.backfilling
                     else "connected",
-                    message="" if up else crash or status.state,
+                    message=status.warning if up else crash or status.state,
                     reactors=route.reactors,
                     problems=dict(status.tag_problems),
                     counts=dict(status.counters),
+                    public_name=route.settings.name or f"{status.kind}-{number}",
+                    reached_s=status.reached_s,
                 )
             )
+        return found
+
+    def troubles(self) -> list[DataTrouble]:
+        """What the sources themselves have discarded lately, and the clocks that they replace."""
+        found = []
+        for route, source in self._sources:
+            status, tags = source.status(), dict[tuple[str, TroubleKind, str], list[str]]()
+            causes: dict[TroubleKind, dict[str, str]]
+            causes = {"discarded": status.discards, "clock": status.wrong_clocks}
+            for kind, by_tag in causes.items():
+                for use in (use for use in route.uses if use.tag in by_tag):
+                    tags.setdefault((use.reactor, kind, by_tag[use.tag]), []).append(use.tag)
+            found += [
+                DataTrouble(reactor=reactor, source=status.name, kind=kind, tags=own, cause=cause)
+                for (reactor, kind, cause), own in tags.items()
+            ]
         return found
 
     async def note_gaps(self) -> None:
@@ -118,7 +144,7 @@ class Receiver:
         if route.renamed:
             samples = [replace(s, tag=route.renamed.get(s.tag, s.tag)) for s in samples]
         name, block = route.settings.label, SampleBlock.of(samples)
-        self._writing[name] = time.time()
+        self._writing[name] = HOST_CLOCK.now_s()
         try:
             while not await self._journal(name, block):
                 await asyncio.sleep(RETRY_S)
@@ -131,23 +157,29 @@ class Receiver:
         if not self.check_disk():
             return False
         try:
-            entry = (time.time(), name, self._supply(), block)
-            await asyncio.to_thread(self._store.journal.append, *entry)
+            await asyncio.to_thread(self._store.journal.append, HOST_CLOCK.now_s(), name, block)
         except StoreError as error:
             self._disk_is(f"{error}. No data is taken in meanwhile.")
             return False
         return True
 
     async def _watch(self) -> None:
-        before_s = time.time()
+        before_s = HOST_CLOCK.now_s()
         while True:
             await asyncio.sleep(WATCH_S)
-            now_s = time.time()
-            supply = self._supply() if abs(now_s - before_s) < HICCUP_S else Supply.REFILLING
-            self.complete, before_s = (min([now_s, *self._writing.values()]), supply), now_s
+            now_s, supplies = HOST_CLOCK.now_s(), self._supplies()
+            if abs(now_s - before_s) >= HICCUP_S:
+                supplies = dict.fromkeys(supplies, Supply.REFILLING)
+            self.complete, before_s = (min([now_s, *self._writing.values()]), supplies), now_s
 
-    def _supply(self) -> Supply:
-        statuses: list[SourceStatus] = [source.status() for _, source in self._sources]
+    def _supplies(self) -> dict[str, Supply]:
+        statuses = [(route.reactors, source.status()) for route, source in self._sources]
+        return {
+            reactor: self._supply([status for readers, status in statuses if reactor in readers])
+            for reactor in self._reactors
+        }
+
+    def _supply(self, statuses: list[SourceStatus]) -> Supply:
         connected = [status for status in statuses if status.connected]
         if self.disk_problem or not connected:
             return Supply.NONE

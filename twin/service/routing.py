@@ -24,6 +24,11 @@ class Use:
     is_flag: bool
     tag: str
 
+    @property
+    def is_measurement(self) -> bool:
+        """Whether it is a quantity, and not a state."""
+        return not self.is_flag and self.signal not in (PHASE, "maintenance")
+
 
 @dataclass(slots=True)
 class Route:
@@ -38,13 +43,22 @@ class Route:
         """Those that read from it."""
         return list(dict.fromkeys(use.reactor for use in self.uses))
 
-    def connect(self, identity: str = "", resume_from_s: float | None = None) -> Source:
-        """The source, not yet running."""
-        tags = frozenset(use.tag for use in self.uses)
+    def connect(
+        self, identity: str = "", resume_from_s: Mapping[str, float] | None = None
+    ) -> Source:
+        """The source, not yet running. `resume_from_s` is by reactor."""
+        resumed = sorted((resume_from_s or {}).items(), key=lambda pair: -pair[1])
         wanted = Wanted(
-            tags=tags,
+            tags=frozenset(use.tag for use in self.uses),
             words=frozenset(use.tag for use in self.uses if use.is_flag or use.signal == PHASE),
-            resume_from_s={} if resume_from_s is None else dict.fromkeys(tags, resume_from_s),
+            measured=frozenset(use.tag for use in self.uses if use.is_measurement),
+            groups={use.tag: use.reactor for use in reversed(self.uses)},
+            resume_from_s={
+                use.tag: time_s
+                for name, time_s in resumed
+                for use in self.uses
+                if use.reactor == name
+            },
             identity=identity,
         )
         # Each client library takes a second to import, so only the one in use is.

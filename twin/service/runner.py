@@ -57,6 +57,7 @@ class Service:
                 raise InputError(
                     f"{folder}: simulated and real data would be mixed; give --data another folder"
                 )
+            _rename_reactors(store, config)
             identity = identity_of(store)
             self._intake = Receiver(routes, connection(), identity, config.service.min_free_mb)
             self._modelling = Modelling(modelled, path, lambda: self._intake.complete)
@@ -153,6 +154,16 @@ class Service:
                 logging.ERROR if failure else logging.INFO, "Stopped mid-step", exc_info=failure
             )
             os._exit(1 if failure else 0)
+
+
+def _rename_reactors(store: Store, config: Config) -> None:
+    for reactor in config.reactors:
+        with store.transaction():
+            if reactor.former_name and store.rename_reactor(reactor.former_name, reactor.name):
+                details = {"reason": f"It was named {reactor.former_name}."}
+                store.audit.add(
+                    store.now_s(), "twin", "configuration-changed", reactor.name, details
+                )
 
 
 def _web_server(config: Config, path: Path, heartbeat: Heartbeat) -> WebServer:

@@ -1,8 +1,9 @@
 """What the service says about itself, about once a second."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 HEARTBEAT_TIMEOUT_S = 15.0
+TroubleKind = Literal["discarded", "clock"]
 
 
 class Gap(TypedDict):
@@ -22,16 +23,28 @@ class Refusal(TypedDict):
     reason: str
 
 
+class DataTrouble(TypedDict):
+    """Samples of one reactor that were discarded, or whose clock is wrong."""
+
+    reactor: str
+    source: str
+    kind: TroubleKind
+    tags: list[str]
+    cause: str  # what these tags do, such as "sends NaN or infinity"
+
+
 class SourceHealth(TypedDict):
     """One source."""
 
     name: str
     kind: str
     state: Literal["connected", "backfilling", "down"]
-    message: str  # why it is down; else empty
+    message: str  # why it is down, or a warning, or empty
     reactors: list[str]  # that read from it
     problems: dict[str, str]  # by tag
     counts: dict[str, int]
+    public_name: NotRequired[str]  # for those without a login; it holds no address
+    reached_s: NotRequired[float | None]  # by its own clock; nothing before is still to be fetched
 
 
 class InfluxHealth(TypedDict):
@@ -53,12 +66,13 @@ class Health(TypedDict):
     message: str  # a sentence for the operator, unless running
     plant_time_s: float | None  # the plant's clock at written_s; None before any data
     speed: float  # plant seconds per second
-    processed_s: float | None  # plant time up to which the results are final
+    processed_s: float | None  # plant time up to which all that has arrived is worked out
     backlog: int  # samples journalled that the models have not seen
     sources: list[SourceHealth]
     influx: InfluxHealth | None
     failures: dict[str, str]  # by reactor
     problems: dict[str, str]  # anything else, by a stable key such as "lab" or "clock"
+    data_troubles: NotRequired[list[DataTrouble]]
     gaps: list[Gap]  # the latest, newest first
     counts: dict[str, int]
 

@@ -11,7 +11,7 @@ from twin.store.health import Gap, Refusal
 
 POINTS_PER_ROW = 2000
 REFUSED_KEPT = 100_000
-_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,?,?,?)"
+_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,'',?,?)"  # only format 1 used the fourth column
 
 
 class Entry(NamedTuple):
@@ -20,7 +20,6 @@ class Entry(NamedTuple):
     id: int
     received_s: float
     source: str
-    supply: str  # how complete the sources were at that moment
     block: SampleBlock
 
 
@@ -30,11 +29,9 @@ class Journal:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def append(self, received_s: float, source: str, supply: str, block: SampleBlock) -> None:
+    def append(self, received_s: float, source: str, block: SampleBlock) -> None:
         """Add at the end."""
-        self._database.write(
-            _ADD_ENTRY, None, received_s, source, supply, len(block), _packed(block)
-        )
+        self._database.write(_ADD_ENTRY, None, received_s, source, len(block), pack_block(block))
 
     def merge(self, entries: Sequence[Entry]) -> None:
         """Make these one entry per source, in the place of its last. Small entries pack badly."""
@@ -43,7 +40,7 @@ class Journal:
             block = SampleBlock.join(
                 [entry.block for entry in entries if entry.source == last.source]
             )
-            rows.append((*last[:-1], len(block), _packed(block)))
+            rows.append((*last[:-1], len(block), pack_block(block)))
         with self._database.transaction():
             self._database.write_many(
                 "DELETE FROM journal WHERE id = ?", [(e.id,) for e in entries]
@@ -58,12 +55,12 @@ class Journal:
             max_samples,
         )
         rows = self._database.read(
-            "SELECT id, received_s, source, supply, packed FROM journal WHERE id > ? AND id <= ? "
+            "SELECT id, received_s, source, packed FROM journal WHERE id > ? AND id <= ? "
             "ORDER BY id",
             entry_id,
             _last_within(sizes, max_samples),
         )
-        return [Entry._make([*head, _block(packed)]) for *head, packed in rows]
+        return [Entry._make([*head, unpack_block(packed)]) for *head, packed in rows]
 
     def samples_after(self, entry_id: int) -> int:
         """How many samples came later."""
@@ -99,11 +96,13 @@ def _last_within(sizes: Sequence[tuple[int, int]], wanted: int) -> int:
     return sizes[-1][0] if sizes else 0
 
 
-def _packed(block: SampleBlock) -> bytes:
+def pack_block(block: SampleBlock) -> bytes:
+    """For a table."""
     return pack({field.name: getattr(block, field.name) for field in fields(block)})
 
 
-def _block(packed: bytes) -> SampleBlock:
+def unpack_block(packed: bytes) -> SampleBlock:
+    """The inverse of `pack_block`."""
     columns = unpack(packed)
     return SampleBlock(**columns | {name: tuple(columns[name]) for name in ("tags", "texts")})
 

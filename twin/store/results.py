@@ -31,6 +31,14 @@ class Cycles:
                 self.put_packed_detail(*key, pack(record.detail))
             self._database.bump("cycles")
 
+    def remove(self, reactor: str, start_s: float) -> None:
+        """Drop a cycle that later data has shown to be none."""
+        with self._database.transaction():
+            for table in ("cycles", "details"):
+                query = f"DELETE FROM {table} WHERE reactor = ? AND start_s = ?"
+                self._database.write(query, reactor, start_s)
+            self._database.bump("cycles")
+
     def put_packed_detail(self, reactor: str, start_s: float, packed: bytes) -> None:
         """Store a detail that another process has packed."""
         self._database.write("REPLACE INTO details VALUES (?,?,?)", reactor, start_s, packed)

@@ -1,5 +1,6 @@
 """The store's front door."""
 
+import json
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -14,7 +15,8 @@ from twin.store.database import Database, StoreError
 from twin.store.health import Health, plant_now_s
 from twin.store.operators import Alarms, Audit, Lab, Requests
 from twin.store.queues import Journal, Outbox
-from twin.store.results import AdviceLog, Cycles
+from twin.store.recent import Recent
+from twin.store.results import AdviceLog, Cycles, to_json
 from twin.views import Snapshot
 
 LIVE_NAME = "twin.sqlite"  # in the service's data folder
@@ -36,6 +38,7 @@ class Store:
         self.alarms = Alarms(self._database)
         self.audit = Audit(self._database)
         self.journal = Journal(self._database)
+        self.recent = Recent(self._database)
         self.outbox = Outbox(self._database)
 
     def __enter__(self) -> Self:
@@ -102,6 +105,28 @@ class Store:
             details = {"reason": reason, "learned": snapshot["learned"] if snapshot else []}
             self.requests.add("reset-learning", reactor)
             self.audit.add(self.now_s(), who, "learning-reset", reactor, details)
+
+    def rename_reactor(self, old: str, new: str) -> bool:
+        """Move a reactor's history to a new name; False if there is none. The audit trail stays."""
+        with self.transaction():
+            if self.snapshot(old) is None:
+                return False
+            for table in ("snapshots", "savepoints", "recent"):
+                self._database.write(f"DELETE FROM {table} WHERE reactor = ?", new)
+            self._database.write("DELETE FROM snapshots WHERE reactor = ?", old)
+            for table in ("details", "savepoints", "recent", "requests"):
+                query = f"UPDATE OR REPLACE {table} SET reactor = ? WHERE reactor = ?"
+                self._database.write(query, new, old)
+            for table in ("cycles", "advice", "lab"):
+                query = f"SELECT rowid, fields FROM {table} WHERE reactor = ?"
+                rows = [
+                    (new, to_json(json.loads(fields) | {"reactor": new}), row)
+                    for row, fields in self._database.read(query, old)
+                ]
+                query = f"UPDATE OR REPLACE {table} SET reactor = ?, fields = ? WHERE rowid = ?"
+                self._database.write_many(query, rows)
+                self._database.bump(table)
+        return True
 
     def save_config(self, config: Config) -> None:
         """Keep the plant and its reactors, without sources, sinks or logins."""

@@ -225,9 +225,23 @@ def test_history_comes_whole_and_in_order_past_the_row_limit(influx):
         ('{"results":[{"series":[{"values":[[1,2]],"partial":true}]}]}', "cut short"),
         ('{"results":[{"series":[{"val', "cut short"),
         ("<html>", "not InfluxQL"),
-        ("", "cut short"),
     ],
 )
 def test_an_error_inside_a_200_is_an_error(answer, words):
     with stand_in(lambda _: (200, answer, {})) as server, pytest.raises(InputError, match=words):
         read(server, ["nh4"])
+
+
+@pytest.mark.parametrize("chunks", [0, 1, 3])
+def test_influxdb_3_sends_chunks_without_newlines_and_no_body_for_no_rows(chunks, monkeypatch):
+    monkeypatch.setattr("connectors.influx.reader.READ_BYTES", 7)  # cuts a character in two
+
+    def chunk(number):
+        rows = [[round(T0_S + number) * 10**6, "Füllen}{"]]
+        series = {"name": "phase", "columns": ["time", "value"], "values": rows}
+        result = {"statement_id": 0, "series": [series], "partial": number < chunks - 1}
+        return json.dumps({"results": [result]}, ensure_ascii=False)
+
+    with stand_in(lambda _: (200, "".join(map(chunk, range(chunks))), {})) as server:
+        samples = list(SampleBlock.join(read(server, ["phase"], span_s=60)))
+    assert samples == [Sample("phase", T0_S + number, "Füllen}{") for number in range(chunks)]

@@ -1,5 +1,7 @@
 import json
 import math
+import re
+import tomllib
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -7,10 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from connectors.mqtt.payloads import parse, reading_from
+from connectors.mqtt.payloads import PayloadReader, parse
 from connectors.mqtt.settings import MqttSettings
 from connectors.samples import Quality
 from connectors.values import Unusable, clean_value
+from tests.conftest import ROOT
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=30)
 KEYS = st.sampled_from(["value", "time", "quality", "a", "0"])
@@ -21,16 +24,23 @@ DOCUMENTS = st.recursive(
 )
 
 
+def reader(path=None, **keys):
+    return PayloadReader("tag", path, MqttSettings(kind="mqtt", host="127.0.0.1", **keys))
+
+
 def read(payload, path=None, arrived_s=0.0, **keys):
+    """The message's last reading, if any."""
     payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    source = MqttSettings(kind="mqtt", host="127.0.0.1", **keys)
-    return reading_from(parse(payload), "tag", path, source, arrived_s)
+    *_, reading = [None, *reader(path, **keys).read(parse(payload), arrived_s)]
+    if isinstance(reading, Unusable):
+        raise reading
+    return reading
 
 
 @settings(max_examples=300)
 @given(
     st.binary() | DOCUMENTS | st.fixed_dictionaries({"value": SCALARS, "time": SCALARS}),
-    st.sampled_from([None, "a", "a.0", "0.value"]),
+    st.sampled_from([None, "a", "a.0", "0.value", "a[a=0].a", "[0][1]", "a[", "[a=]"]),
 )
 def test_any_payload_gives_a_usable_value_or_a_refusal(payload, path):
     with suppress(Unusable):
@@ -74,6 +84,12 @@ def test_a_local_time_needs_its_zone_and_the_repeated_hour_goes_by_arrival():
         ("who knows", "opc-da", Quality.BAD),
         (False, "opc-da", Quality.BAD),
         (192, "opc-da", Quality.GOOD),
+        ("192", "opc-da", Quality.GOOD),
+        ("0x40", "opc-da", Quality.UNCERTAIN),
+        ("true", "opc-da", Quality.GOOD),
+        ({"Code": 0, "Symbol": "Good"}, "opc-da", Quality.GOOD),
+        ({"code": 0x808C0000}, "opc-ua", Quality.BAD),
+        ({"colour": "green"}, "opc-ua", Quality.BAD),
         (0, "opc-da", Quality.BAD),
         (0, "opc-ua", Quality.GOOD),
         (0x808C0000, "opc-ua", Quality.BAD),
@@ -86,3 +102,91 @@ def test_quality(code, numbering, quality):
 def test_brackets_in_text_and_long_flat_lists_are_not_nesting():
     assert read({"value": 1, "note": '\\"' + "[" * 99, "rows": [[]] * 99}).raw == 1
     assert read(b"\xef\xbb\xbf 12.5\r\n\0").raw == "12.5"
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("rows[id=Plc.R1.NH4]", 1),
+        ("rows[id=Plc.AI[0].PV]", 2),
+        ("rows[id=7]", 3),
+        ("rows[id=7].limits.high", 9),
+        ('rows[id="8"].parts[name=b]', 5),
+        ("rows[id=Plc.R1]", None),
+        ("rows[1]", 2),
+    ],
+)
+def test_an_entry_is_chosen_by_its_key(path, value):
+    parts = [{"name": "a", "value": 4}, {"name": "b", "value": 5}]
+    rows = [
+        {"id": "Plc.R1.NH4", "value": 1},
+        {"id": "Plc.AI[0].PV", "value": 2},
+        {"id": 7, "value": 3, "limits": {"high": 9}},
+        {"id": "8", "parts": parts},
+    ]
+    reading = read({"rows": rows}, path)
+    assert (reading and reading.raw) == value
+
+
+def test_time_and_quality_come_from_the_nearest_object_that_has_them():
+    device = {"time": 1.6e9, "probes": {"nh4": 2, "no3": {"value": 3, "quality": "good"}}}
+    message = {"time": 1.5e9, "quality": "bad", "device": device}
+    nh4, no3 = (read(message, f"device.probes.{name}") for name in ("nh4", "no3"))
+    assert (nh4.stamp_s, nh4.quality, no3.stamp_s, no3.quality) == (1.6e9, 2, 1.6e9, 0)
+
+
+@pytest.mark.parametrize("path", [None, "samples", "samples.value", "tags[id=a].history"])
+def test_a_batch_gives_every_sample(path):
+    batch = [{"time": 1.5e9, "value": 3.4}, {"time": 1.5e9 + 60, "value": 3.5}]
+    message = {"samples": batch, "tags": [{"id": "a", "history": batch}]} if path else batch
+    readings = reader(path).read(message, 0)
+    assert [(r.stamp_s, r.raw) for r in readings] == [(1.5e9, 3.4), (1.5e9 + 60, 3.5)]
+
+
+def test_a_position_is_distrusted_when_its_list_changes():
+    def second_of(*messages):
+        own = reader("rows.1")
+        lists = [[{"id": name, "value": name} for name in names] for names in messages]
+        found = [own.read({"rows": rows}, 0)[0] for rows in lists]
+        return ["-" if isinstance(reading, Unusable) else reading.raw for reading in found]
+
+    assert second_of("abc", "bc", "acb", "abc") == ["b", "-", "-", "b"]
+    assert second_of("bc", "abc", "bc") == ["c", "-", "-"]  # the first was already incomplete
+
+
+def test_a_path_that_was_set_and_matches_nothing_is_said():
+    message = {"value": 3.5, "timestamp": 1.5e9, "quality": "bad"}
+    remark = read(message, time_path="Timestamp", quality_path="Quality").remark
+    assert "time_path = 'Timestamp' and quality_path = 'Quality'" in remark
+    assert read(message, time_path="timestamp").remark == read({"value": 1}).remark == ""
+
+
+def test_a_time_in_a_local_form_is_read_by_its_format_or_ignored_on_arrival():
+    message = {"value": 3.5, "time": "21/12/2026 10:00:00"}
+    with pytest.raises(Unusable, match="set time_format"):
+        read(message)
+    assert read(message, timestamps="arrival")[1:3] == (3.5, None)
+    keys = {"time_format": "%d/%m/%Y %H:%M:%S", "timezone": "Europe/Amsterdam"}
+    assert read(message, **keys).stamp_s == datetime(2026, 12, 21, 9, tzinfo=UTC).timestamp()
+    with pytest.raises(ValueError, match="give the date and the time"):
+        reader(time_format="%H:%M")
+
+
+def test_a_decimal_comma_is_an_option_and_a_truth_is_no_measurement():
+    assert clean_value(read(b"3,5", decimal_comma=True).raw, word_allowed=False) == 3.5
+    with pytest.raises(Unusable, match="set decimal_comma"):
+        clean_value(read({"value": "3,5"}).raw, word_allowed=False)
+    for truth in ({"value": False}, b"false"):
+        with pytest.raises(Unusable, match="true or false"):
+            clean_value(read(truth).raw, word_allowed=False, truth_allowed=False)
+
+
+def test_each_example_in_the_manual_reads_as_it_says():
+    page = (ROOT / "docs" / "connectors.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(.+?)` \| `t(?:#(.+?))?` \|(.*)\|$", page, re.MULTILINE)
+    assert len(rows) >= 11
+    for payload, path, keys in rows:
+        settings = tomllib.loads("\n".join(re.findall("`(.+?)`", keys)))
+        reading = read(payload.encode(), path or None, **settings)
+        assert (float(reading.raw), reading.quality, reading.remark) == (3.5, Quality.GOOD, "")
+        assert reading.stamp_s in (None, 1_714_557_600)

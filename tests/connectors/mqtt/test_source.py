@@ -93,6 +93,7 @@ def test_junk_is_counted_and_dropped_while_the_rest_flows(broker):
     assert watch.values("nh4") == list(range(len(payloads)))
     assert {kind: status.counters[kind] for kind in junk} == {k: len(v) for k, v in junk.items()}
     assert (status.counters["connects"], status.tag_problems) == (1, {})
+    assert status.discards == {"nh4": "has no value"}
 
 
 @both_versions
@@ -271,3 +272,46 @@ def test_advice_is_retained_expires_and_is_followed_by_a_will(tmp_path):
             on_loop(publisher.update, offers, NOVEMBER_2017_S + 1)
             wait_until(lambda: retained("heartbeat")["heartbeat"] == 2)
         wait_until(lambda: retained("heartbeat") == {"online": False})
+
+
+def test_a_list_of_the_tags_that_changed_is_read_by_their_ids(broker):
+    def changed(second, **values):
+        rows = [{"id": f"Plc.R1.{name}", "v": value, "q": True} for name, value in values.items()]
+        return "gateway", {"t": (NOVEMBER_2017_S + second) * 1000, "values": rows}
+
+    tags = [f"gateway#values[id=Plc.R1.{name}]" for name in ("STEP", "NH4", "NO3", "DO")]
+    keys = {"value_path": "v", "time_path": "t", "quality_path": "q"}
+    with watching(source(broker, *tags, "gateway#values.1", **keys)) as watch:
+        first = changed(0, STEP=2, NH4=12.1, NO3=3.0, DO=1.8)
+        broker.publish([first, changed(5, NO3=3.3, DO=1.9), changed(10, DO=1.0)])
+        watch.until_value(tags[3], 1.0)
+        assert list(watch.status().tag_problems) == ["gateway#values.1"]
+    assert [watch.values(tag)[-1] for tag in tags] == [2, 12.1, 3.3, 1.0]
+    assert watch.values("gateway#values.1") == [12.1]
+
+
+def test_a_retained_phase_without_a_time_is_trusted_on_request(broker):
+    broker.publish([("phase", "2"), ("nh4", "12.5")], retain=True)
+    began_s = time.time()
+    with watching(source(broker, "phase", "nh4", trust_retained_phase=True)) as watch:
+        watch.until_value("phase", 2)
+        watch.until_problem("nh4", "unknown age")
+    assert [(sample.tag, sample.time_s >= began_s) for sample in watch.samples] == [("phase", True)]
+
+
+def test_browsing_prints_tags_that_read_the_values_shown(broker, cli):
+    gateway = {"time": 1.5e9, "rows": [{"id": "R1.NH4", "value": 12.5}, {"id": 7, "pv": 3}]}
+    payloads = [("r1/do", "1.5"), ("r1/no3", stamped(4)), ("gateway", gateway), ("junk", b"\xff")]
+    broker.publish(payloads, retain=True)
+    done = cli("browse", f"mqtt://{HOST}:{broker.port}", "--wait-s", 1, "--json")
+    shown = {row["tag"]: row["value"] for row in json.loads(done.stdout)["variables"]}
+    assert "not UTF-8" in shown.pop("junk")
+    expected = {
+        "gateway#rows[id=7].pv": 3,
+        "gateway#rows[id=R1.NH4]": 12.5,
+        "r1/do": 1.5,
+        "r1/no3": 4,
+    }
+    assert {tag: float(value.strip("'")) for tag, value in shown.items()} == expected
+    probe = asyncio.run(source(broker, *shown).probe(1))
+    assert {tag: sample.value for tag, sample in probe.samples.items()} == expected

@@ -1,7 +1,9 @@
 """Every payload here is encoded, or decoded, by the independent sparkplug-payload package."""
 
+import gzip
 import json
 import subprocess
+import zlib
 from contextlib import suppress
 
 import pytest
@@ -66,9 +68,9 @@ def edge(tmp_path):
             topics = [topic for topic, _ in messages]
             broker.publish(zip(topics, map(bytes.fromhex, encoded), strict=True), qos=0)
 
-        def follow(**keys):
+        def follow(*tags, **keys):
             settings = MqttSettings(kind="mqtt", host=HOST, port=broker.port, **QUICK, **keys)
-            return watching(MqttSource(settings, wanted(NH4, PHASE)))
+            return watching(MqttSource(settings, wanted(NH4, PHASE, *tags)))
 
         broker.send, broker.follow = send, follow
         yield broker
@@ -83,7 +85,7 @@ def every_type():
 
 
 def test_every_single_value_type_decodes_beside_data_sets_and_templates(every_type):
-    values = [typed(found.raw, found.datatype) for found in decode(every_type).metrics]
+    values = [typed(found.raw, found.datatype) for found in decode(every_type, 10**6).metrics]
     assert values == [None, None] + [value for values in EXTREMES.values() for value in values]
 
 
@@ -97,7 +99,7 @@ def test_damaged_payloads_decode_or_are_refused(every_type, data):
     at = data.draw(st.integers(0, len(every_type)))
     damaged = every_type[:at] + data.draw(st.binary(max_size=9)) + every_type[at + 2 :]
     with suppress(Unusable):
-        for found in decode(damaged).metrics:
+        for found in decode(damaged, 10**6).metrics:
             assert isinstance(typed(found.raw, found.datatype), int | float | str | None)
 
 
@@ -156,3 +158,74 @@ def test_a_rebirth_is_requested_only_if_allowed_and_then_rarely(edge, allowed):
     asked = convert([command.payload.hex() for command in commands[:-1]])
     named = [(m["name"], m["type"], m["value"]) for payload in asked for m in payload["metrics"]]
     assert named == [("Node Control/Rebirth", "Boolean", True)] * allowed
+
+
+def test_two_messages_that_change_places_lose_nothing(edge):
+    with edge.follow(keep_alive_s=0.1, reorder_timeout_s=60) as watch:
+        swapped = [message("DDATA", seq, 10 * seq, metric(float(seq), alias=7)) for seq in (3, 2)]
+        edge.send(*births(), *swapped)
+        wait_until(lambda: Sample(PHASE, T0_S + 30, "feed") in watch.samples)  # still kept alive
+        assert ("sequence_gaps" in watch.status().counters, watch.status().gaps) == (False, ())
+    assert watch.of(NH4)[-2:] == [Sample(NH4, T0_S + 20, 2.0), Sample(NH4, T0_S + 30, 3.0)]
+
+
+def test_after_a_missed_birth_named_integers_are_read_without_their_type(edge):
+    def untyped(seq, name, number):  # by hand, for the package always writes the type
+        fields = b"\x0a" + bytes([len(name)]) + name + b"\x50" + number
+        return b"\x12" + bytes([len(fields)]) + fields + b"\x18" + bytes([seq])
+
+    with edge.follow() as watch:
+        minus_one = b"\xff\xff\xff\xff\x0f"
+        payloads = [untyped(9, b"phase", b"\x02"), untyped(10, b"phase", minus_one)]
+        edge.publish([("spBv1.0/plant/NDATA/plc", payload) for payload in payloads], qos=0)
+        watch.until_value(PHASE, -1)
+    assert watch.values(PHASE) == [2, -1]
+
+
+@pytest.mark.parametrize("compress", [zlib.compress, gzip.compress])
+def test_a_compressed_payload_is_read_up_to_a_limit(compress):
+    inner = bytes.fromhex(convert([message("DDATA", 5, 0, metric(2.5, name="NH4"))[1]])[0])
+
+    def wrapped(content):  # fields 4 and 5 of the payload: uuid and body
+        body = compress(content)
+        return b"\x22\x12SPBV1.0_COMPRESSED\x2a" + bytes([len(body)]) + body
+
+    payload = decode(wrapped(inner), 1000)
+    assert (payload.seq, [(m.name, m.raw) for m in payload.metrics]) == (5, [("NH4", 2.5)])
+    with pytest.raises(Unusable, match="max_unpacked_bytes"):
+        decode(wrapped(bytes(50_000)), 1000)
+    with pytest.raises(Unusable, match="not DEFLATE or GZIP"):
+        decode(b"\x22\x12SPBV1.0_COMPRESSED\x2a\x02no", 1000)
+
+
+def test_a_member_of_a_template_is_read_and_the_template_itself_explained(edge):
+    def probe(value, **named):
+        return metric({"metrics": [metric(value, name="PV")]}, "Template", **named)
+
+    whole = "spBv1.0/plant/plc#NO3"
+    with edge.follow(whole, f"{whole}/PV") as watch:
+        edge.send(
+            message("NBIRTH", 0, 0, probe(3.0, name="NO3", alias=4)),
+            message("NDATA", 1, 10, probe(3.5, alias=4)),
+        )
+        watch.until_value(f"{whole}/PV", 3.5)
+        watch.until_problem(whole, "is a template; name a member, as in NO3/PV")
+
+
+def test_values_stored_during_a_death_take_the_place_of_its_mark(edge):
+    stored = [
+        metric(value, alias=7, isHistorical=True, timestamp=(T0_S + second) * 1000)
+        for second, value in ((120, 3.0), (180, 4.0))
+    ]
+    with edge.follow() as watch:
+        edge.send(
+            *births(),
+            message("DDATA", 2, 60, metric(2.0, alias=7)),
+            message("NDEATH", None, 0, metric(1, "UInt64", name="bdSeq")),
+            *births(bd_seq=2, second=240),
+            message("DDATA", 2, 240, *stored),
+        )
+        watch.until_value(NH4, 4.0)
+    standing = {(s.tag, s.time_s): s for s in watch.samples}  # of two at one time, the last counts
+    assert Quality.BAD in {sample.quality for sample in watch.samples}
+    assert {sample.quality for sample in standing.values()} == {Quality.GOOD}

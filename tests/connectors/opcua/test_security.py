@@ -1,6 +1,7 @@
 import asyncio
 import json
 import stat
+import struct
 import tomllib
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from connectors.opcua.certificates import Identity, der, make_identity, save_ide
 from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.source import OpcUaSource
 from tests.connectors.running import NOVEMBER_2017_S, QUICK, wanted, watching
-from tests.servers import UaServer, wait_until
+from tests.servers import HOST, UaServer, wait_until
 
 TAG = "nsu=urn:plant;s=nh4"
 PASSWORD = "correct horse"
@@ -176,3 +177,44 @@ def test_browse_without_security_has_to_be_asked_for(cli, tmp_path):
     assert (refused.returncode, "--security none" in refused.stderr) == (2, True)
     assert [row["tag"] for row in found["variables"]] == [plain.tag("R0.NH4"), plain.tag("R1.NH4")]
     assert not found["complete"]
+
+
+@pytest.mark.parametrize(
+    ("path", "discovery", "place"),
+    [("", None, "/discovery"), ("/discovery", None, "/discovery"), ("", "/find", "/find")],
+)
+def test_a_secure_only_server_is_found_through_its_discovery_url(
+    server, source, path, discovery, place
+):
+    """A stand-in before node-opcua allows open channels at one URL, and secure ones elsewhere."""
+
+    async def gate(reader, writer):
+        async def message(stream):
+            head = await stream.readexactly(8)
+            return head + await stream.readexactly(struct.unpack("<I", head[4:])[0] - 8)
+
+        async def pump(incoming, outgoing):
+            while data := await incoming.read(65_536):
+                outgoing.write(data)
+            outgoing.close()
+
+        answers, requests = await asyncio.open_connection(HOST, server.port)
+        requests.write(hello := await message(reader))
+        writer.write(await message(answers))
+        opening = await message(reader)
+        if (b"#None" in opening) == hello.endswith(place.encode()):
+            requests.write(opening)
+            await asyncio.gather(pump(reader, requests), pump(answers, writer))
+        writer.write(b"ERRF" + struct.pack("<IIi", 16, 0x80130000, -1))  # BadSecurityChecksFailed
+        writer.close()
+        requests.close()
+
+    async def probed():
+        async with await asyncio.start_server(gate, HOST, 0) as listener:
+            url = f"opc.tcp://{HOST}:{listener.sockets[0].getsockname()[1]}"
+            keys = {"discovery_url": url + discovery} if discovery else {}
+            return [await source(endpoint=url + path, **given).probe(60) for given in (keys, {})]
+
+    found, without_key = asyncio.run(probed())
+    assert (found.error, found.samples[TAG].value) == (None, 1.5)
+    assert not discovery or "as discovery_url" in without_key.error

@@ -1,10 +1,12 @@
 import asyncio
 import itertools
+import json
 import time
 
 import pytest
 from asyncua import Client
 
+from connectors.opcua import source as source_module
 from connectors.opcua.backfill import read_page
 from connectors.opcua.nodes import Resolver
 from connectors.opcua.settings import OpcUaSettings
@@ -26,7 +28,7 @@ def node_opcua(tmp_path_factory):
 @pytest.fixture(scope="module")
 def asyncua(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ua")
-    with UaServer(folder, {}, kind="asyncua", history=True, page=10) as server:
+    with UaServer(folder, {}, kind="asyncua", history=True, page=10, structures=True) as server:
         yield server
 
 
@@ -257,3 +259,64 @@ def test_probe_gives_values_and_names_what_is_wrong(node_opcua):
 def test_probe_of_nothing_says_so(node_opcua):
     nowhere = source(node_opcua, "i=1", endpoint=f"opc.tcp://127.0.0.1:{unused_port()}")
     assert "connection refused" in asyncio.run(nowhere.probe(60)).error
+
+
+def test_elements_and_members_are_read_and_browsed(asyncua, cli):
+    asyncua.add("AI", [12.5, 3.25, 1.75])
+    asyncua.add("AO[0]", 9.0)  # a node of its own, whose id only looks like an element
+    values = {"AI[0]": 12.5, "AI#1": 3.25, "AO[0]": 9, "Tank#NO3.PV": 3.25, "Tank#Levels[1]": 7}
+    wrong = {"AI": "add one to the tag", "AI[3]": "a list of 3", "Tank#NO3.pv": "of Fault, PV"}
+    with watching(source(asyncua, *map(asyncua.tag, [*values, *wrong]))) as watch:
+        for name, value in values.items():
+            watch.until_value(asyncua.tag(name), value)
+        for name, words in wrong.items():
+            watch.until_problem(asyncua.tag(name), words)
+        asyncua.write([("AI", [12.0, 3.25, 1.75], time.time())])
+        watch.until_value(asyncua.tag("AI[0]"), 12.0)
+    done = cli("browse", asyncua.endpoint, "--security", "none", "--json")
+    shown = {row["tag"]: row["value"] for row in json.loads(done.stdout)["variables"]}
+    assert [shown[asyncua.tag(name)] for name in ("AI[2]", "Tank#NO3.PV")] == ["1.75", "3.25"]
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_a_slow_history_holds_up_no_live_data(asyncua, answers, monkeypatch):
+    monkeypatch.setattr(source_module, "HEAD_START_S", 0.1)
+    (name, tag), now_s = new_node(asyncua), round(time.time())
+    asyncua.write((name, float(n), now_s - 50 + n) for n in range(5))
+    asyncua.set(history_delay_s=1 if answers else 60)
+    keys = {"resume_from_s": now_s - 50, "timeout_s": 10 if answers else 1}
+    try:
+        with watching(source(asyncua, tag, **keys)) as watch:
+            asyncua.write([(name, 9.0, now_s)])
+            watch.until_value(tag, 9.0)
+            assert watch.status().reached_s == now_s - 50  # a restart would ask again
+            wait_until(lambda: watch.status().reached_s == now_s)
+            asyncua.write([(name, 10.0, now_s + 1)])
+            watch.until_value(tag, 10.0)
+            status = watch.status()
+    finally:
+        asyncua.set(history_delay_s=0)
+    assert watch.values(tag) == [4, 9, *[1, 2, 3] * answers, 10]
+    assert (status.counters["connects"], len(status.gaps)) == (1, 0 if answers else 1)
+
+
+def test_of_a_redundant_pair_the_healthier_is_read_and_a_standby_never(asyncua, tmp_path):
+    name, tag = new_node(asyncua, 1.0)
+    with UaServer(tmp_path, {name: 2.0}, kind="asyncua") as partner:
+        partner.set(level=100)
+        pair = source(partner, tag, endpoint=[partner.endpoint, asyncua.endpoint], keep_alive_s=0.2)
+        try:
+            with watching(pair) as watch:
+                watch.until_value(tag, 1.0)
+                assert 2.0 not in watch.values(tag)
+                asyncua.set(level=50)
+                watch.until_value(tag, 2.0)
+                assert "ServiceLevel 100" in watch.status().warning
+                asyncua.set(level=1)
+                partner.set(level=1)
+                wait_until(lambda: "standby" in watch.status().state)
+                assert not watch.status().connected
+                asyncua.set(level=255)
+                wait_until(lambda: watch.values(tag)[-1] == 1.0)
+        finally:
+            asyncua.set(level=255)

@@ -91,12 +91,13 @@ def test_advice_is_offered_on_our_opc_ua_server(running, advice_endpoint):
 
 def test_monitoring_follows_the_loss_and_return_of_a_source(running):
     twin, broker = running
-    source = ("source_up", f"mqtt://{HOST}:{broker.port}")
+    source = ("source_up", "mqtt-1")
     assert metrics(twin)["reactor_samples_total", "accepted", "R1"] == 4 * 181
     broker.stop()
     wait_until(lambda: metrics(twin)[source] == 0)
     answer = twin.get("healthz")
     assert (answer.status, answer.json()["status"]) == (200, "degraded")
+    assert HOST.encode() not in answer.data + twin.get("metrics").data
     broker.start()
     wait_until(lambda: twin.get("healthz").json()["status"] == "ok")
     assert metrics(twin)[source] == 1

@@ -3,12 +3,12 @@ import random
 
 import pytest
 
-from connectors.samples import Sample, SampleBlock
+from connectors.samples import Sample
 from tests.twin.service.rig import small_config
 from twin.packing import pack, unpack
 from twin.service.ordering import Ordering, Supply
-from twin.store.queues import Entry
 
+CONFIG = small_config()
 TODAY_S = 1.8e9
 OLD_S = 1.51e9  # November 2017
 
@@ -17,29 +17,34 @@ class Bench:
     """An `Ordering` on a pretend clock, noting which samples the engine would use."""
 
     def __init__(self):
-        self.ordering = Ordering(small_config())
+        self.ordering = Ordering(CONFIG, CONFIG.reactors[0])
         self.wall_s, self.supply = TODAY_S, Supply.WHOLE
-        self.pushed, self.gaps = [], []
+        self.pushed = []
 
     @property
     def used(self):
-        return sorted((row for row in self.pushed if row[2] <= self.ordering.watermark_s), key=str)
+        return sorted((row for row in self.pushed if row[2] <= self.ordering.complete_s), key=str)
 
     def send(self, *rows):
-        block = SampleBlock.of(Sample(tag, at_s, value) for tag, value, at_s in rows)
-        block, gap = self.ordering.admit(Entry(0, self.wall_s, "plc", self.supply, block))
-        self.gaps += [gap] if gap else []
+        samples = [Sample(tag, at_s, value) for tag, value, at_s in rows]
+        self._take(self.ordering.admit("plc", samples, self.wall_s))
+
+    def _take(self, samples):
         self.pushed += [
-            (s.tag, s.value, s.time_s) for s in block if s.time_s > self.ordering.watermark_s
+            (s.tag, s.value, s.time_s) for s in samples if s.time_s > self.ordering.complete_s
         ]
 
     def wait(self, seconds):
         for _ in range(round(seconds * 4)):
             self.wall_s += 0.25
+            self._take(self.ordering.release(self.wall_s))
             self.ordering.advance(self.wall_s, self.supply)
 
     def restart(self):
-        state, self.ordering = unpack(pack(self.ordering.state())), Ordering(small_config())
+        state, self.ordering = (
+            unpack(pack(self.ordering.state())),
+            Ordering(CONFIG, CONFIG.reactors[0]),
+        )
         self.ordering.restore(state)
 
 
@@ -77,15 +82,15 @@ def test_live_data_waits_only_for_the_reorder_window(bench):
     for second in range(120):
         bench.send(("a", float(second), bench.wall_s), ("b", 1.0, bench.wall_s - 1.5))
         bench.wait(1)
-    assert bench.wall_s - bench.ordering.watermark_s == 2
-    assert bench.ordering.counts == {"shifted": 0, "too_late": 0}
+    assert bench.wall_s - bench.ordering.complete_s == 2
+    assert len(bench.pushed) == 240
 
 
 def test_an_endless_burst_is_not_held_for_ever(bench):
     for piece in range(60):
         bench.send(*series(10 * piece, 10 * piece + 10))
         bench.wait(1)
-    assert bench.ordering.watermark_s == OLD_S + 20 * 309
+    assert bench.ordering.complete_s == OLD_S + 20 * 309
 
 
 @pytest.mark.parametrize("start_s", [OLD_S, TODAY_S - 18 * 3600])
@@ -106,13 +111,13 @@ def test_one_stray_stamp_does_not_move_the_clock(bench, stray_s):
     bench.send(*series(100, 200))
     bench.wait(3)
     assert bench.used == sorted(series(0, 200), key=str)
-    assert bench.ordering.clock.discarded == 1
+    assert len(bench.ordering.clock.strays) + bench.ordering.clock.replaced == 1
 
 
 def test_a_sample_without_a_value_does_not_take_the_clock_far(bench):
     bench.send(*series(0, 10), ("c", None, OLD_S + 2700))
     bench.wait(3)
-    assert bench.ordering.watermark_s == OLD_S + 180
+    assert bench.ordering.complete_s == OLD_S + 180
 
 
 def test_a_real_leap_is_followed_from_its_first_sample(bench):
@@ -133,9 +138,9 @@ def test_a_value_that_has_stood_for_years_opens_no_cycle_back_then(bench):
 def test_silence_moves_the_watermark_without_new_data(bench):
     bench.send(*series(0, 10))
     bench.wait(15 * 60)
-    assert bench.ordering.watermark_s == OLD_S + 180
+    assert bench.ordering.complete_s == OLD_S + 180
     bench.wait(60)
-    assert bench.ordering.watermark_s == OLD_S + 180 + 16 * 60 - 2
+    assert bench.ordering.complete_s == OLD_S + 180 + 16 * 60 - 2
 
 
 def test_a_refill_after_an_outage_is_not_late(bench):
@@ -157,7 +162,7 @@ def test_a_source_that_stays_down_holds_the_others_for_two_minutes_only(bench):
     for second in range(130):
         bench.send(("a", float(second), bench.wall_s))
         bench.wait(1)
-        lags_s.append(bench.wall_s - bench.ordering.watermark_s)
+        lags_s.append(bench.wall_s - bench.ordering.complete_s)
     assert (lags_s[110], lags_s[-1]) == (math.inf, 2)
 
 
@@ -166,7 +171,7 @@ def test_a_flapping_source_does_not_hold_the_others_for_ever(bench):
         bench.supply = (Supply.PARTIAL, Supply.REFILLING)[turn % 2]
         bench.send(("a", float(turn), bench.wall_s))
         bench.wait(5)
-    assert bench.wall_s - bench.ordering.watermark_s == 5
+    assert bench.wall_s - bench.ordering.complete_s == 5
 
 
 def test_setting_this_machines_clock_back_stops_nothing(bench):
@@ -177,23 +182,8 @@ def test_setting_this_machines_clock_back_stops_nothing(bench):
     assert bench.used == sorted(series(0, 20), key=str)
 
 
-def test_an_instant_that_is_split_over_two_pieces_loses_no_sample(bench):
-    rows = series(0, 20)
-    for piece in (rows[:19], rows[19:]):
-        bench.send(*piece)
-        bench.wait(3)
-    assert [(tag, value, round(at_s, 3)) for tag, value, at_s in bench.used] == sorted(
-        rows, key=str
-    )
-
-
-def test_a_late_sample_counts_from_now_if_it_is_recent_and_its_tags_newest(bench):
-    bench.send(*series(0, 100))
-    bench.wait(3)
-    now_s, bench.pushed = bench.ordering.watermark_s, []
-    bench.send(("phase", 1.0, now_s - 50), ("phase", 2.0, now_s - 40), *series(98, 100))
-    bench.send(("c", 1.0, now_s - 900))
-    bench.send(("c", 2.0, now_s - 800))
-    assert bench.pushed == [("phase", 2.0, math.nextafter(now_s, math.inf))]
-    assert bench.ordering.counts == {"shifted": 1, "too_late": 2}
-    assert (bench.gaps[-1]["start_s"], bench.gaps[-1]["end_s"]) == (now_s - 900, now_s - 800)
+def test_a_reactor_whose_values_never_change_is_followed_in_the_end(bench):
+    for _ in range(510):
+        bench.send(("a", 0.0, bench.wall_s))
+        bench.wait(1)
+    assert len(bench.used) == 509

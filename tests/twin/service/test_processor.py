@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from connectors.samples import Sample, SampleBlock
+from tests.twin.service.bench import START_S, Bench
 from tests.twin.service.rig import small_config
 from twin.engine import PlantEngine, what_if
 from twin.engine.reactor_engine import ReactorEngine
@@ -12,39 +13,11 @@ from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.service import processor as processing
 from twin.service.ordering import Supply
-from twin.service.processor import Processor
 from twin.service.progress import PROGRESS
 from twin.service.warmup import made_up_samples
 from twin.store import Store, StoreError
 
-START_S = 1.5e9
 INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: nothing here sends
-
-
-class Bench:
-    """A `Processor` and its store on a pretend clock."""
-
-    def __init__(self, store, config):
-        self.store, self.config, self.wall_s = store, config, 1.8e9
-        self.crash()
-
-    def crash(self):
-        self.processor = Processor(self.config, self.store)
-
-    def journal(self, samples):
-        self.store.journal.append(self.wall_s, "plc", Supply.WHOLE, SampleBlock.of(samples))
-
-    def wait(self, seconds, supply=Supply.WHOLE):
-        for part in (0, seconds / 2, seconds / 2):
-            self.wall_s += part
-            while self.processor.step(self.wall_s, supply):
-                pass
-
-    def send(self, first_min, last_min):
-        minutes = range(first_min, last_min)
-        for reactor in self.config.reactors:
-            self.journal(made_up_samples(f"{reactor.name}/", START_S, minutes))
-        self.wait(5)
 
 
 @pytest.fixture
@@ -102,7 +75,7 @@ def test_a_backlog_is_worked_off_in_order(bench, expected, monkeypatch):
         bench.wall_s += 60
         bench.journal(made_up_samples("R1/", START_S, range(minute, minute + 1)))
     bench.wall_s += 7200
-    assert bench.processor.step(bench.wall_s, Supply.WHOLE)
+    assert bench.processor.step(bench.wall_s)
     assert START_S < bench.processor.view.watermark_s < START_S + 90 * 60
     bench.wait(5, Supply.NONE)
     bench.wait(300, Supply.NONE)

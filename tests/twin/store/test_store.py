@@ -1,7 +1,7 @@
 import sqlite3
 import threading
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
@@ -9,6 +9,7 @@ from connectors.samples import Quality, Sample, SampleBlock
 from twin.config import Config
 from twin.records import CycleRecord
 from twin.store import Store, StoreError, is_alive, plant_now_s, schema
+from twin.store.database import sqlite_uri
 
 
 @pytest.fixture
@@ -102,19 +103,19 @@ def test_a_cycle_is_replaced_and_found_by_time(store):
 
 def test_retention_spares_what_the_models_have_not_seen(store):
     for received_s in (1.0, 2.0, 3.0, 4.0):
-        store.journal.append(received_s, "plc", "whole", SampleBlock.of([Sample("a", 0.0, 1.0)]))
+        store.journal.append(received_s, "plc", SampleBlock.of([Sample("a", 0.0, 1.0)]))
     assert store.journal.forget(before_s=9.0, up_to_id=1) == 1
     assert store.journal.forget(before_s=3.0, up_to_id=9) == 1
     assert [entry.id for entry in store.journal.after(0, 9)] == [3, 4]
     store.journal.forget(before_s=9.0, up_to_id=9)
-    store.journal.append(5.0, "plc", "whole", SampleBlock.of([Sample("a", 0.0, 1.0)]))
+    store.journal.append(5.0, "plc", SampleBlock.of([Sample("a", 0.0, 1.0)]))
     assert store.journal.samples_after(4) == 1  # numbers are never used twice
 
 
 def test_merging_keeps_every_sample_and_the_place_of_later_entries(store):
     for number, source in enumerate("ababa"):
         block = SampleBlock.of([Sample(source, number, "word" if number else 1.0)])
-        store.journal.append(number, source, "whole", block)
+        store.journal.append(number, source, block)
     store.journal.merge(store.journal.after(0, 4))
     assert [(entry.id, list(entry.block)) for entry in store.journal.after(0, 9)] == [
         (3, [Sample("a", 0, 1.0), Sample("a", 2, "word")]),
@@ -168,3 +169,16 @@ def test_the_plant_clock_runs_on_when_the_heartbeat_stops():
     assert not is_alive(health, 130.0)
     assert not is_alive(health | {"state": "stopped"}, 100.0)
     assert plant_now_s(health, 130.0) == 6800.0
+
+
+def test_a_folder_on_a_windows_share_gives_a_uri_that_sqlite_accepts(tmp_path):
+    assert (
+        sqlite_uri(PureWindowsPath(r"C:\twin data\a.sqlite")) == "file:///C:/twin%20data/a.sqlite"
+    )
+    # Linux reads the two leading slashes of such a path as one, so SQLite can open it here.
+    share = PureWindowsPath("/" + str(tmp_path / "a.sqlite"))
+    with pytest.raises(sqlite3.OperationalError, match="authority"):
+        sqlite3.connect(share.as_uri(), uri=True)
+    with closing(sqlite3.connect(sqlite_uri(share), uri=True)) as connection:
+        connection.execute("CREATE TABLE t (x)")
+    assert (tmp_path / "a.sqlite").exists()

@@ -12,7 +12,6 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.config.service import ServiceConfig
-from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.progress import resume_from_s
 from twin.service.runner import Service
@@ -96,9 +95,9 @@ def _catch_up(config: Config, path: Path, history: SampleBlock) -> None:
             return
         for live, block in ((False, history.take(~recent)), (True, history.take(recent))):
             processor, wall_s = Processor(config, store, live=live), time.time()
-            store.journal.append(wall_s, "history", Supply.WHOLE, block.sorted())
+            store.journal.append(wall_s, "history", block.sorted())
             while processor.view.watermark_s < block.time_s.max():
-                processor.step(time.time(), Supply.WHOLE)
+                processor.step(time.time())
                 time.sleep(REORDER_S / 3)
             processor.commit(time.time())
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from twin.store import Health
+from twin.store.health import DataTrouble
 from twin.views import Snapshot
 
 Priority = Literal["high", "medium", "low"]
 
 REFUSAL_STANDS_S = 3600.0  # a refusal is an event; it counts as a condition this long (assumed)
 FLOOD_SIGNALS = 5  # so many faults in one reactor are taken to have one cause (assumed)
+CAUSES_SHOWN = 3
 _FOLLOW_FROM_LOST_DATA = ("sensor", "advice")
 
 
@@ -62,19 +64,27 @@ def reactors_cut_off(health: Health | None) -> set[str]:
 
 
 def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[str, Cause]]:
+    troubles = health.get("data_troubles", [])
+    yield from _of_data(troubles)
     for source in health["sources"]:
         name = source["name"]
+        explained = {tag for t in troubles if t["source"] == name for tag in t["tags"]}
         if source["state"] == "down":
             action = "Use the plant's own settings. Have the network and that server checked."
             message = f"No data from {name}. {as_sentence(source['message'])}".strip()
             yield f"source:{name}", _cause("source", "high", message, action)
-        elif (count := len(source["problems"])) > _sensor_faults(source["reactors"], snapshots):
+        elif source["message"]:
+            message = f"{name} is not healthy. {as_sentence(source['message'])}"
+            yield f"level:{name}", _cause("source", "low", message, "Have that server checked.")
+        elif (count := len(source["problems"].keys() - explained)) > _sensor_faults(
+            source["reactors"], snapshots
+        ):
             action = "See which on the System page, and compare them with the configuration."
             message = f"{name} cannot deliver {count} {'tag' if count == 1 else 'tags'}."
             yield f"tags:{name}", _cause("tags", "low", message, action)
     for reactor, failure in health["failures"].items():
         action = "Use the plant's own settings for this reactor, and report the message."
-        message = f"The model failed and was restarted. {as_sentence(failure)}"
+        message = f"The model failed in one cycle. {as_sentence(failure)}"
         yield f"model:{reactor}", _cause("model", "medium", message, action, reactor)
     if health["state"] in ("disk_full", "stalled"):
         action = "Use the plant's own settings, and call whoever looks after the twin."
@@ -83,6 +93,25 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
         action = "Pass the message to whoever looks after the twin."
         yield f"problem:{key}", _cause("service", "low", as_sentence(problem), action)
     yield from _of_database(health)
+
+
+def _of_data(troubles: list[DataTrouble]) -> Iterator[tuple[str, Cause]]:
+    """One alarm for each reactor, source and kind."""
+    causes: dict[tuple[str, str, str], list[str]] = {}
+    for trouble in troubles:
+        first, *others = trouble["tags"]
+        tags = f"{first}, like {len(others)} more," if others else first
+        key = (trouble["reactor"], trouble["source"], trouble["kind"])
+        causes.setdefault(key, []).append(as_sentence(f"the tag {tags} {trouble['cause']}"))
+    for (reactor, source, kind), sentences in causes.items():
+        if kind == "clock":
+            lead = f"The clock behind {source} is wrong for {reactor}."
+            action = "Have the clock of that controller or gateway set."
+        else:
+            lead = f"Samples of {reactor} from {source} are discarded."
+            action = "Have these tags checked at the source. The System page lists them."
+        message = " ".join([lead, *sentences[:CAUSES_SHOWN]])
+        yield f"data:{reactor}:{source}:{kind}", _cause("data", "low", message, action, reactor)
 
 
 def _sensor_faults(reactors: list[str], snapshots: Mapping[str, Snapshot]) -> int:

@@ -1,15 +1,18 @@
 """Which points are due to InfluxDB, given what was queued before."""
 
 import math
+import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from twin.config import Config
-from twin.records import CycleRecord, Record
-from twin.store.outputs.points import profile_lines, record_lines, signal_lines
+from twin.records import CycleRecord, Record, Value
+from twin.store.outputs.points import advice_lines, cycle_lines, profile_lines, signal_lines
 from twin.views import CycleDetail, Snapshot
 
-REVISABLE_CYCLES = 4  # per reactor; the engine revises only the last two
+REVISABLE_CYCLES = 32  # per reactor; more than late samples can reach
+INSTANT_S = 1e-5
 
 
 class Exporter:
@@ -17,7 +20,10 @@ class Exporter:
 
     def __init__(self, config: Config, state: dict[str, Any] | None = None) -> None:
         self._config = config
-        self.state = state or {"fields": {}, "signals_s": {}, "profiles_s": {}}
+        # By reactor: how far each series has gone out, and how often each cycle.
+        parts = ("signals_s", "profiles_s", "ended_s", "revisions")
+        self.state = {part: (state or {}).get(part, {}) for part in parts}
+        self._written_s = 0.0
 
     def of_records(self, records: Iterable[Record]) -> list[str]:
         """Lines for what the engine has just given."""
@@ -28,8 +34,21 @@ class Exporter:
             if isinstance(record, CycleRecord):
                 lines += self._of_cycle(record)
             else:
-                lines += record_lines(self._config.plant, record)
+                lines += advice_lines(self._config.plant, record)
         return lines
+
+    def of_withdrawn(self, cycles: Iterable[CycleRecord]) -> list[str]:
+        """Lines that empty the cycles which later data has shown to be none."""
+        warning = "This was no cycle of its own, as samples that came late have shown."
+        values: dict[str, Value] = {"end": None, "warnings": warning}
+        return self.of_records(replace(cycle, values=values, detail=None) for cycle in cycles)
+
+    def rewind(self, reactor: str, time_s: float) -> None:
+        """This reactor's series are due again from that time on."""
+        for series in ("signals_s", "profiles_s", "ended_s"):
+            self.state[series][reactor] = min(
+                self.state[series].get(reactor, -math.inf), time_s - 1
+            )
 
     def of_snapshots(self, snapshots: Mapping[str, Snapshot]) -> list[str]:
         """Lines for what is new in the running cycles."""
@@ -43,19 +62,18 @@ class Exporter:
         ]
 
     def _of_cycle(self, record: CycleRecord) -> list[str]:
-        by_start: dict[str, list[str]] = self.state["fields"].setdefault(record.reactor, {})
+        revisions: dict[str, int] = self.state["revisions"].setdefault(record.reactor, {})
         key = repr(float(record.start_s))
-        written = by_start.get(key, [])
-        lines = record_lines(self._config.plant, record, written)
-        known = [name for name, value in record.values.items() if value is not None]
-        by_start[key] = sorted({*written, *known})
-        for old in sorted(by_start, key=float)[:-REVISABLE_CYCLES]:
-            del by_start[old]
+        revisions[key] = revisions.get(key, 0) + 1
+        self._written_s = max(time.time(), self._written_s + INSTANT_S)
+        lines = cycle_lines(self._config.plant, record, revisions[key], self._written_s)
+        for old in sorted(revisions, key=float)[:-REVISABLE_CYCLES]:
+            del revisions[old]
         if record.detail is not None:
-            end_s = record.values["end"]
-            just_ended = end_s is not None and "end" not in written
+            end_s = float(record.values["end"] or -math.inf)
+            just_ended = end_s > self._pass("ended_s", record.reactor, end_s)
             times_s = record.detail["trends"]["time_s"]
-            until_s = float(end_s or (times_s[-1] if times_s.size else -math.inf))
+            until_s = max(end_s, float(times_s[-1]) if times_s.size else -math.inf)
             lines += self._series(record.reactor, record.detail, until_s, again=just_ended)
         return lines
 
@@ -64,7 +82,9 @@ class Exporter:
         trends, field = view["trends"], view["nitrogen"]
         if settings.write_signals and trends["time_s"].size:
             after_s = self._pass("signals_s", reactor, float(trends["time_s"][-1]))
-            lines += signal_lines(plant, reactor, trends, -math.inf if again else after_s)
+            lines += signal_lines(
+                plant, reactor, trends, -math.inf if again else after_s, again=again
+            )
         if settings.write_profiles and field is not None:
             until_s = min(until_s, field["forecast_from_s"])
             after_s = self._pass("profiles_s", reactor, until_s)

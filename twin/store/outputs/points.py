@@ -1,7 +1,7 @@
 """Records as InfluxDB line protocol. A field's type follows from its name, never from its value."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -10,7 +10,7 @@ import numpy as np
 
 from connectors.influx.lines import line
 from twin.config.root import PlantConfig
-from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, OutputColumn, Record, Value
+from twin.records import CYCLE_COLUMNS, Advice, CycleRecord, OutputColumn, Value
 from twin.store.outputs.flat_plan import flat_own, flat_plan
 from twin.views import NitrogenField, Trends
 
@@ -18,24 +18,40 @@ PROFILE_STEP_S = 300.0
 Tags = Mapping[str, str]
 
 
-def record_lines(plant: PlantConfig, record: Record, written: Collection[str] = ()) -> list[str]:
-    """The `cycle` or `advice` point. `written` names what earlier forms of that cycle held."""
-    tags = _tags(plant, record.reactor)
-    if isinstance(record, Advice):
-        fields = _advice_fields(record, plant.zone)
-        return _known(line("advice", {**tags, "subject": record.subject}, fields, record.issued_s))
-    return _known(line("cycle", tags, _cycle_fields(record, written, plant.zone), record.start_s))
+def advice_lines(plant: PlantConfig, advice: Advice) -> list[str]:
+    """The `advice` point."""
+    tags = {**_tags(plant, advice.reactor), "subject": advice.subject}
+    fields = _advice_fields(advice, plant.zone)
+    return _known(line("advice", tags, fields | _withdrawn(fields), advice.issued_s))
 
 
-def signal_lines(plant: PlantConfig, reactor: str, trends: Trends, after_s: float) -> list[str]:
+def cycle_lines(
+    plant: PlantConfig, record: CycleRecord, revision: int, written_s: float
+) -> list[str]:
+    """The `cycle` point, and the same as a `cycle_revision` that nothing ever overwrites."""
+    columns = [column for column in CYCLE_COLUMNS if column.name != "reactor"]  # that is a tag
+    fields = {c.name: _typed(c, record.values.get(c.name), plant.zone) for c in columns}
+    fields |= {"start": _iso(record.start_s, plant.zone), "revision": revision}
+    blanks = {c.name: "" for c in columns if c.kind in ("text", "time") and not fields[c.name]}
+    tags, merging = _tags(plant, record.reactor), fields | blanks
+    return [
+        *_known(line("cycle", tags, merging | _withdrawn(merging), record.start_s)),
+        *_known(line("cycle_revision", tags, fields, written_s)),
+    ]
+
+
+def signal_lines(
+    plant: PlantConfig, reactor: str, trends: Trends, after_s: float, *, again: bool
+) -> list[str]:
     """The `signal` points later than `after_s`: each minute's values that passed validation."""
     tags, lines = _tags(plant, reactor), []
     for at in np.flatnonzero(trends["time_s"] > after_s):
-        fields = {
-            signal: _short(values[at])
-            for signal, values in trends["values"].items()
-            if not (signal in trends["flagged"] and trends["flagged"][signal][at])
-        }
+        fields: dict[str, Value] = dict.fromkeys(trends["values"])
+        for signal, values in trends["values"].items():
+            flagged = signal in trends["flagged"] and trends["flagged"][signal][at]
+            if math.isfinite(values[at]) and not flagged:
+                fields[signal] = _short(values[at])
+        fields |= _withdrawn(fields) if again else {}
         lines += _known(line("signal", tags, fields, float(trends["time_s"][at])))
     return lines
 
@@ -77,23 +93,9 @@ def _tags(plant: PlantConfig, reactor: str) -> Tags:
     return {"plant": plant.name, "reactor": reactor, **simulated}
 
 
-def _cycle_fields(
-    record: CycleRecord, written: Collection[str], zone: ZoneInfo
-) -> dict[str, Value]:
-    columns = [column for column in CYCLE_COLUMNS if column.name != "reactor"]  # that is a tag
-    fields = {c.name: _typed(c, record.values.get(c.name), zone) for c in columns}
-    if not written:
-        return fields
-    # InfluxDB merges a rewritten point with the old one and cannot remove a field. Texts are
-    # blanked; numbers and flags that are no longer known can only be named.
-    withdrawn = []
-    for column in columns:
-        if fields[column.name] is None and column.name in written:
-            if column.kind in ("text", "time"):
-                fields[column.name] = ""
-            else:
-                withdrawn.append(column.name)
-    return fields | {"withdrawn": "; ".join(withdrawn)}
+def _withdrawn(fields: Mapping[str, Value]) -> dict[str, Value]:
+    """InfluxDB merges a point with any earlier one, so a field without a value must be named."""
+    return {"withdrawn": "; ".join(name for name, value in fields.items() if value is None)}
 
 
 def _typed(column: OutputColumn, value: Value, zone: ZoneInfo) -> Value:

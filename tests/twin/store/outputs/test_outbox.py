@@ -47,7 +47,7 @@ def cycle(reactor, start_s=START_S, detail=None, **values):
 def test_a_whole_number_does_not_change_a_fields_type(store, influx):
     first = cycle("types", mlss_g_l=8, complete=np.True_, weather="dry")
     second = cycle("types", START_S + 60, mlss_g_l=np.float32(7.5), complete=0)
-    assert export(store, influx, first, second) == (2, 0)
+    assert export(store, influx, first, second) == (4, 0)
     rows = influx.query("SELECT mlss_g_l, complete, start FROM cycle WHERE reactor = 'types'")
     assert [(row["mlss_g_l"], row["complete"]) for row in rows] == [(8, True), (7.5, False)]
     types = {
@@ -56,11 +56,20 @@ def test_a_whole_number_does_not_change_a_fields_type(store, influx):
     assert (types["mlss_g_l"], types["complete"]) == ("float", "boolean")
 
 
-def test_a_revised_cycle_leaves_no_stale_field_unmarked(store, influx):
-    first = cycle("revised", faults="nitrate: drift", snd_pct=60.0, d50_um=900.0)
-    export(store, influx, first, *[cycle("revised", d50_um=size) for size in (910.0, 920.0)])
-    (row,) = influx.query("SELECT * FROM cycle WHERE reactor = 'revised'")
-    assert (row["faults"], row["withdrawn"], row["d50_um"]) == ("", "snd_pct", 920)
+@pytest.mark.parametrize("reactor", ["revised", "replayed again"])
+def test_a_later_form_of_a_cycle_leaves_no_stale_field_unmarked(store, influx, reactor):
+    first = cycle(reactor, faults="nitrate: drift", snd_pct=60.0, d50_um=900.0)
+    forms = [first, *[cycle(reactor, d50_um=size) for size in (910.0, 920.0)]]
+    for run in [forms] if reactor == "revised" else [[form] for form in forms]:
+        export(store, influx, *run)
+    (row,) = influx.query(f"SELECT * FROM cycle WHERE reactor = '{reactor}'")
+    withdrawn = row["withdrawn"].split("; ")
+    assert (row["faults"], row["d50_um"]) == ("", 920)
+    assert ("snd_pct" in withdrawn, "d50_um" in withdrawn) == (True, False)
+    # These points are never overwritten, so it does not matter which of two a server would keep.
+    rows = influx.query(f"SELECT * FROM cycle_revision WHERE reactor = '{reactor}'")
+    assert [(r["d50_um"], r["snd_pct"]) for r in rows] == [(900, 60), (910, None), (920, None)]
+    assert {r["start"] for r in rows} == {row["start"]}
 
 
 def test_only_trusted_signals_and_no_forecast_are_written(store, influx):

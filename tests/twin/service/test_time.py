@@ -1,0 +1,226 @@
+"""Each reactor keeps its own time, and late samples are used."""
+
+import pytest
+
+from connectors.samples import Sample
+from tests.twin.service.bench import START_S, TROUBLES, Bench, disturbed_run
+from tests.twin.service.rig import small_config
+from tests.twin.web.health import health
+from twin.config import Config
+from twin.service.ordering import Supply
+from twin.service.progress import resume_from_s
+from twin.service.warmup import made_up_samples
+from twin.store import Store
+from twin.store.alarms.causes import causes_of
+
+DAY_S = 86_400
+INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: nothing here sends
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "twin.sqlite") as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    return disturbed_run(tmp_path_factory.mktemp("calm") / "twin.sqlite", 0, ())
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """The cycles of the first 790 made-up minutes."""
+    with Store(tmp_path_factory.mktemp("plain") / "twin.sqlite") as store:
+        Bench(store, small_config()).send(0, 790)
+        return store.cycles.between()
+
+
+def minutes(first, last, only=""):
+    return [s for s in made_up_samples("R1/", START_S, range(first, last)) if only in s.tag]
+
+
+def live(bench, seconds, ahead_s, step=lambda second: "feed"):
+    """A sample each second, with each reactor's stamps so far ahead."""
+    for second in range(seconds):
+        for name, offset_s in ahead_s.items():
+            values = {"phase": step(second), "ammonium": 10 + bench.wall_s % 1000 / 100}
+            at_s = bench.wall_s + offset_s - 0.1
+            bench.journal(
+                [Sample(f"{name}/{s}", at_s, v) for s, v in values.items()], f"plc {name}"
+            )
+        bench.wall_s += 1
+        if second % 5 == 4:
+            bench.processor.step(bench.wall_s)
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(100, 130))]
+)
+def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(seed, calm, tmp_path):
+    outcome = disturbed_run(tmp_path / "twin.sqlite", seed, TROUBLES)
+    assert [cycle.values["n2_deficit_basis"] for cycle in calm.cycles["R2"]] == ["observed"] * 2
+    assert outcome.advice["R1"] == calm.advice["R1"]
+    assert outcome.cycles == calm.cycles
+    assert (outcome.troubles, outcome.counts["too_late"]) == ({("R2", "clock")}, 0)
+    assert outcome.counts["reworked"] > 0
+
+
+@pytest.mark.parametrize("ahead_s", [600, -600, -3600])
+def test_a_wrong_clock_is_corrected_and_named_and_its_sister_goes_on(store, ahead_s):
+    bench = Bench(store, small_config(("R1", "R2")))
+    began_s = bench.wall_s
+    live(bench, 120, {"R1": 0, "R2": ahead_s}, lambda second: "feed" if second < 75 else "react")
+    for shown in store.snapshots().values():
+        assert (shown["phase"], shown["counts"]["late"]) == ("react", 0)
+        assert shown["cycle_start_s"] == pytest.approx(began_s, abs=1)
+        assert shown["phase_since_s"] == pytest.approx(began_s + 75, abs=1)
+    view = bench.processor.view
+    ((key, cause),) = causes_of({}, health(data_troubles=view.troubles)).items()
+    words = f"{abs(ahead_s) // 60} min {'ahead of' if ahead_s > 0 else 'behind'} this machine"
+    assert (key, cause.reactor, words in cause.message) == ("data:R2:plc R2:clock", "R2", True)
+    assert view.plant_time_s == pytest.approx(bench.wall_s, abs=1)
+    assert resume_from_s(store, "R2") < bench.wall_s + min(ahead_s, 0)  # by the source's own clock
+    live(bench, 10, {"R1": 0, "R2": 0})
+    assert bench.processor.view.troubles == []
+
+
+def test_a_simulator_that_runs_into_the_future_keeps_its_stamps(store, undisturbed):
+    bench = Bench(store, small_config(), START_S)
+    for minute in range(790):
+        bench.journal(minutes(minute, minute + 1))
+        bench.wall_s += 1
+    bench.wait(10)
+    assert (store.cycles.between(), bench.processor.view.troubles) == (undisturbed, [])
+
+
+@pytest.mark.parametrize("wrong_from_the_start", [False, True])
+def test_a_reactor_that_this_machines_clock_led_a_day_ahead_comes_back(store, wrong_from_the_start):
+    bench = Bench(store, small_config())
+    began_s = bench.wall_s
+    live(bench, 0 if wrong_from_the_start else 30, {"R1": 0})
+    bench.wall_s += 2 * DAY_S if wrong_from_the_start else DAY_S
+    live(bench, 30, {"R1": 0})
+    assert bench.processor.view.watermark_s > began_s + DAY_S
+    bench.wall_s = began_s + 210
+    live(bench, 30, {"R1": 0}, lambda _: "react")
+    shown = store.snapshot("R1")
+    assert (shown["phase"], shown["signals"]["ammonium"]["state"]) == ("react", "ok")
+    assert shown["time_s"] == pytest.approx(bench.wall_s, abs=10)
+    assert shown["cycle_start_s"] == pytest.approx(began_s + 210 * wrong_from_the_start, abs=1)
+    assert "set back" in bench.processor.view.troubles[0]["cause"]
+
+
+def test_a_flush_behind_live_data_mends_the_cycles_and_leaves_issued_advice(store, undisturbed):
+    bench = Bench(store, small_config(influxdb=INFLUX))
+    bench.send(0, 310)
+    bench.send(410, 415)  # after 100 minutes of nothing, the cycle is taken to be lost
+    split = store.cycles.between()
+    bench.send(415, 500)
+    assert [cycle.values["complete"] for cycle in store.cycles.between()] == [True, False, False]
+    issued = bench.advice("R1")
+    bench.journal(minutes(310, 410))
+    bench.wait(1)
+    bench.crash()
+    bench.wait(40)
+    bench.send(500, 790)
+    assert store.cycles.between() == undisturbed != split
+    assert all(store.advice.get("R1", a.subject, a.issued_s) == a for a in issued)
+    assert not [
+        a
+        for a in bench.advice("R1")
+        if START_S + 60 * 330 < a.issued_s < START_S + 60 * 410 and a not in issued
+    ]
+    lines = store.outbox.oldest(10**6)[1]
+    assert any(line.startswith("cycle,") and "no cycle of its own" in line for line in lines)
+    assert any(
+        line.startswith("signal,")
+        and "nitrate=" in line
+        and line.endswith(f" {(START_S + 60 * 350) * 1e9:.0f}")
+        for line in lines
+    )
+
+
+def test_a_source_that_refills_while_another_stayed_live_loses_nothing(store, undisturbed):
+    bench, nitrate = Bench(store, small_config()), minutes(385, 425, "nitrate")
+    bench.send(0, 385)
+    bench.journal([sample for sample in minutes(385, 425) if sample not in nitrate])
+    bench.wait(600, Supply.PARTIAL)
+    fallback = store.advice.latest("R1", "stripping")
+    bench.journal(nitrate, "analyser")
+    bench.wait(10)
+    standing = store.advice.latest("R1", "stripping")
+    assert (fallback.status, fallback.final, standing.final) == ("fallback", True, True)
+    assert store.advice.get("R1", "stripping", fallback.issued_s) == fallback
+    assert (standing.status != "fallback", standing.issued_s) == (True, START_S + 60 * 424)
+    assert store.snapshot("R1")["stripping"]["issued_s"] == standing.issued_s
+    bench.send(425, 790)
+    assert store.cycles.between() == undisturbed
+
+
+def test_a_gateway_that_is_silent_for_a_day_and_then_flushes_loses_nothing(store, undisturbed):
+    bench = Bench(store, small_config())
+    bench.send(0, 310)
+    bench.wait(DAY_S)
+    assert store.snapshot("R1")["cycle_start_s"] is None
+    for first in range(310, 790, 120):
+        bench.send(first, first + 120)
+        bench.wait(40)
+    assert store.cycles.between() == undisturbed
+
+
+def test_what_comes_more_than_a_day_late_is_shown_with_reactor_source_and_cause(store):
+    bench = Bench(store, small_config())
+    for hour in range(0, 40, 4):
+        bench.journal([Sample("R1/oxygen", START_S + 3600 * hour + n, hour + n) for n in (0, 1)])
+        bench.wait(5)
+    bench.journal([Sample("R1/oxygen", START_S + 3600 * hour + 9, 1.5) for hour in (1, 13)], "gate")
+    bench.wait(40)
+    view = bench.processor.view
+    assert (view.counts["too_late"], view.counts["reworked"]) == (1, 1)
+    (cause,) = causes_of({}, health(data_troubles=view.troubles)).values()
+    assert cause.message == (
+        "Samples of R1 from gate are discarded. The tag R1/oxygen arrives more than a day late."
+    )
+    assert [(gap["source"], gap["start_s"]) for gap in store.journal.gaps()] == [
+        ("gate", START_S + 3609)
+    ]
+    assert len(store.recent.savepoint_times("R1")) <= 16
+
+
+def test_late_samples_do_not_bring_back_what_a_reset_forgot(store):
+    bench = Bench(store, small_config())
+    bench.send(0, 400)
+    bench.send(405, 450)
+    store.requests.add("reset-learning", "R1")
+    bench.wait(1)
+    bench.journal(minutes(400, 405))
+    bench.wait(40)
+    assert bench.processor.view.counts["reworked"] == 5 * 4
+    assert {value["cycles"] for value in store.snapshot("R1")["learned"]} == {0}
+
+
+def test_a_renamed_reactor_keeps_its_history_and_can_still_use_late_samples(store, undisturbed):
+    bench = Bench(store, small_config())
+    bench.send(0, 400)
+    bench.send(405, 450)
+    tables = bench.config.model_dump(exclude_unset=True)
+    tables["reactors"][0].update(name="North", former_name="R1")
+    assert [store.rename_reactor("R1", "North") for _ in range(2)] == [True, False]
+    bench = Bench(store, Config.model_validate(tables), bench.wall_s)
+    bench.journal(minutes(400, 405) + minutes(450, 790))
+    bench.wait(40)
+    cycles = store.cycles.between()
+    assert [(c.values["reactor"], c.values["aerated_min"]) for c in cycles] == [
+        ("North", cycle.values["aerated_min"]) for cycle in undisturbed
+    ]
+    assert {advice.reactor for advice in bench.advice("North")} == {"North"}
+
+
+def test_an_instant_that_is_split_over_two_pieces_loses_no_sample(store, undisturbed):
+    bench, samples = Bench(store, small_config()), minutes(0, 790)
+    strips = samples.index(Sample("R1/phase", START_S + 60 * 420, "strip"))
+    for piece in (samples[: strips + 1], samples[strips + 1 :]):
+        bench.journal(piece)
+        bench.wait(5)
+    assert (store.cycles.between(), bench.processor.view.counts["shifted"]) == (undisturbed, 3)

@@ -1,0 +1,288 @@
+"""One reactor in its own time.
+
+The rule: its samples are used in the order of their stamps, as far as its own data has come. If a
+sample comes for a moment that is already past, the reactor is worked out again from before it.
+"""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from connectors.clock import clock_words
+from connectors.samples import Sample, SampleBlock
+from twin.config import Config, ReactorConfig
+from twin.engine import PlantEngine
+from twin.records import Advice
+from twin.service.arrivals import Arrival, packed, unpacked
+from twin.service.issued import Issued
+from twin.service.last_day import REACH_S, LastDay
+from twin.service.losses import OVERRUN, STRAY, TOO_LATE, Losses
+from twin.service.ordering import Ordering, Supply
+from twin.store import Store
+from twin.store.health import DataTrouble
+from twin.store.queues import pack_block, unpack_block
+from twin.views import Snapshot
+
+log = logging.getLogger(__name__)
+
+SAVEPOINT_EVERY_S = 3600.0
+REWORK_SHARE = 0.05  # of the time, at most, goes to samples that keep coming a little late
+
+
+@dataclass(frozen=True, slots=True)
+class Rework:
+    """The cycles that start after `from_s` were worked out again. Samples changed at `late_s`."""
+
+    from_s: float
+    late_s: float
+
+
+class Follower:
+    """Gives one reactor's samples to its engine."""
+
+    def __init__(
+        self, config: Config, reactor: ReactorConfig, engine: PlantEngine, store: Store
+    ) -> None:
+        self.name, self.tags = reactor.name, engine.reactor(reactor.name).tags
+        self._settings, self._engine = config.service, engine
+        self.ordering = Ordering(config, reactor)
+        self.losses, self.last_day = Losses(reactor.name), LastDay(reactor.name, store)
+        self._issued = Issued(reactor.name, store)
+        self.reached_s = -math.inf  # how far the engine has come
+        self.rework: Rework | None = None  # in the last `step`
+        self._waiting: list[SampleBlock] = []
+        self._late: list[Arrival] = []
+        self._latest: dict[str, tuple[float, float | str | None]] = {}  # time and value, by tag
+        self._unused = Counter[str]()  # what the engine would have counted, had it seen them
+        self._resets_s: list[float] = []
+        self._reworked_s, self._rework_cost_s = -math.inf, 0.0
+
+    @property
+    def pending_from_s(self) -> float | None:
+        """From when its results will still change, by what has already arrived."""
+        if self._late:
+            return min(sample.time_s for sample, _ in self._late) - 1
+        return self.reached_s if self.ordering.is_waiting else None
+
+    @property
+    def resume_s(self) -> float:
+        """Up to when it has all that was sent, by the slowest clock among its sources."""
+        clocks = self.ordering.source_clocks.values()
+        offsets_s = (s for clock in clocks for s in clock.offsets_s().values() if clock.corrects(s))
+        return self.reached_s + min([0.0, *offsets_s])
+
+    def admit(self, source: str, samples: Sequence[Sample], received_s: float) -> None:
+        """Take this reactor's part of one delivery."""
+        self.losses.source_of.update((sample.tag, source) for sample in samples)
+        self._sort(self.ordering.admit(source, samples, received_s), received_s)
+
+    def step(self, wall_s: float, supply: Supply) -> list[Advice]:
+        """Work in what came late, and go on as far as the samples are in."""
+        self._sort(self.ordering.release(wall_s), wall_s)
+        self.ordering.advance(wall_s, supply)
+        advice, self.rework = [], None
+        if self.ordering.set_back_s is not None:
+            self._set_back(self.ordering.set_back_s, wall_s)
+        elif self._late and self._is_rework_due(wall_s):
+            advice = self._work_in_late(wall_s)
+        if (until_s := self.ordering.complete_s) > self.reached_s:
+            waiting, from_s = SampleBlock.join(self._waiting), self.reached_s
+            due = waiting.take(waiting.time_s <= until_s)
+            self._waiting = [waiting.take(waiting.time_s > until_s)]
+            if len(due):
+                self.last_day.add(due)
+            advice += self._issued.admit(self._run(due, until_s), from_s, until_s)
+        return advice
+
+    def reset_learning(self) -> None:
+        """Now, and at this same moment whenever the reactor is worked out again."""
+        self._engine.reset_learning(self.name)
+        self._resets_s = [s for s in self._resets_s if s > self.reached_s - 2 * REACH_S]
+        self._resets_s.append(self.reached_s)
+
+    def shown(self, snapshot: Snapshot) -> Snapshot:
+        """The engine's snapshot, with the advice as it was issued and all samples counted."""
+        standing: Any = {subject: asdict(a) for subject, a in self._issued.standing.items()}
+        counts = {name: count + self._unused[name] for name, count in snapshot["counts"].items()}
+        shown: Snapshot = snapshot | standing | {"counts": counts}
+        return shown
+
+    def troubles(self, wall_s: float) -> Iterator[DataTrouble]:
+        """Discarded samples and wrong clocks."""
+        yield from self.losses.troubles(wall_s)
+        for source, clock in self.ordering.source_clocks.items():
+            offsets_s = {tag: s for tag, s in clock.offsets_s().items() if tag in self.tags}
+            if offsets_s:
+                offset_s = max(offsets_s.values(), key=abs)
+                done = "corrected" if clock.corrects(offset_s) else "taken for a backlog"
+                cause = f"has stamps that are {clock_words(offset_s)}, and they are {done}"
+                yield DataTrouble(
+                    reactor=self.name, source=source, kind="clock", tags=[*offsets_s], cause=cause
+                )
+
+    def state(self) -> dict[str, Any]:
+        """For `twin.packing`."""
+        return {
+            "tags": sorted(self.tags),
+            "ordering": self.ordering.state(),
+            "losses": self.losses.state(),
+            "issued": self._issued.state(),
+            "reached_s": self.reached_s,
+            "waiting": np.frombuffer(pack_block(SampleBlock.join(self._waiting)), np.uint8),
+            "late": packed(self._late),
+            "latest": self._latest,
+            "unused": dict(self._unused),
+            "resets_s": self._resets_s,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from `state`. The last day cannot be used again under other tags or units."""
+        self.ordering.restore(state["ordering"])
+        self.losses.restore(state["losses"])
+        self._issued.restore(state["issued"])
+        self.reached_s, self._resets_s = state["reached_s"], state["resets_s"]
+        self._waiting = [unpack_block(state["waiting"].tobytes())]
+        self._late, self._unused = unpacked(state["late"]), Counter(state["unused"])
+        self._latest = {tag: (time_s, value) for tag, (time_s, value) in state["latest"].items()}
+        if set(state["tags"]) - self.tags or self._engine.reactor(self.name).notice:
+            self.last_day.clear()
+        self._mark_start()
+
+    def restore_format_1(self, plant: dict[str, Any]) -> None:
+        """Go on from the ordering that all reactors then shared."""
+        doubted = [row for row in plant["clock"]["doubted"] if row[0] in self.tags]
+        self.ordering.restore(plant | {"clock": plant["clock"] | {"doubted": doubted}})
+        self.reached_s = self._issued.until_s = plant["watermark_s"]
+        self._latest = {tag: (s, None) for tag, s in plant["newest_s"].items() if tag in self.tags}
+        self._mark_start()
+
+    def _mark_start(self) -> None:
+        if not self.last_day.times_s and math.isfinite(self.reached_s):
+            self._mark(self.reached_s)
+
+    def _mark(self, time_s: float) -> None:
+        self.last_day.mark(time_s, self._engine.reactor(self.name).checkpoint())
+
+    def _sort(self, samples: Sequence[Sample], received_s: float) -> None:
+        """Into those that wait for their time, those that came late, and those that are lost."""
+        clock = self.ordering.clock
+        self.losses.discard(clock.strays, STRAY, received_s)
+        self.losses.counts["doubted"] += clock.replaced
+        clock.strays, clock.replaced = [], 0
+        reached_s = min(self.reached_s, self.ordering.complete_s)  # they differ after a set-back
+        earliest_s = min(self.last_day.times_s, default=reached_s)
+        timely, lost = [], []
+        for sample in samples:
+            latest, time_s = self._latest.get(sample.tag), round(sample.time_s, 3)
+            if time_s > reached_s:
+                timely.append(Sample(sample.tag, time_s, sample.value, sample.quality))
+            elif time_s > earliest_s:
+                late = Sample(sample.tag, time_s, sample.value, sample.quality)
+                self._late.append(Arrival(late, received_s))
+            else:
+                self._unused["late"] += 1
+                # On connecting, a source gives what has stood for long. That is no loss.
+                lost += [sample] if latest and latest[1] != sample.value else []
+            if not latest or time_s >= latest[0]:
+                self._latest[sample.tag] = (time_s, sample.value)
+        self.losses.discard(lost, TOO_LATE, received_s)
+        if timely:
+            self._waiting.append(SampleBlock.of(timely))
+
+    def _is_rework_due(self, wall_s: float) -> bool:
+        """At once for a few samples, and for a flush when it has ended."""
+        settings, first, last = self._settings, self._late[0], self._late[-1]
+        pause_s = min(self._rework_cost_s / REWORK_SHARE, settings.burst_wait_s)
+        if abs(wall_s - self._reworked_s) < pause_s or self.ordering.awaits_sources(wall_s):
+            return False
+        if abs(wall_s - first.received_s) >= settings.burst_wait_s:
+            return True
+        slightly = self.reached_s - first.sample.time_s <= settings.max_late_s
+        return slightly or abs(wall_s - last.received_s) >= settings.reorder_s
+
+    def _work_in_late(self, wall_s: float) -> list[Advice]:
+        began_s, late = time.perf_counter(), self._without_repeats()
+        if not late:
+            return []
+        slightly = sum(self.reached_s - s.time_s <= self._settings.max_late_s for s in late)
+        self.losses.counts.update(shifted=slightly, reworked=len(late) - slightly)
+        self.last_day.add(SampleBlock.of(late))
+        until_s, clock = self.reached_s, self.ordering.clock
+        if until_s > clock.now_s(wall_s):  # what was taken for silence is being filled
+            until_s = self.ordering.complete_s = clock.newest_s
+            self._waiting.insert(0, self.last_day.take_after(until_s))
+        late_s = min(until_s, *(sample.time_s for sample in late))
+        advice = self._go_back(late_s, until_s)
+        if len(late) > slightly:
+            log.info("%s: worked out again with %d late samples", self.name, len(late))
+        self._reworked_s, self._rework_cost_s = wall_s, time.perf_counter() - began_s
+        return self._issued.admit(advice, -math.inf, until_s)
+
+    def _without_repeats(self) -> list[Sample]:
+        """Take the late samples that say something new."""
+        earliest_s = self.last_day.times_s[0]
+        late = [sample for sample, _ in self._late if sample.time_s > earliest_s]
+        self.losses.discard(
+            [sample for sample, _ in self._late if sample.time_s <= earliest_s],
+            TOO_LATE,
+            self._late[-1].received_s,
+        )
+        first_s = min((sample.time_s for sample in late), default=math.inf)
+        used = {(s.tag, s.time_s): s for s in self.last_day.samples(first_s - 1)}
+        last = {(sample.tag, sample.time_s): sample for sample in late}
+        new = [sample for key, sample in last.items() if used.get(key) != sample]
+        self._unused["repeated"] += len(late) - len(new)
+        self._late = []
+        return new
+
+    def _go_back(self, late_s: float, until_s: float) -> list[Advice]:
+        self.reached_s, checkpoint = self.last_day.back_to(late_s)
+        self.rework = Rework(self.reached_s, late_s)
+        self._engine.rewind(self.name, checkpoint, self.reached_s)
+        resets_s = [s for s in self._resets_s if self.reached_s <= s <= until_s]
+        return self._run(self.last_day.samples(self.reached_s), until_s, resets_s)
+
+    def _set_back(self, time_s: float, wall_s: float) -> None:
+        log.warning("%s: its time was ahead of the present, and is set back", self.name)
+        waiting, self.ordering.set_back_s = SampleBlock.join(self._waiting), None
+        ahead = waiting.time_s > self.ordering.clock.now_s(wall_s) + self._settings.max_late_s
+        self._waiting = [waiting.take(~ahead)]
+        lost = [*self.last_day.take_after(time_s), *waiting.take(ahead)]
+        self.losses.discard(lost, OVERRUN, wall_s)
+        self._late = [late for late in self._late if late.sample.time_s <= time_s]
+        self._latest = {}
+        if self.last_day.times_s and self.last_day.times_s[0] < time_s:
+            self._go_back(time_s, time_s)
+        else:
+            self._engine.reactor(self.name).set_back()
+            self.last_day.clear()
+            self.reached_s, self.rework = -math.inf, Rework(time_s, time_s)
+        self._issued.set_back(time_s)
+
+    def _run(
+        self, block: SampleBlock, until_s: float, resets_s: Sequence[float] = ()
+    ) -> list[Advice]:
+        """Give these samples to the engine, with a savepoint before each hour that has any."""
+        if len(block) and not self.last_day.times_s:
+            self._mark(float(block.time_s.min()) - REACH_S)
+        hours_s = (np.unique(np.ceil(block.time_s / SAVEPOINT_EVERY_S)) - 1) * SAVEPOINT_EVERY_S
+        hours_s = hours_s[max(np.searchsorted(hours_s, until_s - REACH_S) - 1, 0) :]
+        last_s = max(self.last_day.times_s, default=-math.inf)
+        marks_s = {max(hour_s, self.reached_s) for hour_s in hours_s.tolist() if hour_s > last_s}
+        advice = []
+        for stop_s in sorted({*marks_s, *resets_s, until_s}):
+            engine = self._engine.reactor(self.name)
+            engine.push(block.take((block.time_s > self.reached_s) & (block.time_s <= stop_s)))
+            advice += self._engine.advance_one(self.name, stop_s)
+            self.reached_s = stop_s
+            if stop_s in resets_s:
+                engine.reset_learning()
+            if stop_s in marks_s:
+                self._mark(stop_s)
+        return advice
