@@ -153,6 +153,28 @@ class Learned(TypedDict):
     cycles: int  # that informed it
 
 
+class SpotView(TypedDict):
+    """Dissolved N₂ by a hand-held meter, and the estimate without it, with its 90 % interval."""
+
+    measured_mg_l: float
+    estimated_mg_l: float
+    low_mg_l: float
+    high_mg_l: float
+
+
+Use = Literal["used", "waiting", "replaced", "unused", "expired"]
+
+
+class FindingUse(TypedDict):
+    """What became of a sighting or a gas reading."""
+
+    kind: str
+    time_s: float
+    reported_s: float
+    use: Use
+    spot: SpotView | None
+
+
 class CycleDetail(TypedDict):
     """One cycle in full."""
 
@@ -178,6 +200,7 @@ class Snapshot(CycleDetail):
     stripping: dict[str, Any] | None  # the latest Advice's fields
     selection: dict[str, Any] | None
     evidence: str  # as in `Advice`
+    findings: NotRequired[list[FindingUse]]
     setting_risk_pct: float | None  # of degassing at the plant's own stripping time
     assumed: list[str]
     conditions: list[Condition]

@@ -24,7 +24,7 @@ _SHOWN = 10
 
 def register(app: typer.Typer) -> None:
     """Add the commands."""
-    lab = typer.Typer(no_args_is_help=True, help="Sheets with lab results.")
+    lab = typer.Typer(no_args_is_help=True, help="Lab results, gas readings and sightings.")
     lab.command("inspect")(inspect_lab)
     lab.command("import")(import_lab)
     app.add_typer(lab, name="lab")
@@ -44,19 +44,24 @@ def inspect_lab(
 ) -> None:
     """Show which columns are used and what they give, without importing anything."""
     from twin.config import load_config
-    from twin.lab import read_sheet
+    from twin.lab.finding_sheet import FindingImport, read_any_sheet
+    from twin.lab.findings import key_of
 
     config = load_config(config_file) if config_file else None
-    found = read_sheet(file, config, _files(config, date_order, decimal, encoding))
+    found = read_any_sheet(file, config, _files(config, date_order, decimal, encoding))
     if as_json:
         used = [{"heading": heading, "as": use} for heading, use in found.used]
         typer.echo(json.dumps(asdict(found) | {"used": used}, indent=2))
         return
     lines = found.account()
-    lines += [f"The last {_SHOWN} samples:"] * (len(found.results) > _SHOWN)
-    for result in found.results[-_SHOWN:]:
-        sampled = datetime.fromtimestamp(result.sampled_s, config.plant.zone if config else UTC)
-        lines.append(f"{sampled:%Y-%m-%d %H:%M} {result.reactor}: {result.in_words()}")
+    if isinstance(found, FindingImport):
+        rows = [(key_of(f)[1], f.reactor, f.in_words()) for f in found.findings]
+    else:
+        rows = [(r.sampled_s, r.reactor, r.in_words()) for r in found.results]
+    lines += [f"The last {_SHOWN} samples:"] * (len(rows) > _SHOWN)
+    for sampled_s, reactor, words in rows[-_SHOWN:]:
+        sampled = datetime.fromtimestamp(sampled_s, config.plant.zone if config else UTC)
+        lines.append(f"{sampled:%Y-%m-%d %H:%M} {reactor}: {words}")
     say("\n".join(lines))
 
 
@@ -72,7 +77,7 @@ def import_lab(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Add or correct lab results. A running service uses them at once."""
+    """Add or correct what a sheet holds. A running service uses it at once."""
     from twin.config import load_config
     from twin.service.lab_files import import_file
     from twin.store import LIVE_NAME, Store

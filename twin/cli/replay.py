@@ -134,7 +134,10 @@ def replay(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
     lab: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Lab results; may be repeated.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Lab results, gas readings or sightings; may be repeated."
+        ),
     ] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="2024-03-01 or 2024-03-01T06:00.")

@@ -79,8 +79,8 @@ class Memory:
 
     def evidence(self, time_s: float) -> Evidence:
         """What has been learned and confirmed, with the findings that were known by then."""
-        accepted_pct = self.reactor.stripping.risk_pct
-        return self.ledger.weigh(self.calibration, self.findings, time_s, accepted_pct)
+        pct, learn = self.reactor.stripping.risk_pct, self.reactor.stripping.learn
+        return self.ledger.weigh(self.calibration, self.findings, time_s, pct, learn=learn)
 
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the scene's moment, or an earlier one."""

@@ -38,6 +38,7 @@ class PlantEngine:
         self._failed_s: dict[str, float] = {}  # the start of the cycle that failed
         self._absent: dict[str, bytes] = {}  # checkpoints of reactors that are not configured
         self._lab: Sequence[LabResult] = ()
+        self._findings: Sequence[Finding] = ()
         self._sisters = SisterWatch()
         self._held: list[CycleRecord] = []
 
@@ -76,6 +77,7 @@ class PlantEngine:
         """Take one reactor back to a checkpoint of its own, which was made at that time."""
         engine = ReactorEngine.restore(self._config, reactor, checkpoint, **self._options)
         engine.set_lab([result for result in self._lab if result.reactor == reactor])
+        engine.set_findings([finding for finding in self._findings if finding.reactor == reactor])
         self._engines[reactor] = engine
         self._sisters.rewind(reactor, time_s)
 
@@ -87,6 +89,7 @@ class PlantEngine:
 
     def set_findings(self, findings: Sequence[Finding]) -> None:
         """All sightings and spot readings of the plant, as they now stand."""
+        self._findings = findings
         for name, engine in self._engines.items():
             engine.set_findings([finding for finding in findings if finding.reactor == name])
 

@@ -12,11 +12,12 @@ from twin.engine.advice.plan.reviews import is_following, rest_of_reaction_min
 from twin.engine.advice.stripping import advise_stripping
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.tracker import CycleTracker
-from twin.engine.estimates.evidence import Evidence
+from twin.engine.estimates.evidence import FEED_SLACK_S, STRIPPED_S, Evidence
 from twin.engine.estimates.field import nitrogen_field
 from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.figures.scene import Scene
 from twin.engine.memory import Memory
+from twin.engine.recording.evidence import finding_uses
 from twin.engine.recording.learned import learned_values
 from twin.engine.signals.intake import Intake
 from twin.engine.validation.checks import is_stale
@@ -38,6 +39,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     selection = sludge.advice if sludge else None
     airflow = stripping_airflow_nm3_h(reactor, memory.baselines)
     temperature_c = scene.batch.temperature_c if scene else reactor.assume.temperature_c
+    strayed = memory.conditions.get("gas", []) if "gas_pressure" in reactor.signals else []
     snapshot = Snapshot(
         reactor=reactor.name,
         time_s=now_s if math.isfinite(now_s) else None,
@@ -63,8 +65,8 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
             *_phase_conditions(tracker, intake),
             *_advice_conditions(_last_word(memory), now_s),
             *_evidence_conditions(evidence),
-            *_sensor_conditions(scene),
-            *(condition for group in memory.conditions.values() for condition in group),
+            *_sensor_conditions(scene, strayed),
+            *(c for topic, group in memory.conditions.items() if topic != "gas" for c in group),
             *(sludge.conditions if sludge else []),
         ],
         learned=learned_values(
@@ -74,6 +76,13 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         ),
         counts=dict(intake.counts),
     )
+    if memory.findings:
+        open_s = _open_from_s(cycle, tracker.phase, now_s)
+        snapshot["findings"] = finding_uses(
+            memory.findings, evidence, reactor.depth_m, open_s=open_s, now_s=now_s
+        )
+    if strayed and snapshot["signals"]["gas_pressure"]["state"] == "ok":
+        snapshot["signals"]["gas_pressure"]["state"] = "suspect"
     if reactor.plan and (plan := memory.latest.get("plan")):
         snapshot["plan"] = asdict(_until_next_reaction(plan, cycle))
     if plan_what_if := memory.sheet.detail.get("plan_what_if"):
@@ -128,6 +137,13 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
         )
 
 
+def _open_from_s(cycle: Cycle | None, phase: str | None, now_s: float) -> float:
+    """A feed gets its estimate when it ends, and the stripped water when settling starts."""
+    if cycle and phase == "feed":
+        return cycle.start_s - FEED_SLACK_S
+    return now_s - STRIPPED_S * (phase in ("react", "strip"))
+
+
 def _phase_is_lost(scene: Scene | None) -> bool:
     blindness = scene.trace.blindness if scene else None
     return blindness is not None and blindness.signal == PHASE and blindness.kind != "overdue"
@@ -163,12 +179,12 @@ def _signal(memory: Memory, name: str, now_s: float, trace: Trace | None) -> Sig
     )
 
 
-def _sensor_conditions(scene: Scene | None) -> list[Condition]:
-    if scene is None:
-        return []
-    # One per signal, and a spike gives way to anything worse.
-    faults = sorted(scene.trace.faults, key=lambda fault: fault.kind != "spike")
-    return list({fault.signal: fault.condition() for fault in faults}.values())
+def _sensor_conditions(scene: Scene | None, earlier: list[Condition]) -> list[Condition]:
+    """One per signal. A spike gives way to anything worse, and an earlier verdict to a new one."""
+    faults = scene.trace.faults if scene else []
+    spikes = [fault.condition() for fault in faults if fault.kind == "spike"]
+    others = [fault.condition() for fault in faults if fault.kind != "spike"]
+    return list({each["key"]: each for each in (*spikes, *earlier, *others)}.values())
 
 
 def _last_word(memory: Memory) -> Advice | None:
@@ -181,7 +197,7 @@ def _last_word(memory: Memory) -> Advice | None:
 def _evidence_conditions(evidence: Evidence) -> list[Condition]:
     broken = Condition(
         key="promise",
-        kind="advice",
+        kind="degassing",
         priority="high",
         message="Cycles that the twin called safe have degassed more often than it promised.",
         action="Keep the plant's own settings, which the advice now gives. Check the nitrate probe "

@@ -1,7 +1,9 @@
 """What people find at the reactor itself: the scum of degassing, and a reading of dissolved gas."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 from connectors.errors import InputError
 from twin.config.signals import SIGNALS
@@ -9,7 +11,7 @@ from twin.config.signals import SIGNALS
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sighting:
-    """An operator looked at the surface during the feed that starts at `feed_s`."""
+    """An operator looked at the surface during the feed that ran at `feed_s`."""
 
     reactor: str
     feed_s: float
@@ -18,6 +20,10 @@ class Sighting:
 
     def __post_init__(self) -> None:
         _require_times(self.feed_s, self.reported_s)
+
+    def in_words(self) -> str:
+        """Without its reactor and time."""
+        return "scum seen" if self.seen else "no scum seen"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -45,8 +51,30 @@ class GasReading:
                     f"{max(signal.lowest, 0):g} to {signal.highest:g}, in {signal.unit}"
                 )
 
+    def in_words(self) -> str:
+        """Without its reactor and time."""
+        air = f", air pressure {self.air_pressure_kpa:.1f} kPa" if self.air_pressure_kpa else ""
+        return f"gas pressure {self.gas_pressure_kpa:.1f} kPa, DO {self.oxygen_mg_l:g} mg/L{air}"
+
 
 Finding = Sighting | GasReading
+
+
+def key_of(finding: Finding) -> tuple[Literal["sighting", "gas"], float]:
+    """Its kind and its moment. On one reactor, another finding with these is a correction."""
+    if isinstance(finding, Sighting):
+        return "sighting", finding.feed_s
+    return "gas", finding.sampled_s
+
+
+def to_fields(finding: Finding) -> dict[str, Any]:
+    """As JSON values."""
+    return asdict(finding)
+
+
+def from_fields(fields: Mapping[str, Any]) -> Finding:
+    """The inverse of `to_fields`."""
+    return Sighting(**fields) if "seen" in fields else GasReading(**fields)
 
 
 def _require_times(found_s: float, reported_s: float) -> None:

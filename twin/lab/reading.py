@@ -186,7 +186,7 @@ class _Reader:
         sieves_um, g_l = sieving.analysis(counting) if sieving else ((), ())
         sampled_s, reported_s = self._times(sample)
         return LabResult(
-            reactor=self._reactor(sample),
+            reactor=reactor_meant(_cell(sample, self.columns, "reactor"), self.reactors),
             sampled_s=sampled_s,
             reported_s=reported_s,
             sieves_um=sieves_um,
@@ -214,20 +214,6 @@ class _Reader:
             raise InputError(f"{text} under {name!r} is negative; give 0 or more")
         return value
 
-    def _reactor(self, sample: Sample) -> str:
-        given, names = _cell(sample, self.columns, "reactor"), self.reactors
-        if names is None:
-            return given
-        matches = (
-            [name for name in names if name == given]
-            or [name for name in names if folded(name) == folded(given)]
-            or [name for name in names if re.findall(r"\d+", name) == [given]]
-        )
-        if len(matches) == 1 or (len(names) == 1 and not given):
-            return (matches or names)[0]
-        what = f"unknown reactor {given[:100]!r}" if given else "the reactor is not named"
-        raise InputError(f"{what}; under the heading 'reactor', give one of: {', '.join(names)}")
-
     def _times(self, sample: Sample) -> tuple[float, float | None]:
         """A date alone is a sample at noon, or a report at the end of that day."""
         sampled_s = self._time(_sampled_text(sample, self.columns), _DATE_ONLY_HOUR, 0)
@@ -244,6 +230,21 @@ class _Reader:
         if (local.hour, local.minute, local.second) == (0, 0, 0):  # workbooks give dates so
             return local.replace(hour=hour, minute=minute).timestamp()
         return time_s
+
+
+def reactor_meant(given: str, names: list[str] | None) -> str:
+    """The configured name that a cell stands for. Without `names`, any is accepted."""
+    if names is None:
+        return given
+    matches = (
+        [name for name in names if name == given]
+        or [name for name in names if folded(name) == folded(given)]
+        or [name for name in names if re.findall(r"\d+", name) == [given]]
+    )
+    if len(matches) == 1 or (len(names) == 1 and not given):
+        return (matches or names)[0]
+    what = f"unknown reactor {given[:100]!r}" if given else "the reactor is not named"
+    raise InputError(f"{what}; under the heading 'reactor', give one of: {', '.join(names)}")
 
 
 @contextmanager

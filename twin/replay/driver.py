@@ -10,6 +10,7 @@ from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import review_sisters
 from twin.lab import LabResult
+from twin.lab.findings import Finding
 from twin.records import CycleRecord
 from twin.replay.history import History
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
@@ -30,6 +31,7 @@ class Results:
     lab: list[LabResult]
     scenarios: list[WhatIf]
     store: Store
+    found: list[Finding] = field(default_factory=list)  # sightings and gas readings
     runs: dict[tuple[WhatIf, str], list[ReplayedCycle]] = field(default_factory=dict)
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
 
@@ -75,6 +77,7 @@ class PlantReplay:
                     [result for result in self.results.lab if result.reactor == name],
                     self.results.history.first_s,
                 ),
+                findings=[finding for finding in self.results.found if finding.reactor == name],
                 checkpoint=self._checkpoints[scenario, name],
                 block=shares[name],
                 until_s=None if self._waiting is None else float(block.time_s[-1]),
@@ -129,6 +132,7 @@ class PlantReplay:
             store.save_snapshots(results.snapshots)
             store.save_config(results.config)
             store.lab.put(result.to_dict() for result in results.lab)
+            store.findings.put(results.found)
 
 
 def _share(block: SampleBlock, tags: set[str]) -> SampleBlock:

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
-from twin.lab import LabResult, read_sheet
+from twin.lab import LabResult
+from twin.lab.finding_sheet import FindingImport, read_any_sheet
+from twin.lab.findings import Finding, key_of
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
@@ -67,12 +69,17 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
-        for config, (lab, _), folder in zip(request.plants, labs, staged, strict=True):
+        for config, (lab, found, _), folder in zip(request.plants, labs, staged, strict=True):
             spool = stack.enter_context(Spool(folder))
             history = gather(request, config, spool, partial(progress, "Reading"))
             store = stack.enter_context(Store(folder / output.STORE))
             results = Results(
-                config=config, history=history, lab=lab, scenarios=scenarios, store=store
+                config=config,
+                history=history,
+                lab=lab,
+                found=found,
+                scenarios=scenarios,
+                store=store,
             )
             size = BLOCK_SAMPLES * min(len(config.reactors), 4) // len(request.plants)
             replays.append(PlantReplay(results, spool.blocks(size)))
@@ -88,17 +95,25 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
             _write(replay.results, request, folder)
             for replay, folder in zip(replays, staged, strict=True)
         ]
-    for outcome, (_, account) in zip(outcomes, labs, strict=True):
+    for outcome, (*_, account) in zip(outcomes, labs, strict=True):
         outcome.lines.extend(account)
     return outcomes
 
 
-def _read_lab(paths: list[Path], config: Config) -> tuple[list[LabResult], list[str]]:
-    """The results, and sentences on how each file was read."""
-    sheets = [read_sheet(path, config) for path in paths]
-    results = {(r.reactor, r.sampled_s): r for sheet in sheets for r in sheet.results}
-    account = [line for sheet in sheets for line in sheet.account()]
-    return sorted(results.values(), key=lambda result: result.sampled_s), account
+def _read_lab(
+    paths: list[Path], config: Config
+) -> tuple[list[LabResult], list[Finding], list[str]]:
+    """Lab results, sightings and gas readings, and sentences on how each file was read."""
+    results: dict[object, LabResult] = {}
+    found: dict[object, Finding] = {}
+    account: list[str] = []
+    for sheet in (read_any_sheet(path, config) for path in paths):
+        account += sheet.account()
+        if isinstance(sheet, FindingImport):
+            found |= {(finding.reactor, key_of(finding)): finding for finding in sheet.findings}
+        else:
+            results |= {(result.reactor, result.sampled_s): result for result in sheet.results}
+    return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
 
 
 def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: Progress) -> None:

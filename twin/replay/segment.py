@@ -13,6 +13,7 @@ from soft_sensors.nitrogen.forecast import Forecast
 from twin.config import Config, ReactorConfig
 from twin.engine import ReactorEngine
 from twin.lab import LabResult
+from twin.lab.findings import Finding
 from twin.packing import pack
 from twin.records import Advice, CycleRecord, Value
 from twin.replay.blower import blower_kw
@@ -45,6 +46,7 @@ class Segment:
 
     config: Config
     lab: list[LabResult]
+    findings: list[Finding] = field(default_factory=list)
     checkpoint: bytes | None
     block: SampleBlock
     until_s: float | None
@@ -73,6 +75,7 @@ def run_segment(segment: Segment) -> SegmentResult:
             segment.config, reactor.name, segment.checkpoint, live=False, tolerant=True
         )
     engine.set_lab(segment.lab)
+    engine.set_findings(segment.findings)
     engine.push(segment.block)
     outcome = SegmentResult()
     if segment.until_s is None:

@@ -203,7 +203,7 @@ def _try_publisher(publisher: Publisher) -> str | None:
 
 
 def _try_lab(config: Config, place: Path) -> None:
-    from twin.lab import read_lab
+    from twin.lab.finding_sheet import read_any_sheet
 
     for path in lab_files(place):
-        read_lab(path, config)
+        read_any_sheet(path, config)

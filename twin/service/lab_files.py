@@ -1,4 +1,4 @@
-"""Lab results from files, into the store."""
+"""Lab results, sightings and gas readings from files, into the store."""
 
 import logging
 from pathlib import Path
@@ -30,12 +30,15 @@ def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[
 
     A row that an earlier version of this file had, and no file has now, is withdrawn.
     """
-    from twin.lab import read_sheet
+    from twin.lab.finding_sheet import FindingImport, read_any_sheet
+    from twin.lab.findings import key_of
 
     signature = _signature(path)
-    found = read_sheet(path, config)
-    results = found.results
+    found = read_any_sheet(path, config)
+    results = [] if isinstance(found, FindingImport) else found.results
+    findings = found.findings if isinstance(found, FindingImport) else []
     keys = [[result.reactor, result.sampled_s] for result in results]
+    keys += [[finding.reactor, *key_of(finding)] for finding in findings]
     with store.transaction():
         files = store.document(_DOCUMENT) or {}
         before = files.get(str(path.resolve()), {"keys": []})["keys"]
@@ -43,7 +46,9 @@ def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[
         # A file that was renamed must not keep its rows alive under its old name.
         present = (file for name, file in files.items() if Path(name).exists())
         listed = {tuple(key) for file in present for key in file["keys"]}
-        changed = sum(store.lab.remove(*key) for key in before if tuple(key) not in listed)
+        gone = [key for key in before if tuple(key) not in listed]
+        changed = sum((store.lab if len(key) == 2 else store.findings).remove(*key) for key in gone)
+        changed += store.findings.put(findings)
         changed += store.lab.put(result.to_dict() for result in results)
         store.save_document(_DOCUMENT, files)
         if changed:

@@ -167,11 +167,12 @@ class Processor:
 
     def _take_entries_of_people(self) -> bool:
         names = {reactor.name for reactor in self._config.reactors}
-        revision = self._store.revisions().get("lab", 0)
+        revision = sum(self._store.revisions().get(topic, 0) for topic in ("lab", "findings"))
         entered = revision != self._lab_revision
         if entered:
             results = [fields for fields in self._store.lab.all() if fields["reactor"] in names]
             self._engine.set_lab([LabResult.from_dict(fields) for fields in results])
+            self._engine.set_findings(self._store.findings.all())
             self._lab_revision = revision
         for request in self._store.requests.waiting():
             if request.reactor in names:

@@ -49,6 +49,9 @@ _FORMAT_2 = (
         id INTEGER PRIMARY KEY AUTOINCREMENT, reactor TEXT NOT NULL, last_s REAL NOT NULL,
         packed BLOB NOT NULL)""",
     "CREATE INDEX recent_by_time ON recent (reactor, last_s)",
+    """CREATE TABLE findings (
+        reactor TEXT NOT NULL, kind TEXT NOT NULL, time_s REAL NOT NULL, fields TEXT NOT NULL,
+        PRIMARY KEY (reactor, kind, time_s))""",
     # A checkpoint of format 1 does not say under which configuration it was learned.
     "INSERT INTO documents SELECT 'format_1_config', packed FROM documents WHERE name = 'config'",
 )

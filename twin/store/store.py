@@ -12,6 +12,7 @@ from twin.config.loading import check_tables
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord, Record
 from twin.store.database import Database, StoreError
+from twin.store.findings import FindingLog
 from twin.store.health import Health, plant_now_s
 from twin.store.operators import Alarms, Audit, Lab, Requests
 from twin.store.queues import Journal, Outbox
@@ -34,6 +35,7 @@ class Store:
         self.cycles = Cycles(self._database)
         self.advice = AdviceLog(self._database)
         self.lab = Lab(self._database)
+        self.findings = FindingLog(self._database)
         self.requests = Requests(self._database)
         self.alarms = Alarms(self._database)
         self.audit = Audit(self._database)

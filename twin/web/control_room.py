@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from twin.config import Config, ReactorConfig
 from twin.config.signals import SIGNALS
+from twin.engine.recording.evidence import GAS_CANNOT_TELL, NOT_DIPPED, ways_to_confirm
+from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
 from twin.store.alarms import list_alarms
 from twin.store.alarms.causes import as_sentence, reactors_cut_off
@@ -48,6 +50,8 @@ class ControlRoom:
             n2o_gwp=plant.n2o_gwp,
             signal_labels={name: signal.label for name, signal in SIGNALS.items()},
             signal_units={name: signal.unit for name, signal in SIGNALS.items()},
+            evidence_words={str(level): words for level, words in EVIDENCE_WORDS.items()},
+            gas_cannot_tell=GAS_CANNOT_TELL,
             reactors=[_reactor_info(reactor) for reactor in self.config.reactors],
         )
 
@@ -128,6 +132,7 @@ class ControlRoom:
             last_risk_pct=self._last_risk_pct(name) if with_risks else None,
             signals=signals,
             assumed=snapshot.get("assumed", []),
+            evidence=snapshot.get("evidence", "none"),
         )
 
     def _last_risk_pct(self, name: str) -> float | None:
@@ -202,4 +207,6 @@ def _reactor_info(reactor: ReactorConfig) -> ReactorInfo:
         plan=reactor.plan.model_dump(mode="json") if reactor.plan else None,
         sieves_um=list(sieves_um) if sieves_um else None,
         assumptions=reactor.assume.model_dump() | {"batch_m3": reactor.assumed_batch_m3},
+        ways_to_confirm={level: ways_to_confirm(reactor, level) for level in EVIDENCE_WORDS},
+        not_dipped=None if reactor.assume.bed_height_m else NOT_DIPPED,
     )

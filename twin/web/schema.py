@@ -57,6 +57,8 @@ class ReactorInfo(TypedDict):
     plan: dict[str, float | list[float] | None] | None  # `[reactors.plan]`, if it has one
     sieves_um: list[float] | None
     assumptions: dict[str, float | list[float] | None]
+    ways_to_confirm: dict[str, list[str]]  # by level of evidence
+    not_dipped: str | None
 
 
 class PlantInfo(TypedDict):
@@ -70,6 +72,8 @@ class PlantInfo(TypedDict):
     n2o_gwp: int
     signal_labels: dict[str, str]
     signal_units: dict[str, str]
+    evidence_words: dict[str, str]
+    gas_cannot_tell: str
     reactors: list[ReactorInfo]
 
 
@@ -129,6 +133,7 @@ class ReactorState(TypedDict):
     last_risk_pct: float | None
     signals: dict[str, SignalView]
     assumed: list[str]
+    evidence: str
 
 
 class Status(TypedDict):

@@ -34,6 +34,9 @@ def plant(
     follow: Annotated[bool, typer.Option(help="Do as the twin advises on that broker.")] = False,
     advice_wait_s: Annotated[float, typer.Option(help="How long to wait for advice.")] = 20.0,
     inflow: Annotated[Path | None, typer.Option(help=INFLOW_HELP)] = None,
+    gas_probe: Annotated[
+        bool, typer.Option("--gas-probe", help="Add a dissolved gas probe and a barometer.")
+    ] = False,
 ) -> None:
     """A whole plant with sensors, whose dissolved N₂ is known: as files, or live."""
     from twin.simulation.virtual_plant.run import PlantOptions, simulate
@@ -54,6 +57,7 @@ def plant(
         follow=follow,
         advice_wait_s=advice_wait_s,
         inflow=inflow,
+        gas_probe=gas_probe,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the files are completed
     simulate(request, typer.echo)

@@ -1,1 +1,1 @@
-"""What no probe measures. These modules put a cycle into the soft sensors' terms."""
+"""What must be estimated. These modules put a cycle into the soft sensors' terms."""

@@ -5,6 +5,7 @@ finding that is withdrawn leaves no trace. All limits are assumed.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,8 +13,9 @@ from typing import Any, Self
 import numpy as np
 
 from connectors.clock import DAY_S
+from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.calibration import Calibration
-from soft_sensors.nitrogen.observations import DissolvedGas, Observation, Prediction, ScumSighting
+from soft_sensors.nitrogen.observations import DissolvedGas, Prediction, ScumSighting
 from soft_sensors.nitrogen.priors import Constant
 from twin.engine.estimates.gas import spot_reading
 from twin.lab.findings import Finding, GasReading, Sighting
@@ -22,7 +24,8 @@ from twin.records import EvidenceLevel
 RECENT_CYCLES = 120  # about a month; a finding for an earlier cycle comes too late
 KEPT_S, MOST_KEPT = 365 * DAY_S, 400  # older cycles that showed something
 GAS_HOLDS_S = 30 * DAY_S
-FEED_SLACK_S = 300.0
+FEED_SLACK_S = 300.0  # between a watch and the plant's clock
+SCUM_STAYS_S = 7200.0  # from the start of a feed until the air has mixed it in
 STRIPPED_S = 300.0  # before the end of stripping, the water is already as it will stay
 PLAUSIBLE_RISK_PCT = 10.0  # below it, a cloudy effluent may as well have another cause
 HALF_SIGHT_PROOFS = 1.0
@@ -56,6 +59,16 @@ class PastSettling:
     gas: Prediction
 
 
+@dataclass(frozen=True, slots=True)
+class SpotCheck:
+    """A reading by hand, and what was believed without it."""
+
+    reading: GasReading
+    observation: DissolvedGas
+    before: Belief
+    temperature_c: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Ledger:
     """Oldest first."""
@@ -87,19 +100,26 @@ class Ledger:
         return replace(self, settlings=(*self.settlings[-RECENT_CYCLES - MOST_KEPT :], settling))
 
     def weigh(
-        self, own: Calibration, findings: Sequence[Finding], now_s: float, accepted_pct: float
+        self,
+        own: Calibration,
+        findings: Sequence[Finding],
+        now_s: float,
+        accepted_pct: float,
+        *,
+        learn: bool = True,
     ) -> "Evidence":
         """All that is known by `now_s`, beside what the reactor's `own` signals have taught."""
         known = [finding for finding in findings if finding.reported_s <= now_s]
-        sighted, metered = list(self._sighted(known)), list(self._metered(known))
-        observations: list[Observation] = [ScumSighting(f.margin, s.seen) for f, s in sighted]
+        words, metered, spots = list(self._sighted(known)), list(self._metered(known)), []
+        last = {feed.start_s: (feed, sighting) for feed, sighting in words}
+        sighted = [last[start_s] for start_s in sorted(last)]
+        for feed, sighting in sighted if learn else ():
+            own = own.after([ScumSighting(feed.margin, sighting.seen)])
         for settling, reading in metered:
             measured = spot_reading(reading, settling.temperature_c, settling.air_pa)
-            observations.append(
-                DissolvedGas(settling.gas.plus(Constant.GAS_METER_ERROR), *measured)
-            )
-        for observation in observations:
-            own = own.after([observation])
+            observation = DissolvedGas(settling.gas.plus(Constant.GAS_METER_ERROR), *measured)
+            spots.append(SpotCheck(reading, observation, own.belief, settling.temperature_c))
+            own = own.after([observation] * learn)
         scum = {feed.start_s: sighting.seen for feed, sighting in sighted}
         sight = _sight(self.feeds, scum)
         measured_s = [s.start_s for s in self.settlings[-RECENT_CYCLES:] if s.probed]
@@ -114,6 +134,8 @@ class Ledger:
             sight=sight,
             broken=_broken(promised[-RECENT_CYCLES:], accepted_pct / 100),
             used=frozenset([*(seen for _, seen in sighted), *(read for _, read in metered)]),
+            replaced=frozenset(word for feed, word in words if word != last[feed.start_s][1]),
+            spots=tuple(spots),
         )
 
     def state(self) -> dict[str, Any]:
@@ -142,22 +164,19 @@ class Ledger:
         )
 
     def _sighted(self, findings: Sequence[Finding]) -> Iterator[tuple[PastFeed, Sighting]]:
-        """Each feed that was looked at, with the last word on it."""
+        """Each feed that was looked at, with each word on it, in the order of their reports."""
         sightings = sorted((f for f in findings if isinstance(f, Sighting)), key=_reported_s)
-        if sightings and self.feeds:
-            starts_s = np.array([feed.start_s for feed in self.feeds])
-            last: dict[int, Sighting] = {}
-            for sighting in sightings:
-                apart_s = np.abs(starts_s - sighting.feed_s)
-                if apart_s.min() <= FEED_SLACK_S:
-                    last[int(apart_s.argmin())] = sighting
-            yield from ((self.feeds[place], last[place]) for place in sorted(last))
+        starts_s = [feed.start_s - FEED_SLACK_S for feed in self.feeds] if sightings else []
+        for sighting in sightings:
+            place = bisect_right(starts_s, sighting.feed_s) - 1
+            if place >= 0 and sighting.feed_s <= self.feeds[place].start_s + SCUM_STAYS_S:
+                yield self.feeds[place], sighting
 
     def _metered(self, findings: Sequence[Finding]) -> Iterator[tuple[PastSettling, GasReading]]:
         readings = [finding for finding in findings if isinstance(finding, GasReading)]
         starts_s = [settling.start_s - STRIPPED_S for settling in self.settlings if readings]
         for reading in sorted(readings, key=lambda reading: reading.sampled_s):
-            place = int(np.searchsorted(starts_s, reading.sampled_s, "right")) - 1
+            place = bisect_right(starts_s, reading.sampled_s) - 1
             if place >= 0 and reading.sampled_s <= self.settlings[place].until_s:
                 yield self.settlings[place], reading
 
@@ -170,7 +189,9 @@ class Evidence:
     level: EvidenceLevel
     sight: float  # from 0 to 1: how far turbidity has proved that it shows degassing here
     broken: bool  # `ok` cycles have degassed more often than promised
-    used: frozenset[Finding]  # the others fit no cycle with an estimate
+    used: frozenset[Finding]
+    replaced: frozenset[Finding]  # by a later word; the others fit no cycle with an estimate
+    spots: tuple[SpotCheck, ...]
 
 
 def _sight(feeds: Sequence[PastFeed], scum: dict[float, bool]) -> float:

@@ -16,6 +16,7 @@ from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
 from twin.replay.driver import Results
 from twin.replay.report import sentences
+from twin.replay.report.evidence import Confirmation
 from twin.replay.report.wording import counted, day, day_and_time, figure
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle
@@ -165,6 +166,7 @@ class Findings:
             ReactorFindings(reactor, results, results.cycles(reactor.name))
             for reactor in results.config.reactors
         ]
+        self.confirmations = [Confirmation.of(r, results) for r in results.config.reactors]
         self.cycles = results.all_cycles()
         self.advised = sum(map(has_advice, self.cycles))
         self.savings = self._tally(AS_CONFIGURED)
@@ -247,6 +249,7 @@ class Findings:
         found = sentences.trial_warnings(self.trial, self.zone) if self.trial else []
         found += self.results.history.warnings
         found += [f"{r.name}: no cycle was found." for r in self.reactors if not r.cycles]
+        found += [said for reactor in self.confirmations for said in reactor.unused(self.zone)]
         drawn = [
             c.start_s for r in self.reactors for why, c in r.chosen(self.shown_s) if "asked" in why
         ]

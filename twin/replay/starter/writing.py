@@ -137,6 +137,7 @@ def _assumptions(found: Candidates, timings: Timings | None, *, guessed: bool) -
         else:
             seen = f"the files show {minutes:g}" if minutes else "the files do not show it"
             yield _line(f"# {key}", getattr(assumed, key), f"{CHECK}: in dry weather; {seen}")
+    yield _commented("# bed_height_m = [3.2, 3.5]", "dip the bed as a feed starts and as it ends")
     yield _commented("# batch_m3 = 300", "a quarter of the volume if left out")
     yield _commented("# airflow_nm3_h = 400", "while stripping; for N₂O and blower energy")
     yield _commented("# blower_kw = 15", "while stripping; else estimated from the airflow")

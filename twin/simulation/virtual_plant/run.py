@@ -52,6 +52,7 @@ class PlantOptions:
     follow: bool
     advice_wait_s: float
     inflow: Path | None = None
+    gas_probe: bool = False
 
     def __post_init__(self) -> None:
         limits = {
@@ -125,6 +126,8 @@ def _plant(request: PlantOptions, start_s: float, say: Callable[[str], None]) ->
     if request.faults_per_week is not None:
         instruments = replace(spec.instruments, faults_per_week=request.faults_per_week)
         spec = replace(spec, instruments=instruments)
+    if request.gas_probe:
+        spec = replace(spec, instruments=replace(spec.instruments, gas_probe=True))
     faults = [_fault(text, start_s) for text in request.faults]
     inflow = read_inflow(request.inflow) if request.inflow else None
     if inflow:

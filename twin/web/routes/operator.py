@@ -70,7 +70,7 @@ def enter_lab_result(act: TheAct, given: LabEntry) -> Response:
     """Add a result. One with the same reactor and sampling time is a correction and replaces it."""
     result = LabResult(
         reactor=reactor_named(act.plant, given.reactor).name,
-        sampled_s=_sampled_s(act, given.sampled_at),
+        sampled_s=sampling_time_s(act, given.sampled_at),
         mlss_g_l=given.mlss_g_l,
         sieves_um=tuple(given.sieves_um),
         g_l=tuple(given.g_l),
@@ -129,7 +129,8 @@ def audit(
     return answer(entries)
 
 
-def _sampled_s(act: Act, sampled_at: datetime | None) -> float:
+def sampling_time_s(act: Act, sampled_at: datetime | None) -> float:
+    """A time that someone typed, which must not lie in the future; now if there is none."""
     if sampled_at is None:
         return float(int(act.time_s))
     if sampled_at.year < EARLIEST_YEAR:

@@ -2,15 +2,19 @@ import { resource } from "../api.js";
 import { link, revision } from "../app.js";
 import { sum } from "../charts/sludge.js";
 import { h } from "../dom.js";
-import { dateTime, quantity, words } from "../format.js";
+import { count, dateTime, quantity, words } from "../format.js";
 import { amount } from "../parts/advice.js";
+import { sightingText } from "../parts/evidence.js";
 import { empty, panel, table, tabs, waiting } from "../parts/layout.js";
+import { readingText } from "./evidence.js";
 
 const PAGE = 100;
 const FILTERS = [
   [null, "Everything"],
   ["decision", "Decisions on advice"],
   ["lab-entered", "Lab results"],
+  ["sighting-entered", "Sightings"],
+  ["gas-reading-entered", "Gas readings"],
   ["alarm-raised", "Alarms raised"],
   ["alarm-shelved", "Alarms shelved"],
   ["learning-reset", "Resets"],
@@ -23,10 +27,14 @@ function subject({ action, details: d }) {
   if (action === "decision") {
     return `${words(d.subject)} ${amount(d.value, d.unit)}; plant setting ${amount(d.plant_setting, d.unit)}`;
   }
+  const corrects = d.replaced ? "; a correction" : "";
+  if (d.feed_s != null) return `${sightingText(d)}, feed of ${dateTime(d.feed_s)}${corrects}`;
+  if (d.gas_pressure_kpa) return `${readingText(d)}, read ${dateTime(d.sampled_s)}${corrects}`;
+  if (d.file) return `${d.file}: ${count(d.rows, "row")}`;
   if (d.sampled_s == null) return d.message;
   const kind = d.g_l.length ? "Sieve analysis" : "MLSS";
   const total = quantity(d.mlss_g_l ?? sum(d.g_l), "g/L", 2);
-  return `${kind}, ${total}, sampled ${dateTime(d.sampled_s)}${d.replaced ? "; a correction" : ""}`;
+  return `${kind}, ${total}, sampled ${dateTime(d.sampled_s)}${corrects}`;
 }
 
 const COLUMNS = [

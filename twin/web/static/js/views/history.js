@@ -18,6 +18,7 @@ import {
 } from "../format.js";
 import { amount, statusTag } from "../parts/advice.js";
 import { pastPanels } from "../parts/cycle.js";
+import { evidenceNote, sighting } from "../parts/evidence.js";
 import { empty, facts, figure, panel, stack, waiting } from "../parts/layout.js";
 import { signalLabel } from "../parts/signals.js";
 
@@ -110,6 +111,7 @@ function outcome(v) {
       figure("applied", reading(v.strip_actual_min, "min", 0)),
     ),
     h("p.reason", v.strip_reason),
+    evidenceNote(v.reactor, v.evidence),
     facts([
       ["Advice issued", clock(v.strip_advice_at)],
       ["Risk as advised", riskReading(v.strip_advice_risk_pct)],
@@ -120,7 +122,7 @@ function outcome(v) {
       ],
       ["90 % interval", interval(v.n2_deficit_low_mg_l, v.n2_deficit_high_mg_l, "mg/L", 1)],
       ["Turbidity, next feed", quantity(v.next_feed_turbidity_fnu, "FNU", 1)],
-      ["Degassing seen", seen],
+      ["Degassing, by turbidity", seen],
     ]),
   );
 }
@@ -143,6 +145,7 @@ function notes(v) {
     "Notes",
     null,
     all.length ? all.map((text) => h("p", text)) : h("p.note", "None."),
+    sighting(v.reactor, v.start),
   );
 }
 

@@ -32,7 +32,7 @@ export function labView({ reactor }) {
 }
 
 /** A decimal comma is as good as a point. */
-function parse(text, what) {
+export function parse(text, what) {
   const typed = text.trim();
   if (!/^(\d+[.,]?\d*|[.,]\d+)$/.test(typed))
     throw new Error(`${what}: give a number, such as 1.25.`);

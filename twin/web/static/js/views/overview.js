@@ -14,6 +14,7 @@ import {
 } from "../parts/advice.js";
 import { alarmsOf, symbol } from "../parts/alarm.js";
 import { presentPanels } from "../parts/cycle.js";
+import { evidenceLine } from "../parts/evidence.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
 import { dataHealth, signalList } from "../parts/signals.js";
 
@@ -64,6 +65,7 @@ function card(reactor, { roomy, history, tank }) {
       advicePair(reactor, "stripping"),
       strippingGauge(reactor),
       roomy && adviceReason(reactor, "stripping"),
+      evidenceLine(reactor.name, reactor.evidence, roomy),
     ),
     h(
       ".halves",

@@ -10,6 +10,7 @@ import { h } from "../dom.js";
 import { decimalsFor, interval, number, quantity, riskReading, words } from "../format.js";
 import * as advice from "../parts/advice.js";
 import { presentPanels } from "../parts/cycle.js";
+import { evidenceNote, sighting } from "../parts/evidence.js";
 import { gauge } from "../parts/gauge.js";
 import { empty, facts, panel, stack, table } from "../parts/layout.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
@@ -30,7 +31,13 @@ export function reactorView({ reactor }) {
     ".grid",
     stack(
       "side",
-      panel("state", reactor.name, phaseText(reactor), phaseSteps(reactor)),
+      panel(
+        "state",
+        reactor.name,
+        phaseText(reactor),
+        phaseSteps(reactor),
+        sighting(reactor.name, reactor.cycle_start_s),
+      ),
       advicePanel(reactor, "stripping", "Stripping time"),
       advicePanel(reactor, "selection", "Selection pressure"),
     ),
@@ -53,6 +60,7 @@ function advicePanel(reactor, subject, title) {
     advice.advicePair(reactor, subject),
     subject === "stripping" && advice.strippingGauge(reactor),
     advice.adviceReason(reactor, subject),
+    subject === "stripping" && evidenceNote(reactor.name, reactor.evidence),
     facts([
       risk != null && ["Risk at plant setting", riskReading(risk)],
       ...advice.adviceFacts(reactor[subject]),
@@ -104,7 +112,7 @@ function assumedPanel(reactor) {
     assumed.length > 0 && h("p.note", "Each assumption widens the intervals."),
     h(
       "p.note",
-      "No probe measures dissolved N₂ or granule size. Both are always the model’s estimates.",
+      "The N₂ deficit in the bed and the granule sizes are always estimates. Gas readings and sieve analyses correct them.",
     ),
   );
 }
