@@ -34,7 +34,8 @@ def alarms(engine, tmp_path, source="connected"):
 
 
 def final_statuses(records):
-    return {r.subject: r.status for r in records if isinstance(r, Advice) and r.final}
+    last = {r.subject: r.status for r in records if isinstance(r, Advice) and r.final}
+    return last["stripping"], last["plan"]
 
 
 def uses(engine):
@@ -46,7 +47,7 @@ def test_scum_after_safe_cycles_raises_an_alarm_and_returns_all_advice_to_the_pl
     tmp_path, source
 ):
     engine = live(plant(plan=PLAN), cycles(5), [sighting(n, True) for n in (1, 2, 3)])
-    assert "fallback" not in final_statuses(engine.advance(at(2, 300))).values()
+    assert "fallback" not in final_statuses(engine.advance(at(2, 300)))
     records = engine.advance(at(3, 300))
     given = [r for r in records if isinstance(r, Advice) and r.final and r.issued_s > at(3, 0)]
     assert {(a.subject, a.status, a.value) for a in given if a.subject != "selection"} == {
@@ -55,7 +56,7 @@ def test_scum_after_safe_cycles_raises_an_alarm_and_returns_all_advice_to_the_pl
     }
     assert alarms(engine, tmp_path, source)["reactor:R1:promise"].priority == "high"
     engine.set_findings([sighting(1, True)])
-    assert "fallback" not in final_statuses(engine.advance(at(4, 300))).values()
+    assert "fallback" not in final_statuses(engine.advance(at(4, 300)))
 
 
 def test_turbidity_breaks_the_promise_too_and_weeks_of_safe_cycles_mend_it():

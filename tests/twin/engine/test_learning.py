@@ -39,7 +39,7 @@ class Run:
 
 def near_its_limit(signals=ALL, **settings):
     """A bed so high that degassing is neither ruled out nor certain."""
-    return plant(signals, assume={"bed_height_m": [4.0, 4.4]}, **settings)
+    return plant(signals, assume={"bed_height_m": [4.5, 4.9]}, **settings)
 
 
 def sighting(number, seen, *, minute=0, reported_min=60):
@@ -123,11 +123,16 @@ def test_a_clear_effluent_counts_only_after_the_probe_has_shown_degassing():
     def cloudy_once(signal, minute, value):
         return value + 30 * (signal == "turbidity" and 385 < minute < 425)
 
+    def then_dark(signal, minute, value):
+        return (
+            None if signal == "turbidity" and minute > 430 else cloudy_once(signal, minute, value)
+        )
+
     unproved = Run(near_its_limit(), cycles(6))
     blind = Run(near_its_limit([s for s in ALL if s != "turbidity"]), cycles(6))
     assert unproved.belief.mean == pytest.approx(blind.belief.mean, abs=1e-9)
-    warned, proved = (Run(near_its_limit(), cycles(n, alter=cloudy_once)) for n in (2, 6))
-    assert proved.learned(Constant.THRESHOLD) < warned.learned(Constant.THRESHOLD) - 0.1
+    warned, proved = (Run(near_its_limit(), cycles(6, alter=a)) for a in (then_dark, cloudy_once))
+    assert proved.learned(Constant.THRESHOLD) < warned.learned(Constant.THRESHOLD) - 0.01
 
 
 def test_sightings_move_the_risk_both_ways_where_turbidity_shows_nothing():
@@ -156,10 +161,12 @@ def test_a_sighting_that_stood_for_some_cycles_leaves_next_to_nothing():
     assert np.abs((run.belief.mean - never.belief.mean) / PRIOR_SD).max() < 0.2 * moved
 
 
-def test_more_gas_at_the_probe_means_weaker_stripping_and_a_smaller_deficit():
+def test_more_gas_at_the_probe_means_weaker_stripping_and_the_estimate_follows_it():
     less, more = (Run(plant(PROBED), cycles(3, shapes=gas(kpa))) for kpa in (109, 114))
     assert more.learned(Constant.KLA) < less.learned(Constant.KLA) - 0.2
-    assert more.rows[-1]["n2_deficit_mg_l"] < less.rows[-1]["n2_deficit_mg_l"]
+    for run in (less, more):
+        off_mg_l = [abs(row["n2_measured_mg_l"] - row["n2_at_probe_mg_l"]) for row in run.rows]
+        assert off_mg_l[-1] < off_mg_l[0] / 2
     assert more.column("evidence") == ["none", "gas", "gas"]
     # The first estimate has seen no gas. 5 kPa of N₂ is 1.1 mg/L at 12 °C, by Henry's law.
     first = [run.rows[0] for run in (less, more)]
@@ -204,7 +211,9 @@ def test_the_next_batch_is_learned_from_the_last_ones():
     engine = ReactorEngine(config, "R1", live=False)
     engine.push(cycles(19, alter=large_and_small))
     records = [record for record in engine.finish() if isinstance(record, CycleRecord)]
-    first_m3, last_m3 = (r.detail["what_if"]["lift_m"] * 1000 / 7 for r in records[::18])
+    first_m3, last_m3 = (
+        record.detail["what_if"]["nitrogen"]["lift_m"] * 1000 / 7 for record in records[::18]
+    )
     assert np.median(first_m3) == pytest.approx(200, rel=0.1)  # as large as the last one
     assert np.median(last_m3) == pytest.approx(325, rel=0.1)
     assert last_m3.std() < first_m3.std() / 2

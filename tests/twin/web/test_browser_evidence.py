@@ -1,0 +1,51 @@
+"""Sightings and gas readings in a real Chromium, against a stored plant."""
+
+import threading
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.twin.web.test_browser import browser, button, watched  # noqa: F401
+from twin.config.web import WebConfig
+from twin.web import WebServer, create_app
+
+pytestmark = pytest.mark.xdist_group("web")
+
+
+@pytest.fixture
+def page(browser, recorded, store, monkeypatch):  # noqa: F811
+    monkeypatch.delenv("NEREDA_TWIN_PASSWORD", raising=False)
+    web = WebConfig(port=0)
+    app = create_app(recorded.config.model_copy(update={"web": web}), store.path, live=True)
+    server = WebServer(app, web)
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    try:
+        with watched(browser, server.url) as opened:
+            yield opened
+    finally:
+        server.stop()
+        thread.join()
+
+
+def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
+    for view in ("overview", "history", "reactor"):
+        page.goto(f"/#/{view}")
+        note = page.locator(f"main.{view} .evidence-note").first
+        expect(note).to_contain_text("on this reactor")
+    button(page, "Seen").click()
+    expect(button(page, "Seen")).to_have_attribute("aria-pressed", "true")
+    page.goto("/#/evidence")
+    page.get_by_label("Total gas pressure").fill("1105,5")
+    page.get_by_label("Unit of both").select_option("hPa or mbar")
+    page.get_by_label("DO, mg/L").fill("2")
+    button(page, "Save reading").click()
+    rows = page.locator(".results tbody tr")
+    expect(rows).to_have_count(2)
+    scum, reading = store.findings.all()
+    assert (scum.seen, reading.gas_pressure_kpa) == (True, pytest.approx(110.55))
+    button(rows.filter(has_text="Scum seen"), "Withdraw").click()
+    button(page.get_by_role("dialog"), "Withdraw").click()
+    expect(rows).to_have_count(1)
+    page.goto("/#/audit")
+    expect(page.locator("tbody")).to_contain_text("Sighting withdrawn")
