@@ -119,7 +119,7 @@ class Store:
             for table in ("details", "savepoints", "recent", "requests"):
                 query = f"UPDATE OR REPLACE {table} SET reactor = ? WHERE reactor = ?"
                 self._database.write(query, new, old)
-            for table in ("cycles", "advice", "lab"):
+            for table in ("cycles", "advice", "lab", "findings"):
                 query = f"SELECT rowid, fields FROM {table} WHERE reactor = ?"
                 rows = [
                     (new, to_json(json.loads(fields) | {"reactor": new}), row)

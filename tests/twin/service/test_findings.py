@@ -48,3 +48,12 @@ def test_a_reset_stays_a_reset_after_a_restart(bench):
     bench.crash()
     bench.wait(5)
     assert uses(bench) == ["unused", "unused"]
+
+
+def test_findings_follow_a_reactor_that_is_renamed(bench):
+    reactor = bench.config.reactors[0].model_copy(update={"name": "North", "former_name": "R1"})
+    bench.config = bench.config.model_copy(update={"reactors": (reactor,)})
+    assert bench.store.rename_reactor("R1", "North")
+    bench.crash()
+    bench.wait(5)
+    assert uses(bench, "North") == ["unused", "used"]
