@@ -131,6 +131,13 @@ class Inbox:
         elif sample := self._sample(reading, stamp_s, current=False):
             self.pending.append(sample)
 
+    def last_reading(self, tag: str) -> Reading | None:
+        """The tag's last value, if it was good and came since the start."""
+        given = self._given.get(tag)
+        return (
+            Reading(tag, given.raw, given.stamp_s) if given and tag not in self.problems else None
+        )
+
     def quiet_tags(self) -> list[str]:
         """The tags that are due a keep-alive."""
         due = time.monotonic() - self.settings.keep_alive_s

@@ -1,6 +1,7 @@
 """Refilling an outage from the server's history, all tags together in time order."""
 
 import heapq
+import math
 from collections import deque
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
@@ -8,7 +9,7 @@ from datetime import UTC, datetime
 
 from asyncua import Client, ua
 
-from connectors.clock import DAY_S
+from connectors.clock import DAY_S, HOST_CLOCK
 from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver
 from connectors.opcua.nodes import Place, reading_of, seconds, status_text
@@ -19,6 +20,7 @@ MAX_IDLE_PAGES = 1000  # a server may page through an empty stretch, but not for
 FLUSH_SAMPLES = 5000
 RESOLUTION_S = 1e-3
 LOOK_BACK_S = (3600.0, 32 * DAY_S)  # for a value from before the outage; short reads are quick
+LONGEST_OUTAGE_S = 2 * DAY_S  # older history is a backlog, which gets no keep-alives either
 MOST_TRIES = 2  # a refill that keeps ending the connection is given up
 
 
@@ -97,6 +99,7 @@ class Refill:
         self._client: Client | None = None
         self._sessions = AsyncExitStack()
         self._standing: dict[str, Reading] = {}  # that have not been handed on
+        self._held: dict[str, tuple[float, Reading]] = {}  # by tag: until when, and what
         self._overtaken = False
         self._passed: list[Reading] = []  # standing values that went ahead of the history
         self._loss: str | None = None
@@ -106,6 +109,11 @@ class Refill:
     ) -> None:
         """Hand on history and standing values; report a gap where history falls short."""
         self._standing = dict(standing)
+        for tag, since_s in self._debt.since_s.items():
+            unchanged = tag in standing and (standing[tag].stamp_s or math.inf) <= since_s
+            if held := standing[tag] if unchanged else self._intake.last_reading(tag):
+                self._held[tag] = (since_s, held)
+        self._held = {tag: held for tag, held in self._held.items() if tag in standing}
         try:
             async with self._sessions:
                 await self._merge(
@@ -136,12 +144,28 @@ class Refill:
             _, index, reading = heapq.heappop(heap)
             if reading is self._standing.get(reading.tag):
                 intake.standing(self._standing.pop(reading.tag))
-            elif reading not in self._passed:
+            elif not any(reading is passed for passed in self._passed):
                 (intake.past if self._overtaken else intake.change)(reading)
                 intake.counters["refilled"] += 1
+            self._keep_others_alive(reading)
             await advance(index)
             if len(intake.pending) >= FLUSH_SAMPLES:
                 await intake.flush(deliver)
+
+    def _keep_others_alive(self, reading: Reading) -> None:
+        """History holds changes only. While it shows the plant at work, the other values held."""
+        intake, groups = self._intake, self._intake.wanted.groups
+        at_s = intake.own_stamp(reading)
+        if at_s is None or HOST_CLOCK.now_s() - at_s > LONGEST_OUTAGE_S:
+            return
+        before_s = self._held.get(reading.tag, (at_s,))[0]
+        self._held[reading.tag] = (max(at_s, before_s), reading)
+        for tag, (until_s, held) in self._held.items():
+            is_due = at_s - until_s >= intake.settings.keep_alive_s
+            if is_due and groups.get(tag) == groups.get(reading.tag):
+                self._held[tag] = (at_s, held)
+                intake.past(held._replace(stamp_s=at_s))
+                intake.counters["keep_alives"] += 1
 
     async def _stream(self, place: Place, last: Reading) -> AsyncIterator[Reading]:
         since_s, until_s = self._debt.since_s.get(last.tag), self._intake.own_stamp(last)
@@ -155,8 +179,8 @@ class Refill:
                     yield reading_of(last.tag, place, data, self._intake.clock(last.tag))
         except NoHistory as reason:
             self._loss = f"{last.tag} could not be refilled: {reason}"
-        if last.tag in self._standing:
-            yield last
+            self._held.pop(last.tag, None)
+        yield last
 
     async def _history(
         self, node: ua.NodeId, after_s: float, until_s: float

@@ -48,6 +48,12 @@ class Belief:
         reach = REACH_SD * self.prior_sd
         return replace(self, mean=np.where(moves == 0, self.mean, np.clip(kept, -reach, reach)))
 
+    def without(self, constant: int) -> Self:
+        """With one constant back at its prior, and unrelated to the others."""
+        kept = np.arange(self.mean.size) != constant
+        covariance = np.outer(kept, kept) * self.covariance + np.diag(~kept * self.prior_sd**2)
+        return replace(self, mean=kept * self.mean, covariance=covariance)
+
     def sample(self, draws: Array, cycle_sd: Array) -> Array:
         """Members as [constant, member], with what varies from one cycle to the next added.
 

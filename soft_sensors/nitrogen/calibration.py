@@ -48,6 +48,10 @@ class Calibration:
         by_constant = np.array([moves.get(constant, 0.0) for constant in Constant])
         return replace(self, belief=self.belief.rebased(by_constant))
 
+    def without(self, constant: Constant) -> Self:
+        """With one constant back at its prior."""
+        return replace(self, belief=self.belief.without(constant))
+
     def lag_min(self, configured_min: float) -> float:
         """How far the ammonium analyser trails the reactor."""
         return max(configured_min + float(self.belief.mean[Constant.LAG]), 0.0)

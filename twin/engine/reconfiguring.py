@@ -26,6 +26,7 @@ def basis_of(reactor: ReactorConfig, baselines: Baselines) -> Basis:
         "name": reactor.name,
         "geometry": {"volume_m3": reactor.volume_m3, "depth_m": reactor.depth_m},
         "signals": {name: _meaning(name, mapped) for name, mapped in reactor.signals.items()},
+        "dip": list(reactor.assume.bed_height_m or ()),
         "priors": {c.name: value for c, value in _priors(reactor, baselines).items()},
     }
 
@@ -48,7 +49,11 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
         for name, value in new["priors"].items()
         if not math.isclose(value, old["priors"].get(name, value), abs_tol=1e-9)
     }
-    memory = replace(memory, calibration=memory.calibration.rebased(moves))
+    calibration = memory.calibration.rebased(moves)
+    if old.get("dip", new["dip"]) != new["dip"]:
+        # A measurement of the bed, which takes the place of what was inferred of it.
+        calibration = calibration.without(Constant.BED_HEIGHT)
+    memory = replace(memory, calibration=calibration)
     if not edited:
         return memory, None
     norms = {n: v for n, v in memory.baselines.series.items() if n.split(":")[-1] not in edited}

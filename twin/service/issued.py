@@ -67,4 +67,6 @@ class Issued:
 
 
 def _gist(advice: Advice) -> tuple[object, ...]:
-    return advice.cycle_start_s, advice.final, advice.value, advice.status
+    ending = advice.plan["advised"] if advice.plan else None
+    times = ending and (ending["aeration_end_s"], ending["strip_min"], ending["next_feed_s"])
+    return advice.cycle_start_s, advice.final, advice.value, advice.status, times

@@ -21,6 +21,9 @@ from twin.store.results import AdviceLog, Cycles, to_json
 from twin.views import Snapshot
 
 LIVE_NAME = "twin.sqlite"  # in the service's data folder
+_TABLES_BY_REACTOR = """
+    SELECT t.name, max(c.name = 'fields') FROM sqlite_master t, pragma_table_info(t.name) c
+    WHERE t.type = 'table' AND t.name != 'audit' GROUP BY t.name HAVING max(c.name = 'reactor')"""
 
 
 class Store:
@@ -116,18 +119,18 @@ class Store:
             for table in ("snapshots", "savepoints", "recent"):
                 self._database.write(f"DELETE FROM {table} WHERE reactor = ?", new)
             self._database.write("DELETE FROM snapshots WHERE reactor = ?", old)
-            for table in ("details", "savepoints", "recent", "requests"):
+            for table, has_fields in self._database.read(_TABLES_BY_REACTOR):
                 query = f"UPDATE OR REPLACE {table} SET reactor = ? WHERE reactor = ?"
                 self._database.write(query, new, old)
-            for table in ("cycles", "advice", "lab", "findings"):
-                query = f"SELECT rowid, fields FROM {table} WHERE reactor = ?"
-                rows = [
-                    (new, to_json(json.loads(fields) | {"reactor": new}), row)
-                    for row, fields in self._database.read(query, old)
-                ]
-                query = f"UPDATE OR REPLACE {table} SET reactor = ?, fields = ? WHERE rowid = ?"
-                self._database.write_many(query, rows)
-                self._database.bump(table)
+                if has_fields:
+                    rows = self._database.read(
+                        f"SELECT rowid, fields FROM {table} WHERE reactor = ?", new
+                    )
+                    self._database.write_many(
+                        f"UPDATE {table} SET fields = ? WHERE rowid = ?",
+                        [(to_json(json.loads(text) | {"reactor": new}), row) for row, text in rows],
+                    )
+                    self._database.bump(table)
         return True
 
     def save_config(self, config: Config) -> None:

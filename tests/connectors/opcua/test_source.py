@@ -320,3 +320,18 @@ def test_of_a_redundant_pair_the_healthier_is_read_and_a_standby_never(asyncua, 
                 wait_until(lambda: watch.values(tag)[-1] == 1.0)
         finally:
             asyncua.set(level=255)
+
+
+def test_a_refill_keeps_steady_values_alive_as_the_live_connection_would_have(asyncua):
+    (busy, busy_tag), (steady, steady_tag), (step, step_tag) = (new_node(asyncua) for _ in range(3))
+    lost_s = round(time.time()) - 3000
+    rows = [(busy, float(minute), lost_s + 60 * minute) for minute in range(41)]
+    asyncua.write(
+        [(steady, 5.0, lost_s - 9), (step, 1.0, lost_s - 9), (step, 2.0, lost_s + 1230), *rows]
+    )
+    with watching(source(asyncua, busy_tag, steady_tag, step_tag, resume_from_s=lost_s)) as watch:
+        watch.until_value(busy_tag, 40.0)
+    for tag, value_at in ((steady_tag, lambda _: 5), (step_tag, lambda at_s: 1 + (at_s >= 1230))):
+        kept = {s.time_s - lost_s: s.value for s in watch.of(tag) if 0 < s.time_s - lost_s <= 2400}
+        assert len(kept) >= 20
+        assert all(value == value_at(at_s) for at_s, value in kept.items())

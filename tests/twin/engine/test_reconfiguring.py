@@ -2,6 +2,7 @@
 
 import pytest
 
+from soft_sensors.nitrogen.priors import Constant
 from tests.twin.batches import START_S, cycles, plant, replayed
 from twin.config import Config
 from twin.engine import PlantEngine, ReactorEngine
@@ -150,3 +151,16 @@ def test_a_replay_goes_on_after_an_exception_and_says_so_in_the_record(monkeypat
     assert ["model failed" in text for text in warnings] == [True, True]
     with pytest.raises(ArithmeticError):
         replayed(plant(), cycles())
+
+
+def test_a_dipped_bed_takes_the_place_of_the_height_that_was_learned(checkpoint):
+    def bed_and_rate(config):
+        mean = restored(saved, config).reactor("R1")._memory.calibration.belief.mean
+        return mean[Constant.BED_HEIGHT], mean[Constant.DENITRIFICATION]
+
+    engine = restored(checkpoint, plant())
+    engine.reactor("R1")._memory.calibration.belief.mean[Constant.BED_HEIGHT] = 0.2
+    saved = engine.checkpoint()
+    bed, rate = bed_and_rate(plant())
+    assert bed == 0.2
+    assert bed_and_rate(plant(assume={"bed_height_m": [2.0, 2.5]})) == (0, rate)

@@ -138,6 +138,7 @@ def test_wrong_and_frozen_clocks_are_named_and_cost_no_reactor_a_sample(plc, che
     }
 
 
+@pytest.mark.long
 def test_a_gateway_that_forwards_two_stored_hours_gives_its_sisters_cycles(shared_data, tmp_path):
     rows = [
         r

@@ -1,12 +1,13 @@
 import lzma
 import random
-from pathlib import Path
 
 import pytest
 
 from connectors.samples import Sample, SampleBlock
 from tests.twin.service.bench import START_S, Bench
 from tests.twin.service.rig import small_config
+from tests.twin.service.stored_format import path_of
+from twin.config import Config
 from twin.engine import PlantEngine, what_if
 from twin.engine.reactor_engine import ReactorEngine
 from twin.lab import LabResult
@@ -15,7 +16,7 @@ from twin.service import processor as processing
 from twin.service.ordering import Supply
 from twin.service.progress import PROGRESS
 from twin.service.warmup import made_up_samples
-from twin.store import Store, StoreError
+from twin.store import Store, StoreError, schema
 
 INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: nothing here sends
 
@@ -46,12 +47,16 @@ def test_crashes_between_any_two_steps_change_no_record(bench, expected):
     assert (counts["accepted"], counts["late"], counts["repeated"]) == (4 * 550, 0, 0)
 
 
-def test_a_service_stopped_in_format_1_goes_on_with_all_it_knew(tmp_path):
-    # Written by the first release, 430 minutes into the made-up samples: during stripping, and
-    # after a sieve analysis of 5 g/L. Never regenerate it.
-    packed = (Path(__file__).parent / "format_1.sqlite.xz").read_bytes()
-    (tmp_path / "twin.sqlite").write_bytes(lzma.decompress(packed))
-    with Store(tmp_path / "twin.sqlite") as store:
+def released_store(folder, number):
+    # Each was written by its release, 430 minutes into the made-up samples: during stripping, and
+    # after a lab result of 5 g/L. Never regenerate one.
+    (folder / "twin.sqlite").write_bytes(lzma.decompress(path_of(number).read_bytes()))
+    return Store(folder / "twin.sqlite")
+
+
+@pytest.mark.parametrize("number", range(1, len(schema.MIGRATIONS) + 1))
+def test_a_service_stopped_in_each_format_goes_on_with_all_it_knew(tmp_path, number):
+    with released_store(tmp_path, number) as store:
         (before,), advice = store.cycles.between(), store.advice.latest("R1", "stripping")
         bench = Bench(store, store.config())
         bench.wall_s = START_S + 60 * 550
@@ -67,6 +72,17 @@ def test_a_service_stopped_in_format_1_goes_on_with_all_it_knew(tmp_path):
     assert second.values["strip_advice_min"] == advice.value
     assert second.values["n2_deficit_basis"] == "observed"
     assert second.values["mlss_g_l"] == pytest.approx(5, abs=0.5)
+
+
+def test_a_unit_that_is_corrected_during_the_upgrade_from_format_1_is_noticed(tmp_path):
+    with released_store(tmp_path, 1) as store:
+        tables = store.config().model_dump(exclude_unset=True)
+        tables["reactors"][0]["signals"]["oxygen"]["unit"] = "ug/L"
+        store.save_config(config := Config.model_validate(tables))  # as the service does first
+        Bench(store, config, START_S + 60 * 430).wait(5)
+        (entry,) = store.audit.recent(action="configuration-changed")
+        conditions = {c["key"]: c["message"] for c in store.snapshot("R1")["conditions"]}
+    assert "signals.oxygen changed" in entry["details"]["reason"] == conditions["configuration"]
 
 
 def test_a_backlog_is_worked_off_in_order(bench, expected, monkeypatch):

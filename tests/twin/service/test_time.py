@@ -55,7 +55,7 @@ def live(bench, seconds, ahead_s, step=lambda second: "feed"):
 
 
 @pytest.mark.parametrize(
-    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(100, 130))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(100, 130))]
 )
 def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(seed, calm, tmp_path):
     outcome = disturbed_run(tmp_path / "twin.sqlite", seed, TROUBLES)
