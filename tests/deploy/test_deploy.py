@@ -36,6 +36,7 @@ def test_each_example_loads_and_its_source_can_carry_its_tags(path):
     config = load_config(path)
     (only,), _ = route(config, path.name)
     assert len(only.uses) == len(config.reactors[0].tags)
+    assert config.reactors[0].plan
 
 
 def test_no_password_has_a_default():

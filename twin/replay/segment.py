@@ -9,16 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from connectors.samples import SampleBlock
-from soft_sensors.nitrogen.forecast import Forecast
 from twin.config import Config, ReactorConfig
 from twin.engine import ReactorEngine
+from twin.engine.advice.fixed_timetables import timetable_outcomes
+from twin.engine.estimates.endings import Outlook
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack
 from twin.records import Advice, CycleRecord, Value
 from twin.replay.blower import blower_kw
 from twin.replay.strip_step import StripStep, read_step
-from twin.views import CycleDetail, Numbers, Snapshot
+from twin.views import CycleDetail, Numbers, Plan, Snapshot
 
 
 @dataclass(slots=True, kw_only=True)
@@ -31,6 +32,8 @@ class ReplayedCycle:
     fixed_risk_pct: dict[float, float] = field(default_factory=dict)  # by what-if time, in full
     blower_kw: float
     step: StripStep | None = None  # only as configured
+    plan: Plan | None = None  # the same
+    timetables: Numbers | None = None  # the same; what each fixed timetable would have given
     minutes: dict[str, tuple[int, int]]  # by signal: usable, and all
 
     def risk_pct_at(self, strip_min: float | None) -> float | None:
@@ -99,6 +102,8 @@ def _cycle(record: CycleRecord, reactor: ReactorConfig, segment: Segment) -> Rep
         for signal, values in trends["values"].items()
     }
     step = read_step(record, reactor) if segment.stored else None
+    rain = record.values["weather"] == "rain"
+    tables = timetable_outcomes(reactor, record.detail, rain=rain) if segment.stored else None
     return ReplayedCycle(
         start_s=record.start_s,
         values=record.values,
@@ -106,6 +111,8 @@ def _cycle(record: CycleRecord, reactor: ReactorConfig, segment: Segment) -> Rep
         fixed_risk_pct=_played(record.detail, segment.fixed_min),
         blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
         step=step,
+        plan=record.detail.get("plan", {}).get("plan") if segment.stored else None,
+        timetables=None if tables is None else tables.astype(np.float16),  # years must fit
         minutes={signal: (int(known.sum()), known.size) for signal, known in usable.items()},
     )
 
@@ -113,5 +120,5 @@ def _cycle(record: CycleRecord, reactor: ReactorConfig, segment: Segment) -> Rep
 def _played(detail: CycleDetail, fixed_min: tuple[float, ...]) -> dict[float, float]:
     if not fixed_min or not (state := detail.get("what_if")):
         return {}
-    forecast = Forecast.from_state(state)
+    forecast = Outlook.from_state(state).at_stripping(0.0, 0.0)
     return {minutes: forecast.play(minutes).deficit.risk_pct for minutes in fixed_min}

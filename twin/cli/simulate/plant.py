@@ -32,6 +32,7 @@ def plant(
     mqtt_port: Annotated[int | None, typer.Option(help="Publish to a broker on loopback.")] = None,
     speed: Annotated[float, typer.Option(help="When serving: times real time.")] = 60.0,
     follow: Annotated[bool, typer.Option(help="Do as the twin advises on that broker.")] = False,
+    follow_plan: Annotated[bool, typer.Option(help="The same, with the whole plan.")] = False,
     advice_wait_s: Annotated[float, typer.Option(help="How long to wait for advice.")] = 20.0,
     inflow: Annotated[Path | None, typer.Option(help=INFLOW_HELP)] = None,
     gas_probe: Annotated[
@@ -55,6 +56,7 @@ def plant(
         mqtt_port=mqtt_port,
         speed=speed,
         follow=follow,
+        follow_plan=follow_plan,
         advice_wait_s=advice_wait_s,
         inflow=inflow,
         gas_probe=gas_probe,

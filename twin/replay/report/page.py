@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from twin.config import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h
 from twin.engine.recording.evidence import GAS_CANNOT_TELL
-from twin.replay import blower
+from twin.replay import blower, planning
 from twin.replay.comparison import LIMITS_MG_L
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, wording
@@ -42,6 +42,7 @@ def report_html(findings: Findings) -> str:
         "depth": depth,
         "drawing": drawing,
         "blower": blower,
+        "planning": planning,
         "limits_mg_l": LIMITS_MG_L,
         "assumed_values": _assumed_values,
         "gas_cannot_tell": GAS_CANNOT_TELL,

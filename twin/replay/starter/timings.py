@@ -24,6 +24,7 @@ class Timings:
     react_min: float
     strip_min: float
     settle_min: float  # up to the next feed; 0 if settling was never seen
+    settle_step_min: float  # the step alone
 
 
 def timings_of(guess: PhaseGuess, samples: SampleBlock) -> Timings | None:
@@ -47,13 +48,14 @@ def timings_of(guess: PhaseGuess, samples: SampleBlock) -> Timings | None:
             (end_s - c.start_s) / 60,
             *(c.minutes(phase) for phase in ("feed", "react", "strip")),
             (end_s - (c.settle_s or end_s)) / 60,
+            c.minutes("settle"),
         )
         for c, end_s in whole
         if c.has("react")
     ]
     if not lengths_min:
         return None
-    cycle, feed, react, strip, settle = map(statistics.median, zip(*lengths_min, strict=True))
+    cycle, feed, react, strip, settle, step = map(statistics.median, zip(*lengths_min, strict=True))
     return Timings(
         cycles=len(lengths_min),
         cycle_min=cycle,
@@ -61,6 +63,7 @@ def timings_of(guess: PhaseGuess, samples: SampleBlock) -> Timings | None:
         react_min=react,
         strip_min=strip,
         settle_min=settle,
+        settle_step_min=step,
     )
 
 

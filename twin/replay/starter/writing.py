@@ -17,6 +17,7 @@ from twin.config.signals import PHASE, SIGNALS
 from twin.config.sludge import SludgeConfig
 from twin.replay.inspection import Inspection
 from twin.replay.starter.phases import PhaseGuess, guess_phases, telling_tags
+from twin.replay.starter.plan import limit_keys, plan_keys
 from twin.replay.starter.recognition import Candidate, Candidates, recognise
 from twin.replay.starter.timings import Timings, timings_of
 
@@ -26,6 +27,7 @@ _MAX_LISTED = 200
 _STUDIED_DAYS = 30
 _GAP_MIN = 15
 _ENOUGH_CYCLES = 8  # fewer may all be in rain
+_TIMED = ("cycle_min", "feed_min", "settle_min")
 _USUAL = ("ammonium", "nitrate", "oxygen", "turbidity", "n2o_offgas")
 
 
@@ -88,6 +90,7 @@ def _reactor(
     yield from _phases(guess)
     yield from _assumptions(candidates, timings, guessed=bool(guess.doubt))
     yield from _stripping(timings)
+    yield from _plan(timings)
     yield from ["", "[reactors.sludge]"]
     yield _line("mlss_g_l", sludge.mlss_g_l, f"{CHECK}: when the history starts")
     yield _line("selection_pressure_m_h", sludge.selection_pressure_m_h, f"{CHECK}: the plant's")
@@ -129,7 +132,7 @@ def _assumptions(found: Candidates, timings: Timings | None, *, guessed: bool) -
     yield from ["", _commented("[reactors.assume]", "used where no signal measures it")]
     if not found.best("temperature"):
         yield _line("temperature_c", assumed.temperature_c, f"{CHECK}: of the water")
-    for key in ("cycle_min", "feed_min", "settle_min"):
+    for key in _TIMED:
         minutes = round(getattr(timings, key), 1) if timings else 0.0
         if timings and _allowed(Assumptions, key, minutes):
             doubt = f"{CHECK}: " * (guessed or timings.cycles < _ENOUGH_CYCLES)
@@ -152,6 +155,18 @@ def _stripping(timings: Timings | None) -> Iterator[str]:
     yield _line("fixed_min", fixed_min, f"{CHECK}: the plant's setting and the fallback; {source}")
     yield _line("min_min", min(usual.min_min, fixed_min), "advice stays within these limits")
     yield _line("max_min", max(usual.max_min, fixed_min))
+
+
+def _plan(timings: Timings | None) -> Iterator[str]:
+    seen = {key: round(getattr(timings, key), 1) for key in _TIMED} if timings else {}
+    written = {key: value for key, value in seen.items() if _allowed(Assumptions, key, value)}
+    keys = plan_keys(timings, Assumptions.model_validate(written))
+    for heading, about, lines in (
+        ("[reactors.plan]", "how far a plan may go; remove the table for no plan", keys),
+        ("[reactors.limits]", "no advice makes a breach more likely", limit_keys()),
+    ):
+        yield from ["", _commented(heading, about)]
+        yield from (_line(key.name, key.value, f"{CHECK}: {key.doubt}") for key in lines)
 
 
 def _allowed(table: type[BaseModel], key: str, value: float) -> bool:

@@ -12,16 +12,19 @@ import numpy as np
 
 from connectors.samples import SampleBlock
 from twin.service.progress import resume_from_s
+from twin.simulation.demo.diary import Diary
 from twin.simulation.demo.scenario import LEAD_S, DemoPlant
+from twin.simulation.loop.following import orders_of
 from twin.simulation.virtual_plant import VirtualReactor, retagged
+from twin.simulation.virtual_plant.live import leap
 from twin.simulation.virtual_plant.outlets import Publish, opcua_outlet
 from twin.simulation.virtual_plant.playback import Playback, Setting
+from twin.simulation.virtual_plant.steering import Heard, Steering
 from twin.store import Store
 
 TICK_S = 0.1
 ADVICE_WAIT_S = 20.0  # then the plant uses its own settings
 MAX_CATCH_UP_S = 2.0  # a slow machine slows the plant, instead of getting it in bursts
-FOLLOWED = "demo_followed"
 
 
 def run_plant(
@@ -37,8 +40,9 @@ class _Controller:
     def __init__(self, scenario: DemoPlant, store: Store, speed: float) -> None:
         self._scenario, self._store, self._speed = scenario, store, speed
         self._plant = scenario.plant()
-        self._playback = Playback(self._plant)
-        self._followed: dict[str, Setting] = store.document(FOLLOWED) or {}
+        self._diary = Diary(store, resume_from_s(store) or scenario.opens_s - LEAD_S)
+        self._playback = Playback(self._plant, self._diary.steered_from_s)
+        self._steering = Steering(self._plan, ADVICE_WAIT_S)
         self._lab_given = 0
 
     async def run(self, port: int, twin: Connection) -> None:
@@ -56,13 +60,17 @@ class _Controller:
         """At the plant's own settings; after a restart, as it went before."""
         playback, resume_s = self._playback, resume_from_s(self._store)
         if resume_s is not None:
-            return playback.skip(resume_s, self._as_before)
-        first = next(iter(self._plant.reactors.values()))
-        blocks = [playback.skip(self._scenario.opens_s - LEAD_S, self._as_before)]
-        if first.time_s - LEAD_S < playback.time_s:
-            blocks.append(playback.skip(first.time_s + 1, self._as_before))
-        blocks.append(playback.skip(first.time_s - LEAD_S, self._as_before))
+            return playback.skip(resume_s, self._diary.as_before)
+        blocks = [playback.skip(self._scenario.opens_s - LEAD_S, self._diary.as_before)]
+        if self._first_strip_s() - LEAD_S < playback.time_s:
+            blocks.append(playback.skip(self._first_strip_s() + 1, self._diary.as_before))
+        blocks.append(playback.skip(self._first_strip_s() - LEAD_S, self._diary.as_before))
         return SampleBlock.join(blocks)
+
+    def _first_strip_s(self) -> float:
+        """When the first reactor starts stripping in its running cycle, by its own timetable."""
+        first, table = next(iter(self._plant.reactors.values())), self._plant.spec.timetable
+        return first.next_feed.start_s - 60 * (table.strip_min + table.settle_min + table.wait_min)
 
     async def _operate(self, publish: Publish) -> None:
         playback, ticked_s = self._playback, time.monotonic()
@@ -70,26 +78,22 @@ class _Controller:
             await asyncio.sleep(TICK_S)
             now_s = time.monotonic()
             passed_s, ticked_s = min(now_s - ticked_s, MAX_CATCH_UP_S), now_s
-            await publish(playback.take(playback.time_s + self._speed * passed_s))
-            if reactor := playback.waiting:
-                setting = self._followed[_key(reactor)] = await self._advice(reactor)
-                self._store.save_document(FOLLOWED, self._followed)
-                playback.resume(reactor, setting)
+            until_s = playback.time_s + self._speed * passed_s
+            ticked_s += await leap(playback, [publish], self._advice, until_s)
             self._give_lab_results()
 
     async def _advice(self, reactor: VirtualReactor) -> Setting:
-        advice, deadline_s = self._store.advice, time.monotonic() + ADVICE_WAIT_S
-        while time.monotonic() < deadline_s and _twin_lives():
-            stripping = advice.latest(reactor.name, "stripping")
-            if stripping and stripping.final and stripping.issued_s >= reactor.time_s - 1:
-                if selection := advice.latest(reactor.name, "selection"):
-                    return stripping.value, min(selection.value, reactor.highest_pressure_m_h)
-                return stripping.value, None
-            await asyncio.sleep(TICK_S)
-        return None, None
+        orders, pressure_m_h = await self._steering.orders(reactor), None
+        if reactor.at_stripping and (
+            advised := self._store.advice.latest(reactor.name, "selection")
+        ):
+            pressure_m_h = min(advised.value, reactor.highest_pressure_m_h)
+        return self._diary.noted(reactor, Setting(orders, pressure_m_h))
 
-    def _as_before(self, reactor: VirtualReactor) -> Setting:
-        return self._followed.get(_key(reactor), (None, None))
+    async def _plan(self, reactor: VirtualReactor) -> Heard | None:
+        if not (plan := self._store.advice.latest(reactor.name, "plan")):
+            return None
+        return Heard(orders_of(plan, self._plant.spec.timetable), plan.issued_s, plan.expires_s)
 
     def _give_lab_results(self) -> None:
         results = sorted(self._playback.lab, key=lambda result: result.known_s)
@@ -101,10 +105,6 @@ class _Controller:
 def _last_of_each_tag(block: SampleBlock) -> SampleBlock:
     _, from_end = np.unique(block.tag_index[::-1], return_index=True)
     return block.take(len(block) - 1 - from_end)
-
-
-def _key(reactor: VirtualReactor) -> str:
-    return f"{reactor.name} {reactor.time_s:.0f}"
 
 
 def _twin_lives() -> bool:

@@ -82,7 +82,7 @@ def _config(scenario: DemoPlant, endpoint: str, port: int | None, speed: float) 
         "security": "none",
         "timestamps": "source",
     }
-    config = scenario.plant().twin_config(source=source)
+    config = scenario.plant().twin_config(source=source, planned=True)
     service = ServiceConfig(speed=speed, reorder_s=REORDER_S, journal_days=1, min_free_mb=10)
     return config.model_copy(update={"service": service, "web": config.web.on_port(port)})
 

@@ -18,6 +18,7 @@ from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.simulation.experiments.folder import prepare, writing_to
+from twin.simulation.virtual_plant.control import Orders
 from twin.simulation.virtual_plant.faults import InjectedFault, Kind
 from twin.simulation.virtual_plant.files import RunFiles
 from twin.simulation.virtual_plant.inflow import read_inflow
@@ -53,6 +54,7 @@ class PlantOptions:
     advice_wait_s: float
     inflow: Path | None = None
     gas_probe: bool = False
+    follow_plan: bool = False
 
     def __post_init__(self) -> None:
         limits = {
@@ -70,8 +72,11 @@ class PlantOptions:
             if (value := getattr(self, name)) is not None and not low <= value <= high:
                 option = "--" + name.replace("_", "-")
                 raise InputError(f"{option}: {value} is impossible; give {low:g} to {high:.0f}")
-        if self.follow and not self.mqtt_port:
-            raise InputError("--follow reads the twin's advice from MQTT; add --mqtt-port")
+        if (self.follow or self.follow_plan) and not self.mqtt_port:
+            option = "--follow-plan" if self.follow_plan else "--follow"
+            raise InputError(f"{option} reads the twin's advice from MQTT; add --mqtt-port")
+        if self.follow_plan and self.strip_min is not None:
+            raise InputError("--follow-plan sets the stripping time itself; leave out --strip-min")
 
     @property
     def live(self) -> bool:
@@ -84,7 +89,7 @@ def simulate(request: PlantOptions, say: Callable[[str], None]) -> None:
     start_s = _start_s(request)
     until_s = start_s + DAY_S * (request.days or (_MOST_DAYS if request.live else _FILE_DAYS))
     plant = _plant(request, start_s, say)
-    playback = Playback(plant)
+    playback = Playback(plant, start_s if request.follow_plan else math.inf)
     prepare(request.out)
     with writing_to(request.out):
         history = RunFiles(plant, request.out)
@@ -159,7 +164,7 @@ def _hurry(request: PlantOptions, playback: Playback, history: RunFiles, until_s
     days = range(math.ceil((until_s - playback.time_s) / DAY_S))
     for _ in track(days, "Simulating", console=console, disable=not console.is_terminal):
         day_end_s = min(playback.time_s + DAY_S, until_s)
-        block = playback.skip(day_end_s, lambda _: (request.strip_min, None))
+        block = playback.skip(day_end_s, lambda _: Setting(Orders(strip_min=request.strip_min)))
         with writing_to(request.out):
             history.append(block)
 
@@ -179,11 +184,13 @@ async def _serve(
             history.append(block)
 
     async def advise(reactor: VirtualReactor) -> Setting:
-        strip_min, pressure_m_h = await twin(reactor) if twin else (None, None)
-        if twin:
+        setting = await twin(reactor) if twin else Setting()
+        strip_min = setting.orders.strip_min
+        if twin and reactor.at_stripping:
             what = "no advice came" if strip_min is None else f"advised {strip_min:g} minutes"
             say(f"{reactor.name} starts stripping: {what}.")
-        return request.strip_min if strip_min is None else strip_min, pressure_m_h
+        own = Orders(strip_min=request.strip_min)
+        return setting._replace(orders=own) if strip_min is None else setting
 
     async with AsyncExitStack() as stack:
         publishers: list[outlets.Publish] = [record]
@@ -193,8 +200,10 @@ async def _serve(
             broker = {"host": outlets.HOST, "port": port}
             source = {"kind": "mqtt", "host": outlets.HOST, "port": port}
             publishers.append(await stack.enter_async_context(outlets.mqtt_outlet(port)))
-            if request.follow:
-                twin = await stack.enter_async_context(live.following(port, request.advice_wait_s))
+            if request.follow or request.follow_plan:
+                planned = plant.spec.timetable if request.follow_plan else None
+                follower = live.following(port, request.advice_wait_s, planned)
+                twin = await stack.enter_async_context(follower)
                 extra += "\n" + toml_table("[publish.mqtt]", broker)
         if port := request.opcua_port:
             source = {"kind": "opcua", "endpoint": outlets.opcua_endpoint(port), "security": "none"}
@@ -202,6 +211,7 @@ async def _serve(
         source = {**source, **_OWN_CLOCK}
         config = request.out / "live.toml"
         with writing_to(request.out):
-            config.write_text(f"{plant.twin_toml(source=source)}\n{extra}", encoding="utf-8")
+            tables = plant.twin_toml(source=source, planned=True)
+            config.write_text(f"{tables}\n{extra}", encoding="utf-8")
         say(f"The simulated plant runs. Put the twin on it: nereda-twin run --config {config}")
         await live.play(playback, publishers, advise, speed=request.speed, until_s=until_s)

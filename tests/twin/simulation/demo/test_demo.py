@@ -8,7 +8,7 @@ from tests.servers import wait_until
 from tests.twin.service import rig
 from twin.simulation.demo.scenario import DemoPlant, dry_seed
 from twin.simulation.demo.show import SCENARIO
-from twin.simulation.virtual_plant.playback import Playback
+from twin.simulation.virtual_plant.playback import Playback, Setting
 from twin.store import Store
 
 NAMES = ("<b>R1</b>", "R2")
@@ -39,7 +39,7 @@ def test_playback_gives_the_plants_own_samples_in_order_at_any_pace():
     scenario = DemoPlant(reactors=NAMES, seed=0, history_days=0.25, opens_s=1.7e9)
     playback, until_s = Playback(scenario.plant()), scenario.start_s + 40_000
     times_s = np.linspace(scenario.start_s, until_s, 30)
-    paced = SampleBlock.join([playback.skip(time_s, lambda _: (None, None)) for time_s in times_s])
+    paced = SampleBlock.join([playback.skip(time_s, lambda _: Setting()) for time_s in times_s])
     whole = scenario.plant().run_until(until_s + 1)
     assert np.all(np.diff(paced.time_s) >= 0)
     assert set(paced) == set(whole.take(whole.time_s <= until_s))

@@ -106,7 +106,8 @@ def test_only_final_and_valid_advice_is_followed(broker):
 
         async def ask():
             async with following(broker.port, wait_s) as advise:
-                return await advise(reactor)
+                orders, pressure_m_h = await advise(reactor)
+                return orders.strip_min, pressure_m_h
 
         return asyncio.run(ask())
 
