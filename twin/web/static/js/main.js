@@ -9,15 +9,15 @@ import { historyView } from "./views/history.js";
 import { labView } from "./views/lab.js";
 import { n2oView } from "./views/n2o.js";
 import { overview } from "./views/overview.js";
+import { whatIfChoice } from "./views/plan-what-if.js";
 import { reactorView } from "./views/reactor.js";
 import { systemView } from "./views/system.js";
-import { whatIfView } from "./views/what-if.js";
 
 const VIEWS = [
   { name: "overview", label: "Overview", draw: overview },
   { name: "reactor", label: "Reactor", draw: reactorView, ofReactor: true },
   { name: "history", label: "History", draw: historyView, ofReactor: true },
-  { name: "what-if", label: "What if", draw: whatIfView, ofReactor: true },
+  { name: "what-if", label: "What if", draw: whatIfChoice, ofReactor: true },
   { name: "lab", label: "Lab", draw: labView, ofReactor: true },
   { name: "evidence", label: "Evidence", draw: evidenceView, ofReactor: true },
   { name: "n2o", label: "N₂O", draw: n2oView },

@@ -24,6 +24,10 @@ export const statusTag = (status) => status in STATUS_TAGS && tag(...STATUS_TAGS
 
 const isExpired = (advice) => app.plant.live && advice?.expired;
 
+/** A reactor follows either its plan or the stripping advice, never both. */
+export const strippingTitle = ({ name }) =>
+  settingsOf(name).plan ? "Without the plan: strip for" : "Stripping time";
+
 export function adviceTags(reactor, subject) {
   const advice = reactor[subject];
   if (!advice) return h(".tags");
@@ -101,6 +105,8 @@ export function adviceFacts(advice) {
   ];
 }
 
+const named = (subject, value, unit) => (subject === "plan" ? "the plan" : amount(value, unit));
+
 /** Accept and decline, and the answer already given. */
 export function decision(reactor, subject) {
   const advice = reactor[subject];
@@ -118,7 +124,7 @@ export function decision(reactor, subject) {
     given &&
       h(
         "p.note",
-        `${given.accepted ? "Accepted" : "Declined"} ${amount(given.value, advice.unit)}, `,
+        `${given.accepted ? "Accepted" : "Declined"} ${named(subject, given.value, advice.unit)}, `,
         `${given.who}, ${dayTime(given.time_s)}${given.reason && ": "}${given.reason}`,
       ),
   );
@@ -128,7 +134,7 @@ function decide(reactor, subject, accepted) {
   const { value, unit, issued_s } = reactor[subject];
   const verb = accepted ? "Accept" : "Decline";
   askChange({
-    title: `${verb} ${amount(value, unit)} for ${reactor.name}`,
+    title: `${verb} ${named(subject, value, unit)} for ${reactor.name}`,
     text: "This goes into the audit trail only. The twin never changes a setting in the plant.",
     fields: reasonField(!accepted),
     confirm: verb,

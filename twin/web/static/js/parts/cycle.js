@@ -9,7 +9,8 @@ import { h } from "../dom.js";
 import { dayTime } from "../format.js";
 import { empty, panel } from "./layout.js";
 
-const tryOut = (reactor, at) => h("a", { href: link("what-if", { reactor, at }) }, "What if…");
+const tryOut = (reactor, at) =>
+  h("a", { href: link("what-if", { reactor, at, of: "stripping" }) }, "What if…");
 
 function nitrogenPanel(reactor, field, moment, time) {
   const profiles = nitrogenProfiles(field, settingsOf(reactor).depth_m, moment, time);

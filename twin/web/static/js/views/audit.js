@@ -25,7 +25,7 @@ const act = ({ action, details }) =>
 
 function subject({ action, details: d }) {
   if (action === "decision") {
-    return `${words(d.subject)} ${amount(d.value, d.unit)}; plant setting ${amount(d.plant_setting, d.unit)}`;
+    return `${d.subject === "plan" ? "Plan, with stripping for" : words(d.subject)} ${amount(d.value, d.unit)}; plant setting ${amount(d.plant_setting, d.unit)}`;
   }
   const corrects = d.replaced ? "; a correction" : "";
   if (d.feed_s != null) return `${sightingText(d)}, feed of ${dateTime(d.feed_s)}${corrects}`;

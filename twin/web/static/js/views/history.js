@@ -20,6 +20,7 @@ import { amount, statusTag } from "../parts/advice.js";
 import { pastPanels } from "../parts/cycle.js";
 import { evidenceNote, sighting } from "../parts/evidence.js";
 import { empty, facts, figure, panel, stack, waiting } from "../parts/layout.js";
+import { pastPlanPanel } from "../parts/plan.js";
 import { signalLabel } from "../parts/signals.js";
 
 const AROUND_S = 15 * 86_400;
@@ -33,6 +34,7 @@ export function historyView({ reactor, at }) {
   const { values, detail } = cycle.data;
   return [
     toolbar(name, cycle.data),
+    pastPlanPanel(cycle.data),
     h(
       ".grid",
       panel("around", "Stripping by cycle, min", adviceLegend(), around(name, values.start)),

@@ -11,11 +11,13 @@ import {
   adviceTags,
   degassingRisk,
   strippingGauge,
+  strippingTitle,
 } from "../parts/advice.js";
 import { alarmsOf, symbol } from "../parts/alarm.js";
 import { presentPanels } from "../parts/cycle.js";
 import { evidenceLine } from "../parts/evidence.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
+import { hasPlan, planSection } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
 
 const RECENT_CYCLES = 28;
@@ -59,9 +61,10 @@ function card(reactor, { roomy, history, tank }) {
       phaseText(reactor),
     ),
     phaseSteps(reactor),
+    hasPlan(reactor) && planSection(reactor, roomy),
     h(
       "section.stripping",
-      heading("Stripping time", adviceTags(reactor, "stripping")),
+      heading(strippingTitle(reactor), adviceTags(reactor, "stripping")),
       advicePair(reactor, "stripping"),
       strippingGauge(reactor),
       roomy && adviceReason(reactor, "stripping"),

@@ -14,6 +14,7 @@ import { evidenceNote, sighting } from "../parts/evidence.js";
 import { gauge } from "../parts/gauge.js";
 import { empty, facts, panel, stack, table } from "../parts/layout.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
+import { planPanel } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
 
 const SLUDGE_CYCLES = 120;
@@ -25,7 +26,9 @@ const STAND_INS = {
   airflow: ["airflow_nm3_h", "Nm3/h"],
 };
 
-export function reactorView({ reactor }) {
+export const reactorView = ({ reactor }) => [planPanel(reactor), panels(reactor)];
+
+function panels(reactor) {
   const snapshot = snapshotOf(reactor);
   return h(
     ".grid",
@@ -38,7 +41,7 @@ export function reactorView({ reactor }) {
         phaseSteps(reactor),
         sighting(reactor.name, reactor.cycle_start_s),
       ),
-      advicePanel(reactor, "stripping", "Stripping time"),
+      advicePanel(reactor, "stripping", advice.strippingTitle(reactor)),
       advicePanel(reactor, "selection", "Selection pressure"),
     ),
     presentPanels(reactor),

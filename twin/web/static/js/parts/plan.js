@@ -1,0 +1,184 @@
+// The plan for the end of a cycle: what to set, when, and what it is expected to give.
+
+import { app, isCutOff, link, now, settingsOf } from "../app.js";
+import { h } from "../dom.js";
+import { clock, number, quantity, reading, riskReading } from "../format.js";
+import { decision, statusTag } from "./advice.js";
+import { facts, panel, table, tag } from "./layout.js";
+import { timeline } from "./timeline.js";
+
+const LEVERS = [
+  ["aeration", "End air at", "aeration_end_s"],
+  ["anoxic", "No air for", "anoxic_min"],
+  ["strip", "Strip", "strip_min"],
+  ["wait", "Wait", "wait_min"],
+  ["feed", "Feed", "feed_min"],
+];
+
+export const hasPlan = ({ name }) => settingsOf(name).plan != null;
+const isExpired = (advice) => app.plant.live && advice?.expired;
+/** An expired plan is not shown at all, so that none of its times can be taken for advice. */
+const validPlan = ({ plan: advice }) => (isExpired(advice) ? null : advice?.plan);
+
+function planTags(reactor) {
+  const advice = reactor.plan;
+  if (!advice) return h(".tags");
+  if (isExpired(advice)) return h(".tags", tag("Expired", isCutOff(reactor) && "lost"));
+  const earlier = !app.plant.live || advice.cycle_start_s !== reactor.cycle_start_s;
+  const open = advice.plan?.final.length ? "Partly final" : "Provisional";
+  const stage = earlier ? "Last cycle" : advice.final ? "Final" : open;
+  return h(".tags", statusTag(advice.status), tag(stage, stage === "Final" && "solid"));
+}
+
+function planReason(reactor) {
+  const advice = reactor.plan;
+  const own = "Use the plant’s own settings.";
+  if (isCutOff(reactor)) return h("p.reason", `${own} There is no live data.`);
+  if (advice && !isExpired(advice)) return h("p.reason", advice.reason);
+  return h("p.reason", `${own} A plan follows during the next reaction.`);
+}
+
+/** Each time to set, above the plant's own. Those that differ stand out. */
+function levers({ advised, own, final }) {
+  const lever = ([part, label, key]) => {
+    const isTime = key.endsWith("_s");
+    const text = (ending) => (isTime ? clock(ending[key]) : number(ending[key]));
+    return h(
+      "li",
+      { class: text(advised) === text(own) ? "same" : "moved" },
+      h(".label", label),
+      h(".value", isTime ? h("span.digits", text(advised)) : reading(advised[key], "min", 0)),
+      h(".label", `plant ${text(own)}`),
+      final.includes(part) ? h(".stage.final", "final") : h(".stage", "may change"),
+    );
+  };
+  return h("ul.levers", LEVERS.map(lever));
+}
+
+function beside({ advised, own }, phases, cycle_start_s, now_s) {
+  const react = phases.find((span) => span.phase === "react" && span.start_s < own.next_feed_s);
+  const rows = [
+    ["Plan", advised],
+    ["Plant", own],
+  ];
+  return timeline(rows, react?.start_s ?? cycle_start_s + 60 * own.feed_min, now_s);
+}
+
+const running = (reactor, plan) =>
+  beside(plan, reactor.phases, reactor.plan.cycle_start_s, app.plant.live ? now() : NaN);
+
+/** What endings are expected to give. Columns are [heading, ending, air in %]. */
+export function outcomes(name, columns) {
+  const { limits, accepted_risk_pct } = settingsOf(name);
+  const marked = (isOver, content) => h("span", { class: isOver && "over" }, content);
+  const nutrient = (label, stem) => {
+    const limit = limits[`${stem}_mg_l`];
+    const level = (e) => marked(e[`${stem}_mg_l`] > limit, quantity(e[`${stem}_mg_l`], "mg/L", 1));
+    if (columns[0][1][`${stem}_mg_l`] == null) return [[label, () => "not watched"]];
+    return [
+      [label, level],
+      [h("span.under", `chance of over ${limit} mg/L`), (e) => riskReading(e[`${stem}_over_pct`])],
+    ];
+  };
+  const rows = [
+    [
+      `Risk of degassing, limit ${accepted_risk_pct} %`,
+      (e) => marked(e.risk_pct > accepted_risk_pct, riskReading(e.risk_pct)),
+    ],
+    ...nutrient("Ammonium", "ammonium"),
+    ...nutrient("Phosphate", "phosphate"),
+    ["Nitrate", (e) => quantity(e.nitrate_mg_l, "mg/L", 1)],
+    ["Air of the cycle", (_, air_pct) => quantity(air_pct, "%", 0)],
+  ];
+  const column = ([heading, ...values]) => [heading, ([, cell]) => cell(...values), "number"];
+  return h(".outcomes", table([["Expected", ([label]) => label], ...columns.map(column)], rows));
+}
+
+export const granulationCost = (delay_pct) =>
+  delay_pct > 0 && ["Granules form slower, if always fed so", quantity(delay_pct, "%", 0)];
+
+function whole(name, plan, picture, reason, ...rest) {
+  const { advised, own } = plan;
+  return h(
+    ".whole-plan",
+    h(".doing", levers(plan), picture, reason),
+    outcomes(name, [
+      ["Plan", advised, plan.air_pct],
+      ["Plant", own, 100],
+    ]),
+    h(
+      ".besides",
+      facts([
+        ["Spare time in the cycle", quantity(plan.spare_min, "min", 0)],
+        ["Settle for", quantity(advised.settle_min, "min", 0)],
+        ["Next feed at", clock(advised.next_feed_s)],
+        granulationCost(plan.granulation_delay_pct),
+      ]),
+      rest,
+    ),
+  );
+}
+
+const TITLE = "Plan for the end of the cycle";
+const tryOut = (reactor, at) => h("a", { href: link("what-if", { reactor, at }) }, "What if…");
+
+/** For the view of one reactor. */
+export function planPanel(reactor) {
+  if (!hasPlan(reactor)) return null;
+  const plan = validPlan(reactor);
+  if (!plan) return panel("plan", TITLE, planTags(reactor), planReason(reactor));
+  return panel(
+    "plan",
+    TITLE,
+    [planTags(reactor), tryOut(reactor.name)],
+    whole(
+      reactor.name,
+      plan,
+      running(reactor, plan),
+      planReason(reactor),
+      h("p.note", `Valid until ${clock(reactor.plan.expires_s)}, unless it is renewed.`),
+      decision(reactor, "plan"),
+    ),
+  );
+}
+
+/** For a card of the overview. */
+export function planSection(reactor, roomy) {
+  const plan = validPlan(reactor);
+  return h(
+    "section.plan",
+    h("header", h("h3", "Plan"), planTags(reactor)),
+    plan && levers(plan),
+    plan && roomy && running(reactor, plan),
+    (roomy || !plan) && planReason(reactor),
+    plan && roomy && h("p.note", effluentInWords(plan)),
+  );
+}
+
+function effluentInWords({ advised, air_pct }) {
+  const level = (value) => quantity(value, "mg/L", 1);
+  const phosphate = advised.phosphate_mg_l == null ? "not watched" : level(advised.phosphate_mg_l);
+  const air = `${quantity(air_pct, "%", 0)} of the plant’s own air`;
+  return `Expected: ammonium ${level(advised.ammonium_mg_l)}, phosphate ${phosphate}, with ${air}.`;
+}
+
+/** For a stored cycle. */
+export function pastPlanPanel({ values, detail }) {
+  if (!values.plan_status) return null;
+  const plan = detail?.plan?.plan;
+  const followed = values.plan_followed;
+  const tags = h(
+    ".tags",
+    statusTag(values.plan_status),
+    followed != null && tag(followed ? "Followed" : "Not followed"),
+  );
+  const title = `Plan, as issued at ${clock(values.plan_at)}`;
+  const reason = h("p.reason", values.plan_reason);
+  if (!plan) return panel("plan", title, tags, reason);
+  return panel(
+    "plan",
+    title,
+    [tags, tryOut(values.reactor, values.start)],
+    whole(values.reactor, plan, beside(plan, detail.phases, values.start, NaN), reason),
+  );
+}
