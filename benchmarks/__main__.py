@@ -22,6 +22,7 @@ SECTIONS = {
     "replay": "Replay",
     "decade": "Ten years of replay",
     "service": "Live service",
+    "plan": "The plan",
     "sources": "Sources",
     "startup": "Start-up",
 }

@@ -37,17 +37,20 @@ NOW_MIN = ADVICE_ROUNDS * CYCLE_MIN + 120  # the flood falls in a reaction phase
 Rows = list[tuple[str, Any, float]]
 
 
-def _config(reorder_s: float, *tables: str) -> str:
+def config_text(reorder_s: float, *tables: str, each: str = "") -> str:
+    """Twelve reactors, with the tables of `each`."""
     text = f'[plant]\nname = "Benchmark"\n[service]\nreorder_s = {reorder_s}\n'
     for name in REACTORS:
         text += (
             f'[[reactors]]\nname = "{name}"\nvolume_m3 = 1000\ndepth_m = 7\n[reactors.signals]\n'
         )
         text += "".join(f'{signal} = "{rig.topic(name)}/{signal}"\n' for signal in SIGNALS)
+        text += each
     return text + "".join(tables)
 
 
-def _rows(start_s: float, minutes: range) -> Rows:
+def made_up_rows(start_s: float, minutes: range) -> Rows:
+    """Those minutes of all reactors, in time order."""
     samples = [s for name in REACTORS for s in made_up_samples(f"{name}/", start_s, minutes)]
     return sorted(((s.tag, s.value, s.time_s) for s in samples), key=lambda row: row[2])
 
@@ -140,7 +143,7 @@ def _advice_row(twin: rig.Twin, broker: Mosquitto, start_s: float, reorder_s: fl
     twin.wait_for_source()
     edges = [0, *(cycle * CYCLE_MIN + STRIP_AT_MIN + 1 for cycle in range(ADVICE_ROUNDS))]
     delay_s = statistics.median(
-        _advice_delay_s(twin, broker, _rows(start_s, range(*minutes)))
+        _advice_delay_s(twin, broker, made_up_rows(start_s, range(*minutes)))
         for minutes in pairwise(edges)
     )
     default = ", the default" * (reorder_s == ServiceConfig().reorder_s)
@@ -158,7 +161,7 @@ def _advice_row(twin: rig.Twin, broker: Mosquitto, start_s: float, reorder_s: fl
 def _default_advice_row(folder: Path) -> Row:
     start_s, reorder_s = time.time() // 60 * 60 - 60 * NOW_MIN, ServiceConfig().reorder_s
     with Mosquitto(folder, extra="max_queued_messages 0") as broker, Influx(folder) as influx:
-        config = _config(reorder_s, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
+        config = config_text(reorder_s, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
         with rig.Twin(folder, config) as twin:
             return _advice_row(twin, broker, start_s, reorder_s)
 
@@ -166,13 +169,13 @@ def _default_advice_row(folder: Path) -> Row:
 def _live_rows(folder: Path) -> list[Row]:
     start_s = time.time() // 60 * 60 - 60 * NOW_MIN
     with Mosquitto(folder, extra="max_queued_messages 0") as broker, Influx(folder) as influx:
-        config = _config(REORDER_S, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
+        config = config_text(REORDER_S, rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
         with rig.Twin(folder, config) as twin:
             advice = _advice_row(twin, broker, start_s, REORDER_S)
             minute = (ADVICE_ROUNDS - 1) * CYCLE_MIN + STRIP_AT_MIN + 1
-            broker.publish(rig.messages(_rows(start_s, range(minute, NOW_MIN + 1))))
+            broker.publish(rig.messages(made_up_rows(start_s, range(minute, NOW_MIN + 1))))
             twin.wait_until_done(start_s + 60 * NOW_MIN)
-            latest = _rows(start_s, range(NOW_MIN, NOW_MIN + 1))
+            latest = made_up_rows(start_s, range(NOW_MIN, NOW_MIN + 1))
             intake = _intake(twin, broker, latest)
         plain_share = _plain_cpu_share(broker, latest, folder)
     rate, taken, behind_s, share = intake

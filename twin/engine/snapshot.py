@@ -188,10 +188,14 @@ def _sensor_conditions(scene: Scene | None, earlier: list[Condition]) -> list[Co
 
 
 def _last_word(memory: Memory) -> Advice | None:
-    """The final advice that the plant goes by."""
-    plan = memory.latest.get("plan")
-    followed = plan and plan.final and memory.reactor.plan and is_following(memory.baselines)
-    return plan if followed else memory.latest.get("final")
+    """The final advice that the plant goes by. What to do is always in the words of the plan."""
+    plan, final = memory.latest.get("plan"), memory.latest.get("final")
+    if not (plan and plan.final and memory.reactor.plan):
+        return final
+    if is_following(memory.baselines):
+        return plan
+    beside = final and plan.plan and plan.cycle_start_s == final.cycle_start_s
+    return replace(final, reason=plan.reason) if final and beside else final
 
 
 def _evidence_conditions(evidence: Evidence) -> list[Condition]:

@@ -109,6 +109,8 @@ class Follower:
     def shown(self, snapshot: Snapshot) -> Snapshot:
         """The engine's snapshot, with the advice as it was issued and all samples counted."""
         standing: Any = {subject: asdict(a) for subject, a in self._issued.standing.items()}
+        if "plan" in standing and standing["plan"]["cycle_start_s"] != snapshot["cycle_start_s"]:
+            del standing["plan"]  # the engine's own expires when the next reaction starts
         counts = {name: count + self._unused[name] for name, count in snapshot["counts"].items()}
         shown: Snapshot = snapshot | standing | {"counts": counts}
         return shown

@@ -67,6 +67,7 @@ class Issued:
 
 
 def _gist(advice: Advice) -> tuple[object, ...]:
-    ending = advice.plan["advised"] if advice.plan else None
-    times = ending and (ending["aeration_end_s"], ending["strip_min"], ending["next_feed_s"])
+    times = advice.plan and {
+        k: v for k, v in advice.plan["advised"].items() if k.endswith(("_s", "_min"))
+    }
     return advice.cycle_start_s, advice.final, advice.value, advice.status, times

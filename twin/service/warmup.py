@@ -40,6 +40,7 @@ def compile_models() -> None:
     """Run one throwaway cycle, which on a fresh install spares the first advice a long wait."""
     signals = {name: name for name in ("phase", *_COURSE)}
     reactor = {"name": "warm-up", "volume_m3": 1000, "depth_m": 7, "signals": signals}
+    reactor["plan"] = {"settle_min": 30}
     tables = {"plant": {"name": "warm-up"}, "reactors": [reactor]}
     engine = PlantEngine(check_tables(tables, Config, origin="warm-up"), live=False)
     engine.push(SampleBlock.of(made_up_samples("", 1e9, range(0, CYCLE_MIN + 80, 2))))

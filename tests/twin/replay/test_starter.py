@@ -124,3 +124,12 @@ def test_the_stripping_time_is_the_plants_own(started):
     )
     assert (reactor.stripping.fixed_min, *timings(reactor)) == (50, 150, 20, 50)
     assert "CHECK" not in lines["feed"]
+
+
+def test_the_plan_is_on_with_bounds_from_the_cycles(started):
+    codes = ("feed", "react", "strip", "settle", "idle")
+    reactor, lines = started({"phase": step(0, 30, 100, 115, 140, codes=codes), "NH4": rising(2)})
+    plan = reactor.plan
+    assert (plan.settle_min, plan.wait_min, plan.aeration_min) == (25, (1, 10), (35, 70))
+    assert plan.feed_min is None
+    assert all("CHECK" in lines[key] for key in ("wait_min", "aeration_min", "ammonium_mg_l"))

@@ -187,7 +187,7 @@ def test_declined_advice_reaches_the_audit_trail_with_its_reason_as_text(page):
 
 
 def test_what_if_answers_a_slider(page):
-    page.goto("/#/what-if")
+    page.goto("/#/what-if?of=stripping")
     slider = page.get_by_role("slider", name="Stripping time")
     for minutes in ("45", "0"):
         with page.expect_response(re.compile(f"what-if.*strip_min={minutes}$")) as asked:
@@ -197,6 +197,38 @@ def test_what_if_answers_a_slider(page):
         wait_until(lambda: abs(number_in(shown) - deficit_mg_l) < 0.051)  # noqa: B023
     button(page, "Reset").click()
     expect(slider).not_to_have_value("0")
+
+
+def test_the_plan_is_shown_as_issued_beside_the_plants_own(page):
+    page.goto("/#/history?reactor=R2&at=0")
+    plan = page.request.get("/api/cycle?reactor=R2&at_s=0").json()["detail"]["plan"]
+    advised, panel = plan["plan"]["advised"], page.locator(".panel.plan")
+    expect(panel.locator(".reason")).to_have_text(plan["reason"])
+    minutes = [advised[f"{part}_min"] for part in ("anoxic", "strip", "wait", "feed")]
+    shown = [float(text) for text in panel.locator(".levers .digits").all_inner_texts()[1:]]
+    assert shown == pytest.approx(minutes, abs=0.51)
+    assert panel.locator(".stage.final").count() == len(plan["plan"]["final"])
+    planned, own = (step.bounding_box() for step in panel.locator(".part-feed").all())
+    assert planned["x"] == pytest.approx(own["x"], abs=3)  # the next feed keeps its time
+    assert planned["width"] / own["width"] == pytest.approx(advised["feed_min"] / 60, abs=0.02)
+
+
+def test_each_lever_of_the_plan_can_be_tried(page):
+    page.goto("/#/what-if?reactor=R2&at=0")
+    nitrate = page.get_by_role("row").filter(has_text="Nitrate").get_by_role("cell").nth(1)
+    for name, minutes in {
+        "Aeration": "130",
+        "Time without air": "10",
+        "Stripping time": "2",
+        "Wait after settling": "50",
+        "Next feed": "33",
+    }.items():
+        with page.expect_response(re.compile(f"plan/what-if.*_min={minutes}$")) as asked:
+            page.get_by_role("slider", name=name).fill(minutes)
+    ending = asked.value.json()["tried"]["ending"]
+    assert [ending[f"{p}_min"] for p in ("anoxic", "strip", "wait", "feed")] == [10, 2, 50, 33]
+    wait_until(lambda: abs(float(nitrate.inner_text().split()[0]) - ending["nitrate_mg_l"]) < 0.051)
+    expect(page.locator(".answer")).to_contain_text("Granules slower")
 
 
 def test_history_steps_back_and_forth_in_plant_time_and_downloads(page):
@@ -247,6 +279,8 @@ def test_a_lost_connection_is_unmistakable_and_recovers(page, demo):
     expect(lost).to_contain_text("All advice has expired")
     assert valid.count() == 0
     expect(page.locator(".stripping .tags")).to_have_text(["Expired"] * len(NAMES))
+    expect(page.locator(".plan .tags")).to_have_text(["Expired"] * len(NAMES))
+    assert page.locator(".levers").count() == 0
     assert set(page.locator(".signals .digits").all_inner_texts()) == {"–"}
     demo.start()
     expect(valid.first).to_be_visible()

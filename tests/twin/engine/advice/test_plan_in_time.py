@@ -113,3 +113,13 @@ def test_an_announced_batch_takes_the_place_of_the_forecast():
 def test_an_announcement_that_says_nothing_leaves_the_forecast(whole, signal, value):
     first = announcing(signal, lambda _: value)[0]
     assert first.plan == whole[0].plan
+
+
+def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
+    tables = planned().config.model_dump(exclude_unset=True)
+    tables["reactors"][0]["stripping"] |= {"fixed_min": 3, "max_min": 4}  # far too short
+    engine = ReactorEngine(Config.model_validate(tables), "R1")
+    engine.push(planned().block)
+    *_, plan = plans(engine.advance(planned().truth[0].strip_start_s))
+    (alarm,) = (c for c in engine.snapshot()["conditions"] if c["key"] == "degassing")
+    assert alarm["action"] == plan.reason

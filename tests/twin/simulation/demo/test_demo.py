@@ -57,15 +57,18 @@ def test_the_default_seed_passes_over_rain():
     assert not chosen
 
 
-def test_the_demo_opens_on_history_and_the_plant_follows_the_advice(tmp_path):
+def test_the_demo_opens_on_history_and_the_plant_follows_the_plan(tmp_path):
     with Demo(tmp_path) as demo:
         assert [reactor["name"] for reactor in demo.get("api/reactors").json()] == list(NAMES)
         with demo.store() as store:
             assert store.config().plant.simulated
             assert min(store.cycles.counts()[name] for name in NAMES) >= 2
         cycle, *_ = wait_until(lambda: followed(demo))
-        assert cycle["strip_actual_min"] == pytest.approx(cycle["strip_advice_min"], abs=0.3)
         with demo.store() as store:
+            issued = store.advice.of_cycle(cycle["reactor"], cycle["start"])
+            *_, plan = (advice for advice in issued if advice.subject == "plan")
+            assert cycle["strip_actual_min"] == pytest.approx(plan.value, abs=0.3)
+            assert cycle["plan_followed"]
             assert store.alarms.all()
             assert store.journal.gaps() == []
             assert store.health()["counts"]["too_late"] == 0

@@ -54,7 +54,8 @@ function expire() {
   app.lost = true;
   for (const reactor of app.plant?.live ? (app.state?.reactors ?? []) : []) {
     Object.assign(reactor, { current: false, setting_risk_pct: null, last_risk_pct: null });
-    for (const advice of [reactor.stripping, reactor.selection]) if (advice) advice.expired = true;
+    for (const advice of [reactor.plan, reactor.stripping, reactor.selection])
+      if (advice) advice.expired = true;
     for (const signal of Object.values(reactor.signals)) {
       Object.assign(signal, { value: null, state: "stale" });
     }

@@ -26,7 +26,7 @@ const isExpired = (advice) => app.plant.live && advice?.expired;
 
 /** A reactor follows either its plan or the stripping advice, never both. */
 export const strippingTitle = ({ name }) =>
-  settingsOf(name).plan ? "Without the plan: strip for" : "Stripping time";
+  settingsOf(name).plan ? "Stripping, without the plan" : "Stripping time";
 
 export function adviceTags(reactor, subject) {
   const advice = reactor[subject];

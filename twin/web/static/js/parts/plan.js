@@ -48,7 +48,7 @@ function levers({ advised, own, final }) {
       { class: text(advised) === text(own) ? "same" : "moved" },
       h(".label", label),
       h(".value", isTime ? h("span.digits", text(advised)) : reading(advised[key], "min", 0)),
-      h(".label", `plant ${text(own)}`),
+      h(".label", text(advised) === text(own) ? "as usual" : `instead of ${text(own)}`),
       final.includes(part) ? h(".stage.final", "final") : h(".stage", "may change"),
     );
   };
@@ -59,7 +59,7 @@ function beside({ advised, own }, phases, cycle_start_s, now_s) {
   const react = phases.find((span) => span.phase === "react" && span.start_s < own.next_feed_s);
   const rows = [
     ["Plan", advised],
-    ["Plant", own],
+    ["Own", own],
   ];
   return timeline(rows, react?.start_s ?? cycle_start_s + 60 * own.feed_min, now_s);
 }
@@ -95,7 +95,7 @@ export function outcomes(name, columns) {
 }
 
 export const granulationCost = (delay_pct) =>
-  delay_pct > 0 && ["Granules form slower, if always fed so", quantity(delay_pct, "%", 0)];
+  delay_pct > 0 && ["Granules slower, if every feed is so short", quantity(delay_pct, "%", 0)];
 
 function whole(name, plan, picture, reason, ...rest) {
   const { advised, own } = plan;
@@ -104,7 +104,7 @@ function whole(name, plan, picture, reason, ...rest) {
     h(".doing", levers(plan), picture, reason),
     outcomes(name, [
       ["Plan", advised, plan.air_pct],
-      ["Plant", own, 100],
+      ["Own settings", own, 100],
     ]),
     h(
       ".besides",
@@ -170,7 +170,7 @@ export function pastPlanPanel({ values, detail }) {
   const tags = h(
     ".tags",
     statusTag(values.plan_status),
-    followed != null && tag(followed ? "Followed" : "Not followed"),
+    followed != null && tag(followed ? "Air and stripping as planned" : "Not followed"),
   );
   const title = `Plan, as issued at ${clock(values.plan_at)}`;
   const reason = h("p.reason", values.plan_reason);

@@ -93,7 +93,7 @@ function card(reactor, { roomy, history, tank }) {
     h(
       "section.data",
       heading("Data", dataHealth(reactor)),
-      roomy && signalList(reactor, MOST_SIGNALS),
+      roomy && !hasPlan(reactor) && signalList(reactor, MOST_SIGNALS),
     ),
   );
 }
@@ -106,6 +106,8 @@ const nitrogenNow = (reactor) =>
   );
 
 function recent({ name }) {
-  const data = cyclesOf(name, "recent", { limit: RECENT_CYCLES, columns: ADVICE_COLUMNS });
-  return data && adviceHistory(name, data);
+  const columns = `${ADVICE_COLUMNS},plan_strip_min`;
+  const planned = (c) => ({ ...c, strip_advice_min: c.plan_strip_min ?? c.strip_advice_min });
+  const data = cyclesOf(name, "recent", { limit: RECENT_CYCLES, columns });
+  return data && adviceHistory(name, data.map(planned));
 }

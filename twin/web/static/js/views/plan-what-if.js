@@ -18,10 +18,13 @@ export function whatIfChoice({ reactor, at, of }) {
   const alone = of === "stripping";
   const to = (choice) => link("what-if", { reactor: reactor.name, at, of: choice });
   return [
-    tabs("What to try", [
-      [to("plan"), "The whole plan", !alone],
-      [to("stripping"), "Stripping alone, batch and temperature", alone],
-    ]),
+    h(
+      ".chooser",
+      tabs("What to try", [
+        [to("plan"), "The whole plan", !alone],
+        [to("stripping"), "Stripping alone", alone],
+      ]),
+    ),
     alone ? whatIfView({ reactor, at }) : planWhatIf(reactor.name, at),
   ];
 }
@@ -104,7 +107,7 @@ function answer(name, { tried, planned, own, first_air_s, from_s }) {
     tried.ending.risk_pct > limit
       ? tag(`Risk above the limit of ${limit} %`, "notable")
       : tag("Risk within the limit"),
-    timeline([...rows, ["Plant", own]], first_air_s, NaN),
+    timeline([...rows, ["Own", own]], first_air_s, NaN),
     outcomes(name, rows),
     facts([
       ["Next feed", Math.abs(shift) < 0.5 ? "as planned" : moved],
