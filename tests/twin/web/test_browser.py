@@ -254,7 +254,7 @@ def test_every_view_is_labelled_simulated_fits_and_shows_a_name_as_text(page, wi
     page.get_by_role("heading", name=NAMES[0]).click()
     expect(page.locator(".state h2")).to_have_text(NAMES[0])
     views = page.get_by_role("navigation", name="Views").get_by_role("link")
-    assert views.count() == 9
+    assert views.count() == 10
     for view in views.all():
         view.click()
         expect(view).to_have_attribute("aria-current", "page")

@@ -4,6 +4,7 @@ import { app, isCutOff, link, now, settingsOf } from "../app.js";
 import { h } from "../dom.js";
 import { clock, number, quantity, reading, riskReading } from "../format.js";
 import { decision, statusTag } from "./advice.js";
+import { evidenceLine } from "./evidence.js";
 import { facts, panel, table, tag } from "./layout.js";
 import { timeline } from "./timeline.js";
 
@@ -137,6 +138,7 @@ export function planPanel(reactor) {
       running(reactor, plan),
       planReason(reactor),
       h("p.note", `Valid until ${clock(reactor.plan.expires_s)}, unless it is renewed.`),
+      evidenceLine(reactor.name, reactor.evidence, false),
       decision(reactor, "plan"),
     ),
   );
@@ -152,6 +154,7 @@ export function planSection(reactor, roomy) {
     plan && roomy && running(reactor, plan),
     (roomy || !plan) && planReason(reactor),
     plan && roomy && h("p.note", effluentInWords(plan)),
+    evidenceLine(reactor.name, reactor.evidence, roomy),
   );
 }
 

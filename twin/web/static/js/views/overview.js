@@ -68,7 +68,7 @@ function card(reactor, { roomy, history, tank }) {
       advicePair(reactor, "stripping"),
       strippingGauge(reactor),
       roomy && adviceReason(reactor, "stripping"),
-      evidenceLine(reactor.name, reactor.evidence, roomy),
+      !hasPlan(reactor) && evidenceLine(reactor.name, reactor.evidence, roomy),
     ),
     h(
       ".halves",
