@@ -22,6 +22,7 @@ import { dataHealth, signalList } from "../parts/signals.js";
 
 const RECENT_CYCLES = 28;
 const MOST_SIGNALS = 6;
+const SIGNALS_BESIDE_PLAN = 2;
 const TANK_REST_MS = 4000;
 
 export function overview() {
@@ -93,7 +94,7 @@ function card(reactor, { roomy, history, tank }) {
     h(
       "section.data",
       heading("Data", dataHealth(reactor)),
-      roomy && !hasPlan(reactor) && signalList(reactor, MOST_SIGNALS),
+      roomy && signalList(reactor, hasPlan(reactor) ? SIGNALS_BESIDE_PLAN : MOST_SIGNALS),
     ),
   );
 }
