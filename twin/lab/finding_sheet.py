@@ -16,7 +16,7 @@ from twin.config.signals import SIGNALS
 from twin.lab.findings import Finding, GasReading, Sighting, key_of
 from twin.lab.headings import CLASS, QUANTITIES, read_heading
 from twin.lab.reading import LabImport, reactor_meant, read_sheet
-from twin.lab.sheet import NOT_MEASURED
+from twin.lab.sheet import NOT_MEASURED, sums_up
 
 _MAX_TITLE_ROWS = 30
 _NAMES = {
@@ -81,6 +81,7 @@ def read_any_sheet(
         found = read_sheet(path, config, files)
         return replace(found, notes=[*found.notes, _APART])
     body = [row for row in rows if row.number > header.number and row.cells != header.cells]
+    body = [row for row in body if not sums_up(row.cells[0])]
     if body and _is_units(body[0]):
         units = (unit.strip("()[]") for unit in body.pop(0).cells)
         named = (f"{n} ({u})" if u else n for n, u in zip(header.cells, units, strict=True))

@@ -75,7 +75,7 @@ def _by_rows(rows: Sequence[Row]) -> Sheet | None:
             samples=[
                 Sample(f"row {row.number}", row.cells)
                 for row in below
-                if row.cells not in repeats and not _sums_up(row.cells[0], row.cells[dated[0]])
+                if row.cells not in repeats and not sums_up(row.cells[0], row.cells[dated[0]])
             ],
         )
         if _has_results(sheet) or (sheet.columns("item") and _has_amounts(sheet)):
@@ -114,7 +114,7 @@ def _by_columns(rows: Sequence[Row]) -> Sheet | None:
             samples=[
                 Sample(f"column {_letters(at)}", cells)
                 for at, cells in enumerate(zip(*kept, strict=True), start=first)
-                if not _sums_up(dates.cells[at])
+                if not sums_up(dates.cells[at])
             ],
         )
         if _has_results(sheet):
@@ -163,7 +163,8 @@ def _has_amounts(sheet: Sheet) -> bool:
     return bool(sheet.columns("amount") or sheet.columns("gross"))
 
 
-def _sums_up(*labels: str) -> bool:
+def sums_up(*labels: str) -> bool:
+    """Whether these cells mark a row of totals or means."""
     return any(folded(label).rstrip(":") in _SUMMARIES for label in labels)
 
 

@@ -53,7 +53,10 @@ def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[
         store.save_document(_DOCUMENT, files)
         if changed:
             store.audit.add(now_s, "file", "lab-import", None, {"file": path.name, "rows": changed})
-    return [*found.account(), f"{path}: {changed} new, corrected or withdrawn."]
+    where = ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
+        findings
+    )
+    return [*found.account(), f"{path}: {changed} new, corrected or withdrawn.", *where]
 
 
 class LabWatch:

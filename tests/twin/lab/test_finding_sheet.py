@@ -22,7 +22,7 @@ def test_one_sheet_gives_both_kinds_and_says_what_it_leaves_out(read):
     found = read(
         "Rounds in March\nreactor,time,TDG (kPa),DO (mg/L),scum,by\n"
         "R1,2025-03-14 09:40,112.5,2.1,,Ann\n1,2025-03-14 10:40,,,Not seen,Ann\n"
-        "R1,2025-03-14 11:40,,,,Ann\n"
+        "R1,2025-03-14 11:40,,,,Ann\nAverage,,112.5,2.1,,\n"
     )
     later_s = AT_S + 3600
     assert found.findings == [

@@ -1,7 +1,7 @@
 """What has confirmed the N₂ estimate on one reactor, and whether `ok` has kept its promise.
 
 Everything is worked out afresh from a ledger of past cycles and the findings that stand now, so a
-finding that is withdrawn leaves no trace. All limits are assumed.
+finding that is withdrawn is gone from it. All limits are assumed.
 """
 
 import math

@@ -27,7 +27,7 @@ USE_WORDS: dict[Use, str] = {
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
     "replaced": "Not used: a later word on the same feed counts",
     "unused": "Not used: it fits no cycle with an estimate",
-    "expired": "No longer used: it is more than a year old",
+    "expired": "Not used: it is more than a year old",
 }
 
 

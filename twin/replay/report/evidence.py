@@ -117,7 +117,7 @@ class Confirmation:
             axes.scatter(x, measured, dot, INK, marker="D", lw=0, zorder=3, rasterized=dense)
             axes.set_title(f"{way}: dissolved N₂, mg/L")
         days = as_days(np.concatenate([each.time_s for each in self.measured]))
-        margin = max(0.02 * float(np.ptp(days)), 0.25)
+        margin = max(0.02 * float(np.ptp(days)), 0.2)
         grid[-1].set_xlim(days.min() - margin, days.max() + margin)
         date_axis(grid[-1], zone)
         return data_url(figure)

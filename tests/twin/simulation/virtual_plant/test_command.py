@@ -163,3 +163,9 @@ def test_a_wrong_option_is_named_before_anything_is_written(tmp_path, change, me
     with pytest.raises(InputError, match=message):
         simulate(request(tmp_path / "out", **change), print)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_gas_probe_is_logged_and_mapped_if_it_is_asked_for(tmp_path, cli):
+    cli("simulate", "plant", "--gas-probe", "--days", 0.1, "--reactors", 1, "--out", tmp_path)
+    tag = load_config(tmp_path / "plant.toml").reactors[0].signals["gas_pressure"].tag
+    assert 95 < float(rows(tmp_path / "history.csv")[-1][tag]) < 140

@@ -41,7 +41,7 @@ function agreement(points) {
   const mean = offs.reduce((sum, off) => sum + off) / offs.length;
   const inside = known.filter((p) => p.low <= p.measured && p.measured <= p.high).length;
   return (
-    `On average, ${quantity(Math.abs(mean), "mg/L", 1)} ${mean > 0 ? "more" : "less"} was ` +
+    `On average, ${quantity(Math.abs(mean), "mg/L", 2)} ${mean > 0 ? "more" : "less"} was ` +
     `measured than estimated. The interval holds ${inside} of ${count(known.length, "reading")}.` +
     doubt
   );

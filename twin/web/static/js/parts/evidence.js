@@ -17,6 +17,9 @@ export const findingsOf = (path, reactor) =>
     { version: `${revision("findings")} ${revision("snapshots")}`, restMs: 900 },
   );
 
+/** The level that the standing advice was given with. */
+export const levelOf = (reactor) => reactor.stripping?.evidence ?? reactor.evidence;
+
 export const evidenceWords = (level) => `${app.plant.evidence_words[level]}.`;
 
 export function waysToConfirm(name, level) {
@@ -24,14 +27,16 @@ export function waysToConfirm(name, level) {
   return [not_dipped, ...ways_to_confirm[level]].filter(Boolean);
 }
 
-/** One line for a card. The rest is a click away. */
+/** For a card: the level, and the first thing to do. The rest is a click away. */
 export function evidenceLine(name, level, roomy) {
-  const text = roomy ? evidenceWords(level) : `Evidence: ${SHORT[level]}.`;
+  const ways = waysToConfirm(name, level);
+  const undipped = settingsOf(name).not_dipped;
+  const words = roomy ? evidenceWords(level) : `Evidence: ${SHORT[level]}.`;
   return h(
-    "a.evidence-note",
-    { href: link("evidence", { reactor: name }), title: waysToConfirm(name, level).join("\n") },
-    text,
-    settingsOf(name).not_dipped && (roomy ? " The bed has not been dipped." : " Bed not dipped."),
+    "p.evidence-note",
+    h("a", { href: link("evidence", { reactor: name }), title: ways.join("\n") }, words),
+    " ",
+    undipped ? `Dip the bed${roomy ? ": its height is not measured" : ""}.` : roomy && ways[0],
   );
 }
 

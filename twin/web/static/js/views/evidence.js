@@ -6,7 +6,7 @@ import { GAS_COLUMNS, gasChart, probePoints, spotPoints } from "../charts/gas.js
 import { cyclesOf } from "../data.js";
 import { askChange, asOperator, field, notify, submitting } from "../dialogs.js";
 import { h } from "../dom.js";
-import { dateTime, number, quantity } from "../format.js";
+import { dateTime, quantity } from "../format.js";
 import * as evidence from "../parts/evidence.js";
 import { empty, panel, stack, table, tag, waiting } from "../parts/layout.js";
 import { parse } from "./lab.js";
@@ -130,8 +130,8 @@ function findingTable(findings) {
   const columns = [
     ["When", (found) => dateTime(time(found)), "time"],
     ["Found", (found) => (seen(found) ? evidence.sightingText : readingText)(found)],
-    ["N₂ measured", ({ n2 }) => n2 && number(n2.measured_mg_l, 1), "number"],
-    ["Estimated", ({ n2 }) => n2 && number(n2.estimated_mg_l, 1), "number"],
+    ["N₂ measured", ({ n2 }) => n2 && quantity(n2.measured_mg_l, "mg/L", 1), "number"],
+    ["Estimated", ({ n2 }) => n2 && quantity(n2.estimated_mg_l, "mg/L", 1), "number"],
     ["In the estimate", ({ use, note }) => (use === "unused" ? tag(note, "notable") : note)],
     [
       "",

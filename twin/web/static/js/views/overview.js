@@ -15,7 +15,7 @@ import {
 } from "../parts/advice.js";
 import { alarmsOf, symbol } from "../parts/alarm.js";
 import { presentPanels } from "../parts/cycle.js";
-import { evidenceLine } from "../parts/evidence.js";
+import { evidenceLine, levelOf } from "../parts/evidence.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
 import { hasPlan, planSection } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
@@ -69,7 +69,7 @@ function card(reactor, { roomy, history, tank }) {
       advicePair(reactor, "stripping"),
       strippingGauge(reactor),
       roomy && adviceReason(reactor, "stripping"),
-      !hasPlan(reactor) && evidenceLine(reactor.name, reactor.evidence, roomy),
+      !hasPlan(reactor) && evidenceLine(reactor.name, levelOf(reactor), roomy),
     ),
     h(
       ".halves",

@@ -10,7 +10,7 @@ import { h } from "../dom.js";
 import { decimalsFor, interval, number, quantity, riskReading, words } from "../format.js";
 import * as advice from "../parts/advice.js";
 import { presentPanels } from "../parts/cycle.js";
-import { evidenceNote, sighting } from "../parts/evidence.js";
+import { evidenceNote, levelOf, sighting } from "../parts/evidence.js";
 import { gauge } from "../parts/gauge.js";
 import { empty, facts, panel, stack, table } from "../parts/layout.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
@@ -63,7 +63,7 @@ function advicePanel(reactor, subject, title) {
     advice.advicePair(reactor, subject),
     subject === "stripping" && advice.strippingGauge(reactor),
     advice.adviceReason(reactor, subject),
-    subject === "stripping" && evidenceNote(reactor.name, reactor.evidence),
+    subject === "stripping" && evidenceNote(reactor.name, levelOf(reactor)),
     facts([
       risk != null && ["Risk at plant setting", riskReading(risk)],
       ...advice.adviceFacts(reactor[subject]),
