@@ -18,7 +18,7 @@ from twin.records import CycleRecord
 from twin.simulation.loop.trial import Trial
 from twin.simulation.virtual_plant import CycleTruth, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
-from validation.closed_loop import START_S
+from validation.trials import START_S
 from validation.pages import REFERENCE_DATA
 
 NUTRIENTS = ("ammonium", "nitrate", "phosphate")

@@ -72,6 +72,7 @@ def loop(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET_HELP)
     ] = None,
     inflow: Annotated[Path | None, typer.Option(help=INFLOW_HELP)] = None,
+    dip: Annotated[bool, typer.Option(help="Tell the twin a bed height measured by hand.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, a line per policy.")] = False,
 ) -> None:
     """Run one virtual reactor under a policy, and give its gains beside its costs."""
@@ -99,6 +100,7 @@ def loop(
         signals=signals.value,
         settings=tuple(settings or ()),
         inflow=read_inflow(inflow) if inflow else None,
+        dipped=dip,
     )
     plant = trial.spec.name
     if trial.inflow:

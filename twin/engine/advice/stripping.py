@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from soft_sensors.nitrogen.ensemble import Z_90, deficit_summary, degassing_risk
+from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit, deficit_summary, degassing_risk
 from soft_sensors.nitrogen.forecast import Forecast
 from twin.config.reactor import ReactorConfig, StrippingConfig
 from twin.engine.advice.limits import overstep
@@ -146,6 +146,7 @@ def _margin(deficit_mg_l: float) -> str:
 
 def _remedy(forecast: Forecast, strip_min: float) -> str:
     """The two changes of operation that would lower the risk most."""
+    forecast = forecast.roughly()
     column = forecast.column
     half_mg_l = column.nitrate_mg_l.mean() / 2
     wait_min = max(forecast.wait_min - 15, min(SHORTEST_WAIT_MIN, forecast.wait_min))
@@ -161,8 +162,8 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
             forecast, lift_m=np.minimum(1.25 * forecast.lift_m, column.depth_m)
         ),
     }
-    now_mg_l = forecast.play(strip_min).deficit.mg_l
-    outcomes = {words: changed.play(strip_min).deficit for words, changed in changes.items()}
+    now_mg_l = _deficit(forecast, strip_min).mg_l
+    outcomes = {words: _deficit(changed, strip_min) for words, changed in changes.items()}
     ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [
         f"{words} ({percent(outcomes[words].risk_pct)})"
@@ -170,3 +171,7 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
         if outcomes[words].mg_l > now_mg_l + 0.1
     ]
     return f"what would help is {' or '.join(helpful) or 'more air while stripping'}"
+
+
+def _deficit(forecast: Forecast, strip_min: float) -> FeedDeficit:
+    return FeedDeficit.of(forecast.deficits(np.array([strip_min]))[0], forecast.members)

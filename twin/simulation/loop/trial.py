@@ -24,6 +24,7 @@ class Trial:
     signals: Signals = "all"
     settings: tuple[str, ...] = ()  # as KEY=VALUE; the twin is not told
     inflow: MeasuredInflow | None = None
+    dipped: bool = True  # the bed's height was measured by hand at commissioning
     reactor: str = "R1"
     faults: tuple[InjectedFault, ...] = ()  # beside those that strike by chance
 
@@ -31,7 +32,9 @@ class Trial:
     def told(self) -> PlantSpec:
         """The plant as its owner describes it."""
         spec = plant_named(self.plant, self.seed)
-        return replace(spec, instruments=replace(spec.instruments, gas_probe=self.signals == "gas"))
+        gas_probe = self.signals == "gas"
+        instruments = replace(spec.instruments, gas_probe=gas_probe, bed_dipped=self.dipped)
+        return replace(spec, instruments=instruments)
 
     @property
     def spec(self) -> PlantSpec:

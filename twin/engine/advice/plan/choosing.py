@@ -58,8 +58,16 @@ def choose_ending(
     hurried = options.take(options.wait_min == chosen.ending.wait_min[0])
     hurried = replace(hurried, feed_min=np.full_like(hurried.feed_min, shortest_min))
     other = _best(outlook, reactor, own, hurried, standing)
-    worth_it = SHORT_FEED_FROM_PCT < chosen.risk_pct > other.risk_pct
-    return other if other.safe or worth_it else chosen
+    if other.safe or chosen.risk_pct <= SHORT_FEED_FROM_PCT:
+        return other if other.safe else chosen
+    # The next reaction gets the minutes that are freed. This one shows what they are worth.
+    freed_min = float(options.feed_min[0]) - shortest_min
+    later = replace(other.ending, still_min=np.array([freed_min]))
+    return (
+        other
+        if min(other.risk_pct, outlook.outcomes(later).risk_pct[0]) < chosen.risk_pct
+        else chosen
+    )
 
 
 def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min: float) -> float:

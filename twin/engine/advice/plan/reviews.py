@@ -27,11 +27,12 @@ from twin.records import Advice, EvidenceLevel, Status
 from twin.views import Ending, Plan, PlanPart
 
 # All assumed.
-FIRST_REVIEW_MIN = 40.0  # into the reaction, unless aeration may end sooner
-FINAL_WITHIN_MIN = 16.0  # an end of aeration that is this near is final
-REVIEW_SHARE, LONGEST_STEP_MIN = 0.7, 70.0  # of the time that is left
+FIRST_LEAD_MIN, LATEST_FIRST_MIN = 5.0, 70.0  # before aeration may end, and into the reaction
+FINAL_WITHIN_MIN = 20.0  # an end of aeration that is this near is final
+REVIEW_SHARE, LONGEST_STEP_MIN = 0.8, 90.0  # of the time that is left
 RETRY_MIN = 15.0  # after a fallback
 LEAST_ANOXIC_STEP_MIN = 30.0  # sooner than this, another review would know nothing new
+AMPLE_SHIFT_MIN = 10.0  # with this freedom, the review as stripping starts can do the same
 LATE_MIN = 15.0  # a plan that is not renewed expires this long after its next review
 AS_PLANNED_MIN, STRIPPED_AS_PLANNED_MIN = 15.0, 1.5
 PARTS: tuple[PlanPart, ...] = get_args(PlanPart)
@@ -60,7 +61,7 @@ def review_due_s(standing: Standing, cycle: Cycle, reactor: ReactorConfig) -> fl
         return math.inf
     if standing.review_s is not None:
         return standing.review_s
-    first_min = min(FIRST_REVIEW_MIN, max(reactor.plan.aeration_min[0] - 5, 5.0))
+    first_min = min(max(reactor.plan.aeration_min[0] - FIRST_LEAD_MIN, 5.0), LATEST_FIRST_MIN)
     return cycle.first_start_s("react") + 60 * first_min
 
 
@@ -244,7 +245,9 @@ def _what_is_final(
     # The last review leaves time for the longest stripping.
     last_min = table.minutes_to(table.feed_s) - wait_min - scene.reactor.stripping.max_min
     last_min = math.floor(last_min - 2 * options.NOTICE_MIN)
-    if last_min >= air_min + LEAST_ANOXIC_STEP_MIN:
+    plan = scene.reactor.plan
+    adaptable = plan and plan.feed_shift_min >= AMPLE_SHIFT_MIN and scene.reactor.has_strip_code
+    if last_min >= air_min + LEAST_ANOXIC_STEP_MIN and not adaptable:
         return ["aeration"], table.now_s + 60 * last_min
     return list(PARTS[:2] if scene.reactor.has_strip_code else PARTS), math.inf
 

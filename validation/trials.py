@@ -1,0 +1,58 @@
+"""The runs of the judge that the pages on stripping and on trust are made from."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from connectors.clock import DAY_S
+from twin.parallel import run_tasks
+from twin.simulation.loop.operating import operate
+from twin.simulation.loop.trial import JudgedCycle, Policy, Signals, Trial, TrialResult
+from validation.kept import kept
+
+START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
+# The twin was tuned on seeds up to 120. Take new ones after tuning on these.
+SEEDS, DAYS = range(9001, 9025), 90
+WITH_TWIN = ("stripping", "plan")
+_PLANT_SOURCES = (
+    "twin/simulation/loop/*.py",
+    "twin/simulation/virtual_plant/*.py",
+    "soft_sensors/water.py",
+    "soft_sensors/lanes/*.py",
+    *(f"soft_sensors/models/{model}/*.py" for model in ("biokinetics", "granulation", "settling")),
+)
+_TWIN_SOURCES = ("soft_sensors/**/*.py", "twin/config/*.py", "twin/engine/**/*.py")
+
+
+def population(policy: Policy, signals: Signals = "all", days: float = DAYS) -> list[Trial]:
+    """One run on each random plant. Their starts are spread evenly over the year."""
+    return [
+        Trial(
+            plant="random",
+            seed=seed,
+            start_s=START_S + DAY_S * (365 * place // len(SEEDS)),
+            days=days,
+            policy=policy,
+            signals=signals,
+        )
+        for place, seed in enumerate(SEEDS)
+    ]
+
+
+def results_of(trials: Sequence[Trial]) -> dict[Trial, TrialResult]:
+    """Each run, from all cores."""
+    return dict(zip(trials, run_tasks(result_of, trials), strict=True))
+
+
+def result_of(trial: Trial) -> TrialResult:
+    """One run, kept for as long as the code behind it stands."""
+    named = repr(replace(trial, inflow=None)) + "measured" * (trial.inflow is not None)
+    name = f"{trial.plant}-{trial.policy}-{hashlib.sha256(named.encode()).hexdigest()[:12]}"
+    sources = (*_PLANT_SOURCES, *_TWIN_SOURCES * (trial.policy in WITH_TWIN))
+    return kept(name, sources, lambda: operate(trial))
+
+
+def cycles_of(results: Iterable[TrialResult]) -> list[JudgedCycle]:
+    """Of all these runs together."""
+    return [cycle for result in results for cycle in result.cycles]
