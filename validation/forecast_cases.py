@@ -18,8 +18,8 @@ from twin.records import CycleRecord
 from twin.simulation.loop.trial import Trial
 from twin.simulation.virtual_plant import CycleTruth, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
-from validation.trials import START_S
 from validation.pages import REFERENCE_DATA
+from validation.trials import START_S
 
 NUTRIENTS = ("ammonium", "nitrate", "phosphate")
 LEADS_MIN = (0, 30, 60)  # before stripping starts

@@ -74,9 +74,9 @@ THETA = 1.07
 INFLUENT_DENITRIFICATION_MG_G_H = 0.5
 ONSET_MG_L = 2.0  # §2.2.6 has the tenfold transfer start at once, which is the unsafe extreme
 CO2_MG_L = 20.0  # free CO₂ at pH 7 and 2 mmol/L of bicarbonate
-# A bubble needs some excess to start. With argon and CO₂, this puts the threshold where van Dijk
-# (2022) has it: at a deficit of about zero.
-NUCLEATION_MG_L = 0.4
+# A bubble needs some excess to start: about 2.5 % of the pressure. With argon and CO₂, the
+# threshold is then a little below van Dijk's (2022), who has it at a deficit of zero.
+NUCLEATION_MG_L = 0.75
 REFERENCE_C = 13.5  # of the configured denitrification rate; van Dijk (2022), §2.3.4
 ASSUMED_TEMPERATURE_SD_C = 4.0  # a year spans 8 to 23 °C
 MEASURED_TEMPERATURE_SD_C = 0.3

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from soft_sensors.compiled import Array
-from soft_sensors.nutrients.forecast import Nutrients
+from soft_sensors.nutrients.forecast import MEMBERS, Nutrients
 from twin.config.plan import LimitsConfig
 
 # All assumed.
-PROBE_SD = 0.07  # as a share of the limit: the water may hold more than its probe shows
-CHANCE_SLACK = 0.01  # chances that differ by less cannot be told apart
-EXCESS_SLACK = 0.05  # as a share of the limit: a breach that is certain must not grow either
+PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
+CHANCE_SLACK = 1 / MEMBERS  # the ensemble cannot tell chances apart that differ by less
+EXCESS_SLACK = 0.025  # as a share of the limit: a breach that is certain must not grow either
 
 
 def chance_over(mg_l: Array, limit_mg_l: float) -> Array:

@@ -196,13 +196,16 @@ class Evidence:
 
 def _sight(feeds: Sequence[PastFeed], scum: dict[float, bool]) -> float:
     """Plain degassing in the effluent counts for the probe, and scum that it missed against it."""
-    proofs = 0.0
+    proofs, chance = 0.0, 1.0  # one event that nobody saw may have had another cause
     for feed in feeds:
         seen = scum.get(feed.start_s)
         if seen and not feed.degassed:
             proofs /= 2
-        elif seen or (seen is None and not feed.rain and feed.risk_pct >= PLAUSIBLE_RISK_PCT):
+        elif seen:
             proofs += feed.clarity
+        elif seen is None and not feed.rain and feed.risk_pct >= PLAUSIBLE_RISK_PCT:
+            excused = min(feed.clarity, chance)
+            proofs, chance = proofs + feed.clarity - excused, chance - excused
     return proofs / (proofs + HALF_SIGHT_PROOFS)
 
 

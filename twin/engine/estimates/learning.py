@@ -25,7 +25,7 @@ def past_feed(
         start_s=scene.cycle.start_s,
         risk_pct=deficit.risk_pct,
         promised=_promised(stripped, scene.reactor.stripping.risk_pct),
-        rain=effluent.rain,
+        rain=effluent.wet,
         degassed=bool(effluent.degassing),
         clarity=effluent.clarity,
         margin=Prediction.of(deficit_mg_l - members.threshold_mg_l, past.setting),
@@ -35,7 +35,7 @@ def past_feed(
 
 def feed_observations(feed: PastFeed, effluent: Effluent, sight: float) -> list[Observation]:
     """The verdict of turbidity. Until the probe has proved itself, only its warnings count."""
-    warned = effluent.degassing or (effluent.degassing is None and not effluent.rain)
+    warned = effluent.degassing or (effluent.degassing is None and not effluent.wet)
     if math.isfinite(effluent.late_fnu) and (sight or warned):
         return [EffluentVerdict(feed.margin, effluent.degassing, sight)]
     return []

@@ -11,6 +11,7 @@ from twin.engine.validation.trace import Trace
 # Assumed, after §4.2.8: in rain Dinxperlo's batches grow up to fourfold and its cycles shorten
 # from six hours to four.
 RAIN_BATCH_FACTOR = 1.6
+DRY_BATCH_FACTOR = 1.25
 ASSUMED_RAIN_BATCH_FACTOR = 1.8
 RAIN_CYCLE_FACTOR = 0.85
 SMALLEST_FILL_M = 0.3
@@ -57,6 +58,12 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
         rain=rain,
         assumed=tuple(name for name, missing in unmeasured.items() if missing),
     )
+
+
+def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:
+    """Whether the batch is hardly larger than usual, and so holds no rain to speak of."""
+    usual_m3 = baselines.median("batch_m3", reactor.assumed_batch_m3)
+    return not batch.rain and batch.volume_m3 <= DRY_BATCH_FACTOR * usual_m3
 
 
 def _measured_volume_m3(

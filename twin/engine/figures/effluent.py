@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
 from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.batch import is_dry
 from twin.engine.figures.scene import Scene
 from twin.views import Condition
 
@@ -27,6 +28,7 @@ class Effluent:
     degassing: bool | None
     clarity: float  # of degassing, from 0 to 1
     rain: bool
+    wet: bool  # also a batch with a little rain, which may wash out fines
 
     def conditions(self) -> list[Condition]:
         """What the operator must hear of."""
@@ -55,4 +57,5 @@ def read_effluent(scene: Scene, baselines: Baselines) -> Effluent:
         degassing=verdict.degassing,
         clarity=verdict.clarity,
         rain=rain,
+        wet=not is_dry(scene.batch, scene.reactor, baselines),
     )

@@ -14,8 +14,9 @@ EARLY_RISK_SHARE = 0.7  # of the accepted risk, so that a plan survives what is 
 STAYING_WORTH = 0.02  # a plan stands until another saves this much more
 OWN_WAIT_WORTH = 0.005
 RISK_PCT_WORTH = 0.04  # where the accepted risk cannot be held: the air that one point is worth
+EXCESS_PCT_PER_MG_L = 30.0
 SHORT_FEED_FROM_PCT = 3.0  # a shorter feed costs granulation, and a lower risk is not worth that
-EARLY_SLACKS = 3.0  # in the limits, while the stripping can still make up for a surprise
+EARLY_SLACKS = 2.5  # in the limits, while the stripping can still make up for a surprise
 SPARE_SHARES = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
 OWN = 0  # the place of the plant's own ending among the cases
 
@@ -107,7 +108,9 @@ def _best(
     for wish in wishes:
         allowed = allowed & wish if (allowed & wish).any() else allowed
     # Where degassing is all but certain the risk is flat, and the deficit still tells how bad.
-    cost = cost + RISK_PCT_WORTH * (risk_pct + 5 * np.maximum(-outcomes.deficit_mg_l, 0.0))
+    cost = cost + RISK_PCT_WORTH * (
+        risk_pct + EXCESS_PCT_PER_MG_L * np.maximum(-outcomes.deficit_mg_l, 0.0)
+    )
     case = int(np.where(allowed, cost, np.inf).argmin())
     return Chosen(endings=endings, outcomes=outcomes, case=case, safe=False)
 

@@ -9,11 +9,12 @@ from soft_sensors.nutrients.forecast import NutrientForecast
 from twin.config.plan import PlanConfig
 from twin.engine.estimates.endings import Endings
 from twin.engine.figures.baselines import Baselines
+from twin.engine.figures.batch import is_dry
 from twin.engine.figures.scene import Scene
 
 # All assumed.
 SURPLUS_WORTH = 0.5  # a minute of the reaction's air, in minutes of stripping
-DRY_BATCH_FACTOR = 1.2  # a larger batch may be one for which the plant gives up its anoxic time
+FREED_SHARE = 0.6  # the rest makes up for ammonium that earlier plans have carried over
 READY_STEP_MIN = 5.0
 
 
@@ -75,13 +76,20 @@ def own_air_end_s(
     scene: Scene, plan: PlanConfig, baselines: Baselines, span_s: tuple[float, float], feed_s: float
 ) -> float:
     """By the plant's own rule. `span_s` runs from the first air until ammonium is low enough."""
-    usual_m3 = baselines.median("batch_m3", scene.reactor.assumed_batch_m3)
-    dry = not scene.batch.rain and scene.batch.volume_m3 <= DRY_BATCH_FACTOR * usual_m3
+    dry = is_dry(scene.batch, scene.reactor, baselines)
     nitrate_mg_l = scene.trace.latest("nitrate", scene.time_s)
     low = plan.own_nitrate_mg_l > 0 and not nitrate_mg_l > plan.own_nitrate_mg_l
     strip_s, kept_min = own_strip_s(scene, feed_s), plan.own_anoxic_min * (dry and not low)
+    kept_min += FREED_SHARE * freed_min(scene, baselines)
     end_s = max(min(span_s[1], strip_s - 60 * kept_min), span_s[0] + 60 * plan.aeration_min[0])
     return min(end_s, strip_s)
+
+
+def freed_min(scene: Scene, baselines: Baselines) -> float:
+    """What this reaction has gained by a feed that was shortened as planned."""
+    own_min = scene.reactor.assume.feed_min
+    followed = baselines.median("plan_followed", 0.0, count=1)
+    return followed * max(own_min - baselines.median("plan_feed_min", own_min, count=1), 0.0)
 
 
 def own_ending(scene: Scene, table: Timetable) -> Endings:
