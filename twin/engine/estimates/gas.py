@@ -26,6 +26,7 @@ WINDOW_MIN = 6  # at the end of a spell
 SHORTEST_AERATED_MIN, SHORTEST_STILL_MIN = 12, 25
 STILL_SLOWER = 3.0  # a membrane in still water
 RESPONSE_SD = 0.5  # relative
+MOST_TRAILING_PA = 1500.0  # a wrong response time would spoil every such reading alike
 OXYGEN_SD = 0.05  # relative
 WEATHER_SD_PA = 1000.0  # of the air pressure, where it is not measured
 METER_SD_MG_L = 0.2
@@ -128,6 +129,8 @@ def _reading(scene: Scene, end: SpellEnd) -> tuple[float, float] | None:
     minutes -= minutes.mean()
     response_min = scene.reactor.assume.gas_response_min * (1 if end.aerated else STILL_SLOWER)
     trailing_pa = 1000 * response_min * float(minutes @ kpa / (minutes @ minutes))
+    if abs(trailing_pa) > MOST_TRAILING_PA:
+        return None
     mean_oxygen_mg_l = float(oxygen_mg_l.mean())
     errors_pa = (
         RESPONSE_SD * trailing_pa,
