@@ -98,6 +98,7 @@ class StandingAdvice(TypedDict):
     risk_pct: float | None
     status: str
     reason: str
+    evidence: str | None
     final: bool
     cycle_start_s: float
     issued_s: float

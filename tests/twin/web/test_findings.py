@@ -52,4 +52,5 @@ def test_the_plant_says_what_would_raise_the_evidence(client):
     reactor = client.get("/api/plant").json()["reactors"][0]
     asks_for_gas = {k: "gas" in " ".join(ways) for k, ways in reactor["ways_to_confirm"].items()}
     assert asks_for_gas == {"none": True, "turbidity": True, "gas": False}
-    assert client.get("/api/reactors").json()[0]["evidence"] in asks_for_gas
+    state = client.get("/api/reactors").json()[0]
+    assert (state["evidence"], state["stripping"]["evidence"]) == ("none", "none")
