@@ -49,7 +49,7 @@ function levers({ advised, own, final }) {
       { class: text(advised) === text(own) ? "same" : "moved" },
       h(".label", label),
       h(".value", isTime ? h("span.digits", text(advised)) : reading(advised[key], "min", 0)),
-      h(".label", text(advised) === text(own) ? "as usual" : `instead of ${text(own)}`),
+      h(".label", `own ${text(own)}`),
       final.includes(part) ? h(".stage.final", "final") : h(".stage", "may change"),
     );
   };
