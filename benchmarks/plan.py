@@ -1,23 +1,26 @@
 """How soon twelve reactors have their plans, when all are due at the same instant."""
 
 import json
+import math
 import statistics
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 from benchmarks.service import REACTORS, REORDER_S, config_text, made_up_rows
 from benchmarks.timing import Row
+from connectors.samples import SampleBlock
 from tests.servers import Mosquitto, wait_until
 from tests.twin.service import rig
-from twin.engine.advice.plan.reviews import FIRST_REVIEW_MIN
-from twin.service.warmup import CYCLE_MIN, STRIP_AT_MIN
+from twin.config import Config
+from twin.engine import ReactorEngine
+from twin.service.warmup import CYCLE_MIN, STRIP_AT_MIN, made_up_samples
 from twin.store import Store
 
 ROUNDS = 3
 AIM_S = 2.0
 PAUSE_S = 3.0  # before the last sample, so that only its own work is timed
-REVIEW_AT_MIN = 60 + round(FIRST_REVIEW_MIN)
 # Every lever is free, so that the search is as wide as it gets.
 PLAN = """[reactors.assume]
 cycle_min = 240
@@ -31,9 +34,18 @@ own_ammonium_mg_l = 2.0
 """
 
 
+def _first_review_min() -> int:
+    """Into the cycle, as the engine itself says once the reaction has started."""
+    config = Config.model_validate(tomllib.loads(config_text(REORDER_S, each=PLAN)))
+    engine, start_s = ReactorEngine(config, REACTORS[0], live=False), 1.2e9
+    engine.push(SampleBlock.of(made_up_samples(f"{rig.topic(REACTORS[0])}/", start_s, range(62))))
+    engine.advance(start_s + 60 * 61)
+    return math.ceil((engine.next_review_s() - start_s) / 60)
+
+
 def _is_stored(store: Store, reactor: str, subject: str, due_s: float) -> bool:
     advice = store.advice.latest(reactor, subject)
-    if advice is None or advice.issued_s < due_s:
+    if advice is None or advice.issued_s <= due_s - 60:
         return False
     assert advice.status != "fallback", f"no forecast was made, so none is timed: {advice.reason}"
     return True
@@ -73,7 +85,7 @@ def _delay_s(twin: rig.Twin, broker: Mosquitto, subject: str, start_s: float, mi
 def measure() -> list[Row]:
     """Needs mosquitto."""
     (alone_s,) = _delays_s("stripping", [STRIP_AT_MIN])
-    moments = {"the first review": REVIEW_AT_MIN, "the start of stripping": STRIP_AT_MIN}
+    moments = {"the first review": _first_review_min(), "the start of stripping": STRIP_AT_MIN}
     return [
         Row(
             work=f"Last sample to stored plans, 12 reactors at once at {moment}",
