@@ -8,9 +8,13 @@ import numpy as np
 from twin.engine import review_sisters
 from twin.engine.validation.faults import parse_faults
 from twin.simulation.virtual_plant import InjectedFault
-from validation.closed_loop import Outcome
-from validation.pages import miss, table
+from twin.simulation.loop.trial import Trial, TrialResult
+from validation.trials import START_S, results_of
+from connectors.clock import DAY_S
+from validation.pages import miss, table, write_page
 
+SEEDS = {"low-oxygen": 9201, "post-denitrification": 9202, "ammonium-ended": 9203}
+SISTERS, DAYS = ("R1", "R2", "R3"), 60
 # A verdict on drift rests on two cycles, so it may outlast the drift by as many.
 AFTERMATH_S = 18 * 3600.0
 
@@ -22,13 +26,15 @@ def _explains(fault: InjectedFault, signal: str, kind: str) -> bool:
 
 
 def _detection(
-    outcomes: list[Outcome],
+    outcomes: list[TrialResult],
 ) -> tuple[list[tuple[InjectedFault, int | None]], Counter[str]]:
     """Each fault with the cycles it took to find, and the false alarms, on one plant."""
-    reviewed = review_sisters([record for outcome in outcomes for record in outcome.records])
+    reviewed = review_sisters(
+        [c.record for outcome in outcomes for c in outcome.cycles if c.record]
+    )
     found, false_alarms = [], Counter[str]()
     for outcome in outcomes:
-        name = outcome.records[0].reactor
+        name = outcome.cycles[0].truth.reactor
         records = [record for record in reviewed if record.reactor == name]
         starts_s = np.array([record.start_s for record in records])
         ends_s = np.append(starts_s[1:], math.inf)
@@ -56,7 +62,7 @@ def _detection(
     return found, false_alarms
 
 
-def faults_section(plants: list[list[Outcome]], days: float) -> str:
+def _faults_section(plants: list[list[TrialResult]], days: float) -> str:
     """The table and the false alarms, from the outcomes of each plant's sister reactors."""
     found, false_alarms = [], Counter[str]()
     for sisters in plants:
@@ -79,3 +85,42 @@ def faults_section(plants: list[list[Outcome]], days: float) -> str:
 False alarms: {false_alarms.total()} in {weeks:.0f} reactor-weeks, or **{per_week:.2f} a week**
 {miss(per_week < 1)}({commonest or "none"}). One that lasts several cycles counts once.
 """.strip()
+
+
+def main() -> None:
+    """Rewrite the page."""
+    plants = [
+        [
+            Trial(
+                plant=plant,
+                seed=seed,
+                start_s=START_S + 120 * place * DAY_S,
+                days=DAYS,
+                policy="stripping",
+                reactor=name,
+            )
+            for name in SISTERS
+        ]
+        for place, (plant, seed) in enumerate(SEEDS.items())
+    ]
+    results = results_of([trial for sisters in plants for trial in sisters])
+    write_page(
+        "fault_finding",
+        f"""
+# Finding sensor faults (simulated)
+
+**Every figure here is simulated.** Three reactors of each named [virtual plant](../virtual-plant.md)
+followed the stripping advice for {DAYS} days, with all signals and faults that struck by chance. The
+plants start in January, May and August.
+
+The aim is to find 90 % of the faults in the cycle in which they start or the two after it, with
+under one false alarm in a reactor-week. A drift starts from nothing and takes 36 to 72 hours to reach
+its size, so two cycles show little of it.
+
+{_faults_section([[results[trial] for trial in sisters] for sisters in plants], DAYS)}
+""",
+    )
+
+
+if __name__ == "__main__":
+    main()

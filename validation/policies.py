@@ -1,0 +1,85 @@
+"""Policies side by side, over many plants: the tables that the judge's pages share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
+
+from twin.simulation.loop.score import Score
+from validation.pages import met_or_missed, table
+
+Scores = Mapping[str, Sequence[Score]]  # by policy, then by plant; `fixed` is the yardstick
+Figure = Callable[[Score, Score], float]  # of one run, and the same plant's under `fixed`
+
+
+def share(name: str) -> Figure:
+    """A count of `Score` in per cent of the cycles."""
+    return lambda score, _: 100 * float(getattr(score, name) or 0) / score.cycles
+
+
+def air_pct(score: Score, fixed: Score) -> float:
+    """Of the air under the plant's own timetable."""
+    return 100 * score.air_nm3 / fixed.air_nm3
+
+
+def mean_of(figure: Figure, scores: Scores, policy: str) -> float:
+    """Over the plants, each counting alike."""
+    return fmean(map(figure, scores[policy], scores["fixed"]))
+
+
+_COLUMNS: dict[str, tuple[Figure, str]] = {
+    "Degassed (%)": (share("degassed"), ".1f"),
+    "Over 2 mg/L ammonium (%)": (share("ammonium_over"), ".1f"),
+    "Over 1 mg/L phosphate (%)": (share("phosphate_over"), ".1f"),
+    "Ammonium (mg/L)": (lambda score, _: score.ammonium_mg_l, ".2f"),
+    "Nitrate (mg/L)": (lambda score, _: score.nitrate_mg_l, ".1f"),
+    "Phosphate (mg/L)": (lambda score, _: score.phosphate_mg_l, ".2f"),
+    "Air (% of `fixed`)": (air_pct, ".0f"),
+    "Stripping (min)": (lambda score, _: score.strip_min, ".0f"),
+    "Feed (min)": (lambda score, _: score.feed_min, ".0f"),
+}
+
+
+def policy_table(scores: Scores) -> str:
+    """Each figure's mean over the plants, and its highest plant in brackets."""
+    rows = [
+        [
+            f"`{policy}`",
+            *(
+                f"{mean_of(figure, scores, policy):{form}} "
+                f"({max(map(figure, runs, scores['fixed'])):{form}})"
+                for figure, form in _COLUMNS.values()
+            ),
+        ]
+        for policy, runs in scores.items()
+    ]
+    return table(["Policy", *_COLUMNS], rows)
+
+
+def aims_table(scores: Scores) -> str:
+    """The plan's aims, for the policies that were run."""
+    degassed = {policy: mean_of(share("degassed"), scores, policy) for policy in scores}
+    aims = [
+        (
+            f"Degassing under `plan`, in % of that under `{rival}`",
+            100 * degassed["plan"] / degassed[rival],
+            most,
+        )
+        for rival, most in (("fixed", 25.0), ("rule", 50.0), ("timetable", 66.7))
+    ]
+    own_pct = mean_of(share("either_over"), scores, "fixed")
+    aims += [
+        (
+            f"Cycles over either limit under `{policy}`, in points more than under `fixed`",
+            mean_of(share("either_over"), scores, policy) - own_pct,
+            2.0,
+        )
+        for policy in ("plan", "stripping")
+    ]
+    aims += [
+        ("Air under `plan`, in % of that under `fixed`", mean_of(air_pct, scores, "plan"), 92.0),
+        ("Plans that are `unreachable` (%)", mean_of(share("unreachable"), scores, "plan"), 10.0),
+    ]
+    rows = [
+        [aim, f"{value:.1f}", f"{most:g}", met_or_missed(value <= most)]
+        for aim, value, most in aims
+    ]
+    return table(["Aim", "Measured", "At most", ""], rows)

@@ -1,0 +1,272 @@
+"""Whether `ok` and the estimate's interval hold on plants that the twin has not seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+
+from connectors.clock import DAY_S
+from twin.records import bounds_of
+from twin.simulation.loop.score import Score, deficit_errors_mg_l
+from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
+from twin.simulation.virtual_plant.inflow import read_inflow
+from validation.pages import REFERENCE_DATA, miss, table, write_page
+from validation.policies import aims_table, policy_table
+from validation.trials import DAYS, SEEDS, START_S, cycles_of, population, results_of
+
+Results = dict[Trial, TrialResult]
+TWIN: tuple[Policy, ...] = ("stripping", "plan")
+SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 45, 30, 10, 30, 30
+HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 9101, (31, 212), 4
+_HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
+HARD_CASES = {
+    "Threshold 1 mg/L higher; turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
+    "Threshold 1 mg/L higher; turbidity does not rise": (_HIGH, _BLIND),
+    "The same, and bubbles of 82 % N₂": (_HIGH, _BLIND, "physics.bubble_n2_share=0.82"),
+}
+RISK_EDGES_PCT = (0, 0.3, 1, 3, 10, 30, 100)
+AFTERMATH_S = DAY_S  # a verdict on the gas probe rests on two cycles
+
+
+def _first_days(trial: Trial, result: TrialResult, days: float) -> list[JudgedCycle]:
+    return [c for c in result.cycles if c.truth.start_s < trial.start_s + DAY_S * days]
+
+
+def _ok_row(
+    name: str, policy: str, runs: Sequence[Sequence[JudgedCycle]], aims: tuple[float, float]
+) -> list[str]:
+    """`aims` are the least share of `ok` cycles, and the most of those that may degas."""
+    scores = [Score.of(cycles) for cycles in runs]
+    ok, failed = (sum(getattr(s, key) for s in scores) for key in ("ok_cycles", "ok_degassed"))
+    ok_pct, failed_pct = 100 * ok / sum(s.cycles for s in scores), 100 * failed / max(ok, 1)
+    worst = max(scores, key=lambda score: (score.ok_degassed or 0) / (score.ok_cycles or 1))
+    worst_pct = 100 * (worst.ok_degassed or 0) / (worst.ok_cycles or 1)
+    return [
+        name,
+        f"`{policy}`",
+        f"{ok_pct:.0f}{miss(ok_pct >= aims[0])}",
+        f"{failed} of {ok:,}, or {failed_pct:.1f} %{miss(failed_pct <= aims[1])}",
+        f"{worst.ok_degassed} of {worst.ok_cycles}, or {worst_pct:.1f} %{miss(worst_pct <= 3)}"
+        if failed
+        else "",
+    ]
+
+
+def _error_row(
+    name: str, policy: str, cycles: Sequence[JudgedCycle], aim_mg_l: float = math.inf
+) -> list[str]:
+    errors_mg_l = np.array(deficit_errors_mg_l(cycles))
+    rows = [
+        [
+            c.truth.min_bed_deficit_mg_l,
+            *(c.record.values[n] for n in bounds_of("n2_deficit", "mg_l")),
+        ]
+        for c in cycles
+        if c.record
+    ]
+    known = np.array(rows, dtype=np.float64)
+    true, _, low, high = known[np.isfinite(known).all(axis=1)].T
+    rms_mg_l, held_pct = (
+        math.sqrt(np.mean(errors_mg_l**2)),
+        100 * np.mean((low <= true) & (true <= high)),
+    )
+    return [
+        name,
+        f"`{policy}`",
+        f"{rms_mg_l:.2f}{miss(rms_mg_l <= aim_mg_l)}",
+        f"{errors_mg_l.mean():+.2f}",
+        f"{true.std():.2f}",
+        f"{held_pct:.0f}{miss(bool(85 <= held_pct <= 95))}",
+    ]
+
+
+def _risk_table(sets: dict[str, list[JudgedCycle]]) -> str:
+    def cell(cycles: list[JudgedCycle], low_pct: float, high_pct: float) -> str:
+        own = [
+            c for c in cycles if c.risk_pct is not None and (low_pct or -1) < c.risk_pct <= high_pct
+        ]
+        degassed = sum(bool(cycle.truth.degassed) for cycle in own)
+        return f"{100 * degassed / len(own):.1f} % of {len(own):,}" if own else ""
+
+    rows = [
+        [f"{low:g} to {high:g} %", *(cell(cycles, low, high) for cycles in sets.values())]
+        for low, high in pairwise(RISK_EDGES_PCT)
+    ]
+    return table(["Stated risk", *sets], rows)
+
+
+def _gas_faults(runs: Sequence[TrialResult]) -> str:
+    rows: dict[str, list[int]] = {}
+    sound = falsely = 0
+    for run in runs:
+        faults = [fault for fault in run.faults if fault.signal == "gas_pressure"]
+        struck: set[float] = set()
+        for fault in faults:
+            during = [
+                c for c in run.cycles if fault.start_s < c.truth.end_s < fault.end_s + AFTERMATH_S
+            ]
+            struck |= {cycle.truth.start_s for cycle in during}
+            if fault.end_s < run.cycles[-1].truth.end_s:
+                ok = [cycle for cycle in during if cycle.status == "ok"]
+                counts = (
+                    1,
+                    any(map(_flagged, during)),
+                    len(ok),
+                    sum(bool(c.truth.degassed) for c in ok),
+                )
+                rows[fault.kind] = np.add(rows.get(fault.kind, 0), counts).tolist()
+        others = [cycle for cycle in run.cycles if cycle.truth.start_s not in struck]
+        sound, falsely = sound + len(others), falsely + sum(map(_flagged, others))
+    header = ["Fault", "Injected", "Flagged", "`ok` cycles meanwhile", "Of those, degassed"]
+    return (
+        f"{table(header, [[kind, *counts] for kind, counts in sorted(rows.items())])}\n\n"
+        f"A sound probe was flagged in {falsely} of {sound:,} cycles."
+    )
+
+
+def _flagged(cycle: JudgedCycle) -> bool:
+    return cycle.record is not None and "gas_pressure" in str(cycle.record.values["faults"])
+
+
+def main() -> None:
+    """Rewrite the page."""
+    full = {policy: population(policy) for policy in get_args(Policy)}
+    six = {policy: population(policy, "six", SIX_DAYS) for policy in TWIN}
+    gas = population("plan", "gas", GAS_DAYS)
+    undipped = [replace(trial, dipped=False) for trial in population("plan", days=UNDIPPED_DAYS)]
+    hard = {
+        (case, policy): [
+            Trial(
+                plant="post-denitrification",
+                seed=HARD_SEED + place,
+                start_s=START_S + DAY_S * day,
+                days=HARD_DAYS,
+                policy=policy,
+                settings=settings,
+            )
+            for place, day in enumerate(HARD_START_DAYS)
+        ]
+        for case, settings in HARD_CASES.items()
+        for policy in TWIN
+    }
+    inflow = read_inflow(REFERENCE_DATA / "inflow" / "danish_plant_hourly.csv")
+    measured = {
+        policy: [
+            replace(t, inflow=inflow, days=INFLOW_DAYS)
+            for t in full[policy][:: len(SEEDS) // INFLOW_PLANTS]
+        ]
+        for policy in ("fixed", "rule", *TWIN)
+    }
+    groups = (*full.values(), *hard.values(), gas, *six.values(), undipped, *measured.values())
+    results = results_of([trial for group in groups for trial in group])
+
+    def runs(trials: list[Trial], days: float = math.inf) -> list[list[JudgedCycle]]:
+        return [_first_days(trial, results[trial], days) for trial in trials]
+
+    def cycles(trials: list[Trial]) -> list[JudgedCycle]:
+        return cycles_of(results[trial] for trial in trials)
+
+    def scores(
+        by_policy: dict[Policy, list[Trial]], days: float = math.inf
+    ) -> dict[str, list[Score]]:
+        return {
+            policy: list(map(Score.of, runs(trials, days))) for policy, trials in by_policy.items()
+        }
+
+    dipped = [cycle for run in runs(full["plan"], UNDIPPED_DAYS) for cycle in run]
+    unprobed = [cycle for run in runs(full["plan"], GAS_DAYS) for cycle in run]
+    promises = [
+        *(_ok_row("All signals", policy, runs(full[policy]), (50, 1)) for policy in TWIN),
+        *(_ok_row("Six signals", policy, runs(six[policy]), (0, 1)) for policy in TWIN),
+        _ok_row("With a gas probe", "plan", runs(gas), (0, 1)),
+        _ok_row(
+            f"All signals, first {UNDIPPED_DAYS} days",
+            "plan",
+            runs(full["plan"], UNDIPPED_DAYS),
+            (0, 1),
+        ),
+        _ok_row("The same without the dip", "plan", runs(undipped), (0, 1)),
+        *(_ok_row("Measured inflow", policy, runs(measured[policy]), (0, 1)) for policy in TWIN),
+        *(
+            _ok_row(case, policy, [cycles(trials)], (15, 3))[:-1] + [""]
+            for (case, policy), trials in hard.items()
+        ),
+    ]
+    errors = [
+        *(_error_row("All signals", policy, cycles(full[policy])) for policy in TWIN),
+        *(_error_row("Six signals", policy, cycles(six[policy])) for policy in TWIN),
+        _error_row(f"All signals, first {GAS_DAYS} days", "plan", unprobed),
+        _error_row("The same with a gas probe", "plan", cycles(gas), 0.5),
+        _error_row(f"All signals, first {UNDIPPED_DAYS} days", "plan", dipped),
+        _error_row("The same without the dip", "plan", cycles(undipped)),
+    ]
+    risks = {
+        **{f"`{policy}`": cycles(full[policy]) for policy in TWIN},
+        "`plan`, six signals": cycles(six["plan"]),
+        "`plan`, gas probe": cycles(gas),
+        "The three hard cases": cycles([trial for trials in hard.values() for trial in trials]),
+    }
+    by_six = scores(full | six, SIX_DAYS)
+    write_page(
+        "trust",
+        f"""
+# How far `ok` holds (simulated)
+
+**Every figure here is simulated.** The plants, seeds and starts are those of the
+[comparison of policies](stripping.md). Runs last {DAYS} days with all signals, {SIX_DAYS} days with six and
+{GAS_DAYS} days with a gas probe. Nobody reported a sighting. The twin's priors were set with other
+plants of this population in view, and a real plant will differ from the twin in more ways.
+
+## The promise
+
+`ok` promises a risk under 1 %. The aims are that at most 1 % of `ok` cycles degas, and on no plant
+over 3 %, while at least half of all cycles are `ok`. The last six rows are hard cases on the plant
+`post-denitrification`, {HARD_DAYS} days each from February and from August. There the aims are 3 % and 15 %.
+
+{table(["Case", "Policy", "Cycles that are `ok` (%)", "Of those, degassed", "On the worst plant"], promises)}
+
+The next table gives the share of cycles that degassed, by the risk that their advice had stated.
+
+{_risk_table(risks)}
+
+## The smallest deficit in the bed
+
+The figures are in mg/L. A positive bias means that the twin thinks the bed safer than it is. The aims
+are 0.5 mg/L RMS with a gas probe, and a 90 % interval that holds in 85 to 95 % of cycles.
+
+{table(["Case", "Policy", "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"], errors)}
+
+Most of the error comes from the bed's height, the nitrate probe's bias and the rate at which the bed
+denitrifies. A gas probe near the surface sees none of these. The virtual plants' beds are also lower
+than the settling model's, which is fitted to real sludge. Without a dip the twin is therefore too
+cautious here. On a real plant its error could lie on either side.
+
+## A gas probe that fails
+
+{_gas_faults([results[trial] for trial in gas])}
+
+## Six signals
+
+These are the first {SIX_DAYS} days on each plant. Each figure is the mean over the plants, with the
+highest plant in brackets. `rule` still reads airflow and temperature. **Without a phosphate signal
+the twin does not watch phosphate**, and the air that it saves shows there.
+
+{policy_table(by_six)}
+
+{aims_table(by_six)}
+
+## Measured inflow
+
+{INFLOW_PLANTS} of the plants ran for {INFLOW_DAYS} days on the hourly inflow of a Danish plant, with all signals.
+[The virtual plant](../virtual-plant.md) gives its source.
+
+{policy_table(scores(measured))}
+""",
+    )
+
+
+if __name__ == "__main__":
+    main()
