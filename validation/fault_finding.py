@@ -5,13 +5,13 @@ from collections import Counter
 
 import numpy as np
 
+from connectors.clock import DAY_S
 from twin.engine import review_sisters
 from twin.engine.validation.faults import parse_faults
-from twin.simulation.virtual_plant import InjectedFault
 from twin.simulation.loop.trial import Trial, TrialResult
-from validation.trials import START_S, results_of
-from connectors.clock import DAY_S
+from twin.simulation.virtual_plant import InjectedFault
 from validation.pages import miss, table, write_page
+from validation.trials import START_S, results_of
 
 SEEDS = {"low-oxygen": 9201, "post-denitrification": 9202, "ammonium-ended": 9203}
 SISTERS, DAYS = ("R1", "R2", "R3"), 60
@@ -109,13 +109,13 @@ def main() -> None:
         f"""
 # Finding sensor faults (simulated)
 
-**Every figure here is simulated.** Three reactors of each named [virtual plant](../virtual-plant.md)
-followed the stripping advice for {DAYS} days, with all signals and faults that struck by chance. The
-plants start in January, May and August.
+**Every figure here is simulated.** Three reactors of each named
+[virtual plant](../virtual-plant.md) followed the stripping advice for {DAYS} days, with all
+signals and faults that struck by chance. The plants start in January, May and August.
 
 The aim is to find 90 % of the faults in the cycle in which they start or the two after it, with
-under one false alarm in a reactor-week. A drift starts from nothing and takes 36 to 72 hours to reach
-its size, so two cycles show little of it.
+under one false alarm in a reactor-week. A drift starts from nothing and takes 36 to 72 hours to
+reach its size, so two cycles show little of it.
 
 {_faults_section([[results[trial] for trial in sisters] for sisters in plants], DAYS)}
 """,

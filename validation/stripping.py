@@ -34,34 +34,35 @@ year, and all policies met the same weather, load and sensor faults. The seeds, 
 
 | Policy | The reactor follows |
 |---|---|
-| `fixed` | Its own timetable, with 29 minutes of stripping. That time is an example, not a known practice |
+| `fixed` | Its own timetable. Its 29 minutes of stripping are an example, not a known practice |
 | `rule` | A rule of two lines on nitrate and temperature |
-| `timetable` | The best fixed timetable for that plant. It was chosen on the year before, with the plant's hidden truth in view, which no real plant has |
+| `timetable` | The best fixed timetable for that plant, chosen on the year before |
 | `stripping` | The twin's stripping time alone |
 | `plan` | The twin's whole [plan](../plan.md) |
 
-The twin started with nothing learned. It was given the drawings, the controller's settings, one
-sieve analysis and [one dip of the bed](../evidence.md#dip-the-bed-first) with an error of 7 %. It then
+The timetable was chosen with the plant's hidden truth in view, which no real plant has. The twin
+started with nothing learned. It was given the drawings, the controller's settings, one sieve
+analysis and [one dip of the bed](../evidence.md#dip-the-bed-first) with an error of 7 %. It then
 saw all signals but the gas probe, and weekly lab results.
 
 ## Gains and costs
 
-Each figure is the mean over the plants, with the highest plant in brackets. Concentrations are those
-when settling starts.
+Each figure is the mean over the plants, with the highest plant in brackets. Concentrations are
+those when settling starts.
 
 {policy_table(scores)}
 
 {aims_table(scores)}
 
-The plan degassed less often than the timetable on {sum(a < b for a, b in pairs)} plants, more often
-on {sum(a > b for a, b in pairs)}, and equally often on {sum(a == b for a, b in pairs)}. On
+The plan degassed less often than the timetable on {sum(a < b for a, b in pairs)} plants, more
+often on {sum(a > b for a, b in pairs)}, and equally often on {sum(a == b for a, b in pairs)}. On
 {sum(points > 2 for points in added)} plants it had over 2 points more cycles above a limit than
 `fixed`, and at worst {max(added):.1f} points.
 
-A plan is `unreachable` when the twin cannot vouch for a risk under 1 %. On plants with much nitrate
-no allowed ending is that safe. On the others, the cause is mostly the twin's own doubt about the bed.
-[How far `ok` holds](trust.md) has the stated risk beside what happened, and the same figures for six
-signals, for a gas probe, without the dip and with measured inflow.
+A plan is `unreachable` when the twin cannot vouch for a risk under 1 %. On plants with much
+nitrate no allowed ending is that safe. On the others, the cause is mostly the twin's own doubt
+about the bed. [How far `ok` holds](trust.md) has the stated risk beside what happened, and the
+same figures for six signals, for a gas probe, without the dip and with measured inflow.
 """,
     )
 

@@ -50,7 +50,7 @@ def _ok_row(
         f"{ok_pct:.0f}{miss(ok_pct >= aims[0])}",
         f"{failed} of {ok:,}, or {failed_pct:.1f} %{miss(failed_pct <= aims[1])}",
         f"{worst.ok_degassed} of {worst.ok_cycles}, or {worst_pct:.1f} %{miss(worst_pct <= 3)}"
-        if failed
+        if failed and len(runs) > 1
         else "",
     ]
 
@@ -191,7 +191,7 @@ def main() -> None:
         _ok_row("The same without the dip", "plan", runs(undipped), (0, 1)),
         *(_ok_row("Measured inflow", policy, runs(measured[policy]), (0, 1)) for policy in TWIN),
         *(
-            _ok_row(case, policy, [cycles(trials)], (15, 3))[:-1] + [""]
+            _ok_row(case, policy, [cycles(trials)], (15, 3))
             for (case, policy), trials in hard.items()
         ),
     ]
@@ -209,24 +209,26 @@ def main() -> None:
         "`plan`, gas probe": cycles(gas),
         "The three hard cases": cycles([trial for trials in hard.values() for trial in trials]),
     }
-    by_six = scores(full | six, SIX_DAYS)
+    by_six, about = scores(full | six, SIX_DAYS), ("Case", "Policy")
     write_page(
         "trust",
         f"""
 # How far `ok` holds (simulated)
 
 **Every figure here is simulated.** The plants, seeds and starts are those of the
-[comparison of policies](stripping.md). Runs last {DAYS} days with all signals, {SIX_DAYS} days with six and
-{GAS_DAYS} days with a gas probe. Nobody reported a sighting. The twin's priors were set with other
-plants of this population in view, and a real plant will differ from the twin in more ways.
+[comparison of policies](stripping.md). Runs last {DAYS} days with all signals, {SIX_DAYS} days
+with six and {GAS_DAYS} days with a gas probe. Nobody reported a sighting. The twin's priors were
+set with other plants of this population in view, and a real plant will differ from the twin in
+more ways.
 
 ## The promise
 
 `ok` promises a risk under 1 %. The aims are that at most 1 % of `ok` cycles degas, and on no plant
 over 3 %, while at least half of all cycles are `ok`. The last six rows are hard cases on the plant
-`post-denitrification`, {HARD_DAYS} days each from February and from August. There the aims are 3 % and 15 %.
+`post-denitrification`, {HARD_DAYS} days each from February and from August. There the aims are 3 %
+and 15 %.
 
-{table(["Case", "Policy", "Cycles that are `ok` (%)", "Of those, degassed", "On the worst plant"], promises)}
+{table([*about, "Cycles that are `ok` (%)", "Of those, degassed", "On the worst plant"], promises)}
 
 The next table gives the share of cycles that degassed, by the risk that their advice had stated.
 
@@ -234,15 +236,15 @@ The next table gives the share of cycles that degassed, by the risk that their a
 
 ## The smallest deficit in the bed
 
-The figures are in mg/L. A positive bias means that the twin thinks the bed safer than it is. The aims
-are 0.5 mg/L RMS with a gas probe, and a 90 % interval that holds in 85 to 95 % of cycles.
+The figures are in mg/L. A positive bias means that the twin thinks the bed safer than it is. The
+aims are 0.5 mg/L RMS with a gas probe, and a 90 % interval that holds in 85 to 95 % of cycles.
 
-{table(["Case", "Policy", "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"], errors)}
+{table([*about, "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"], errors)}
 
-Most of the error comes from the bed's height, the nitrate probe's bias and the rate at which the bed
-denitrifies. A gas probe near the surface sees none of these. The virtual plants' beds are also lower
-than the settling model's, which is fitted to real sludge. Without a dip the twin is therefore too
-cautious here. On a real plant its error could lie on either side.
+Most of the error comes from the bed's height, the nitrate probe's bias and the rate at which the
+bed denitrifies. A gas probe near the surface sees none of these. The virtual plants' beds are also
+lower than the settling model's, which is fitted to real sludge. Without a dip the twin is
+therefore too cautious here. On a real plant its error could lie on either side.
 
 ## A gas probe that fails
 
@@ -250,9 +252,9 @@ cautious here. On a real plant its error could lie on either side.
 
 ## Six signals
 
-These are the first {SIX_DAYS} days on each plant. Each figure is the mean over the plants, with the
-highest plant in brackets. `rule` still reads airflow and temperature. **Without a phosphate signal
-the twin does not watch phosphate**, and the air that it saves shows there.
+These are the first {SIX_DAYS} days on each plant. Each figure is the mean over the plants, with
+the highest plant in brackets. `rule` still reads airflow and temperature. **Without a phosphate
+signal the twin does not watch phosphate**, and the air that it saves shows there.
 
 {policy_table(by_six)}
 
@@ -260,8 +262,8 @@ the twin does not watch phosphate**, and the air that it saves shows there.
 
 ## Measured inflow
 
-{INFLOW_PLANTS} of the plants ran for {INFLOW_DAYS} days on the hourly inflow of a Danish plant, with all signals.
-[The virtual plant](../virtual-plant.md) gives its source.
+{INFLOW_PLANTS} of the plants ran for {INFLOW_DAYS} days on the hourly inflow of a Danish plant,
+with all signals. [The virtual plant](../virtual-plant.md) gives its source.
 
 {policy_table(scores(measured))}
 """,

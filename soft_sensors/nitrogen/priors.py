@@ -65,8 +65,8 @@ _SPREADS = {
     Constant.FEED_REMIX_ERROR: (0.5, 1000, 0.0),
     Constant.KLA_ERROR: (0.22, 2000, 0.0),
     Constant.FLOOR_ERROR: (1.0, 600, 0.0),
-    Constant.GAS_PROBE_ERROR: (0.15, 1000, 0.0),
-    Constant.GAS_METER_ERROR: (0.15, 1000, 0.0),
+    Constant.GAS_PROBE_ERROR: (0.25, 1000, 0.0),
+    Constant.GAS_METER_ERROR: (0.25, 1000, 0.0),
 }
 PRIOR_SD, MEMORY_CYCLES, CYCLE_SD = np.array([_SPREADS[constant] for constant in Constant]).T
 THETA = 1.07

@@ -35,7 +35,7 @@ class Memory:
 
     reactor: ReactorConfig
     sludge: SludgeTracker
-    bed: dict[str, float] = field(init=False)
+    bed: tuple[float, float] = field(init=False)  # its speed and expansion
     samples: HeldSamples = field(default_factory=HeldSamples)
     baselines: Baselines = field(default_factory=Baselines)
     calibration: Calibration = field(default_factory=Calibration)
@@ -85,7 +85,8 @@ class Memory:
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the scene's moment, or an earlier one."""
         diameters_um, g_l = self.sludge.classes()
-        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l, **self.bed)
+        speed, expansion = self.bed
+        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l, speed=speed, expansion=expansion)
         belief = self.evidence(scene.time_s).calibration.belief
         return hindcast_nitrogen(scene, self.origin, belief, sludge, until_s=until_s)
 

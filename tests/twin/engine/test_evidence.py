@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from soft_sensors.nitrogen.priors import Constant
 from tests.twin.batches import START_S, cycles, plant
 from tests.twin.engine.test_learning import PROBED, Run, gas, near_its_limit, reading, sighting
 from tests.twin.web.health import health
@@ -70,6 +71,7 @@ def test_turbidity_breaks_the_promise_too_and_weeks_of_safe_cycles_mend_it():
     assert (fallen[0], fallen[-1] - fallen[0] + 1) == (3, fallen.size)
     assert 20 < fallen.size < 43
     assert "more often than promised" in run.rows[3]["strip_reason"]
+    assert run.learned(Constant.THRESHOLD) > 1.5  # it goes on with more margin
 
 
 def test_degassing_that_the_twin_had_warned_of_breaks_no_promise():
@@ -130,3 +132,8 @@ def test_findings_outlast_a_rewind_and_do_not_undo_a_reset():
     (threshold,) = (each for each in snapshot["learned"] if "threshold" in each["name"])
     assert (uses(engine), snapshot["evidence"]) == (["unused", "unused"], "none")
     assert threshold["value"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_probe_that_reads_more_gas_never_makes_the_twin_bolder():
+    less, more = (Run(near_its_limit(PROBED), cycles(4, shapes=gas(kpa))) for kpa in (109, 114))
+    assert more.rows[-1]["degassing_risk_pct"] > less.rows[-1]["degassing_risk_pct"]

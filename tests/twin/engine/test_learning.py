@@ -120,18 +120,24 @@ def test_a_cloudy_effluent_raises_the_risk_and_the_evidence():
 
 
 def test_a_clear_effluent_counts_only_after_the_probe_has_shown_degassing():
-    def cloudy_once(signal, minute, value):
-        return value + 30 * (signal == "turbidity" and 385 < minute < 425)
+    def cloudy_at_first(signal, minute, value):  # the first time may be chance
+        return value + 30 * (
+            signal == "turbidity" and 385 < minute < 1145 and 25 < minute % 360 < 65
+        )
 
     def then_dark(signal, minute, value):
         return (
-            None if signal == "turbidity" and minute > 430 else cloudy_once(signal, minute, value)
+            None
+            if signal == "turbidity" and minute > 1150
+            else cloudy_at_first(signal, minute, value)
         )
 
     unproved = Run(near_its_limit(), cycles(6))
     blind = Run(near_its_limit([s for s in ALL if s != "turbidity"]), cycles(6))
     assert unproved.belief.mean == pytest.approx(blind.belief.mean, abs=1e-9)
-    warned, proved = (Run(near_its_limit(), cycles(6, alter=a)) for a in (then_dark, cloudy_once))
+    warned, proved = (
+        Run(near_its_limit(), cycles(6, alter=a)) for a in (then_dark, cloudy_at_first)
+    )
     assert proved.learned(Constant.THRESHOLD) < warned.learned(Constant.THRESHOLD) - 0.01
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from soft_sensors.compiled import Array
-from soft_sensors.nutrients.forecast import MEMBERS, Nutrients
+from soft_sensors.nutrients.forecast import Nutrients
+from soft_sensors.nutrients.members import MEMBERS
 from twin.config.plan import LimitsConfig
 
 # All assumed.

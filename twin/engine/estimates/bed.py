@@ -6,11 +6,11 @@ from twin.config.reactor import ReactorConfig
 from twin.engine.estimates.sizes.estimator import SizeEstimator
 
 
-def bed_departure(reactor: ReactorConfig) -> dict[str, float]:
-    """Fields of `SizeClasses`. The dip is of the configured sludge, and outlasts its changes."""
+def bed_departure(reactor: ReactorConfig) -> tuple[float, float]:
+    """Speed and expansion. The dip is of the configured sludge, and outlasts its changes."""
     assume = reactor.assume
     if assume.bed_height_m is None:
-        return {}
+        return 1.0, 1.0
     dip = Dip(
         start_m=assume.bed_height_m[0],
         end_m=assume.bed_height_m[1],
@@ -22,4 +22,4 @@ def bed_departure(reactor: ReactorConfig) -> dict[str, float]:
     sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
     water_c = assume.temperature_c if assume.bed_temperature_c is None else assume.bed_temperature_c
     fitted = fitted_to(sludge, dip, depth_m=reactor.depth_m, temperature_c=water_c)
-    return {"speed": fitted.speed, "expansion": fitted.expansion}
+    return fitted.speed, fitted.expansion

@@ -16,7 +16,7 @@ from connectors.clock import DAY_S
 from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.observations import DissolvedGas, Prediction, ScumSighting
-from soft_sensors.nitrogen.priors import Constant
+from soft_sensors.nitrogen.priors import Constant, slopes_of
 from twin.engine.estimates.gas import spot_reading
 from twin.lab.findings import Finding, GasReading, Sighting
 from twin.records import EvidenceLevel
@@ -32,6 +32,7 @@ HALF_SIGHT_PROOFS = 1.0
 # A running sum of log-likelihood ratios (Page's CUSUM), between the promised rate and this one.
 BROKEN_RATE, FALSE_VERDICTS = 0.12, 0.01
 BROKEN_ABOVE, MENDED_BELOW, FADING = 4.5, 1.5, 0.03
+CAUTION_MG_L = 1.0  # on the threshold, for each recent break
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,11 +129,15 @@ class Ledger:
         if now_s - max(measured_s, default=-math.inf) < GAS_HOLDS_S:
             level = "gas"
         promised = [(f.promised, scum.get(f.start_s, f.degassed)) for f in self.feeds]
+        broken, breaks = _broken(promised[-RECENT_CYCLES:], accepted_pct / 100)
+        if breaks and learn:  # a surprise this far out is one that the filter takes for noise
+            mean = own.belief.mean + breaks * CAUTION_MG_L * slopes_of(Constant.THRESHOLD)
+            own = replace(own, belief=replace(own.belief, mean=mean))
         return Evidence(
             calibration=own,
             level=level,
             sight=sight,
-            broken=_broken(promised[-RECENT_CYCLES:], accepted_pct / 100),
+            broken=broken,
             used=frozenset([*(seen for _, seen in sighted), *(read for _, read in metered)]),
             replaced=frozenset(word for feed, word in words if word != last[feed.start_s][1]),
             spots=tuple(spots),
@@ -209,17 +214,18 @@ def _sight(feeds: Sequence[PastFeed], scum: dict[float, bool]) -> float:
     return proofs / (proofs + HALF_SIGHT_PROOFS)
 
 
-def _broken(feeds: Sequence[tuple[bool, bool]], accepted: float) -> bool:
-    """From whether each feed was promised, and whether it degassed."""
+def _broken(feeds: Sequence[tuple[bool, bool]], accepted: float) -> tuple[bool, int]:
+    """Now, and how often it broke, from whether each feed was promised and whether it degassed."""
     kept = accepted + FALSE_VERDICTS
     failed = max(BROKEN_RATE, 1 - (1 - kept) ** 3)
     steps = {True: math.log(failed / kept), False: math.log((1 - failed) / (1 - kept))}
-    total, broken = 0.0, False
+    total, broken, breaks = 0.0, False, 0
     for promised, degassed in feeds:
         total += steps[bool(degassed)] if promised else -FADING
         total = min(max(total, 0.0), BROKEN_ABOVE + 1)
+        breaks += not broken and total > BROKEN_ABOVE
         broken = total > (MENDED_BELOW if broken else BROKEN_ABOVE)
-    return broken
+    return broken, breaks
 
 
 def _reported_s(finding: Finding) -> float:

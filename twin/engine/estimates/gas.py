@@ -30,8 +30,10 @@ MOST_TRAILING_PA = 1500.0  # a wrong response time would spoil every such readin
 OXYGEN_SD = 0.05  # relative
 WEATHER_SD_PA = 1000.0  # of the air pressure, where it is not measured
 METER_SD_MG_L = 0.2
+# Not the mixing. More gas at the surface might mean less in the bed, but a probe that reads high
+# must never make the twin bolder.
 _TOLD_BY_GAS = (
-    *(Constant.KLA, Constant.REACTION_AIR, Constant.AERATED_DISPERSION, Constant.ONSET),
+    *(Constant.KLA, Constant.REACTION_AIR, Constant.ONSET),
     *(Constant.ABSORPTION, Constant.ADSORPTION, Constant.CO2, Constant.DENITRIFICATION),
 )
 SETTLED_CYCLES, UNSETTLED_MG_L = 8, 1.0  # at first, the model may be further off than it knows
