@@ -48,7 +48,12 @@ SPIKES = {
     "n2o_offgas": (5, 15.0, 1.0),
 }
 # By signal: aerated minutes without any change, and the level below which that can be real.
-FLAT_LINES = {"ammonium": (45, 0.5), "nitrate": (45, 0.5), "n2o_offgas": (90, 1.0)}
+FLAT_LINES = {
+    "ammonium": (45, 0.5),
+    "nitrate": (45, 0.5),
+    "phosphate": (45, 0.5),
+    "n2o_offgas": (90, 1.0),
+}
 OXIC_MG_L, NITRIFIED_MG_L = 1.5, 3.0  # with such DO, such a fall of ammonium leaves some nitrate
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40

@@ -45,6 +45,7 @@ _EFFECTS = {
     "ammonium": _ESSENTIAL,
     "nitrate": _ESSENTIAL,
     "oxygen": "Airflow takes its place; without that, the advice is the fixed stripping time.",
+    "phosphate": "While it cannot be used, the advice does not protect the phosphate limit.",
     "airflow": _WIDER,
     "flow": _WIDER,
     "buffer": _WIDER,

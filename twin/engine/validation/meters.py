@@ -15,12 +15,14 @@ RESTING_LEVELS = {
     "buffer": 0.0,
     "ammonium": 0.5,
     "nitrate": 0.5,
+    "phosphate": 0.5,
     "oxygen": 0.5,
 }
 KNOWN_CYCLES = 4
 STILL_FACTOR, STILL_MARGIN_MIN = 3.0, 12.0
 SETTLED_MIN = 5  # after the air stops, DO and nitrate rise no further than this
 OXYGEN_RISE_MG_L, NITRATE_RISE_MG_L, AMMONIUM_FALL_MG_L = 0.5, 1.0, 1.5
+OXYGEN_NOISE_SHARE = 0.25  # a still surface near saturation wavers by this much
 ANALYSER_WAIT_MIN = 15.0  # beyond its lag, until it has surely taken a new sample
 STRIPPING_MIN = 5
 
@@ -50,7 +52,7 @@ def unmetered_air(trace: Trace, least_nm3_h: float, lag_min: float) -> Mask:
         evident = stripping[first:stop].sum() > STRIPPING_MIN
         for begin, end in runs(working[first:stop], shortest=2 * SETTLED_MIN):
             soon, late = (slice(first + begin + at, first + end) for at in (SETTLED_MIN, delay))
-            evident |= _lasting_rise(trace["oxygen"][soon], OXYGEN_RISE_MG_L)
+            evident |= _lasting_rise(trace["oxygen"][soon], OXYGEN_RISE_MG_L, OXYGEN_NOISE_SHARE)
             evident |= _lasting_rise(trace["nitrate"][late], NITRATE_RISE_MG_L)
             evident |= _lasting_rise(-trace["ammonium"][late], AMMONIUM_FALL_MG_L)
         missed[first:stop] = evident
@@ -62,5 +64,6 @@ def _still(trace: Trace, name: str) -> Mask:
     return np.asarray((values[1:] == values[:-1]) & (values[1:] > RESTING_LEVELS[name]))
 
 
-def _lasting_rise(values: Array, least: float) -> bool:
-    return bool((values - np.fmin.accumulate(values) > least).sum() >= SETTLED_MIN)
+def _lasting_rise(values: Array, least: float, share: float = 0.0) -> bool:
+    lowest = np.fmin.accumulate(values)
+    return bool((values - lowest > least + share * lowest).sum() >= SETTLED_MIN)

@@ -9,7 +9,19 @@ from twin.engine.validation.trace import MINUTE_S, Trace
 LEAST_COVERAGE = 0.5
 LATEST_MIN = 15
 SEEN_ENOUGH_MIN = 30
-_SHARPENING = (PHASE, "ammonium", "nitrate", "oxygen", "airflow", "flow", "temperature", "buffer")
+_SHARPENING = (
+    PHASE,
+    "ammonium",
+    "nitrate",
+    "oxygen",
+    "airflow",
+    "flow",
+    "temperature",
+    "buffer",
+    "phosphate",
+    "next_batch",
+    "next_feed",
+)
 
 
 def obstacle(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> str | None:

@@ -11,6 +11,7 @@ from twin.engine.validation.trace import MINUTE_S, Trace, robust_norm
 
 ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
 ZERO_NORM_CYCLES = 12
+FALLING_MIN = 8
 
 
 def zero_level(trace: Trace, name: str) -> float:
@@ -36,7 +37,10 @@ def zero_has_shifted(trace: Trace, name: str, earlier: list[float]) -> bool:
         return False
     if not (level := zero_level(trace, name)) > min(earlier) + ZERO_SHIFTS[name]:
         return False
+    if name == "oxygen":  # air may have come while lingering oxygen was still being used up
+        lowest_at = int(np.nanargmin(trace[name]))
+        level -= np.nanmax(trace[name][max(lowest_at - FALLING_MIN, 0) : lowest_at + 1]) - level
     if name == "oxygen" and trace.spans[-1]["phase"] == "react":
         level = min(level, earlier[-1])  # this cycle's low may be yet to come
     usual, spread = robust_norm(earlier)
-    return level - usual > max(ZERO_SHIFTS[name], 6 * spread)
+    return bool(level - usual > max(ZERO_SHIFTS[name], 6 * spread))

@@ -149,3 +149,15 @@ def test_a_healthy_reactor_raises_under_one_alarm_a_week():
     alarms, rain = false_alarms("ammonium-ended", 7, 28, "all")
     assert rain > 0
     assert alarms.total() < 4
+
+
+@pytest.mark.parametrize(
+    ("oxygen", "fault"),
+    [
+        (([0, 79.9, 80, 310, 315], [0.7, 0.7, 2.6, 2.6, 0.7]), "oxygen: zero"),
+        (([0, 79.9, 80, 310, 359], [6.0, 0.7, 2.0, 2.0, 6.0]), None),  # still falling when air came
+    ],
+)
+def test_a_shifted_oxygen_zero_is_told_from_oxygen_that_lingers(oxygen, fault):
+    later = cycles(2, first=13, shapes={"oxygen": oxygen})
+    assert replayed(plant(), SampleBlock.join([cycles(13), later]))[-1]["faults"] == fault
