@@ -110,6 +110,15 @@ class LabPoint(TypedDict):
     g_l: list[float]  # one more than sieves, finest first; empty without a sieve analysis
 
 
+class ForecastSkill(TypedDict):
+    """Mean absolute errors of flocs, small and large granules, over the last sieve analyses."""
+
+    forecasts: int
+    error_g_l: float
+    last_time_g_l: float  # of "same as last time"
+    trust_pct: float  # the share of the model's changes that is believed
+
+
 class SizeView(TypedDict):
     """The size estimate by sieve class."""
 
@@ -119,6 +128,8 @@ class SizeView(TypedDict):
     rt_modulus: Numbers  # by class
     outlook: Outlook | None
     lab: LabPoint | None
+    skill: NotRequired[ForecastSkill | None]  # these two are absent from cycles of format 1
+    curve: NotRequired[str | None]  # what the solids probe's settling curve tells
 
 
 class Condition(TypedDict):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
@@ -15,13 +16,14 @@ from soft_sensors.models.granulation.parameters import (
 )
 from soft_sensors.models.granulation.startup import lag_day
 from soft_sensors.sizes import Ensemble, SectionalModel, SizeGrid, run_startup
-from soft_sensors.sizes.correction import WEIGHING_G_L
+from soft_sensors.sizes.discrepancy import WEIGHING_G_L
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
 from twin.engine.estimates.sizes.log import SizeLog
 from twin.engine.estimates.sizes.site import entry_of
 from twin.engine.estimates.sizes.summary import band
 from twin.lab import LabResult
+from validation import wrong_model
 from validation.granulation import cluster_runs
 from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page
 from validation.selection import CYCLES_PER_DAY, START_S, operation, start_up_reactor
@@ -30,6 +32,8 @@ LAG_D, RMS_G_L = 10, 0.2
 EXEMPT = "feed-15-min"
 SIEVES_UM = [212.0, LARGE_FROM_UM]  # van Dijk (2022), §5.2.5
 QUANTITIES = ("Flocs", "Small granules", "Large granules", "MLSS")
+_SCORES = ["Twin", "Same as last time", "Smoothing", "Interval held", "Without the lab's error"]
+SEEDS = range(101, 105)  # the method was developed on 0 to 9
 
 
 def _rms(difference: Array) -> float:
@@ -89,7 +93,9 @@ def _convergence() -> str:
     return table([*header, "MLSS RMS to the finest (g/L)"], rows)
 
 
-def forecasts(days: Array, g_l: Array, cycle: CycleConditions, *, ramp: bool) -> list[Ensemble]:
+def forecasts(
+    days: Array, g_l: Array, cycle: CycleConditions, *, ramp: bool, daily_m_h: Array | None = None
+) -> list[Ensemble]:
     """The ensemble just before each analysis but the first."""
     reactor = start_up_reactor(list(g_l[0]), SIEVES_UM)
     history = SizeLog(reactor)
@@ -106,6 +112,9 @@ def forecasts(days: Array, g_l: Array, cycle: CycleConditions, *, ramp: bool) ->
     ensembles = []
     for index in range(1, len(days)):
         for number in range(*(round(day * CYCLES_PER_DAY) for day in days[index - 1 : index + 1])):
+            if daily_m_h is not None:
+                pressure_m_h = float(daily_m_h[number // CYCLES_PER_DAY])
+                cycle = replace(cycle, selection_pressure_m_h=pressure_m_h)
             history.append(entry_of(operation(number, cycle), reactor, None))
             history.use(results[:index])
             ensemble = history.present()
@@ -133,6 +142,15 @@ def _as_the_lab_would_find(members: Array, scatter: Array) -> Array:
     return found
 
 
+def _smoothing_errors(g_l: Array) -> Array:
+    """Of exponential smoothing by quantity, with the weight that turns out best for the classes."""
+    errors = []
+    for weight in np.arange(0.2, 0.95, 0.1):
+        level = g_l[0] + lfilter([weight], [1, weight - 1], g_l - g_l[0], axis=0)
+        errors.append(np.abs(level[:-1] - g_l[1:]).mean(axis=0))
+    return np.asarray(min(errors, key=lambda by_quantity: by_quantity[:3].mean()))
+
+
 def scores(ensembles: list[Ensemble], g_l: Array) -> dict[str, Array]:
     """By quantity: mean absolute errors [g/L], and how often each interval held [%]."""
     measured, shares = _with_total(g_l), MODEL.grid.class_shares(SIEVES_UM)
@@ -144,14 +162,28 @@ def scores(ensembles: list[Ensemble], g_l: Array) -> dict[str, Array]:
     return {
         "twin": np.abs(sludge["mid"] - measured[1:]).mean(axis=0),
         "last": np.abs(np.diff(measured, axis=0)).mean(axis=0),
+        "smoothed": _smoothing_errors(measured),
         "held": 100 * held[0].mean(axis=0),
         "held_without_lab_error": 100 * held[1].mean(axis=0),
     }
 
 
 def _score_row(name: str, score: dict[str, Array], columns: slice) -> list[str]:
-    twin, last, held, bare = (values[columns].mean() for values in score.values())
-    return [name, f"{twin:.3f}", f"{last:.3f}", f"{held:.0f} %", f"{bare:.0f} %"]
+    twin, last, smoothed, held, bare = (values[columns].mean() for values in score.values())
+    return [name, f"{twin:.3f}", f"{last:.3f}", f"{smoothed:.3f}", f"{held:.0f} %", f"{bare:.0f} %"]
+
+
+def _wrong_models() -> str:
+    rows = []
+    for kind, name in wrong_model.KINDS.items():
+        runs = []
+        for seed in SEEDS:
+            days, g_l, daily_m_h = wrong_model.start_up(kind, seed)
+            ahead = forecasts(days, g_l, REFERENCE.conditions, ramp=False, daily_m_h=daily_m_h)
+            runs.append(scores(ahead, g_l))
+        mean = {key: np.mean([run[key] for run in runs], axis=0) for key in runs[0]}
+        rows.append(_score_row(name, mean, slice(3)))
+    return table(["The truth is", *_SCORES], rows)
 
 
 def _utrecht() -> str:
@@ -169,31 +201,37 @@ def _utrecht() -> str:
         _score_row(name, scores(forecasts(days, g_l, other, ramp=ramp), g_l), classes)
         for name, (other, ramp) in others.items()
     ]
-    header = ["Twin (g/L)", "Same as last time (g/L)", "Interval held", "Without the lab's error"]
+    excess_pct = 100 * (score["twin"][classes].mean() / score["smoothed"][classes].mean() - 1)
     held_pct = score["held"][classes].mean()
-    better = score["twin"][classes].mean() < score["last"][classes].mean()
+    twin, last = (score[name][classes].mean() for name in ("twin", "last"))
     return f"""
 Each of {len(days) - 1} sieve analyses over {days[-1]:.0f} days (van Dijk 2022, Figure 5.2, read
 from its vector graphics) is forecast from the earlier ones only. Operation there is not published.
 **Assumed:** the reference case (6 m, four batches of 25 % a day, 500 mg/L COD of which 40 % forms
 granules, 20 °C), the published ramp acting on the twin's own MLSS, and the twin's default settings.
 
-Errors are mean absolute errors. The interval for an analysis adds the lab's error to the members'
+Errors are mean absolute errors in g/L. Smoothing is exponential, with the weight that turns out
+best afterwards. The interval for an analysis adds the lab's error to the members'
 spread. The last column is for the narrower interval that the twin shows, which is meant for the
 sludge itself and not for a sample of it.
 
-{table(["", *header], rows)}
+{table(["", *_SCORES], rows)}
 
-The aim for the interval is 80 to 97 %: {met_or_missed(80 <= held_pct <= 97)} over the
-three classes. The twin's error is {"smaller" if better else "**no smaller**"} than that of
-repeating the last analysis. In the model, granules grow as soon as there are any, and the largest
-take most; at Utrecht they stood still for four months, and then the small ones grew.
+| Aim, over the three classes | |
+| --- | --- |
+| Better than "same as last time" | {met_or_missed(twin < last)} |
+| Within 5 % of smoothing | {met_or_missed(excess_pct <= 5)}: {excess_pct:+.1f} % |
+| The interval holds 80 to 97 % | {met_or_missed(80 <= held_pct <= 97)} |
 
-This is one start-up, and not a clean test. No constant is fitted to it, but the filter was revised
-after a first trial on it, in which the interval held too seldom: it now allows for weak selective
-wasting in a start-up, and learns the lab's scatter. With other assumptions, over the three classes:
+In the model, granules grow as soon as there are any, and the largest take most. At Utrecht they
+stood still for four months, and then the small ones grew.
 
-{table(["Assumed instead", *header], varied)}
+This is one start-up, and not a clean test. The filter's constants were chosen on the simulated
+start-ups below. But this series was looked at several times meanwhile, and it prompted the low
+first trust in the model and the least weight of an analysis. With other assumptions, over the three
+classes:
+
+{table(["Assumed instead", *_SCORES], varied)}
 """
 
 
@@ -224,6 +262,12 @@ The reference case, **simulated**.
 
 ## Forecasting the Utrecht start-up
 {_utrecht()}
+## Start-ups that the model describes badly
+
+**Simulated**: {len(SEEDS)} start-ups of each kind over {wrong_model.DAYS} days,
+on seeds that were not used to develop the method. The columns are as above, over the three classes.
+
+{_wrong_models()}
 """,
     )
 

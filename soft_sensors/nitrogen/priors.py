@@ -39,6 +39,7 @@ class Constant(IntEnum):
     FLOOR_ERROR = 19  # in standard deviations
     GAS_PROBE_ERROR = 20  # mg/L
     GAS_METER_ERROR = 21  # mg/L
+    BLANKET_ERROR = 22
 
 
 IN_ENSEMBLE = 15
@@ -67,6 +68,7 @@ _SPREADS = {
     Constant.FLOOR_ERROR: (1.0, 600, 0.0),
     Constant.GAS_PROBE_ERROR: (0.25, 1000, 0.0),
     Constant.GAS_METER_ERROR: (0.25, 1000, 0.0),
+    Constant.BLANKET_ERROR: (0.07, 2000, 0.0),
 }
 PRIOR_SD, MEMORY_CYCLES, CYCLE_SD = np.array([_SPREADS[constant] for constant in Constant]).T
 THETA = 1.07

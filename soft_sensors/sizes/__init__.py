@@ -1,6 +1,6 @@
 """The live size estimate: a sectional granulation model, its ensemble and its look-ahead."""
 
-from soft_sensors.sizes.correction import with_analysis, with_mlss
+from soft_sensors.sizes.correction import with_analysis, with_curve, with_mlss, with_svi
 from soft_sensors.sizes.ensemble import Ensemble, Regime
 from soft_sensors.sizes.grid import SizeGrid
 from soft_sensors.sizes.lookahead import Aims, PressureChoice, choose
@@ -20,5 +20,7 @@ __all__ = [
     "choose",
     "run_startup",
     "with_analysis",
+    "with_curve",
     "with_mlss",
+    "with_svi",
 ]

@@ -1,4 +1,4 @@
-"""Correcting the ensemble with a sieve analysis, an MLSS or a solids probe.
+"""Correcting the ensemble with a sieve analysis, an MLSS, an SVI or a solids probe.
 
 A serial ensemble square-root filter on the logarithms of the sieve classes and of the unknowns.
 Each member then scales its own sections to the corrected classes, so no mass can turn negative.
@@ -9,21 +9,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from soft_sensors.compiled import Array
-from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
-from soft_sensors.sizes.ensemble import COLUMN, MODEL, UNKNOWNS, Ensemble
+from soft_sensors.sizes import svi
+from soft_sensors.sizes.discrepancy import SURPRISE, WEIGHING_G_L
+from soft_sensors.sizes.ensemble import (
+    COLUMN,
+    MAIN_SHARES,
+    MAIN_SIEVES_UM,
+    MODEL,
+    UNKNOWNS,
+    Ensemble,
+)
+from soft_sensors.sizes.sedimentation import Reading
+from soft_sensors.sizes.skill import checked
 from soft_sensors.sizes.state import Sludge
 
-# Added before taking logarithms: a class is weighed to about this times its relative error.
-WEIGHING_G_L = 0.1
-_SURPRISE = 2.5  # standard deviations; beyond it, the ensemble has missed an event
 _CHANCE = 4.0  # a correlation of √(this / members) is believed by half: it could be chance
 _SCATTER_ANALYSES, _SCATTER_RANGE = 10, (0.5, 2.5)  # memory and bounds of the learnt error
+# Sludge also makes short excursions, so an analysis counts this much even a day after the last.
+_LEAST_WEIGHT = 0.4
+_SVI_ERROR, _RATIO_ERROR = 0.10, 0.06  # assumed; the ratio needs no MLSS
+_CURVE_ERROR, _CURVE_SHARE = 0.1, 0.3  # of a logit, and of its own doubt; most of that persists
+_OFFSETS = [COLUMN[name] for name in ("curve", "floc_volume", "unsettled")]
 _LEAST_G_L = 1e-6
 _MAX_SPREADS = 4.0  # how far from its own level an unknown may be corrected
 _LEEWAY = _MAX_SPREADS * np.array([math.hypot(u.spread, u.wander) for u in UNKNOWNS.values()])
-_MAIN_SIEVES_UM = (SMALL_FROM_UM, LARGE_FROM_UM)
 
 
 def with_analysis(
@@ -32,23 +44,39 @@ def with_analysis(
     g_l: Sequence[float],
     error: float,
     random: np.random.Generator,
+    *,
+    total_error: float = math.inf,
 ) -> Ensemble:
     """Corrected by a `resolved` sieve analysis, each class with about that relative error.
 
+    `total_error` is that of the MLSS which the classes add up to, if one was measured.
     How far this lab's results really scatter is learnt from what the members did not foresee.
     """
     columns, measured = _columns(ensemble, sieves_um), np.log(np.add(g_l, WEIGHING_G_L))
-    kinds = np.searchsorted(_MAIN_SIEVES_UM, [0.0, *sieves_um], side="right")
-    errors = error * ensemble.scatter[kinds]
+    kinds = np.searchsorted(MAIN_SIEVES_UM, [0.0, *sieves_um], side="right")
+    errors = _errors(np.array(g_l), error, total_error) * ensemble.scatter[kinds]
     foreseen = columns[:, : len(g_l)]
     unforeseen = (measured - foreseen.mean(axis=0)) ** 2 - foreseen.var(axis=0, ddof=1)
-    seen = np.clip(unforeseen / errors**2, 0.0, _SURPRISE**2) - 1
+    seen = np.clip(unforeseen / errors**2, 0.0, SURPRISE**2) - 1
     drift = np.bincount(kinds, seen, 3) / np.maximum(np.bincount(kinds, minlength=3), 1)
     scatter = np.clip(ensemble.scatter * np.sqrt(1 + drift / _SCATTER_ANALYSES), *_SCATTER_RANGE)
     for index, (value, own_error) in enumerate(zip(measured, errors, strict=True)):
-        columns[:, index] += _missed(columns[:, index], value, own_error, random)
+        columns[:, index] += _missed(columns[:, index], value, own_error, random, _LEAST_WEIGHT)
         columns = _update(columns, columns[:, index], value, own_error)
-    return _rebuild(replace(ensemble, scatter=scatter), sieves_um, _masses(columns), columns)
+    main_g_l = _in_main_classes(ensemble, sieves_um, g_l)
+    discrepancy = ensemble.discrepancy.seen(
+        main_g_l, _errors(main_g_l, error, total_error) * ensemble.scatter
+    )
+    checks = checked(ensemble.checks, ensemble.sludge.g_l.mean(axis=0) @ MAIN_SHARES, main_g_l)
+    taught = replace(ensemble, scatter=scatter, discrepancy=discrepancy, checks=checks)
+    return _rebuild(taught, sieves_um, _masses(columns), columns)
+
+
+def _in_main_classes(ensemble: Ensemble, sieves_um: Sequence[float], g_l: Sequence[float]) -> Array:
+    """An analysis as flocs, small and large granules. Between its sieves, the estimate's shape."""
+    usual = MODEL.grid.shape(sieves_um, np.ones(1))
+    shape = ensemble.sludge.g_l.mean(axis=0) + _LEAST_G_L * usual
+    return np.asarray(MODEL.grid.rescale(shape, sieves_um, np.array([g_l]))[0] @ MAIN_SHARES)
 
 
 def with_mlss(
@@ -63,11 +91,67 @@ def with_mlss(
     total, measured = np.log(ensemble.mlss_g_l), math.log(mlss_g_l)
     gain = ensemble.logs[:, COLUMN["probe"]] if by_probe else 0.0
     total += _missed(total + gain, measured, error, random)
-    columns = np.column_stack((total, _columns(ensemble, _MAIN_SIEVES_UM)))
+    columns = np.column_stack((total, _columns(ensemble, MAIN_SIEVES_UM)))
     columns = _update(columns, total + gain, measured, error)
+    columns[:, -len(UNKNOWNS) :][:, _OFFSETS] = ensemble.logs[:, _OFFSETS]  # by chance only
     class_g_l = _masses(columns[:, 1:])
     class_g_l *= (np.exp(columns[:, 0]) / class_g_l.sum(axis=1))[:, None]
-    return _rebuild(ensemble, _MAIN_SIEVES_UM, class_g_l, columns)
+    return _rebuild(ensemble, MAIN_SIEVES_UM, class_g_l, columns)
+
+
+def with_curve(ensemble: Ensemble, flocs: Reading, random: np.random.Generator) -> Ensemble:
+    """Corrected by a settling curve. It shows changes, and sieve analyses pin down its offset."""
+    error = math.hypot(_CURVE_ERROR, _CURVE_SHARE * flocs.sd)
+    logits, offsets = ensemble.floc_logits, ensemble.logs[:, COLUMN["curve"]]
+    logits += _missed(logits + offsets, flocs.logit, error, random)
+    return _with_share(ensemble, logits, "curve", logits + offsets, (flocs.logit, error))
+
+
+def with_svi(ensemble: Ensemble, svi5_ml_g: float | None, svi30_ml_g: float | None) -> Ensemble:
+    """Corrected by either index, or both. Each plant's flocs have a volume of their own."""
+    fullest_ml_g = svi.FULL_CYLINDER_ML_L / float(ensemble.mlss_g_l.mean())
+    early, late = (
+        value if value and value < fullest_ml_g else None for value in (svi5_ml_g, svi30_ml_g)
+    )
+
+    def predicted() -> tuple[Array, Array]:
+        flocs = 1 - ensemble.granules_g_l / ensemble.mlss_g_l
+        volume, unsettled = (
+            np.exp(ensemble.logs[:, COLUMN[n]]) for n in ("floc_volume", "unsettled")
+        )
+        return np.log(svi.svi30_ml_g(flocs, volume)), np.log(svi.svi_ratio(flocs, unsettled))
+
+    if measured := late or early:
+        index, ratio = predicted()
+        seen = (math.log(measured), _SVI_ERROR)
+        shown = index if late else index + ratio
+        ensemble = _with_share(ensemble, ensemble.floc_logits, "floc_volume", shown, seen)
+    if early and late:
+        seen = (math.log(early / late), _RATIO_ERROR)
+        ensemble = _with_share(ensemble, ensemble.floc_logits, "unsettled", predicted()[1], seen)
+    return ensemble
+
+
+def _with_share(
+    ensemble: Ensemble, logits: Array, unknown: str, predicted: Array, seen: tuple[float, float]
+) -> Ensemble:
+    """Only the floc share and this one unknown learn; the total and the granules' sizes stay."""
+    logs, mlss_g_l = ensemble.logs.copy(), ensemble.mlss_g_l
+    columns = np.column_stack((logits, logs[:, COLUMN[unknown]]))
+    logits, logs[:, COLUMN[unknown]] = _update(columns, predicted, *seen).T
+    flocs_g_l = expit(logits) * (mlss_g_l + 2 * WEIGHING_G_L) - WEIGHING_G_L
+    flocs_g_l = np.clip(flocs_g_l, _LEAST_G_L, mlss_g_l - _LEAST_G_L)
+    class_g_l = np.column_stack((flocs_g_l, mlss_g_l - flocs_g_l))
+    return _rebuild(ensemble, MAIN_SIEVES_UM[:1], class_g_l, logs)
+
+
+def _errors(g_l: Array, error: float, total_error: float) -> Array:
+    """A class that holds most of the sludge is known as well as the total less the others."""
+    counted_g_l = g_l + WEIGHING_G_L
+    others = error**2 * (counted_g_l @ counted_g_l - counted_g_l**2)
+    return np.asarray(
+        np.minimum(np.sqrt((total_error * counted_g_l.sum()) ** 2 + others) / counted_g_l, error)
+    )
 
 
 def _columns(ensemble: Ensemble, sieves_um: Sequence[float]) -> Array:
@@ -79,14 +163,20 @@ def _masses(columns: Array) -> Array:
     return np.maximum(np.exp(columns[:, : -len(UNKNOWNS)]) - WEIGHING_G_L, _LEAST_G_L)
 
 
-def _missed(predicted: Array, measured: float, error: float, random: np.random.Generator) -> Array:
+def _missed(
+    predicted: Array,
+    measured: float,
+    error: float,
+    random: np.random.Generator,
+    least_weight: float = 0.0,
+) -> Array:
     """Extra spread where the measurement is a surprise, as after seeding or a loss of sludge.
 
     Half of it follows each member's own deviation, so that the unknowns learn from a surprise
-    that keeps coming. The rest is unrelated to them.
+    that keeps coming. The rest is unrelated to them. The measurement gets `least_weight` or more.
     """
-    surprise = (measured - predicted.mean()) / _SURPRISE
-    missing = surprise**2 - predicted.var(ddof=1) - error**2
+    surprise = (measured - predicted.mean()) / SURPRISE
+    missing = max(surprise**2, error**2 / (1 - least_weight)) - predicted.var(ddof=1) - error**2
     if missing <= 0:
         return np.zeros(predicted.size)
     draws = _standardised(predicted) + _standardised(random.standard_normal(predicted.size))

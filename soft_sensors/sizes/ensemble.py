@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from soft_sensors.compiled import Array
-from soft_sensors.models.granulation.parameters import SMALL_FROM_UM, CycleConditions
+from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM, CycleConditions
+from soft_sensors.sizes.discrepancy import WEIGHING_G_L, Discrepancy, level_of
 from soft_sensors.sizes.grid import ln_volume
 from soft_sensors.sizes.model import SectionalModel
+from soft_sensors.sizes.skill import NO_CHECKS
 from soft_sensors.sizes.state import Meals, Sludge, Traits, Wasting, pick
 
 
@@ -35,6 +37,9 @@ UNKNOWNS = {
     "reach": Unknown(1.0, 0.30, 0.50, 180.0),
     "ceiling": Unknown(1.0, 0.05, 0.15, 365.0),  # the MLSS that unreported wasting holds
     "probe": Unknown(1.0, 0.15, 0.10, 90.0),  # what the solids probe reads per g/L
+    "curve": Unknown(1.0, 0.35, 0.25, 2000.0),  # on the odds of flocs that a settling curve shows
+    "floc_volume": Unknown(1.0, 0.30, 0.20, 120.0),  # in SVI₃₀
+    "unsettled": Unknown(1.0, 0.30, 0.20, 120.0),  # in SVI₅
 }
 COLUMN = {name: column for column, name in enumerate(UNKNOWNS)}
 _MEDIAN, _SPREAD, _WANDER, _MEMORY_D = np.array(list(UNKNOWNS.values())).T
@@ -45,12 +50,15 @@ GRANULAR_SHARE = 0.5  # a bed with more of its mass in granules counts as establ
 _LEAST_REACH = 0.1
 MEAL_TURNS = 3  # each cycle, one member in three has its feeding solved anew
 # What the model leaves out changes the mass near these sizes by this share per √day (assumed).
-_NOISE_UM, _NOISE = (150, 300, 700, 1500, 3000), np.array([0.04, 0.04, 0.035, 0.025, 0.025])
+_NOISE_UM, _NOISE = (150, 300, 700, 1500, 3000), np.array([0.03, 0.055, 0.055, 0.035, 0.035])
+_NOISE_CLASS = [0, 1, 1, 2, 2]  # where analyses scatter more, the sludge is taken to as well
 _NOISE_SHAPES = np.array(
     [np.interp(ln_volume(MODEL.grid.diameters_um), ln_volume(_NOISE_UM), row) for row in np.eye(5)]
 )
 _FLOC_DECAY = Unknown(2.5, 0.25, 0.0, 0.0)  # all COD over GFS, in the reference case's lag phase
 GRANULES = MODEL.grid.class_shares([SMALL_FROM_UM])[:, 1]
+MAIN_SIEVES_UM = (SMALL_FROM_UM, LARGE_FROM_UM)
+MAIN_SHARES = MODEL.grid.class_shares(MAIN_SIEVES_UM)  # flocs, small and large granules
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -72,6 +80,8 @@ class Ensemble:
     meals: Meals
     scatter: Array  # the lab's error in flocs, small and large granules, over the one configured
     turn: int = 0
+    discrepancy: Discrepancy = field(default_factory=Discrepancy)
+    checks: Array = field(default_factory=NO_CHECKS.copy)  # the last analyses, and their forecasts
 
     @classmethod
     def begin(
@@ -101,7 +111,15 @@ class Ensemble:
         sludge = Sludge(sections, _first_ages_d(sections, regime))
         logs[:, COLUMN["ceiling"]] += np.log(heavier)
         meals = MODEL.feed(sludge, _traits(logs), regime.conditions)
-        first = cls(sludge=sludge, logs=logs, levels=logs, meals=meals, scatter=np.ones(3))
+        known = Discrepancy().seen(sections.mean(axis=0) @ MAIN_SHARES, np.full(3, class_error))
+        first = cls(
+            sludge=sludge,
+            logs=logs,
+            levels=logs,
+            meals=meals,
+            scatter=np.ones(3),
+            discrepancy=known,
+        )
         logs = logs.copy()
         if first.granules_g_l.sum() < GRANULAR_SHARE * sections.sum():
             logs[:, COLUMN["reach"]] += math.log(_LEAST_REACH) * ndtr(reach_draw)
@@ -126,6 +144,18 @@ class Ensemble:
         """By member."""
         return granules_g_l(self.sludge)
 
+    @property
+    def floc_logits(self) -> Array:
+        """The ln of flocs over granules, by member."""
+        granules_g_l = self.granules_g_l
+        return level_of(self.mlss_g_l - granules_g_l) - level_of(granules_g_l)
+
+    @property
+    def trust(self) -> float:
+        """The share of the model's changes that is believed, over the classes by their mass."""
+        class_g_l = self.sludge.g_l.mean(axis=0) @ MAIN_SHARES
+        return float(np.average(self._class_trust, weights=class_g_l))
+
     def advance(
         self, regime: Regime, cycles: float, random: np.random.Generator
     ) -> tuple[Self, Array]:
@@ -139,21 +169,28 @@ class Ensemble:
             kept[due] = fresh
         noise = random.standard_normal((len(self.logs), len(UNKNOWNS) + _NOISE.size))
         noise -= noise.mean(axis=0)  # the spread grows; the estimate does not jitter
-        spread = _NOISE * math.sqrt(days)
+        spread = _NOISE * self.scatter[_NOISE_CLASS] * math.sqrt(days)
         factors = np.exp(spread * noise[:, len(UNKNOWNS) :] - spread**2 / 2) @ _NOISE_SHAPES
-        sludge, account = MODEL.advance(
-            self.sludge._replace(g_l=self.sludge.g_l * factors),
+        shaken, wasting = self.sludge._replace(g_l=self.sludge.g_l * factors), self._wasting(regime)
+        modelled, account = MODEL.advance(
+            shaken,
             traits,
             regime.conditions,
             cycle_h=regime.cycle_h,
             cycles=cycles,
             meals=meals,
-            wasting=self._wasting(regime),
+            wasting=wasting,
         )
+        believed_g_l = self._believed(shaken.g_l, modelled.g_l, days, wasting.ceiling_g_l)
+        sludge = modelled._replace(g_l=believed_g_l)
+        before, after = (level_of(s.g_l.mean(axis=0) @ MAIN_SHARES) for s in (shaken, modelled))
+        discrepancy = self.discrepancy.later(after - before, days, self.scatter)
         kept = np.exp(-days / _MEMORY_D)
         logs = self.levels + kept * (self.logs - self.levels)
         logs += _WANDER * np.sqrt(1 - kept**2) * noise[:, : len(UNKNOWNS)]
-        later = replace(self, sludge=sludge, logs=logs, meals=meals, turn=self.turn + 1)
+        later = replace(
+            self, sludge=sludge, logs=logs, meals=meals, turn=self.turn + 1, discrepancy=discrepancy
+        )
         # Corrections also lower `gfs` where sizes merely change less than the model expects,
         # which is no sign of weak sewage. So the substrate is scaled back to the regime's.
         return later, (account.substrate_mg_l[due] / traits.gfs[due, None]).mean(axis=0)
@@ -171,12 +208,36 @@ class Ensemble:
 
     def state(self) -> dict[str, Any]:
         """Arrays and numbers, for `restore`."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        return parts | {"discrepancy": asdict(self.discrepancy)}
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        """The ensemble that `state` described."""
-        return replace(cls(**state), sludge=Sludge(*state["sludge"]), meals=Meals(*state["meals"]))
+        """The ensemble that `state` described. What format 1 lacks starts as in a new one."""
+        members, known = state["logs"].shape
+        draws = _stratified(np.random.default_rng(0), members, len(UNKNOWNS))
+        added = (np.log(_MEDIAN) + _SPREAD * draws)[:, known:]
+        return replace(
+            cls(**state),
+            logs=np.hstack((state["logs"], added)),
+            levels=np.hstack((state["levels"], added)),
+            sludge=Sludge(*state["sludge"]),
+            meals=Meals(*state["meals"]),
+            discrepancy=Discrepancy(**state.get("discrepancy", {})),
+        )
+
+    @property
+    def _class_trust(self) -> Array:
+        """Until two analyses can judge it, the model is all there is, as in a what-if."""
+        return self.discrepancy.trust if len(self.checks) > 1 else np.ones(3)
+
+    def _believed(self, g_l: Array, modelled_g_l: Array, days: float, most_g_l: Array) -> Array:
+        """As much of the model's step as this plant has borne out, and the plant's own drift."""
+        g_l = g_l + (MAIN_SHARES @ self._class_trust) * (modelled_g_l - g_l)
+        class_g_l = g_l @ MAIN_SHARES
+        drifted_g_l = (class_g_l + WEIGHING_G_L) * np.expm1(days * self.discrepancy.drift_per_d)
+        g_l *= np.clip(1 + drifted_g_l / (class_g_l + 1e-12), 0.5, 2.0) @ MAIN_SHARES.T
+        return np.asarray(g_l * np.minimum(most_g_l / g_l.sum(axis=1), 1.0)[:, None])
 
     def _wasting(self, regime: Regime) -> Wasting:
         return Wasting(

@@ -200,6 +200,10 @@ class ReactorConfig(Settings):
                 f"cannot exceed assume.settle_min ({self.assume.settle_min:g}), which runs up to "
                 "the next feed; correct one of them"
             )
+        if (self.sludge.probe_depth_m or 0.0) >= self.depth_m:
+            raise ValueError(
+                "sludge.probe_depth_m lies below the floor; give its depth under the surface"
+            )
         if self.assumed_batch_m3 > MAX_EXCHANGE_RATIO * self.volume_m3:
             raise ValueError(
                 f"assume.batch_m3 ({self.assumed_batch_m3:g}) would replace nearly all of "

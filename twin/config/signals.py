@@ -89,6 +89,7 @@ SIGNALS: dict[str, Signal] = {
         {"Nm3/min": (60.0, 0.0), "scfm": (60 * _CUBIC_FOOT_M3 * 273.15 / 293.15, 0.0)},
     ),
     "solids": Signal("Suspended solids", "g/L", -0.2, 40, {"kg/m3": _SAME, "mg/L": (1e-3, 0.0)}),
+    "blanket": Signal("Sludge blanket", "m", -0.2, 20, _LENGTH),
     "buffer": Signal("Influent buffer", "m3", -10, 1e6, {"gal": (_US_GALLON_M3, 0.0), "%": _SAME}),
     "selection_pressure": Signal("Selection pressure", "m/h", 0, 30, {"ft/h": (_FOOT_M, 0.0)}),
     "mixed_wasting": Signal("Mixed wasting flow", "m3/h", -50, 1e5, _VOLUME_FLOW),

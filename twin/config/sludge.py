@@ -47,6 +47,7 @@ class SludgeConfig(Settings):
     granule_forming_pct: float = Field(40.0, ge=1, le=100)  # of that COD; §5.3.1
     mlss_error_pct: float = Field(7.0, ge=1, le=50)  # standard deviation; assumed
     sieve_error_pct: float = Field(20.0, ge=1, le=60)  # of each class; assumed
+    probe_depth_m: float | None = Field(None, ge=0.3, le=14)  # of the solids probe, while settling
     members: int = Field(40, ge=16, le=512)
 
     @model_validator(mode="after")

@@ -44,7 +44,7 @@ class SludgeTracker:
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All current results. Each counts at its sampling time, once it has been reported."""
-        self._sizes.set_lab([result for result in results if result.has_solids])
+        self._sizes.set_lab(results)
 
     def report(self, now_s: float | None = None) -> SludgeReport | None:
         """The present estimate, with the results known by `now_s` or by the next cycle."""

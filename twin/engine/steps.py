@@ -16,6 +16,7 @@ from twin.engine.advice.stripping import advise_stripping, fall_back
 from twin.engine.advice.wording import BROKEN_PROMISE
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.estimates import learning
+from twin.engine.estimates.blanket import blanket_observations
 from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.gas import check_gas
@@ -61,7 +62,8 @@ class Steps:
                 if memory.reactor.stripping.learn:
                     sight = memory.evidence(time_s).sight
                     verdicts = learning.feed_observations(feed, effluent, sight)
-                    memory.calibration = memory.calibration.after(verdicts)
+                    levels = blanket_observations(scene, past)
+                    memory.calibration = memory.calibration.after([*levels, *verdicts])
                 memory.ledger = memory.ledger.after_feed(feed, memory.findings)
                 sheet = entries.observed_deficit(sheet, deficit, past, cycle.start_s)
                 risk_pct = deficit.risk_pct

@@ -168,8 +168,11 @@ def test_a_lab_entry_moves_the_estimate(page):
     expect(mlss).to_have_value("8000")
 
     mlss.fill(f"{before + 1.5:.2f}".replace(".", ","))
+    page.get_by_label("After 30 min").fill("43")
     button(page, "Save result").click()
     expect(page.get_by_role("region", name="Results")).to_contain_text(f"{before + 1.5:.2f}")
+    expect(page.get_by_role("region", name="Results")).to_contain_text(re.compile(r"43\smL/g"))
+    expect(page.locator(".sizes")).to_contain_text(re.compile("same as last time|After two sieve"))
     # Left alone, the estimate drifts by a few hundredths of a g/L a cycle.
     wait_until(lambda: number_in(estimate) > before + 0.3)
 

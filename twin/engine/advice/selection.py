@@ -12,6 +12,7 @@ from twin.records import Advice, Status, Value
 from twin.views import Condition
 
 _NOTICEABLE_M_H, _NOTICEABLE_PCT_D = 0.025, 0.05
+_UNPROVEN_HASTE = 0.5  # of the allowed step, where the model has shown no skill; assumed
 
 _OUTGROWTHS = Condition(
     key="morphology",
@@ -41,7 +42,10 @@ def advise(
 ) -> tuple[Advice, dict[str, Value]]:
     """The advice after the last of these cycles, and its columns."""
     now = last_day[-1]
-    value_m_h = now.pressure_m_h if evidence.blind else _step_m_h(reactor, strategy, last_day)
+    haste = _UNPROVEN_HASTE if evidence.unproven else 1.0
+    value_m_h = (
+        now.pressure_m_h if evidence.blind else _step_m_h(reactor, strategy, last_day, haste)
+    )
     settle_min = 60 * wasting_depth_m(reactor) / value_m_h if value_m_h else None
     status: Status = "degraded" if evidence.doubt else "ok"
     if evidence.blind:
@@ -91,11 +95,13 @@ def conditions(strategy: Strategy, evidence: SizeEvidence, *, outgrowths: bool) 
     return [condition.copy() for condition, holds in zip(every, standing, strict=True) if holds]
 
 
-def _step_m_h(reactor: ReactorConfig, strategy: Strategy, last_day: Sequence[LoggedCycle]) -> float:
-    """As far towards the goal as the last day's changes leave room for."""
+def _step_m_h(
+    reactor: ReactorConfig, strategy: Strategy, last_day: Sequence[LoggedCycle], haste: float
+) -> float:
+    """As far towards the goal as the last day's changes leave room for. `haste` slows a rise."""
     limits, applied_m_h = reactor.selection, [entry.pressure_m_h for entry in last_day]
     lowest_m_h = min(applied_m_h[-1], max(applied_m_h) - limits.max_step_m_h_d)
-    highest_m_h = max(applied_m_h[-1], min(applied_m_h) + limits.max_step_m_h_d)
+    highest_m_h = max(applied_m_h[-1], min(applied_m_h) + haste * limits.max_step_m_h_d)
     value_m_h = round(min(max(strategy.goal_m_h, lowest_m_h), highest_m_h), 3)
     return min(max(value_m_h, limits.min_m_h), limits.max_m_h)
 

@@ -1,5 +1,6 @@
 """The standing result of the last look-ahead, and when it is due again."""
 
+import math
 import zlib
 from dataclasses import dataclass, fields
 from statistics import fmean
@@ -10,7 +11,7 @@ import numpy as np
 from connectors.clock import DAY_S
 from soft_sensors.models.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
 from soft_sensors.sizes import Aims, Ensemble, Regime, choose
-from soft_sensors.sizes.lookahead import hold
+from soft_sensors.sizes.lookahead import Projection, hold
 from twin.config import ReactorConfig
 from twin.engine.estimates.sizes import site
 from twin.engine.estimates.sizes.estimator import SizeEstimate
@@ -19,6 +20,7 @@ from twin.views import Band, Outlook
 
 # Looking ahead costs as much as a month of cycles, so it waits for a reason.
 _VALID_D, _UNSAFE_VALID_D = 7.0, 2.0
+_NEAR_TARGET = (0.95, 1.0)  # shares of the target MLSS; assumed
 _MLSS_SURPRISE, _PRESSURE_SURPRISE_M_H, _TEMPERATURE_SURPRISE_C = 0.06, 0.2, 2.0
 
 
@@ -50,8 +52,12 @@ class Strategy:
         basis: str,
         outgrowths: bool,
         blind: bool,
+        trust: float = 1.0,
     ) -> Self:
-        """Look ahead. A `blind` twin chooses nothing, and expects the present setting to stay."""
+        """Look ahead. A `blind` twin chooses nothing, and expects the present setting to stay.
+
+        The choice and its safety rest on the whole model. Only `trust` of its change is expected.
+        """
         present_m_h = regime.conditions.selection_pressure_m_h
         chosen: dict[str, Any] = {"goal_m_h": present_m_h, "low_m_h": None, "high_m_h": None}
         if blind:
@@ -61,17 +67,18 @@ class Strategy:
             choice = choose(ensemble, regime, aims, outgrowth=outgrowth)
             chosen = {field.name: getattr(choice, field.name) for field in fields(choice)}
             course = chosen.pop("course")
+        shares = course.granules_g_l / course.mlss_g_l
         return cls(
             made_s=time_s,
             basis=basis,
             from_m_h=present_m_h,
             temperature_c=regime.conditions.temperature_c,
-            mixed_pct_d=100 * min(float(course.mixed_d.mean()), aims.max_mixed_d),
+            mixed_pct_d=100 * min(_mixed_d(course, aims), aims.max_mixed_d),
             expected=Outlook(
                 day=course.day,
-                mlss_g_l=band(course.mlss_g_l.T),
-                granule_fraction_pct=band(100 * (course.granules_g_l / course.mlss_g_l).T),
-                d50_um=band(course.d50_um.T, median=True),
+                mlss_g_l=_tempered(band(course.mlss_g_l.T), trust),
+                granule_fraction_pct=_tempered(band(100 * shares.T), trust),
+                d50_um=_tempered(band(course.d50_um.T, median=True), trust),
             ),
             **chosen,
         )
@@ -110,6 +117,26 @@ class Strategy:
         )
 
 
+def _mixed_d(course: Projection, aims: Aims) -> float:
+    """Well below the target, the mean would waste sludge for the sake of a few heavy members."""
+    nearness = course.mlss_g_l[0].mean() / aims.mlss_g_l
+    return float(
+        np.interp(nearness, _NEAR_TARGET, [np.median(course.mixed_d), course.mixed_d.mean()])
+    )
+
+
+def _tempered(course: Band, trust: float) -> Band:
+    """Closer to "no change". The interval holds both that and what the model expects."""
+    if math.isclose(trust, 1):
+        return course
+    doubted = (1 - trust) * (course["mid"] - course["mid"][0])
+    return Band(
+        mid=course["mid"] - doubted,
+        low=np.minimum(course["low"], course["low"][0]),
+        high=np.maximum(course["high"], course["high"][0]),
+    )
+
+
 def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy | None) -> Strategy:
     """The standing strategy while things go as it expected, and else a new one."""
     usual, sieved, blind = sizes.usual, sizes.sieved, sizes.evidence.blind
@@ -131,4 +158,5 @@ def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy |
         basis=basis,
         outgrowths=sizes.outgrowths,
         blind=blind,
+        trust=sizes.evidence.trust,
     )

@@ -52,6 +52,7 @@ _EFFECTS = {
     "temperature": _WIDER,
     "turbidity": "Nothing is learned about degassing from this feed.",
     "gas_pressure": "Nothing is learned from it until it is sound again.",
+    "blanket": "Nothing is learned about the bed's height from this feed.",
     "n2o_offgas": "The N₂O emission may be incomplete.",
     "n2o_liquid": "The N₂O emission may be incomplete.",
 }

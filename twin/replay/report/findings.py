@@ -21,6 +21,7 @@ from twin.replay.report.wording import counted, day, day_and_time, figure
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import FieldTrial
+from twin.views import SizeView
 
 RISKIEST_LISTED = 10
 REASONS_LISTED = 4
@@ -66,6 +67,12 @@ class ReactorFindings:
     def lab(self) -> list[LabResult]:
         """This reactor's lab results on the amount of sludge."""
         return [r for r in self.results.lab if r.reactor == self.name and r.has_solids]
+
+    @property
+    def sizes(self) -> SizeView | None:
+        """The size estimate at the end."""
+        snapshot = self.results.snapshots.get(self.name)
+        return snapshot["sizes"] if snapshot else None
 
     @property
     def sieved(self) -> bool:

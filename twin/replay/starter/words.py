@@ -19,6 +19,7 @@ _SIGNALS = {
     "temperature": r"temp\w*|^t$",
     "airflow": rf"airflow|qair|lucht\w*|(?=.*\b(?:{_AIR})\b).*\b(?:flow\w*|q|mfc|debiet|scfm)",
     "oxygen": r"do|o2|oxygen|zuurstof|sauerstoff",
+    "blanket": r"blanket|sludge level|slibspiegel|slibdeken|schlammspiegel",
     "solids": r"tss|mlss|solids|drogestof",
     "buffer": r"buffer",
     "level": r"level|niveau|lvl",

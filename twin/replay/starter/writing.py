@@ -94,6 +94,8 @@ def _reactor(
     yield from ["", "[reactors.sludge]"]
     yield _line("mlss_g_l", sludge.mlss_g_l, f"{CHECK}: when the history starts")
     yield _line("selection_pressure_m_h", sludge.selection_pressure_m_h, f"{CHECK}: the plant's")
+    if candidates.best("solids"):
+        yield _line("# probe_depth_m", 1.0, f"{CHECK}: of the solids probe, to read its settling")
 
 
 def _gap(candidates: Candidates, found: Inspection) -> str:

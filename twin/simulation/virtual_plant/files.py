@@ -30,7 +30,9 @@ class RunFiles:
     def __init__(self, plant: VirtualPlant, folder: Path) -> None:
         self._plant, self._folder = plant, folder
         self._tags = [tag for reactor in plant.reactors.values() for tag in reactor.tags]
-        (folder / "plant.toml").write_text(plant.twin_toml(planned=True), encoding="utf-8")
+        (folder / "plant.toml").write_text(
+            plant.twin_toml(planned=True, probe_depth=True), encoding="utf-8"
+        )
         (folder / "history.csv").write_text(",".join(["time", *self._tags]) + "\n", "utf-8")
 
     def append(self, block: SampleBlock) -> None:

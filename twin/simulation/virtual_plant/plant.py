@@ -81,9 +81,12 @@ class VirtualPlant:
         signals: Literal["all", "six"] = "all",
         source: Source | None = None,
         planned: bool = False,
+        probe_depth: bool = False,
     ) -> Config:
         """`twin_toml`, loaded."""
-        tables = tomllib.loads(self.twin_toml(signals=signals, source=source, planned=planned))
+        tables = tomllib.loads(
+            self.twin_toml(signals=signals, source=source, planned=planned, probe_depth=probe_depth)
+        )
         return check_tables(tables, Config, origin="the virtual plant's configuration")
 
     def twin_toml(
@@ -92,6 +95,7 @@ class VirtualPlant:
         signals: Literal["all", "six"] = "all",
         source: Source | None = None,
         planned: bool = False,
+        probe_depth: bool = False,
     ) -> str:
         """What a commissioning engineer would know: drawings, settings, a sieve analysis, a dip."""
         spec, table = self._told, self._told.timetable
@@ -140,6 +144,8 @@ class VirtualPlant:
                 "sieves_um": sample.sieves_um,
                 "mass_fractions": [round(g_l / sum(sample.g_l), 3) for g_l in sample.g_l],
             }
+            if probe_depth:
+                sludge["probe_depth_m"] = round(spec.instruments.probe_depth_m, 1)
             tables += [
                 toml_table("[[reactors]]", size),
                 toml_table("[reactors.signals]", tags),

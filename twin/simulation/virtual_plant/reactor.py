@@ -84,6 +84,11 @@ class VirtualReactor:
         return self._schedule[self._number + len(self._spec.reactors)]
 
     @property
+    def sludge(self) -> TrueSludge:
+        """The hidden granules."""
+        return self._sludge
+
+    @property
     def tank(self) -> Tank:
         """The hidden state. It is warmed up on first use, so that unused reactors cost nothing."""
         if self._made_tank is None:

@@ -1,5 +1,7 @@
 """The true granule sizes, from the cluster model, and the laboratory that samples them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from connectors.clock import DAY_S
@@ -81,6 +83,17 @@ class TrueSludge:
             )
         )
         return balance.mixed_waste_g_l / (balance.mixed_waste_g_l + self.model.mlss_g_l)
+
+    def lose_granules(self, share: float, *, as_flocs: bool) -> None:
+        """A mishap: that share of the granules is washed out, or falls apart and stays."""
+        before = self.model.population
+        hit = np.flatnonzero(before.diameter_um > _CLASS_SIEVES_UM[0])
+        hit = hit[np.argsort(before.diameter_um[hit])]
+        hit = hit[np.diff(np.floor(share * np.arange(hit.size + 1))) > 0]  # evenly over the sizes
+        sizes_um = before.diameter_um.copy()
+        sizes_um[hit] = self.model.parameters.new_floc_um
+        kept = before[np.delete(np.arange(len(before)), hit)]
+        self.model.population = replace(before, diameter_um=sizes_um) if as_flocs else kept
 
     def trim(self) -> None:
         """The operator looks at a sample, and moves the plant's own selection pressure."""

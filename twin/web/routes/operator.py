@@ -33,13 +33,15 @@ router = APIRouter(tags=["operator"])
 
 
 class LabEntry(Body):
-    """MLSS, a sieve analysis, or both. `g_l` has one value more than `sieves_um`, finest first."""
+    """MLSS, SVI or a sieve analysis. `g_l` has one value more than `sieves_um`, finest first."""
 
     reactor: Name
     sampled_at: datetime | None = Field(None, description="Without an offset: plant time. Else now")
     mlss_g_l: StrictFloat | None = None
     sieves_um: list[StrictFloat] = Field([], max_length=MAX_SIEVES)
     g_l: list[StrictFloat] = Field([], max_length=MAX_SIEVES + 1)
+    svi5_ml_g: StrictFloat | None = None
+    svi30_ml_g: StrictFloat | None = None
 
 
 class Answer(Body):
@@ -74,6 +76,8 @@ def enter_lab_result(act: TheAct, given: LabEntry) -> Response:
         mlss_g_l=given.mlss_g_l,
         sieves_um=tuple(given.sieves_um),
         g_l=tuple(given.g_l),
+        svi5_ml_g=given.svi5_ml_g,
+        svi30_ml_g=given.svi30_ml_g,
     )
     store, fields = act.plant.store, result.to_dict()
     with store.transaction():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +12,11 @@ from soft_sensors.compiled import Array
 from soft_sensors.sizes import Ensemble
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.grid import resolved
+from soft_sensors.sizes.sedimentation import Curve, Probe
+from soft_sensors.sizes.skill import skill_of
 from twin.config import ReactorConfig
 from twin.engine.estimates.sizes import morphology, site, summary
+from twin.engine.estimates.sizes.curves import CurveReader
 from twin.engine.estimates.sizes.evidence import SizeEvidence
 from twin.engine.estimates.sizes.log import REWIND_D, SizeLog, analysis_of
 from twin.engine.estimates.sizes.operation import Operation
@@ -51,6 +54,7 @@ class _Memory:
     tn_cycles: int = 0
     assumed: Sequence[str] = ()
     pressure_measured: bool = False
+    final_solids_g_l: float | None = None  # when the last settling began
 
 
 class SizeEstimator:
@@ -64,6 +68,7 @@ class SizeEstimator:
     def _begin(self) -> None:
         self._log = SizeLog(self._reactor)
         self._memory, self._watch = _Memory(), morphology.Watch()
+        self._curves = CurveReader()
         self._shown: tuple[list[LabResult], SizeEstimate] | None = None
 
     def advance(self, operation: Operation) -> SizeEstimate:
@@ -74,9 +79,12 @@ class SizeEstimator:
                 raise ValueError("cycles must be given in the order in which they settle")
             if silence_d > _LONGEST_GAP_D:
                 self._begin()
+        known = self._known(operation.time_s)
+        self._curves = self._read_curve(operation, known)
         self._remember(operation)
         entry = site.entry_of(operation, self._reactor, self._memory.usual_tn_mg_l)
-        known = self._known(operation.time_s)
+        if (flocs := self._curves.last) and flocs.resolved:
+            entry = entry._replace(curve_logit=flocs.logit, curve_sd=flocs.sd)
         self._log.append(entry)
         self._log.use(known)
         ensemble = self._log.present()
@@ -116,13 +124,14 @@ class SizeEstimator:
     def state(self) -> dict[str, Any]:
         """Everything, for `twin.packing`. Of the results too old to rewind to, only the last."""
         earliest_s = self._log.earliest_s if self._log.entries else -math.inf
-        old = [result for result in self._lab if result.sampled_s < earliest_s]
+        old = [r for r in self._lab if r.sampled_s < earliest_s and r.has_solids]
         sieved = [result for result in old[:-1] if analysis_of(result)]
-        kept = [*sieved[-1:], *old[-1:], *self._lab[len(old) :]]
+        kept = [*sieved[-1:], *old[-1:], *(r for r in self._lab if r.sampled_s >= earliest_s)]
         return {
             "history": self._log.state(),
             "memory": asdict(self._memory),
             "watch": list(self._watch),
+            "curves": self._curves.state(),
             "lab": [result.to_dict() for result in kept],
         }
 
@@ -133,11 +142,26 @@ class SizeEstimator:
         estimator._log = SizeLog.restore(reactor, state["history"])
         estimator._memory = _Memory(**state["memory"])
         estimator._watch = morphology.Watch(*state["watch"])
+        estimator._curves = CurveReader.restore(state.get("curves"))
         estimator._lab = tuple(map(LabResult.from_dict, state["lab"]))
         return estimator
 
     def _known(self, time_s: float) -> list[LabResult]:
         return [result for result in self._lab if result.known_s <= time_s]
+
+    def _read_curve(self, operation: Operation, known: list[LabResult]) -> CurveReader:
+        """The reader after the settling that ended with this cycle's feed."""
+        reactor, mixed_g_l = self._reactor, self._memory.final_solids_g_l
+        if not (reactor.sludge.probe_depth_m and operation.settled and mixed_g_l):
+            return replace(self._curves, last=None)
+        (time_s, g_l), before = operation.settled, self._log.entries[-1]
+        curve = Curve(
+            (time_s - before.time_s) / 60, g_l / mixed_g_l, mixed_g_l, before.temperature_c
+        )
+        sieved_s = max((r.sampled_s for r in known if analysis_of(r)), default=None)
+        self._log.use(known)
+        probe = Probe(depth_m=reactor.sludge.probe_depth_m, water_m=reactor.depth_m)
+        return self._curves.after(probe, curve, self._log.present(), sieved_s)
 
     def _remember(self, operation: Operation) -> None:
         memory, tn_mg_l = self._memory, operation.tn_in_mg_l
@@ -150,14 +174,15 @@ class SizeEstimator:
             usual_mg_l = memory.usual_tn_mg_l or tn_mg_l
             memory.usual_tn_mg_l = usual_mg_l + (tn_mg_l - usual_mg_l) / memory.tn_cycles
         memory.assumed = operation.assumed
+        memory.final_solids_g_l = max(operation.final_solids_g_l or 0.0, 0.0) or None
         memory.pressure_measured = operation.selection_pressure_m_h is not None
 
     def _describe(self, log: SizeLog, ensemble: Ensemble, known: list[LabResult]) -> SizeEstimate:
         now, warning = log.entries[-1], self._watch.warning
         oldest_s = self._memory.started_s - REWIND_D * DAY_S
-        counted = [result for result in known if result.sampled_s >= oldest_s]
+        counted = [r for r in known if r.sampled_s >= oldest_s and r.has_solids]
         sieved = next((result for result in reversed(counted) if analysis_of(result)), None)
-        evidence = self._evidence(now.time_s, counted, sieved)
+        evidence = self._evidence(now.time_s, counted, sieved, ensemble)
         mean_g_l, substrate_mg_l = ensemble.sludge.g_l.mean(axis=0), log.substrate_mg_l
         rt = morphology.granule_rt(mean_g_l, substrate_mg_l)
         sieves_um = self._sieves_um(sieved)
@@ -179,12 +204,14 @@ class SizeEstimator:
                 rt_modulus=morphology.rt_by_class(mean_g_l, substrate_mg_l, sieves_um),
                 outlook=None,
                 lab=_lab_point(counted[-1]) if counted else None,
+                skill=summary.skill_view(evidence),
+                curve=self._curve_note(),
             ),
             assumed=self._assumed(now, evidence),
         )
 
     def _evidence(
-        self, time_s: float, counted: list[LabResult], sieved: LabResult | None
+        self, time_s: float, counted: list[LabResult], sieved: LabResult | None, ensemble: Ensemble
     ) -> SizeEvidence:
         memory = self._memory
         measured_s = max(counted[-1].sampled_s if counted else memory.started_s, memory.probed_s)
@@ -195,7 +222,22 @@ class SizeEstimator:
             measured_age_d=(time_s - measured_s) / DAY_S,
             valid_d=self._reactor.selection.lab_valid_d,
             assumed=tuple(memory.assumed),
+            trust=ensemble.trust,
+            skill=skill_of(ensemble.checks),
         )
+
+    def _curve_note(self) -> str | None:
+        """What the solids probe tells of sizes, if there is one."""
+        depth_m, flocs = self._reactor.sludge.probe_depth_m, self._curves.last
+        if "solids" not in self._reactor.signals:
+            return None
+        if depth_m is None:
+            return "Set sludge.probe_depth_m, and the solids probe will also show the floc share."
+        if flocs is None:
+            return "The last settling curve was not used. It needs a clear fall, logged often."
+        if flocs.resolved:
+            return f"At {depth_m:g} m, the solids probe tells flocs from granules in each settling."
+        return f"Move the solids probe: at {depth_m:g} m it cannot tell flocs from granules."
 
     def _sieves_um(self, sieved: LabResult | None) -> tuple[float, ...]:
         """The lab's own sieves, so that its result can be drawn beside the estimate."""

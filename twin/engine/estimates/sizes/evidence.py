@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from soft_sensors.sizes.skill import Skill
+
+_FAIR_TRIAL, _NO_SKILL = 4, 0.15  # forecasts, and trust; assumed
 _BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge
 
 
@@ -15,6 +18,13 @@ class SizeEvidence:
     measured_age_d: float  # of any lab result or probe reading
     valid_d: float
     assumed: tuple[str, ...]  # of "batch" and "temperature"
+    trust: float = 1.0  # the share of the model's changes that is believed
+    skill: Skill | None = None
+
+    @property
+    def unproven(self) -> bool:
+        """Whether the model has had its chance on this plant, and has shown no skill."""
+        return bool(self.skill and self.skill.forecasts >= _FAIR_TRIAL and self.trust < _NO_SKILL)
 
     @property
     def blind(self) -> bool:
@@ -32,6 +42,10 @@ class SizeEvidence:
             return "sizes rest on the configured sludge, not on a sieve analysis"
         if self.sieve_age_d > self.valid_d:
             return f"the last sieve analysis is {self.sieve_age_d:.0f} days old"
+        if self.unproven:
+            return (
+                "the model has not foreseen this sludge's changes, so a rise goes at half the step"
+            )
         if self.assumed:
             verb = "is" if len(self.assumed) == 1 else "are"
             return f"{' and '.join(self.assumed)} {verb} assumed"

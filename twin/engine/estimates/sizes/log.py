@@ -11,9 +11,10 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
-from soft_sensors.sizes import Ensemble, Regime, with_analysis, with_mlss
+from soft_sensors.sizes import Ensemble, Regime, with_analysis, with_curve, with_mlss, with_svi
 from soft_sensors.sizes.grid import resolved
 from soft_sensors.sizes.model import MAX_CYCLES
+from soft_sensors.sizes.sedimentation import Reading
 from twin.config import ReactorConfig
 from twin.engine.estimates.sizes.site import (
     Analysis,
@@ -31,6 +32,7 @@ _KEEP_EVERY = 8  # cycles between the states from which a rewind can start
 _PROBE_ERROR = 0.10  # per cycle; assumed, and generous because its errors persist
 _CONFIGURED_ERRORS, _GUESSED_CLASS_ERROR = (0.10, 0.25), 0.6  # MLSS and classes; assumed
 _AGEING_ERRORS = (0.02, 0.04)  # of a result from before the start, per √day
+_ROUNDING = 0.005  # of MLSS
 _START, _CYCLE, _LAB = range(3)  # random streams
 
 
@@ -146,10 +148,12 @@ class SizeLog:
         ensemble, substrate_mg_l = ensemble.advance(regime, entry.cycles, random)
         if index == len(self.entries) - 1:
             self.substrate_mg_l = substrate_mg_l
-        if math.isnan(entry.solids_g_l):
-            return ensemble
-        probed = with_mlss(ensemble, entry.solids_g_l, _PROBE_ERROR, random, by_probe=True)
-        return probed.holding(regime)
+        if not math.isnan(entry.solids_g_l):
+            probed = with_mlss(ensemble, entry.solids_g_l, _PROBE_ERROR, random, by_probe=True)
+            ensemble = probed.holding(regime)
+        if not math.isnan(entry.curve_logit):
+            ensemble = with_curve(ensemble, Reading(entry.curve_logit, entry.curve_sd), random)
+        return ensemble
 
     def _corrected(self, ensemble: Ensemble, entry: LoggedCycle, until_s: float) -> Ensemble:
         """With the samples taken from that cycle's settling until `until_s`."""
@@ -159,11 +163,21 @@ class SizeLog:
         sludge = self._reactor.sludge
         for result in sorted(due, key=_order):
             random = self._random(_LAB, result.sampled_s)
-            if analysis := analysis_of(result):
-                ensemble = with_analysis(ensemble, *analysis, sludge.sieve_error_pct / 100, random)
-            if result.mlss_g_l is not None or not analysis:
-                error = sludge.mlss_error_pct / 100
+            analysis, error = analysis_of(result), sludge.mlss_error_pct / 100
+            # An MLSS that the classes add up to is counted with them, and not a second time.
+            apart = abs(result.total_g_l - sum(result.g_l)) > _ROUNDING * result.total_g_l
+            if analysis:
+                total_error = math.inf if apart or result.mlss_g_l is None else error
+                ensemble = with_analysis(
+                    ensemble,
+                    *analysis,
+                    sludge.sieve_error_pct / 100,
+                    random,
+                    total_error=total_error,
+                )
+            if result.has_solids and (apart or not analysis):
                 ensemble = with_mlss(ensemble, result.total_g_l, error, random)
+            ensemble = with_svi(ensemble, result.svi5_ml_g, result.svi30_ml_g)
         regime = regime_of(entry, self._reactor)
         return ensemble.holding(regime).refed(regime)
 
@@ -172,7 +186,8 @@ class SizeLog:
         sludge, first = self._reactor.sludge, self.entries[0]
         analysis, mlss_g_l = configured_analysis(self._reactor), sludge.mlss_g_l
         mlss_error, class_error = _CONFIGURED_ERRORS
-        for result in sorted((r for r in self._results if r.sampled_s < first.time_s), key=_order):
+        earlier = (r for r in self._results if r.sampled_s < first.time_s and r.has_solids)
+        for result in sorted(earlier, key=_order):
             age = math.sqrt((first.time_s - result.sampled_s) / DAY_S)
             mlss_g_l = result.total_g_l
             mlss_error = math.hypot(sludge.mlss_error_pct / 100, age * _AGEING_ERRORS[0])

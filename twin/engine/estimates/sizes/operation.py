@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soft_sensors.compiled import Array
 from twin.engine.estimates.next_batch import NextFeed
 from twin.engine.figures.metrics import Figures
 from twin.engine.figures.rates import MIXING_IN_S
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.trace import MINUTE_S
+
+_FINAL_S = 15 * MINUTE_S
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,6 +30,8 @@ class Operation:
     selection_pressure_m_h: float | None = None
     mixed_wasting_fraction: float | None = None  # share of the volume
     solids_g_l: float | None = None  # the probe's validated mean while the reactor was mixed
+    final_solids_g_l: float | None = None  # the same, over the last minutes of mixing
+    settled: tuple[Array, Array] | None = None  # the probe's times and values before this feed
     assumed: tuple[str, ...] = ()  # which of "batch" and "temperature" are assumed
 
 
@@ -38,6 +43,7 @@ def operation_of(scene: Scene, figures: Figures, feed: NextFeed) -> Operation:
     everything = trace.between(-math.inf)
     wasted_m3 = trace.mean("mixed_wasting", everything) * float(np.ptp(trace.time_s)) / 3600
     pressure_m_h = trace.latest("selection_pressure", scene.time_s)
+    before_feed = trace.between(-math.inf, cycle.start_s)
     return Operation(
         start_s=cycle.start_s,
         time_s=scene.time_s,
@@ -50,6 +56,8 @@ def operation_of(scene: Scene, figures: Figures, feed: NextFeed) -> Operation:
         selection_pressure_m_h=pressure_m_h if pressure_m_h > 0 else None,
         mixed_wasting_fraction=_known(float(np.clip(wasted_m3 / reactor.volume_m3, 0, 0.5))),
         solids_g_l=_known(trace.mean("solids", mixed)),
+        final_solids_g_l=_known(trace.mean("solids", trace.between(scene.time_s - _FINAL_S))),
+        settled=(trace.time_s[before_feed], trace["solids"][before_feed]),
         assumed=tuple(name for name in batch.assumed if name != "airflow"),
     )
 

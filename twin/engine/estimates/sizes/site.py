@@ -40,6 +40,9 @@ class LoggedCycle(NamedTuple):
     pressure_m_h: float
     mixed_fraction: float
     solids_g_l: float
+    # What the settling before this cycle showed of the floc share. Format 1 lacks these.
+    curve_logit: float = math.nan
+    curve_sd: float = math.nan
 
 
 def entry_of(
@@ -84,6 +87,7 @@ def typical(entries: Sequence[LoggedCycle]) -> LoggedCycle:
         strength=_mean([entry.strength for entry in entries], fed),
         pressure_m_h=entries[-1].pressure_m_h,
         solids_g_l=math.nan,
+        curve_logit=math.nan,
     )
 
 

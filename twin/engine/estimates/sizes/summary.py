@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from soft_sensors.compiled import Array
-from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
-from soft_sensors.models.settling import bed_height_m, solids_history
+from soft_sensors.models.settling import TWIN_BED_HEIGHT_SD, bed_height_m, solids_history
 from soft_sensors.sizes import Ensemble, Regime
-from soft_sensors.sizes.ensemble import MODEL
+from soft_sensors.sizes.ensemble import MAIN_SHARES, MODEL
+from twin.engine.estimates.sizes.evidence import SizeEvidence
 from twin.engine.estimates.sizes.site import USUAL_SIEVES_UM
 from twin.records import Value, bounds_of
-from twin.views import Band
+from twin.views import Band, ForecastSkill
 
 EMPTY_G_L = 0.005  # a class with less has no age and no RT modulus
 _BED_LAYERS = 28
-_MAIN_SHARES = MODEL.grid.class_shares([SMALL_FROM_UM, LARGE_FROM_UM])
 _USUAL_SHARES = MODEL.grid.class_shares(USUAL_SIEVES_UM)
 _ESTIMATES = (
     *((stem, "g_l") for stem in ("mlss", "flocs", "small", "large")),
@@ -42,6 +42,18 @@ def _at_rank(ordered: Array, rank: float) -> Array:
     return np.asarray(ordered[below] + part * (ordered[below + 1] - ordered[below]))
 
 
+def skill_view(evidence: SizeEvidence) -> ForecastSkill | None:
+    """How the last forecasts did."""
+    if (skill := evidence.skill) is None:
+        return None
+    return ForecastSkill(
+        forecasts=skill.forecasts,
+        error_g_l=skill.error_g_l,
+        last_time_g_l=skill.last_time_g_l,
+        trust_pct=100 * evidence.trust,
+    )
+
+
 def settling_classes(g_l: Array) -> tuple[Array, Array]:
     """Diameters [µm] and masses of a few classes that stand for these sections."""
     weights = (g_l + 1e-12)[:, None] * _USUAL_SHARES
@@ -52,7 +64,7 @@ def estimates(ensemble: Ensemble, regime: Regime) -> dict[str, Value]:
     """The columns from MLSS to bed height, each with its interval."""
     g_l, mlss_g_l = ensemble.sludge.g_l, ensemble.mlss_g_l
     granules_pct = 100 * ensemble.granules_g_l / mlss_g_l
-    amounts = (mlss_g_l, g_l @ _MAIN_SHARES, granules_pct, _bed_heights_m(ensemble, regime))
+    amounts = (mlss_g_l, g_l @ MAIN_SHARES, granules_pct, _bed_heights_m(ensemble, regime))
     sizes_um = MODEL.grid.percentiles_um(g_l, [0.1, 0.5, 0.9])
     bands = band(np.column_stack(amounts)), band(sizes_um, median=True)
     rows = np.hstack([(b["mid"], b["low"], b["high"]) for b in bands]).T.tolist()
@@ -76,7 +88,10 @@ def _bed_heights_m(ensemble: Ensemble, regime: Regime) -> Array:
     )
     coarse_m = ensemble.meals.bed_height_m
     mean_m = bed_height_m(solids_g_l[0].sum(axis=0), cycle.depth_m)
-    return np.asarray(np.minimum(mean_m * coarse_m / coarse_m.mean(), cycle.depth_m))
+    # The settling constants are uncertain too. Each member gets one quantile of that error.
+    errors = TWIN_BED_HEIGHT_SD * ndtri((np.arange(coarse_m.size) + 0.5) / coarse_m.size)
+    relative = coarse_m * np.exp(errors)
+    return np.asarray(np.minimum(mean_m * relative / relative.mean(), cycle.depth_m))
 
 
 def by_class(ensemble: Ensemble, sieves_um: Sequence[float]) -> tuple[Band, Band]:

@@ -25,10 +25,23 @@ export function labView({ reactor }) {
     { class: !app.plant.live && "read-only" },
     app.plant.live &&
       panel("entry", `Enter a result for ${reactor.name}`, null, form(reactor, results.data ?? [])),
-    panel("sizes", "Granule sizes", total, sizeDistribution(sizes)),
+    panel("sizes", "Granule sizes", total, [sizeDistribution(sizes), sizeNotes(sizes)]),
     outlookPanel(reactor),
     panel("results", "Results", null, results.data ? resultTable(results.data) : waiting(results)),
   );
+}
+
+/** How well the estimate has foreseen the lab, and what else it rests on. */
+function sizeNotes(sizes) {
+  if (!sizes) return null;
+  const skill = sizes.skill;
+  const record = skill
+    ? `Sieve analyses forecast lately: ${skill.forecasts}. The twin was off by ` +
+      `${quantity(skill.error_g_l, "g/L", 2)} a class, and “same as last time” by ` +
+      `${quantity(skill.last_time_g_l, "g/L", 2)}. It now believes ` +
+      `${quantity(skill.trust_pct, "%", 0)} of the changes that its model gives.`
+    : "After two sieve analyses, this shows how well the twin forecasts them.";
+  return [h("p.note", record), sizes.curve && h("p.note", sizes.curve)];
 }
 
 /** A decimal comma is as good as a point. */
@@ -56,10 +69,13 @@ function form({ name }, results) {
   const send = async (typed, element) => {
     const masses = names.map((_, n) => typed[`class${n}`]);
     const sieved = masses.some((mass) => mass.trim());
+    const optional = (text, what) => (text.trim() ? parse(text, what) : null);
     const entry = {
       reactor: name,
       sampled_at: typed.sampled || null,
-      mlss_g_l: typed.mlss.trim() ? parse(typed.mlss, "MLSS") : null,
+      mlss_g_l: optional(typed.mlss, "MLSS"),
+      svi5_ml_g: optional(typed.svi5, "SVI₅"),
+      svi30_ml_g: optional(typed.svi30, "SVI₃₀"),
       sieves_um: sieved ? sieves.map((sieve) => parse(sieve, "Sieves")) : [],
       g_l: sieved ? masses.map((mass, n) => parse(mass, `Class ${names[n]} µm`)) : [],
     };
@@ -92,7 +108,13 @@ function form({ name }, results) {
     field(
       "MLSS, g/L",
       h("input", { name: "mlss", ...decimal }),
-      "Give MLSS, a sieve analysis, or both.",
+      "Give whatever was measured, and leave the rest empty.",
+    ),
+    h(
+      "fieldset",
+      h("legend", "Sludge volume index, mL/g"),
+      field("After 5 min", h("input", { name: "svi5", ...decimal })),
+      field("After 30 min", h("input", { name: "svi30", ...decimal })),
     ),
     field(
       "Sieves, µm",
@@ -129,6 +151,8 @@ function resultTable(results) {
   const columns = [
     ["Sampled", (result) => dateTime(result.sampled_s), "time"],
     ["MLSS", (result) => quantity(result.mlss_g_l, "g/L", 2), "number"],
+    ["SVI₅", (result) => quantity(result.svi5_ml_g, "mL/g", 0), "number"],
+    ["SVI₃₀", (result) => quantity(result.svi30_ml_g, "mL/g", 0), "number"],
     ["Sieve classes in µm, and their g/L", classes, "wide"],
     [
       "",
