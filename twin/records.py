@@ -111,7 +111,9 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     OutputColumn("plan_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
     OutputColumn("plan_reason", "text", "The plan in words"),
     OutputColumn("plan_at", "time", "When this plan was issued"),
-    OutputColumn("plan_followed", "flag", "The plant ended aeration and stripped as planned"),
+    OutputColumn(
+        "plan_followed", "flag", "The plant ended aeration, stripped and waited as planned"
+    ),
     OutputColumn("plan_aeration_end", "time", "When to end aeration"),
     _number("plan_aeration_min", "The time from the first air until then"),
     _number("plan_anoxic_min", "Time without air before stripping"),

@@ -83,7 +83,7 @@ class Steps:
             choice = advise_stripping(outlook, rest_min, scene.reactor, scene.doubt())[0]
             choice = issuing.expecting(choice)
         records = self._issue(issuing.issue(scene, choice, baselines, evidence.level, final=False))
-        if scene.reactor.plan:
+        if scene.reactor.plan and not (plan and plan.issued_s == time_s):
             plan = plan or reviews.preview(scene, outlook, baselines, evidence.level)
             records += self._issue(reviews.repeated(plan, time_s))
         return records
@@ -164,6 +164,10 @@ class Steps:
             sheet = entries.description(sheet, scene, [])
         elif self.details:
             sheet = entries.trends(sheet, scene)
+        if (followed := reviews.was_followed(scene, memory.standing)) is not None:
+            habits = reviews.habits(memory.standing, followed=followed)
+            memory.baselines = memory.baselines.after(habits)
+            sheet = sheet.filled({"plan_followed": followed})
         sheet, memory.standing = entries.ending(sheet, cycle), reviews.Standing()
         memory.baselines = memory.baselines.after(timing_habits(cycle))
         if follows_on:
@@ -231,11 +235,6 @@ class Steps:
         forecast, feed = memory.forecast(scene, past, 0.0)
         if first and estimated:
             self._learn(scene, past, forecast.feed_starts_s(0.0))
-        if first and (followed := reviews.was_followed(scene, memory.standing)) is not None:
-            memory.baselines = memory.baselines.after(
-                reviews.habits(memory.standing, followed=followed)
-            )
-            memory.sheet = memory.sheet.filled({"plan_followed": followed})
         sheet = replace(memory.sheet.filled(totals.values), estimated=estimated, concluded=True)
         if estimated:
             sheet = entries.forecast_deficit(sheet, scene, past, forecast)

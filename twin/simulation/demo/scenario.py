@@ -7,9 +7,13 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from twin.simulation.virtual_plant import PLANTS, InjectedFault, VirtualPlant
+from twin.simulation.virtual_plant.settings import changed
 from twin.simulation.virtual_plant.weather import Weather
 
 LEAD_S = 45 * 60.0  # the page opens this long before the first reactor starts stripping
+# The demo opens in any season. The named plant makes so much nitrate in winter that no plan is
+# safe, which would show nothing but alarms. No validation uses these settings.
+EASY_DAYS = ("control.oxygen_mg_l=1.3", "sewage.ammonium_mg_l=30")
 
 
 def dry_seed(opens_s: float) -> int:
@@ -48,5 +52,5 @@ class DemoPlant:
             start_s=self.opens_s - DAY_S / 4,
             end_s=self.opens_s + DAY_S,
         )
-        spec = replace(PLANTS["demo"], reactors=self.reactors)
+        spec = replace(changed(PLANTS["demo"], EASY_DAYS), reactors=self.reactors)
         return VirtualPlant(spec, seed=self.seed, start_s=self.start_s, faults=[fault])

@@ -63,7 +63,7 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
     ):
         steps.insert(0, f"denitrify for {advised['anoxic_min']:.0f} min")
     if table.air_ended_s is None:
-        steps.insert(0, f"end aeration after {aired_min:.0f} min of air")
+        steps.insert(0, f"aerate for {aired_min:.0f} min in all")
     if advised["settle_min"] != own["settle_min"]:
         steps.append(f"settle for {advised['settle_min']:.0f} min")
     steps.append(f"wait {advised['wait_min']:.0f} min after settling")

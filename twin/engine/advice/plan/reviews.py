@@ -155,15 +155,16 @@ def rest_of_reaction_min(
 
 
 def was_followed(scene: Scene, standing: Standing) -> bool | None:
-    """Of a cycle that is settling. None if there was no plan to follow."""
-    if not (standing.advice and standing.advice.plan):
+    """Of a cycle that has ended. None if there was no plan to follow, or its end was not seen."""
+    cycle, plan = scene.cycle, standing.advice and standing.advice.plan
+    if not plan or cycle.end_s is None or cycle.settle_s is None:
         return None
-    ended_s, planned_min = aeration_of(scene)[1], standing.advice.plan["advised"]["strip_min"]
+    ended_s, advised = aeration_of(scene)[1], plan["advised"]
     strip_s = max(scene.trace.periods("strip"), default=(math.inf, math.inf))[0]
+    off_min = [(cycle.end_s - cycle.settle_s) / 60 - advised["settle_min"] - advised["wait_min"]]
+    off_min += [cycle.stripped_min() - advised["strip_min"]] * scene.reactor.has_strip_code
     aired = abs(ended_s - min(standing.air_end_s or ended_s, strip_s)) <= 60 * AS_PLANNED_MIN
-    if not scene.reactor.has_strip_code:
-        return aired
-    return aired and abs(scene.cycle.stripped_min() - planned_min) <= STRIPPED_AS_PLANNED_MIN
+    return aired and max(map(abs, off_min)) <= STRIPPED_AS_PLANNED_MIN
 
 
 def habits(standing: Standing, *, followed: bool) -> dict[str, float]:
