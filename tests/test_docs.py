@@ -31,6 +31,12 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_the_readme_lists_every_page():
+    index = PAGES[0].read_text(encoding="utf-8").partition("## Manual")[2]
+    pages = [page.relative_to(ROOT) for page in PAGES[1:] if page.parent.name != "validation"]
+    assert [page for page in pages if f"({page.as_posix()})" not in index] == []
+
+
 def example(page, language):
     return re.search(rf"```{language}\n(.*?)```", read(page), re.DOTALL)[1]
 

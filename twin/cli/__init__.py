@@ -41,7 +41,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """An advisory digital twin for aerobic granular sludge plants. It never writes to them."""
+    """An advisory digital twin for aerobic granular sludge plants. It changes no plant setting."""
 
 
 def build_app() -> typer.Typer:
