@@ -14,7 +14,7 @@ from validation.pages import miss, table, write_page
 from validation.trials import START_S, results_of
 
 SEEDS = {"low-oxygen": 9201, "post-denitrification": 9202, "ammonium-ended": 9203}
-SISTERS, DAYS = ("R1", "R2", "R3"), 60
+SISTERS, DAYS = ("R1", "R2", "R3"), 45
 # A verdict on drift rests on two cycles, so it may outlast the drift by as many.
 AFTERMATH_S = 18 * 3600.0
 

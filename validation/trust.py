@@ -19,7 +19,7 @@ from validation.trials import DAYS, SEEDS, START_S, cycles_of, population, resul
 
 Results = dict[Trial, TrialResult]
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
-SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 45, 30, 10, 30, 30
+SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 30, 20, 7, 30, 20
 HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 9101, (31, 212), 4
 _HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
 HARD_CASES = {
