@@ -6,7 +6,7 @@ from tests.twin.engine.dead_signals import DEATHS, Verdict, false_alarms, verdic
 from validation.pages import miss, table, write_page
 
 PLANTS = ("low-oxygen", "post-denitrification", "ammonium-ended")
-SEEDS = (301, 302)  # the limits were set on others
+SEEDS = (401, 402)  # the limits were set on others
 LEARNING_DAYS, CYCLES, HEALTHY_DAYS = 14, 3, 21
 SIGNAL_SETS = ("all", "six")
 
@@ -71,7 +71,9 @@ There were **{exceptions} exceptions in {len(found)} deaths**.
 
 A signal that has just gone silent or frozen looks like an analyser between two samples. The twin
 cannot tell these apart until the signal has stood for longer than it usually does. Nor can it tell
-a dead probe from one that was already near zero, until that reading has lasted too long.
+a dead probe from one that was already near zero, until that reading has lasted too long. A phase
+that stands still shows only once it is overdue or contradicted. Until then the provisional advice
+stands, and no final advice is issued.
 
 ## False alarms
 

@@ -55,6 +55,8 @@ FLAT_LINES = {
     "n2o_offgas": (90, 1.0),
 }
 OXIC_MG_L, NITRIFIED_MG_L = 1.5, 3.0  # with such DO, such a fall of ammonium leaves some nitrate
+FROM_INFLUENT = ("ammonium", "phosphate")
+MIXED_IN_MIN = 25  # of air, after which an analyser has surely seen the batch
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 FLAT_AIRFLOW_MIN = 45
@@ -102,6 +104,9 @@ def build_trace(
     aerated = trace.within(trace.air_spans)
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
+    if aerated.sum() > lag_min + MIXED_IN_MIN:  # every batch brings these, however brief its air
+        for name in FROM_INFLUENT:
+            judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
     judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
     trace.faults.sort()
     return trace
@@ -200,7 +205,7 @@ class _Judge:
     def _must_leave_zero(self, name: str, aerated: Mask) -> bool:
         """Nitrate and N₂O may be clipped there for days, but nitrate only where DO is kept low."""
         if name != "nitrate":
-            return name == "ammonium"
+            return name in FROM_INFLUENT
         ammonium = self._trace.values("ammonium", aerated)
         nitrified = ammonium.size > 0 and ammonium.max() - ammonium[-1] > NITRIFIED_MG_L
         return bool(nitrified and self._trace.mean("oxygen", aerated) > OXIC_MG_L)

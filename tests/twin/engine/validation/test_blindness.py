@@ -161,3 +161,15 @@ def test_a_healthy_reactor_raises_under_one_alarm_a_week():
 def test_a_shifted_oxygen_zero_is_told_from_oxygen_that_lingers(oxygen, fault):
     later = cycles(2, first=13, shapes={"oxygen": oxygen})
     assert replayed(plant(), SampleBlock.join([cycles(13), later]))[-1]["faults"] == fault
+
+
+@pytest.mark.parametrize(("signal", "reading"), [("ammonium", 0.07), ("phosphate", 0.0)])
+def test_an_analyser_that_misses_a_briefly_aerated_batch_is_frozen(signal, reading):
+    def alter(name, _, value):
+        return reading if name == signal else value
+
+    brief = {"airflow": ([0, 249.9, 250, 310, 310.1], [0, 0, 600, 600, 0])}
+    brief["oxygen"] = ([0, 249.9, 250, 310, 315], [0.1, 0.1, 2, 2, 0.1])
+    brief |= {"nitrate": ([0], [2]), "ammonium": ([0, 260, 264, 318], [1, 1, 9, 1])}
+    (row,) = replayed(plant(), cycles(alter=alter, shapes=brief))
+    assert row["faults"] == f"{signal}: flat"
