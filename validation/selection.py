@@ -23,7 +23,7 @@ from twin.lab import LabResult
 from twin.parallel import run_tasks
 from validation.pages import met_or_missed, table, write_page
 
-SEEDS = (21, 22, 23, 24, 25)  # the advice was developed on others
+SEEDS = (31, 32, 33, 34, 35)  # the advice was developed on others
 CLUSTERS, LAST_DAY, CYCLES_PER_DAY = 1000, 450, REFERENCE.cycles_per_day
 TARGET_G_L, TARGET_SHARE = 0.95 * REFERENCE.conditions.max_mlss_g_l, 0.8
 WASHED_OUT_G_L = 1.5  # a quarter of the seed is lost

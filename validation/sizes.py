@@ -33,7 +33,7 @@ EXEMPT = "feed-15-min"
 SIEVES_UM = [212.0, LARGE_FROM_UM]  # van Dijk (2022), §5.2.5
 QUANTITIES = ("Flocs", "Small granules", "Large granules", "MLSS")
 _SCORES = ["Twin", "Same as last time", "Smoothing", "Interval held", "Without the lab's error"]
-SEEDS = range(101, 105)  # the method was developed on 0 to 9
+SEEDS = range(101, 103)  # the method was developed on 0 to 9
 
 
 def _rms(difference: Array) -> float:

@@ -98,3 +98,11 @@ def test_in_a_browser_names_stay_text_and_nothing_is_fetched(replay, plant, trac
     for shown in ("<b>export.csv", "<i>no3", "=1+1<u>", "Savings are the model's estimate"):
         assert shown in text
     assert not re.search(r"\b(None|nan)\b(?! seen)", text)
+
+
+def test_the_lab_sheet_is_accounted_for_and_the_report_judges_the_forecasts(replay, tmp_path):
+    rows = "2018-01-13 09:00,2,3,3,45,7\n2018-01-14 09:00,2.6,3,3,50,7\n"
+    (tmp_path / "lab.csv").write_text(f"sampled,<200,200-1000,>1000,SVI30,pH\n{rows}")
+    assert "  Left out: 'pH'." in replay(lab=[tmp_path / "lab.csv"]).lines
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<td>0.20</td>" in report.partition("Same as last time")[2]

@@ -67,13 +67,14 @@ class Strategy:
             choice = choose(ensemble, regime, aims, outgrowth=outgrowth)
             chosen = {field.name: getattr(choice, field.name) for field in fields(choice)}
             course = chosen.pop("course")
+        mixed_d = _mixed_d(course, aims, thinning=chosen.get("thinning", False))
         shares = course.granules_g_l / course.mlss_g_l
         return cls(
             made_s=time_s,
             basis=basis,
             from_m_h=present_m_h,
             temperature_c=regime.conditions.temperature_c,
-            mixed_pct_d=100 * min(_mixed_d(course, aims), aims.max_mixed_d),
+            mixed_pct_d=100 * min(mixed_d, aims.max_mixed_d),
             expected=Outlook(
                 day=course.day,
                 mlss_g_l=_tempered(band(course.mlss_g_l.T), trust),
@@ -117,12 +118,10 @@ class Strategy:
         )
 
 
-def _mixed_d(course: Projection, aims: Aims) -> float:
-    """Well below the target, the mean would waste sludge for the sake of a few heavy members."""
-    nearness = course.mlss_g_l[0].mean() / aims.mlss_g_l
-    return float(
-        np.interp(nearness, _NEAR_TARGET, [np.median(course.mixed_d), course.mixed_d.mean()])
-    )
+def _mixed_d(course: Projection, aims: Aims, *, thinning: bool) -> float:
+    """The members' mean. Below the target it is phased out: a few heavy members must not set it."""
+    nearness = 1.0 if thinning else course.mlss_g_l[0].mean() / aims.mlss_g_l
+    return float(np.interp(nearness, _NEAR_TARGET, [0.0, course.mixed_d.mean()]))
 
 
 def _tempered(course: Band, trust: float) -> Band:
