@@ -85,7 +85,7 @@ class Guard:
             if account is None:
                 raise _login_needed(request, "Log in as an operator to change anything.")
             if account.role != "operator":
-                raise HTTPException(403, "A viewer cannot change anything; log in as an operator.")
+                raise HTTPException(403, "Log in as an operator. A viewer cannot change anything.")
         is_open = path in _OPEN_PATHS or path.startswith("/static/")
         if account is None and self._accounts.needed_to_read and not is_open:
             raise _login_needed(request, "Log in to see this plant.")

@@ -11,6 +11,7 @@ from tests.servers import HOST, program, wait_until
 from tests.twin.service import rig
 from tests.twin.web.health import health
 from twin.config.web import WebConfig
+from twin.store.alarms import update_alarms
 from twin.web import WebServer, create_app
 
 # One group with the other web tests, or two workers would start by compiling the same kernels.
@@ -304,8 +305,15 @@ def test_beyond_loopback_the_page_opens_on_a_login_and_shows_a_lost_source(
         with watched(browser, server.url) as page:
             page.goto("/")
             log_in(page)
+            update_alarms(store, {}, health(failures={"R1": "it broke"}), recorded.now_s)
+            expect(page.locator(".banner.alarm .words > *")).to_have_text(
+                [
+                    "R1 · Use the plant's own settings for this reactor.",
+                    "The model failed in one cycle. It broke. Report this message.",
+                ]
+            )
             store.save_health(health(recorded.now_s, source="down"))
-            expect(page.get_by_role("alert")).to_contain_text("plc is not connected")
+            expect(page.locator(".banner.lost")).to_contain_text("settings. plc is not connected")
             expect(page.locator(".card.lost h2")).to_have_text(["R1"])
             button(page, "Log out operator").click()
             expect(page.get_by_label("Password")).to_be_visible()

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from twin.config.signals import SIGNALS
 from twin.store import Health
 from twin.store.health import DataTrouble
 from twin.views import Snapshot
@@ -43,10 +44,18 @@ def causes_of(snapshots: Mapping[str, Snapshot], health: Health | None) -> dict[
                 kind=condition["kind"],
                 priority=condition["priority"],
                 message=condition["message"],
-                action=condition["action"],
+                action=_naming_its_signal(condition["key"], condition["action"]),
                 suppressed=explained and condition["kind"] in _FOLLOW_FROM_LOST_DATA,
             )
     return causes
+
+
+def _naming_its_signal(key: str, action: str) -> str:
+    """The action is read before the message, so "clean it" must say what."""
+    if not key.startswith("sensor:"):
+        return action
+    signal = SIGNALS.get(key.removeprefix("sensor:"))
+    return f"{signal.label if signal else 'Phase'}: {action[:1].lower()}{action[1:]}"
 
 
 def _flood(reactor: str, snapshot: Snapshot) -> Cause | None:
@@ -70,27 +79,27 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
         name = source["name"]
         explained = {tag for t in troubles if t["source"] == name for tag in t["tags"]}
         if source["state"] == "down":
-            action = "Use the plant's own settings. Have the network and that server checked."
+            action = "Use the plant's own settings. Have the network and the server checked."
             message = f"No data from {name}. {as_sentence(source['message'])}".strip()
             yield f"source:{name}", _cause("source", "high", message, action)
         elif source["message"]:
             message = f"{name} is not healthy. {as_sentence(source['message'])}"
-            yield f"level:{name}", _cause("source", "low", message, "Have that server checked.")
+            yield f"level:{name}", _cause("source", "low", message, f"Have {name} checked.")
         elif (count := len(source["problems"].keys() - explained)) > _sensor_faults(
             source["reactors"], snapshots
         ):
-            action = "See which on the System page, and compare them with the configuration."
+            action = "Compare the problem tags on the System page with the configuration."
             message = f"{name} cannot deliver {count} {'tag' if count == 1 else 'tags'}."
             yield f"tags:{name}", _cause("tags", "low", message, action)
     for reactor, failure in health["failures"].items():
-        action = "Use the plant's own settings for this reactor, and report the message."
+        action = "Use the plant's own settings for this reactor. Report this message."
         message = f"The model failed in one cycle. {as_sentence(failure)}"
         yield f"model:{reactor}", _cause("model", "medium", message, action, reactor)
     if health["state"] in ("disk_full", "stalled"):
         action = "Use the plant's own settings, and call whoever looks after the twin."
         yield "service", _cause("service", "high", as_sentence(health["message"]), action)
     for key, problem in health["problems"].items():
-        action = "Pass the message to whoever looks after the twin."
+        action = "Tell whoever looks after the twin."
         yield f"problem:{key}", _cause("service", "low", as_sentence(problem), action)
     yield from _of_database(health)
 
@@ -106,10 +115,10 @@ def _of_data(troubles: list[DataTrouble]) -> Iterator[tuple[str, Cause]]:
     for (reactor, source, kind), sentences in causes.items():
         if kind == "clock":
             lead = f"The clock behind {source} is wrong for {reactor}."
-            action = "Have the clock of that controller or gateway set."
+            action = "Have the controller's or the gateway's clock set."
         else:
             lead = f"Samples of {reactor} from {source} are discarded."
-            action = "Have these tags checked at the source. The System page lists them."
+            action = "Have the tags checked at their source. The System page lists them."
         message = " ".join([lead, *sentences[:CAUSES_SHOWN]])
         yield f"data:{reactor}:{source}:{kind}", _cause("data", "low", message, action, reactor)
 
@@ -131,7 +140,7 @@ def _of_database(health: Health) -> Iterator[tuple[str, Cause]]:
         yield "influxdb:away", _cause("database", "low", message, action)
     refusal = influx["last_refusal"]
     if refusal and health["written_s"] - refusal["time_s"] < REFUSAL_STANDS_S:
-        action = "See the points and the reason on the System page."
+        action = "Look at the refused points and their reasons on the System page."
         yield "influxdb:refused", _cause("database", "low", "InfluxDB refused points.", action)
 
 

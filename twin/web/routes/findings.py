@@ -134,7 +134,7 @@ def _feed_s(plant: ControlRoom, reactor: str, at_s: float | None) -> float:
     if snapshot and (running_s := snapshot["cycle_start_s"]) and running_s < until_s:
         starts_s.append(running_s)
     if not starts_s or (at_s is not None and at_s - max(starts_s) > SCUM_STAYS_S):
-        raise HTTPException(404, "The twin knows of no such feed; give the start of a cycle.")
+        raise HTTPException(404, "Give the start of a cycle. The twin knows of no such feed.")
     return max(starts_s)
 
 

@@ -106,7 +106,7 @@ def decide(act: TheAct, given: Answer) -> None:
     advice = _issued(act.plant, name, given)
     current = any(r["current"] for r in act.plant.state()["reactors"] if r["name"] == name)
     if not current or act.time_s >= advice["expires_s"]:
-        raise HTTPException(409, "That advice has expired; use the plant's own setting.")
+        raise HTTPException(409, "Use the plant's own setting. That advice has expired.")
     kept = {key: advice[key] for key in ("value", "unit", "plant_setting", "cycle_start_s")}
     if given.subject == "plan":
         kept["advised"] = advice["plan"] and advice["plan"]["advised"]
@@ -157,5 +157,5 @@ def _issued(plant: ControlRoom, reactor: str, given: Answer) -> dict[str, Any]:
     snapshot = plant.snapshots().get(reactor)
     shown = snapshot.get(given.subject) if snapshot else None
     if shown is None or shown["issued_s"] != given.issued_s:
-        raise HTTPException(404, "No such advice was issued; look at the present advice again.")
+        raise HTTPException(404, "Look at the present advice again. No such advice was issued.")
     return shown

@@ -62,7 +62,7 @@ class EventStream(StreamingResponse):
 async def events(plant: ThePlant, request: Request) -> Response:
     """Each second an event `state`, holding what `/api/state` answers. Silence means trouble."""
     if request.app.state.streams >= MAX_STREAMS:
-        raise HTTPException(429, f"{MAX_STREAMS} pages are open already; close one.")
+        raise HTTPException(429, f"Close another page. {MAX_STREAMS} pages are open already.")
     return EventStream(_stream(plant, request), headers={"X-Accel-Buffering": "no"})
 
 

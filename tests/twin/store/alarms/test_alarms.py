@@ -144,6 +144,14 @@ def test_the_services_troubles_each_have_an_action_and_come_in_order_of_urgency(
     assert all(alarm.action and alarm.message.endswith(".") for alarm in alarms)
 
 
+@pytest.mark.parametrize(("signal", "named"), [("oxygen", "Dissolved oxygen"), ("phase", "Phase")])
+def test_a_sensors_action_can_be_read_before_its_message(store, signal, named):
+    fault = condition("sensor") | {"key": f"sensor:{signal}", "action": "Check it."}
+    tick(store, 0, fault, condition())
+    tick(store, 1, fault, condition())
+    assert {alarm.action for alarm in list_alarms(store)} == {f"{named}: check it.", "Act."}
+
+
 def test_a_clock_set_back_does_not_hold_an_alarm_up(store):
     tick(store, 1e6, condition("sensor"))
     tick(store, 0, condition("sensor"))

@@ -18,6 +18,12 @@ export const needsAnswer = (alarm) => isInView(alarm) && alarm.state !== "acknow
 export const alarmsOf = (name) =>
   app.state.alarms.filter((a) => a.reactor === name && isStanding(a));
 
+/** What to do first, as a headline, and then why, with anything more to do. */
+export function wording({ reactor, message, action }) {
+  const [first, ...rest] = action.split(/(?<=\.) (?=\p{Lu})/u);
+  return [reactor ? `${reactor} · ${first}` : first, [message, ...rest].join(" ")];
+}
+
 export function symbol(alarm) {
   const [outline, digit, baseline] = SYMBOLS[alarm.priority];
   return s(

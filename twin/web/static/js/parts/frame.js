@@ -4,7 +4,15 @@ import { app, link, now, redraw } from "../app.js";
 import { askLogin, logIn, loginFields, logOut, submitting } from "../dialogs.js";
 import { h, s } from "../dom.js";
 import { clock, count, date, dateTime, dayTime, number, zoneName } from "../format.js";
-import { acknowledgeButton, alarmsOf, isInView, isStanding, needsAnswer, symbol } from "./alarm.js";
+import {
+  acknowledgeButton,
+  alarmsOf,
+  isInView,
+  isStanding,
+  needsAnswer,
+  symbol,
+  wording,
+} from "./alarm.js";
 import { tabs } from "./layout.js";
 
 const USE_OWN_SETTINGS = "Use the plant’s own settings.";
@@ -79,13 +87,13 @@ function lossBanner() {
   if (app.lost && !app.plant.live) return loss("Connection lost", "Trying again.");
   if (app.lost) {
     const since = now() == null ? "" : `Nothing has arrived since ${dayTime(now())}. `;
-    return loss("Connection lost", `${since}All advice has expired. ${USE_OWN_SETTINGS}`);
+    return loss("Connection lost", `${USE_OWN_SETTINGS} ${since}All advice has expired.`);
   }
   if (state === "service_lost") {
-    return loss("The twin has stopped", `${message} All advice has expired. ${USE_OWN_SETTINGS}`);
+    return loss("The twin has stopped", `${USE_OWN_SETTINGS} ${message} All advice has expired.`);
   }
   if (state === "source_lost") {
-    const text = `${message} Advice that rests on it has expired. ${USE_OWN_SETTINGS}`;
+    const text = `${USE_OWN_SETTINGS} ${message} Advice that rests on it has expired.`;
     const alarm = app.state.alarms.find((each) => each.kind === "source" && needsAnswer(each));
     return loss("No live data", text, alarm && [symbol(alarm), acknowledgeButton(alarm)]);
   }
@@ -103,13 +111,13 @@ function headline() {
       `Recorded data, ending ${dateTime(now())}. Nothing here is live.`,
     );
   }
-  if (state === "starting") return plain("clock", "Starting", `${message} ${USE_OWN_SETTINGS}`);
+  if (state === "starting") return plain("clock", "Starting", `${USE_OWN_SETTINGS} ${message}`);
   const toldAbove = (alarm) => alarm.kind === "source" && state === "source_lost";
   const standing = app.state.alarms.filter((alarm) => isStanding(alarm) && !toldAbove(alarm));
   if (standing.length) return alarmBanner(standing);
   if (state !== "running") return null;
   if (app.state.reactors.every((reactor) => reactor.cycle_start_s == null)) {
-    return plain("clock", "Waiting for data", `No cycle has been seen yet. ${USE_OWN_SETTINGS}`);
+    return plain("clock", "Waiting for data", `${USE_OWN_SETTINGS} No cycle has been seen yet.`);
   }
   return plain("calm", "No alarms", calmSummary());
 }
@@ -136,8 +144,7 @@ function alarmBanner(standing) {
   return banner(
     { class: `alarm ${alarm.priority} ${alarm.state}`, role: "alert", "data-key": alarm.key },
     symbol(alarm),
-    [alarm.reactor && `${alarm.reactor}: `, alarm.message],
-    alarm.action,
+    ...wording(alarm),
     others.length > 0 &&
       h("a.more", { href: link("alarms") }, symbol(others[0]), `${others.length} more`),
     needsAnswer(alarm) ? acknowledgeButton(alarm) : h("span.seen", "Acknowledged"),

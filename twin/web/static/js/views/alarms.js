@@ -4,17 +4,17 @@ import { capital, count, dayTime } from "../format.js";
 import * as part from "../parts/alarm.js";
 import { empty, panel, table } from "../parts/layout.js";
 
-const subject = ({ reactor, message, action }) => [
-  h("strong", reactor && `${reactor}: `, message),
-  h("div", action),
-];
+function subject(alarm) {
+  const [action, why] = part.wording(alarm);
+  return [h("strong", action), h("div", why)];
+}
 
 const SUBJECT = [
   [
     "Priority",
     (alarm) => h("span.priority", part.symbol(alarm), h("span", capital(alarm.priority))),
   ],
-  ["What is wrong, and what to do", subject, "wide"],
+  ["What to do, and why", subject, "wide"],
 ];
 
 function stateText({ state, acknowledged_by, raised_s, repeats }) {
