@@ -13,6 +13,7 @@ import venv
 import pytest
 
 from tests.conftest import ROOT
+from tests.export import NAME
 
 pytestmark = [pytest.mark.long, pytest.mark.timeout(1800)]
 
@@ -34,7 +35,7 @@ def advised_reactors(port, demo):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_it_replays_and_runs_the_demo(origin, tmp_path, shared_data, free_port):
+def test_it_replays_and_runs_the_demo(origin, tmp_path, export, free_port):
     package = f"git+{ROOT.as_uri()}"
     if origin == "wheel":
         subprocess.run([sys.executable, "-m", "build", "-w", "-o", tmp_path, ROOT], check=True)
@@ -44,12 +45,12 @@ def test_it_replays_and_runs_the_demo(origin, tmp_path, shared_data, free_port):
     outside = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
     subprocess.run([scripts / "pip", "install", "--quiet", package], check=True, **outside)
 
-    command, data = scripts / "nereda-twin", shared_data / "dinxperlo"
-    replay = ["replay", *data.glob("*.csv"), "--config", data / "plant.toml", "--out", "out"]
+    command = scripts / "nereda-twin"
+    replay = ["replay", *export.glob("*.csv"), "--config", export / "plant.toml", "--out", "out"]
     subprocess.run([command, *replay], check=True, **outside)
     with (tmp_path / "out/cycles.csv").open(encoding="utf-8-sig") as file:
         assert [row["complete"] for row in csv.DictReader(file)] == ["true"] * 6
-    assert "Dinxperlo" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert f"<h1>{NAME}" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
     port = free_port()
     with subprocess.Popen([command, "demo", "--port", str(port)], **outside) as demo:

@@ -116,9 +116,9 @@ def replay_mines(folder: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def replay_form(form: Form, folder: Path) -> str:
+def replay_form(form: Form, folder: Path, config_text: str) -> str:
     """The text of cycles.csv, or the message."""
-    export, config = prepare(form, (DINXPERLO / "plant.toml").read_text(), folder)
+    export, config = prepare(form, config_text, folder)
     try:
         replay_plants(ReplayOptions(plants=[load_config(config)], out=folder, files=[export]))
     except InputError as error:
@@ -137,8 +137,9 @@ def _check_rows() -> Iterator[list[str]]:
 
 def _form_rows(folder: Path) -> Iterator[list[str]]:
     texts: dict[str, str] = {}
+    config_text = (DINXPERLO / "plant.toml").read_text()
     for number, form in enumerate(forms(DINXPERLO / "typical.csv")):
-        text = texts[form.name] = replay_form(form, folder / str(number))
+        text = texts[form.name] = replay_form(form, folder / str(number), config_text)
         if form.name == form.clean:
             continue
         if not text.startswith("refused"):

@@ -104,10 +104,10 @@ def offer(now_s, value=12.5, reactor="R1", valid_s=600):
     )
 
 
-def dinxperlo(shared_data):
+def exported(folder):
     """The three files' samples, oldest first."""
     samples = []
-    for path in (shared_data / "dinxperlo").glob("*.csv"):
+    for path in folder.glob("*.csv"):
         for row in csv.DictReader(path.read_text().splitlines()):
             value = row["value"] if row["signal"] == "phase" else float(row["value"])
             samples.append(

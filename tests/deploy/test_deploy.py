@@ -21,6 +21,7 @@ from connectors.mqtt.settings import MqttPublishSettings, MqttSettings
 from connectors.mqtt.source import MqttSource
 from connectors.opcua.certificates import make_identity, save_identity
 from tests.connectors.running import in_background, offer, wanted
+from tests.export import NAME
 from tests.servers import HOST, Influx, Server, program, unused_port, wait_until
 from twin.config import load_config
 from twin.config.web import WebConfig
@@ -97,30 +98,29 @@ def test_the_broker_lets_the_twin_advise_but_not_write_to_the_plant(tmp_path, mo
             wait_until(lambda: "not authorized" in (astray.problem or "").lower())
 
 
-def test_every_dashboard_query_finds_its_columns_in_a_replay(tmp_path, shared_data, cli):
+def test_every_dashboard_query_finds_its_columns_in_a_replay(tmp_path, export, cli):
     dashboard = json.loads((DEPLOY / "grafana/dashboards/nereda-twin.json").read_text())
     queries = [variable["query"] for variable in dashboard["templating"]["list"]]
     queries += [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
     variables = {
-        "$plant": "Dinxperlo",
+        "$plant": NAME,
         "$reactor": "R1",
         "$timeFilter": "time > '2018-01-15' AND time < '2018-01-17'",
         "$__interval": "10m",
     }
-    plant, config = shared_data / "dinxperlo", tmp_path / "plant.toml"
+    config = tmp_path / "plant.toml"
     with Influx(tmp_path) as influx:
         sink = f'\n[influxdb]\nurl = "{influx.url}"\napi = "v1"\nbucket = "twin"\n'
-        text = (plant / "plant.toml").read_text().replace("[plant]", "[plant]\nsimulated = true")
+        text = (export / "plant.toml").read_text()
         config.write_text(f"{text}\n[reactors.plan]\nsettle_min = 20\n{sink}")
         options = ("--config", config, "--out", tmp_path / "out", "--influxdb")
-        done = cli("replay", plant / "high_n2o.csv", *options)
+        done = cli("replay", export / "2-winter.csv", *options)
         assert done.returncode == 0, done.stderr
         for query in queries:
             rows = influx.query(re.sub(r"\$\w+", lambda found: variables[found[0]], query))
             assert rows, query
             empty = {name for name in rows[0] if all(row[name] is None for row in rows)}
-            # A sound cycle has neither of the first two, and this file holds no phosphate.
-            assert empty <= {"faults", "warnings", "Phosphate, expected"}, query
+            assert empty <= {"faults", "warnings"}, query  # a sound cycle has neither
 
 
 @pytest.mark.long

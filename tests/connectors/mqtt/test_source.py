@@ -17,7 +17,7 @@ from connectors.samples import Sample
 from tests.connectors.running import (
     NOVEMBER_2017_S,
     QUICK,
-    dinxperlo,
+    exported,
     in_background,
     offer,
     wanted,
@@ -44,8 +44,8 @@ def stamped(value, time_s=None):
     return {"time": moment.isoformat(), "value": value}
 
 
-def test_real_samples_sent_at_full_speed_all_arrive_with_their_stamps(broker, shared_data):
-    sent = dinxperlo(shared_data)
+def test_samples_sent_at_full_speed_all_arrive_with_their_stamps(broker, export):
+    sent = exported(export)
     with watching(source(broker, *{sample.tag for sample in sent})) as watch:
         watch.accepting = False  # so that they far outnumber the broker's queue of 1000
         broker.publish((sample.tag, stamped(sample.value, sample.time_s)) for sample in sent)

@@ -12,7 +12,7 @@ from connectors.opcua.nodes import Resolver
 from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.source import OpcUaSource
 from connectors.samples import Quality, Sample
-from tests.connectors.running import NOVEMBER_2017_S, QUICK, dinxperlo, wanted, watching
+from tests.connectors.running import NOVEMBER_2017_S, QUICK, exported, wanted, watching
 from tests.servers import UaServer, unused_port, wait_until
 
 SENSOR_FAILURE, UNCERTAIN, GOOD_WITH_INFO_BITS = 0x808C0000, 0x40000000, 0xC0
@@ -47,8 +47,8 @@ def source(server, *tags, resume_from_s=None, **keys):
     return OpcUaSource(OpcUaSettings(**keys), wanted(*tags, resume_from_s=resume_from_s))
 
 
-def test_real_samples_sent_at_full_speed_all_arrive_with_their_stamps(either, shared_data):
-    sent = dinxperlo(shared_data)
+def test_samples_sent_at_full_speed_all_arrive_with_their_stamps(either, export):
+    sent = exported(export)
     for name in {sample.tag for sample in sent}:
         either.add(name, "idle" if name == "phase" else 0.0)
     expected = {Sample(either.tag(s.tag), s.time_s, s.value) for s in sent}

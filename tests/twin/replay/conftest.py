@@ -6,25 +6,18 @@ from twin.config import load_config
 from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 
-TRACES = ("typical.csv", "high_n2o.csv", "post_denitrification.csv")
-
 
 @pytest.fixture(scope="session")
-def dinxperlo(shared_data):
-    return shared_data / "dinxperlo"
-
-
-@pytest.fixture(scope="session")
-def traces(dinxperlo):
-    return [dinxperlo / name for name in TRACES]
+def traces(export):
+    return sorted(export.glob("*.csv"))
 
 
 @pytest.fixture
-def plant(dinxperlo, tmp_path):
-    """Dinxperlo's configuration with (old, new) replaced, and `more` added."""
+def plant(export, tmp_path):
+    """The export's configuration with (old, new) replaced, and `more` added."""
 
     def configured(*edits, more=""):
-        text = (dinxperlo / "plant.toml").read_text()
+        text = (export / "plant.toml").read_text()
         for old, new in edits:
             assert old in text
             text = text.replace(old, new)

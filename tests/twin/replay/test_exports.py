@@ -41,7 +41,7 @@ def test_every_form_gives_the_clean_files_cycles_or_names_the_cause(traces, tmp_
     config_text = (traces[0].parent / "plant.toml").read_text()
     for number, form in enumerate(forms(traces[0])):
         if form.refusal:
-            assert form.refusal in replay_form(form, tmp_path / str(number)), form.name
+            assert form.refusal in replay_form(form, tmp_path / str(number), config_text), form.name
             continue
         export, path = prepare(form, config_text, tmp_path / str(number))
         config = load_config(path)
@@ -49,21 +49,20 @@ def test_every_form_gives_the_clean_files_cycles_or_names_the_cause(traces, tmp_
         blocks = read_series([export], config.files, config.plant.zone, tags)
         given = (frozenset(chain(*blocks)), repr(config.reactors))
         if given not in by_input:
-            by_input[given] = replay_form(form, tmp_path / f"{number}-replayed")
+            by_input[given] = replay_form(form, tmp_path / f"{number}-replayed", config_text)
         texts[form.name] = by_input[given]
         assert texts[form.name].count("\n") >= 3, form.name
         assert texts[form.name] == texts[form.clean], form.name
 
 
-def test_inspect_refuses_an_ambiguous_date_until_it_is_settled(cli, shared_data, dinxperlo):
+def test_inspect_refuses_an_ambiguous_date_until_it_is_settled(cli, shared_data):
+    config = shared_data / "dinxperlo" / "plant.toml"
     export = shared_data / "exports" / "boulder_proficy_do.CSV"
     refused = cli("inspect", export, "--json")
     assert (refused.returncode, refused.stdout) == (2, "")
     assert "--date-order" in refused.stderr
     assert "Traceback" not in refused.stderr
-    done = cli(
-        "inspect", export, "--json", "--date-order", "mdy", "--config", dinxperlo / "plant.toml"
-    )
+    done = cli("inspect", export, "--json", "--date-order", "mdy", "--config", config)
     (tag,) = json.loads(done.stdout)["tags"].values()
     assert (tag["count"], tag["first"], tag["max"]) == (1056, "2019-09-04T09:00:03+02:00", 0.2775)
 

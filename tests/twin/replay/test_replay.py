@@ -6,7 +6,9 @@ from connectors.errors import InputError
 from connectors.files.series import read_series
 from connectors.influx.lines import line
 from connectors.influx.writer import InfluxWriter
+from tests.export import NAME
 from tests.servers import Influx, unused_port
+from twin.config import load_config
 from twin.engine import PlantEngine, what_if
 from twin.lab import read_lab
 from twin.records import CycleRecord
@@ -17,8 +19,22 @@ from twin.store.outputs.cycles_csv import cycles_csv
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
-def test_three_files_months_apart_are_one_replay(cli, dinxperlo, traces, rows, tmp_path):
-    done = cli("replay", *traces, "--config", dinxperlo / "plant.toml", "--out", tmp_path)
+def test_dinxperlos_cycles_are_those_published(replay, shared_data, rows, tmp_path):
+    folder = shared_data / "dinxperlo"
+    replay(load_config(folder / "plant.toml"), files=sorted(folder.glob("*.csv")))
+    cycles = rows(tmp_path / "out" / "cycles.csv")
+    # As read from van Dijk (2022), Figures 4.5, 4.12 and 4.14.
+    starts = ["11:35:09", "17:35:38", "23:35:38", "04:13:29", "10:14:01", "07:45:40"]
+    assert [cycle["start"][11:] for cycle in cycles] == [f"{start}+01:00" for start in starts]
+    peaks = [float(cycle["nh4_peak_mg_l"]) for cycle in cycles]
+    assert peaks == pytest.approx([7.66, 6.90, 6.16, 12.30, 7.88, 6.94], abs=0.006)
+    nitrate = [float(cycle["no3_end_mg_l"]) for cycle in cycles]
+    assert nitrate == pytest.approx([4.8, 5.2, 6.2, 14.5, 8.8, 3.8], abs=0.06)
+    assert all(cycle["n2_deficit_mg_l"] and cycle["strip_advice_min"] for cycle in cycles)
+
+
+def test_three_files_months_apart_are_one_replay(cli, export, traces, rows, tmp_path):
+    done = cli("replay", *traces, "--config", export / "plant.toml", "--out", tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert "6 cycles" in done.stdout
     assert {path.name for path in tmp_path.iterdir()} == {
@@ -27,13 +43,8 @@ def test_three_files_months_apart_are_one_replay(cli, dinxperlo, traces, rows, t
         "results.sqlite",
     }
     cycles = rows(tmp_path / "cycles.csv")
-    # As read from van Dijk (2022), Figures 4.5, 4.12 and 4.14.
-    starts = ["11:35:09", "17:35:38", "23:35:38", "04:13:29", "10:14:01", "07:45:40"]
-    assert [cycle["start"][11:] for cycle in cycles] == [f"{start}+01:00" for start in starts]
-    peaks = [float(cycle["nh4_peak_mg_l"]) for cycle in cycles]
-    assert peaks == pytest.approx([7.66, 6.90, 6.16, 12.30, 7.88, 6.94], abs=0.006)
-    nitrate = [float(cycle["no3_end_mg_l"]) for cycle in cycles]
-    assert nitrate == pytest.approx([4.8, 5.2, 6.2, 14.5, 8.8, 3.8], abs=0.06)
+    feeds = [row["time"] for trace in traces for row in rows(trace) if row["value"] == "feed"]
+    assert [cycle["start"] for cycle in cycles] == feeds
     for name in ("n2_deficit_mg_l", "d50_um", "strip_advice_min", "selection_advice_m_h"):
         assert all(cycle[name] for cycle in cycles)
     with Store(tmp_path / "results.sqlite", create=False) as store:
@@ -41,7 +52,7 @@ def test_three_files_months_apart_are_one_replay(cli, dinxperlo, traces, rows, t
         assert store.cycles.detail("R1", last.start_s)["nitrogen"]
         assert store.advice.of_cycle("R1", last.start_s)
         assert store.snapshot("R1")["time_s"] > last.start_s
-        assert store.config().plant.name == "Dinxperlo"
+        assert store.config().plant.name == NAME
 
 
 def test_segments_give_the_records_of_one_unbroken_engine(
@@ -85,7 +96,7 @@ def test_an_absent_tag_gives_a_named_status_and_close_names(replay, plant, rows,
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (('phase = "phase"', 'phase = "fase"'), r"typical.csv.*'fase'.*close names: 'phase'"),
+        (('phase = "phase"', 'phase = "fase"'), r"autumn.csv.*'fase'.*close names: 'phase'"),
         (('["', '["my '), r"no cycle.*also holds.*'feed'.*reactors.phases"),
     ],
 )
@@ -174,7 +185,7 @@ def test_lab_results_move_the_estimate(replay, rows, tmp_path):
 
 def test_several_plants_each_with_their_own_files(replay, plant, traces, rows, tmp_path):
     plants = [
-        plant(('"Dinxperlo"', f'"{name}"'), more=f"[files]\npaths = ['{trace}']")
+        plant((f'"{NAME}"', f'"{name}"'), more=f"[files]\npaths = ['{trace}']")
         for name, trace in [("North", traces[0]), ("../South", traces[1])]
     ]
     replay(*plants, files=[])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.export import NAME
 from tests.servers import program
 from twin.lab import LabResult
 from twin.records import OutputColumn
@@ -47,7 +48,7 @@ def test_a_cycle_that_stays_unsafe_costs_time_but_saves_none():
 
 def test_blower_power_is_the_air_mass_times_its_rise_in_enthalpy(plant):
     ratio = 1 + (7 * 9810 + LOSSES_PA) / 101_325
-    air_kg_s, rise_k = 400 * 1.293 / 3600, INTAKE_K * (ratio**0.2857 - 1)
+    air_kg_s, rise_k = 600 * 1.293 / 3600, INTAKE_K * (ratio**0.2857 - 1)
     expected_kw = air_kg_s * 1.005 * rise_k / EFFICIENCY
     assert blower_kw(plant().reactors[0], None) == pytest.approx(expected_kw, rel=0.005)
 
@@ -75,7 +76,7 @@ def test_in_a_browser_names_stay_text_and_nothing_is_fetched(replay, plant, trac
     export.write_text(traces[1].read_text().replace(",no3,", ",<i>no3,"))
     name = json.dumps(SCRIPT)
     config = plant(
-        ('"Dinxperlo"', name), ('"R1"', '"=1+1<u>"'), ('"no3"', '"<i>no3"'), ('"po4"', name)
+        (f'"{NAME}"', name), ('"R1"', '"=1+1<u>"'), ('"no3"', '"<i>no3"'), ('"po4"', name)
     )
     replay(config, files=[export], what_ifs=[parse_what_if("selection_pressure_m_h=7")])
     for table in ("cycles.csv", "what_if.csv"):

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.twin.batches import ALL, SIX, cycles, plant
+from twin.config import load_config
 from twin.replay.comparison import StrippingOption, tally
 from twin.replay.report.sentences import savings_and_costs, weak_step
 from twin.replay.scenarios import parse_what_if
@@ -66,8 +67,10 @@ def test_a_step_that_blows_no_harder_than_the_reaction_is_named(signals, shown):
     assert weak_step("R1", [replayed(signals, shapes=STRONG)]) is None
 
 
-def test_dinxperlos_step_is_the_end_of_treatment(replay, no_report, rows, tmp_path):
-    outcome = replay(what_ifs=[parse_what_if("strip_min=0")])
+def test_dinxperlos_step_is_the_end_of_treatment(replay, no_report, shared_data, rows, tmp_path):
+    folder = shared_data / "dinxperlo"
+    config, files = load_config(folder / "plant.toml"), sorted(folder.glob("*.csv"))
+    outcome = replay(config, files=files, what_ifs=[parse_what_if("strip_min=0")])
     assert "does not strip harder than the reaction in 6 of 6 cycles" in " ".join(outcome.lines)
     table = [row for row in rows(tmp_path / "out/what_if.csv") if row["scenario"] == "Fixed 0 min"]
     # In the measurements, ammonium falls by over 1 mg/L during that step in four of the six cycles.

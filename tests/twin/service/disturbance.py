@@ -1,4 +1,4 @@
-"""Real plant data through real servers, while the twin is killed and the servers misbehave."""
+"""A plant's export through real servers, while the twin is killed and the servers misbehave."""
 
 import contextlib
 import random
@@ -44,7 +44,7 @@ class Run:
             self.source = stack.enter_context(server)
             self.tag_of, table, self.send = server.tag, rig.opcua_table(server), server.write
         tables = (table + IMPATIENT, rig.influx_table(self.influx, "v1") + IMPATIENT, SERVICE)
-        config = rig.dinxperlo_config(data, self.tag_of, *tables)
+        config = rig.export_config(data, self.tag_of, *tables)
         self.twin = stack.enter_context(rig.Twin(folder, config))
         self.seen = set()
 
@@ -81,9 +81,9 @@ class Run:
             server.start()
 
 
-def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0, files=rig.DINXPERLO):
-    """Send the Dinxperlo samples in pieces, with one mishap between each pair of pieces."""
-    chance, rows = random.Random(seed), rig.dinxperlo_rows(data, files)
+def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0):
+    """Send the export in `data` in pieces, with one mishap between each pair of pieces."""
+    chance, rows = random.Random(seed), rig.export_rows(data)
     plan = chance.sample([*troubles, *["kill"] * kills], len(troubles) + kills)
     cuts = [len(rows) * n // (2 * len(plan) + 2) for n in range(2 * len(plan) + 3)]
     first, *pieces = [rows[start:end] for start, end in pairwise(cuts)]

@@ -1,4 +1,4 @@
-"""The twin as users run it, and real plant data to send it."""
+"""The twin as users run it, and a plant's export to send it."""
 
 import csv
 import json
@@ -10,13 +10,11 @@ from datetime import datetime
 
 import urllib3
 
+from tests.export import TAGS
 from tests.servers import HOST, Server, wait_until
 from twin.config import Config
 from twin.records import CYCLE_COLUMNS
 from twin.store import LIVE_NAME, Store
-
-DINXPERLO = ("typical.csv", "high_n2o.csv", "post_denitrification.csv")
-DINXPERLO_TAGS = ("phase", "nh4", "no3", "do", "po4", "n2o_offgas", "n2o_liquid")
 
 
 class Twin(Server):
@@ -87,11 +85,11 @@ def small_config(reactors=("R1",), max_gap_min=15, **tables):
     return Config.model_validate({"plant": {"name": "Test"}, "reactors": described, **tables})
 
 
-def dinxperlo_rows(folder, files=DINXPERLO):
-    """(tag, value, time in seconds), in the files' order."""
+def export_rows(folder, files="*.csv"):
+    """(tag, value, time in seconds) of the files that match, oldest first."""
     rows = []
-    for name in files:
-        with (folder / name).open(encoding="utf-8") as file:
+    for path in folder.glob(files):
+        with path.open(encoding="utf-8") as file:
             rows += [
                 (
                     tag,
@@ -100,13 +98,13 @@ def dinxperlo_rows(folder, files=DINXPERLO):
                 )
                 for at, tag, text in list(csv.reader(file))[1:]
             ]
-    return rows
+    return sorted(rows, key=lambda row: row[2])
 
 
-def dinxperlo_config(folder, tag_of, *tables):
+def export_config(folder, tag_of, *tables):
     """Its plant.toml with each tag replaced by `tag_of(tag)`, and further tables."""
     text = (folder / "plant.toml").read_text(encoding="utf-8")
-    for tag in DINXPERLO_TAGS:
+    for tag in TAGS.values():
         text = text.replace(f' = "{tag}"\n', f" = {json.dumps(tag_of(tag))}\n")
     return "\n".join([text, *tables])
 
@@ -143,12 +141,12 @@ def messages(rows):
 
 def placeholders():
     """What the OPC UA nodes show before the data starts."""
-    return {tag: "idle" if tag == "phase" else 0.0 for tag in DINXPERLO_TAGS}
+    return {tag: "idle" if tag == "phase" else 0.0 for tag in TAGS.values()}
 
 
-def replayed(folder, out, files=DINXPERLO):
+def replayed(folder, out):
     """The values of each cycle that `nereda-twin replay` gives."""
-    command = [sys.executable, "-m", "twin", "replay", *(folder / name for name in files)]
+    command = [sys.executable, "-m", "twin", "replay", *sorted(folder.glob("*.csv"))]
     options = ["--config", folder / "plant.toml", "--out", out]
     done = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
@@ -156,10 +154,10 @@ def replayed(folder, out, files=DINXPERLO):
         return [record.values for record in store.cycles.between()]
 
 
-def read_back(influx, plant="Dinxperlo"):
+def read_back(influx):
     """The values of each cycle in InfluxDB, in the form that the engine gives them."""
     cycles = []
-    for row in influx.query(f"SELECT * FROM cycle WHERE plant = '{plant}'"):
+    for row in influx.query("SELECT * FROM cycle"):
         withdrawn = (row.get("withdrawn") or "").split("; ")
         values = {c.name: None if c.name in withdrawn else row.get(c.name) for c in CYCLE_COLUMNS}
         for name in (c.name for c in CYCLE_COLUMNS if c.kind == "time" and values[c.name]):

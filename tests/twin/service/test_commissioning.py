@@ -139,12 +139,8 @@ def test_wrong_and_frozen_clocks_are_named_and_cost_no_reactor_a_sample(plc, che
 
 
 @pytest.mark.long
-def test_a_gateway_that_forwards_two_stored_hours_gives_its_sisters_cycles(shared_data, tmp_path):
-    rows = [
-        r
-        for r in rig.dinxperlo_rows(shared_data / "dinxperlo", ["typical.csv"])
-        if r[0] in ("phase", "nh4", "no3", "do")
-    ]
+def test_a_gateway_that_forwards_two_stored_hours_gives_its_sisters_cycles(export, tmp_path):
+    rows = [r for r in rig.export_rows(export, "1-*") if r[0] in ("phase", "nh4", "no3", "do")]
     away_s = [at_s for _, value, at_s in rows if value == "react"][1] + 1800
     stored = [row for row in rows if away_s <= row[2] < away_s + 7200]
     tags = {"phase": "phase", "ammonium": "nh4", "nitrate": "no3", "oxygen": "do"}

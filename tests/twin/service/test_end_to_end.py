@@ -1,4 +1,4 @@
-"""Real measurements through real servers give the replay's records."""
+"""A simulated export through real servers gives the replay's records."""
 
 import time
 
@@ -10,8 +10,8 @@ from tests.twin.service.disturbance import disturbed, unreported
 
 
 @pytest.fixture(scope="module")
-def data(shared_data):
-    return shared_data / "dinxperlo"
+def data(export):
+    return export
 
 
 @pytest.fixture(scope="module")
@@ -24,14 +24,14 @@ def replayed(data, tmp_path_factory):
 @pytest.mark.parametrize("kind", ["node-opcua", pytest.param("asyncua", marks=pytest.mark.long)])
 def test_one_burst_over_opcua_to_influxdb_v2(kind, data, replayed, tmp_path, monkeypatch):
     monkeypatch.setenv("TEST_TOKEN", "not-a-real-token")
-    rows = rig.dinxperlo_rows(data)
+    rows = rig.export_rows(data)
     with (
         UaServer(tmp_path, rig.placeholders(), kind=kind) as server,
         Influx(tmp_path) as influx,
         InfluxV2(tmp_path, influx, token="not-a-real-token") as proxy,
     ):
         sink = rig.influx_table(proxy, "v2") + 'token_env = "TEST_TOKEN"'
-        config = rig.dinxperlo_config(data, server.tag, rig.opcua_table(server), sink)
+        config = rig.export_config(data, server.tag, rig.opcua_table(server), sink)
         with rig.Twin(tmp_path, config) as twin:
             twin.wait_for_source()
             server.write(rows)
@@ -59,10 +59,10 @@ def test_pieces_over_mqtt_to_influxdb_v1_with_kills_and_a_restart(data, replayed
 
 @pytest.mark.long
 def test_one_burst_over_mqtt_sent_twice_stores_each_cycle_once(data, replayed, tmp_path):
-    rows = rig.dinxperlo_rows(data)
+    rows = rig.export_rows(data)
     with Mosquitto(tmp_path) as broker, Influx(tmp_path) as influx:
         tables = (rig.mqtt_table(broker), rig.influx_table(influx, "v1"))
-        with rig.Twin(tmp_path, rig.dinxperlo_config(data, rig.topic, *tables)) as twin:
+        with rig.Twin(tmp_path, rig.export_config(data, rig.topic, *tables)) as twin:
             twin.wait_for_source()
             broker.publish(rig.messages(rows))
             twin.wait_until_done(rows[-1][2])
@@ -83,7 +83,7 @@ def test_what_a_server_cannot_redeliver_is_reported_as_a_gap(data, tmp_path):
 @pytest.mark.long
 def test_a_twin_killed_before_its_first_sample_refills_from_its_first_start(data, tmp_path):
     with UaServer(tmp_path, {}, history=True) as server:
-        config = rig.dinxperlo_config(data, server.tag, rig.opcua_table(server))
+        config = rig.export_config(data, server.tag, rig.opcua_table(server))
         with rig.Twin(tmp_path, config) as twin:
             twin.kill()
             server.add("nh4", 0.0)

@@ -7,7 +7,7 @@ import pytest
 from connectors.samples import Quality, Sample, SampleBlock
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed
 from tests.twin.engine.dead_signals import false_alarms, killed, verdicts
-from tests.twin.service.rig import dinxperlo_rows
+from tests.twin.service.rig import export_rows
 from twin.config import load_config
 from twin.engine import PlantEngine, ReactorEngine
 from twin.records import Advice, CycleRecord
@@ -108,7 +108,7 @@ def test_nitrate_that_is_used_up_is_no_dropout():
 @pytest.mark.parametrize("reading", [0.0, -0.5])
 def test_a_lost_nitrate_probe_at_dinxperlo_gives_the_fallback(shared_data, reading):
     folder = shared_data / "dinxperlo"
-    rows = dinxperlo_rows(folder, ["typical.csv"])
+    rows = export_rows(folder, "typical.csv")
     lost_s = [at_s for _, value, at_s in rows if value == "strip"][2] - 3600
     engine = PlantEngine(load_config(folder / "plant.toml"), live=False)
     engine.push(
