@@ -14,6 +14,7 @@ from twin.records import OutputColumn
 from twin.replay.blower import EFFICIENCY, INTAKE_K, LOSSES_PA, blower_kw
 from twin.replay.comparison import StrippingOption, as_run, choices, tally
 from twin.replay.report.charts import lab_classes_g_l
+from twin.replay.report.findings import Findings
 from twin.replay.report.wording import figure
 from twin.replay.scenarios import AS_CONFIGURED, parse_what_if
 from twin.replay.segment import ReplayedCycle
@@ -44,6 +45,28 @@ def test_a_cycle_that_stays_unsafe_costs_time_but_saves_none():
         cycles[start_s].start_s, cycles[start_s].values["strip_advice_min"] = start_s, advice_min
     results = SimpleNamespace(cycles=lambda *_: cycles)
     assert [choice.strip_min for choice in choices(results, "R1", AS_CONFIGURED)] == [3, 30, 40]
+
+
+def test_the_summary_gives_the_mean_advice_also_where_it_counts_no_saving():
+    cycles = [cycle(status, 30) for status in ("ok", "unreachable", "unreachable")]
+    for start_s, advice_min in enumerate((3, 3, 39)):
+        cycles[start_s].start_s, cycles[start_s].values["strip_advice_min"] = start_s, advice_min
+    found = SimpleNamespace(
+        cycles=cycles,
+        advised=3,
+        savings=tally(choices(SimpleNamespace(cycles=lambda *_: cycles), "R1", AS_CONFIGURED)),
+        ways=[SimpleNamespace(tally=tally(as_run(cycles)))],
+    )
+    mean, uncounted, saving, *_ = Findings.stripping_summary.fget(found)
+    assert "15 minutes' stripping on average" in mean
+    assert uncounted.startswith("In 1 cycle the advice was shorter")
+    assert "freed 0.30 hours" in saving
+
+
+def test_the_report_names_the_dip(replay, plant, traces, tmp_path):
+    replay(plant(("batch_m3 =", "bed_height_m = [1.8, 2]\nbatch_m3 =")), files=traces[2:])
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Bed dipped at 1.8 m as the feed starts, and 2 m as it ends" in page
 
 
 def test_blower_power_is_the_air_mass_times_its_rise_in_enthalpy(plant):

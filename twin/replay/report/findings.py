@@ -244,9 +244,12 @@ class Findings:
                 f"The twin had advice for {share}: {figure(mean_min, 0)} minutes' stripping on "
                 "average. The plant does not log how long it strips, so no saving is given."
             ]
+        timed = [choice.cycle for choice in comparison.as_run(self.cycles)]
+        mean_min = float(column(timed, "strip_advice_min").mean())
         return [
-            f"The twin had advice for {share}: {figure(savings.mean_min, 0)} minutes' stripping on "
+            f"The twin had advice for {share}: {figure(mean_min, 0)} minutes' stripping on "
             f"average, where the plant applied {figure(applied.mean_min, 0)}.",
+            *sentences.uncounted(timed),
             *sentences.savings_and_costs(savings, applied),
         ]
 

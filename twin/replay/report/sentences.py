@@ -4,11 +4,23 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from statistics import median
 
-from twin.replay.comparison import Tally
+from twin.replay.comparison import Tally, column
 from twin.replay.difference import LEAST_DAYS
 from twin.replay.report.wording import counted, day_and_time, figure, percent
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import STRIPPING, Contrast, FieldTrial
+
+
+def uncounted(cycles: Sequence[ReplayedCycle]) -> list[str]:
+    """Why the savings are smaller than the mean advice suggests, if they are."""
+    unsafe = [cycle for cycle in cycles if cycle.values["strip_status"] == "unreachable"]
+    cut_min = column(unsafe, "strip_actual_min") - column(unsafe, "strip_advice_min")
+    if not (count := int((cut_min >= 0.5).sum())):
+        return []
+    return [
+        f"In {counted(count, 'cycle')} the advice was shorter but did not hold the risk, so no "
+        "saving is counted there."
+    ]
 
 
 def savings_and_costs(advised: Tally, applied: Tally) -> list[str]:
