@@ -166,7 +166,7 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
     outcomes = {words: _deficit(changed, strip_min) for words, changed in changes.items()}
     ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [
-        f"{words} ({percent(outcomes[words].risk_pct)})"
+        f"{words} ({percent(outcomes[words].risk_pct)} risk)"
         for words in ranked[:2]
         if outcomes[words].mg_l > now_mg_l + 0.1
     ]

@@ -6,7 +6,7 @@ BROKEN_PROMISE = "cycles that were called safe have degassed more often than pro
 
 def percent(risk_pct: float) -> str:
     """With no more digits than are known."""
-    return "under 0.1 %" if risk_pct < 0.1 else f"{risk_pct:.{int(risk_pct < 10)}f} %"
+    return "under 0.1 %" if risk_pct < 0.1 else f"{risk_pct:.{int(risk_pct < 9.95)}f} %"
 
 
 def sentences(*parts: str | None) -> str:
