@@ -128,8 +128,8 @@ Each seed is a random [virtual plant](../virtual-plant.md), followed for {DAYS} 
 chapter 5's law with constants of its own, while the twin reads the curve with its fitted set. The
 lab measures MLSS each week, and sieves at the start and after {SIEVE_WEEKS} weeks. On one day,
 30 to 60 % of the granules are lost or fall apart, and the twin is not told. The twin sees
-the phase, the
-solids probe, temperature, flow and selection pressure. The method was developed on other seeds.
+the phase, the solids probe, temperature, flow and selection pressure.
+The method was developed on other seeds.
 
 The error is that of the granule fraction, in percentage points. "Held" is how often the 90 %
 interval held the truth. Each cell gives the result without the curve, and then with it.
@@ -142,6 +142,7 @@ The aim is to halve the mean error: {met_or_missed(mean[1, 0] <= mean[0, 0] / 2)
 
 The sludge is that of Utrecht, in {utrecht.DEPTH_M:g} m of water. The probe responds in
 two minutes.
+
 Each cell gives the standard deviation of the ln of the ratio of the two masses, and whether the
 twin counts that as resolved. It is for one curve of an unknown plant; without a curve it is
 about 2. The twin uses only the first of the two ratios.
