@@ -136,7 +136,11 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     *_estimate("d50", "um", "Median size by mass"),
     *_estimate("d90", "um", "Size below which 90 % of the mass lies"),
     *_estimate("granule_fraction", "pct", "Share of the mass above 200 µm"),
-    *_estimate("bed_height", "m", "Height that holds 95 % of the sludge when feeding starts"),
+    *_estimate(
+        "bed_height",
+        "m",
+        "Height that holds 95 % of the sludge when feeding starts, by the model alone",
+    ),
     _number("selection_advice_m_h", "Advised selection pressure"),
     _number("selection_settle_min", "The settling time that gives it at this wasting depth"),
     _number("mixed_wasting_pct_d", "Advised mixed wasting, as a share of the sludge per day"),

@@ -167,6 +167,8 @@ class Steps:
         if (followed := reviews.was_followed(scene, memory.standing)) is not None:
             habits = reviews.habits(memory.standing, followed=followed)
             memory.baselines = memory.baselines.after(habits)
+            if followed and memory.standing.advice:
+                sheet = entries.plan(sheet, scene, memory.standing.advice, None)
             sheet = sheet.filled({"plan_followed": followed})
         sheet, memory.standing = entries.ending(sheet, cycle), reviews.Standing()
         memory.baselines = memory.baselines.after(timing_habits(cycle))

@@ -137,3 +137,9 @@ def test_findings_outlast_a_rewind_and_do_not_undo_a_reset():
 def test_a_probe_that_reads_more_gas_never_makes_the_twin_bolder():
     less, more = (Run(near_its_limit(PROBED), cycles(4, shapes=gas(kpa))) for kpa in (109, 114))
     assert more.rows[-1]["degassing_risk_pct"] > less.rows[-1]["degassing_risk_pct"]
+
+
+def test_an_absurd_reading_by_hand_is_not_used_and_confirms_nothing():
+    engine = live(plant(), cycles(3), [reading(1, 70.0)])
+    engine.advance(at(2, 320))
+    assert (uses(engine), engine.snapshots()["R1"]["evidence"]) == (["unused"], "none")

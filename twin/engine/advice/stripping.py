@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit, deficit_summary, degassing_risk
 from soft_sensors.nitrogen.forecast import Forecast
@@ -86,6 +87,7 @@ def choose(
         return int(np.argmax(under)) if under.any() else minutes.size - 1
 
     status: Status
+    why: tuple[str | None, ...]
     if risk_pct.min() <= limits.risk_pct:
         status, chosen = "ok", shortest_under(limits.risk_pct)
         shorter = in_bounds & (curve["strip_min"] < minutes[chosen])
@@ -106,6 +108,7 @@ def choose(
         why = (
             f"no allowed time brings the risk of degassing under {limits.risk_pct:g} %: it is "
             f"{percent(risk_pct[chosen])}, and {longer}",
+            _against_shorter(curve, in_bounds, float(risk_pct[chosen]), rise_learned=rise_learned),
             _remedy(forecast, float(minutes[chosen])),
         )
     return StrippingChoice(
@@ -137,6 +140,19 @@ def _least_bad(
         return int(np.argmin(risk_pct))
     longer_mg_l = deficit_mg_l[fixed:]
     return fixed + int(np.argmax(longer_mg_l >= longer_mg_l.max() - NO_GAIN_MG_L))
+
+
+def _against_shorter(
+    curve: RiskCurve, in_bounds: NDArray[np.bool_], risk_pct: float, *, rise_learned: bool
+) -> str | None:
+    """What forbids a shorter time that the curve shows as clearly safer."""
+    safest = int(np.where(in_bounds, curve["risk_pct"], np.inf).argmin())
+    if risk_pct - curve["risk_pct"][safest] <= max(CLEARLY_SAFER_SHARE * risk_pct, 1.0):
+        return None
+    if not curve.get("within_limits", in_bounds)[safest]:
+        return "a shorter time would be safer for the bed, but the effluent needs this air"
+    unproved = "a shorter time looks safer, but only if nitrate rises as this reactor strips"
+    return None if rise_learned else f"{unproved}, and that has not yet been seen"
 
 
 def _margin(deficit_mg_l: float) -> str:

@@ -32,6 +32,7 @@ HALF_SIGHT_PROOFS = 1.0
 # A running sum of log-likelihood ratios (Page's CUSUM), between the promised rate and this one.
 BROKEN_RATE, FALSE_VERDICTS = 0.12, 0.01
 BROKEN_ABOVE, MENDED_BELOW, FADING = 4.5, 1.5, 0.03
+OUTLIER_MG_L, OUTLIER_SD = 1.0, 3.0
 CAUTION_MG_L = 1.0  # on the threshold, for each recent break
 
 
@@ -116,9 +117,12 @@ class Ledger:
         sighted = [last[start_s] for start_s in sorted(last)]
         for feed, sighting in sighted if learn else ():
             own = own.after([ScumSighting(feed.margin, sighting.seen)])
-        for settling, reading in metered:
+        for settling, reading in metered.copy():
             measured = spot_reading(reading, settling.temperature_c, settling.air_pa)
             observation = DissolvedGas(settling.gas.plus(Constant.GAS_METER_ERROR), *measured)
+            if _is_outlier(observation, own.belief):
+                metered = [pair for pair in metered if pair[1] is not reading]
+                continue
             spots.append(SpotCheck(reading, observation, own.belief, settling.temperature_c))
             own = own.after([observation] * learn)
         scum = {feed.start_s: sighting.seen for feed, sighting in sighted}
@@ -197,6 +201,14 @@ class Evidence:
     used: frozenset[Finding]
     replaced: frozenset[Finding]  # by a later word; the others fit no cycle with an estimate
     spots: tuple[SpotCheck, ...]
+
+
+def _is_outlier(seen: DissolvedGas, belief: Belief) -> bool:
+    """A slip of the pen or of the meter, rather than a surprise."""
+    off_mg_l = abs(seen.measured_mg_l - seen.reading.mean(belief))
+    return off_mg_l > OUTLIER_MG_L + OUTLIER_SD * math.hypot(
+        seen.reading.sd(belief), seen.error_mg_l
+    )
 
 
 def _sight(feeds: Sequence[PastFeed], scum: dict[float, bool]) -> float:

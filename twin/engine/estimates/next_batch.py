@@ -130,6 +130,12 @@ def expected_feed_s(scene: Scene, baselines: Baselines) -> float:
     usual_min = baselines.median("cycle_min", reactor.assume.cycle_min, count=24)
     last_min = baselines.median("cycle_min", usual_min, count=1)
     shortened = scene.batch.rain and last_min < SHORTENED_SHARE * usual_min
+    if not scene.batch.rain:
+        # Days of rain shorten the median. A feed that is expected too soon ends aeration too soon.
+        lengths_min = sorted(baselines.last("cycle_min")) or [usual_min]
+        configured = [reactor.assume.cycle_min] * ("cycle_min" in reactor.assume.model_fields_set)
+        dry_min = max(lengths_min[3 * len(lengths_min) // 4], last_min, *configured)
+        usual_min = dry_min if usual_min < SHORTENED_SHARE * dry_min else usual_min
     start_s = cycle.start_s - 60 * reactor.assume.feed_min * (not cycle.has("feed"))
     # A reaction that has outlasted the expectation still leaves time to strip and settle.
     soonest_s = scene.time_s + 60 * (reactor.stripping.fixed_min + reactor.assume.settle_min)

@@ -14,6 +14,7 @@ from twin.engine import ReactorEngine
 from twin.engine.advice.limits import overstep
 from twin.engine.advice.plan.describing import granulation_delay_pct
 from twin.engine.estimates.endings import Endings, Outlook
+from twin.engine.figures.baselines import Baselines
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Trial
@@ -119,3 +120,19 @@ def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air():
     assert margins_mg_l[1] > margins_mg_l[0] + 0.3
     assert Score.of(followed).air_nm3 < 1.05 * Score.of(own).air_nm3
     assert all(cycle.record.values["plan_followed"] for cycle in followed[1:])
+
+
+def test_bounds_that_do_not_fit_the_cycle_are_named():
+    first = reviewed(plan={"aeration_min": [400, 500]})[0]
+    assert "plan.aeration_min" in first.reason
+    assert first.plan["advised"]["next_feed_s"] == pytest.approx(
+        first.plan["own"]["next_feed_s"], abs=1
+    )
+
+
+def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
+    engine = ReactorEngine(planned().config, "R1", live=False, details=False)
+    engine._memory.baselines = Baselines({"cycle_min": [360.0] * 40 + [240.0] * 20})
+    engine.push(planned().block)
+    first = plans(engine.finish())[0]
+    assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60

@@ -81,6 +81,18 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
         f"{', '.join(steps[:-1])} and {steps[-1]}",
         why,
         delay if hurried and plan["granulation_delay_pct"] else None,
+        _bounds_not_kept(advised, aired_min, reactor) if table.air_ended_s is None else None,
         doubt,
         PHOSPHATE_UNWATCHED if advised["phosphate_mg_l"] is None else None,
     )
+
+
+def _bounds_not_kept(advised: Ending, aired_min: float, reactor: ReactorConfig) -> str | None:
+    assert reactor.plan is not None
+    for key, minutes, (least_min, most_min) in (
+        ("aeration_min", aired_min, reactor.plan.aeration_min),
+        ("anoxic_min", advised["anoxic_min"], reactor.plan.anoxic_min),
+    ):
+        if not least_min - 1 <= minutes <= most_min + 1:
+            return f"the time until the next feed does not fit plan.{key}, so that is not kept"
+    return None

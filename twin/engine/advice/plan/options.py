@@ -32,7 +32,9 @@ def before_stripping(scene: Scene, plan: PlanConfig, table: Timetable, likely: E
         least_still = max(least_still + table.minutes_to(table.air_ended_s), NOTICE_MIN)
         most_still += table.minutes_to(table.air_ended_s)
     left_min = table.minutes_to(table.feed_s)
-    longest_min = max(min(most_air, left_min - waits_min.min() - limits.min_min), least_air)
+    room_min = left_min - waits_min.min() - limits.min_min
+    least_air = min(least_air, max(room_min, NOTICE_MIN))
+    longest_min = max(min(most_air, room_min), least_air)
     airs_min = np.round(np.linspace(least_air, longest_min, AIR_STEPS))
     airs_min = np.append(airs_min, np.add.outer(likely.air_min, NEARBY_MIN))
 

@@ -216,6 +216,7 @@ def _timetable(
     first_s = scene.time_s if math.isnan(first_s) else first_s
     own_s = timetable.own_air_end_s(scene, config, baselines, (first_s, standing.ready_s), feed_s)
     cut_short = stripping and ended_s is not None and scene.time_s - ended_s < 60 * AS_PLANNED_MIN
+    cut_short = cut_short and is_following(baselines)
     if ended_s is not None and ended_s != standing.air_end_s and not cut_short:
         own_s = ended_s  # the plant has ended aeration by its own rule
     return Timetable(
