@@ -30,6 +30,11 @@ class Columns:
 def choose_columns(sheet: Sheet) -> Columns:
     """InputError if two mean the same, or if a size class might be lost."""
     headings = sheet.headings
+    if meshed := next((heading for heading in headings if heading.meshed), None):
+        raise InputError(
+            f"{meshed.name!r} may be a mesh number; give each sieve's opening with its unit, "
+            "such as 2000 µm for mesh 10"
+        )
     found = {meaning: sheet.columns(meaning) for meaning in (*_LABELS, *QUANTITIES)}
     if not found["sampled"]:
         found["sampled"], found["clock"] = found["clock"], []
@@ -49,7 +54,8 @@ def choose_columns(sheet: Sheet) -> Columns:
     for first, *others in filter(None, found.values()):
         if others:
             raise InputError(
-                f"{headings[first].name!r} and {headings[others[0]].name!r} mean the same; keep one"
+                f"{headings[first].name!r} and {headings[others[0]].name!r} mean the same; "
+                "keep one, or give each reactor its own rows, named under the heading 'reactor'"
             )
     if doubtful := next((heading for heading in headings if heading.doubtful), None):
         raise InputError(

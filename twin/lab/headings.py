@@ -65,6 +65,10 @@ _AMOUNT = (
 )
 _FILLER = re.compile(rf"\b(?:{_SIEVE}|{_AMOUNT}|{_SOLIDS})\b\.?")
 _OTHER_STREAM = r"effluent|influent|ablauf|zulauf|wast\w+|spui\w*|return|retour\w*"
+_SAMPLING_POINT = (
+    r"(?:sampl(?:e|ing) )?(?:point|location|site|source|stream|type)|sample|monster(?:punt)?"
+    r"|meetpunt|locatie|(?:probe(?:nahme)?|mess)stelle|probe"
+)
 _UNIT = re.compile(
     r"(?<![a-z])(mg|kg|g|ml(?!ss)) ?(?:ds|ts|tss|ss)? ?[/ ] ?(l|m3|g)(?:[-−]1)?(?![a-z])"
     r"|(%|\b(?:pct|percent(?:age)?|procent|prozent)\b)|(?<![^\s(\[])(m?g|m?l)(?![^\s)\]])"
@@ -76,6 +80,8 @@ _CLASS = re.compile(
     rf"(?:(?: ?(?:-|–|—|to|tot|bis|\.\.) ?| (?=[1-9]\d\d)){_NUMBER}| ?(\+))?(?: ({_SIZE_UNIT}))?"
 )
 _LIKE_A_CLASS = re.compile(r"(?<![d\d])\d+ ?(?:μm|um|mm)\b|(?<!\d)(?!20[1-9]\d)\d{3,4}(?!\d)")
+# Mesh counts wires per inch, so mesh 10 is 2 mm and mesh 200 is 75 µm (ASTM E11).
+_MESH_NUMBER = re.compile(r"(?:no\.?|nr\.?|#) ?[1-9]\d{1,2}")
 _NAMED_CLASSES = {  # van Dijk (2022), §5.3.1
     **dict.fromkeys(("pan", "fines", "flocs", "rest", "bodem", "vlokken", "boden"), "0"),
     **dict.fromkeys(("small", "small granules"), "200-1000"),
@@ -95,6 +101,7 @@ class Heading:
     from_um: float = 0.0
     to_um: float | None = None  # None: up to the next coarser sieve that the sample uses
     doubtful: bool = False  # it has no meaning, but looks like a size class
+    meshed: bool = False  # its number may be a mesh number, and no size
 
 
 def read_heading(texts: Sequence[str], group: str = "") -> Heading:
@@ -117,6 +124,8 @@ def read_heading(texts: Sequence[str], group: str = "") -> Heading:
     core = " ".join(_FILLER.sub(" ", own).split())
     found = _CLASS.fullmatch(_NAMED_CLASSES.get(core, core))
     sizes = re.findall(rf"\b(?:{_SIZE_UNIT})\b", " ".join(text for text, _ in parts))
+    if not sizes and _is_mesh_number(own, core, over):
+        return Heading(name=name, meaning=CLASS, meshed=True)
     # Under "percentile" or "SV", a bare number is no sieve.
     if found and (sizes or not core.isdigit() or _speaks_of_sieves(over)):
         size_unit = "um" if core in _NAMED_CLASSES else sizes[-1] if sizes else None
@@ -151,6 +160,24 @@ def is_unit(cell: str) -> bool:
     """Whether the cell holds nothing but a unit."""
     rest, unit = _split_unit(cell)
     return bool(re.fullmatch(_SIZE_UNIT, rest) or (unit and not rest))
+
+
+def is_sampling_point(heading: Heading) -> bool:
+    """Whether its column says where each sample was taken."""
+    return not heading.meaning and bool(re.fullmatch(_SAMPLING_POINT, folded(heading.name)))
+
+
+def names_other_stream(cell: str) -> bool:
+    """Whether it names something else than the mixed reactor, such as the effluent."""
+    return _has(_OTHER_STREAM, folded(cell[:_MAX_HEADING]))
+
+
+def _is_mesh_number(own: str, core: str, over: str) -> bool:
+    """No lab sieves sludge at 10 to 19 mm or µm, so those numbers need no word beside them."""
+    if core.isdecimal():
+        meshed = _has("mesh", f"{over} {own}") and 0 < int(core) <= 400
+        return meshed or (bool(re.fullmatch(r"1\d", core)) and _speaks_of_sieves(over))
+    return bool(_MESH_NUMBER.fullmatch(core))
 
 
 def _has(pattern: str, text: str) -> bool:

@@ -5,9 +5,8 @@ from dataclasses import replace
 from connectors.errors import InputError
 from connectors.files.table import folded
 from twin.lab.headings import CLASS, QUANTITIES, Heading, read_heading
-from twin.lab.sheet import NOT_MEASURED, Sample, Sheet
+from twin.lab.sheet import IDENTITY, NOT_MEASURED, Sample, Sheet
 
-_IDENTITY = ("reactor", "sampled", "clock", "reported")
 _MAX_ITEMS = 200
 
 
@@ -83,7 +82,7 @@ def _names_results(sheet: Sheet, column: int) -> bool:
 
 def _by_sample(sheet: Sheet) -> list[list[Sample]]:
     """A date or reactor may be written only in a sample's first row."""
-    columns = [at for at, heading in enumerate(sheet.headings) if heading.meaning in _IDENTITY]
+    columns = [at for at, heading in enumerate(sheet.headings) if heading.meaning in IDENTITY]
     dates = sheet.columns("sampled") or sheet.columns("clock")
     samples: dict[tuple[str, ...], list[Sample]] = {}
     last = ("",) * len(columns)

@@ -17,7 +17,7 @@ from twin.lab.columns import Columns, choose_columns
 from twin.lab.headings import PER_L, PERCENT, QUANTITIES, Counting
 from twin.lab.long_form import gathered
 from twin.lab.result import LabResult, check_quantities
-from twin.lab.sheet import NOT_MEASURED, Sample, Sheet, find_sheet
+from twin.lab.sheet import NOT_MEASURED, Sample, Sheet, find_sheet, of_the_reactor
 from twin.lab.sieving import Sieving, settle_counting
 
 _DATE_ONLY_HOUR = 12
@@ -72,7 +72,7 @@ def read_sheet(
     settings = FileSettings(
         date_order=files.date_order, decimal=files.decimal, encoding=files.encoding
     )
-    sheet = find_sheet(read_rows(Path(path), settings), str(path))
+    sheet, elsewhere = of_the_reactor(find_sheet(read_rows(Path(path), settings), str(path)))
     with _at(str(path), ", "):
         sheet = gathered(sheet)
     with _at(f"{path}, {sheet.header_place}"):
@@ -93,8 +93,9 @@ def read_sheet(
                 found[key] = _later(found[key], pair) if key in found else pair
     counted = ", ".join(filter(None, [_COUNTED[counting], why]))
     notes = [f"A sieve's number is read as {counted}."] * any(sievings)
-    notes += reader.notes[:_MAX_NOTES]
-    if (more := len(reader.notes) - _MAX_NOTES) > 0:
+    omissions = reader.notes + elsewhere
+    notes += omissions[:_MAX_NOTES]
+    if (more := len(omissions) - _MAX_NOTES) > 0:
         notes.append(f"{more} more values are left out.")
     if sheets := other_sheets(Path(path), settings):
         notes.append(f"Only the first sheet is read, and not {', '.join(map(repr, sheets[:10]))}.")

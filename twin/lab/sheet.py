@@ -8,8 +8,17 @@ from connectors.errors import InputError
 from connectors.files.dates import split_stamp
 from connectors.files.numbers import parse_number
 from connectors.files.table import Row, folded
-from twin.lab.headings import CLASS, QUANTITIES, Heading, is_unit, read_heading
+from twin.lab.headings import (
+    CLASS,
+    QUANTITIES,
+    Heading,
+    is_sampling_point,
+    is_unit,
+    names_other_stream,
+    read_heading,
+)
 
+IDENTITY = ("reactor", "sampled", "clock", "reported")
 _MAX_TITLE_ROWS = 30
 _MAX_SUBHEADINGS = 2
 _MAX_LABELS = 3  # columns in front of the samples, where each sample has a column
@@ -50,6 +59,21 @@ def find_sheet(rows: Sequence[Row], origin: str) -> Sheet:
         f"{origin}: no row names both a sampling date and MLSS, SVI or sieve classes; add a header "
         f"such as: {_EXAMPLE}"
     )
+
+
+def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
+    """Without the results of other streams, and a note on each sample that is left out."""
+    points = [at for at, heading in enumerate(sheet.headings) if is_sampling_point(heading)]
+    samples, notes = [], []
+    for sample in sheet.samples:
+        cells = sample.cells
+        if stream := next((cells[at] for at in points if names_other_stream(cells[at])), None):
+            notes.append(f"In {sample.place}, all is left out: {stream[:40]!r} is no reactor.")
+            # The rows below may rely on this one's date.
+            kept = zip(cells, sheet.headings, strict=True)
+            cells = tuple(cell if heading.meaning in IDENTITY else "" for cell, heading in kept)
+        samples.append(Sample(sample.place, cells))
+    return replace(sheet, samples=samples), notes
 
 
 def _by_rows(rows: Sequence[Row]) -> Sheet | None:

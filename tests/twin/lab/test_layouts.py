@@ -131,3 +131,32 @@ def test_inspect_says_what_is_used_and_left_out_and_stores_nothing(cli, tmp_path
         assert phrase in shown
     assert json.loads(cli(*command, "--json", cwd=tmp_path).stdout)["left_out"] == ["pH"]
     assert [path.name for path in tmp_path.iterdir()] == ["lab.xlsx"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,MLSS,mesh 20,mesh 60,pan\n@,6,3,1.8,1.2",
+        "Date,MLSS,No. 20,No. 60,pan\n@,6,3,1.8,1.2",
+        "Date,MLSS,sieve 18,sieve 60,pan\n@,6,3,1.8,1.2",
+        "Date,MLSS,Mesh,Retained (g/L)\n@,6,20,3\n@,6,60,1.8\n@,6,pan,1.2",
+    ],
+)
+def test_a_mesh_number_is_never_taken_for_a_size(read, text):
+    with pytest.raises(InputError, match="may be a mesh number"):
+        read(text)
+    mended = read("Date,MLSS,mesh 850 µm,mesh 250 µm,pan\n@,6,3,1.8,1.2")
+    assert mended.results[0].sieves_um == (250, 850)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Sample point,MLSS\n@,mixed,6\n2025-03-15,waste sludge,3.1",
+        "Date,Location,Parameter,Value,Unit\n@,Effluent,TSS,9,mg/L\n,Reactor,TSS,6000,mg/L",
+    ],
+)
+def test_samples_of_another_stream_are_left_out_and_named(read, text):
+    found = read(text)
+    assert [result.mlss_g_l for result in found.results] == [6]
+    assert "is no reactor" in found.notes[0]
