@@ -15,7 +15,9 @@ from connectors.values import Unusable
 
 MAX_DEPTH = 32
 MAX_EPOCH_S = 1e11  # anything larger counts in thousandths, millionths or billionths
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+(?:[eE][+-]?\d+)?\s*", re.ASCII)
+_DECIMAL_COMMA = re.compile(
+    r"\s*[+-]?(?:\d+|\d{1,3}(?:\.\d{3})+),\d+(?:[eE][+-]?\d+)?\s*", re.ASCII
+)
 # In a quality that is an object. Words come first, because they need no numbering.
 _QUALITY_KEYS = ("symbol", "name", "text", "isgood", "good", "status", "quality", "code", "value")
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|([][{}])', re.S)
@@ -79,6 +81,9 @@ class PayloadReader:
             stamp_s = None if stamp is None else _seconds(stamp, settings, arrived_s)
         paths = " and ".join(f"{key} = {getattr(settings, key)!r}" for key in self._unmatched)
         remark = f"nothing in its messages matches {paths}; correct that key" if paths else ""
+        if code is None and not remark and (key := _unread_bad_quality(found, settings)):
+            remark = f"its messages say under {key!r} that it is bad; set quality_path = {key!r}"
+            remark += " and quality_codes = 'opc-ua'" * key.casefold().startswith("status")
         note = f"{code!r:.40}" if quality else ""
         return Reading(self.tag, self._number(found.value), stamp_s, quality, note, remark)
 
@@ -101,7 +106,7 @@ class PayloadReader:
         if not (isinstance(raw, str) and _DECIMAL_COMMA.fullmatch(raw)):
             return raw
         if self._settings.decimal_comma:
-            return raw.replace(",", ".")
+            return raw.replace(".", "").replace(",", ".")
         problem = f"sends the text {raw[:40]!r}; if that is a number, set decimal_comma = true"
         return Unusable("text_in_number", problem)
 
@@ -129,6 +134,19 @@ def quality_of(code: object, numbering: str) -> Quality:
         word = code if isinstance(code, str) else ""
         good, uncertain = word.startswith(("good", "ok", "true")), word.startswith("uncertain")
     return Quality.GOOD if good else Quality.UNCERTAIN if uncertain else Quality.BAD
+
+
+def _unread_bad_quality(found: Found, settings: MqttSettings) -> str | None:
+    """The key beside a value that looks like its quality, if it says bad."""
+    holder = found.around[0] if found.around else None
+    for key, code in holder.items() if isinstance(holder, dict) else ():
+        name = key.casefold().replace("_", "")
+        # A number under `q` may be a flow.
+        if name in ("quality", "statuscode") or (name == "q" and isinstance(code, bool)):
+            numbering = "opc-ua" if name == "statuscode" else settings.quality_codes
+            if code is not None and quality_of(code, numbering) is Quality.BAD:
+                return str(key)
+    return None
 
 
 def _depth(text: str) -> int:

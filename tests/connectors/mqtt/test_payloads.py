@@ -190,3 +190,17 @@ def test_each_example_in_the_manual_reads_as_it_says():
         reading = read(payload.encode(), path or None, **settings)
         assert (float(reading.raw), reading.quality, reading.remark) == (3.5, Quality.GOOD, "")
         assert reading.stamp_s in (None, 1_714_557_600)
+
+
+@pytest.mark.parametrize(
+    ("key", "bad", "good"),
+    [("q", False, True), ("Quality", "Bad", 192), ("StatusCode", {"Code": 0x808C0000}, 0)],
+)
+def test_a_bad_quality_under_a_key_that_is_not_read_is_said(key, bad, good):
+    assert f"quality_path = {key!r}" in read({"value": 1, key: bad}).remark
+    assert not read({"value": 1, key: good}).remark
+    assert read({"value": 1, key: bad}, quality_path=key).quality is Quality.BAD
+
+
+def test_decimal_commas_may_come_with_points_for_thousands():
+    assert float(read({"value": "1.234,5"}, decimal_comma=True).raw) == 1234.5
