@@ -31,11 +31,23 @@ def known_unit(signal: str, stated: str) -> str | None:
     return next(names, None)
 
 
+def is_current(stated: str) -> bool:
+    """Whether the file holds an instrument's loop current, and not yet its reading."""
+    return stated.casefold().strip() == "ma"
+
+
 def check_unit(signal: str, mapped: SignalTag, stated: str, origin: str) -> str | None:
     """A warning if the file's unit is doubtful. InputError if it would be misread unasked."""
     kind, unit = SIGNALS[signal], known_unit(signal, stated)
     used = mapped.unit or kind.unit
     says = f"{origin} gives {mapped.tag!r} in {stated}"
+    if is_current(stated):
+        if mapped.is_scaled:
+            return None
+        raise InputError(
+            f"{says}; under [reactors.signals] give the instrument's range, such as "
+            f'{signal} = {{ tag = "...", raw = [4, 20], span = [0, 50] }}'
+        )
     if unit is None:
         return f"{says}, no unit of {signal}; it is read as {used}."
     if kind.conversion(unit) == kind.conversion(used):

@@ -133,3 +133,9 @@ def test_the_plan_is_on_with_bounds_from_the_cycles(started):
     assert (plan.settle_min, plan.wait_min, plan.aeration_min) == (25, (1, 10), (35, 70))
     assert plan.feed_min is None
     assert all("CHECK" in lines[key] for key in ("wait_min", "aeration_min", "ammonium_mg_l"))
+
+
+@pytest.mark.parametrize("setpoint", ["O2 Sollwert", "O2 set point", "O2 streefwaarde"])
+def test_a_setpoint_is_not_taken_for_the_probe(started, setpoint):
+    reactor, _ = started({setpoint: rising(2)})
+    assert "oxygen" not in reactor.signals

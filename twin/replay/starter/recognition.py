@@ -9,7 +9,7 @@ from twin.config.reactor import phase_code
 from twin.config.signals import PHASE, SIGNALS, TRUTH
 from twin.replay.inspection import Inspection
 from twin.replay.starter import words
-from twin.replay.units import known_unit
+from twin.replay.units import is_current, known_unit
 
 _LIKELY_UNITS = {"temperature": ("°F", "K"), "solids": ("mg/L",), "level": ("ft", "cm", "mm")}
 
@@ -148,8 +148,11 @@ def _judged(signal: str, name: str, found: Inspection, lead: str) -> Candidate:
     status = words.says_status(name) and all(
         isinstance(code, str) or code.is_integer() for code in tag.codes or [0.5]
     )
+    current = is_current(stated or "")
     doubts = {
-        f"the file says {stated}, and it is read in {kind.unit}": bool(stated) and not unit,
+        "the file says mA, so add raw = [4, 20] and the instrument's span": current,
+        f"the file says {stated}, and it is read in {kind.unit}": bool(stated)
+        and not (unit or current),
         f"the unit, as values reach {tag.highest:g}": not stated
         and (bool(unit) or high > kind.highest),
         f"the file gives no unit, and it is read in {kind.unit}": not (stated or unit),

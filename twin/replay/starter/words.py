@@ -40,7 +40,10 @@ _EQUIPMENT = {
     "react": rf"{_AIR}|stirr\w*|agitat\w*|meng\w*|roer\w*|rühr\w*",
 }
 _DRAWING = r"draw|decant\w*"
-_NOT_A_MEASUREMENT = r"sp|setpoint|slope|alarm|limit|control|speed|valve|running|total(?:i[sz]er)"
+_NOT_A_MEASUREMENT = (
+    r"sp|set ?point|target|soll\w*|streef\w*|gewenste?|slope|alarm|limit|grenz\w*|grens\w*"
+    r"|control|speed|valve|running|total(?:i[sz]er)"
+)
 _NOT_A_SWITCH = r"alarm|fault|fail\w*|trip\w*|storing|störung|auto|manual|enabled?|ready|closed"
 _STATUS = r"status|state|quality|flag|qc|valid\w*|error|code|fault|kwaliteit|storing"
 _ELSEWHERE = r"infl\w*|sewage|effl\w*|perm(?:eate)?|outdoor|ambient"
