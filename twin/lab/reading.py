@@ -176,12 +176,17 @@ class _Reader:
             try:
                 value = self._quantity(sample, name)
                 if not quantity.strict:
-                    check_quantities(given | {name: value})
+                    check_quantities({name: value})
                 given[name] = value
             except InputError as error:
                 if quantity.strict:
                     raise
                 self.notes.append(f"In {sample.place}, {quantity.label} is left out: {error}.")
+        try:
+            check_quantities(given)
+        except InputError as error:  # nothing tells which of the two is wrong
+            given |= {"svi5_ml_g": None, "svi30_ml_g": None}
+            self.notes.append(f"In {sample.place}, SVI₅ and SVI₃₀ are left out: {error}.")
         if not sieving and all(value is None for value in given.values()):
             return None
         sieves_um, g_l = sieving.analysis(counting) if sieving else ((), ())

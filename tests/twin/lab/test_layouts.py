@@ -79,11 +79,18 @@ def test_svi_needs_no_other_result(read, text):
     assert (result.svi5_ml_g, result.svi30_ml_g, result.has_solids) == (60, 45, False)
 
 
-@pytest.mark.parametrize("cell", ["foam", "4500", "90"])
+@pytest.mark.parametrize("cell", ["foam", "4500"])
 def test_a_wrong_svi_is_left_out_with_a_word_and_costs_no_other_result(read, cell):
     found = read(f"Date,MLSS,SVI5,SVI30\n@,6,60,{cell}")
     assert (found.results[0].mlss_g_l, found.results[0].svi30_ml_g) == (6, None)
     assert "row 2, SVI₃₀ is left out" in found.notes[0]
+
+
+def test_two_svi_that_contradict_each_other_are_both_left_out(read):
+    found = read("Date,MLSS,SVI5,SVI30\n@,6,42,62")
+    result = found.results[0]
+    assert (result.mlss_g_l, result.svi5_ml_g, result.svi30_ml_g) == (6, None, None)
+    assert "exchange them" in found.notes[0]
 
 
 @pytest.mark.parametrize(
