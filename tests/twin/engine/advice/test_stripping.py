@@ -35,7 +35,7 @@ def learned(engine):
 
 
 def test_advice_is_the_shortest_time_under_the_accepted_risk():
-    config = plant(stripping={"risk_pct": 10}, sludge=THIN)
+    config = plant(stripping={"risk_pct": 10}, sludge=THIN, assume={"bed_height_m": [3.1, 3.1]})
     record = first_record(config, cycles(shapes=PAUSED))
     curve, advice_min = record.detail["risk"], record.values["strip_advice_min"]
     assert advice_min > 3
@@ -45,7 +45,7 @@ def test_advice_is_the_shortest_time_under_the_accepted_risk():
 
 def test_an_unaerated_spell_needs_more_stripping():
     aerated, paused = (
-        replayed(plant(limits=LAX, assume={"bed_height_m": [2, 2]}), cycles(shapes=s))[0]
+        replayed(plant(limits=LAX, assume={"bed_height_m": [2.5, 2.5]}), cycles(shapes=s))[0]
         for s in (None, PAUSED)
     )
     assert paused["strip_advice_min"] > aerated["strip_advice_min"] + 3
