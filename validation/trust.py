@@ -246,6 +246,9 @@ bed denitrifies. A gas probe near the surface sees none of these. The virtual pl
 lower than the settling model's, which is fitted to real sludge. Without a dip the twin is
 therefore too cautious here. On a real plant its error could lie on either side.
 
+The error grows over the months, towards caution. Two causes are likely, and neither is confirmed.
+The dip ages as the sludge changes, and a probe without proof teaches only through its warnings.
+
 ## A gas probe that fails
 
 {_gas_faults([results[trial] for trial in gas])}

@@ -1,6 +1,6 @@
 """What one run of the judge is, and what it gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from twin.records import CycleRecord
@@ -23,7 +23,7 @@ class Trial:
     policy: Policy = "fixed"
     signals: Signals = "all"
     settings: tuple[str, ...] = ()  # as KEY=VALUE; the twin is not told
-    inflow: MeasuredInflow | None = None
+    inflow: MeasuredInflow | None = field(default=None, hash=False)
     dipped: bool = True  # the bed's height was measured by hand at commissioning
     reactor: str = "R1"
     faults: tuple[InjectedFault, ...] = ()  # beside those that strike by chance
