@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.ensemble import degassing_risk
 from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, STATE_FORMAT, Forecast
-from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, N2_IN_AIR
+from soft_sensors.nitrogen.gas import KLA_N2_PER_O2
 from soft_sensors.nitrogen.hindcast import Air, Hindcast
+from soft_sensors.nitrogen.other_gases import bubble_n2_share
 from soft_sensors.nutrients.forecast import NutrientForecast, Nutrients, Stages
 
 UNSEEN_REACTION_AIR = 0.5  # assumed, as a share of the stripping's, until air has flowed
@@ -210,7 +211,7 @@ class Outlook:
         """By case, for the mean member in a well-mixed tank."""
         column, air = self.nitrogen.column, self.reaction
         units = np.maximum(KLA_N2_PER_O2 * air.kla_o2_per_h.mean() * endings.air_min / 60, 1e-9)
-        aired_mg_l = N2_IN_AIR / (1 - air.absorbed_share.mean() / 2) * column.saturation_mg_l.mean()
+        aired_mg_l = bubble_n2_share(air.absorbed_share.mean()) * column.saturation_mg_l.mean()
         steady_mg_l = aired_mg_l + stages.air_denitrified_mg_l.mean(axis=1) / units
         rested_mg_l = (stages.aired.nitrate_mg_l - stages.rested.nitrate_mg_l).mean(axis=1)
         return np.asarray(rested_mg_l - np.expm1(-units) * (steady_mg_l - column.n2_mg_l.mean()))

@@ -59,16 +59,16 @@ def choose_ending(
     hurried = options.take(options.wait_min == chosen.ending.wait_min[0])
     hurried = replace(hurried, feed_min=np.full_like(hurried.feed_min, shortest_min))
     other = _best(outlook, reactor, own, hurried, standing)
-    if other.safe or chosen.risk_pct <= SHORT_FEED_FROM_PCT:
-        return other if other.safe else chosen
+    if other.safe:
+        return other
+    if chosen.risk_pct <= SHORT_FEED_FROM_PCT:
+        return chosen
+    if other.risk_pct < chosen.risk_pct:
+        return other
     # The next reaction gets the minutes that are freed. This one shows what they are worth.
     freed_min = float(options.feed_min[0]) - shortest_min
     later = replace(other.ending, still_min=np.array([freed_min]))
-    return (
-        other
-        if min(other.risk_pct, outlook.outcomes(later).risk_pct[0]) < chosen.risk_pct
-        else chosen
-    )
+    return other if outlook.outcomes(later).risk_pct[0] < chosen.risk_pct else chosen
 
 
 def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min: float) -> float:
