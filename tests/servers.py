@@ -116,6 +116,8 @@ class Server:
     def stalled(self):
         """Frozen, with its connections left open."""
         self.process.send_signal(signal.SIGSTOP)
+        # A signal is only a request: until the last thread has stopped, the server may answer.
+        os.waitpid(self.process.pid, os.WUNTRACED)
         try:
             yield
         finally:
