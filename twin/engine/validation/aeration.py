@@ -1,4 +1,4 @@
-"""When air was flowing: from airflow where it is measured, else from DO, ammonium and the phase.
+"""When air was flowing: from airflow where it is measured, else from the probes and the phase.
 
 A reaction phase is not aerated throughout. The limits here are assumed, from Dinxperlo's traces.
 """
@@ -6,6 +6,7 @@ A reaction phase is not aerated throughout. The limits here are assumed, from Di
 import numpy as np
 
 from soft_sensors.compiled import Array
+from twin.engine.validation.hood import hood_evidence
 from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged, runs
 
 MIN_AIR_M_H = 0.05  # airflow over footprint
@@ -24,6 +25,10 @@ MIXING_MIN = 4.0  # from the first air until influent reaches the surface
 SMALLEST_JUMP_MG_L = 1.0
 SMALLEST_DROP_MG_L = 0.5
 SLOWEST_MIXING_MIN = 4 * MIXING_MIN
+# At the end of a spell, DO below this share of its level over this time only lingers.
+LINGERING_SHARE, LEVEL_MIN = 0.75, 60
+# A lower level does not linger, and with such a fall of ammonium the setpoint was lowered.
+LINGERING_FROM_MG_L, NITRIFIED_MG_L = 1.2, 0.4
 
 
 def find_air_spans(trace: Trace, *, area_m2: float, lag_min: float) -> list[tuple[float, float]]:
@@ -79,7 +84,26 @@ def _inferred(trace: Trace, lag_min: float) -> Mask:
         blowing[first:stop] = lull and oxygen[first:stop].min() > floor_mg_l + OXYGEN_MARGIN_MG_L
     if (jump_s := ammonium_jump_s(trace)) is not None:
         blowing = _from_mixing(blowing, trace, jump_s, lag_min)
-    return blowing
+    blowing &= ~_lingering(blowing, trace, oxygen, ammonium, round(lag_min))
+    flowing, stopped = hood_evidence(trace, oxygen, margin_mg_l=OXYGEN_MARGIN_MG_L)
+    return blowing & ~stopped | flowing
+
+
+def _lingering(blowing: Mask, trace: Trace, oxygen: Array, ammonium: Array, lag_min: int) -> Mask:
+    """Where a spell seems to go on only because DO falls slowly, and the analysers trail."""
+    lingering, reacting = np.zeros_like(blowing), trace.during("react")
+    for first, stop in runs(blowing & reacting, shortest=LEVEL_MIN / 2):
+        latest = oxygen[max(first, stop - LEVEL_MIN) : stop]
+        level_mg_l = np.sort(latest)[3 * latest.size // 4]
+        if level_mg_l < LINGERING_FROM_MG_L:
+            continue
+        fell = stop - int(np.argmax(latest[::-1] >= LINGERING_SHARE * level_mg_l))
+        since = ammonium[fell + lag_min + SHORTEST_PAUSE_MIN : stop + lag_min]
+        if since.size and since[0] - since[-1] > NITRIFIED_MG_L:
+            continue
+        running = stop == blowing.size or not reacting[stop]  # a dip may be no more than that
+        lingering[fell:stop] = not running or stop - fell > SHORTEST_PAUSE_MIN
+    return lingering
 
 
 def _from_mixing(blowing: Mask, trace: Trace, jump_s: float, lag_min: float) -> Mask:
