@@ -81,10 +81,10 @@ class PayloadReader:
             stamp_s = None if stamp is None else _seconds(stamp, settings, arrived_s)
         paths = " and ".join(f"{key} = {getattr(settings, key)!r}" for key in self._unmatched)
         remark = f"nothing in its messages matches {paths}; correct that key" if paths else ""
-        if code is None and not remark and (key := _unread_bad_quality(found, settings)):
-            remark = f"its messages say under {key!r} that it is bad; set quality_path = {key!r}"
-            remark += " and quality_codes = 'opc-ua'" * key.casefold().startswith("status")
         note = f"{code!r:.40}" if quality else ""
+        if code is None and (key := _unread_bad_quality(found, settings)):
+            quality, note = Quality.BAD, f"its messages say so under {key!r}"
+            note += f"; set quality_path = {key!r}, and check quality_codes"
         return Reading(self.tag, self._number(found.value), stamp_s, quality, note, remark)
 
     def _beside(self, found: Found, document: object, key: str) -> object:
@@ -137,16 +137,23 @@ def quality_of(code: object, numbering: str) -> Quality:
 
 
 def _unread_bad_quality(found: Found, settings: MqttSettings) -> str | None:
-    """The key beside a value that looks like its quality, if it says bad."""
-    holder = found.around[0] if found.around else None
-    for key, code in holder.items() if isinstance(holder, dict) else ():
-        name = key.casefold().replace("_", "")
-        # A number under `q` may be a flow.
-        if name in ("quality", "statuscode") or (name == "q" and isinstance(code, bool)):
+    """The nearest key around a value that looks like its quality, if it says bad."""
+    for holder in found.around:
+        for key, code in holder.items() if isinstance(holder, dict) else ():
+            name = key.casefold().replace("_", "")
             numbering = "opc-ua" if name == "statuscode" else settings.quality_codes
-            if code is not None and quality_of(code, numbering) is Quality.BAD:
-                return str(key)
+            if code is not None and _looks_like_quality(name, code):
+                return str(key) if quality_of(code, numbering) is Quality.BAD else None
     return None
+
+
+def _looks_like_quality(name: str, code: object) -> bool:
+    """A number under `q` may be a flow, and a `status` may be that of a pump."""
+    if isinstance(code, str) and name in ("q", "qual", "status"):
+        return code.strip().casefold().startswith(("good", "uncertain", "bad"))
+    if isinstance(code, bool) and name in ("q", "qual", "valid", "isvalid", "good", "isgood"):
+        return True
+    return name in ("quality", "statuscode")
 
 
 def _depth(text: str) -> int:

@@ -194,11 +194,22 @@ def test_each_example_in_the_manual_reads_as_it_says():
 
 @pytest.mark.parametrize(
     ("key", "bad", "good"),
-    [("q", False, True), ("Quality", "Bad", 192), ("StatusCode", {"Code": 0x808C0000}, 0)],
+    [
+        ("q", False, 0),
+        ("Quality", "Bad", 192),
+        ("StatusCode", {"Code": 0x808C0000}, 0),
+        ("status", "BadSensorFailure", "stopped"),
+        ("is_valid", False, True),
+    ],
 )
-def test_a_bad_quality_under_a_key_that_is_not_read_is_said(key, bad, good):
-    assert f"quality_path = {key!r}" in read({"value": 1, key: bad}).remark
-    assert not read({"value": 1, key: good}).remark
+def test_a_value_that_is_bad_under_a_key_that_is_not_set_is_not_used(key, bad, good):
+    for reading in (
+        read({"value": 1, key: bad}),
+        read({"value": 1, key: bad}, quality_path="misspelt"),
+        read({"probe": {"value": 1}, key: bad}, "probe"),
+    ):
+        assert (reading.quality, f"quality_path = {key!r}" in reading.note) == (Quality.BAD, True)
+    assert read({"value": 1, key: good}).quality is Quality.GOOD
     assert read({"value": 1, key: bad}, quality_path=key).quality is Quality.BAD
 
 
