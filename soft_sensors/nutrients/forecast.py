@@ -1,6 +1,6 @@
 """Ammonium, nitrate and phosphate at the end of a cycle, for any ending, as an ensemble."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -59,10 +59,8 @@ class NutrientForecast:
         """From the running reaction and what earlier ones have shown."""
         known, draws = learned.known, standard_draws()
         past = hindcast(reaction, known)
-        mean, covariance = (
-            past.mean[: OXYGEN_ROW + 1].copy(),
-            np.pad(past.covariance[:OXYGEN_ROW, :OXYGEN_ROW], (0, 1)),
-        )
+        mean, covariance = past.mean[: OXYGEN_ROW + 1].copy(), np.zeros((OXYGEN_ROW + 1,) * 2)
+        covariance[:-1, :-1] = past.covariance[:OXYGEN_ROW, :OXYGEN_ROW]
         mean[-1], covariance[-1, -1] = known.oxygen.coming(past.aerated_oxygen_mg_l)
         rates = np.arange(Row.NITRIFYING, STATES)
         covariance[rates, rates] += WANDER_AHEAD_H * known.noise().aired[rates] ** 2
@@ -122,7 +120,7 @@ class NutrientForecast:
 
     def state(self) -> dict[str, Any]:
         """As plain values and arrays."""
-        return asdict(self)
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:

@@ -1,15 +1,17 @@
 """From a reaction's readings to what is known of its water and its rates now."""
 
 import math
+import statistics
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.nutrients.filtering import AIR, STILL, STRIP, Noise, Steps, assimilate
 from soft_sensors.nutrients.oxygen import OxygenHabit
 from soft_sensors.nutrients.quantities import ROWS, STATES, Row
-from soft_sensors.nutrients.readings import Reaction, Readings
+from soft_sensors.nutrients.readings import Reaction
 
 # All assumed.
 STEP_S = 180.0
@@ -104,7 +106,7 @@ def _start(
     rows[Row.AMMONIUM] += (1 - ratio) * _left_over_mg_l(reaction, first_s) * one
     rows[Row.NITRATE] += surface_mg_l * rows[Row.NITRATE_KEPT] + one - rows[Row.NITRATE_ZERO]
     rows[Row.PHOSPHATE] += ratio * (rows[Row.FED_AMMONIUM] + rows[Row.FED_PHOSPHATE])
-    rows[Row.TOP_AMMONIUM : Row.OXYGEN] += np.tile(rows[:3], (2, 1))
+    rows[Row.TOP_AMMONIUM : Row.OXYGEN] += np.concatenate([rows[:3], rows[:3]])
     rows[Row.OXYGEN] += oxygen_mg_l * one
     rows[Row.NITRIFYING] += rows[Row.NITRIFICATION] + warmer_c * rows[Row.WARMTH]
     # A strong batch fills the stores on which denitrification and uptake run.
@@ -131,44 +133,44 @@ def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
         for start_s, end_s in spans
         if end_s - start_s > LONGEST_PULSE_S or start_s == spans[0][0]
     ]
-    corners_s = np.clip([from_s, now_s, *np.ravel(spans + reaction.strip_spans)], from_s, now_s)
-    corners_s = np.unique(corners_s)
-    counts = np.append(0, np.cumsum(np.ceil(np.diff(corners_s) / STEP_S)))
+    kinds = [np.array(each, dtype=float).ravel() for each in (aired, reaction.strip_spans, spans)]
+    corners_s = [from_s, now_s, *kinds[1].tolist(), *kinds[2].tolist()]
+    corners_s = sorted({min(max(corner_s, from_s), now_s) for corner_s in corners_s})
+    counts = [0.0, *accumulate(math.ceil((b - a) / STEP_S) for a, b in pairwise(corners_s))]
     edges_s = np.interp(np.arange(counts[-1] + 1), counts, corners_s)
     begin_s, end_s = edges_s[:-1], edges_s[1:]
-    middle_s = (begin_s + end_s) / 2
-    mode = np.where(_within(middle_s, aired), float(AIR), STILL)
-    mode[_within(middle_s, reaction.strip_spans) > 0] = STRIP
-    blowing = (mode != STILL) | (_within(middle_s, spans) > 0)
-    aired_s = np.maximum.accumulate(np.where(mode != STILL, end_s, from_s))
-    quiet_s = middle_s - np.maximum.accumulate(np.where(blowing, end_s, from_s))
+    mode, rested_h, quiet_h = _modes(edges_s, *kinds)
+    read_mg_l, age_h = np.full((2, 4, mode.size), np.nan)
     probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate, reaction.oxygen)
-    read_mg_l, age_h = np.stack([_sampled(probe, edges_s) for probe in probes], axis=1)
+    for row, probe in enumerate(probes):
+        if probe:
+            _sample(probe.time_s, probe.mg_l, edges_s, read_mg_l[row], age_h[row])
     read_mg_l[3, mode != STRIP] = np.nan  # elsewhere DO is given to the model, not forecast by it
-    read_mg_l[:3:2, begin_s < _batch_seen_s(reaction)] = np.nan
-    error_mg_l = ERROR_MG_L[:, None] + ERROR_SHARE[:, None] * np.abs(read_mg_l)
+    read_mg_l[:3:2, : begin_s.searchsorted(_batch_seen_s(reaction))] = np.nan
     overshoot = OVERSHOOT_SHARE * np.exp((from_s - end_s) / OVERSHOOT_S)
-    error_mg_l += known.roughness[:, None] * overshoot * np.abs(read_mg_l)
-    oxygen = reaction.oxygen
-    oxygen_mg_l = np.full(middle_s.size, known.oxygen.usual_mg_l)
+    share = ERROR_SHARE[:, None] + known.roughness[:, None] * overshoot
+    error_mg_l = ERROR_MG_L[:, None] + share * np.abs(read_mg_l)
+    oxygen, middle_s = reaction.oxygen, (begin_s + end_s) / 2
     if oxygen.mg_l.size:
         oxygen_mg_l = np.maximum(np.interp(middle_s, oxygen.time_s, oxygen.mg_l), 0.05)
+    else:
+        oxygen_mg_l = np.full(middle_s.size, known.oxygen.usual_mg_l)
     return Steps(
         hours=(end_s - begin_s) / 3600,
         mode=mode,
-        rested_h=np.maximum(begin_s - aired_s, 0.0) / 3600,
-        quiet_h=np.maximum(quiet_s, 0.0) / 3600,
+        rested_h=rested_h,
+        quiet_h=quiet_h,
         oxygen_mg_l=oxygen_mg_l,
-        read_mg_l=np.ascontiguousarray(read_mg_l),
-        age_h=np.ascontiguousarray(age_h),
-        error_mg_l=np.ascontiguousarray(np.sqrt(known.roughness[:, None]) * error_mg_l),
+        read_mg_l=read_mg_l,
+        age_h=age_h,
+        error_mg_l=np.sqrt(known.roughness[:, None]) * error_mg_l,
     )
 
 
 def _left_over_mg_l(reaction: Reaction, first_s: float) -> float:
     """The ammonium that the last batch left."""
     before_mg_l = reaction.ammonium.mg_l[reaction.ammonium.time_s <= first_s]
-    return float(np.median(before_mg_l)) if before_mg_l.size else 1.0
+    return float(statistics.median(before_mg_l.tolist())) if before_mg_l.size else 1.0
 
 
 def _batch_seen_s(reaction: Reaction) -> float:
@@ -181,21 +183,45 @@ def _batch_seen_s(reaction: Reaction) -> float:
     first_s, ammonium = reaction.air_spans[0][0], reaction.ammonium
     early = ammonium.time_s <= first_s + LATEST_JUMP_S
     rise_mg_l = ammonium.mg_l[early] - _left_over_mg_l(reaction, first_s)
-    if not rise_mg_l.size or rise_mg_l.max() < SMALLEST_JUMP_MG_L:
+    if (jump_mg_l := rise_mg_l.max(initial=0.0)) < SMALLEST_JUMP_MG_L:
         return first_s + LATEST_JUMP_S
-    return float(ammonium.time_s[np.argmax(rise_mg_l > 0.8 * rise_mg_l.max())]) + JUMP_S
+    return float(ammonium.time_s[(rise_mg_l > 0.8 * jump_mg_l).argmax()]) + JUMP_S
 
 
-def _within(time_s: Array, spans: list[tuple[float, float]]) -> Array:
-    return np.asarray(np.searchsorted(np.sort(np.ravel(spans)), time_s) % 2)
+@kernel
+def _modes(edges_s: Array, aired: Array, stripping: Array, blown: Array) -> tuple[Array, ...]:
+    """`Steps.mode`, `rested_h` and `quiet_h`, from the starts and ends of each kind of air."""
+    steps = edges_s.size - 1
+    mode, rested_h, quiet_h = np.empty(steps), np.empty(steps), np.empty(steps)
+    aired_s = blown_s = edges_s[0]
+    for k in range(steps):
+        middle_s = (edges_s[k] + edges_s[k + 1]) / 2
+        mode[k] = AIR if _within(middle_s, aired) else STILL
+        if _within(middle_s, stripping):
+            mode[k] = STRIP
+        if mode[k] != STILL:
+            aired_s = edges_s[k + 1]
+        if mode[k] != STILL or _within(middle_s, blown):
+            blown_s = edges_s[k + 1]
+        rested_h[k] = max(edges_s[k] - aired_s, 0.0) / 3600
+        quiet_h[k] = max(middle_s - blown_s, 0.0) / 3600
+    return mode, rested_h, quiet_h
 
 
-def _sampled(readings: Readings | None, edges_s: Array) -> Array:
-    """Each step's last sample and its age in hours; NaN if it has none."""
-    found = np.full((2, edges_s.size - 1), np.nan)
-    if readings is not None:
-        counts = readings.time_s.searchsorted(edges_s, "right")
-        has = counts[1:] > counts[:-1]
-        last = counts[1:][has] - 1
-        found[:, has] = readings.mg_l[last], (edges_s[1:][has] - readings.time_s[last]) / 3600
-    return found
+@inner
+def _within(time_s: float, starts_and_ends_s: Array) -> bool:
+    inside = False
+    for edge_s in starts_and_ends_s:
+        inside ^= edge_s < time_s
+    return inside
+
+
+@kernel
+def _sample(time_s: Array, mg_l: Array, edges_s: Array, read_mg_l: Array, age_h: Array) -> None:
+    """Fill in each step's last sample and its age, if it has one."""
+    i = 0
+    for k in range(read_mg_l.size):
+        while i < time_s.size and time_s[i] <= edges_s[k + 1]:
+            if time_s[i] > edges_s[k]:
+                read_mg_l[k], age_h[k] = mg_l[i], (edges_s[k + 1] - time_s[i]) / 3600
+            i += 1

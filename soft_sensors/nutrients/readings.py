@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 
 LONGEST_HOLD_S = 900.0  # assumed: a value that stands for longer is steady, and not held
 
@@ -23,12 +24,9 @@ class Readings:
     @classmethod
     def of(cls, time_s: Array, shown_mg_l: Array, lag_s: float = 0.0) -> Self:
         """From a held signal, NaN where unusable. `lag_s` includes half of the hold."""
-        changed = np.append(True, shown_mg_l[1:] != shown_mg_l[:-1])
-        gaps_s = np.sort(np.diff(time_s[changed & np.isfinite(shown_mg_l)]))
+        gaps_s = np.sort(_gaps_s(time_s, shown_mg_l))
         hold_s = min(float(gaps_s[gaps_s.size // 2]), LONGEST_HOLD_S) if gaps_s.size else 60.0
-        age_s = time_s - np.maximum.accumulate(np.where(changed, time_s, -math.inf))
-        confirmed = np.diff(age_s // (hold_s + LONGEST_HOLD_S / 2), prepend=0) > 0
-        fresh = (changed | confirmed) & np.isfinite(shown_mg_l)
+        fresh = _fresh(time_s, shown_mg_l, hold_s + LONGEST_HOLD_S / 2)
         delay_s = max(lag_s - hold_s / 2, 0.0)
         return cls(
             time_s=time_s[fresh] - delay_s, mg_l=shown_mg_l[fresh], delay_s=delay_s, hold_s=hold_s
@@ -54,3 +52,27 @@ class Reaction:
     temperature_c: float
     exchange_ratio: float
     fed: bool  # false if the data began after the feed
+
+
+@kernel
+def _gaps_s(time_s: Array, shown: Array) -> Array:
+    """The times from each new value to the next."""
+    gaps_s, count, last = np.empty(time_s.size), 0, -1
+    for i in range(time_s.size):
+        if math.isfinite(shown[i]) and (i == 0 or shown[i] != shown[i - 1]):
+            gaps_s[count] = time_s[i] - time_s[last]
+            count, last = count + (last >= 0), i
+    return gaps_s[:count]
+
+
+@kernel
+def _fresh(time_s: Array, shown: Array, confirmed_after_s: float) -> NDArray[np.bool_]:
+    """Where a value is new, or has stood for so long that it counts once more."""
+    fresh, due_s = np.empty(time_s.size, dtype=np.bool_), -math.inf
+    for i in range(time_s.size):
+        if i == 0 or shown[i] != shown[i - 1]:
+            due_s = time_s[i]
+        fresh[i] = time_s[i] >= due_s and math.isfinite(shown[i])
+        while time_s[i] >= due_s:
+            due_s += confirmed_after_s
+    return fresh

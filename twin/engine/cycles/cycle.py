@@ -32,20 +32,20 @@ class Cycle:
 
     def has(self, *phases: str) -> bool:
         """Whether any of these phases was seen."""
-        return any(span["phase"] in phases for span in self.spans)
+        return not {span["phase"] for span in self.spans}.isdisjoint(phases)
 
     def spans_until(self, time_s: float) -> list[PhaseSpan]:
         """The steps, cut off at a time."""
         return [
-            PhaseSpan(phase=s["phase"], start_s=s["start_s"], end_s=min(s["end_s"], time_s))
+            {"phase": s["phase"], "start_s": s["start_s"], "end_s": min(s["end_s"], time_s)}
             for s in self.spans
             if s["start_s"] <= time_s
         ]
 
     def minutes(self, *phases: str, until_s: float = math.inf) -> float:
         """Time spent in these phases."""
-        chosen = (s for s in self.spans_until(until_s) if s["phase"] in phases)
-        return sum(s["end_s"] - s["start_s"] for s in chosen) / 60
+        chosen = [s for s in self.spans if s["phase"] in phases and s["start_s"] <= until_s]
+        return sum(min(s["end_s"], until_s) - s["start_s"] for s in chosen) / 60
 
     def stripped_min(self, until_s: float = math.inf) -> float:
         """The length of the last stripping, across brief interruptions."""

@@ -1,6 +1,6 @@
 """What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
 
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 
 from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
@@ -83,7 +83,8 @@ def gas(sheet: Sheet, check: GasCheck) -> Sheet:
 def nutrients(sheet: Sheet, readings: Nutrients) -> Sheet:
     """What the probes are expected to read when settling starts."""
     values: dict[str, Value] = {}
-    for stem, members in zip(("nh4", "no3", "po4"), astuple(readings), strict=True):
+    each = (readings.ammonium_mg_l, readings.nitrate_mg_l, readings.phosphate_mg_l)
+    for stem, members in zip(("nh4", "no3", "po4"), each, strict=True):
         if members is not None:
             values |= zip(bounds_of(f"{stem}_forecast", "mg_l"), interval(members), strict=True)
     return sheet.filled(values)

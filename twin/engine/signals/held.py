@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from soft_sensors.compiled import Array, kernel
-from twin.engine.signals.intake import Series
+from twin.engine.signals.intake import Series, last_of_each
 
 BIN_S = 10.0
 NEAR_ZERO = 0.1
@@ -28,17 +28,18 @@ class HeldSamples:
         """Add samples that are later than all before."""
         old = self._series.get(name, _NOTHING)
         time_s, values = np.concatenate([old[0], series[0]]), np.concatenate([old[1], series[1]])
-        last_of_bin = np.append(np.diff(np.ceil(time_s / BIN_S)) > 0, True)
-        self._series[name] = time_s[last_of_bin], values[last_of_bin]
+        self._series[name] = last_of_each(np.ceil(time_s / BIN_S), (time_s, values))
 
     def forget_before(self, time_s: float) -> None:
         """Drop older samples, except the one that holds at `time_s` and its fall to zero."""
         for name, (times_s, values) in self._series.items():
-            if (keep := int(np.searchsorted(times_s, time_s - BIN_S)) - 1) > 0:
-                kept = np.arange(times_s.size) >= keep
-                if not values[keep] > NEAR_ZERO:
-                    kept[_last_fall(times_s[: keep + 1], values[: keep + 1])] = True
-                self._series[name] = times_s[kept], values[kept]
+            if (keep := int(times_s.searchsorted(time_s - BIN_S)) - 1) <= 0:
+                continue
+            kept = np.arange(keep, times_s.size)
+            if not values[keep] > NEAR_ZERO:
+                fall = _last_fall(times_s[: keep + 1], values[: keep + 1])
+                kept = np.concatenate([np.array([i for i in fall if i < keep], dtype=int), kept])
+            self._series[name] = times_s[kept], values[kept]
 
     def forget(self, names: Iterable[str]) -> None:
         """Drop all samples of these signals."""
@@ -48,7 +49,7 @@ class HeldSamples:
     def series(self, name: str, until_s: float) -> Series:
         """The samples up to the end of a bin."""
         times_s, values = self._series.get(name, _NOTHING)
-        count = np.searchsorted(times_s, until_s, side="right")
+        count = times_s.searchsorted(until_s, "right")
         return times_s[:count], values[:count]
 
     def held(self, name: str, time_s: Array) -> tuple[Array, Array]:

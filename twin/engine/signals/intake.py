@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,34 +34,38 @@ class Intake:
     def push(self, block: SampleBlock) -> None:
         """Take this reactor's samples from the block. Late ones are counted and not used."""
         places = {tag: place for place, tag in enumerate(block.tags)}
+        # Sources differ in their digits below a millisecond.
+        time_s = block.time_s.round(3)
+        timely = np.maximum(time_s, block.time_s) > self.released_s
+        time_s[time_s <= self.released_s] = np.round(self.released_s + 0.001, 3)
+        good = block.quality == Quality.GOOD
+        numbers = np.where(good & np.isfinite(block.value), block.value, np.nan)
+        words = np.where(good, block.text_index, NO_TEXT)
         for name, mapped in self._mapped.items():
             if mapped.tag not in places:
                 continue
-            rows = np.flatnonzero(block.tag_index == places[mapped.tag])
-            # Sources differ in their digits below a millisecond.
-            time_s = np.round(block.time_s[rows], 3)
-            timely = np.maximum(time_s, block.time_s[rows]) > self.released_s
-            time_s[time_s <= self.released_s] = np.round(self.released_s + 0.001, 3)
-            self.counts["late"] += rows.size - int(timely.sum())
-            if timely.any():
-                values = self._values(name, block, rows[timely])
-                self._waiting.setdefault(name, []).append((time_s[timely], values))
+            own = (block.tag_index == places[mapped.tag]).nonzero()[0]
+            rows = own[timely[own]]
+            self.counts["late"] += own.size - rows.size
+            if rows.size:
+                values = self._values(name, numbers[rows], words[rows], block.texts)
+                self._waiting.setdefault(name, []).append((time_s[rows], values))
 
     def release(self, until_s: float) -> dict[str, Series]:
         """Everything up to `until_s`, in time order. Of two samples at one time the last counts."""
         released = {}
         for name in list(self._waiting):
             time_s, values = _joined(self._waiting.pop(name))
-            due = int(np.searchsorted(time_s, until_s, side="right"))
+            due = int(time_s.searchsorted(until_s, "right"))
             if due < time_s.size:
                 self._waiting[name] = [(time_s[due:], values[due:])]
             if due:
-                last = np.append(np.diff(time_s[:due]) > 0, True)
-                released[name] = time_s[:due][last], values[:due][last]
-                unusable = int(np.isnan(released[name][1]).sum())
-                self.counts["repeated"] += due - int(last.sum())
+                released[name] = last_of_each(time_s[:due], (time_s[:due], values[:due]))
+                kept = released[name][1]
+                unusable = int(np.count_nonzero(np.isnan(kept)))
+                self.counts["repeated"] += due - kept.size
                 self.counts["unusable"] += unusable
-                self.counts["accepted"] += int(last.sum()) - unusable
+                self.counts["accepted"] += kept.size - unusable
         self.released_s = max(self.released_s, until_s)
         return released
 
@@ -85,21 +90,18 @@ class Intake:
         self.counts = Counter(state["counts"])
         self.unknown_codes = [c for c in state["unknown_codes"] if c not in self._phase_of_code]
 
-    def _values(self, name: str, block: SampleBlock, rows: Any) -> Array:
-        good = block.quality[rows] == Quality.GOOD
-        numbers = np.where(good & np.isfinite(block.value[rows]), block.value[rows], np.nan)
+    def _values(self, name: str, numbers: Array, words: Any, texts: Sequence[str]) -> Array:
         numbers = self._mapped[name].scaled(numbers)
-        words = np.where(good, block.text_index[rows], NO_TEXT)
         if name == PHASE:
-            values = np.full(rows.size, np.nan)
+            values = np.full(numbers.size, np.nan)
             for code in np.unique(numbers[np.isfinite(numbers)]):
                 values[numbers == code] = self._phase(float(code))
             for word in np.unique(words[words != NO_TEXT]):
-                values[words == word] = self._phase(block.texts[word])
+                values[words == word] = self._phase(texts[word])
             return values
         if name.startswith(FLAG) or name == "maintenance":
             for word in np.unique(words[words != NO_TEXT]):
-                numbers[words == word] = TRUTH.get(phase_code(block.texts[word]), np.nan)
+                numbers[words == word] = TRUTH.get(phase_code(texts[word]), np.nan)
             switch = self._switches.get(name)
             return switch.is_on(numbers) if switch else np.abs(np.sign(numbers))
         factor, offset = SIGNALS[name].conversion(self._mapped[name].unit) or (1.0, 0.0)
@@ -114,7 +116,14 @@ class Intake:
         return UNKNOWN_PHASE
 
 
+def last_of_each(keys: Array, series: Series) -> Series:
+    """Of the samples that share one of these rising keys, only the last."""
+    last = np.ones(keys.size, dtype=np.bool_)
+    np.greater(keys[1:], keys[:-1], out=last[:-1])
+    return series[0][last], series[1][last]
+
+
 def _joined(parts: list[Series]) -> Series:
-    time_s, values = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(time_s, kind="stable")
+    time_s, values = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    order = time_s.argsort(kind="stable")
     return time_s[order], values[order]

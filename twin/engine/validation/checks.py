@@ -104,7 +104,7 @@ def build_trace(
     aerated = trace.within(trace.air_spans)
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
-    if aerated.sum() > lag_min + MIXED_IN_MIN:  # every batch brings these, however brief its air
+    if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:  # every batch brings these, however brief its air
         for name in FROM_INFLUENT:
             judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
     judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
@@ -155,25 +155,28 @@ class _Judge:
 
     def maintenance(self) -> None:
         flagged = self._trace["maintenance"] > 0
-        if flagged.any():
+        if np.count_nonzero(flagged):
             for name in PROBES:
                 if name in self._trace.clean:
                     self._flag(name, "maintenance", flagged)
 
     def dropout(self, name: str, lost: Mask) -> None:
+        if not np.count_nonzero(lost):
+            return
         lost = lost & np.isfinite(self._trace[name])
         self._flag(name, "dropout", lost)
         if lost[-1] and name in ("ammonium", "nitrate"):
             self._trace.blindness = Fault(name, "dropout")
 
     def frozen(self, name: str, where: Mask) -> None:
-        self._flag(name, "flat", where & np.isfinite(self._trace[name]))
+        if np.count_nonzero(where):
+            self._flag(name, "flat", where & np.isfinite(self._trace[name]))
 
     def spikes(self) -> None:
         for name, (window, amount, share) in SPIKES.items():
             values = self._trace[name]
             sizes = spike_sizes(bridged(values), window // 2, amount, share)
-            if sizes.any():
+            if np.count_nonzero(sizes):
                 self._flag(name, "spike", (sizes > 0) & np.isfinite(values))
         # The newest values cannot yet be told from a step. The advice hangs on nitrate, so a
         # leap there is set aside until it has lasted, without being called a fault.
@@ -193,9 +196,9 @@ class _Judge:
     def flat(self, name: str, should_move: Mask, minutes: float, lowest: float) -> None:
         values = self._trace[name]
         for first, stop in runs(values[1:] == values[:-1], shortest=minutes):
-            moving_min = should_move[first : stop + 1].sum()
+            moving_min = np.count_nonzero(should_move[first : stop + 1])
             # A real low ends when the next batch is mixed in; a frozen one does not.
-            whole_batch = moving_min >= max(2 * minutes, should_move.sum() - 1)
+            whole_batch = moving_min >= max(2 * minutes, np.count_nonzero(should_move) - 1)
             stuck = whole_batch and (values[first] > 0 or self._must_leave_zero(name, should_move))
             if moving_min >= minutes and (values[first] > lowest or stuck):
                 frozen = np.zeros(values.size, dtype=np.bool_)
@@ -223,7 +226,7 @@ class _Judge:
                 self._flag(name, "balance", mixed)
 
     def _flag(self, name: str, kind: str, where: Mask, shortest_min: int = 1) -> None:
-        if not where.any():
+        if not np.count_nonzero(where):
             return
         self._trace.clean[name][where] = np.nan
         matters = where & self._feeding if name in FEED_SIGNALS else where

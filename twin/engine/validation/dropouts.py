@@ -1,12 +1,14 @@
 """An instrument that has lost its link, or its loop current, and then reads zero or less."""
 
+import math
+
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, inner, kernel
 from twin.config.reactor import ReactorConfig
 from twin.engine.signals.held import LONGEST_HOLD_S, NEAR_ZERO
 from twin.engine.signals.intake import Series
-from twin.engine.validation.trace import Mask, runs
+from twin.engine.validation.trace import Mask
 
 ZERO = 0.02  # 4 mA is not read as exactly nothing
 # All assumed. By signal: the fastest that the process lowers it per hour, and what noise adds.
@@ -32,20 +34,38 @@ def fastest_falls(reactor: ReactorConfig) -> dict[str, tuple[float, float]]:
 
 def dropped_out(series: Series, time_s: Array, fall_per_h: float, noise: float) -> Mask:
     """The times at which the signal still lay where it had dropped to, faster than it can."""
-    lost = np.zeros(time_s.size, dtype=np.bool_)
-    if not (series[1] <= ZERO).any():
-        return lost
-    sampled_s, values = (column[np.isfinite(series[1])] for column in series)
-    for first, stop in runs(values <= NEAR_ZERO):
-        if not first or values[first] > ZERO:
-            continue
-        # An analyser repeats its last result, so the fall may have taken as long as that stood.
-        before, held = values[first - 1], first - 1
-        earliest_s = sampled_s[held] - LONGEST_HOLD_S
-        while held and values[held - 1] == before and sampled_s[held - 1] >= earliest_s:
-            held -= 1
-        taken_h = (sampled_s[first] - sampled_s[held]) / 3600
-        if before > fall_per_h * taken_h + noise:
-            end_s = sampled_s[stop] if stop < values.size else np.inf
-            lost |= (time_s >= sampled_s[first]) & (time_s < end_s)
+    return _dropped_out(*series, time_s, float(fall_per_h), float(noise))
+
+
+@kernel
+def _dropped_out(
+    sampled_s: Array, values: Array, time_s: Array, fall_per_h: float, noise: float
+) -> Mask:
+    lost, first = np.zeros(time_s.size, dtype=np.bool_), max(values.size - 1, 0)
+    while first and not (sampled_s[first] <= time_s[0] and values[first] > NEAR_ZERO):
+        first -= 1
+    above, dropped, point = -1, False, 0  # `above` is the last sample, if it lay above zero
+    for i in range(first, values.size):
+        if values[i] > NEAR_ZERO:
+            above, dropped = i, False
+        elif above >= 0 and math.isfinite(values[i]):
+            taken_h = (sampled_s[i] - _shown_since_s(sampled_s, values, above)) / 3600
+            above, dropped = -1, values[i] <= ZERO and values[above] > fall_per_h * taken_h + noise
+        until_s = sampled_s[i + 1] if i + 1 < values.size else math.inf
+        while point < time_s.size and time_s[point] < until_s:
+            lost[point] = dropped
+            point += 1
     return lost
+
+
+@inner
+def _shown_since_s(sampled_s: Array, values: Array, last: int) -> float:
+    """An analyser repeats its last result, so a fall may have taken as long as that stood."""
+    since_s = sampled_s[last]
+    for i in range(last - 1, -1, -1):
+        known = math.isfinite(values[i])
+        if sampled_s[i] < sampled_s[last] - LONGEST_HOLD_S or (known and values[i] != values[last]):
+            break
+        if known:
+            since_s = sampled_s[i]
+    return float(since_s)

@@ -5,6 +5,7 @@ import statistics
 import numpy as np
 
 from soft_sensors.compiled import Array
+from twin.engine.validation.scans import points_risen
 from twin.engine.validation.trace import Mask, Trace, runs
 
 # These may rightly stand still on one plant, and never do on the next. By signal, the level up to
@@ -35,11 +36,12 @@ def longest_still_min(trace: Trace, name: str) -> float:
 def unusually_still(trace: Trace, name: str, earlier_min: list[float]) -> Mask:
     """Where it showed one value for far longer than it did in earlier cycles."""
     frozen = np.zeros(trace.time_s.size, dtype=np.bool_)
-    if len(earlier_min) >= KNOWN_CYCLES:
+    stretches = runs(_still(trace, name), shortest=STILL_MARGIN_MIN)
+    if stretches and len(earlier_min) >= KNOWN_CYCLES:
         usual_min = statistics.quantiles(earlier_min, n=4)[-1]
-        shortest_min = STILL_FACTOR * usual_min + STILL_MARGIN_MIN
-        for first, stop in runs(_still(trace, name), shortest=shortest_min):
-            frozen[first : stop + 1] = True
+        for first, stop in stretches:
+            if stop - first >= STILL_FACTOR * usual_min + STILL_MARGIN_MIN:
+                frozen[first : stop + 1] = True
     return frozen
 
 
@@ -49,7 +51,7 @@ def unmetered_air(trace: Trace, least_nm3_h: float, lag_min: float) -> Mask:
     working, stripping = trace.during("react", "strip"), trace.during("strip")
     delay = round(lag_min + ANALYSER_WAIT_MIN)
     for first, stop in runs(trace["airflow"] <= least_nm3_h, shortest=STRIPPING_MIN):
-        evident = stripping[first:stop].sum() > STRIPPING_MIN
+        evident = np.count_nonzero(stripping[first:stop]) > STRIPPING_MIN
         for begin, end in runs(working[first:stop], shortest=2 * SETTLED_MIN):
             soon, late = (slice(first + begin + at, first + end) for at in (SETTLED_MIN, delay))
             evident |= _lasting_rise(trace["oxygen"][soon], OXYGEN_RISE_MG_L, OXYGEN_NOISE_SHARE)
@@ -65,5 +67,4 @@ def _still(trace: Trace, name: str) -> Mask:
 
 
 def _lasting_rise(values: Array, least: float, share: float = 0.0) -> bool:
-    lowest = np.fmin.accumulate(values)
-    return bool((values - lowest > least + share * lowest).sum() >= SETTLED_MIN)
+    return points_risen(values, least, share) >= SETTLED_MIN

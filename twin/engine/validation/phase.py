@@ -13,6 +13,7 @@ from twin.engine.signals.intake import FLAG
 from twin.engine.validation.aeration import MIN_AIR_M_H
 from twin.engine.validation.faults import Fault
 from twin.engine.validation.meters import ANALYSER_WAIT_MIN
+from twin.engine.validation.scans import points_risen
 from twin.engine.validation.trace import MINUTE_S, Earlier, Mask, Trace, runs
 
 SHORTEST_FAULT_MIN = 5
@@ -43,7 +44,8 @@ def judge_phase(
         values, age_s = samples.held(name, trace.time_s)
         bad |= np.isnan(values) & (age_s >= 0) & own
     now_s, kind = float(trace.time_s[-1]), None
-    if bad[-1] or bad.sum() > max(own.sum() / 2, SHORTEST_FAULT_MIN):
+    bad_min = np.count_nonzero(bad)
+    if bad[-1] or bad_min > max(np.count_nonzero(own) / 2, SHORTEST_FAULT_MIN):
         kind = "bad"
     elif any(_fell_silent(samples, name, now_s, cycle, reactor) for name in names):
         kind = "stale"
@@ -53,14 +55,14 @@ def judge_phase(
         kind = "overdue"
     if kind:
         trace.blindness = Fault(PHASE, kind)
-    if kind or bad.sum() >= SHORTEST_FAULT_MIN:
+    if kind or bad_min >= SHORTEST_FAULT_MIN:
         trace.faults = sorted([*trace.faults, Fault(PHASE, kind or "bad")])
 
 
 def misplaced_shares(trace: Trace, reactor: ReactorConfig) -> dict[str, float]:
     """How much of the time flow and air ran outside their phases, as a shared meter shows."""
     return {
-        f"misplaced:{name}": float(running.sum() / max(where.sum(), 1))
+        f"misplaced:{name}": float(np.count_nonzero(running) / max(np.count_nonzero(where), 1))
         for name, (where, running) in _misplaced(trace, reactor).items()
         if trace.coverage(name, where) > 0.5
     }
@@ -72,10 +74,10 @@ def _fell_silent(
     """A phase that is sent on change only says nothing by its silence. One that repeats does."""
     times_s, values = (column[-REPEATS:] for column in samples.series(name, now_s))
     longest_s = 60 * reactor.max_gap_min
-    if times_s.size < REPEATS or times_s[0] < cycle.start_s or np.ptp(values) != 0:
+    if times_s.size < REPEATS or times_s[0] < cycle.start_s:
         return False
-    heard_s = max(times_s[-1], cycle.spans[-1]["start_s"])
-    return bool(np.diff(times_s).max() <= longest_s / 2 and now_s - heard_s > longest_s)
+    silent = now_s - max(times_s[-1], cycle.spans[-1]["start_s"]) > longest_s
+    return bool(silent and np.ptp(values) == 0 and np.diff(times_s).max() <= longest_s / 2)
 
 
 def _overdue(cycle: Cycle, now_s: float, reactor: ReactorConfig, earlier: Earlier) -> bool:
@@ -108,11 +110,11 @@ def _contradicted(
     trace: Trace, own: Mask, reactor: ReactorConfig, earlier: Earlier, lag_min: float
 ) -> bool:
     for name, (_, running) in _misplaced(trace, reactor).items():
-        shares = earlier(f"misplaced:{name}")
-        if shares and np.median(shares) < RARE_SHARE:
-            # A meter that stands still may itself be at fault.
-            stretches = runs(running & own, shortest=MISPLACED_MIN)
-            if any(np.ptp(trace[name][first + 2 : stop]) > 0 for first, stop in stretches):
+        stretches = runs(running & own, shortest=MISPLACED_MIN)
+        # A meter that stands still may itself be at fault.
+        if any(np.ptp(trace[name][first + 2 : stop]) > 0 for first, stop in stretches):
+            shares = earlier(f"misplaced:{name}")
+            if shares and np.median(shares) < RARE_SHARE:
                 return True
     working = trace.during(*WORK)
     return _second_batch(trace, own & working) or _reacts(trace, own & ~working, lag_min)
@@ -138,12 +140,11 @@ def _second_batch(trace: Trace, working: Mask) -> bool:
     fallen = np.maximum.accumulate(ammonium) - ammonium > SWING_MG_L
     if not fallen.any():
         return False
-    after = ammonium[np.argmax(fallen) :]
+    before, after = ammonium[: fallen.argmax()], ammonium[fallen.argmax() :]
+    if points_risen(after, SWING_MG_L, 0.0) < SHORTEST_FAULT_MIN:
+        return False
     # The analyser may first finish the last batch's fall, so the first rise is the real batch.
-    before = ammonium[: np.argmax(fallen)]
-    mixed_in = before.max() - before[0] > SWING_MG_L or before.size > 2 * MISPLACED_MIN
-    risen = after - np.minimum.accumulate(after) > SWING_MG_L
-    return bool(mixed_in and risen.sum() >= SHORTEST_FAULT_MIN)
+    return bool(before.max() - before[0] > SWING_MG_L or before.size > 2 * MISPLACED_MIN)
 
 
 def _reacts(trace: Trace, still: Mask, lag_min: float) -> bool:
@@ -154,6 +155,6 @@ def _reacts(trace: Trace, still: Mask, lag_min: float) -> bool:
         highest = np.fmax.accumulate(ammonium)
         mixed_in = highest - np.fmin.reduce(ammonium[:MISPLACED_MIN]) > SWING_MG_L
         falling = mixed_in & (highest - ammonium > SWING_MG_L / 2) & (oxygen > AERATED_MG_L)
-        if falling.sum() >= SHORTEST_FAULT_MIN:
+        if np.count_nonzero(falling) >= SHORTEST_FAULT_MIN:
             return True
     return False

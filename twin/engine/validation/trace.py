@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array
+from twin.engine.validation import scans
 from twin.engine.validation.faults import Fault
 from twin.views import PhaseSpan, Trends
 
-Mask = NDArray[np.bool_]
+Mask = scans.Mask
 Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
 MINUTE_S = 60.0
 
@@ -28,6 +28,7 @@ class Trace:
     air_spans: list[tuple[float, float]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
+    _during: dict[tuple[str, ...], Mask] = field(default_factory=dict, init=False, repr=False)
 
     def __getitem__(self, name: str) -> Array:
         """A validated signal; all NaN if it is not mapped."""
@@ -35,14 +36,13 @@ class Trace:
 
     def between(self, start_s: float, end_s: float = math.inf) -> Mask:
         """The points from one time to another, both included."""
-        return (self.time_s >= start_s) & (self.time_s <= end_s)
+        return scans.points_between(self.time_s, float(start_s), float(end_s))
 
     def within(self, periods: list[tuple[float, float]]) -> Mask:
         """The points in any of these periods."""
         inside = np.zeros(self.time_s.size, dtype=np.bool_)
         for start_s, end_s in periods:
-            first = self.time_s.searchsorted(start_s)
-            inside[first : self.time_s.searchsorted(end_s, "right")] = True
+            inside |= self.between(start_s, end_s)
         return inside
 
     def periods(self, *phases: str) -> list[tuple[float, float]]:
@@ -51,52 +51,57 @@ class Trace:
 
     def during(self, *phases: str) -> Mask:
         """The points in these phases."""
-        return self.within(self.periods(*phases))
+        if phases not in self._during:
+            self._during[phases] = self.within(self.periods(*phases))
+        return self._during[phases].copy()
 
     def values(self, name: str, where: Mask) -> Array:
         """The usable values among these points."""
-        chosen = self[name][where]
-        return chosen[np.isfinite(chosen)]
+        return scans.usable_values(self[name], where)
 
     def coverage(self, name: str, where: Mask) -> float:
         """The usable share of these points; zero if there are none."""
-        return self.values(name, where).size / max(int(np.count_nonzero(where)), 1)
+        _, usable, points = scans.tally(self[name], where)
+        return usable / max(points, 1)
 
     def mean(self, name: str, where: Mask) -> float:
         """The mean of the usable values; NaN if they are fewer than half."""
-        usable = self.values(name, where)
-        enough = usable.size >= max(int(np.count_nonzero(where)) / 2, 1)
-        return float(usable.sum()) / usable.size if enough else math.nan
+        total, usable, points = scans.tally(self[name], where)
+        return total / usable if usable >= max(points / 2, 1) else math.nan
 
     def latest(self, name: str, time_s: float, *, within_min: float = 10.0) -> float:
         """The last usable value up to a time; NaN if there is no recent one."""
-        usable = self.values(name, self.between(time_s - within_min * MINUTE_S, time_s))
-        return float(usable[-1]) if usable.size else math.nan
+        end_s = float(time_s)
+        return scans.last_usable(self[name], self.time_s, end_s - within_min * MINUTE_S, end_s)
 
     def trends(self, start_s: float) -> Trends:
         """Whole minutes from `start_s` on, for display. Distrusted values stay, flagged."""
         shown = self.between(start_s) & (self.time_s % MINUTE_S == 0)
+        shape = (len(self.raw), self.time_s.size)
+        raw = np.array(list(self.raw.values())).reshape(shape)
+        flagged = np.isfinite(raw) & np.isnan([self.clean[n] for n in self.raw]).reshape(shape)
         return Trends(
             time_s=self.time_s[shown],
-            values={name: raw[shown].astype(np.float32) for name, raw in self.raw.items()},
-            flagged={
-                name: (np.isfinite(raw) & np.isnan(self.clean[name]))[shown]
-                for name, raw in self.raw.items()
-            },
+            values=dict(zip(self.raw, raw.compress(shown, 1).astype(np.float32), strict=True)),
+            flagged=dict(zip(self.raw, flagged.compress(shown, 1), strict=True)),
         )
 
 
 def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
     """Each stretch of True as (first, one past the last)."""
-    padded = np.concatenate(([False], mask, [False]))
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
-    return [(first, stop) for first, stop in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()]
+    if shortest > mask.size:
+        return []
+    flags, least = mask.tobytes() + b"\0", b"\1" * max(math.ceil(shortest), 1)
+    found, stop = [], 0
+    while (first := flags.find(least, stop)) >= 0:
+        found.append((first, stop := flags.find(b"\0", first)))
+    return found
 
 
 def bridged(values: Array) -> Array:
     """Gaps filled by straight lines, and the ends by the nearest value. All NaN stays so."""
     known = np.isfinite(values)
-    if known.all() or not known.any():
+    if np.count_nonzero(known) in (0, values.size):
         return values
     return np.asarray(np.interp(np.arange(values.size), np.flatnonzero(known), values[known]))
 
@@ -104,4 +109,4 @@ def bridged(values: Array) -> Array:
 def robust_norm(values: Sequence[float]) -> tuple[float, float]:
     """The median, and a standard deviation from the median absolute deviation."""
     usual = statistics.median(values)
-    return usual, 1.4826 * statistics.median(abs(value - usual) for value in values)
+    return usual, 1.4826 * statistics.median([abs(value - usual) for value in values])

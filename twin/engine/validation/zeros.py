@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from twin.engine.validation.scans import usable_values
 from twin.engine.validation.trace import MINUTE_S, Trace, robust_norm
 
 ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
@@ -21,13 +22,13 @@ def zero_level(trace: Trace, name: str) -> float:
         return math.nan
     if name == "oxygen":  # it lingers at a still surface, but not once the influent is mixed in
         mixed = feeds and trace.air_spans and now_s - trace.air_spans[0][0] > 30 * MINUTE_S
-        seen = mixed and np.isfinite(trace[name]).mean() > 0.9
-        return float(np.nanmin(trace[name])) if seen else math.nan
+        seen = mixed and np.count_nonzero(np.isfinite(trace[name])) / trace.time_s.size > 0.9
+        return float(np.fmin.reduce(trace[name])) if seen else math.nan
     if name == "turbidity":  # the gutter stands still between feeds
         quiet = ~trace.during("feed") & trace.between(now_s - 120 * MINUTE_S)
     else:  # late in the feed, air has been off for longest
         quiet = trace.within([((start_s + end_s) / 2, end_s) for start_s, end_s in feeds])
-    values = np.sort(trace.raw[name][quiet & np.isfinite(trace.raw[name])])
+    values = np.sort(usable_values(trace.raw[name], quiet))
     return float(values[values.size // 4]) if values.size >= 15 else math.nan
 
 

@@ -1,0 +1,60 @@
+"""Single passes over a trace's signals. NumPy takes longer to start on so few points."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from soft_sensors.compiled import Array, kernel
+
+Mask = NDArray[np.bool_]
+
+
+@kernel
+def points_between(time_s: Array, start_s: float, end_s: float) -> Mask:
+    """Both ends are included."""
+    inside = np.empty(time_s.size, dtype=np.bool_)
+    for i in range(time_s.size):
+        inside[i] = start_s <= time_s[i] <= end_s
+    return inside
+
+
+@kernel
+def usable_values(values: Array, where: Mask) -> Array:
+    """The finite values among these points."""
+    usable, count = np.empty(values.size), 0
+    for i in range(values.size):
+        usable[count] = values[i]
+        count += where[i] and math.isfinite(values[i])
+    return usable[:count]
+
+
+@kernel
+def tally(values: Array, where: Mask) -> tuple[float, int, int]:
+    """The sum of those values, their number, and the number of the points."""
+    total, usable, points = 0.0, 0, 0
+    for i in range(values.size):
+        points += where[i]
+        if where[i] and math.isfinite(values[i]):
+            total, usable = total + values[i], usable + 1
+    return total, usable, points
+
+
+@kernel
+def last_usable(values: Array, time_s: Array, start_s: float, end_s: float) -> float:
+    """The last finite value from one time to another, else NaN."""
+    for i in range(values.size - 1, -1, -1):
+        if start_s <= time_s[i] <= end_s and math.isfinite(values[i]):
+            return float(values[i])
+    return math.nan
+
+
+@kernel
+def points_risen(values: Array, least: float, share: float) -> int:
+    """How many values exceed the lowest one before them by `least` plus `share` of that."""
+    lowest, risen = math.inf, 0
+    for i in range(values.size):
+        if values[i] < lowest:
+            lowest = values[i]
+        risen += values[i] - lowest > least + share * lowest
+    return risen
