@@ -104,7 +104,9 @@ def build_trace(
     aerated = trace.within(trace.air_spans)
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
-    if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:  # every batch brings these, however brief its air
+    if (
+        np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN
+    ):  # every batch brings these, however brief its air
         for name in FROM_INFLUENT:
             judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
     judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
@@ -198,7 +200,7 @@ class _Judge:
         for first, stop in runs(values[1:] == values[:-1], shortest=minutes):
             moving_min = np.count_nonzero(should_move[first : stop + 1])
             # A real low ends when the next batch is mixed in; a frozen one does not.
-            whole_batch = moving_min >= max(2 * minutes, np.count_nonzero(should_move) - 1)
+            whole_batch = moving_min >= max(2 * minutes, int(np.count_nonzero(should_move)) - 1)
             stuck = whole_batch and (values[first] > 0 or self._must_leave_zero(name, should_move))
             if moving_min >= minutes and (values[first] > lowest or stuck):
                 frozen = np.zeros(values.size, dtype=np.bool_)

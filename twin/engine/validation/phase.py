@@ -62,7 +62,7 @@ def judge_phase(
 def misplaced_shares(trace: Trace, reactor: ReactorConfig) -> dict[str, float]:
     """How much of the time flow and air ran outside their phases, as a shared meter shows."""
     return {
-        f"misplaced:{name}": float(np.count_nonzero(running) / max(np.count_nonzero(where), 1))
+        f"misplaced:{name}": float(np.count_nonzero(running) / (np.count_nonzero(where) or 1))
         for name, (where, running) in _misplaced(trace, reactor).items()
         if trace.coverage(name, where) > 0.5
     }
