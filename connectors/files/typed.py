@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice
@@ -66,24 +67,31 @@ def sheets_of(path: Path, wanted: str | None) -> list[Table]:
 
 
 def _open_workbook(path: Path) -> Any:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
+
+    with _refusing_damage(path), path.open("rb") as file:  # by content: exports carry any extension
+        return CalamineWorkbook.from_filelike(file)
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    from python_calamine import CalamineError
 
     try:
-        with path.open("rb") as file:  # by content: exports carry any extension
-            return CalamineWorkbook.from_filelike(file)
+        yield
     except (CalamineError, OSError):
+        raise _unreadable(path) from None
+    except BaseException as error:
+        # Some damage makes the reader panic. That is no Exception, and it cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
         raise _unreadable(path) from None
 
 
 @lru_cache(maxsize=1)
 def _load_sheet(path: Path, _changed_ns: int, name: str) -> Any:
-    from python_calamine import CalamineError
-
-    try:
-        with _open_workbook(path) as workbook:
-            return workbook.get_sheet_by_name(name)
-    except CalamineError:
-        raise _unreadable(path) from None
+    with _refusing_damage(path), _open_workbook(path) as workbook:
+        return workbook.get_sheet_by_name(name)
 
 
 def forget_sheet() -> None:

@@ -121,6 +121,14 @@ def test_half_of_it_is_refused(tmp_path, kind):
         samples(path)
 
 
+def test_damage_that_makes_the_workbook_reader_panic_is_refused(tmp_path):
+    xls(path := tmp_path / "export.xls")
+    # The table of texts now says that its last word has no letters.
+    path.write_bytes(path.read_bytes().replace(b"\x04\x00\x00idle", b"\x00\x00\x00idle"))
+    with pytest.raises(InputError, match=r"export\.xls: damaged"):
+        samples(path)
+
+
 def test_a_stray_cell_far_out_in_an_ods_sheet_is_refused(tmp_path):
     ods(tmp_path / "export.ods", stray=True)  # 4004 rows by 3001 columns
     with pytest.raises(InputError, match="above the limit for a workbook"):
