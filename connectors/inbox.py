@@ -143,11 +143,16 @@ class Inbox:
         due = time.monotonic() - self.settings.keep_alive_s
         return [tag for tag, heard in self._heard.items() if heard <= due or self._is_behind(tag)]
 
-    def keep_alive(self, reading: Reading, at_s: float | None) -> None:
-        """The source confirmed an unchanged value when its clock showed `at_s`."""
+    def keep_alive(
+        self, reading: Reading, at_s: float | None, asked_s: float | None = None
+    ) -> None:
+        """The source confirmed an unchanged value when its clock showed `at_s`.
+
+        If it has shown no clock yet, the time at which this machine asked it counts.
+        """
         last_s = self.last_s[reading.tag]
         if at_s is None and HOST_CLOCK.now_s() - last_s < DAY_S:
-            at_s = HOST_CLOCK.now_s()
+            at_s = asked_s or HOST_CLOCK.now_s()
         self._heard[reading.tag] = time.monotonic()
         self._unconfirmed.discard(reading.tag)
         if at_s is not None and at_s > last_s and (sample := self._sample(reading, at_s)):

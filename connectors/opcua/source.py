@@ -5,6 +5,7 @@ import time
 
 from asyncua import Client, ua
 
+from connectors.clock import HOST_CLOCK
 from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver, Probe, SourceStatus, Wanted
 from connectors.opcua.backfill import Debt, Refill
@@ -173,14 +174,14 @@ class _Follower:
         intake, nodes = self._intake, self._subscription.nodes
         tags = [tag for tag in intake.quiet_tags() if tag in nodes and tag in self._reported]
         # Before the read, so no later than any change that it misses.
-        at_s = {tag: intake.clock(tag).now_s for tag in tags}
+        at_s, asked_s = {tag: intake.clock(tag).now_s for tag in tags}, HOST_CLOCK.now_s()
         values = await read_values(self._client, [nodes[tag] for tag in tags])
         patience_s = self._settings.timeout_s + self._settings.sampling_interval_s
         for tag, data in zip(tags, values, strict=True):
             read = self._reading(tag, data)
             if read.repeats(self._reported[tag]) or read.quality is Quality.BAD:
                 self._doubted.pop(tag, None)
-                intake.keep_alive(read, at_s[tag])
+                intake.keep_alive(read, at_s[tag], asked_s)
                 lost = status_code(data) in GONE  # as after a program download
             else:  # its notification should be under way
                 since = self._doubted.setdefault(tag, time.monotonic())
