@@ -61,7 +61,10 @@ def plant(
         inflow=inflow,
         gas_probe=gas_probe,
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the files are completed
+    # SIGTERM acts as Ctrl-C, so that the files are completed. A live plant takes that between two
+    # steps; an exception at just any place could be swallowed there, as numba's loader does.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     simulate(request, typer.echo)
 
 

@@ -120,5 +120,6 @@ async def following(
     With the timetable of the plant that is `planned`, the plan replaces the stripping advice.
     """
     async with broker_link(port) as link:
-        await link.subscribe({f"{ADVICE_TOPIC}/+/+": 0})
+        for _ in range(2):  # the second is answered after the first one's retained advice
+            await link.subscribe({f"{ADVICE_TOPIC}/+/+": 0})
         yield _Follower(link, wait_s, planned).advise
