@@ -1,12 +1,15 @@
-"""Sightings and gas readings in a real Chromium, against a stored plant."""
+"""Sightings, gas readings and the state of the signals in a real Chromium, against a stored plant."""
 
 import threading
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.twin.web.health import health
 from tests.twin.web.test_browser import browser, button, watched  # noqa: F401
 from twin.config.web import WebConfig
+from twin.engine.validation.faults import Fault
+from twin.store.alarms import update_alarms
 from twin.web import WebServer, create_app
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -49,3 +52,17 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
     expect(rows).to_have_count(1)
     page.goto("/#/audit")
     expect(page.locator("tbody")).to_contain_text("Sighting withdrawn")
+
+
+def test_no_card_calls_its_signals_good_under_a_sensors_alarm(page, store, recorded):
+    page.goto("/")
+    first, second = (page.locator(".card").nth(place) for place in (0, 1))
+    expect(first).to_contain_text("signals good")
+    # The analyser's newest value passes, while the alarm about its silence still stands.
+    shown = store.snapshots()
+    shown["R1"]["conditions"].append(Fault("n2o_offgas", "stale").condition())
+    for time_s in (recorded.now_s - 120, recorded.now_s):
+        update_alarms(store, shown, health(time_s), time_s)
+    expect(first).to_contain_text("1 signal alarm")
+    expect(first).not_to_contain_text("signals good")
+    expect(second).to_contain_text("signals good")
