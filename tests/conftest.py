@@ -1,11 +1,12 @@
 import os
-import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.servers import unused_port
 
 ROOT = Path(__file__).resolve().parents[1]
 NO_MEASUREMENTS = "compares with other people's measurements, and ../shared/data is absent"
@@ -41,12 +42,7 @@ def export(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def free_port():
-    def pick():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return probe.getsockname()[1]
-
-    return pick
+    return unused_port
 
 
 @pytest.fixture(scope="session")

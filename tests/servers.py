@@ -4,11 +4,13 @@ Every one is a context manager with start, stop, kill, restart and `with server.
 keeps its port and its folder across restarts.
 """
 
+import atexit
 import contextlib
 import fcntl
 import getpass
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -26,6 +28,7 @@ HOST = "127.0.0.1"
 PEERS = Path(__file__).parent / "peers"
 NODE_PACKAGES = ("node-opcua@2.182.2", "sparkplug-payload@1.0.3")
 PATIENCE_S = 240  # generous: only a failure waits this long
+OWN_PORTS = range(20_000, 32_768)
 
 
 def wait_until(condition, timeout_s=PATIENCE_S):
@@ -38,9 +41,19 @@ def wait_until(condition, timeout_s=PATIENCE_S):
 
 
 def unused_port():
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+    """A port that stays ours while its server starts, or is down, and while other tests run.
+
+    It lies below those that the system hands out by itself. Holding its UDP namesake claims it
+    against other test processes.
+    """
+    for port in random.SystemRandom().sample(OWN_PORTS, 1000):
+        with contextlib.ExitStack() as attempt, contextlib.suppress(OSError):
+            attempt.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind((HOST, port))
+            with socket.socket() as probe:
+                probe.bind((HOST, port))
+            atexit.register(attempt.pop_all().close)
+            return port
+    raise OSError("no free port")
 
 
 def program(name):
@@ -218,7 +231,8 @@ class Influx(Server):
         """Rows as dicts, with their tags; `time` is in seconds."""
         fields = {"q": text, "db": database, "epoch": "u"}
         headers = urllib3.make_headers(basic_auth=":".join(self.admin)) if self.admin else {}
-        answer = urllib3.request("POST", f"{self.url}/query", fields=fields, headers=headers).json()
+        options = {"fields": fields, "headers": headers, "timeout": PATIENCE_S}
+        answer = urllib3.request("POST", f"{self.url}/query", **options).json()
         rows = []
         for result in answer.get("results", [answer]):
             assert "error" not in result, result
@@ -327,7 +341,7 @@ class UaServer(Server):
         self._ask(remove=[name])
 
     def set(self, **state):
-        """Its ServiceLevel as `level`, or `history_delay_s` (asyncua)."""
+        """Its ServiceLevel as `level`, or whether to `hold_history` back (asyncua)."""
         self._ask(**state)
 
     def drop_subscriptions(self):

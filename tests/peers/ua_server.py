@@ -48,16 +48,18 @@ async def serve(setup, answers):
 
     if setup.get("structures"):
         await add_structures(server, folder, index)
-    read_history = history.read_node_history
+    read_history, released = history.read_node_history, asyncio.Event()
+    released.set()
 
-    async def slowly(*arguments):
-        await asyncio.sleep(setup.get("history_delay_s", 0))
+    async def when_released(*arguments):
+        await released.wait()
         return await read_history(*arguments)
 
-    history.read_node_history = slowly
+    history.read_node_history = when_released
 
     async def obey(request):
-        setup["history_delay_s"] = request.get("history_delay_s", setup.get("history_delay_s", 0))
+        if "hold_history" in request:
+            (released.clear if request["hold_history"] else released.set)()
         if "level" in request:
             level = ua.DataValue(ua.Variant(request["level"], ua.VariantType.Byte))
             await server.write_attribute_value(ua.NodeId(ua.ObjectIds.Server_ServiceLevel), level)

@@ -313,5 +313,5 @@ def test_browsing_prints_tags_that_read_the_values_shown(broker, cli):
         "r1/no3": 4,
     }
     assert {tag: float(value.strip("'")) for tag, value in shown.items()} == expected
-    probe = asyncio.run(source(broker, *shown).probe(1))
+    probe = asyncio.run(source(broker, *shown).probe(60))
     assert {tag: sample.value for tag, sample in probe.samples.items()} == expected

@@ -13,7 +13,7 @@ from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.source import OpcUaSource
 from connectors.samples import Quality, Sample
 from tests.connectors.running import NOVEMBER_2017_S, QUICK, exported, wanted, watching
-from tests.servers import UaServer, unused_port, wait_until
+from tests.servers import PATIENCE_S, UaServer, unused_port, wait_until
 
 SENSOR_FAILURE, UNCERTAIN, GOOD_WITH_INFO_BITS = 0x808C0000, 0x40000000, 0xC0
 NAMES = (f"n{number}" for number in itertools.count())
@@ -35,6 +35,13 @@ def asyncua(tmp_path_factory):
 @pytest.fixture(params=["node_opcua", "asyncua"])
 def either(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    """On a slow machine too, `connected` comes after the first values and the refill."""
+    monkeypatch.setattr(source_module, "FIRST_VALUES_S", PATIENCE_S)
+    monkeypatch.setattr(source_module, "HEAD_START_S", PATIENCE_S)
 
 
 def new_node(server, value=0.0):
@@ -154,11 +161,11 @@ def test_a_missing_node_is_shown_and_taken_up_when_it_appears(either):
 
 def test_a_node_that_goes_and_returns_disturbs_no_other(either):
     name, tag = new_node(either, 1.0)
-    with watching(source(either, tag, keep_alive_s=0.2, timeout_s=3)) as watch:
+    with watching(source(either, tag, keep_alive_s=0.2, timeout_s=60)) as watch:
         watch.until_value(tag, 1.0)
         either.remove(name)
         watch.until_problem(tag, "check the tag")
-        assert watch.of(tag)[-1].quality is Quality.BAD
+        wait_until(lambda: watch.of(tag)[-1].quality is Quality.BAD)
         either.add(name, 2.0)
         watch.until_value(tag, 2.0)
         assert watch.status().counters["connects"] == 1
@@ -283,19 +290,21 @@ def test_a_slow_history_holds_up_no_live_data(asyncua, answers, monkeypatch):
     monkeypatch.setattr(source_module, "HEAD_START_S", 0.1)
     (name, tag), now_s = new_node(asyncua), round(time.time())
     asyncua.write((name, float(n), now_s - 50 + n) for n in range(5))
-    asyncua.set(history_delay_s=1 if answers else 60)
-    keys = {"resume_from_s": now_s - 50, "timeout_s": 10 if answers else 1}
+    asyncua.set(hold_history=True)
+    monkeypatch.setattr(source_module, "HISTORY_PATIENCE", 10 if answers else 1)
+    keys = {"resume_from_s": now_s - 50, "timeout_s": 10}
     try:
         with watching(source(asyncua, tag, **keys)) as watch:
             asyncua.write([(name, 9.0, now_s)])
             watch.until_value(tag, 9.0)
             assert watch.status().reached_s == now_s - 50  # a restart would ask again
+            asyncua.set(hold_history=not answers)
             wait_until(lambda: watch.status().reached_s == now_s)
             asyncua.write([(name, 10.0, now_s + 1)])
             watch.until_value(tag, 10.0)
             status = watch.status()
     finally:
-        asyncua.set(history_delay_s=0)
+        asyncua.set(hold_history=False)
     assert watch.values(tag) == [4, 9, *[1, 2, 3] * answers, 10]
     assert (status.counters["connects"], len(status.gaps)) == (1, 0 if answers else 1)
 

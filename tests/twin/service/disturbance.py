@@ -12,6 +12,7 @@ from tests.twin.service import rig
 
 STALL_S = 3.0
 IMPATIENT = "timeout_s = 1.5\n"  # so that a stall of STALL_S outlasts it
+ROOMY = "max_queued_messages 100000"  # for all that a slow twin has not confirmed at its death
 SERVICE = "[service]\nreorder_s = 1\n"
 KILL_WITHIN_S = 2.5  # of sending a piece: before, during and after its journalling and modelling
 KILLED_WHILE_STARTING = 0.2
@@ -36,7 +37,7 @@ class Run:
     def __init__(self, kind, data, folder, stack):
         self.influx = stack.enter_context(Influx(folder))
         if kind == "mqtt":
-            self.source = stack.enter_context(Mosquitto(folder))
+            self.source = stack.enter_context(Mosquitto(folder, extra=ROOMY))
             self.tag_of, table = rig.topic, rig.mqtt_table(self.source)
             self.send = lambda rows: self.source.publish(rig.messages(rows))
         else:

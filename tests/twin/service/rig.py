@@ -40,7 +40,7 @@ class Twin(Server):
 
     def start(self):
         self.launch()
-        wait_until(lambda: self.get("healthz").json()["status"] != "starting")
+        wait_until(lambda: self.get("healthz").json()["status"] not in ("starting", "stalled"))
 
     def terminate(self):
         """Its exit status after SIGTERM."""

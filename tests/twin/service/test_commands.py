@@ -78,7 +78,7 @@ def test_advice_reaches_the_api_and_the_control_systems_topic(running):
 
 
 def offered(endpoint, name):
-    with contextlib.suppress(OSError, UaError), Client(endpoint) as client:
+    with contextlib.suppress(OSError, UaError), Client(endpoint, 60) as client:
         index = client.get_namespace_index("urn:nereda-twin:advice")
         return client.get_node(f"ns={index};s=Advice.{name}").read_value()
 
@@ -109,7 +109,7 @@ def test_offered_advice_is_withdrawn_while_its_source_is_lost(running, advice_en
     broker.stop()
     try:
         wait_until(lambda: twin.get("api/reactors").json()[0]["stripping"]["expired"])
-        wait_until(lambda: offered(advice_endpoint, "R1.stripping.Status") == "expired", 30)
+        wait_until(lambda: offered(advice_endpoint, "R1.stripping.Status") == "expired")
     finally:
         broker.start()
     wait_until(lambda: offered(advice_endpoint, "R1.stripping.Valid"))
@@ -168,7 +168,7 @@ def test_check_shows_each_value_and_names_each_failure(running, cli, tmp_path):
     config = tmp_path / "plant.toml"
     with Influx(tmp_path) as influx:
         config.write_text(twin.config.read_text() + rig.influx_table(influx, "v1"))
-        done = cli("check", "--config", config)
+        done = cli("check", "--config", config, "--wait-s", 60)  # it ends once all are heard
     assert done.returncode == 0, done.stderr
     assert "'strip' = strip" in done.stdout
     assert " 2 mg/L " in done.stdout

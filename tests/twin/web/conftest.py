@@ -37,7 +37,9 @@ def recorded(tmp_path_factory):
 
 
 @pytest.fixture
-def store(recorded, tmp_path):
+def store(recorded, tmp_path, monkeypatch):
+    # No service renews this heartbeat, so it must last as long as the slowest test.
+    monkeypatch.setattr("twin.store.health.HEARTBEAT_TIMEOUT_S", 3600.0)
     with Store(shutil.copy(recorded.path, tmp_path)) as copy:
         copy.save_health(health(recorded.now_s))
         yield copy

@@ -8,7 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.servers import HOST, program, wait_until
-from tests.twin.service import rig
+from tests.twin.simulation.demo.test_demo import NAMES
+from tests.twin.simulation.demo.test_demo import Demo as KeptDemo
 from tests.twin.web.health import health
 from twin.config.web import WebConfig
 from twin.store.alarms import update_alarms
@@ -17,7 +18,6 @@ from twin.web import WebServer, create_app
 # One group with the other web tests, or two workers would start by compiling the same kernels.
 pytestmark = pytest.mark.xdist_group("web")
 
-NAMES = ("<b>R1</b>", "R2")
 PASSWORD = "granules settle fast"
 PATIENCE_MS = 120_000  # only a failure waits this long
 QUIET_CHROMIUM = [
@@ -41,11 +41,10 @@ new MutationObserver(() => {
 expect.set_options(timeout=PATIENCE_MS)
 
 
-class Demo(rig.Twin):
-    arguments = (
-        *("demo", "--speed", "180", "--history-days", "0.5"),
-        *(f"--reactor-name={name}" for name in NAMES),
-    )
+class Demo(KeptDemo):
+    """A kept demo, so that the plant is the same at whatever date and hour the tests run."""
+
+    arguments = ("demo", "--speed", "180")
 
     def spawn(self, *command):
         with pytest.MonkeyPatch.context() as environment:
@@ -65,7 +64,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def demo(browser, tmp_path_factory):
-    with Demo(tmp_path_factory.mktemp("demo"), "") as running:
+    with Demo(tmp_path_factory.mktemp("demo")) as running:
         yield running
 
 

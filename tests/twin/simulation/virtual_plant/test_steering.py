@@ -1,6 +1,7 @@
 import asyncio
 from dataclasses import replace
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
@@ -35,7 +36,6 @@ def test_the_plant_follows_a_plan_from_mqtt_and_not_into_the_next_cycle(tmp_path
 
     async def run():
         async with following(broker.port, 0, SPEC.timetable) as advise:
-            await asyncio.sleep(0.5)  # for the retained message
             while len(reactor.truth) < 2:
                 await leap(playback, [], advise, START_S + 86_400)
 
@@ -48,8 +48,10 @@ def test_the_plant_follows_a_plan_from_mqtt_and_not_into_the_next_cycle(tmp_path
     assert (second.strip_min, second.feed_min) == (29, 45)
 
 
-def test_a_late_twin_is_waited_for_once_and_an_expired_plan_is_not_followed():
+def test_a_late_twin_is_waited_for_once_and_an_expired_plan_is_not_followed(monkeypatch):
     reactor, asked = plant().reactors["R1"], []
+    clock = SimpleNamespace(monotonic=lambda: 0.15 * len(asked))
+    monkeypatch.setattr("twin.simulation.virtual_plant.steering.time", clock)
 
     async def latest(_):
         asked.append(reactor.time_s)
