@@ -1,6 +1,7 @@
 """N₂O without an airflow signal, against the virtual plants' truth."""
 
-from collections import defaultdict
+import tomllib
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from connectors.clock import DAY_S
+from twin.config import Config
+from twin.config.loading import check_tables
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord, bounds_of
 from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
@@ -15,7 +18,7 @@ from twin.simulation.virtual_plant.population import random_plant
 from validation.pages import met_or_missed, table, write_page
 
 NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
-FIRST_SEED = 7600  # the method was adjusted on lower seeds
+FIRST_SEED = 58_300  # the method was adjusted on seeds up to 120
 DAYS = 14
 RANDOM_PLANTS = 24
 AIM = 0.3
@@ -30,6 +33,8 @@ class Emission(NamedTuple):
     kg: float
     low_kg: float
     high_kg: float
+    metered_kg: float  # by a twin that also sees the airflow
+    reason: str | None
 
 
 def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[Emission]:
@@ -37,10 +42,18 @@ def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[E
     start_s = datetime(2025, month, 1, tzinfo=UTC).timestamp()
     plant = VirtualPlant(spec, seed=seed, start_s=start_s)
     reactor = plant.reactors["R1"]
-    engine = ReactorEngine(plant.twin_config(signals="six"), "R1", live=False, details=False)
+    tables = tomllib.loads(plant.twin_toml(signals="six"))
+    tables["reactors"][0]["signals"]["airflow"] = "R1.airflow"
+    configs = plant.twin_config(signals="six"), check_tables(tables, Config, origin="the meter")
+    engines = [ReactorEngine(config, "R1", live=False, details=False) for config in configs]
     while reactor.time_s < start_s + days * DAY_S:
-        engine.push(reactor.run_cycle())
-    rows = {round(r.start_s): r.values for r in engine.finish() if isinstance(r, CycleRecord)}
+        block = reactor.run_cycle()
+        for engine in engines:
+            engine.push(block)
+    rows, metered = (
+        defaultdict(dict, {round(r.start_s): r.values for r in done if isinstance(r, CycleRecord)})
+        for done in (engine.finish() for engine in engines)
+    )
     names = bounds_of("n2o_emitted", "kg_n")
     faults = [f for f in reactor.faults if f.signal in ("n2o_offgas", "oxygen", "ammonium")]
     return [
@@ -48,7 +61,9 @@ def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[E
             truth.start_s,
             any(f.start_s < truth.end_s and f.end_s > truth.start_s for f in faults),
             truth.n2o_emitted_kg_n,
-            *np.array([rows.get(round(truth.start_s), {}).get(name) for name in names], float),
+            *np.array([rows[round(truth.start_s)].get(name) for name in names], float),
+            *np.array([metered[round(truth.start_s)].get(names[0])], float),
+            rows[round(truth.start_s)].get("n2o_reason"),
         )
         for truth in reactor.truth
     ]
@@ -63,14 +78,28 @@ def ratios(cycles: Sequence[Emission], period_s: float) -> list[float]:
     return [sum(c.kg for c in group) / sum(c.true_kg for c in group) for group in periods.values()]
 
 
+def _share(count: int, total: int) -> str:
+    return f"{count} of {total} ({100 * count / total:.0f} %)"
+
+
+def _within(found: Sequence[float]) -> str:
+    if not found:
+        return "none given"
+    within = sum(abs(ratio - 1) <= AIM for ratio in found)
+    return f"{within} of {len(found)} ({min(found):.2f} to {max(found):.2f})"
+
+
+def _metered_row(label: str, runs: Sequence[Sequence[Emission]]) -> list[str]:
+    metered = [[cycle._replace(kg=cycle.metered_kg) for cycle in run] for run in runs]
+    return _row(label, metered)[:-1]
+
+
 def _row(label: str, runs: Sequence[Sequence[Emission]]) -> list[str]:
     cycles = [cycle for run in runs for cycle in run]
     given = [cycle for cycle in cycles if np.isfinite(cycle.kg)]
-    cells = [label, f"{len(given)} of {len(cycles)}"]
+    cells = [label, _share(len(given), len(cycles))]
     for period_s in (1.0, DAY_S, (DAYS + 1) * DAY_S):
-        found = np.array([ratio for run in runs for ratio in ratios(run, period_s)])
-        within = int((np.abs(found - 1) <= AIM).sum())
-        cells.append(f"{within} of {found.size} ({found.min():.2f} to {found.max():.2f})")
+        cells.append(_within([ratio for run in runs for ratio in ratios(run, period_s)]))
     held = np.mean([cycle.low_kg <= cycle.true_kg <= cycle.high_kg for cycle in given])
     return [*cells, f"{100 * held:.0f} %"]
 
@@ -94,6 +123,11 @@ def main() -> None:
         return f"{met_or_missed(not outside)}, with {outside} of {len(found)} outside"
 
     sound = [c.kg / c.true_kg for run in runs for c in run if np.isfinite(c.kg) and not c.faulty]
+    cycles = [cycle for run in runs for cycle in run]
+    given_kg = sum(cycle.true_kg for cycle in cycles if np.isfinite(cycle.kg))
+    given_pct = 100 * given_kg / sum(cycle.true_kg for cycle in cycles)
+    reasons = Counter(cycle.reason for cycle in cycles if cycle.reason)
+    groups["All"] = runs
     header = ["Plant", "Cycles given", "Cycles within 30 %", "Days", "Runs", "Interval held"]
     write_page(
         "n2o",
@@ -120,9 +154,20 @@ truth. The last column is the share of cycles whose 90 % interval held the truth
   {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are outside, and all lie between
   {min(sound):.2f} and {max(sound):.2f}.
 
-The estimate is worst at low DO, where oxygen uptake depends steeply on DO and on the sludge. Map
-the airflow if the figure must be reported. No real plant has checked this. An error in the
-configured airflow passes into the emission in full.
+The cycles with a figure hold {given_pct:.0f} % of the true emission, so a total without airflow is
+not the plant's whole emission. Map the airflow if the figure must be reported. No real plant has
+checked this. An error in the configured airflow passes into the emission in full.
+
+## Why a cycle has no figure
+
+{table(["Reason", "Cycles"], ([reason, str(count)] for reason, count in reasons.most_common()))}
+
+## The same cycles with a measured airflow
+
+Here the twin also sees the airflow meter. The errors that remain are those of the meter and of the
+off-gas analyser, with its lag and its faults.
+
+{table(header[:-1], (_metered_row(label, group) for label, group in groups.items()))}
 """,
     )
 

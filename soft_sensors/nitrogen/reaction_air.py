@@ -1,12 +1,14 @@
 """The reaction's airflow where no meter shows it, from the oxygen balance of the same cycle.
 
-    dDO/dt = kLa (saturation − DO) − uptake,    uptake = demand × DO / (K + DO)
+    dDO/dt = kLa (saturation − DO) − uptake
+    uptake = (nitrifiers × NH₄ / (K_NH₄ + NH₄) + heterotrophs) × DO / (K_O₂ + DO)
 
-The airflow while stripping is known, so how DO climbs in that step tells the sludge's demand. In
-the reaction the same balance then gives kLa, and so the airflow as a share of the stripping's. An
-error in the nominal kLa largely cancels in that share. The unknowns are weighed on a grid.
+The fall of ammonium tells the nitrifiers' demand. The airflow while stripping is known, so how DO
+climbs in that step tells kLa and corrects the demand. In the reaction the same balance then gives
+kLa, and so the airflow as a share of the stripping's. The unknowns are weighed on a grid.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,17 +17,20 @@ from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
 
-# All assumed; the half-saturation, the demand's spread and its gain were adjusted in
-# simulation.
+# All assumed. Those of the uptake, and the spreads, were adjusted in simulation.
 # A spread is the standard deviation of a logarithm.
-HALF_SATURATION_MG_L = 0.6  # of all oxygen uptake together
-KLA_SPREAD = 0.3  # true over nominal transfer
-DEMAND_SPREAD = 0.3  # true over expected demand
-STORED_FOOD_GAIN = 1.65  # demand in the reaction over that while stripping, when stores are spent
+OXYGEN_HALF_MG_L = 0.7  # higher than in flocs, because both must diffuse into the granules
+AMMONIUM_HALF_MG_L = 1.0
+HETEROTROPHS_MG_G_H = 2.9  # stored food sets it, so it hardly follows the temperature
+STORED_FOOD_GAIN = 1.45  # their demand in the reaction over that while stripping
+HETEROTROPH_SPREAD = 0.25
+NITRIFIER_SPREAD = 0.1
+KLA_SPREAD = 0.4  # true over nominal transfer
 AIRFLOW_EXPONENT = 0.87  # kLa grows more slowly than airflow, as bubbles grow larger
-MODEL_SPREAD = 0.12  # of the resulting share, from the gain and the exponent
-OXYGEN_ERROR_MG_L = 0.2  # the probe's zero, and DO at the probe against the tank's
-BALANCE_ERROR_SHARE = 0.08  # of the oxygen supplied in a window
+EXPONENT_SPREAD = 0.1  # between one set of diffusers and the next
+OXYGEN_ZERO_MG_L = 0.1  # what a probe shows without oxygen
+OXYGEN_ERROR_MG_L = 0.15  # of that zero, and of DO at the probe against the tank's
+BALANCE_ERROR_SHARE = 0.07  # of the oxygen supplied in a window
 KLA_THETA = 1.024
 SETTLING_IN_MIN = 3  # until the tank is mixed and the probe follows
 WINDOW_MIN = 8
@@ -34,18 +39,41 @@ SHORTEST_STRIP_MIN = SETTLING_IN_MIN + WINDOW_MIN + 1
 _NODES = np.linspace(-2.5, 2.5, 21)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Aerated:
+    """The water in each aerated minute of one step."""
+
+    oxygen_mg_l: Array
+    ammonium_mg_l: Array
+
+    def activities(self, oxygen_error_mg_l: float = 0.0) -> tuple[Array, Array]:
+        """The share of their demand that nitrifiers and heterotrophs can take up."""
+        oxygen = np.maximum(self.oxygen_mg_l - OXYGEN_ZERO_MG_L + oxygen_error_mg_l, 0.02)
+        ammonium = np.maximum(self.ammonium_mg_l, 0.05)
+        aired = oxygen / (OXYGEN_HALF_MG_L + oxygen)
+        return aired * ammonium / (AMMONIUM_HALF_MG_L + ammonium), aired
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class AirShare:
-    """Airflow over the stripping's at each minute, and how sure its level is."""
+    """Airflow over the stripping's at each minute, and three spreads of its weighted mean."""
 
     share: Array
-    spread: float  # the standard deviation of the level's logarithm
+    balance_spread: float  # from the demand, the transfer and the temperature
+    oxygen_spread: float  # where DO is low, uptake follows it steeply
+    exponent_spread: float  # it grows as the two airflows differ
+
+    @property
+    def spread(self) -> float:
+        """All three together."""
+        return math.hypot(self.balance_spread, self.oxygen_spread, self.exponent_spread)
 
 
 def reaction_air_share(
-    oxygen_mg_l: Array,
+    reaction: Aerated,
+    stripping: Aerated,
     nitrified_mg_l_h: Array,
-    stripping_oxygen_mg_l: Array,
+    importance: Array,
     *,
     stripping_kla_per_h: float,
     mlss_g_l: float,
@@ -53,58 +81,61 @@ def reaction_air_share(
     temperature_c: float,
     temperature_sd_c: float,
 ) -> AirShare:
-    """From DO and nitrification in the reaction's aerated minutes, and DO in each of stripping.
+    """Nitrification and `importance` are by minute of the reaction; the latter weighs its spreads.
 
-    With fewer than `SHORTEST_STRIP_MIN` of the latter, only the expected demand speaks.
+    With fewer than `SHORTEST_STRIP_MIN` minutes of stripping, only the expected demand speaks.
     """
     warmths = _NODES[::4] if temperature_sd_c else np.zeros(1)
     z_warmth, z_kla, z_demand = np.meshgrid(warmths, _NODES, _NODES, indexing="ij", sparse=True)
     water_c = np.clip(temperature_c + temperature_sd_c * z_warmth, 2.0, 45.0)
     saturation = np.vectorize(o2_saturation_mg_l)(water_c, depth_m)
     kla = stripping_kla_per_h * KLA_THETA ** (water_c - temperature_c) * np.exp(KLA_SPREAD * z_kla)
-
-    heterotrophs = np.vectorize(balance.oxygen_demand_mg_l_h)(0.0, mlss_g_l, water_c)
-    nitrifiers = balance.O2_PER_NITRIFIED_N * nitrified_mg_l_h
-    active = _active(oxygen_mg_l)
-    expected = nitrifiers.sum() / max(active.sum(), 1e-9) + heterotrophs
-    demand = expected * np.exp(DEMAND_SPREAD * z_demand)
+    nitrifying, respiring = reaction.activities()
+    capacity = balance.O2_PER_NITRIFIED_N * nitrified_mg_l_h.sum() / nitrifying.sum()
+    nitrifiers = capacity * np.exp(NITRIFIER_SPREAD * z_demand)
+    heterotrophs = HETEROTROPHS_MG_G_H * mlss_g_l * np.exp(HETEROTROPH_SPREAD * z_demand)
 
     misfit = z_warmth**2 + z_kla**2 + z_demand**2
-    for level_mg_l, used, climb_mg_l_h in _windows(stripping_oxygen_mg_l):
-        unexplained = kla * (saturation - level_mg_l) - demand / STORED_FOOD_GAIN * used
-        error = BALANCE_ERROR_SHARE * kla * saturation
-        misfit = misfit + ((unexplained - climb_mg_l_h) / error) ** 2 + 2 * np.log(error)
+    error = BALANCE_ERROR_SHARE * kla * saturation
+    for level_mg_l, climb_mg_l_h, nitrifying_then, respiring_then in _windows(stripping):
+        uptake = nitrifiers * nitrifying_then + heterotrophs / STORED_FOOD_GAIN * respiring_then
+        unexplained = kla * (saturation - level_mg_l) - uptake - climb_mg_l_h
+        misfit = misfit + (unexplained / error) ** 2 + 2 * np.log(error)
     weights = np.exp((misfit.min() - misfit) / 2)
     weights /= weights.sum()
 
-    level_mg_l = float(oxygen_mg_l.mean())
-    drive = np.maximum(saturation - level_mg_l, 1.0)
-    logs = np.log(demand / (kla * drive))
-    mean = float((weights * logs).sum())
-    usual_drive = float((weights * drive).sum())
-    drives = np.maximum(usual_drive + level_mg_l - oxygen_mg_l, 1.0)
-    # Where DO is low, uptake follows it steeply, so that a small error in DO matters.
-    from_oxygen = _active(oxygen_mg_l + OXYGEN_ERROR_MG_L).sum() / max(active.sum(), 1e-9) - 1
-    variance = (weights * (logs - mean) ** 2).sum() + from_oxygen**2
+    def expected(values: Array) -> float:
+        return float((weights * values).sum())
+
+    def mean(by_minute: Array) -> float:
+        return float(np.average(by_minute, weights=importance + 1e-9))
+
+    drive = np.maximum(saturation - mean(reaction.oxygen_mg_l), 1.0)
+    logs = np.log((nitrifiers * mean(nitrifying) + heterotrophs * mean(respiring)) / (kla * drive))
+    uptake = expected(nitrifiers) * nitrifying + expected(heterotrophs) * respiring
+    needed = uptake / np.maximum(expected(saturation) - reaction.oxygen_mg_l, 1.0)
+    level = expected(logs)
+    # The nitrifiers' uptake is measured, so an error in DO moves only the heterotrophs'.
+    moved = expected(heterotrophs) * mean(reaction.activities(OXYGEN_ERROR_MG_L)[1] - respiring)
     return AirShare(
-        (np.exp(mean) * active * usual_drive / drives) ** (1 / AIRFLOW_EXPONENT),
-        float(np.sqrt(variance / AIRFLOW_EXPONENT**2 + MODEL_SPREAD**2)),
+        share=(math.exp(level) * needed / mean(needed)) ** (1 / AIRFLOW_EXPONENT),
+        balance_spread=math.sqrt(expected((logs - level) ** 2)) / AIRFLOW_EXPONENT,
+        oxygen_spread=moved / mean(uptake) / AIRFLOW_EXPONENT,
+        exponent_spread=EXPONENT_SPREAD * abs(level) / AIRFLOW_EXPONENT,
     )
 
 
-def _active(oxygen_mg_l: Array) -> Array:
-    """The share of the demand that this much oxygen allows."""
-    present = np.maximum(oxygen_mg_l, 0.0)
-    return present / (HALF_SATURATION_MG_L + present)
-
-
-def _windows(oxygen_mg_l: Array) -> list[tuple[float, float, float]]:
-    """Mean DO, the share of the demand that it allows, and its climb per hour."""
+def _windows(stripping: Aerated) -> list[tuple[float, float, float, float]]:
+    """Mean DO, its climb per hour, and the mean activities of nitrifiers and heterotrophs."""
     found = []
-    last = min(oxygen_mg_l.size - 1, LONGEST_USED_MIN)
+    nitrifying, respiring = stripping.activities()
+    minutes = np.arange(WINDOW_MIN + 1) - WINDOW_MIN / 2
+    last = min(respiring.size - 1, LONGEST_USED_MIN)
     for first in range(SETTLING_IN_MIN, last - WINDOW_MIN + 1, WINDOW_MIN):
-        window = oxygen_mg_l[first : first + WINDOW_MIN + 1]
-        minutes = np.arange(window.size) - WINDOW_MIN / 2
-        climb_mg_l_h = 60 * float(minutes @ window / (minutes @ minutes))
-        found.append((float(window.mean()), float(_active(window).mean()), climb_mg_l_h))
+        window = slice(first, first + WINDOW_MIN + 1)
+        oxygen_mg_l = stripping.oxygen_mg_l[window]
+        climb_mg_l_h = 60 * float(minutes @ oxygen_mg_l / (minutes @ minutes))
+        found.append(
+            (oxygen_mg_l.mean(), climb_mg_l_h, nitrifying[window].mean(), respiring[window].mean())
+        )
     return found

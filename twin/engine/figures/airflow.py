@@ -1,4 +1,4 @@
-"""A cycle's airflow at each minute: measured where a meter shows it, else estimated."""
+"""A cycle's airflow at each minute, where no meter shows it."""
 
 from dataclasses import dataclass
 
@@ -6,92 +6,122 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
-from soft_sensors.nitrogen.reaction_air import SHORTEST_STRIP_MIN, reaction_air_share
+from soft_sensors.nitrogen.reaction_air import (
+    SHORTEST_STRIP_MIN,
+    Aerated,
+    AirShare,
+    reaction_air_share,
+)
 from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.rates import rates_at
 from twin.engine.figures.scene import Scene
+from twin.engine.validation.faults import Fault
 from twin.engine.validation.trace import Mask, bridged
+from twin.engine.validation.zeros import zero_level
 
 # All assumed.
 LEAST_COVERAGE = 0.8  # of the aerated minutes, for a signal to count as there
 ASSUMED_TEMPERATURE_SD_C = 5.0
-STRIPPING_AIRFLOW_SPREAD = 0.08  # of its logarithm: a set value is seldom quite met
+AMPLE_AMMONIUM_MG_L = 5.0  # without a probe; it serves only the hints
+LOWEST_OXYGEN_MG_L = 0.4  # nearer to the probe's zero, DO hardly tells whether air flows at all
+
+LOW_OXYGEN = "Map airflow. DO was too low in the reaction to estimate the airflow from it."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Airflow:
-    """In Nm³/h at each point of the trace. Spreads are standard deviations of a logarithm."""
+    """An estimate, in Nm³/h at each point of the trace."""
 
     nm3_h: Array
+    stripping_nm3_h: float
     estimated: Mask  # the points whose value comes from the oxygen balance
-    reaction_spread: float = 0.0  # of those points
-    level_spread: float = 0.0  # of all points together
-    obstacle: str | None = None  # why the values are only a guess, and what to do
-
-    @property
-    def measured(self) -> bool:
-        """Whether a meter showed it."""
-        return not self.level_spread
+    reaction: AirShare | None  # how sure those points are
+    possible_nm3_h: Array  # what may have flowed where the reaction seemed to have no air
+    obstacle: str | None  # why the values are only a guess, and what to do
 
 
-def airflow_of(scene: Scene, aerated: Mask, baselines: Baselines) -> Airflow:
+def estimated_airflow(scene: Scene, aerated: Mask, baselines: Baselines) -> Airflow:
     """The airflow in the `aerated` minutes of a finished reaction."""
     trace, reactor, batch = scene.trace, scene.reactor, scene.batch
-    if trace.coverage("airflow", aerated) >= LEAST_COVERAGE:
-        return Airflow(nm3_h=np.maximum(trace["airflow"], 0.0), estimated=np.zeros_like(aerated))
-    stripping_nm3_h = stripping_airflow_nm3_h(reactor, baselines)
-    nm3_h = np.full(aerated.size, stripping_nm3_h)
+    stripping_nm3_h = max(stripping_airflow_nm3_h(reactor, baselines), 1.0)
+    nm3_h, possible_nm3_h = np.full(aerated.size, stripping_nm3_h), np.zeros(aerated.size)
     reacting = aerated & ~trace.during("strip")
     last_strip = aerated & trace.within(sorted(trace.periods("strip"))[-1:])
-    spread = 0.0
-    obstacle = _obstacle(scene, baselines, aerated, last_strip)
+    found = None
     if reacting.any() and trace.coverage("oxygen", aerated):
-        oxygen_mg_l = bridged(trace["oxygen"])
+        oxygen_mg_l, ammonium_mg_l = bridged(trace["oxygen"]), _ammonium_mg_l(scene)
+
+        def water(where: Mask) -> Aerated:
+            return Aerated(oxygen_mg_l=oxygen_mg_l[where], ammonium_mg_l=ammonium_mg_l[where])
+
+        kla_per_h = nominal_kla_per_h(reactor, stripping_nm3_h, batch.temperature_c)
         found = reaction_air_share(
-            oxygen_mg_l[reacting],
+            water(reacting),
+            water(last_strip),
             _nitrified_mg_l_h(scene)[reacting],
-            oxygen_mg_l[last_strip],
-            stripping_kla_per_h=float(
-                nominal_kla_per_h(reactor, max(stripping_nm3_h, 1.0), batch.temperature_c)
-            ),
+            np.maximum(np.nan_to_num(bridged(trace["n2o_offgas"])[reacting]), 0.0),
+            stripping_kla_per_h=float(kla_per_h),
             mlss_g_l=reactor.sludge.mlss_g_l,
             depth_m=batch.depth_m,
             temperature_c=batch.temperature_c,
             temperature_sd_c=ASSUMED_TEMPERATURE_SD_C * ("temperature" in batch.assumed),
         )
         nm3_h[reacting] *= found.share
-        spread = found.spread
+        # A trickle of air hardly shows in DO. It can be as large as the uptake at that DO.
+        idle = trace.during("react") & ~aerated & trace.between(trace.time_s[reacting][0])
+        uptake = water(idle).activities()[1] / water(reacting).activities()[1].mean()
+        possible_nm3_h[idle] = np.minimum(uptake, 1.0) * nm3_h[reacting].mean()
     return Airflow(
         nm3_h=nm3_h,
+        stripping_nm3_h=stripping_nm3_h,
         estimated=reacting,
-        reaction_spread=spread,
-        level_spread=STRIPPING_AIRFLOW_SPREAD,
-        obstacle=obstacle,
+        reaction=found,
+        possible_nm3_h=possible_nm3_h,
+        obstacle=_obstacle(scene, baselines, aerated, last_strip),
     )
 
 
 def _obstacle(scene: Scene, baselines: Baselines, aerated: Mask, last_strip: Mask) -> str | None:
     trace = scene.trace
     if not (scene.reactor.assume.airflow_nm3_h or baselines.last("strip_airflow")):
-        return "Map airflow, or set assume.airflow_nm3_h: no airflow is known for this reactor."
+        return "Map airflow, or set assume.airflow_nm3_h. No airflow is known for this reactor."
     if min(trace.coverage(name, aerated) for name in ("oxygen", "ammonium")) < LEAST_COVERAGE:
-        return "Map airflow: it is estimated from DO and ammonium, and one of them was not usable."
+        return "Map airflow. Its estimate needs DO and ammonium, and one of them was not usable."
     if last_strip.sum() < SHORTEST_STRIP_MIN or trace.coverage("oxygen", last_strip) < 0.9:
         return (
-            f"Map airflow: estimating it takes {SHORTEST_STRIP_MIN} minutes of stripping with "
+            f"Map airflow. Its estimate needs {SHORTEST_STRIP_MIN} minutes of stripping with "
             "usable DO, and this cycle had fewer."
         )
     for name, label in (("oxygen", "DO"), ("n2o_offgas", "off-gas N₂O")):
         if any(
             _stands_still(trace.values(name, part)) for part in (aerated & ~last_strip, last_strip)
         ):
-            return f"Check the {label} probe: its reading did not move at all while air flowed."
+            return f"Check the {label} probe. Its reading did not move at all while air flowed."
+    # What follows a drop to zero may be a calibration standard, which passes for a process.
+    for name, label in (("oxygen", "DO"), ("ammonium", "ammonium")):
+        if Fault(name, "dropout") in trace.faults:
+            return f"Check the {label} probe. It dropped to zero, and the airflow rests on it."
+    if trace.mean("oxygen", aerated & ~last_strip) < LOWEST_OXYGEN_MG_L:
+        return LOW_OXYGEN
+    if Fault("oxygen", "zero") in trace.faults:
+        return "Check the zero of the DO probe. It has moved, and the airflow is estimated from DO."
+    # An analyser shows nothing below zero, so there is no telling how far it has sunk.
+    if zero_level(trace, "n2o_offgas") <= 0 < baselines.median("zero:n2o_offgas", 0.0):
+        return "Check the zero of the off-gas analyser. It no longer shows the N₂O of outside air."
     return None
 
 
 def _stands_still(values: Array) -> bool:
     return values.size >= SHORTEST_STRIP_MIN and not np.ptp(values)
+
+
+def _ammonium_mg_l(scene: Scene) -> Array:
+    """In the mixed water. Until the analyser shows the batch, its coming peak stands in."""
+    trace = scene.trace
+    shown = np.nan_to_num(bridged(trace["ammonium"]), nan=AMPLE_AMMONIUM_MG_L)
+    sampled = np.interp(trace.time_s + 60 * scene.lag_min, trace.time_s, shown)
+    return np.maximum.accumulate(sampled[::-1])[::-1]
 
 
 def _nitrified_mg_l_h(scene: Scene) -> Array:

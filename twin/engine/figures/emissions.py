@@ -12,18 +12,17 @@ from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from twin.config.reactor import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
-from twin.engine.figures.airflow import airflow_of
+from twin.engine.figures.airflow import estimated_airflow
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.batch import Batch
+from twin.engine.figures.emission_spread import WIDEST_SPREAD, Z90, combined, spreads_by_remedy
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged
 from twin.records import Value, bounds_of
 
 LEAST_COVERAGE = 0.5
-# Assumed limits for an emission that rests on an estimated airflow.
-LEAST_ESTIMATED_COVERAGE_PCT = 85.0
-WIDEST_SPREAD = 0.22  # of its logarithm; beyond it, simulated errors often passed 30 %
-_Z90 = 1.645
+LEAST_METERED = 0.8  # of the aerated minutes, for the airflow to count as measured; assumed
+LEAST_ESTIMATED_COVERAGE_PCT = 85.0  # of the off-gas, where the airflow is estimated; assumed
 DROPOUT_SHARE = 0.2  # the off-gas analyser reads zero for moments, while it samples outside air
 # Limits of the hints: §4.4.4 gives the DO; the others are assumed.
 LOW_OXYGEN_MG_L = 1.0
@@ -69,8 +68,10 @@ def measure_emission(
     aerated = trace.within(trace.air_spans) & trace.between(start_s)
     if not any(trace.coverage(name, aerated) for name in ("n2o_offgas", "n2o_liquid")):
         return values
-    airflow = airflow_of(scene, aerated, baselines)
-    rate_g_h, source = emission_g_h(trace, scene.batch, scene.reactor, airflow.nm3_h)
+    metered = trace.coverage("airflow", aerated) >= LEAST_METERED
+    airflow = None if metered else estimated_airflow(scene, aerated, baselines)
+    nm3_h = airflow.nm3_h if airflow else trace["airflow"]
+    rate_g_h, source = emission_g_h(trace, scene.batch, scene.reactor, nm3_h)
     known = aerated & np.isfinite(rate_g_h)
     if source is None or not known.any():
         return values
@@ -83,13 +84,12 @@ def measure_emission(
         "n2o_source": source,
         "n2o_hint": None if factor_pct < NOTABLE_FACTOR_PCT else _hints(trace, known, rate_g_h),
     }
-    if not airflow.measured:
-        share = rate_g_h[known & airflow.estimated].sum() / max(rate_g_h[known].sum(), 1e-12)
-        spread = math.hypot(share * airflow.reaction_spread, airflow.level_spread)
-        if reason := airflow.obstacle or _too_unsure(source, spread, coverage_pct):
+    if airflow:
+        spreads = spreads_by_remedy(trace, baselines, airflow, rate_g_h, known)
+        if reason := airflow.obstacle or _too_unsure(source, spreads, coverage_pct):
             return values | {"n2o_reason": reason}
         _, low, high = bounds_of("n2o_emitted", "kg_n")
-        widening = math.exp(_Z90 * spread)
+        widening = math.exp(Z90 * combined(spreads))
         values |= {low: emitted_kg / widening, high: emitted_kg * widening}
     return values | {
         "n2o_emitted_kg_n": emitted_kg,
@@ -98,14 +98,14 @@ def measure_emission(
     }
 
 
-def _too_unsure(source: str, spread: float, coverage_pct: float) -> str | None:
+def _too_unsure(source: str, spreads: dict[str, float], coverage_pct: float) -> str | None:
     """Why an emission that rests on an estimated airflow is not given, if so."""
     if source == "liquid":
-        return "Map airflow or off-gas N₂O: the liquid probe alone does not give kilograms."
+        return "Map airflow or off-gas N₂O. The liquid probe alone does not give kilograms."
     if coverage_pct < LEAST_ESTIMATED_COVERAGE_PCT:
-        return "Check the off-gas analyser: it has gaps, and the airflow is not measured either."
-    if spread > WIDEST_SPREAD:
-        return "Map airflow: DO was too low, or rose too little while stripping, to estimate it."
+        return "Check the off-gas analyser. It has gaps, and the airflow is not measured either."
+    if combined(spreads) > WIDEST_SPREAD:
+        return max(spreads, key=spreads.__getitem__)
     return None
 
 
@@ -115,7 +115,10 @@ def left_before_stripping(trace: Trace, time_s: float) -> str | None:
     blowing = trace.within(trace.air_spans) & trace.between(time_s - 5 * MINUTE_S, time_s)
     offgas_ppm = trace.values("n2o_offgas", blowing).max(initial=0.0)
     if dissolved_mg_l > NOTABLE_DISSOLVED_MG_L or offgas_ppm > NOTABLE_OFFGAS_PPM:
-        return "N₂O is left before stripping, which emits it: first allow 20 min without air."
+        return (
+            "Allow 20 minutes without air before stripping. "
+            "N₂O is still in the water, and stripping blows it out."
+        )
     return None
 
 
@@ -179,12 +182,12 @@ def _hints(trace: Trace, known: Mask, rate_g_h: Array) -> str | None:
     rising = np.zeros(rate.size, dtype=np.bool_)
     rising[10:] = rate[10:] - rate[:-10] > 0.05 * rate.max()
     if (rising & ~opening & (oxygen < LOW_OXYGEN_MG_L)).sum() >= 5:
-        hints.append("N₂O rose while DO was under 1 mg/L: keep DO above that.")
+        hints.append("Keep DO above 1 mg/L. N₂O rose while DO was lower.")
     residual_mg_l = trace.latest("nitrate", float(time_s[0]))
     if residual_mg_l > RESIDUAL_NITRATE_MG_L and rate[opening].mean() > rate.mean():
         hints.append(
-            f"N₂O peaked as aeration met {residual_mg_l:.0f} mg/L of residual nitrate: "
-            "denitrify further before the next feed."
+            "Denitrify further before the next feed. N₂O peaked when aeration started with "
+            f"{residual_mg_l:.0f} mg/L of nitrate left in the water."
         )
     strip_s = max(trace.periods("strip"), default=(math.nan,))[0]
     if strip_s > time_s[0] and (left := left_before_stripping(trace, strip_s)):

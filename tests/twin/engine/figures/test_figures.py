@@ -59,7 +59,7 @@ def test_hints_name_low_oxygen_and_what_stripping_blows_out():
     assert "before stripping" in hint
     assert "DO" not in hint
     assert (
-        "DO was under 1" in replayed(plant(), cycles(shapes=HIGH_N2O | low_oxygen))[0]["n2o_hint"]
+        "Keep DO above 1" in replayed(plant(), cycles(shapes=HIGH_N2O | low_oxygen))[0]["n2o_hint"]
     )
 
 
