@@ -87,7 +87,20 @@ _NAMED_CLASSES = {  # van Dijk (2022), §5.3.1
     **dict.fromkeys(("small", "small granules"), "200-1000"),
     **dict.fromkeys(("large", "large granules"), ">1000"),
 }
+_ONE_REACTOR = re.compile(
+    r"(?<![a-z\d])(?:(?:reactor|reaktor|nereda|tank|basin|becken|sbr)[ _-]?(?:r?\d{1,2}|[a-h])"
+    r"|r[ -]?\d{1,2})(?![a-z\d])",
+    re.IGNORECASE,
+)
 _MAX_HEADING = 120
+
+
+class Owned(NamedTuple):
+    """What a heading such as "MLSS R2 (g/L)" says."""
+
+    reactor: str
+    meaning: str
+    unit: str | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -102,10 +115,21 @@ class Heading:
     to_um: float | None = None  # None: up to the next coarser sieve that the sample uses
     doubtful: bool = False  # it has no meaning, but looks like a size class
     meshed: bool = False  # its number may be a mesh number, and no size
+    owned: Owned | None = None  # it names a reactor beside a quantity
 
 
 def read_heading(texts: Sequence[str], group: str = "") -> Heading:
     """From a column's own cells, top first, and the cell that spans it and its neighbours."""
+    heading = _read_plain(texts, group)
+    whole = " ".join(filter(None, (group, *texts)))[:_MAX_HEADING]
+    if found := _ONE_REACTOR.search(whole):
+        rest = _read_plain([f"{whole[: found.start()]} {whole[found.end() :]}".strip(" -_")], "")
+        if rest.meaning in QUANTITIES:
+            return replace(heading, name=whole, owned=Owned(found[0], rest.meaning, rest.unit))
+    return heading
+
+
+def _read_plain(texts: Sequence[str], group: str) -> Heading:
     name = " ".join(filter(None, texts))
     parts = [_split_unit(text) for text in (group, *texts) if text]
     unit = next((unit for _, unit in reversed(parts) if unit), None)

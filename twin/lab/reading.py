@@ -19,6 +19,7 @@ from twin.lab.long_form import gathered
 from twin.lab.result import LabResult, check_quantities
 from twin.lab.sheet import NOT_MEASURED, Sample, Sheet, find_sheet, of_the_reactor
 from twin.lab.sieving import Sieving, settle_counting
+from twin.lab.wide_form import spread
 
 _DATE_ONLY_HOUR = 12
 _MAX_NOTES = 10
@@ -74,7 +75,7 @@ def read_sheet(
     )
     sheet, elsewhere = of_the_reactor(find_sheet(read_rows(Path(path), settings), str(path)))
     with _at(str(path), ", "):
-        sheet = gathered(sheet)
+        sheet = spread(gathered(sheet))
     with _at(f"{path}, {sheet.header_place}"):
         columns = choose_columns(sheet)
     samples = sheet.samples
@@ -242,15 +243,19 @@ def reactor_meant(given: str, names: list[str] | None) -> str:
     """The configured name that a cell stands for. Without `names`, any is accepted."""
     if names is None:
         return given
+    number = re.sub(r"^(?:reactor|reaktor|nereda|r)[ _-]?r?", "", folded(given))
     matches = (
         [name for name in names if name == given]
         or [name for name in names if folded(name) == folded(given)]
-        or [name for name in names if re.findall(r"\d+", name) == [given]]
+        or [name for name in names if re.findall(r"\d+", name) == [number]]
+        or [name for name in names if folded(name) == number]
     )
     if len(matches) == 1 or (len(names) == 1 and not given):
         return (matches or names)[0]
-    what = f"unknown reactor {given[:100]!r}" if given else "the reactor is not named"
-    raise InputError(f"{what}; under the heading 'reactor', give one of: {', '.join(names)}")
+    known = f"give one of: {', '.join(names)}"
+    if given:
+        raise InputError(f"unknown reactor {given[:100]!r}; in its place, {known}")
+    raise InputError(f"the reactor is not named; under the heading 'reactor', {known}")
 
 
 @contextmanager

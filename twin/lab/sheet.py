@@ -167,7 +167,9 @@ def _is_subheading(row: Row, above: Row, dated: int) -> bool:
         return False
     over = [above.cells[at] for at, cell in enumerate(row.cells) if cell]
     units = any(map(is_unit, row.cells)) or {*row.cells} <= {"", *_DASHES}
-    return units or "" in over or len(set(over)) < len(over)
+    pairs = zip(above.cells, row.cells, strict=True)
+    owned = any(low and read_heading([low], top).owned for top, low in pairs)
+    return units or owned or "" in over or len(set(over)) < len(over)
 
 
 def _is_group_row(row: Row, header: Row) -> bool:
@@ -180,7 +182,7 @@ def _is_group_row(row: Row, header: Row) -> bool:
 
 
 def _has_results(sheet: Sheet) -> bool:
-    return any(heading.meaning in (CLASS, *QUANTITIES) for heading in sheet.headings)
+    return any(h.owned or h.meaning in (CLASS, *QUANTITIES) for h in sheet.headings)
 
 
 def _has_amounts(sheet: Sheet) -> bool:

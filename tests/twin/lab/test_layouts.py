@@ -167,3 +167,33 @@ def test_samples_of_another_stream_are_left_out_and_named(read, text):
     found = read(text)
     assert [result.mlss_g_l for result in found.results] == [6]
     assert "is no reactor" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,MLSS R1 (g/L),MLSS R2 (g/L)\n@,8,7.5\n2025-03-21,,7",
+        "Date,Reactor 1 MLSS (mg/L),Reactor 2 MLSS (mg/L),Note\n@,8000,7500,x\n2025-03-21,-,7000,",
+        "Datum,DS_R2,DS_R1\n@,7.5,8\n2025-03-21,7,",
+        "Date,MLSS (g/L),\n,R1,R2\n@,8,7.5\n2025-03-21,,7",
+        "Date,R1,R2\n,MLSS,MLSS\n@,8,7.5\n2025-03-21,,7",
+        "Date,Nereda 1,,Nereda 2,\n,MLSS,SVI,MLSS,SVI\n@,8,45,7.5,50\n2025-03-21,,,7,",
+        "Date,@,2025-03-21\nMLSS R1,8,\nMLSS R2,7.5,7",
+    ],
+)
+def test_a_column_for_each_reactor_is_read(tmp_path, text):
+    (tmp_path / "lab.csv").write_text(text.replace("@", DAY), encoding="utf-8")
+    results = read_sheet(tmp_path / "lab.csv", config("R1", "R2")).results
+    assert [(r.reactor, r.mlss_g_l) for r in results] == [("R1", 8), ("R2", 7.5), ("R2", 7)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,MLSS R1,MLSS R7\n@,8,7", r"row 2 \(R7\): unknown reactor 'R7'"),
+        ("Date,MLSS R1,MLSS R1\n@,8,7", "mean the same"),
+    ],
+)
+def test_a_column_of_no_certain_reactor_is_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

@@ -1,0 +1,51 @@
+"""A sheet with a column for each reactor, spread into a row for each sample."""
+
+from dataclasses import replace
+
+from connectors.files.table import folded
+from twin.lab.headings import CLASS, QUANTITIES, Heading
+from twin.lab.sheet import Sample, Sheet
+
+
+def spread(sheet: Sheet) -> Sheet:
+    """The sheet itself, unless only its headings say which reactor each result belongs to."""
+    owned = {at: heading.owned for at, heading in enumerate(sheet.headings) if heading.owned}
+    shared = [at for at in range(len(sheet.headings)) if at not in owned]
+    reactors = {folded(own.reactor): own.reactor for own in owned.values()}
+    ownerless = any(sheet.headings[at].meaning in (CLASS, *QUANTITIES) for at in shared)
+    if not owned or sheet.columns("reactor") or (ownerless and len(reactors) > 1):
+        return sheet
+    # Reactors share a new column if theirs agree in meaning and unit. A second one stays apart.
+    sources: dict[tuple[str, str | None, int], dict[str, int]] = {}
+    for at, own in owned.items():
+        reactor, nth = folded(own.reactor), 0
+        while reactor in sources.setdefault((own.meaning, own.unit, nth), {}):
+            nth += 1
+        sources[own.meaning, own.unit, nth][reactor] = at
+    results = [
+        Heading(
+            name=", ".join(sheet.headings[at].name for at in columns.values()),
+            meaning=meaning,
+            unit=unit,
+        )
+        for (meaning, unit, _), columns in sources.items()
+    ]
+    samples = [
+        Sample(
+            f"{place} ({name})",
+            (
+                *(cells[at] for at in shared),
+                *(cells[of[reactor]] if reactor in of else "" for of in sources.values()),
+                name,
+            ),
+        )
+        for place, cells in sheet.samples
+        for reactor, name in reactors.items()
+    ]
+    named = Heading(name=", ".join(reactors.values()), meaning="reactor")
+    return replace(
+        sheet,
+        layout=f"{sheet.layout}, with results headed by their reactor",
+        headings=[*(sheet.headings[at] for at in shared), *results, named],
+        samples=samples,
+    )
