@@ -50,12 +50,12 @@ def advise(
     status: Status = "degraded" if evidence.doubt else "ok"
     if evidence.blind:
         status = "fallback"
-        reason = f"Keep the plant's own {value_m_h:.2f} m/h: {evidence.doubt}."
+        reason = f"Keep the plant's own {value_m_h:.2f} m/h. {evidence.doubt}"
     else:
         status = status if strategy.safe else "unreachable"
-        action = _action(strategy, now.pressure_m_h, value_m_h, settle_min)
-        clauses = [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
-        reason = f"{action}: {'; '.join(filter(None, [*clauses, evidence.doubt]))}."
+        actions = _actions(strategy, now.pressure_m_h, value_m_h, settle_min)
+        reasons = [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
+        reason = " ".join(filter(None, [*actions, *reasons, evidence.doubt]))
     advice = Advice(
         reactor=reactor.name,
         subject="selection",
@@ -106,28 +106,29 @@ def _step_m_h(
     return min(max(value_m_h, limits.min_m_h), limits.max_m_h)
 
 
-def _action(
+def _actions(
     strategy: Strategy, present_m_h: float, value_m_h: float, settle_min: float | None
-) -> str:
+) -> list[str]:
     if math.isclose(value_m_h, present_m_h, abs_tol=_NOTICEABLE_M_H):
-        text = f"Keep the selection pressure at {value_m_h:.2f} m/h"
+        actions = [f"Keep the selection pressure at {value_m_h:.2f} m/h."]
     else:
         verb = "Raise" if value_m_h > present_m_h else "Lower"
-        text = f"{verb} the selection pressure from {present_m_h:.2f} to {value_m_h:.2f} m/h"
-    text += f" (waste after {settle_min:.1f} min of settling)"
-    if abs(strategy.goal_m_h - value_m_h) > _NOTICEABLE_M_H:
-        text += f", on the way to {strategy.goal_m_h:.2f}"
+        actions = [f"{verb} the selection pressure from {present_m_h:.2f} to {value_m_h:.2f} m/h."]
+    if settle_min is not None:
+        actions.append(f"To do so, waste after {settle_min:.1f} minutes of settling.")
     if strategy.mixed_pct_d >= _NOTICEABLE_PCT_D:
-        text += f", and waste {strategy.mixed_pct_d:.1f} % of the sludge a day mixed"
-    return text
+        actions.append(f"Also waste {strategy.mixed_pct_d:.1f} % of the mixed sludge each day.")
+    if abs(strategy.goal_m_h - value_m_h) > _NOTICEABLE_M_H:
+        actions.append(f"The goal is {strategy.goal_m_h:.2f} m/h, in small steps.")
+    return actions
 
 
 def _expectation(strategy: Strategy, time_s: float) -> str:
     days = strategy.expected["day"][-1] - (time_s - strategy.made_s) / DAY_S
     mlss, share = strategy.expected["mlss_g_l"], strategy.expected["granule_fraction_pct"]
     return (
-        f"in {days:.0f} days expect {mlss['mid'][-1]:.1f} g/L with {share['mid'][-1]:.0f} % "
-        f"granules ({share['low'][-1]:.0f} to {share['high'][-1]:.0f})"
+        f"In {days:.0f} days, expect {mlss['mid'][-1]:.1f} g/L of sludge with "
+        f"{share['mid'][-1]:.0f} % granules ({share['low'][-1]:.0f} to {share['high'][-1]:.0f} %)."
     )
 
 
@@ -135,14 +136,14 @@ def _remarks(reactor: ReactorConfig, strategy: Strategy, outgrowths: bool) -> li
     limits = reactor.selection
     remarks = []
     if not strategy.safe:
-        remarks.append("no allowed setting rules out a loss of sludge, and this one risks least")
+        remarks.append("Every allowed setting may lose sludge. This one has the lowest risk.")
     elif outgrowths:
-        remarks.append("this also holds the bed if granules settle 27 % slower")
+        remarks.append("This setting also keeps the bed if granules settle 27 % slower.")
     elif strategy.held_back:
-        remarks.append("a bolder setting would risk wash-out")
+        remarks.append("A bolder setting could wash the sludge out.")
     if strategy.thinning:
         remarks.append(
-            f"MLSS is held below {target_mlss_g_l(reactor):g} g/L because too many granules "
-            f"exceed {limits.oversize_um:g} µm"
+            f"MLSS is held below {target_mlss_g_l(reactor):g} g/L, because too many granules "
+            f"exceed {limits.oversize_um:g} µm."
         )
     return remarks

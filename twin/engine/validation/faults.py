@@ -8,7 +8,7 @@ from twin.views import Condition
 
 # By kind: what was seen, and what to do.
 _WORDS = {
-    "absent": ("has never arrived", "Check its tag in the configuration."),
+    "absent": ("has never arrived", "Check the signal's tag in the configuration."),
     "stale": ("has stopped updating", "Check the instrument and its connection."),
     "bad": ("is marked bad by its source", "Check the instrument's own diagnostics."),
     "range": ("is outside its possible range", "Check the instrument and its unit."),
@@ -31,27 +31,31 @@ _WORDS = {
         "does not agree with what the probes show",
         "Check that the phase tag follows this reactor, and check [reactors.phases].",
     ),
-    "zero": ("no longer returns to its usual zero", "Clean it and check its zero point."),
+    "zero": ("no longer returns to its usual zero", "Clean the probe and check its zero point."),
     "strayed": (
         "has moved away from what this reactor's aeration leaves in the water",
-        "Clean its membrane, and check it in air against a barometer.",
+        "Clean the probe's membrane, and check the probe in air against a barometer.",
     ),
-    "drift": ("has drifted away from the other reactors", "Compare it with a grab sample."),
+    "drift": (
+        "has drifted away from the other reactors",
+        "Compare the reading with a grab sample.",
+    ),
 }
-_ESSENTIAL = "While it cannot be used, the advice is the plant's fixed stripping time."
-_WIDER = "An assumed value takes its place, and the advice is more cautious."
+_ESSENTIAL = "Without this signal, the advice is the plant's fixed stripping time."
+_WIDER = "An assumed value replaces this signal, and the advice is more cautious."
 _EFFECTS = {
     PHASE: _ESSENTIAL,
     "ammonium": _ESSENTIAL,
     "nitrate": _ESSENTIAL,
-    "oxygen": "Airflow takes its place; without that, the advice is the fixed stripping time.",
-    "phosphate": "While it cannot be used, the advice does not protect the phosphate limit.",
+    "oxygen": "The airflow replaces this signal. "
+    "If no airflow is measured, the advice is the plant's fixed stripping time.",
+    "phosphate": "Without this signal, the advice does not protect the phosphate limit.",
     "airflow": _WIDER,
     "flow": _WIDER,
     "buffer": _WIDER,
     "temperature": _WIDER,
     "turbidity": "Nothing is learned about degassing from this feed.",
-    "gas_pressure": "Nothing is learned from it until it is sound again.",
+    "gas_pressure": "Nothing is learned from this probe until its readings are sound again.",
     "blanket": "Nothing is learned about the bed's height from this feed.",
     "n2o_offgas": "The N₂O emission may be incomplete.",
     "n2o_liquid": "The N₂O emission may be incomplete.",
@@ -82,11 +86,11 @@ class Fault:
     def condition(self) -> Condition:
         """The fault for the control room, with its effect on the advice."""
         if self.still_used:
-            effect = "The advice still uses it."
+            effect = "The advice still uses this signal."
         elif self.kind == "spike":
             effect = "The spikes are left out."
         else:
-            effect = _EFFECTS.get(self.signal, "Stripping advice goes on without it.")
+            effect = _EFFECTS.get(self.signal, "Stripping advice goes on without this signal.")
         essential = self.signal in (PHASE, "ammonium", "nitrate", "oxygen")
         urgent = essential and self.kind not in ("spike", "maintenance")
         return Condition(

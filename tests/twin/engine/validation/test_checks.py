@@ -139,4 +139,4 @@ def test_oxygen_is_not_blamed_in_mid_reaction_for_a_low_that_is_yet_to_come(late
     engine.advance(START_S + 60 * (14 * 360 + 200))
     conditions = engine.snapshot()["conditions"]
     messages = [c["message"] for c in conditions if c["key"] == "sensor:oxygen"]
-    assert [message.endswith("still uses it.") for message in messages] == [True] * alarmed
+    assert ["still uses this" in message for message in messages] == [True] * alarmed

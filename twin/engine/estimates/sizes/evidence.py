@@ -33,20 +33,21 @@ class SizeEvidence:
 
     @property
     def doubt(self) -> str | None:
-        """The main reason for distrust, as a clause."""
+        """The main reason for distrust, in whole sentences."""
         if not self.sizes_given:
-            return "granule sizes are a guess until a sieve analysis is entered"
+            return "Granule sizes are a guess until a sieve analysis is entered."
         if self.blind:
-            return f"the sludge has not been measured for {self.measured_age_d:.0f} days"
+            return f"The sludge has not been measured for {self.measured_age_d:.0f} days."
         if not self.sieved:
-            return "sizes rest on the configured sludge, not on a sieve analysis"
+            return "The sizes rest on the configured sludge, not on a sieve analysis."
         if self.sieve_age_d > self.valid_d:
-            return f"the last sieve analysis is {self.sieve_age_d:.0f} days old"
+            return f"The last sieve analysis is {self.sieve_age_d:.0f} days old."
         if self.unproven:
             return (
-                "the model has not foreseen this sludge's changes, so a rise goes at half the step"
+                "The model did not foresee how this sludge changed, "
+                "so the pressure is raised at half the usual rate."
             )
         if self.assumed:
             verb = "is" if len(self.assumed) == 1 else "are"
-            return f"{' and '.join(self.assumed)} {verb} assumed"
+            return f"The {' and the '.join(self.assumed)} {verb} assumed."
         return None
