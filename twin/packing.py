@@ -7,8 +7,11 @@ import zlib
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-_HEADER_LENGTH = struct.Struct("<I")
+_LENGTH = struct.Struct("<I")
+_LEAD = struct.Struct("<4sII")
+_ZSTANDARD = b"zstd"  # no zlib stream starts with this
 _ARRAY_KEY = "$array"
 _NUMERIC_KINDS = "biuf"
 
@@ -16,7 +19,9 @@ _NUMERIC_KINDS = "biuf"
 def pack(tree: Any) -> bytes:
     """Store dicts with text keys, lists, numbers, text, None and numeric arrays exactly.
 
-    Format: zlib of (header length, JSON header, the arrays' bytes). Tuples return as lists.
+    The content is the header's length, a JSON header and the arrays' bytes. It is compressed with
+    Zstandard, after a mark, its length and a checksum. Format 1 used zlib, which is slower.
+    Tuples return as lists.
     """
     body = bytearray()
 
@@ -30,13 +35,15 @@ def pack(tree: Any) -> bytes:
         return entry
 
     header = json.dumps(tree, default=describe, separators=(",", ":")).encode()
-    return zlib.compress(_HEADER_LENGTH.pack(len(header)) + header + body, level=1)
+    raw = _LENGTH.pack(len(header)) + header + body
+    compressed: bytes = pa.compress(raw, "zstd", asbytes=True)
+    return _LEAD.pack(_ZSTANDARD, len(raw), zlib.crc32(compressed)) + compressed
 
 
 def unpack(packed: bytes) -> Any:
     """The tree that `pack` was given."""
-    raw = zlib.decompress(packed)
-    body_at = _HEADER_LENGTH.size + _HEADER_LENGTH.unpack_from(raw)[0]
+    raw = _expanded(packed)
+    body_at = _LENGTH.size + _LENGTH.unpack_from(raw)[0]
 
     def revive(entry: dict[str, Any]) -> Any:
         if entry.keys() != {_ARRAY_KEY}:
@@ -44,7 +51,16 @@ def unpack(packed: bytes) -> Any:
         dtype, shape, offset = entry[_ARRAY_KEY]
         return np.frombuffer(raw, dtype, math.prod(shape), body_at + offset).reshape(shape).copy()
 
-    return json.loads(raw[_HEADER_LENGTH.size : body_at], object_hook=revive)
+    return json.loads(raw[_LENGTH.size : body_at], object_hook=revive)
+
+
+def _expanded(packed: bytes) -> bytes:
+    if not packed.startswith(_ZSTANDARD):
+        return zlib.decompress(packed)
+    (_, size, checksum), compressed = _LEAD.unpack_from(packed), packed[_LEAD.size :]
+    if zlib.crc32(compressed) != checksum:
+        raise ValueError("the stored data is damaged")
+    return bytes(pa.decompress(compressed, size, "zstd", asbytes=True))
 
 
 def plain(tree: Any, decimals: int = 4) -> Any:

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from connectors.errors import InputError
 
-__all__ = ["RunCalls", "run_tasks", "worker_pool"]
+__all__ = ["RunCalls", "cores", "run_tasks", "worker_pool"]
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -46,11 +46,12 @@ def worker_pool(*, scheduler: str | None = None, workers: int | None = None) -> 
     With `scheduler`, the address of a Dask scheduler, they are its workers. Otherwise they are
     up to `workers` local processes, by default one for each core; one worker is this process.
     """
-    with _cluster(scheduler) if scheduler else _processes(workers or _cores()) as run:
+    with _cluster(scheduler) if scheduler else _processes(workers or cores()) as run:
         yield run
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

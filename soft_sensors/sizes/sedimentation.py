@@ -12,7 +12,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import expit, logsumexp
 
 from soft_sensors.compiled import Array
@@ -179,11 +178,16 @@ def _instrument_table(warmth: float) -> Array:
     model_min, kinds = _model_minutes(), []
     nodes = np.arange(model_min.size)
     clock_min = np.arange(0, LONGEST_MIN + _STEP_MIN, _STEP_MIN)
+    since_min = clock_min - clock_min[:, None]
+    lags = {  # the share of each moment's true value in each later reading
+        response_min: np.triu(np.exp(-np.abs(since_min) / response_min))
+        * -math.expm1(-_STEP_MIN / response_min)
+        for response_min in _RESPONSES_MIN
+    }
     for speed, delay_min in product(warmth * _SPEEDS, _DELAYS_MIN):
         settled_min = speed * np.maximum(clock_min - delay_min, 0.0)
         place = np.interp(settled_min, model_min, nodes)
         true = np.maximum(1 - np.abs(nodes[:, None] - place), 0.0)
         for response_min in _RESPONSES_MIN:
-            kept = math.exp(-_STEP_MIN / response_min)
-            kinds.append(true[:, :1] + lfilter([1 - kept], [1, -kept], true - true[:, :1]))
+            kinds.append(true[:, :1] + (true - true[:, :1]) @ lags[response_min])
     return np.stack(kinds, axis=1).astype(np.float32)

@@ -5,6 +5,7 @@ heavy inside the command, so that `--help` answers at once.
 """
 
 import codecs
+import gc
 import importlib
 import io
 import os
@@ -18,6 +19,7 @@ import typer
 from connectors.errors import InputError
 
 BAD_INPUT_STATUS = 2
+GC_THRESHOLD = 50_000  # new objects between two collections
 
 
 def register_modules(app: typer.Typer, package: ModuleType) -> None:
@@ -61,6 +63,9 @@ def main() -> None:
     """Entry point: bad input ends in one message and status 2."""
     # The matrices here are tiny; BLAS threads would only spin beside the models.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the libraries makes very many objects that stay, and collecting would walk them all
+    # again and again.
+    gc.set_threshold(GC_THRESHOLD)
     for stream in (sys.stdout, sys.stderr):
         # Windows gives redirected output a code page, which lacks signs such as ₂.
         if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":

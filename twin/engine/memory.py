@@ -1,8 +1,10 @@
 """All that one reactor carries from one moment of its cycle to the next."""
 
-from collections.abc import Sequence
+import copy
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
 from soft_sensors.nitrogen.calibration import Calibration
@@ -29,6 +31,14 @@ from twin.records import Advice
 from twin.views import Condition
 
 
+class FinalAdvice(NamedTuple):
+    """What the start of stripping adds to the memory."""
+
+    advice: Advice
+    sheet: Sheet  # with only its own entries
+    predictors: list[float]  # of the next batch
+
+
 @dataclass(slots=True, kw_only=True)
 class Memory:
     """Only `twin.engine.steps` changes it. Its methods hand it to a step, and change nothing."""
@@ -50,6 +60,8 @@ class Memory:
     previous: Sheet | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
+    awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
+    _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.bed = bed_departure(self.reactor)
@@ -67,6 +79,15 @@ class Memory:
             findings=self.findings,
         )
 
+    def excerpt(self, time_s: float) -> Self:
+        """Only what forecasts for a scene of that moment read. It is small enough to send."""
+        part, evidence = copy.copy(self), self.evidence(time_s)
+        part.samples, part.sludge = HeldSamples(), self.sludge.excerpt()
+        part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
+        part.sheet, part.previous, part.settled, part.standing = Sheet(), None, None, Standing()
+        part._weighed = (part.ledger, part.calibration, part.findings, time_s), evidence
+        return part
+
     def needed_from_s(self, cycle: Cycle) -> float:
         """The earliest time whose samples this cycle uses."""
         return self.origin.time_s if self.origin else cycle.start_s
@@ -79,8 +100,13 @@ class Memory:
 
     def evidence(self, time_s: float) -> Evidence:
         """What has been learned and confirmed, with the findings that were known by then."""
+        parts, last = (self.ledger, self.calibration, self.findings), self._weighed
+        if last and last[0][-1] == time_s and all(map(operator.is_, parts, last[0])):
+            return last[1]
         pct, learn = self.reactor.stripping.risk_pct, self.reactor.stripping.learn
-        return self.ledger.weigh(self.calibration, self.findings, time_s, pct, learn=learn)
+        evidence = self.ledger.weigh(self.calibration, self.findings, time_s, pct, learn=learn)
+        self._weighed = (*parts, time_s), evidence
+        return evidence
 
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the scene's moment, or an earlier one."""

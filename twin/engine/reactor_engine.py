@@ -20,7 +20,7 @@ from twin.engine.reconfiguring import adapted, basis_of
 from twin.engine.signals.intake import Intake
 from twin.engine.sludge import SludgeTracker
 from twin.engine.snapshot import take_snapshot
-from twin.engine.steps import Steps
+from twin.engine.steps import Aside, Steps
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack, unpack
@@ -78,6 +78,15 @@ class ReactorEngine:
         """Whether any cycle has left something in its memory."""
         return bool(self._memory.baselines.series)
 
+    def work_aside(self, aside: Aside) -> None:
+        """Let `aside` work out the final stripping advice, while settling is worked out here.
+
+        The records are the same, but that advice comes later among them.
+        """
+        if self._live or self._tolerant:
+            raise ValueError("an engine that is live or tolerant needs its advice at once")
+        self._steps = replace(self._steps, aside=aside)
+
     def push(self, block: SampleBlock) -> None:
         """Take samples in any order. Those at or before the last `advance` are late and unused."""
         self._intake.push(block)
@@ -99,7 +108,7 @@ class ReactorEngine:
             lost_s = reading_s - self._silence_s
             events = tracker.lose(lost_s) if phase == LOST else tracker.read(reading_s, phase)
             records += self._handle(events)
-        records += self._keep_time(time_s)
+        records += self._keep_time(time_s) + self._steps.collect()
         cycle = tracker.cycle
         samples.forget_before((self._memory.needed_from_s(cycle) if cycle else time_s) - 60)
         return records
@@ -107,7 +116,8 @@ class ReactorEngine:
     def finish(self) -> list[Record]:
         """The data has ended: give the cycles that are still open, with what is known."""
         records = self.advance(self._intake.newest_s())
-        return records + self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
+        records += self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
+        return records + self._steps.collect()
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All of this reactor's lab results, as they now stand."""
@@ -197,15 +207,16 @@ class ReactorEngine:
         self, step: Callable[[Cycle, float], list[Record]], cycle: Cycle, time_s: float
     ) -> list[Record]:
         """One step of the cycle."""
+        steps = self._steps
         try:
-            return step(cycle, time_s)
+            records = [] if step in (steps.settling, steps.ended) else steps.collect()
+            return records + step(cycle, time_s)
         except Exception as error:
             if not self._tolerant:
                 raise
             log.exception("%s: the model failed", self._memory.reactor.name)
             self.failure = Failure(f"{type(error).__name__}: {error}", cycle.start_s)
         cycle.note("The twin's model failed in this cycle, so some figures are missing.")
-        steps = self._steps
         if step == steps.ended:
             steps.lose_thread()
         elif step in (steps.reacting, steps.planning, steps.stripping):

@@ -34,9 +34,11 @@ class SludgeTracker:
         self._sizes = SizeEstimator(reactor)
         self._strategy: Strategy | None = None
         self._shown: tuple[SizeEstimate, SludgeReport] | None = None
+        self._classes: tuple[Array, Array] | None = None
 
     def advance(self, operation: Operation) -> SludgeReport:
         """Run one cycle, and any that were missed since the last."""
+        self._classes = None
         estimate = self._sizes.advance(operation)
         standing = None if estimate.first else self._strategy
         self._strategy = look_ahead(self._reactor, estimate, standing)
@@ -56,7 +58,14 @@ class SludgeTracker:
 
     def classes(self) -> tuple[Array, Array]:
         """Diameters [µm] and mean masses [g/L] of a few classes, as of the last cycle."""
-        return self._sizes.classes()
+        self._classes = self._classes or self._sizes.classes()
+        return self._classes
+
+    def excerpt(self) -> Self:
+        """A tracker without a history, which gives the same `classes`."""
+        tracker = type(self)(self._reactor)
+        tracker._classes = self.classes()
+        return tracker
 
     def state(self) -> dict[str, Any]:
         """Everything, for `twin.packing`."""

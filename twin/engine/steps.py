@@ -6,9 +6,12 @@ puts them into the reactor's memory.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from soft_sensors.nitrogen.hindcast import Hindcast
+from soft_sensors.nutrients.forecast import NutrientForecast
 from twin.config.signals import PHASE
 from twin.engine.advice import issuing
 from twin.engine.advice.plan import reviews
@@ -20,6 +23,7 @@ from twin.engine.estimates.blanket import blanket_observations
 from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.gas import check_gas
+from twin.engine.estimates.next_batch import NextFeed
 from twin.engine.estimates.nutrients import learn_rates
 from twin.engine.estimates.observations import reaction_observations
 from twin.engine.estimates.sizes.operation import operation_of
@@ -28,11 +32,14 @@ from twin.engine.figures.habits import feed_habits, reaction_habits, timing_habi
 from twin.engine.figures.scene import Scene
 from twin.engine.figures.totals import measure
 from twin.engine.figures.warnings import rate_conditions, rate_habits
-from twin.engine.memory import Memory
+from twin.engine.memory import FinalAdvice, Memory
 from twin.engine.recording import entries
 from twin.engine.recording.sheet import Sheet
 from twin.engine.validation.faults import listed
 from twin.records import Advice, Record
+
+# Starts a job elsewhere, and gives a function that waits for its result.
+Aside = Callable[[Callable[[], FinalAdvice]], Callable[[], FinalAdvice]]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,6 +50,7 @@ class Steps:
     gwp: float
     live: bool
     details: bool
+    aside: Aside | None = None
 
     def fed(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The feed is over. It shows what the last cycle's stripping was worth."""
@@ -77,14 +85,14 @@ class Steps:
         if cause := _obstacle(scene, evidence):
             return self.giving_up(scene, cause, final=False)
         rest_min = reviews.rest_of_reaction_min(scene, memory.standing, baselines)
-        outlook = memory.outlook(scene, sum(rest_min))[0]
+        outlook = cache(lambda: memory.outlook(scene, sum(rest_min))[0])
         last = memory.latest.get("final") if memory.origin else None
         if not (choice := issuing.carried_over(scene, last, baselines)):
-            choice = advise_stripping(outlook, rest_min, scene.reactor, scene.doubt())[0]
+            choice = advise_stripping(outlook(), rest_min, scene.reactor, scene.doubt())[0]
             choice = issuing.expecting(choice)
         records = self._issue(issuing.issue(scene, choice, baselines, evidence.level, final=False))
         if scene.reactor.plan and not (plan and plan.issued_s == time_s):
-            plan = plan or reviews.preview(scene, outlook, baselines, evidence.level)
+            plan = plan or reviews.preview(scene, outlook(), baselines, evidence.level)
             records += self._issue(reviews.repeated(plan, time_s))
         return records
 
@@ -125,25 +133,30 @@ class Steps:
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
         """Stripping starts, and the advice is final."""
-        memory, reactor = self.memory, self.memory.reactor
+        memory, reactor, records = self.memory, self.memory.reactor, self.collect()
         scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
-        if nutrients := memory.nutrients(scene):
-            own_min = reactor.stripping.fixed_min
-            memory.sheet = entries.nutrients(memory.sheet, nutrients.readings(0.0, 0.0, own_min))
         if cause := _obstacle(scene, evidence):
+            if nutrients := memory.nutrients(scene):
+                memory.sheet = _with_readings(memory.sheet, scene, nutrients)
             memory.batches = memory.batches.awaiting([])
-            return self.giving_up(scene, cause, final=True)
-        outlook, feed = memory.outlook(scene, nutrients=nutrients)
-        choice, curve = advise_stripping(outlook, (0.0, 0.0), reactor, scene.doubt())
-        advice = issuing.issue(scene, choice, memory.baselines, evidence.level, final=True)
-        memory.batches, memory.latest["final"] = memory.batches.awaiting(feed.predictors), advice
-        memory.sheet = entries.advice(
-            memory.sheet, advice, curve, outlook if self.details else None
-        )
-        records = self._issue(advice)
-        if reactor.plan and reactor.has_strip_code and cycle.settle_s is None:
-            records += self._review(scene, evidence, outlook, stripping=True)
+            return records + self.giving_up(scene, cause, final=True)
+        planned = reactor.plan and reactor.has_strip_code and cycle.settle_s is None
+        foreseen = memory.outlook(scene) if planned else None
+        job = partial(_advise, memory.excerpt(time_s), scene, foreseen, details=self.details)
+        if self.aside:
+            memory.awaited, memory.sheet = self.aside(job), replace(memory.sheet, advised=True)
+        else:
+            final = job()
+            memory.sheet = replace(memory.sheet, advised=True)
+            records += self._enter(final)
+        if foreseen:
+            records += self._review(scene, evidence, foreseen[0], stripping=True)
         return records
+
+    def collect(self) -> list[Record]:
+        """Wait for final advice that is worked out aside. Settling and its end do not read it."""
+        awaited, self.memory.awaited = self.memory.awaited, None
+        return self._enter(awaited()) if awaited else []
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The reactor's work is over: everything but the next feed is known."""
@@ -152,7 +165,8 @@ class Steps:
     def ended(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The next feed starts, or the cycle is lost."""
         memory, follows_on = self.memory, cycle.end_s is not None
-        records = self._emit(memory.previous, last=True) if memory.previous else []
+        records = [] if follows_on and not memory.previous else self.collect()
+        records += self._emit(memory.previous, last=True) if memory.previous else []
         if follows_on and cycle.settle_s is None and cycle.has(*WORK):
             records += self._conclude(cycle, cycle.last_end_s(*WORK))
         sheet, scene = memory.sheet, memory.validate(cycle, time_s)
@@ -186,6 +200,16 @@ class Steps:
         memory.origin = memory.settled = memory.previous = None
         memory.standing = reviews.Standing()
         memory.sheet, memory.batches = Sheet(), memory.batches.awaiting([])
+
+    def _enter(self, final: FinalAdvice) -> list[Record]:
+        memory, own = self.memory, final.sheet
+        if memory.sheet.advised:
+            memory.sheet = memory.sheet.filled(own.values, **own.detail)
+        elif memory.previous:  # the cycle has ended in the meantime
+            memory.previous = memory.previous.filled(own.values, **own.detail)
+        memory.batches = memory.batches.awaiting(final.predictors)
+        memory.latest["final"] = final.advice
+        return self._issue(final.advice)
 
     def _review(
         self, scene: Scene, evidence: Evidence, outlook: Outlook | None, *, stripping: bool
@@ -261,6 +285,24 @@ class Steps:
 
     def _emit(self, sheet: Sheet, *, last: bool) -> list[Record]:
         return [sheet.record(details=self.details)] if last or self.live else []
+
+
+def _advise(
+    memory: Memory, scene: Scene, foreseen: tuple[Outlook, NextFeed] | None, *, details: bool
+) -> FinalAdvice:
+    """The final stripping advice. It changes nothing, so any process can work it out."""
+    outlook, feed = foreseen or memory.outlook(scene)
+    choice, curve = advise_stripping(outlook, (0.0, 0.0), scene.reactor, scene.doubt())
+    level = memory.evidence(scene.time_s).level
+    advice = issuing.issue(scene, choice, memory.baselines, level, final=True)
+    sheet = _with_readings(Sheet(), scene, outlook.nutrients)
+    sheet = entries.advice(sheet, advice, curve, outlook if details else None)
+    return FinalAdvice(advice, sheet, feed.predictors)
+
+
+def _with_readings(sheet: Sheet, scene: Scene, nutrients: NutrientForecast) -> Sheet:
+    own_min = scene.reactor.stripping.fixed_min
+    return entries.nutrients(sheet, nutrients.readings(0.0, 0.0, own_min))
 
 
 def _obstacle(scene: Scene, evidence: Evidence) -> str | None:

@@ -10,7 +10,7 @@ from twin.config import Config
 from twin.lab import LabResult
 from twin.lab.finding_sheet import FindingImport, read_any_sheet
 from twin.lab.findings import Finding, key_of
-from twin.parallel import RunCalls, worker_pool
+from twin.parallel import RunCalls, cores, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
 from twin.replay.driver import PlantReplay, Results
@@ -19,7 +19,7 @@ from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
 from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
-from twin.replay.segment import run_segment
+from twin.replay.segment import dismiss_companion, run_segment
 from twin.store import Store
 from twin.store.outputs.cycles_csv import cycles_csv
 
@@ -84,12 +84,16 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
             size = BLOCK_SAMPLES * min(len(config.reactors), 4) // len(request.plants)
             replays.append(PlantReplay(results, spool.blocks(size)))
             samples += spool.samples
+        side_by_side = False
         if run is None:
             small = samples * len({s.run for s in scenarios}) < SAMPLES_WORTH_PROCESSES
             run = stack.enter_context(
                 worker_pool(workers=request.workers or (1 if small else None))
             )
-        _compute(replays, run, samples, progress)
+            runs = sum(len(replay.results.runs) for replay in replays)
+            side_by_side = not small and 2 * runs <= (request.workers or cores())
+            stack.callback(dismiss_companion)
+        _compute(replays, run, samples, progress, side_by_side=side_by_side)
         progress("Writing the report", 0.0)
         outcomes = [
             _write(replay.results, request, folder)
@@ -116,10 +120,18 @@ def _read_lab(
     return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
 
 
-def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: Progress) -> None:
+def _compute(
+    replays: list[PlantReplay],
+    run: RunCalls,
+    samples: int,
+    progress: Progress,
+    *,
+    side_by_side: bool,
+) -> None:
     progress("Replaying", 0.0)
+    task = partial(run_segment, side_by_side=side_by_side)
     while due := {replay: segments for replay in replays if (segments := replay.next_segments())}:
-        calls = [partial(run_segment, segment) for segments in due.values() for segment in segments]
+        calls = [partial(task, segment) for segments in due.values() for segment in segments]
         outcomes = iter(run(calls))
         for replay in due:
             replay.take(outcomes)

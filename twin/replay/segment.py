@@ -4,15 +4,19 @@ It takes a checkpoint and gives the next. So workers need no shared disk, memory
 and a worker that is lost costs one stretch.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
 from connectors.samples import SampleBlock
+from twin.companion import Companion
 from twin.config import Config, ReactorConfig
 from twin.engine import ReactorEngine
 from twin.engine.advice.fixed_timetables import timetable_outcomes
 from twin.engine.estimates.endings import Outlook
+from twin.engine.validation.scans import points_between
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack
@@ -68,50 +72,97 @@ class SegmentResult:
     snapshot: Snapshot | None = None
 
 
-def run_segment(segment: Segment) -> SegmentResult:
-    """Pure: the same segment gives the same outcome anywhere."""
-    (reactor,) = segment.config.reactors
+def run_segment(segment: Segment, *, side_by_side: bool = False) -> SegmentResult:
+    """Pure: the same segment gives the same outcome anywhere, on one core or `side_by_side`."""
+    if side_by_side:
+        # What a model's failure costs depends on its moment, so only one process can work it out.
+        with suppress(Exception):
+            return _run(segment, companion())
+        companion().abandon()
+    return _run(segment, None)
+
+
+@cache
+def companion() -> Companion:
+    """This process's own. It stays from one segment to the next."""
+    return Companion(_start_numba)
+
+
+def dismiss_companion() -> None:
+    """End it, if there is one. A worker's ends with that worker."""
+    if companion.cache_info().currsize:
+        companion().close()
+        companion.cache_clear()
+
+
+def _start_numba() -> None:
+    points_between(np.zeros(1), 0.0, 0.0)  # the first call of any kernel takes half a second
+
+
+def _run(segment: Segment, other: Companion | None) -> SegmentResult:
+    config, (reactor,), alone = segment.config, segment.config.reactors, other is None
     if segment.checkpoint is None:
-        engine = ReactorEngine(segment.config, reactor.name, live=False, tolerant=True)
+        engine = ReactorEngine(config, reactor.name, live=False, tolerant=alone)
     else:
         engine = ReactorEngine.restore(
-            segment.config, reactor.name, segment.checkpoint, live=False, tolerant=True
+            config, reactor.name, segment.checkpoint, live=False, tolerant=alone
         )
+    if other:
+        engine.work_aside(other.start)
     engine.set_lab(segment.lab)
     engine.set_findings(segment.findings)
     engine.push(segment.block)
-    outcome = SegmentResult()
+    records = engine.finish() if segment.until_s is None else engine.advance(segment.until_s)
+    cycles = [record for record in records if isinstance(record, CycleRecord)]
+    digest = partial(_digested, reactor, segment.fixed_min, stored=segment.stored)
+    half = len(cycles) // 2 if other else len(cycles)
+    rest = other.start(partial(digest, cycles[half:])) if other else list
+    outcome = SegmentResult(advice=[r for r in records if isinstance(r, Advice) and segment.stored])
     if segment.until_s is None:
-        records = engine.finish()
         outcome.snapshot = engine.snapshot()
     else:
-        records = engine.advance(segment.until_s)
         outcome.checkpoint = engine.checkpoint()
-    outcome.cycles = [_cycle(r, reactor, segment) for r in records if isinstance(r, CycleRecord)]
-    if segment.stored:
-        outcome.advice = [r for r in records if isinstance(r, Advice)]
-        outcome.details = {r.start_s: pack(r.detail) for r in records if isinstance(r, CycleRecord)}
+    for cycle, packed in digest(cycles[:half]) + rest():
+        outcome.cycles.append(cycle)
+        if packed:
+            outcome.details[cycle.start_s] = packed
     return outcome
 
 
-def _cycle(record: CycleRecord, reactor: ReactorConfig, segment: Segment) -> ReplayedCycle:
+def _digested(
+    reactor: ReactorConfig,
+    fixed_min: tuple[float, ...],
+    records: list[CycleRecord],
+    *,
+    stored: bool,
+) -> list[tuple[ReplayedCycle, bytes | None]]:
+    """What the report needs of each cycle, and what the store needs."""
+    return [
+        (_cycle(record, reactor, fixed_min, stored=stored), pack(record.detail) if stored else None)
+        for record in records
+    ]
+
+
+def _cycle(
+    record: CycleRecord, reactor: ReactorConfig, fixed_min: tuple[float, ...], *, stored: bool
+) -> ReplayedCycle:
     assert record.detail is not None
     curve, trends = record.detail["risk"], record.detail["trends"]
     usable = {
         signal: np.isfinite(values) & ~trends["flagged"].get(signal, np.False_)
         for signal, values in trends["values"].items()
     }
-    step = read_step(record, reactor) if segment.stored else None
+    step = read_step(record, reactor) if stored else None
     rain = record.values["weather"] == "rain"
-    tables = timetable_outcomes(reactor, record.detail, rain=rain) if segment.stored else None
+    tables = timetable_outcomes(reactor, record.detail, rain=rain) if stored else None
     return ReplayedCycle(
         start_s=record.start_s,
         values=record.values,
         risk_curve=curve and np.array([curve["strip_min"], curve["risk_pct"]]),
-        fixed_risk_pct=_played(record.detail, segment.fixed_min),
+        fixed_risk_pct=_played(record.detail, fixed_min),
         blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
         step=step,
-        plan=record.detail.get("plan", {}).get("plan") if segment.stored else None,
+        plan=record.detail.get("plan", {}).get("plan") if stored else None,
         timetables=None if tables is None else tables.astype(np.float16),  # years must fit
         minutes={signal: (int(known.sum()), known.size) for signal, known in usable.items()},
     )

@@ -1,0 +1,92 @@
+import os
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from connectors.samples import SampleBlock
+from tests.twin.batches import STEPS, cycles, plant
+from tests.twin.planned import planned
+from twin.companion import Companion, JobError
+from twin.engine.memory import Memory
+from twin.packing import plain, unpack
+from twin.replay.segment import Segment, companion, dismiss_companion, run_segment
+
+pytestmark = pytest.mark.xdist_group("companion")
+
+
+@pytest.fixture(scope="module")
+def other():
+    assert companion().is_idle(wait_s=300)
+    yield companion()
+    dismiss_companion()
+
+
+def segment_of(config, block, until_s=None):
+    settings = {"lab": [], "checkpoint": None, "stored": True, "fixed_min": (10.0,)}
+    return Segment(config=config, block=block, until_s=until_s, **settings)
+
+
+def exactly(outcome):
+    stored = {start_s: unpack(packed) for start_s, packed in outcome.details.items()}
+    return (
+        [(cycle.values, cycle.fixed_risk_pct) for cycle in outcome.cycles],
+        sorted(outcome.advice, key=lambda advice: (advice.subject, advice.issued_s)),
+        plain([stored, outcome.checkpoint and unpack(outcome.checkpoint), outcome.snapshot], 17),
+    )
+
+
+def irregular():
+    """Stripping is repeated, skipped, and cut off by a silence; and settling is skipped."""
+    again = (*STEPS[:2], ("strip", 200), ("react", 220), *STEPS[2:])
+    kinds = [STEPS, again, (*STEPS[:2], STEPS[3]), STEPS[:3], STEPS, None, STEPS, STEPS]
+    return SampleBlock.join([cycles(steps=s, first=n) for n, s in enumerate(kinds) if s]).sorted()
+
+
+@pytest.mark.parametrize("case", ["irregular", "interrupted", "planned"])
+def test_two_processes_give_the_same_as_one(other, monkeypatch, case):
+    segment = segment_of(plant(), block := irregular())
+    if case == "interrupted":
+        segment = replace(segment, until_s=block.time_s[0] + 60 * (360 + 320))
+    elif case == "planned":
+        segment = segment_of(planned().config, planned().block)
+    expected = exactly(run_segment(segment))
+    assert expected[0]
+
+    def not_here(*_):
+        raise AssertionError("the advice was worked out in the first process")
+
+    monkeypatch.setattr("twin.engine.steps.advise_stripping", not_here)
+    assert exactly(run_segment(segment, side_by_side=True)) == expected
+
+
+def test_a_failing_model_costs_the_same_and_spares_the_companion(other, monkeypatch):
+    forecast, segment = Memory.forecast, segment_of(plant(), cycles(3))
+
+    def failing(self, scene, past, strip_min):
+        if not strip_min and scene.cycle.start_s == segment.block.time_s[0]:  # as it settles
+            raise ArithmeticError("provoked")
+        return forecast(self, scene, past, strip_min)
+
+    monkeypatch.setattr(Memory, "forecast", failing)
+    expected = exactly(run_segment(segment))
+    assert "model failed" in expected[0][0][0]["warnings"]
+    assert exactly(run_segment(segment, side_by_side=True)) == expected
+    assert other.is_idle(wait_s=60)
+    assert other.start(os.getpid)() != os.getpid()
+
+
+def test_jobs_stay_at_home_while_the_companion_is_busy_or_gone():
+    own = Companion(os.getpid)
+    try:
+        assert own.is_idle(wait_s=60)
+        first, second = own.start(os.getpid), own.start(os.getpid)
+        assert first() != second() == os.getpid()
+        with pytest.raises(JobError, match="ValueError"):
+            own.start(partial(int, "x"))()
+        with pytest.raises(JobError, match="has ended"):
+            own.start(partial(os._exit, 1))()
+        own.abandon()
+        assert own.start(os.getpid)() == os.getpid()
+    finally:
+        own.close()

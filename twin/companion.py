@@ -1,0 +1,83 @@
+"""A second process that takes one short job at a time, while its owner goes on working.
+
+A job takes milliseconds. A pool's queues and threads would cost more than that, so it is a pipe.
+"""
+
+import multiprocessing
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class JobError(Exception):
+    """The job raised an exception, or the process is gone. Do the work again without it."""
+
+
+class Companion:
+    """Jobs must be importable by name and free of side effects, so that it matters not where."""
+
+    def __init__(self, prepare: Callable[[], object]) -> None:
+        """The process first calls `prepare`. Until that has returned, jobs run in this one."""
+        context = multiprocessing.get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end, prepare), daemon=True)
+        self._process.start()
+        far_end.close()
+        self._idle = False
+        self._unclaimed = True  # the next message is one that nobody waits for
+
+    def is_idle(self, wait_s: float = 0.0) -> bool:
+        """Whether the process would take a job now."""
+        with suppress(EOFError, OSError):
+            if self._unclaimed and self._pipe.poll(wait_s):
+                self._pipe.recv()
+                self._idle, self._unclaimed = True, False
+        return self._idle
+
+    def start(self, job: Callable[[], Result]) -> Callable[[], Result]:
+        """Gives a function that waits for the result. Call that once, or call `abandon`."""
+        if self.is_idle():
+            self._idle = False
+            with suppress(OSError):
+                self._pipe.send(job)
+                return self._result
+        result = job()
+        return lambda: result
+
+    def abandon(self) -> None:
+        """Nobody will ask for the result of the job that is running, if there is one."""
+        self._unclaimed = not self._idle
+
+    def close(self) -> None:
+        """End the process."""
+        self._pipe.close()
+        self._process.kill()
+        self._process.join()
+
+    def _result(self) -> Any:
+        try:
+            done, result = self._pipe.recv()
+        except (EOFError, OSError):
+            raise JobError("the companion process has ended") from None
+        self._idle = True
+        if not done:
+            raise JobError(result)
+        return result
+
+
+def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the owner's
+    prepare()
+    with suppress(EOFError, OSError):  # the owner has gone
+        pipe.send(None)
+        while True:
+            job = pipe.recv()
+            try:
+                answer = True, job()
+            except Exception as error:
+                answer = False, f"{type(error).__name__}: {error}"
+            pipe.send(answer)
