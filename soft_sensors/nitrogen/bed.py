@@ -14,6 +14,8 @@ from soft_sensors.nitrogen.ensemble import Members
 LAYERS = 32
 STILL_STEP_S = 120.0
 FORMAT_1_SETTLING = replace(CHAPTER_5, apparent_margin=-1.0)
+MOST_DOUBT = 2.0  # about that of a bed which was never dipped
+BED_RISE = 0.45  # assumed: a member's larger batch lifts its bed by this share of the extra water
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -23,8 +25,22 @@ class SizeClasses:
     diameters_um: Array
     g_l: Array
     speed: float = 1.0  # on how fast it settles
-    expansion: float = 1.0  # on how far upflow lifts it
+    expansion: float = 1.0  # on the expansion index: how far a weak upflow lifts it
+    bulk: float = 1.0  # on every height
+    dipped_at_m_h: float | None = None  # the upflow at which these three were measured
     format_1: bool = False  # from a stored forecast, which keeps the settling that it was made with
+
+    def suspension(self, depth_m: float, temperature_c: float) -> Suspension:
+        """Evenly mixed. `speed` and `bulk` are left to whoever lets it settle."""
+        own = replace(TWIN, index_at_1500_um=self.expansion * TWIN.index_at_1500_um)
+        return Suspension(
+            self.diameters_um,
+            self.g_l,
+            depth_m=depth_m,
+            temperature_c=temperature_c,
+            layers=LAYERS,
+            parameters=FORMAT_1_SETTLING if self.format_1 else own,
+        )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,6 +52,8 @@ class Stillness:
     feeding: Array  # the share of the batch that enters in each step
     solids_g_l: Array  # [step, layer]
     bed_height_m: Array
+    doubt: float = 1.0  # on how far the members' beds differ, in ln
+    rise: float = BED_RISE
 
     @property
     def feed_steps(self) -> NDArray[np.bool_]:
@@ -48,8 +66,9 @@ class Stillness:
         self, column: Column, members: Members, lift_m: Array, oxygen_mg_l: Array | float
     ) -> StillPassage:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
-        factor = members.bed_height_factor
+        factor, fed = members.bed_height_factor**self.doubt, self.feeding.cumsum()[:, np.newaxis]
         heights_m = self.bed_height_m[:, np.newaxis] * (factor * (factor.size / factor.sum()))
+        heights_m += fed * (self.rise * (lift_m - lift_m.sum() / lift_m.size))
         passage = stand(
             column,
             steps=self.time_s.size,
@@ -59,7 +78,7 @@ class Stillness:
             influent_denitrification_mg_g_h=members.influent_denitrification_mg_g_h,
             oxygen_mg_l=oxygen_mg_l,
             solids_g_l=self.solids_g_l,
-            bed_top_m=np.maximum(column.depth_m - heights_m, 0.0),
+            bed_top_m=np.maximum(column.depth_m - np.maximum(heights_m, 0.0), 0.0),
             dispersion_m2_s=members.still_dispersion_m2_s,
         )
         passage.bed_deficit_mg_l[:] += members.offset_mg_l
@@ -72,16 +91,9 @@ class Bed:
     def __init__(
         self, sludge: SizeClasses, members: Members, *, depth_m: float, temperature_c: float
     ) -> None:
-        self._depth_m, self._speed, self._expansion = depth_m, sludge.speed, sludge.expansion
-        self._suspension = Suspension(
-            sludge.diameters_um,
-            sludge.g_l,
-            depth_m=depth_m,
-            temperature_c=temperature_c,
-            layers=LAYERS,
-            parameters=FORMAT_1_SETTLING if sludge.format_1 else TWIN,
-        )
-        self._stretching = _stretching(float(members.bed_height_factor.mean()))
+        self._depth_m, self._sludge = depth_m, sludge
+        self._suspension = sludge.suspension(depth_m, temperature_c)
+        self._stretching = _stretching(sludge.bulk * float(members.bed_height_factor.mean()))
 
     def stillness(
         self,
@@ -102,9 +114,12 @@ class Bed:
             within_s = np.minimum(np.maximum(edges_s, from_s), until_s)
             feeding += (within_s[1:] - within_s[:-1]) / feed_s
         upflow_m_h = feeding * (lift_m.sum() / lift_m.size * 3600 / step_s)
+        sludge = self._sludge
         by_class_g_l = self._suspension.settle(
-            np.full(steps, self._speed * step_s / 3600), self._expansion / self._speed * upflow_m_h
+            np.full(steps, sludge.speed * step_s / 3600), upflow_m_h / sludge.speed
         )
+        # A dip says less about the bed, the further the upflow is above that of the dip.
+        beyond = float(upflow_m_h.max()) / (sludge.dipped_at_m_h or math.inf)
         solids_g_l = by_class_g_l.sum(axis=1) @ self._stretching
         return Stillness(
             time_s=edges_s[1:],
@@ -112,6 +127,8 @@ class Bed:
             feeding=feeding,
             solids_g_l=solids_g_l,
             bed_height_m=bed_height_m(solids_g_l, self._depth_m),
+            doubt=min(max(beyond, 1.0) ** 0.5, MOST_DOUBT),
+            rise=0.0 if sludge.format_1 else BED_RISE,
         )
 
 

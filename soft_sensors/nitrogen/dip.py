@@ -4,17 +4,19 @@ A metre of bed is about 2 mg/L of deficit, and no signal in the water tells the 
 model rests on one plant's granules, and on no measurement of flocs under upflow.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import least_squares
 
-from soft_sensors.models.settling import Suspension, bed_height_m
-from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
+from soft_sensors.compiled import Array
+from soft_sensors.models.settling import bed_height_m
+from soft_sensors.nitrogen.bed import SizeClasses
 
-SPEEDS, EXPANSIONS = (0.4, 2.5), (0.05, 3.0)  # assumed: the furthest that a sludge may depart
+# All assumed. The last two are by speed, expansion and bulk; the deviations are in ln.
+DIP_SD = 0.07
+DEPARTURE_SD = np.array([0.3, 1.0, 0.25])
+FURTHEST = (0.3, 0.35, 0.5), (3.0, 2.0, 2.0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,27 +33,23 @@ class Dip:
 def fitted_to(
     sludge: SizeClasses, dip: Dip, *, depth_m: float, temperature_c: float
 ) -> SizeClasses:
-    """The first height sets how fast the sludge settles, and the second how far it is lifted."""
-    suspension = Suspension(
-        sludge.diameters_um, sludge.g_l, depth_m=depth_m, temperature_c=temperature_c, layers=LAYERS
-    )
+    """The least departure from the settling model that agrees with both heights.
+
+    Two rough heights cannot settle three factors, and an exact fit would take their errors for
+    the sludge's nature. That would show in rain, when the upflow is far from that of the dip.
+    """
     spans_h = np.array([dip.settled_min, dip.feed_min]) / 60
 
-    def heights_m(speed: float, expansion: float) -> list[float]:
-        upflow_m_h = np.array([0.0, expansion / speed * dip.upflow_m_h])
-        solids_g_l = suspension.settle(speed * spans_h, upflow_m_h).sum(axis=1)
-        return [float(height) for height in bed_height_m(solids_g_l, depth_m)]
+    def misfit(factors: Array) -> Array:
+        speed, expansion, bulk = factors.tolist()
+        suspension = replace(sludge, expansion=expansion).suspension(depth_m, temperature_c)
+        solids_g_l = suspension.settle(speed * spans_h, np.array([0.0, dip.upflow_m_h / speed]))
+        heights_m = bulk * bed_height_m(solids_g_l.sum(axis=1), depth_m)
+        off = np.log(heights_m / (dip.start_m, dip.end_m))
+        return np.append(off / DIP_SD, np.log(factors) / DEPARTURE_SD)
 
-    speed = _root(lambda speed: dip.start_m - heights_m(speed, 1.0)[0], SPEEDS)
-    expansion = _root(lambda expansion: heights_m(speed, expansion)[1] - dip.end_m, EXPANSIONS)
-    return replace(sludge, speed=speed, expansion=expansion)
-
-
-def _root(rising: Callable[[float], float], bounds: tuple[float, float]) -> float:
-    """Where a rising function is zero, or else the nearer bound."""
-    low, high = bounds
-    if rising(low) >= 0:
-        return low
-    if rising(high) <= 0:
-        return high
-    return math.exp(brentq(lambda x: rising(math.exp(x)), math.log(low), math.log(high), xtol=0.01))
+    best = least_squares(misfit, np.ones(3), bounds=FURTHEST, diff_step=0.02, ftol=0.003, xtol=0.01)
+    speed, expansion, bulk = best.x.tolist()
+    return replace(
+        sludge, speed=speed, expansion=expansion, bulk=bulk, dipped_at_m_h=dip.upflow_m_h
+    )

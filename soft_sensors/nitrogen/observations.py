@@ -28,7 +28,8 @@ GAS_SD_MG_L = 0.3
 VISIBLE_EXCESS_MG_L = 0.4
 UNSEEN_EXCESS_MG_L = 3.0  # that a probe with hardly any proof of sight is allowed to miss
 # The chance of each verdict (degassing, unclear, clear) if the excess is visible, and if it is not.
-VERDICTS = {True: (0.75, 0.01), None: (0.2, 0.04), False: (0.05, 0.95)}
+VERDICTS = {True: (0.75, 0.01), None: (0.2, 0.05), False: (0.05, 0.94)}
+WET_VERDICTS = {True: (0.7, 0.07), None: (0.25, 0.25), False: (0.05, 0.68)}  # rain clouds it too
 SIGHTINGS = {True: (0.85, 0.02), False: (0.15, 0.98)}
 
 
@@ -176,6 +177,7 @@ class EffluentVerdict:
     margin: Prediction
     degassed: bool | None
     sight: float  # from 0 to 1: how far this probe has proved that it can see degassing
+    wet: bool = False
 
     def update(self, belief: Belief) -> Belief:
         """Tells whatever the deficit depends on, and the threshold."""
@@ -184,7 +186,8 @@ class EffluentVerdict:
             if not self.sight:
                 return belief
             excess_mg_l += (1 - self.sight) * UNSEEN_EXCESS_MG_L
-        return _signed(belief, self.margin, excess_mg_l, VERDICTS[self.degassed])
+        chances = (WET_VERDICTS if self.wet else VERDICTS)[self.degassed]
+        return _signed(belief, self.margin, excess_mg_l, chances)
 
 
 @dataclass(frozen=True, slots=True)

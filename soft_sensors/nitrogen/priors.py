@@ -56,7 +56,7 @@ _SPREADS = {
     Constant.ADSORPTION: (0.15, 2000, 0.05),
     Constant.BED_HEIGHT: (0.2, 400, 0.07),
     Constant.OFFSET: (0.3, 400, 0.0),
-    Constant.THRESHOLD: (0.5, 4000, 0.0),
+    Constant.THRESHOLD: (0.65, 4000, 0.0),
     Constant.NITRATE_BIAS: (0.8, 600, 0.0),
     Constant.ABSORPTION: (0.25, 4000, 0.0),
     Constant.CO2: (0.5, 1000, 0.15),

@@ -3,7 +3,7 @@
 import copy
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
@@ -15,7 +15,7 @@ from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
 from twin.engine.advice.plan.reviews import Standing
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.estimates.bed import bed_departure
+from twin.engine.estimates.bed import commissioned_sludge
 from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence, Ledger
 from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
@@ -45,7 +45,7 @@ class Memory:
 
     reactor: ReactorConfig
     sludge: SludgeTracker
-    bed: tuple[float, float] = field(init=False)  # its speed and expansion
+    bed: SizeClasses = field(init=False)  # as commissioned
     samples: HeldSamples = field(default_factory=HeldSamples)
     baselines: Baselines = field(default_factory=Baselines)
     calibration: Calibration = field(default_factory=Calibration)
@@ -64,7 +64,7 @@ class Memory:
     _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        self.bed = bed_departure(self.reactor)
+        self.bed = commissioned_sludge(self.reactor)
 
     def afresh(self) -> Self:
         """A memory that has learned nothing. It goes on with the running cycle and its record."""
@@ -111,8 +111,7 @@ class Memory:
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the scene's moment, or an earlier one."""
         diameters_um, g_l = self.sludge.classes()
-        speed, expansion = self.bed
-        sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l, speed=speed, expansion=expansion)
+        sludge = replace(self.bed, diameters_um=diameters_um, g_l=g_l)
         belief = self.evidence(scene.time_s).calibration.belief
         return hindcast_nitrogen(scene, self.origin, belief, sludge, until_s=until_s)
 

@@ -6,11 +6,13 @@ from twin.config.reactor import ReactorConfig
 from twin.engine.estimates.sizes.estimator import SizeEstimator
 
 
-def bed_departure(reactor: ReactorConfig) -> tuple[float, float]:
-    """Speed and expansion. The dip is of the configured sludge, and outlasts its changes."""
+def commissioned_sludge(reactor: ReactorConfig) -> SizeClasses:
+    """As configured and dipped. How it departs from the model outlasts changes of its sizes."""
     assume = reactor.assume
+    diameters_um, g_l = SizeEstimator(reactor).classes()
+    sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
     if assume.bed_height_m is None:
-        return 1.0, 1.0
+        return sludge
     dip = Dip(
         start_m=assume.bed_height_m[0],
         end_m=assume.bed_height_m[1],
@@ -18,8 +20,5 @@ def bed_departure(reactor: ReactorConfig) -> tuple[float, float]:
         feed_min=assume.feed_min,
         upflow_m_h=reactor.assumed_batch_m3 / reactor.area_m2 * 60 / assume.feed_min,
     )
-    diameters_um, g_l = SizeEstimator(reactor).classes()
-    sludge = SizeClasses(diameters_um=diameters_um, g_l=g_l)
     water_c = assume.temperature_c if assume.bed_temperature_c is None else assume.bed_temperature_c
-    fitted = fitted_to(sludge, dip, depth_m=reactor.depth_m, temperature_c=water_c)
-    return fitted.speed, fitted.expansion
+    return fitted_to(sludge, dip, depth_m=reactor.depth_m, temperature_c=water_c)

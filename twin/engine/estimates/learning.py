@@ -34,11 +34,15 @@ def past_feed(
 
 
 def feed_observations(feed: PastFeed, effluent: Effluent, sight: float) -> list[Observation]:
-    """The verdict of turbidity. Until the probe has proved itself, only its warnings count."""
-    warned = effluent.degassing or (effluent.degassing is None and not effluent.wet)
-    if math.isfinite(effluent.late_fnu) and (sight or warned):
-        return [EffluentVerdict(feed.margin, effluent.degassing, sight)]
-    return []
+    """The verdict of turbidity. Until the probe has proved itself, only its warnings count.
+
+    Nothing offsets those, so they must be beyond chance, or they would add up to endless caution.
+    """
+    if effluent.degassing is None:
+        counts = effluent.often_hazy and not effluent.wet and math.isfinite(effluent.late_fnu)
+    else:
+        counts = sight > 0 or (effluent.degassing and not effluent.wet)
+    return [EffluentVerdict(feed.margin, effluent.degassing, sight, effluent.wet)] * counts
 
 
 def past_settling(

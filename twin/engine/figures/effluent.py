@@ -1,5 +1,6 @@
 """What the effluent of a feed says about degassing."""
 
+import math
 from dataclasses import dataclass
 
 from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
@@ -8,7 +9,10 @@ from twin.engine.figures.batch import is_dry
 from twin.engine.figures.scene import Scene
 from twin.views import Condition
 
-PLAUSIBLE_RISK_PCT = 15.0  # assumed
+# All assumed.
+PLAUSIBLE_RISK_PCT = 15.0
+# One dry feed in twenty is hazy by chance. So many of the last ones are no chance.
+HAZY_FEEDS, LAST_FEEDS = 4, 16
 
 _DEGASSING_SEEN = Condition(
     key="degassing-seen",
@@ -29,6 +33,7 @@ class Effluent:
     clarity: float  # of degassing, from 0 to 1
     rain: bool
     wet: bool  # also a batch with a little rain, which may wash out fines
+    often_hazy: bool  # this feed and the last dry ones, more often than chance explains
 
     def conditions(self) -> list[Condition]:
         """What the operator must hear of."""
@@ -39,9 +44,11 @@ class Effluent:
 
         A plant whose effluent is always cloudy must be able to show that this is its norm.
         """
+        seen = math.isfinite(self.late_fnu) and not self.wet
+        hazy = {"hazy": float(self.degassing is not False)} if seen else {}
         if self.degassing and (risk_pct is None or risk_pct > PLAUSIBLE_RISK_PCT):
-            return {}
-        return {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
+            return hazy
+        return hazy | {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
 
 
 def read_effluent(scene: Scene, baselines: Baselines) -> Effluent:
@@ -58,4 +65,5 @@ def read_effluent(scene: Scene, baselines: Baselines) -> Effluent:
         clarity=verdict.clarity,
         rain=rain,
         wet=not is_dry(scene.batch, scene.reactor, baselines),
+        often_hazy=1 + sum(baselines.last("hazy", LAST_FEEDS - 1)) >= HAZY_FEEDS,
     )
