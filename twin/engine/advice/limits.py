@@ -12,6 +12,7 @@ from twin.config.plan import LimitsConfig
 PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
 CHANCE_SLACK = 1 / MEMBERS  # the ensemble cannot tell chances apart that differ by less
 EXCESS_SLACK = 0.025  # as a share of the limit: a breach that is certain must not grow either
+STAND_IN_SHARE = 0.5  # of the ammonium limit: the air that gets it so low also takes up phosphate
 
 
 def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
@@ -20,14 +21,18 @@ def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
 
 
 def overstep(water: Nutrients, own: int, limits: LimitsConfig) -> Array:
-    """By case: how far it does worse than case `own`, in slacks. Up to 1 it is as good."""
+    """By case: how far it does worse than case `own`, in slacks. Up to 1 it is as good.
+
+    Where phosphate is not measured, ammonium stands in for it.
+    """
     worse = []
     for mg_l, limit_mg_l in (
         (water.ammonium_mg_l, limits.ammonium_mg_l),
-        (water.phosphate_mg_l, limits.phosphate_mg_l),
+        (water.ammonium_mg_l, STAND_IN_SHARE * limits.ammonium_mg_l)
+        if water.phosphate_mg_l is None
+        else (water.phosphate_mg_l, limits.phosphate_mg_l),
     ):
-        if mg_l is not None:
-            chance = chance_over(mg_l, limit_mg_l)
-            excess = np.maximum(mg_l / limit_mg_l - 1, 0.0).mean(axis=-1)
-            worse += [(chance - chance[own]) / CHANCE_SLACK, (excess - excess[own]) / EXCESS_SLACK]
+        chance = chance_over(mg_l, limit_mg_l)
+        excess = np.maximum(mg_l / limit_mg_l - 1, 0.0).mean(axis=-1)
+        worse += [(chance - chance[own]) / CHANCE_SLACK, (excess - excess[own]) / EXCESS_SLACK]
     return np.asarray(np.max(worse, axis=0))

@@ -104,7 +104,7 @@ class Outlook:
     def outcomes(self, endings: Endings, *, emulated: bool = False) -> Outcomes:
         """Each reaction among the cases is played in full, unless they are `emulated`.
 
-        Then only the first is. The others differ from it by the nitrate that they leave, read from
+        Then only one is, which has little air. The others differ from it by the nitrate that they leave, read from
         a table, and by the N₂ that they bring to the stripping, in a well-mixed tank.
         """
         stages = self.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
@@ -167,16 +167,18 @@ class Outlook:
         return deficits_mg_l
 
     def _emulated(self, endings: Endings, stages: Stages) -> Array:
-        forecast = self.at_stripping(endings.air_min[0], endings.still_min[0])
+        middling = np.abs(endings.strip_min - np.median(endings.strip_min))
+        base = int((endings.air_min + middling).argmin())
+        forecast = self.at_stripping(endings.air_min[base], endings.still_min[base])
         variants, tail_of = list[Forecast](), np.zeros(endings.air_min.size, dtype=np.intp)
         for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
             tail_of[fed] = len(variants)
             variants.append(replace(forecast, wait_min=wait_min, feed_min=feed_min))
-        first = variants[tail_of[0]]
+        first = variants[tail_of[base]]
         first_mg_l = first.nitrate_after_mg_l(endings.strip_min)
         left_mg_l = stages.stripped.nitrate_mg_l.mean(axis=1)
         same_strip = self.nutrients.ahead(
-            *np.broadcast_arrays(endings.air_min[0], endings.still_min[0], GAIN_NODES_MIN)
+            *np.broadcast_arrays(endings.air_min[base], endings.still_min[base], GAIN_NODES_MIN)
         ).stripped.nitrate_mg_l.mean(axis=1)
         more_mg_l = left_mg_l - np.interp(endings.strip_min, GAIN_NODES_MIN, same_strip)
         nitrate_mg_l = np.maximum(first_mg_l + more_mg_l[:, np.newaxis], 0.0)
@@ -184,8 +186,8 @@ class Outlook:
         # The deficit falls ever less with nitrate, so the nodes lie closer where there is little.
         low, high = np.sqrt([nitrate_mg_l.min(), nitrate_mg_l.max() + 0.5])
         nodes_mg_l = np.linspace(low, high, NITRATE_NODES) ** 2
-        settling = first.stripped(float(endings.strip_min[0]))
-        strip_min = np.full(NITRATE_NODES, endings.strip_min[0])
+        settling = first.stripped(float(endings.strip_min[base]))
+        strip_min = np.full(NITRATE_NODES, endings.strip_min[base])
         states = [settling.with_nitrate(node) for node in nodes_mg_l]
         tables = np.array([variant.feed_deficits(states, strip_min) for variant in variants])
 
@@ -203,8 +205,8 @@ class Outlook:
         return np.asarray(
             first.deficits(endings.strip_min)
             + looked_up(tail_of[:, np.newaxis], nitrate_mg_l)
-            - looked_up(tail_of[0], first_mg_l)
-            - kept * (brought_mg_l - brought_mg_l[0])[:, np.newaxis]
+            - looked_up(tail_of[base], first_mg_l)
+            - kept * (brought_mg_l - brought_mg_l[base])[:, np.newaxis]
         )
 
     def _n2_at_stripping_mg_l(self, endings: Endings, stages: Stages) -> Array:

@@ -1,12 +1,13 @@
 """The best ending: first the limits, then the accepted risk, then the least air."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.limits import overstep
+from twin.engine.advice.plan.next_cycle import handed_on_mg_l
 from twin.engine.estimates.endings import Endings, Outcomes, Outlook
 
 # All assumed. A cost is a share of the air of the plant's own cycle.
@@ -15,7 +16,7 @@ STAYING_WORTH = 0.02  # a plan stands until another saves this much more
 OWN_WAIT_WORTH = 0.005
 RISK_PCT_WORTH = 0.04  # where the accepted risk cannot be held: the air that one point is worth
 EXCESS_PCT_PER_MG_L = 30.0
-SHORT_FEED_FROM_PCT = 3.0  # a shorter feed costs granulation, and a lower risk is not worth that
+SHORT_FEED_PCT = 2.0  # the points of risk that the shortest feed must save, as it slows granulation
 EARLY_SLACKS = 2.5  # in the limits, while the stripping can still make up for a surprise
 SPARE_SHARES = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
 OWN = 0  # the place of the plant's own ending among the cases
@@ -41,34 +42,64 @@ class Chosen:
         return self.endings.take(self.case)
 
 
-def choose_ending(
-    outlook: Outlook,
-    reactor: ReactorConfig,
-    own: Endings,
-    options: Endings,
-    standing: Endings | None,
-) -> Chosen:
-    """Among the `options`. The feed is shortened only if nothing else holds the risk.
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Chooser:
+    """What one review weighs its options against."""
 
-    That is decided when stripping starts.
-    """
-    chosen = _best(outlook, reactor, own, options, standing)
-    shortest_min = reactor.plan.feed_min[0] if reactor.plan and reactor.plan.feed_min else np.inf
-    if chosen.safe or _early(options) or shortest_min >= options.feed_min[0]:
-        return chosen
-    hurried = options.take(options.wait_min == chosen.ending.wait_min[0])
-    hurried = replace(hurried, feed_min=np.full_like(hurried.feed_min, shortest_min))
-    other = _best(outlook, reactor, own, hurried, standing)
-    if other.safe:
-        return other
-    if chosen.risk_pct <= SHORT_FEED_FROM_PCT:
-        return chosen
-    if other.risk_pct < chosen.risk_pct:
-        return other
-    # The next reaction gets the minutes that are freed. This one shows what they are worth.
-    freed_min = float(options.feed_min[0]) - shortest_min
-    later = replace(other.ending, still_min=np.array([freed_min]))
-    return other if outlook.outcomes(later).risk_pct[0] < chosen.risk_pct else chosen
+    outlook: Outlook
+    reactor: ReactorConfig
+    own: Endings
+    standing: Endings | None  # the last review's plan
+    next_pct_per_mg_l: float  # how fast the next cycle's risk rises
+
+    def choose(self, options: Endings) -> Chosen:
+        """From a table. As stripping starts, the full model then chooses the time for it."""
+        chosen = self._best(options, emulated=True)
+        if _early(options):
+            return chosen
+        tail = chosen.ending
+        alike = (options.wait_min == tail.wait_min) & (options.feed_min == tail.feed_min)
+        return self._best(options.take(alike), emulated=False)
+
+    def _best(self, options: Endings, *, emulated: bool) -> Chosen:
+        outlook, limits = self.outlook, self.reactor.stripping
+        endings = self._within_limits(options)
+        outcomes = outlook.outcomes(endings, emulated=emulated)
+        risk_pct, cost = outcomes.risk_pct, self._cost(endings, outcomes)
+        allowed = np.arange(cost.size) != OWN  # the yardstick need not fit the time that is left
+        for level_pct in (EARLY_RISK_SHARE * limits.risk_pct, limits.risk_pct)[not emulated :]:
+            if (safe := allowed & (risk_pct <= level_pct)).any():
+                case = int(np.where(safe, cost, np.inf).argmin())
+                return Chosen(endings=endings, outcomes=outcomes, case=case, safe=True)
+        wishes = [risk_pct <= risk_pct[OWN]]
+        if not outlook.nutrients.learned_strip_nitrate:
+            wishes.insert(0, endings.strip_min >= limits.fixed_min)
+        for wish in wishes:
+            allowed = allowed & wish if (allowed & wish).any() else allowed
+        # Where degassing is all but certain the risk is flat, and the deficit still tells how bad.
+        cost = cost + RISK_PCT_WORTH * (
+            risk_pct + EXCESS_PCT_PER_MG_L * np.maximum(-outcomes.deficit_mg_l, 0.0)
+        )
+        case = int(np.where(allowed, cost, np.inf).argmin())
+        return Chosen(endings=endings, outcomes=outcomes, case=case, safe=False)
+
+    def _within_limits(self, options: Endings) -> Endings:
+        """The plant's own ending, and then the options that keep the limits, or come nearest."""
+        endings = Endings.join(self.own, options)
+        stages = self.outlook.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
+        beyond = overstep(stages.stripped, OWN, self.reactor.limits)[1:]
+        slacks = EARLY_SLACKS if options.air_min.any() else 1.0
+        return Endings.join(self.own, options.take(beyond <= max(1.05 * beyond.min(), slacks)))
+
+    def _cost(self, endings: Endings, outcomes: Outcomes) -> Array:
+        """Beside this cycle's own risk: the air, the next cycle's risk, and a hurried feed."""
+        later_pct = self.next_pct_per_mg_l * handed_on_mg_l(endings, outcomes.water)
+        hurried = endings.feed_min < endings.feed_min[1:].max()
+        return np.asarray(
+            outcomes.air / outcomes.air[OWN]
+            + RISK_PCT_WORTH * (later_pct + SHORT_FEED_PCT * hurried)
+            - _bonus(endings, self.standing)
+        )
 
 
 def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min: float) -> float:
@@ -82,37 +113,6 @@ def spare_min(outlook: Outlook, reactor: ReactorConfig, chosen: Chosen, most_min
     good = overstep(outcomes.water, OWN, reactor.limits) <= 1
     good &= outcomes.risk_pct <= reactor.stripping.risk_pct
     return float(cuts_min[good[1:]].max(initial=0.0))
-
-
-def _best(
-    outlook: Outlook,
-    reactor: ReactorConfig,
-    own: Endings,
-    options: Endings,
-    standing: Endings | None,
-) -> Chosen:
-    endings, accepted_pct = Endings.join(own, options), reactor.stripping.risk_pct
-    early = _early(options)
-    outcomes = outlook.outcomes(endings, emulated=early)
-    risk_pct, beyond = outcomes.risk_pct, overstep(outcomes.water, OWN, reactor.limits)
-    beyond[OWN] = np.inf  # it is the yardstick, and need not fit the time that is left
-    allowed = beyond <= max(1.05 * beyond.min(), EARLY_SLACKS if options.air_min.any() else 1.0)
-    cost = outcomes.air / outcomes.air[OWN] - _bonus(endings, standing)
-    for level_pct in (EARLY_RISK_SHARE * accepted_pct, accepted_pct)[not early :]:
-        if (safe := allowed & (risk_pct <= level_pct)).any():
-            case = int(np.where(safe, cost, np.inf).argmin())
-            return Chosen(endings=endings, outcomes=outcomes, case=case, safe=True)
-    wishes = [risk_pct <= risk_pct[OWN]]
-    if not outlook.nutrients.learned_strip_nitrate:
-        wishes.insert(0, endings.strip_min >= reactor.stripping.fixed_min)
-    for wish in wishes:
-        allowed = allowed & wish if (allowed & wish).any() else allowed
-    # Where degassing is all but certain the risk is flat, and the deficit still tells how bad.
-    cost = cost + RISK_PCT_WORTH * (
-        risk_pct + EXCESS_PCT_PER_MG_L * np.maximum(-outcomes.deficit_mg_l, 0.0)
-    )
-    case = int(np.where(allowed, cost, np.inf).argmin())
-    return Chosen(endings=endings, outcomes=outcomes, case=case, safe=False)
 
 
 def _early(options: Endings) -> bool:

@@ -12,11 +12,12 @@ from twin.engine.figures.scene import Scene
 
 NOTICE_MIN = 2.0  # assumed: what a controller needs to fetch a plan
 STRIP_STEPS, AIR_STEPS = 8, 8
-NEARBY_MIN = np.array([-8.0, 0, 8])
+# Only an end of aeration that is near becomes final, so the steps are finest there.
+SOON_MIN = np.array([2.0, 4, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40])
 
 
 def before_stripping(scene: Scene, plan: PlanConfig, table: Timetable, likely: Endings) -> Endings:
-    """Endings that keep the next feed's time: a coarse grid, and more around the `likely` ones."""
+    """Endings that keep the next feed's time: a grid, and the `likely` ones."""
     limits, waits_min = scene.reactor.stripping, _waits_min(scene, plan, table)
     strips_min = (limits.max_min - limits.min_min) * np.linspace(0, 1, STRIP_STEPS) ** 1.3
     strips_min = np.union1d(np.round(limits.min_min + strips_min), likely.strip_min)
@@ -36,7 +37,7 @@ def before_stripping(scene: Scene, plan: PlanConfig, table: Timetable, likely: E
     least_air = min(least_air, max(room_min, NOTICE_MIN))
     longest_min = max(min(most_air, room_min), least_air)
     airs_min = np.round(np.linspace(least_air, longest_min, AIR_STEPS))
-    airs_min = np.append(airs_min, np.add.outer(likely.air_min, NEARBY_MIN))
+    airs_min = np.unique(np.clip(np.hstack([airs_min, likely.air_min, SOON_MIN]), least_air, None))
 
     grid = Endings.of(
         airs_min[:, None, None], 0, strips_min[:, None], waits_min, own_feed_min(scene, plan)
@@ -58,7 +59,8 @@ def at_stripping(scene: Scene, plan: PlanConfig, table: Timetable) -> Endings:
     left_min = table.minutes_to(table.feed_s)
     strips_min = np.union1d(np.arange(limits.max_min + 1), np.round(left_min - waits_min, 3))
     strips_min = np.unique(np.clip(strips_min, limits.min_min, limits.max_min))
-    grid = Endings.of(0, 0, strips_min[:, None], waits_min, own_feed_min(scene, plan))
+    feeds_min = np.unique([own_feed_min(scene, plan), *(plan.feed_min or ())[:1]])
+    grid = Endings.of(0, 0, strips_min[:, None, None], waits_min[:, None], feeds_min)
     shift_min = np.abs(grid.strip_min + grid.wait_min - left_min)
     return grid.take(shift_min <= max(shift_min.min(), plan.feed_shift_min) + 0.01)
 

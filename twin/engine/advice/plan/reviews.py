@@ -14,8 +14,9 @@ from twin.config.plan import PlanConfig
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.issuing import GRACE_MIN, habitual_rest_min
 from twin.engine.advice.plan import options, timetable
-from twin.engine.advice.plan.choosing import OWN, Chosen, choose_ending, spare_min
+from twin.engine.advice.plan.choosing import OWN, Chooser, Chosen, spare_min
 from twin.engine.advice.plan.describing import ending_of, granulation_delay_pct, in_words
+from twin.engine.advice.plan.next_cycle import next_risk_pct_per_mg_l
 from twin.engine.advice.plan.timetable import Timetable
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.estimates.endings import Endings, Outlook
@@ -28,8 +29,8 @@ from twin.views import Ending, Plan, PlanPart
 
 # All assumed.
 FIRST_LEAD_MIN, LATEST_FIRST_MIN = 5.0, 70.0  # before aeration may end, and into the reaction
-FINAL_WITHIN_MIN = 20.0  # an end of aeration that is this near is final
-REVIEW_SHARE, LONGEST_STEP_MIN = 0.8, 90.0  # of the time that is left
+FINAL_WITHIN_MIN = 12.0  # an end of aeration that is this near is final
+REVIEW_SHARE, LONGEST_STEP_MIN = 0.7, 90.0  # of the time that is left
 RETRY_MIN = 15.0  # after a fallback
 LEAST_ANOXIC_STEP_MIN = 30.0  # sooner than this, another review would know nothing new
 AMPLE_SHIFT_MIN = 10.0  # with this freedom, the review as stripping starts can do the same
@@ -104,7 +105,10 @@ def review(
         feed_min = baselines.median("plan_feed_min", allowed.feed_min[0], count=1)
         feed_min = float(np.clip(feed_min, *(config.feed_min or allowed.feed_min[[0, 0]])))
         allowed = replace(allowed, feed_min=np.full_like(allowed.feed_min, feed_min))
-    chosen = choose_ending(outlook, reactor, own, allowed, before)
+    later = next_risk_pct_per_mg_l(baselines, reactor.assume.cycle_min)
+    chosen = Chooser(
+        outlook=outlook, reactor=reactor, own=own, standing=before, next_pct_per_mg_l=later
+    ).choose(allowed)
 
     final, review_s = _what_is_final(scene, chosen, table, stripping=stripping)
     advised = ending_of(chosen, chosen.case, table, reactor)
@@ -170,8 +174,11 @@ def was_followed(scene: Scene, standing: Standing) -> bool | None:
 def habits(standing: Standing, *, followed: bool) -> dict[str, float]:
     """What the next cycle's plans take from this one."""
     plan = standing.advice and standing.advice.plan
-    feed_min = plan["advised"]["feed_min"] if plan else math.nan
-    return {"plan_followed": float(followed), "plan_feed_min": feed_min}
+    known: dict[str, float] = {"plan_followed": float(followed)}
+    if plan:
+        advised = plan["advised"]
+        known |= {"plan_feed_min": advised["feed_min"], "plan_risk_pct": advised["risk_pct"]}
+    return known
 
 
 def is_following(baselines: Baselines) -> bool:
