@@ -14,6 +14,7 @@ from soft_sensors.nutrients.members import MEMBERS, OXYGEN_ROW, draw_members, st
 from soft_sensors.nutrients.model import ANALYSER_RESPONSE_H
 from soft_sensors.nutrients.quantities import STATES, STEPPED, Row
 from soft_sensors.nutrients.readings import Reaction
+from soft_sensors.nutrients.track_record import corrected
 
 LONGEST_SPELL_MIN = 24 * 60.0
 # All assumed.
@@ -53,6 +54,7 @@ class NutrientForecast:
     delay_min: Array  # [nutrient, member]: the age of what a probe shows
     shown_mg_l: Array  # by nutrient, now
     reading_error_mg_l: Array  # [nutrient, member]
+    corrections: Array  # for ammonium and phosphate after an ending: a shift, and a factor
 
     @classmethod
     def of(cls, reaction: Reaction, learned: LearnedRates) -> Self:
@@ -78,6 +80,7 @@ class NutrientForecast:
             delay_min=np.maximum(delay_min, 0.0),
             shown_mg_l=np.array([probe.at(reaction.time_s, 0.0) for probe in probes]),
             reading_error_mg_l=(READING_SD_MG_L * known.roughness[:3])[:, None] * draws[-4:-1],
+            corrections=np.array([record.correction() for record in learned.records]),
         )
 
     @property
@@ -90,6 +93,9 @@ class NutrientForecast:
     def ahead(self, air_min: ArrayLike, still_min: ArrayLike, strip_min: ArrayLike) -> Stages:
         """For each case: aerate from now, then stand without air, then strip."""
         results = self._play(air_min, still_min, strip_min)
+        if not self.rested_h:  # the record is of forecasts that were made under air
+            for row, (shift_sd, spread) in zip((6, 8), self.corrections.tolist(), strict=True):
+                results[row] = corrected(results[row], shift_sd, spread)
         aired, rested, stripped = (self._nutrients(results[k : k + 3]) for k in (0, 3, 6))
         return Stages(aired, rested, stripped, results[DENITRIFIED])
 

@@ -10,6 +10,7 @@ from soft_sensors.nutrients.hindcast import Hindcast, Knowledge, hindcast
 from soft_sensors.nutrients.oxygen import OxygenHabit
 from soft_sensors.nutrients.quantities import CYCLE_SD, PRIOR_MEAN, REACTOR_SD, STATES
 from soft_sensors.nutrients.readings import Reaction
+from soft_sensors.nutrients.track_record import TrackRecord
 
 # All assumed.
 MEMORY_CYCLES = 400  # without data, the belief returns to the prior in about this many
@@ -38,6 +39,7 @@ class LearnedRates:
     known: Knowledge = field(default_factory=_prior)
     cycles: int = 0
     strip_rises_mg_l_h: list[float] = field(default_factory=list)  # of nitrate, as measured
+    records: tuple[TrackRecord, TrackRecord] = (TrackRecord(), TrackRecord())  # NH₄ and PO₄
 
     @property
     def strip_nitrate_rises(self) -> bool:
@@ -66,7 +68,9 @@ class LearnedRates:
         if state is None:
             return cls()
         oxygen = OxygenHabit(**state["known"]["oxygen"])
-        return replace(cls(**state), known=replace(Knowledge(**state["known"]), oxygen=oxygen))
+        ammonium, phosphate = (TrackRecord(**record) for record in state["records"])
+        known = replace(Knowledge(**state["known"]), oxygen=oxygen)
+        return replace(cls(**state), known=known, records=(ammonium, phosphate))
 
 
 def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:

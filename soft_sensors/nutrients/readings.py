@@ -1,7 +1,7 @@
 """A cycle so far, as the nutrient model takes it: what the plant did, and what the probes read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,11 @@ class Readings:
             time_s=time_s[fresh] - delay_s, mg_l=shown_mg_l[fresh], delay_s=delay_s, hold_s=hold_s
         )
 
+    def known_by(self, time_s: float) -> Self:
+        """Those that had been shown by then."""
+        count = int(self.time_s.searchsorted(time_s - self.delay_s, "right"))
+        return replace(self, time_s=self.time_s[:count], mg_l=self.mg_l[:count])
+
     def at(self, time_s: float, default: float) -> float:
         """The last sample up to a time."""
         count = int(self.time_s.searchsorted(time_s, "right"))
@@ -52,6 +57,23 @@ class Reaction:
     temperature_c: float
     exchange_ratio: float
     fed: bool  # false if the data began after the feed
+
+    def known_by(self, time_s: float) -> Self:
+        """As it stood at an earlier time."""
+
+        def begun(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+            return [(start_s, min(end_s, time_s)) for start_s, end_s in spans if start_s < time_s]
+
+        return replace(
+            self,
+            time_s=time_s,
+            air_spans=begun(self.air_spans),
+            strip_spans=begun(self.strip_spans),
+            ammonium=self.ammonium.known_by(time_s),
+            nitrate=self.nitrate.known_by(time_s),
+            phosphate=self.phosphate and self.phosphate.known_by(time_s),
+            oxygen=self.oxygen.known_by(time_s),
+        )
 
 
 @kernel

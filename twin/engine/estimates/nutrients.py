@@ -5,6 +5,7 @@ import math
 from soft_sensors.nutrients.forecast import NutrientForecast
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.readings import Reaction, Readings
+from soft_sensors.nutrients.scoring import scored
 from twin.engine.figures.scene import Scene
 from twin.engine.validation import trust
 from twin.engine.validation.trace import MINUTE_S
@@ -23,7 +24,8 @@ def learn_rates(scene: Scene, learned: LearnedRates) -> LearnedRates:
     if scene.obstacle() or not scene.trace.air_spans:
         return learned
     until_s = scene.trace.air_spans[-1][1] + AFTER_AIR_MIN * MINUTE_S
-    return learned.after(reaction_of(scene, until_s))
+    reaction = reaction_of(scene, until_s)
+    return scored(learned, reaction).after(reaction)
 
 
 def reaction_of(scene: Scene, until_s: float = math.inf) -> Reaction:

@@ -1,0 +1,45 @@
+"""How a reactor's forecasts from the end of aeration have come true, and what follows from that.
+
+The filter's errors are assumed, and wide enough for a rough real plant. On a steady one they would
+keep the air on for doubts that its own cycles have long refuted.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+
+# All assumed.
+KEPT_CYCLES = 60
+FAITH_CYCLES = 4.0  # the ensemble's own spread weighs as so many cycles
+LEAST_SD_MG_L, LARGEST_SURPRISE_SD = 0.03, 4.0
+SPREAD_RANGE = (0.5, 2.5)
+
+
+@dataclass(frozen=True, slots=True)
+class TrackRecord:
+    """One nutrient's surprises, in the standard deviations that were forecast. Oldest first."""
+
+    surprises: list[float] = field(default_factory=list)
+
+    def after(self, forecast_mg_l: Array, came_mg_l: float) -> Self:
+        """With one more forecast, by member, and what came of it."""
+        sd_mg_l = max(float(forecast_mg_l.std()), LEAST_SD_MG_L)
+        surprise = (came_mg_l - float(forecast_mg_l.mean())) / sd_mg_l
+        surprise = min(max(surprise, -LARGEST_SURPRISE_SD), LARGEST_SURPRISE_SD)
+        return type(self)([*self.surprises[1 - KEPT_CYCLES :], surprise])
+
+    def correction(self) -> tuple[float, float]:
+        """The shift in standard deviations, and the factor on the spread."""
+        surprises, weight = np.array(self.surprises), len(self.surprises) + FAITH_CYCLES
+        shift = float(surprises.sum()) / weight
+        variance = (float(((surprises - shift) ** 2).sum()) + FAITH_CYCLES) / weight
+        return shift, min(max(variance**0.5, SPREAD_RANGE[0]), SPREAD_RANGE[1])
+
+
+def corrected(mg_l: Array, shift_sd: float, spread: float) -> Array:
+    """A forecast as [case, member], after a record's correction."""
+    mean_mg_l, sd_mg_l = mg_l.mean(axis=1, keepdims=True), mg_l.std(axis=1, keepdims=True)
+    return np.asarray(np.maximum(mean_mg_l + shift_sd * sd_mg_l + spread * (mg_l - mean_mg_l), 0.0))
