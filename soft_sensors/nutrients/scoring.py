@@ -28,7 +28,9 @@ def scored(learned: LearnedRates, reaction: Reaction) -> LearnedRates:
     spells_s = (DECIDED_BEFORE_S, strip_s - ended_s, settle_s - strip_s)
     water = forecast.ahead(*([spell_s / 60] for spell_s in spells_s)).stripped
 
-    def after(record: TrackRecord, forecast_mg_l: Array | None, probe: Readings | None) -> TrackRecord:
+    def after(
+        record: TrackRecord, forecast_mg_l: Array | None, probe: Readings | None
+    ) -> TrackRecord:
         if forecast_mg_l is None or probe is None:
             return record
         came_mg_l = probe.mg_l[probe.time_s >= settle_s + SURFACE_LAG_S]

@@ -104,8 +104,8 @@ class Outlook:
     def outcomes(self, endings: Endings, *, emulated: bool = False) -> Outcomes:
         """Each reaction among the cases is played in full, unless they are `emulated`.
 
-        Then only one is, which has little air. The others differ from it by the nitrate that they leave, read from
-        a table, and by the N₂ that they bring to the stripping, in a well-mixed tank.
+        Then only one is, which has little air. The others differ from it by the nitrate that they
+        leave, read from a table, and by the N₂ that they bring to the stripping, in a mixed tank.
         """
         stages = self.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
         outlook = self._roughly() if emulated else self

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.nutrients.forecast import Nutrients
+from twin.config.reactor import ReactorConfig
 from twin.engine.estimates.endings import Endings
 from twin.engine.figures.baselines import Baselines
 
@@ -18,6 +19,7 @@ PER_AMMONIUM = 0.9  # most of it stays, and turns into nitrate
 PER_MINUTE = 0.025  # by which its reaction starts later
 MARGIN_SD_MG_L = 1.25
 LAST_CYCLES = 4
+HELD_PCT = 1.0  # a cycle that holds its risk only pays in air, about as much as this risk is worth
 
 
 def handed_on_mg_l(endings: Endings, water: Nutrients) -> Array:
@@ -29,13 +31,17 @@ def handed_on_mg_l(endings: Endings, water: Nutrients) -> Array:
     )
 
 
-def next_risk_pct_per_mg_l(baselines: Baselines, cycle_min: float) -> float:
+def next_risk_pct_per_mg_l(baselines: Baselines, reactor: ReactorConfig) -> float:
     """How fast the next cycle's risk rises as it loses deficit.
 
     The load follows the clock, so the cycle a day before it counts as much as the last few.
     """
-    daily = max(round(DAY_S / 60 / baselines.median("cycle_min", cycle_min, count=24)), 2)
-    slopes = [_slope(pct) for pct in baselines.last("plan_risk_pct", max(daily, LAST_CYCLES))]
+    cycle_min = baselines.median("cycle_min", reactor.assume.cycle_min, count=24)
+    daily, accepted_pct = max(round(DAY_S / 60 / cycle_min), 2), reactor.stripping.risk_pct
+    slopes = [
+        _slope(pct if pct > accepted_pct else min(pct, HELD_PCT))
+        for pct in baselines.last("plan_risk_pct", max(daily, LAST_CYCLES))
+    ]
     if not slopes:
         return 0.0
     lately = statistics.fmean(slopes[-LAST_CYCLES:])

@@ -105,7 +105,7 @@ def review(
         feed_min = baselines.median("plan_feed_min", allowed.feed_min[0], count=1)
         feed_min = float(np.clip(feed_min, *(config.feed_min or allowed.feed_min[[0, 0]])))
         allowed = replace(allowed, feed_min=np.full_like(allowed.feed_min, feed_min))
-    later = next_risk_pct_per_mg_l(baselines, reactor.assume.cycle_min)
+    later = next_risk_pct_per_mg_l(baselines, reactor)
     chosen = Chooser(
         outlook=outlook, reactor=reactor, own=own, standing=before, next_pct_per_mg_l=later
     ).choose(allowed)
