@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.exports import MINUTES_A_YEAR, RepeatedHistory
-from benchmarks.replay import MEMORY_MB, described, replay_cost
+from benchmarks.replay import MEMORY_MB, Cost, described, replay_cost
 from benchmarks.timing import Row
 
 
@@ -12,8 +12,12 @@ def measure() -> list[Row]:
     """Each once, after a short replay has filled the kernels' cache."""
     history = RepeatedHistory()
     with tempfile.TemporaryDirectory() as name:
-        lengths_min = (3 * 1440, MINUTES_A_YEAR, 10 * MINUTES_A_YEAR)
-        _, year, decade = (replay_cost(history, Path(name), minutes) for minutes in lengths_min)
+
+        def cost(minutes: int) -> Cost:
+            history.write(Path(name) / "export.csv", minutes)
+            return replay_cost(Path(name), history.config_toml)
+
+        _, year, decade = map(cost, (3 * 1440, MINUTES_A_YEAR, 10 * MINUTES_A_YEAR))
     ratio = decade.cpu_s / year.cpu_s
     row = Row(
         work="`replay` of ten reactor-years, judged by CPU time (one run)",

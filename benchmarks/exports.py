@@ -31,9 +31,11 @@ class RepeatedHistory:
     """Whole cycles of one simulated reactor, over and over."""
 
     def __init__(self) -> None:
-        spec = replace(PLANTS["low-oxygen"], reactors=("R1",))
+        spec = PLANTS["low-oxygen"]
+        undipped = replace(spec.instruments, bed_dipped=False)  # the first release has no such key
+        spec = replace(spec, reactors=("R1",), instruments=undipped)
         plant = VirtualPlant(spec, seed=1, start_s=START.timestamp())
-        self.config_toml = plant.twin_toml()
+        self.config_toml, self.planned_toml = plant.twin_toml(), plant.twin_toml(planned=True)
         table = minute_table(plant, SIMULATED_DAYS)
         feeding = (table["R1.phase"] == "feed").to_numpy()
         last_feed = np.flatnonzero(feeding[1:] & ~feeding[:-1])[-1] + 1

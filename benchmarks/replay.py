@@ -1,27 +1,33 @@
-"""`replay` of one-minute data beside pandas reading the same file."""
+"""`replay` of one-minute data, beside the first release on the same file."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import psutil
 
 from benchmarks.exports import MINUTES_A_YEAR, RepeatedHistory
 from benchmarks.timing import Row, median_s
 from connectors.files import FileSettings
 from connectors.files.series import read_series
 from twin.config import load_config
+from validation.pages import ROOT
 
-TIMES_PANDAS = 40
+FIRST_RELEASE = "656a988"
 MEMORY_MB = 1000
+ROUNDS, LOOK_EVERY_S = 3, 0.1
 
 
 class Cost(NamedTuple):
-    """Of one command, from its start to its exit."""
+    """Of one command with all its processes, from its start to its exit."""
 
     wall_s: float
     cpu_s: float
@@ -29,50 +35,82 @@ class Cost(NamedTuple):
     cycles: int
 
 
-def replay_cost(history: RepeatedHistory, folder: Path, minutes: int) -> Cost:
-    """Write that much history to `folder`/export.csv, and replay it in a process of its own."""
-    history.write(folder / "export.csv", minutes)
-    (folder / "plant.toml").write_text(history.config_toml, encoding="utf-8")
-    arguments = ["replay", "export.csv", "--config", "plant.toml", "--out", "results"]
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "twin", *arguments], cwd=folder, stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    wall_s = time.perf_counter() - began
-    if code := os.waitstatus_to_exitcode(status):
-        raise subprocess.CalledProcessError(code, arguments)
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    cycles = (folder / "results" / "cycles.csv").read_bytes().count(b"\n") - 1
-    return Cost(wall_s, usage.ru_utime + usage.ru_stime, peak_mb, cycles)
+def replay_cost(folder: Path, config_toml: str, *options: str, code: Path = ROOT) -> Cost:
+    """Replay `folder`/export.csv in a process of its own, with the source tree `code`."""
+    (folder / "plant.toml").write_text(config_toml, encoding="utf-8")
+    with tempfile.TemporaryDirectory() as name:
+        out = Path(name) / "results"
+        arguments = ["replay", "export.csv", "--config", "plant.toml", "--out", str(out), *options]
+        before, began_s, peak_mb = os.times(), time.perf_counter(), 0.0
+        process = psutil.Popen(
+            [sys.executable, "-m", "twin", *arguments],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(code)},
+            stdout=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak_mb = max(peak_mb, sum(each.memory_info().rss for each in family) / 1e6)
+            time.sleep(LOOK_EVERY_S)
+        wall_s, after = time.perf_counter() - began_s, os.times()
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, arguments)
+        cycles = (out / "cycles.csv").read_bytes().count(b"\n") - 1
+    return Cost(wall_s, sum(after[2:4]) - sum(before[2:4]), peak_mb, cycles)
+
+
+def _first_release(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"the replay benchmark needs a git clone that holds commit {FIRST_RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / FIRST_RELEASE, filter="data")
+    return folder / FIRST_RELEASE
 
 
 def measure() -> list[Row]:
-    """The year is replayed three times, after a short replay has filled the kernels' cache."""
+    """The replays take turns, after short ones have filled the kernels' caches."""
     history = RepeatedHistory()
     with tempfile.TemporaryDirectory() as name:
         folder, export = Path(name), Path(name) / "export.csv"
-        replay_cost(history, folder, 3 * 1440)
-        year = sorted(replay_cost(history, folder, MINUTES_A_YEAR) for _ in range(3))[1]
+        first = _first_release(folder)
+
+        def one_round() -> list[Cost]:
+            return [
+                replay_cost(folder, history.config_toml, code=first),
+                replay_cost(folder, history.config_toml),
+                replay_cost(folder, history.planned_toml),
+            ]
+
+        history.write(export, 3 * 1440)
+        one_round()
+        history.write(export, MINUTES_A_YEAR)
+        rounds = zip(*(one_round() for _ in range(ROUNDS)), strict=True)
+        released, plain, planned = (sorted(costs)[ROUNDS // 2] for costs in rounds)
         zone = load_config(folder / "plant.toml").plant.zone
         pandas_s = median_s(lambda: pd.read_csv(export, parse_dates=["time"]), 7)
         reader_s = median_s(lambda: sum(map(len, read_series([export], FileSettings(), zone))), 3)
         size = f"{history.header.count(',') + 1} tags, {export.stat().st_size / 1e6:.0f} MB"
-    baseline = f"`pandas.read_csv`, times parsed: {pandas_s:.2f} s"
+
+    def beside_release(work: str, cost: Cost, times: float, aim: str) -> Row:
+        return Row(
+            work=work,
+            measured=described(cost),
+            baseline=f"The first release, which has no plan: {described(released)}",
+            result=f"{released.wall_s / cost.wall_s:.2f} times as fast",
+            aim=f"{aim}; under 1 GB",
+            met=times * cost.wall_s <= released.wall_s and cost.peak_mb < MEMORY_MB,
+        )
+
+    year = f"`replay` of a simulated reactor-year of one-minute data ({size}), report included"
     return [
-        Row(
-            work=f"`replay` of a simulated reactor-year of one-minute data ({size}), default "
-            "ensembles, start-up and report included",
-            measured=described(year),
-            baseline=baseline,
-            result=f"{year.wall_s / pandas_s:.0f} times as long",
-            aim=f"at most {TIMES_PANDAS} times as long; under 1 GB",
-            met=year.wall_s <= TIMES_PANDAS * pandas_s and year.peak_mb < MEMORY_MB,
-        ),
+        beside_release(year, plain, 2, "twice as fast"),
+        beside_release("The same with a plan", planned, 1, "no slower"),
         Row(
             work="Reading that file alone, its form detected and its samples sorted through disk",
             measured=f"{reader_s:.2f} s",
-            baseline=baseline,
+            baseline=f"`pandas.read_csv`, times parsed: {pandas_s:.2f} s",
             result=f"{reader_s / pandas_s:.1f} times as long",
             aim="at most twice as long",
             met=reader_s <= 2 * pandas_s,
@@ -83,6 +121,6 @@ def measure() -> list[Row]:
 def described(cost: Cost) -> str:
     """For the page."""
     return (
-        f"{cost.wall_s:.0f} s ({cost.cpu_s:.0f} s of CPU) and {cost.peak_mb:.0f} MB for "
+        f"{cost.wall_s:.1f} s ({cost.cpu_s:.0f} s of CPU) and {cost.peak_mb:.0f} MB for "
         f"{cost.cycles:,} cycles"
     )

@@ -13,12 +13,12 @@ from twin.config import Config
 from twin.config.loading import check_tables
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord, bounds_of
-from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
+from twin.simulation.virtual_plant import PLANTS, CycleTruth, PlantSpec, VirtualPlant
 from twin.simulation.virtual_plant.population import random_plant
 from validation.pages import met_or_missed, table, write_page
 
 NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
-FIRST_SEED = 58_300  # the method was adjusted on seeds up to 120
+FIRST_SEED = 61_300  # the method was adjusted on other seeds
 DAYS = 14
 RANDOM_PLANTS = 24
 AIM = 0.3
@@ -56,17 +56,23 @@ def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[E
     )
     names = bounds_of("n2o_emitted", "kg_n")
     faults = [f for f in reactor.faults if f.signal in ("n2o_offgas", "oxygen", "ammonium")]
-    return [
-        Emission(
-            truth.start_s,
-            any(f.start_s < truth.end_s and f.end_s > truth.start_s for f in faults),
-            truth.n2o_emitted_kg_n,
-            *np.array([rows[round(truth.start_s)].get(name) for name in names], float),
-            *np.array([metered[round(truth.start_s)].get(names[0])], float),
-            rows[round(truth.start_s)].get("n2o_reason"),
+
+    def emission(truth: CycleTruth) -> Emission:
+        row, metered_row = rows[round(truth.start_s)], metered[round(truth.start_s)]
+        figures = [*(row.get(name) for name in names), metered_row.get(names[0])]
+        kg, low_kg, high_kg, metered_kg = np.array(figures, float).tolist()
+        return Emission(
+            start_s=truth.start_s,
+            faulty=any(f.start_s < truth.end_s and f.end_s > truth.start_s for f in faults),
+            true_kg=truth.n2o_emitted_kg_n,
+            kg=kg,
+            low_kg=low_kg,
+            high_kg=high_kg,
+            metered_kg=metered_kg,
+            reason=row.get("n2o_reason"),
         )
-        for truth in reactor.truth
-    ]
+
+    return [emission(truth) for truth in reactor.truth]
 
 
 def ratios(cycles: Sequence[Emission], period_s: float) -> list[float]:

@@ -12,10 +12,10 @@ from twin.simulation.loop.trial import JudgedCycle, Policy, Signals, Trial, Tria
 from validation.kept import kept
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
-# The twin was tuned on seeds up to 120. Take new ones after tuning on these.
-SEEDS, DAYS = range(9001, 9025), 90
+# The twin was tuned on seeds up to 120, and from 9001 to 9102. Take new ones after tuning on these.
+SEEDS, DAYS = range(24_001, 24_025), 90
 WITH_TWIN = ("stripping", "plan")
-_PLANT_SOURCES = (
+PLANT_SOURCES = (
     "twin/simulation/loop/*.py",
     "twin/simulation/virtual_plant/*.py",
     "soft_sensors/water.py",
@@ -49,10 +49,15 @@ def result_of(trial: Trial) -> TrialResult:
     """One run, kept for as long as the code behind it stands."""
     named = repr(replace(trial, inflow=None)) + "measured" * (trial.inflow is not None)
     name = f"{trial.plant}-{trial.policy}-{hashlib.sha256(named.encode()).hexdigest()[:12]}"
-    sources = (*_PLANT_SOURCES, *_TWIN_SOURCES * (trial.policy in WITH_TWIN))
+    sources = (*PLANT_SOURCES, *_TWIN_SOURCES * (trial.policy in WITH_TWIN))
     return kept(name, sources, lambda: operate(trial))
 
 
 def cycles_of(results: Iterable[TrialResult]) -> list[JudgedCycle]:
     """Of all these runs together."""
     return [cycle for result in results for cycle in result.cycles]
+
+
+def first_days(trial: Trial, result: TrialResult, days: float) -> list[JudgedCycle]:
+    """The cycles of a run that started within them."""
+    return [c for c in result.cycles if c.truth.start_s < trial.start_s + DAY_S * days]

@@ -15,12 +15,12 @@ from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
 from twin.simulation.virtual_plant.inflow import read_inflow
 from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.policies import aims_table, policy_table
-from validation.trials import DAYS, SEEDS, START_S, cycles_of, population, results_of
+from validation.trials import DAYS, SEEDS, START_S, cycles_of, first_days, population, results_of
 
 Results = dict[Trial, TrialResult]
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
 SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 30, 20, 7, 30, 20
-HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 9101, (31, 212), 4
+HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 24_101, (31, 212), 4
 _HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
 HARD_CASES = {
     "Threshold 1 mg/L higher; turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
@@ -29,10 +29,6 @@ HARD_CASES = {
 }
 RISK_EDGES_PCT = (0, 0.3, 1, 3, 10, 30, 100)
 AFTERMATH_S = DAY_S  # a verdict on the gas probe rests on two cycles
-
-
-def _first_days(trial: Trial, result: TrialResult, days: float) -> list[JudgedCycle]:
-    return [c for c in result.cycles if c.truth.start_s < trial.start_s + DAY_S * days]
 
 
 def _ok_row(
@@ -164,7 +160,7 @@ def main() -> None:
     results = results_of([trial for group in groups for trial in group])
 
     def runs(trials: list[Trial], days: float = math.inf) -> list[list[JudgedCycle]]:
-        return [_first_days(trial, results[trial], days) for trial in trials]
+        return [first_days(trial, results[trial], days) for trial in trials]
 
     def cycles(trials: list[Trial]) -> list[JudgedCycle]:
         return cycles_of(results[trial] for trial in trials)

@@ -1,4 +1,4 @@
-"""Sightings, gas readings and the state of the signals in a real Chromium, against a stored plant."""
+"""Sightings, gas readings and the state of the signals, in Chromium against a stored plant."""
 
 import threading
 
