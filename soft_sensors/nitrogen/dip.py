@@ -48,7 +48,10 @@ def fitted_to(
         off = np.log(heights_m / (dip.start_m, dip.end_m))
         return np.append(off / DIP_SD, np.log(factors) / DEPARTURE_SD)
 
-    best = least_squares(misfit, np.ones(3), bounds=FURTHEST, diff_step=0.02, ftol=0.003, xtol=0.01)
+    steps = [0.02] * 3  # the bed's height moves in layers, so smaller ones would see no slope
+    best = least_squares(
+        misfit, np.ones(3), bounds=FURTHEST, diff_step=steps, ftol=0.003, xtol=0.01
+    )
     speed, expansion, bulk = best.x.tolist()
     return replace(
         sludge, speed=speed, expansion=expansion, bulk=bulk, dipped_at_m_h=dip.upflow_m_h

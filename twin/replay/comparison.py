@@ -16,8 +16,6 @@ from twin.views import Numbers
 
 AS_RUN = "As the plant ran"
 SLUDGE_COLUMNS = ("mlss_g_l", "granule_fraction_pct", "d50_um")
-# Cycles are counted above these. They are common targets, and no plant's permit.
-LIMITS_MG_L = {"ammonium": 2.0, "phosphate": 1.0}
 # `unreachable` may ask for a longer time, and leaving it out would flatter the savings.
 _OWN_ADVICE = ("ok", "degraded", "unreachable")
 
@@ -64,7 +62,7 @@ class Residue(NamedTuple):
     mean_mg_l: float
     extra_mg_l: float  # the mean, against what the plant did
     worst_extra_mg_l: float
-    over: int  # cycles above LIMITS_MG_L
+    over: int  # cycles above their reactor's limit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -173,11 +171,12 @@ def tally(made: Sequence[StrippingOption]) -> Tally | None:
 
 
 def _residue(made: Sequence[StrippingOption], nutrient: str) -> Residue | None:
-    both = np.array([(c.left_mg_l(nutrient), c.extra_mg_l(nutrient)) for c in made], np.float64)
-    left, extra = both[np.isfinite(both[:, 0])].T
-    if not left.size:
+    known = [choice for choice in made if np.isfinite(np.float64(choice.left_mg_l(nutrient)))]
+    if not known:
         return None
-    over = int((left > LIMITS_MG_L[nutrient]).sum())
+    left = np.array([choice.left_mg_l(nutrient) for choice in known])
+    extra = np.array([choice.extra_mg_l(nutrient) for choice in known])
+    over = int((left > [getattr(c.cycle.limits, f"{nutrient}_mg_l") for c in known]).sum())
     return Residue(left.size, float(left.mean()), float(extra.mean()), float(extra.max()), over)
 
 

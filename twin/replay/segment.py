@@ -13,6 +13,7 @@ import numpy as np
 from connectors.samples import SampleBlock
 from twin.companion import Companion
 from twin.config import Config, ReactorConfig
+from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.advice.fixed_timetables import timetable_outcomes
 from twin.engine.estimates.endings import Outlook
@@ -35,6 +36,7 @@ class ReplayedCycle:
     risk_curve: Numbers | None  # rows: stripping time in minutes, risk in %
     fixed_risk_pct: dict[float, float] = field(default_factory=dict)  # by what-if time, in full
     blower_kw: float
+    limits: LimitsConfig = field(default_factory=LimitsConfig)
     step: StripStep | None = None  # only as configured
     plan: Plan | None = None  # the same
     timetables: Numbers | None = None  # the same; what each fixed timetable would have given
@@ -161,6 +163,7 @@ def _cycle(
         risk_curve=curve and np.array([curve["strip_min"], curve["risk_pct"]]),
         fixed_risk_pct=_played(record.detail, fixed_min),
         blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
+        limits=reactor.limits,
         step=step,
         plan=record.detail.get("plan", {}).get("plan") if stored else None,
         timetables=None if tables is None else tables.astype(np.float16),  # years must fit

@@ -13,6 +13,7 @@ from twin.lab.findings import GasReading, Sighting
 from twin.records import CycleRecord
 
 CLOUDY = {"turbidity": ([0, 10, 20, 60], [2, 9, 20, 40])}
+HAZE_FNU = 3.0  # too little for a verdict of degassing, too much for a clear one
 PROBED = (*ALL, "gas_pressure", "air_pressure")
 
 
@@ -117,6 +118,18 @@ def test_a_cloudy_effluent_raises_the_risk_and_the_evidence():
     assert cloudy.learned(Constant.THRESHOLD) > 0.1
     assert cloudy.rows[-1]["degassing_risk_pct"] > clear.rows[-1]["degassing_risk_pct"] + 10
     assert (clear.rows[-1]["evidence"], cloudy.rows[-1]["evidence"]) == ("none", "turbidity")
+
+
+def test_a_slight_haze_teaches_only_if_it_keeps_coming():
+    def threshold(*hazy_feeds):
+        def hazy(signal, minute, value):
+            late = signal == "turbidity" and 25 < minute % 360 < 65
+            return value + HAZE_FNU * (late and minute // 360 in hazy_feeds)
+
+        return Run(near_its_limit(), cycles(12, alter=hazy)).learned(Constant.THRESHOLD)
+
+    assert threshold(5, 9) == pytest.approx(threshold(), abs=0.001)
+    assert threshold(6, 8, 9, 10, 11) > threshold() + 0.02
 
 
 def test_a_clear_effluent_counts_only_after_the_probe_has_shown_degassing():

@@ -56,7 +56,7 @@ def test_a_start_up_that_stands_still_is_forecast_so_and_the_advice_says_why():
     skill = report.view["skill"]
     assert (skill["forecasts"], skill["last_time_g_l"]) == (8, pytest.approx(0, abs=1e-3))
     assert 0 < skill["error_g_l"] < 0.15
-    assert "has not foreseen" in report.advice.reason
+    assert "did not foresee" in report.advice.reason
     assert (report.advice.status, report.advice.value) == ("degraded", 2.6)
 
 

@@ -1,5 +1,5 @@
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 import pytest
@@ -27,12 +27,30 @@ def segment_of(config, block, until_s=None):
     return Segment(config=config, block=block, until_s=until_s, **settings)
 
 
-def exactly(outcome):
-    stored = {start_s: unpack(packed) for start_s, packed in outcome.details.items()}
-    return (
-        [(cycle.values, cycle.fixed_risk_pct) for cycle in outcome.cycles],
-        sorted(outcome.advice, key=lambda advice: (advice.subject, advice.issued_s)),
-        plain([stored, outcome.checkpoint and unpack(outcome.checkpoint), outcome.snapshot], 17),
+def leaves(tree, path=""):
+    if isinstance(tree, dict | list):
+        branches = tree.items() if isinstance(tree, dict) else enumerate(tree)
+        return {k: v for key, sub in branches for k, v in leaves(sub, f"{path}/{key}").items()}
+    return {path: tree}
+
+
+def all_of(outcome):
+    advice = sorted(outcome.advice, key=lambda advice: (advice.subject, advice.issued_s))
+    parts = {
+        "cycles": [[cycle.values, cycle.fixed_risk_pct] for cycle in outcome.cycles],
+        "advice": [asdict(each) for each in advice],
+        "stored": {start_s: unpack(packed) for start_s, packed in outcome.details.items()},
+        "kept": [outcome.checkpoint and unpack(outcome.checkpoint), outcome.snapshot],
+    }
+    return leaves(plain(parts, 17))
+
+
+def assert_same(found, expected):
+    """A kernel that a process compiled itself may round its last bit unlike one that it loaded."""
+    assert found.keys() == expected.keys()
+    differing = [path for path, value in expected.items() if found[path] != value]
+    assert {p: found[p] for p in differing} == pytest.approx(
+        {p: expected[p] for p in differing}, abs=1e-5, rel=0
     )
 
 
@@ -50,14 +68,14 @@ def test_two_processes_give_the_same_as_one(other, monkeypatch, case):
         segment = replace(segment, until_s=block.time_s[0] + 60 * (360 + 320))
     elif case == "planned":
         segment = segment_of(planned().config, planned().block)
-    expected = exactly(run_segment(segment))
-    assert expected[0]
+    expected = all_of(run_segment(segment))
+    assert expected["/cycles/0/0/strip_status"] != "fallback"
 
     def not_here(*_):
         raise AssertionError("the advice was worked out in the first process")
 
     monkeypatch.setattr("twin.engine.steps.advise_stripping", not_here)
-    assert exactly(run_segment(segment, side_by_side=True)) == expected
+    assert_same(all_of(run_segment(segment, side_by_side=True)), expected)
 
 
 def test_a_failing_model_costs_the_same_and_spares_the_companion(other, monkeypatch):
@@ -69,9 +87,9 @@ def test_a_failing_model_costs_the_same_and_spares_the_companion(other, monkeypa
         return forecast(self, scene, past, strip_min)
 
     monkeypatch.setattr(Memory, "forecast", failing)
-    expected = exactly(run_segment(segment))
-    assert "model failed" in expected[0][0][0]["warnings"]
-    assert exactly(run_segment(segment, side_by_side=True)) == expected
+    expected = all_of(run_segment(segment))
+    assert "model failed" in expected["/cycles/0/0/warnings"]
+    assert_same(all_of(run_segment(segment, side_by_side=True)), expected)
     assert other.is_idle(wait_s=60)
     assert other.start(os.getpid)() != os.getpid()
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.twin.batches import ALL, SIX, cycles, plant
 from twin.config import load_config
+from twin.config.plan import LimitsConfig
 from twin.replay.comparison import StrippingOption, tally
 from twin.replay.report.sentences import savings_and_costs, weak_step
 from twin.replay.scenarios import parse_what_if
@@ -36,6 +39,8 @@ def test_what_is_left_is_read_where_the_lagging_analyser_shows_it():
     assert option.extra_mg_l("phosphate") == pytest.approx(1, abs=0.02)
     summed = tally([option])
     assert [left.over for left in summed.residues.values()] == [1, 1]
+    lax = option._replace(cycle=replace(option.cycle, limits=LimitsConfig(ammonium_mg_l=4)))
+    assert [left.over for left in tally([lax]).residues.values()] == [0, 1]
     assert (
         "2.00 mg/L more ammonium and 1.00 mg/L more phosphate"
         in savings_and_costs(summed, summed)[1]

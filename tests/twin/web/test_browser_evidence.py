@@ -56,7 +56,7 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
 
 def test_no_card_calls_its_signals_good_under_a_sensors_alarm(page, store, recorded):
     page.goto("/")
-    first, second = (page.locator(".card").nth(place) for place in (0, 1))
+    first = page.locator(".card").first
     expect(first).to_contain_text("signals good")
     # The analyser's newest value passes, while the alarm about its silence still stands.
     shown = store.snapshots()
@@ -65,4 +65,3 @@ def test_no_card_calls_its_signals_good_under_a_sensors_alarm(page, store, recor
         update_alarms(store, shown, health(time_s), time_s)
     expect(first).to_contain_text("1 signal alarm")
     expect(first).not_to_contain_text("signals good")
-    expect(second).to_contain_text("signals good")

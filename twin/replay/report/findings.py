@@ -221,7 +221,8 @@ class Findings:
     @property
     def summary(self) -> list[str]:
         """The result in a few sentences."""
-        return [*self.stripping_summary, *self.weak_steps, *self.trial_summary]
+        plans = [said for r in self.reactors if (said := sentences.plan_summary(r.name, r.cycles))]
+        return [*self.stripping_summary, *plans, *self.weak_steps, *self.trial_summary]
 
     @property
     def weak_steps(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Filling the template."""
 
+from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import PurePath
@@ -10,10 +11,10 @@ from twin.config import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h
 from twin.engine.recording.evidence import GAS_CANNOT_TELL
 from twin.replay import blower, planning
-from twin.replay.comparison import LIMITS_MG_L
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, wording
 from twin.replay.report.findings import Findings
+from twin.replay.strip_step import NUTRIENTS
 
 
 def report_html(findings: Findings) -> str:
@@ -43,13 +44,22 @@ def report_html(findings: Findings) -> str:
         "drawing": drawing,
         "blower": blower,
         "planning": planning,
-        "limits_mg_l": LIMITS_MG_L,
+        "limit_words": _limits_in_words(findings.results.config.reactors),
         "assumed_values": _assumed_values,
         "gas_cannot_tell": GAS_CANNOT_TELL,
         "version": version("nereda-twin"),
     }
     with drawing.house_style():
         return environment.get_template("report.html").render()
+
+
+def _limits_in_words(reactors: Sequence[ReactorConfig]) -> dict[str, str]:
+    """By nutrient, for a table over all these reactors."""
+    limits = {name: {getattr(r.limits, f"{name}_mg_l") for r in reactors} for name in NUTRIENTS}
+    return {
+        name: f"{min(mg_l):g} mg/L" if len(mg_l) == 1 else "the reactor's limit"
+        for name, mg_l in limits.items()
+    }
 
 
 def _assumed_values(reactor: ReactorConfig) -> dict[str, str]:

@@ -6,6 +6,7 @@ from statistics import median
 
 from twin.replay.comparison import Tally, column
 from twin.replay.difference import LEAST_DAYS
+from twin.replay.planning import summarise_plans
 from twin.replay.report.wording import counted, day_and_time, figure, percent
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import STRIPPING, Contrast, FieldTrial
@@ -46,6 +47,20 @@ def savings_and_costs(advised: Tally, applied: Tally) -> list[str]:
         change = f"stayed at {after}" if after == before else f"gone from {before} to {after}"
         found.append(f"The mean risk of degassing would have {change}\xa0%.")
     return found
+
+
+def plan_summary(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:
+    """The plan's gain beside its cost, if any cycle had a plan."""
+    if not (plans := summarise_plans(cycles)):
+        return None
+    own, advised = plans.own, plans.advised
+    return (
+        f"{name}: by estimate, the plan has a mean risk of {percent(advised.risk_pct)}\xa0% where "
+        f"the plant's own settings have {percent(own.risk_pct)}\xa0%. It uses "
+        f"{figure(advised.air_pct, 0)}\xa0% of their air, and leaves "
+        f"{figure(advised.ammonium_mg_l, 2)} mg/L of ammonium where they leave "
+        f"{figure(own.ammonium_mg_l, 2)}."
+    )
 
 
 def weak_step(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:

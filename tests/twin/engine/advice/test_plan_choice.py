@@ -13,6 +13,7 @@ from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.advice.limits import overstep
 from twin.engine.advice.plan.describing import granulation_delay_pct
+from twin.engine.advice.plan.next_cycle import next_risk_pct_per_mg_l
 from twin.engine.estimates.endings import Endings, Outlook
 from twin.engine.figures.baselines import Baselines
 from twin.simulation.loop.operating import operate
@@ -44,12 +45,30 @@ def test_a_breach_may_be_no_likelier_and_no_larger_than_the_plants_own():
 
     def worse(own_mg_l, other_mg_l):
         ammonium = np.array([own_mg_l + spread, other_mg_l + spread])
-        return overstep(Nutrients(ammonium, ammonium, None), 0, LimitsConfig())[1] > 1
+        return overstep(Nutrients(ammonium, ammonium, 0 * ammonium), 0, LimitsConfig())[1] > 1
 
     assert not worse(0.3, 1.4)  # higher, but as surely under the limit
     assert worse(1.4, 1.9)
     assert worse(5.0, 5.5)  # both are certain
     assert not worse(5.0, 4.0)
+
+
+def test_without_phosphate_ammonium_is_held_to_half_its_limit():
+    ammonium = np.array([[0.3], [0.7], [1.4]]) + np.linspace(-0.2, 0.2, 32)
+    beyond = overstep(Nutrients(ammonium, ammonium, None), 0, LimitsConfig())
+    assert (beyond > 1).tolist() == [False, False, True]
+
+
+def test_the_next_cycle_counts_only_after_cycles_near_degassing():
+    def slope(*risks_pct):
+        baselines = Baselines({"cycle_min": [360.0] * 8, "plan_risk_pct": list(risks_pct)})
+        return next_risk_pct_per_mg_l(baselines, planned().config.reactors[0])
+
+    assert slope() == 0
+    assert slope(*[0.0] * 4) < 0.01
+    # At even odds, the density of a normal curve with a standard deviation of 1.25 mg/L.
+    assert slope(*[50.0] * 4) == pytest.approx(100 * 0.3989 / 1.25, rel=1e-3)
+    assert slope(0, 50, 0, 0) > 2 * slope(0, 0, 50, 0)  # the next cycle's hour, a day earlier
 
 
 def test_the_table_of_the_search_agrees_with_the_full_model():
@@ -83,12 +102,15 @@ def test_settling_is_as_long_as_the_selection_pressure_needs_and_never_shortened
 
 
 def test_a_strict_limit_costs_air_and_a_lax_one_saves_it():
-    def air_pct(ammonium_mg_l, phosphate_mg_l):
-        limits = {"ammonium_mg_l": ammonium_mg_l, "phosphate_mg_l": phosphate_mg_l}
-        found = reviewed(limits=limits, stripping={"risk_pct": 50})
-        return np.mean([advice.plan["air_pct"] for advice in found if not advice.final])
+    def early(limit_mg_l):
+        limits = {"ammonium_mg_l": limit_mg_l, "phosphate_mg_l": limit_mg_l}
+        return [a.plan for a in reviewed(limits=limits, stripping={"risk_pct": 50}) if not a.final]
 
-    assert air_pct(20, 20) < 90 < 95 < air_pct(0.01, 0.01)
+    lax, strict = early(20), early(0.01)
+    assert np.mean([p["air_pct"] for p in lax]) < np.mean([p["air_pct"] for p in strict]) - 5
+    for name in ("ammonium_mg_l", "phosphate_mg_l"):
+        assert np.mean([p["advised"][name] - p["own"][name] for p in strict]) < 0.02
+        assert np.mean([p["advised"][name] - p["own"][name] for p in lax]) > 0.1
 
 
 def test_without_a_phosphate_signal_it_says_so():
