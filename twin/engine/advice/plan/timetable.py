@@ -16,6 +16,7 @@ from twin.engine.figures.scene import Scene
 SURPLUS_WORTH = 0.5  # a minute of the reaction's air, in minutes of stripping
 FREED_SHARE = 0.6  # the rest makes up for ammonium that earlier plans have carried over
 READY_STEP_MIN = 5.0
+NEAR_MG_L = 1.0  # nitrate this near its setpoint may go either way, so the yardstick keeps the air
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,7 +79,7 @@ def own_air_end_s(
     """By the plant's own rule. `span_s` runs from the first air until ammonium is low enough."""
     dry = is_dry(scene.batch, scene.reactor, baselines)
     nitrate_mg_l = scene.trace.latest("nitrate", scene.time_s)
-    low = plan.own_nitrate_mg_l > 0 and not nitrate_mg_l > plan.own_nitrate_mg_l
+    low = plan.own_nitrate_mg_l > 0 and not nitrate_mg_l > plan.own_nitrate_mg_l + NEAR_MG_L
     strip_s, kept_min = own_strip_s(scene, feed_s), plan.own_anoxic_min * (dry and not low)
     kept_min += FREED_SHARE * freed_min(scene, baselines)
     end_s = max(min(span_s[1], strip_s - 60 * kept_min), span_s[0] + 60 * plan.aeration_min[0])
