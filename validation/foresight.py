@@ -102,11 +102,11 @@ plan is due to the twin's doubt, and how much is due to the plant. The plants an
 the [comparison of policies](stripping.md), in their first {DAYS} days.
 
 The policy `foresight` cannot exist on a real plant. In each cycle, it plays about
-{1 + len(STRIPS_MIN) * (AIR_STEPS + 2 * HALVINGS)} endings on a copy of the virtual plant, up to the
-end of the next feed. It then takes the ending that stays furthest from degassing. It always uses the
+{1 + len(STRIPS_MIN) * (AIR_STEPS + 2 * HALVINGS)} endings on a copy of the virtual plant, up to
+the end of the next feed. It then takes the ending that stays furthest from degassing. It uses the
 shortest wait and the shortest feed, and it ignores the cost of air. Like the plan, it may break an
-effluent limit only as far as the plant's own ending would. It looks only one feed ahead, so it is a
-strong rival, but not a proven bound.
+effluent limit only as far as the plant's own ending would. It looks only one feed ahead, so it is
+a strong rival, but not a proven bound.
 
 {policy_table(scores)}
 

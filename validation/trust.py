@@ -11,13 +11,13 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.records import bounds_of
 from twin.simulation.loop.score import Score, deficit_errors_mg_l
-from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
+from twin.simulation.loop.trial import JudgedCycle, Policy, Trial
 from twin.simulation.virtual_plant.inflow import read_inflow
+from validation.gas_faults import gas_fault_section, struck_trials
 from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.policies import aims_table, policy_table
 from validation.trials import DAYS, SEEDS, START_S, cycles_of, first_days, population, results_of
 
-Results = dict[Trial, TrialResult]
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
 SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 30, 20, 7, 30, 20
 HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 24_101, (31, 212), 4
@@ -28,7 +28,6 @@ HARD_CASES = {
     "The same, and bubbles of 82 % N₂": (_HIGH, _BLIND, "physics.bubble_n2_share=0.82"),
 }
 RISK_EDGES_PCT = (0, 0.3, 1, 3, 10, 30, 100)
-AFTERMATH_S = DAY_S  # a verdict on the gas probe rests on two cycles
 
 
 def _ok_row(
@@ -94,39 +93,6 @@ def _risk_table(sets: dict[str, list[JudgedCycle]]) -> str:
     return table(["Stated risk", *sets], rows)
 
 
-def _gas_faults(runs: Sequence[TrialResult]) -> str:
-    rows: dict[str, list[int]] = {}
-    sound = falsely = 0
-    for run in runs:
-        faults = [fault for fault in run.faults if fault.signal == "gas_pressure"]
-        struck: set[float] = set()
-        for fault in faults:
-            during = [
-                c for c in run.cycles if fault.start_s < c.truth.end_s < fault.end_s + AFTERMATH_S
-            ]
-            struck |= {cycle.truth.start_s for cycle in during}
-            if fault.end_s < run.cycles[-1].truth.end_s:
-                ok = [cycle for cycle in during if cycle.status == "ok"]
-                counts = (
-                    1,
-                    any(map(_flagged, during)),
-                    len(ok),
-                    sum(bool(c.truth.degassed) for c in ok),
-                )
-                rows[fault.kind] = np.add(rows.get(fault.kind, 0), counts).tolist()
-        others = [cycle for cycle in run.cycles if cycle.truth.start_s not in struck]
-        sound, falsely = sound + len(others), falsely + sum(map(_flagged, others))
-    header = ["Fault", "Injected", "Flagged", "`ok` cycles meanwhile", "Of those, degassed"]
-    return (
-        f"{table(header, [[kind, *counts] for kind, counts in sorted(rows.items())])}\n\n"
-        f"A sound probe was flagged in {falsely} of {sound:,} cycles."
-    )
-
-
-def _flagged(cycle: JudgedCycle) -> bool:
-    return cycle.record is not None and "gas_pressure" in str(cycle.record.values["faults"])
-
-
 def main() -> None:
     """Rewrite the page."""
     full = {policy: population(policy) for policy in get_args(Policy)}
@@ -157,7 +123,7 @@ def main() -> None:
         for policy in ("fixed", "rule", *TWIN)
     }
     groups = (*full.values(), *hard.values(), gas, *six.values(), undipped, *measured.values())
-    results = results_of([trial for group in groups for trial in group])
+    results = results_of([*(trial for group in groups for trial in group), *struck_trials(gas)])
 
     def runs(trials: list[Trial], days: float = math.inf) -> list[list[JudgedCycle]]:
         return [first_days(trial, results[trial], days) for trial in trials]
@@ -242,18 +208,19 @@ bed denitrifies. A gas probe near the surface sees none of these. The virtual pl
 lower than the settling model's, which is fitted to real sludge. Without a dip the twin is
 therefore too cautious here. On a real plant its error could lie on either side.
 
-The error grows over the months, towards caution. Two causes are likely, and neither is confirmed.
-The dip ages as the sludge changes, and a probe without proof teaches only through its warnings.
+Much of the error lasts as long as the plant does. So the `ok` cycles that degas are not spread
+evenly. They gather on the few plants where the twin is too bold and turbidity does not show it.
+Only [sightings](../evidence.md#what-an-operator-saw) can find such a plant.
 
 ## A gas probe that fails
 
-{_gas_faults([results[trial] for trial in gas])}
+{gas_fault_section(gas, results)}
 
 ## Six signals
 
 These are the first {SIX_DAYS} days on each plant. Each figure is the mean over the plants, with
 the highest plant in brackets. `rule` still reads airflow and temperature. **Without a phosphate
-signal the twin does not watch phosphate**, and the air that it saves shows there.
+signal the twin does not watch phosphate.** It holds ammonium lower instead, which helps in part.
 
 {policy_table(by_six)}
 
