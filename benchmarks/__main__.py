@@ -32,9 +32,9 @@ INTRODUCTION = """# Performance
 measured beside its baseline in the same run, after warm-up, and is a median unless it says
 "one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
 
-Replay's cost is spread evenly. Each cycle validates its signals four times, runs the N₂ ensemble
-through the real cycle three times and through eight stripping times once, advances the size
-ensemble, and stores what the page needs to draw and vary it. No ensemble or grid was cut for speed.
+Replay does more than the first release did: it also forecasts the nutrients, and reads the settling
+curve. Most of its time goes into taking the N₂ ensemble through still periods. A plan does that
+again for each review. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.

@@ -23,7 +23,7 @@ from validation.pages import ROOT
 
 FIRST_RELEASE = "656a988"
 MEMORY_MB = 1000
-ROUNDS, LOOK_EVERY_S = 3, 0.1
+LOOK_EVERY_S = 0.1
 
 
 class Cost(NamedTuple):
@@ -70,7 +70,7 @@ def _first_release(folder: Path) -> Path:
 
 
 def measure() -> list[Row]:
-    """The replays take turns, after short ones have filled the kernels' caches."""
+    """Each replay runs once, after short ones have filled the kernels' caches."""
     history = RepeatedHistory()
     with tempfile.TemporaryDirectory() as name:
         folder, export = Path(name), Path(name) / "export.csv"
@@ -86,8 +86,7 @@ def measure() -> list[Row]:
         history.write(export, 3 * 1440)
         one_round()
         history.write(export, MINUTES_A_YEAR)
-        rounds = zip(*(one_round() for _ in range(ROUNDS)), strict=True)
-        released, plain, planned = (sorted(costs)[ROUNDS // 2] for costs in rounds)
+        released, plain, planned = one_round()
         zone = load_config(folder / "plant.toml").plant.zone
         pandas_s = median_s(lambda: pd.read_csv(export, parse_dates=["time"]), 7)
         reader_s = median_s(lambda: sum(map(len, read_series([export], FileSettings(), zone))), 3)
@@ -103,7 +102,7 @@ def measure() -> list[Row]:
             met=times * cost.wall_s <= released.wall_s and cost.peak_mb < MEMORY_MB,
         )
 
-    year = f"`replay` of a simulated reactor-year of one-minute data ({size}), report included"
+    year = f"`replay` of a simulated reactor-year of one-minute data ({size}), one run"
     return [
         beside_release(year, plain, 2, "twice as fast"),
         beside_release("The same with a plan", planned, 1, "no slower"),
