@@ -2,7 +2,9 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
+import numba
 import pytest
 
 from tests.conftest import ROOT
@@ -84,3 +86,9 @@ def test_a_caller_compiled_against_a_cached_parallel_kernel_does_not_crash(proje
     project("parallel_kernel", 1)
     shutil.rmtree(tmp_path / "__pycache__")  # as if Ctrl-C came between the two
     assert [project("parallel_kernel", 1) for _ in range(2)] == ["4.0 0", "4.0 1"]
+
+
+def test_numba_is_bound_to_the_release_that_is_tested():
+    major, minor = numba.version_info.short
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"numba>={major}.{minor},<{major}.{minor + 1}" in project["dependencies"]

@@ -1,6 +1,7 @@
 """Every payload here is encoded, or decoded, by the independent sparkplug-payload package."""
 
 import gzip
+import itertools
 import json
 import subprocess
 import zlib
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from connectors.mqtt import sparkplug
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.source import MqttSource
 from connectors.mqtt.sparkplug_payload import decode, typed
@@ -229,3 +231,26 @@ def test_values_stored_during_a_death_take_the_place_of_its_mark(edge):
     standing = {(s.tag, s.time_s): s for s in watch.samples}  # of two at one time, the last counts
     assert Quality.BAD in {sample.quality for sample in watch.samples}
     assert {sample.quality for sample in standing.values()} == {Quality.GOOD}
+
+
+def test_a_death_for_which_no_stored_values_come_is_a_gap(edge, monkeypatch):
+    monkeypatch.setattr(sparkplug, "FLUSH_WAIT_S", 0.0)
+    with edge.follow() as watch:
+        edge.send(
+            *births(),
+            message("DDATA", 2, 60, metric(2.0, alias=7)),
+            message("NDEATH", None, 0, metric(1, "UInt64", name="bdSeq")),
+            *births(bd_seq=2, second=240),
+        )
+        numbers = itertools.count(2)
+
+        def gaps_after_another_value():
+            number = next(numbers)
+            edge.send(message("DDATA", number % 256, 240 + number, metric(number, alias=7)))
+            watch.until_value(NH4, number)
+            return watch.status().gaps
+
+        wait_until(gaps_after_another_value)
+        (gap,) = watch.status().gaps
+    assert gap.start_s == pytest.approx(T0_S + 60, abs=1)
+    assert (gap.end_s >= T0_S + 240, "sent no stored values" in gap.reason) == (True, True)

@@ -6,8 +6,13 @@ import time
 
 import pytest
 
-from tests.servers import Mosquitto, UaServer, wait_until
+from connectors.clock import HOST_CLOCK
+from connectors.inbox import Inbox, Reading
+from connectors.live import Wanted
+from connectors.mqtt.source import MqttSource
+from tests.servers import HOST, Mosquitto, UaServer, wait_until
 from tests.twin.service import rig
+from twin.service import check as checking
 
 REACTOR = """
 [[reactors]]
@@ -102,6 +107,23 @@ def test_check_lists_every_obstacle_and_strict_makes_them_fail(plc, check, tmp_p
     ]
     assert [words for words in expected if words not in listed] == []
     assert "a position in a list holds only" in shown
+
+
+def test_check_names_a_clock_that_is_an_hour_slow(monkeypatch):
+    config = rig.small_config(("R1", "R2"), sources=[{"kind": "mqtt", "host": HOST, "name": "plc"}])
+    behind_s, said = {"R1/ammonium": 0, "R2/ammonium": 3600}, []
+
+    async def probe(*_, **__):
+        inbox = Inbox("plc", "mqtt", config.sources[0], Wanted(tags=frozenset(behind_s)))
+        for tag, seconds in behind_s.items():
+            inbox.change(Reading(tag, 10.0, HOST_CLOCK.now_s() - seconds))
+        return inbox.as_probe()
+
+    monkeypatch.setattr(HOST_CLOCK, "now_s", lambda: 1.7e9)
+    monkeypatch.setattr(MqttSource, "probe", probe)  # so no broker is contacted
+    checking.check(config, "plant.toml", 0, said.append)
+    assert "plc: the stamps of R2 are 60 min behind this machine" in said[-1]
+    assert "the stamps of R1" not in said[-1]
 
 
 def test_wrong_and_frozen_clocks_are_named_and_cost_no_reactor_a_sample(plc, check, tmp_path):

@@ -2,7 +2,16 @@
 
 import pytest
 
+from connectors.clock import HOST_CLOCK
+from connectors.inbox import Inbox, Reading
+from connectors.live import Wanted
+from connectors.mqtt.link import Message
+from connectors.mqtt.settings import MqttSettings
+from connectors.mqtt.sparkplug import EdgeNode
 from connectors.samples import Sample
+from connectors.source_settings import CommonSourceSettings
+from tests.connectors.mqtt.test_sparkplug import convert, metric
+from tests.servers import HOST
 from tests.twin.service.bench import START_S, TROUBLES, Bench, disturbed_run
 from tests.twin.service.rig import small_config
 from tests.twin.web.health import health
@@ -54,6 +63,18 @@ def live(bench, seconds, ahead_s, step=lambda second: "feed"):
             bench.processor.step(bench.wall_s)
 
 
+def inbox_of(bench, monkeypatch):
+    """For R1's tags, on the bench's clock."""
+    monkeypatch.setattr(HOST_CLOCK, "now_s", lambda: bench.wall_s)
+    tags = frozenset(mapped.tag for mapped in bench.config.reactor("R1").tags)
+    return Inbox("plc", "test", CommonSourceSettings(), Wanted(tags=tags, words=tags))
+
+
+def hand_over(inbox, bench):
+    bench.journal(inbox.pending)
+    inbox.pending = []
+
+
 @pytest.mark.parametrize(
     "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(100, 130))]
 )
@@ -83,6 +104,24 @@ def test_a_wrong_clock_is_corrected_and_named_and_its_sister_goes_on(store, ahea
     assert resume_from_s(store, "R2") < bench.wall_s + min(ahead_s, 0)  # by the source's own clock
     live(bench, 10, {"R1": 0, "R2": 0})
     assert bench.processor.view.troubles == []
+
+
+@pytest.mark.parametrize("step_is_repeated", [True, False])
+def test_values_under_a_stamp_that_never_moved_reach_the_models(
+    store, monkeypatch, step_is_repeated
+):
+    bench = Bench(store, small_config())
+    inbox, began_s = inbox_of(bench, monkeypatch), bench.wall_s
+    for second in range(0, 120, 5):
+        inbox.change(Reading("R1/ammonium", 10 + second / 100, began_s))
+        if step_is_repeated or second in (0, 60):
+            inbox.change(Reading("R1/phase", "feed" if second < 60 else "react", began_s))
+        hand_over(inbox, bench)
+        bench.wait(5)
+    shown = store.snapshot("R1")
+    assert (shown["phase"], shown["phase_since_s"]) == ("react", began_s + 60)
+    assert shown["counts"]["accepted"] == 24 + (24 if step_is_repeated else 2)
+    assert "the time of arrival is used" in inbox.status().tag_problems["R1/ammonium"]
 
 
 def test_a_simulator_that_runs_into_the_future_keeps_its_stamps(store, undisturbed):
@@ -155,6 +194,54 @@ def test_a_source_that_refills_while_another_stayed_live_loses_nothing(store, un
     assert (standing.status != "fallback", standing.issued_s) == (True, START_S + 60 * 424)
     assert store.snapshot("R1")["stripping"]["issued_s"] == standing.issued_s
     bench.send(425, 790)
+    assert store.cycles.between() == undisturbed
+
+
+def test_two_hours_that_are_forwarded_beside_a_live_sister_are_used(store, tmp_path):
+    bench = Bench(store, small_config(("R1", "R2")))
+    bench.send(0, 310)
+    for first in range(310, 430, 20):
+        bench.journal(minutes(first, first + 20))
+        bench.wait(5)
+    bench.journal(made_up_samples("R2/", START_S, range(310, 430)))
+    bench.wait(40)
+    bench.send(430, 790)
+    with Store(tmp_path / "plain.sqlite") as plain:  # each reactor draws its own ensemble
+        Bench(plain, bench.config).send(0, 790)
+        assert store.cycles.between() == plain.cycles.between()
+    assert [cycle.values["complete"] for cycle in store.cycles.between("R2")] == [True] * 3
+    assert (bench.processor.view.counts["too_late"], bench.processor.view.troubles) == (0, [])
+
+
+def test_what_a_sparkplug_node_stored_while_it_was_dead_is_used(store, undisturbed, monkeypatch):
+    bench = Bench(store, small_config(), START_S)
+    inbox = inbox_of(bench, monkeypatch)
+    tags = {tag: (None, tag) for tag in inbox.wanted.tags}
+    node = EdgeNode("plant", "plc", tags, inbox, MqttSettings(kind="mqtt", host=HOST))
+
+    def metrics(first, last, **more):
+        return [
+            metric(s.value, kind, name=s.tag, timestamp=s.time_s * 1000, **more)
+            for s in minutes(first, last)
+            for kind in ["String" if isinstance(s.value, str) else "Double"]
+        ]
+
+    sent = [  # the minute of arrival, the kind, the sequence number and the metrics
+        (0, "NBIRTH", 0, metrics(0, 1)),
+        (384, "NDATA", 1, metrics(1, 385)),
+        (384.5, "NDEATH", None, []),
+        (425, "NBIRTH", 0, metrics(425, 426)),
+        (426, "NDATA", 1, metrics(426, 427)),
+        (426.5, "NDATA", 2, metrics(385, 425, isHistorical=True)),
+        (789, "NDATA", 3, metrics(427, 790)),
+    ]
+    payloads = convert([{"seq": seq, "metrics": listed} for _, _, seq, listed in sent])
+    for (minute, kind, *_), payload in zip(sent, payloads, strict=True):
+        bench.wall_s = START_S + 60 * minute
+        node.accept(Message(f"spBv1.0/plant/{kind}/plc", bytes.fromhex(payload), bench.wall_s))
+        hand_over(inbox, bench)
+        bench.wait(10)
+    bench.wait(40)
     assert store.cycles.between() == undisturbed
 
 

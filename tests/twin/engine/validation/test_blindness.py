@@ -8,7 +8,7 @@ from connectors.samples import Quality, Sample, SampleBlock
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed
 from tests.twin.engine.dead_signals import false_alarms, killed, verdicts
 from tests.twin.service.rig import export_rows
-from twin.config import load_config
+from twin.config import Config, load_config
 from twin.engine import PlantEngine, ReactorEngine
 from twin.records import Advice, CycleRecord
 
@@ -98,6 +98,31 @@ def test_an_analyser_that_drops_to_zero_is_lost_until_it_returns(signal, reading
     assert [row["strip_status"] == "fallback" for row in rows] == [True, True, True, False]
     assert all(f"{signal}: dropout" in row["faults"] for row in rows[:3])
     assert rows == replayed(plant(), block)[:4]
+
+
+@pytest.mark.parametrize(
+    ("reading", "no_reading", "fault"),
+    [(0.0, [], "dropout"), (-0.5, [], "dropout"), (4.5, [4.5], "bad")],
+)
+def test_a_lost_nitrate_probe_gives_the_fallback_and_an_alarm_while_live(
+    reading, no_reading, fault
+):
+    def alter(name, minute, value):
+        return reading if name == "nitrate" and minute >= 360 + 220 else value
+
+    tables = plant().model_dump(exclude_unset=True)
+    tables["reactors"][0]["signals"]["nitrate"]["no_reading"] = no_reading
+    engine = PlantEngine(Config.model_validate(tables))
+    engine.push(cycles(2, alter=alter))
+    records = engine.advance(START_S + 60 * (360 + 315))
+    sound, lost = (
+        r for r in records if isinstance(r, Advice) and r.subject == "stripping" and r.final
+    )
+    assert (sound.status, lost.status, lost.value) == ("ok", "fallback", 29)
+    assert [r.values["faults"] for r in records if isinstance(r, CycleRecord)][
+        -1
+    ] == f"nitrate: {fault}"
+    assert "sensor:nitrate" in [c["key"] for c in engine.snapshots()["R1"]["conditions"]]
 
 
 def test_nitrate_that_is_used_up_is_no_dropout():
