@@ -185,7 +185,7 @@ class Steps:
                 sheet = entries.plan(sheet, scene, memory.standing.advice, None)
             sheet = sheet.filled({"plan_followed": followed})
         sheet, memory.standing = entries.ending(sheet, cycle), reviews.Standing()
-        memory.baselines = memory.baselines.after(timing_habits(cycle))
+        memory.baselines = memory.baselines.after(timing_habits(scene))
         if follows_on:
             memory.origin, memory.settled = memory.settled, None
             memory.sheet, memory.previous = Sheet(), sheet

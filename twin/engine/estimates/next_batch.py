@@ -22,6 +22,7 @@ UNMEASURED_SD = 0.3  # in ln
 MEASURED_SD = 0.03
 ANNOUNCED_SD = 0.05
 SHORTENED_SHARE = 0.9  # of the usual cycle
+LONGEST_DRY = 1.75  # assumed, of the usual cycle: a longer one had a pause, whatever rain does
 LEAST_ROWS = 16
 MOST_ROWS = 240
 RIDGE = 2.0
@@ -134,7 +135,9 @@ def expected_feed_s(scene: Scene, baselines: Baselines) -> float:
         # Days of rain shorten the median. A feed that is expected too soon ends aeration too soon.
         lengths_min = sorted(baselines.last("cycle_min")) or [usual_min]
         configured = [reactor.assume.cycle_min] * ("cycle_min" in reactor.assume.model_fields_set)
-        dry_min = max(lengths_min[3 * len(lengths_min) // 4], last_min, *configured)
+        seen_min = (lengths_min[3 * len(lengths_min) // 4], last_min)
+        unpaused_min = [minutes for minutes in seen_min if minutes <= LONGEST_DRY * usual_min]
+        dry_min = max([usual_min, *unpaused_min, *configured])
         usual_min = dry_min if usual_min < SHORTENED_SHARE * dry_min else usual_min
     start_s = cycle.start_s - 60 * reactor.assume.feed_min * (not cycle.has("feed"))
     # A reaction that has outlasted the expectation still leaves time to strip and settle.

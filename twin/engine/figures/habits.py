@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from twin.config.signals import PHASE
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.figures.air import aeration_of, assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.rates import MIXING_IN_S, rates_at
@@ -48,9 +49,11 @@ def reaction_habits(scene: Scene) -> dict[str, float]:
     return habits
 
 
-def timing_habits(cycle: Cycle) -> dict[str, float]:
-    """The wait and the length of a cycle whose end was seen."""
-    if cycle.end_s is None or cycle.settle_s is None or not cycle.complete:
+def timing_habits(scene: Scene) -> dict[str, float]:
+    """The wait and the length of a cycle whose end was seen, by a phase that was sound."""
+    cycle, faults = scene.cycle, scene.trace.faults
+    misled = any(fault.signal == PHASE and fault.kind != "overdue" for fault in faults)
+    if cycle.end_s is None or cycle.settle_s is None or not cycle.complete or misled:
         return {}
     return {
         "settle_min": (cycle.end_s - cycle.settle_s) / MINUTE_S,

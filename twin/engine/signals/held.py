@@ -13,7 +13,7 @@ from soft_sensors.compiled import Array, kernel
 from twin.engine.signals.intake import Series, last_of_each
 
 BIN_S = 10.0
-NEAR_ZERO = 0.1
+NEAR_ZERO = 0.3  # assumed: what a dead instrument may still read, with its offset and noise
 LONGEST_HOLD_S = 1200.0  # assumed: of an analyser, between two of its samples
 _NOTHING: Series = (np.empty(0), np.empty(0))
 

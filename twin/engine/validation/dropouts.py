@@ -1,4 +1,4 @@
-"""An instrument that has lost its link, or its loop current, and then reads zero or less."""
+"""An instrument that has lost its link, or its loop current, and then reads about zero or less."""
 
 import math
 
@@ -21,6 +21,7 @@ FASTEST_FALLS = {
     "turbidity": (6.0, 1.0),
 }
 BUFFERS_PER_H = 4.0
+ABOVE_ZERO_NOISES = 4.0  # a sound probe often reads just above zero, so that needs a larger fall
 
 
 def fastest_falls(reactor: ReactorConfig) -> dict[str, tuple[float, float]]:
@@ -50,7 +51,8 @@ def _dropped_out(
             above, dropped = i, False
         elif above >= 0 and math.isfinite(values[i]):
             taken_h = (sampled_s[i] - _shown_since_s(sampled_s, values, above)) / 3600
-            above, dropped = -1, values[i] <= ZERO and values[above] > fall_per_h * taken_h + noise
+            allowed = noise if values[i] <= ZERO else ABOVE_ZERO_NOISES * noise
+            above, dropped = -1, values[above] > fall_per_h * taken_h + allowed
         until_s = sampled_s[i + 1] if i + 1 < values.size else math.inf
         while point < time_s.size and time_s[point] < until_s:
             lost[point] = dropped

@@ -158,3 +158,11 @@ def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
     engine.push(planned().block)
     first = plans(engine.finish())[0]
     assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60
+
+
+def test_one_cycle_with_a_long_pause_does_not_lengthen_the_next():
+    engine = ReactorEngine(planned().config, "R1", live=False, details=False)
+    engine._memory.baselines = Baselines({"cycle_min": [360.0] * 3 + [1080.0]})
+    engine.push(planned().block)
+    first = plans(engine.finish())[0]
+    assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60

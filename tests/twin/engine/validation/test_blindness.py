@@ -102,7 +102,7 @@ def test_an_analyser_that_drops_to_zero_is_lost_until_it_returns(signal, reading
 
 @pytest.mark.parametrize(
     ("reading", "no_reading", "fault"),
-    [(0.0, [], "dropout"), (-0.5, [], "dropout"), (4.5, [4.5], "bad")],
+    [*((reading, [], "dropout") for reading in (0.0, -0.5, 0.05, 0.2)), (4.5, [4.5], "bad")],
 )
 def test_a_lost_nitrate_probe_gives_the_fallback_and_an_alarm_while_live(
     reading, no_reading, fault
@@ -123,6 +123,17 @@ def test_a_lost_nitrate_probe_gives_the_fallback_and_an_alarm_while_live(
         -1
     ] == f"nitrate: {fault}"
     assert "sensor:nitrate" in [c["key"] for c in engine.snapshots()["R1"]["conditions"]]
+
+
+def test_the_length_of_a_cycle_with_a_stuck_phase_is_not_learned():
+    stuck_s = (START_S + 60 * DIES_MIN, START_S + 60 * (720 + 300))
+    block = SampleBlock.of(
+        s for s in cycles(5) if not (s.tag == "R1.phase" and stuck_s[0] < s.time_s < stuck_s[1])
+    )
+    engine = ReactorEngine(plant(), "R1", live=False)
+    engine.push(block)
+    engine.finish()
+    assert set(engine._memory.baselines.last("cycle_min")) == {360}
 
 
 def test_nitrate_that_is_used_up_is_no_dropout():
