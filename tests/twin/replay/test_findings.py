@@ -22,7 +22,7 @@ def test_the_report_draws_what_was_measured_and_names_what_was_not_used(tmp_path
     (tmp_path / "found.csv").write_text(
         "time,gas pressure (kPa),DO,scum\n"
         f"{stamp(START_S + 60 * 315)},112,2,\n"
-        f"{stamp(START_S + 60 * 400)},,,not seen\n"
+        f"{stamp(START_S + 60 * 400)},,,seen\n"
         f"{stamp(START_S + 60 * 560)},112,2,\n"  # in the reaction
     )
     request = ReplayOptions(
@@ -38,6 +38,7 @@ def test_the_report_draws_what_was_measured_and_names_what_was_not_used(tmp_path
     section = re.search(r'<section id="evidence">.*?</section>', page, re.DOTALL)[0]
     for said in ("has been measured", "has not been dipped", "own threshold", "1 sighting", "<img"):
         assert said in section
+    assert "An operator saw scum in 1 feed." in section
     assert re.findall(r">(Gas probe|Hand-held meter)</th><td>(\d+)", section) == [
         ("Gas probe", "3"),
         ("Hand-held meter", "1"),

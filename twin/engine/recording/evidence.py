@@ -26,7 +26,7 @@ USE_WORDS: dict[Use, str] = {
     "used": "Used",
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
     "replaced": "Not used: a later word on the same feed counts",
-    "unused": "Not used: it fits no cycle with an estimate, or is too far from it to be believed",
+    "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
     "expired": "Not used: it is more than a year old",
 }
 

@@ -81,7 +81,7 @@ def stripping(reactor: ReactorFindings, zone: tzinfo) -> str:
     _dots(axes, axis, advised, BLUE, own & ~longer)
     _dots(axes, axis, advised, RED, longer)
     unreachable = [cycle.values["strip_status"] == "unreachable" for cycle in cycles]
-    _dots(axes, axis, advised, AMBER, ~longer & unreachable)
+    _dots(axes, axis, advised, AMBER, own & unreachable)
     axes.set_title("Stripping time, min")
     _from_zero(axes)
     axis.label(axes)

@@ -9,6 +9,7 @@ import numpy as np
 
 from twin.config import ReactorConfig
 from twin.engine.recording.evidence import NOT_DIPPED, USE_WORDS, ways_to_confirm
+from twin.lab.findings import Sighting
 from twin.records import EVIDENCE_WORDS, EvidenceLevel, bounds_of
 from twin.replay.comparison import column, has_advice
 from twin.replay.driver import Results
@@ -61,6 +62,7 @@ class Confirmation:
     advised: Counter[str]  # cycles with advice, by the level that it came with
     measured: list[Measured]
     findings: list[FindingUse]
+    scummy: int  # feeds in which an operator saw the scum of degassing
 
     @classmethod
     def of(cls, reactor: ReactorConfig, results: Results) -> Self:
@@ -78,6 +80,9 @@ class Confirmation:
             Measured("Gas probe", *(column(probed, name) for name in names)),
             Measured("Hand-held meter", *np.array(spots).reshape(-1, 5).T),
         ]
+        own = [f for f in results.found if isinstance(f, Sighting) and f.reactor == reactor.name]
+        seen = {(f.feed_s, f.reported_s) for f in own if f.seen}
+        used = [f for f in findings if f["kind"] == "sighting" and f["use"] == "used"]
         return cls(
             name=reactor.name,
             words=EVIDENCE_WORDS[level],
@@ -85,6 +90,7 @@ class Confirmation:
             advised=Counter(str(cycle.values["evidence"]) for cycle in cycles if has_advice(cycle)),
             measured=[each for each in measured if each.time_s.size],
             findings=findings,
+            scummy=sum((f["time_s"], f["reported_s"]) in seen for f in used),
         )
 
     @property

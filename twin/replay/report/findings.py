@@ -221,8 +221,12 @@ class Findings:
     @property
     def summary(self) -> list[str]:
         """The result in a few sentences."""
-        plans = [said for r in self.reactors if (said := sentences.plan_summary(r.name, r.cycles))]
-        return [*self.stripping_summary, *plans, *self.weak_steps, *self.trial_summary]
+        return [*self.stripping_summary, *self.plan_summary, *self.weak_steps, *self.trial_summary]
+
+    @property
+    def plan_summary(self) -> list[str]:
+        """For each reactor that had plans."""
+        return [said for r in self.reactors if (said := sentences.plan_summary(r.name, r.cycles))]
 
     @property
     def weak_steps(self) -> list[str]:

@@ -24,6 +24,9 @@ def uncounted(cycles: Sequence[ReplayedCycle]) -> list[str]:
     ]
 
 
+UNWATCHED = " Phosphate is not watched, and the plan may break its limit more often."
+
+
 def savings_and_costs(advised: Tally, applied: Tally) -> list[str]:
     """A saving is not shown without its price."""
     hours, nm3, kwh = (
@@ -60,7 +63,7 @@ def plan_summary(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:
         f"{figure(advised.air_pct, 0)}\xa0% of their air, and leaves "
         f"{figure(advised.ammonium_mg_l, 2)} mg/L of ammonium where they leave "
         f"{figure(own.ammonium_mg_l, 2)}."
-    )
+    ) + UNWATCHED * (advised.phosphate_over_pct is None)
 
 
 def weak_step(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:

@@ -56,19 +56,19 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
     """First what to do, then why."""
     advised, own, accepted_pct = plan["advised"], plan["own"], reactor.stripping.risk_pct
     aired_min = (advised["aeration_end_s"] - table.first_air_s) / 60
-    steps = [f"strip for {advised['strip_min']:.0f} min"]
+    steps = [f"strip for {_whole(advised['strip_min'])} min"]
     if (
         advised["anoxic_min"] >= 1
         and table.minutes_to(advised["aeration_end_s"]) + advised["anoxic_min"] > 0.5
     ):
-        steps.insert(0, f"denitrify for {advised['anoxic_min']:.0f} min")
+        steps.insert(0, f"denitrify for {_whole(advised['anoxic_min'])} min")
     if table.air_ended_s is None:
         steps.insert(0, f"aerate for {aired_min:.0f} min in all")
     if advised["settle_min"] != own["settle_min"]:
         steps.append(f"settle for {advised['settle_min']:.0f} min")
-    steps.append(f"wait {advised['wait_min']:.0f} min after settling")
+    steps.append(f"wait {_whole(advised['wait_min'])} min after settling")
     hurried = advised["feed_min"] < own["feed_min"]
-    steps += [f"feed in {advised['feed_min']:.0f} min"] * hurried
+    steps += [f"shorten the feed to {advised['feed_min']:.0f} min"] * hurried
     risks = f"{percent(advised['risk_pct'])}, against {percent(own['risk_pct'])} without the plan"
     why = f"the risk of degassing is then {risks}"
     if advised["risk_pct"] > accepted_pct:
@@ -85,6 +85,11 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
         doubt,
         PHOSPHATE_UNWATCHED if advised["phosphate_mg_l"] is None else None,
     )
+
+
+def _whole(minutes: float) -> int:
+    """Halves go up, as on the page."""
+    return int(minutes + 0.5)
 
 
 def _bounds_not_kept(advised: Ending, aired_min: float, reactor: ReactorConfig) -> str | None:
