@@ -18,7 +18,7 @@ from validation.pages import write_page
 from validation.policies import policy_table
 from validation.trials import PLANT_SOURCES, first_days, population, results_of
 
-DAYS = 8
+DAYS = 6
 STRIPS_MIN = (15.0, 30.0, 45.0)
 AIR_STEPS, HALVINGS = 4, 2
 RIVALS: tuple[Policy, ...] = ("fixed", "timetable", "plan")

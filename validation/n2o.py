@@ -69,7 +69,7 @@ def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[E
             low_kg=low_kg,
             high_kg=high_kg,
             metered_kg=metered_kg,
-            reason=row.get("n2o_reason"),
+            reason=str(reason) if (reason := row.get("n2o_reason")) else None,
         )
 
     return [emission(truth) for truth in reactor.truth]
