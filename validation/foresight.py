@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from connectors.clock import DAY_S
+from twin.engine.advice.plan.next_cycle import PER_AMMONIUM, PER_NITRATE
 from twin.parallel import run_tasks
 from twin.simulation.loop.score import AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L, Score
 from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
@@ -20,6 +21,7 @@ from validation.trials import PLANT_SOURCES, first_days, population, results_of
 
 DAYS = 6
 STRIPS_MIN = (15.0, 30.0, 45.0)
+AMPLE_MG_L, DEGASSING_WORTH_MG_L = 0.3, 2.0  # assumed; a wider margin gains nothing
 AIR_STEPS, HALVINGS = 4, 2
 RIVALS: tuple[Policy, ...] = ("fixed", "timetable", "plan")
 
@@ -37,17 +39,20 @@ def _tried(reactor: VirtualReactor, orders: Orders) -> CycleTruth:
 
 
 def best_orders(reactor: VirtualReactor, spec: PlantSpec) -> Orders:
-    """The ending with the widest margin, of those that keep the limits as well as its own."""
+    """The ending that best serves this feed and the next cycle, within the limits."""
     table, own = spec.timetable, _tried(reactor, Orders())
 
-    def margin_mg_l(orders: Orders) -> float:
+    def worth_of(orders: Orders) -> float:
         truth = _tried(reactor, orders)
         kept_limits = truth.nh4_end_mg_l <= max(own.nh4_end_mg_l, AMMONIUM_LIMIT_MG_L)
         kept_limits &= truth.po4_end_mg_l <= max(own.po4_end_mg_l, PHOSPHATE_LIMIT_MG_L)
-        return float(truth.degassing_margin_mg_l or 0.0) if kept_limits else -np.inf
+        handed_on_mg_l = PER_NITRATE * truth.no3_end_mg_l + PER_AMMONIUM * truth.nh4_end_mg_l
+        own_mg_l = float(truth.degassing_margin_mg_l or 0.0)
+        worth_mg_l = min(own_mg_l, AMPLE_MG_L) + DEGASSING_WORTH_MG_L * (own_mg_l >= 0)
+        return worth_mg_l - handed_on_mg_l if kept_limits else -np.inf
 
     hurried = Orders(wait_min=table.shortest_wait_min, feed_min=table.shortest_feed_min)
-    found = {hurried: margin_mg_l(hurried)}
+    found = {hurried: worth_of(hurried)}
     first_s = reactor.tank.time_s + 60 * spec.control.shortest_aeration_min
     for strip_min in STRIPS_MIN:
         tail_s = 60 * (strip_min + table.settle_min + table.shortest_wait_min)
@@ -57,7 +62,7 @@ def best_orders(reactor: VirtualReactor, spec: PlantSpec) -> Orders:
         for _ in range(HALVINGS + 1):
             for end_s in ends_s.round().tolist():
                 orders = replace(hurried, aeration_end_s=end_s, strip_min=strip_min)
-                margins[end_s] = found[orders] = margin_mg_l(orders)
+                margins[end_s] = found[orders] = worth_of(orders)
             step_s /= 2
             best_s = max(margins, key=lambda end_s: (margins[end_s], end_s))
             ends_s = np.array([best_s - step_s, best_s + step_s])
@@ -103,10 +108,10 @@ the [comparison of policies](stripping.md), in their first {DAYS} days.
 
 The policy `foresight` cannot exist on a real plant. In each cycle, it plays about
 {1 + len(STRIPS_MIN) * (AIR_STEPS + 2 * HALVINGS)} endings on a copy of the virtual plant, up to
-the end of the next feed. It then takes the ending that stays furthest from degassing. It uses the
-shortest wait and the shortest feed, and it ignores the cost of air. Like the plan, it may break an
-effluent limit only as far as the plant's own ending would. It looks only one feed ahead, so it is
-a strong rival, but not a proven bound.
+the end of the next feed. It then takes the ending that avoids degassing and leaves the least
+nitrogen to the next cycle. It uses the shortest wait and the shortest feed, and it ignores the cost
+of air. Like the plan, it may break an effluent limit only as far as the plant's own ending would.
+It looks only one feed ahead, so it is a rival, and not a proven bound.
 
 {policy_table(scores)}
 
