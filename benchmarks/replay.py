@@ -35,12 +35,12 @@ class Cost(NamedTuple):
     cycles: int
 
 
-def replay_cost(folder: Path, config_toml: str, *options: str, code: Path = ROOT) -> Cost:
+def replay_cost(folder: Path, config_toml: str, *, code: Path = ROOT) -> Cost:
     """Replay `folder`/export.csv in a process of its own, with the source tree `code`."""
     (folder / "plant.toml").write_text(config_toml, encoding="utf-8")
     with tempfile.TemporaryDirectory() as name:
         out = Path(name) / "results"
-        arguments = ["replay", "export.csv", "--config", "plant.toml", "--out", str(out), *options]
+        arguments = ["replay", "export.csv", "--config", "plant.toml", "--out", str(out)]
         before, began_s, peak_mb = os.times(), time.perf_counter(), 0.0
         process = psutil.Popen(
             [sys.executable, "-m", "twin", *arguments],

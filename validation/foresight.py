@@ -58,13 +58,13 @@ def best_orders(reactor: VirtualReactor, spec: PlantSpec) -> Orders:
         tail_s = 60 * (strip_min + table.settle_min + table.shortest_wait_min)
         last_s = max(reactor.next_feed.start_s - tail_s, first_s)
         ends_s, step_s = np.linspace(first_s, last_s, AIR_STEPS + 1, retstep=True)
-        ends_s, margins = ends_s[1:], dict[float, float]()
+        ends_s, worths = ends_s[1:], dict[float, float]()
         for _ in range(HALVINGS + 1):
             for end_s in ends_s.round().tolist():
                 orders = replace(hurried, aeration_end_s=end_s, strip_min=strip_min)
-                margins[end_s] = found[orders] = worth_of(orders)
+                worths[end_s] = found[orders] = worth_of(orders)
             step_s /= 2
-            best_s = max(margins, key=lambda end_s: (margins[end_s], end_s))
+            best_s = max(worths, key=lambda end_s: (worths[end_s], end_s))
             ends_s = np.array([best_s - step_s, best_s + step_s])
             ends_s = ends_s[ends_s <= last_s]
     best = max(found, key=found.__getitem__)

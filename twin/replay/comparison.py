@@ -171,12 +171,15 @@ def tally(made: Sequence[StrippingOption]) -> Tally | None:
 
 
 def _residue(made: Sequence[StrippingOption], nutrient: str) -> Residue | None:
-    known = [choice for choice in made if np.isfinite(np.float64(choice.left_mg_l(nutrient)))]
-    if not known:
+    rows = [
+        (c.left_mg_l(nutrient), c.extra_mg_l(nutrient), getattr(c.cycle.limits, f"{nutrient}_mg_l"))
+        for c in made
+    ]
+    figures = np.array(rows, np.float64)
+    left, extra, limit = figures[np.isfinite(figures[:, 0])].T
+    if not left.size:
         return None
-    left = np.array([choice.left_mg_l(nutrient) for choice in known])
-    extra = np.array([choice.extra_mg_l(nutrient) for choice in known])
-    over = int((left > [getattr(c.cycle.limits, f"{nutrient}_mg_l") for c in known]).sum())
+    over = int((left > limit).sum())
     return Residue(left.size, float(left.mean()), float(extra.mean()), float(extra.max()), over)
 
 

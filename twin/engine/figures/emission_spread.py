@@ -9,14 +9,14 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
+from soft_sensors.nitrogen.ensemble import Z_90
 from twin.engine.figures.airflow import LOW_OXYGEN, Airflow
 from twin.engine.figures.baselines import Baselines
 from twin.engine.validation.trace import Mask, Trace
 from twin.engine.validation.zeros import zero_level
 
-Z90 = 1.645
 TOLERANCE = 0.3
-WIDEST_SPREAD = math.log1p(TOLERANCE) / Z90  # the whole 90 % interval is within the tolerance
+WIDEST_SPREAD = math.log1p(TOLERANCE) / Z_90  # the whole 90 % interval is within the tolerance
 GAIN_SPREAD = 0.05  # of the analyser, and of a blower against its set value
 ZERO_ERROR_PPM = 0.4  # what a zero may drift in a cycle, unseen
 ROUNDED_TO_NM3_H = 100.0
@@ -39,7 +39,7 @@ def spreads_by_remedy(
     rounded = airflow.stripping_nm3_h % ROUNDED_TO_NM3_H == 0
     spreads = {
         _ROUNDED: rounded * ROUNDED_TO_NM3_H / math.sqrt(12) / airflow.stripping_nm3_h,
-        _UNSEEN: float(np.nansum(idle_g_h)) / total_g_h / Z90,
+        _UNSEEN: float(np.nansum(idle_g_h)) / total_g_h / Z_90,
         _ZERO: float(zero_g_h.sum()) / total_g_h,
     }
     if found := airflow.reaction:

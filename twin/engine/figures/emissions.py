@@ -10,12 +10,13 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
+from soft_sensors.nitrogen.ensemble import Z_90
 from twin.config.reactor import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.airflow import estimated_airflow
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.batch import Batch
-from twin.engine.figures.emission_spread import WIDEST_SPREAD, Z90, combined, spreads_by_remedy
+from twin.engine.figures.emission_spread import WIDEST_SPREAD, combined, spreads_by_remedy
 from twin.engine.figures.scene import Scene
 from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged
 from twin.records import Value, bounds_of
@@ -89,7 +90,7 @@ def measure_emission(
         if reason := airflow.obstacle or _too_unsure(source, spreads, coverage_pct):
             return values | {"n2o_reason": reason}
         _, low, high = bounds_of("n2o_emitted", "kg_n")
-        widening = math.exp(Z90 * combined(spreads))
+        widening = math.exp(Z_90 * combined(spreads))
         values |= {low: emitted_kg / widening, high: emitted_kg * widening}
     return values | {
         "n2o_emitted_kg_n": emitted_kg,
