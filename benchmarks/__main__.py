@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.timing import rows_of
-from validation.pages import ROOT, table
+from benchmarks.timing import Row, rows_of
+from validation.pages import ROOT, miss, table
 
 PAGE = ROOT / "docs" / "performance.md"
 SECTIONS = {
@@ -50,6 +50,15 @@ def _machine() -> str:
     return f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}"
 
 
+def rows_table(rows: list[Row]) -> str:
+    """One section's table. Each missed aim follows its row's result."""
+    lines = []
+    for row in rows:
+        misses = "".join(miss(met, aim) for aim, met in row.aims.items())
+        lines.append([row.work, row.measured, row.baseline, row.result + misses])
+    return table(["Work", "Measured", "Baseline", "Result"], lines)
+
+
 def main() -> None:
     """Run the named benchmarks, or all, each in a fresh process."""
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
@@ -57,19 +66,7 @@ def main() -> None:
     for name in sys.argv[1:] or SECTIONS:
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             rows = process.submit(rows_of, name).result()
-        measured = table(
-            ["Work", "Measured", "Baseline", "Result", "Aim"],
-            [
-                [
-                    r.work,
-                    r.measured,
-                    r.baseline,
-                    r.result,
-                    f"{r.aim}: {'met' if r.met else '**missed**'}",
-                ]
-                for r in rows
-            ],
-        )
+        measured = rows_table(rows)
         print(measured, flush=True)
         parts = PAGE.read_text(encoding="utf-8").split("\n## ")[1:] if PAGE.exists() else []
         bodies = {title: body.strip() for title, body in (p.split("\n", 1) for p in parts)}

@@ -85,14 +85,17 @@ def _against_scipy() -> list[Row]:
             f"worse than steps of {_STEP_S:g} s, rtol {rtol:g}: {theirs_s:.2f} s",
             result=f"{theirs_s / ours_s:.0f} times faster; RMS error of the solutes "
             f"{error_mg_l(cycle(example, step_s)):.3f} against {theirs_mg_l:.3f} mg/L",
-            aim=f"30 times faster {aim}",
-            met=theirs_s / ours_s >= 30,
+            aims={f"30 times faster {aim}": theirs_s / ours_s >= 30},
         )
 
     short_s = next(s for s in _SHORT_STEPS_S if error_mg_l(cycle(example, s)) <= theirs_mg_l)
     return [
         row("Granule biokinetics, a cycle (4 sizes, 6 shells, 20 layers)", _STEP_S, "as it is run"),
-        row("The same, refined until as accurate as that baseline", short_s, "at equal accuracy"),
+        row(
+            "Granule biokinetics, a cycle in steps short enough to be as accurate as SciPy",
+            short_s,
+            "at equal accuracy",
+        ),
     ]
 
 
@@ -113,8 +116,7 @@ def _two_reactor_years() -> Row:
         measured=f"{took_s:.0f} s",
         baseline="none",
         result=f"{cycles} cycles; the grid's error is on the virtual plant's validation page",
-        aim="at most 20 minutes",
-        met=took_s <= 1200,
+        aims={"at most 20 minutes": took_s <= 1200},
     )
 
 

@@ -78,16 +78,17 @@ def measure() -> list[Row]:
             baseline=f"vectorised NumPy, settling and feeding only: {1e3 * numpy_s:.0f} ms",
             result=f"{numpy_s / small_s:.1f} times faster ({numpy_s / small_alone_s:.1f} on one "
             f"thread); shares wasted and stored per size within {100 * apart:.2f} points",
-            aim="10 times faster",
-            met=numpy_s / small_s >= 10,
+            aims={"10 times faster": numpy_s / small_s >= 10},
         ),
         Row(
-            work="The same, 100,000 clusters",
+            work="Cluster model, a cycle of 100,000 clusters",
             measured=f"{1e3 * large_s:.0f} ms on {threads} threads",
             baseline=f"10,000 clusters; one thread: {1e3 * large_alone_s:.0f} ms",
             result=f"{growth:.1f} times the cost on one thread, {large_s / small_s:.1f} on "
             f"{threads}; {gain:.2f} times faster on {threads} threads, with identical results",
-            aim="at most 11 times the cost; 1.6 times faster on two threads",
-            met=max(growth, large_s / small_s) <= 11 and gain >= 1.6,
+            aims={
+                "at most 11 times the cost": max(growth, large_s / small_s) <= 11,
+                "1.6 times faster on two threads": gain >= 1.6,
+            },
         ),
     ]

@@ -24,7 +24,9 @@ def measure() -> list[Row]:
         measured=described(decade),
         baseline=f"One year: {year.cpu_s:.0f} s of CPU",
         result=f"{ratio:.1f} times the CPU time",
-        aim="about ten times (at most 11); under 1 GB",
-        met=ratio <= 11 and decade.peak_mb < MEMORY_MB,
+        aims={
+            "at most 11 times the CPU time": ratio <= 11,
+            "under 1 GB": decade.peak_mb < MEMORY_MB,
+        },
     )
     return [row]

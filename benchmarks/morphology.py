@@ -80,8 +80,7 @@ def _growth_row(work: str, trial: Trial) -> Row:
         measured=f"{seconds:.1f} s, {peak_mb:.0f} MB of arrays",
         baseline="none; the paper gives no time",
         result=f"biomass balances within {abs(aggregate.balance_error):.0e}",
-        aim=f"under {AIM_S:.0f} s",
-        met=seconds < AIM_S,
+        aims={f"under {AIM_S:.0f} s": seconds < AIM_S},
     )
 
 
@@ -95,8 +94,7 @@ def _substrate_row(shear_per_s: float) -> Row:
         measured=f"{1000 * graded_s:.0f} ms",
         baseline=f"uniform 10 µm grid with SuperLU: {1000 * uniform_s:.0f} ms",
         result=f"{uniform_s / graded_s:.1f} times as fast, uptake within {100 * gap:.1f} %",
-        aim="faster, within 2 %",
-        met=graded_s < uniform_s and gap < 0.02,
+        aims={"faster than the baseline": graded_s < uniform_s, "uptake within 2 %": gap < 0.02},
     )
 
 
@@ -104,6 +102,9 @@ def measure() -> list[Row]:
     """Flocs are the slow case: they take the most steps."""
     return [
         _growth_row("One 0.5 mm aggregate at RT 0.02, flow included", Trial.at_rt(0.02)),
-        _growth_row("The same in batches", Trial.at_rt(0.02, batch=BatchFeeding())),
+        _growth_row(
+            "One 0.5 mm aggregate fed in batches from RT 0.02, flow included",
+            Trial.at_rt(0.02, batch=BatchFeeding()),
+        ),
         _substrate_row(200),
     ]

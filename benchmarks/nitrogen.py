@@ -107,7 +107,6 @@ def measure() -> list[Row]:
             f"{theirs_s / ours_s:.0f} times faster; largest error "
             f"{error_mg_l(by_kernel(1, layers, step_s)):.3f} against {their_error:.3f} mg/L"
         ),
-        aim="200 times",
-        met=theirs_s / ours_s >= 200,
+        aims={"200 times faster": theirs_s / ours_s >= 200},
     )
     return [row]

@@ -92,8 +92,7 @@ def measure() -> list[Row]:
             measured=f"{delay_s:.2f} s through the broker, with `reorder_s` {REORDER_S:g}",
             baseline=f"Their final stripping advice, without a plan: {alone_s:.2f} s",
             result=f"{delay_s / alone_s:.1f} times as long",
-            aim=f"under {AIM_S:g} s",
-            met=delay_s < AIM_S,
+            aims={f"under {AIM_S:g} s": delay_s < AIM_S},
         )
         for moment, delay_s in zip(moments, _delays_s("plan", [*moments.values()]), strict=True)
     ]

@@ -98,21 +98,25 @@ def measure() -> list[Row]:
             measured=described(cost),
             baseline=f"The first release, which has no plan: {described(released)}",
             result=f"{released.wall_s / cost.wall_s:.2f} times as fast",
-            aim=f"{aim}; under 1 GB",
-            met=times * cost.wall_s <= released.wall_s and cost.peak_mb < MEMORY_MB,
+            aims={
+                aim: times * cost.wall_s <= released.wall_s,
+                "under 1 GB": cost.peak_mb < MEMORY_MB,
+            },
         )
 
     year = f"`replay` of a simulated reactor-year of one-minute data ({size}), one run"
     return [
         beside_release(year, plain, 2, "twice as fast"),
-        beside_release("The same with a plan", planned, 1, "no slower"),
+        beside_release(
+            "`replay` of the reactor-year with a plan, one run", planned, 1, "no slower"
+        ),
         Row(
-            work="Reading that file alone, its form detected and its samples sorted through disk",
+            work="Only reading the reactor-year's file: detecting its form, and sorting its "
+            "samples through disk",
             measured=f"{reader_s:.2f} s",
             baseline=f"`pandas.read_csv`, times parsed: {pandas_s:.2f} s",
             result=f"{reader_s / pandas_s:.1f} times as long",
-            aim="at most twice as long",
-            met=reader_s <= 2 * pandas_s,
+            aims={"at most twice as long": reader_s <= 2 * pandas_s},
         ),
     ]
 

@@ -39,7 +39,6 @@ def measure() -> list[Row]:
             baseline=f"{CLUSTERS:,} clusters, one thread: {clusters_s:.1f} s",
             result=f"{gain:.0f} times faster; MLSS within {rms_g_l:.2f} g/L RMS, and a lag of "
             f"{lag_day(mlss_g_l, REFERENCE)} days against {clusters.milestones.lag_d}",
-            aim=f"{AIM} times faster",
-            met=gain >= AIM,
+            aims={f"{AIM} times faster": gain >= AIM},
         )
     ]

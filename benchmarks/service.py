@@ -153,8 +153,7 @@ def _advice_row(twin: rig.Twin, broker: Mosquitto, start_s: float, reorder_s: fl
         measured=f"{delay_s:.2f} s, through the broker",
         baseline=f"The wait for older samples: {reorder_s:g} s",
         result=f"{delay_s - reorder_s:.2f} s more",
-        aim="under 1 s",
-        met=delay_s < 1,
+        aims={"under 1 s": delay_s < 1},
     )
 
 
@@ -186,8 +185,11 @@ def _live_rows(folder: Path) -> list[Row]:
             baseline=f"A paho client that only inserts into SQLite: {plain_share:.0%} of a core",
             result=f"{taken:,} of {RATE_PER_S * FLOOD_S:,} journalled before being acknowledged; "
             f"the last one {behind_s:.2f} s after it was sent",
-            aim=f"{RATE_PER_S:,} samples/s",
-            met=taken == RATE_PER_S * FLOOD_S and rate >= 0.98 * RATE_PER_S and behind_s < 1,
+            aims={
+                "every sample journalled": taken == RATE_PER_S * FLOOD_S,
+                f"{RATE_PER_S:,} samples/s": rate >= 0.98 * RATE_PER_S,
+                "the last one in under 1 s": behind_s < 1,
+            },
         ),
         advice,
     ]

@@ -156,6 +156,5 @@ def _row(what: str, ours_s: float, baseline: str, bare_s: float) -> Row:
         measured=f"{SAMPLES / ours_s:,.0f} samples per CPU second",
         baseline=f"{baseline}: {SAMPLES / bare_s:,.0f}",
         result=f"{bare_s / ours_s:.2f} × its rate; every sample arrived in both",
-        aim=f"{AIM_PER_S:,} a second",
-        met=SAMPLES / ours_s >= AIM_PER_S,
+        aims={f"{AIM_PER_S:,} samples per CPU second": SAMPLES / ours_s >= AIM_PER_S},
     )

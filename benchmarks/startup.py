@@ -19,7 +19,6 @@ def measure() -> list[Row]:
         measured=f"{help_s:.2f} s",
         baseline=f"Python doing nothing: {bare_s:.2f} s",
         result=f"{help_s - bare_s:.2f} s more",
-        aim="0.3 s",
-        met=help_s <= 0.3,
+        aims={"at most 0.3 s": help_s <= 0.3},
     )
     return [row]

@@ -15,8 +15,7 @@ class Row:
     measured: str
     baseline: str  # what it is, and its figure from the same run
     result: str  # the ratio, and the accuracy at which it holds
-    aim: str
-    met: bool
+    aims: dict[str, bool]  # whether each is met; the page shows only those that are not
 
 
 def rows_of(name: str) -> list[Row]:

@@ -44,8 +44,7 @@ def _row(work: str, run: Callable[[int], object], members: int, kernels: list[An
         result=f"{alone_s / shared_s:.0f} times faster per member. In each kernel's machine code "
         f"at least {100 * share:.0f} % of the arithmetic is on vectors, of up to "
         f"{max(own.max() for own in widths)} members",
-        aim=f"{100 * LEAST_SHARE:.0f} % on vectors",
-        met=share >= LEAST_SHARE,
+        aims={f"{100 * LEAST_SHARE:.0f} % on vectors": share >= LEAST_SHARE},
     )
 
 

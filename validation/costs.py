@@ -100,7 +100,7 @@ def main() -> None:
     header = [
         *("Plant", "Stripping air (% of full)", "Cycles called weak (%): all / six signals"),
         *("True air saved (Nm³ a cycle)", "Gross over true", "Net over true"),
-        *("The same, six signals", "More ammonium (mg/L)", "More phosphate (mg/L)"),
+        *("Net over true, six signals", "More ammonium (mg/L)", "More phosphate (mg/L)"),
     ]
     rows = [_row(plant, SEED + month, month) for plant in NAMED for month in (2, 8)]
     for weak in (False, True):

@@ -48,7 +48,7 @@ def main() -> None:
         "Dead for at most (min)",
     )
     kinds = ", ".join(f"`{kind}` {count}" for kind, count in alarms.most_common()) or "none"
-    verdict = miss(alarms.total() < weeks)
+    verdict = miss(alarms.total() < weeks, "under one a week")
     write_page(
         "dead_signals",
         f"""
@@ -80,7 +80,6 @@ stands, and no final advice is issued.
 Healthy reactors ran for {weeks:.0f} reactor-weeks, with {rain} cycles in rain. The twin was asked
 for its sensor faults every ten minutes, so a fault that shows only while a cycle runs is counted
 too. It raised {alarms.total()}, or **{alarms.total() / weeks:.2f} a week**{verdict}: {kinds}.
-The aim is under one a week.
 """,
     )
 

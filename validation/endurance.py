@@ -9,7 +9,7 @@ from tests.twin.service.rig import small_config
 from twin.service.processor import Processor
 from twin.service.warmup import made_up_samples
 from twin.store import Store
-from validation.pages import table, write_page
+from validation.pages import miss, table, write_page
 
 DAYS = 365
 CYCLE_MIN = 360
@@ -62,7 +62,7 @@ kernels itself holds about 150 MB more than one that found them cached.
 {table(header, rows)}
 
 The highest resident memory of the last month differs by {growth_mb:+.1f} MB from that of the
-second month. The aim, less than {FLAT_MB} MB, is {"met" if growth_mb < FLAT_MB else "missed"}.
+second month{miss(growth_mb < FLAT_MB, f"growth of less than {FLAT_MB} MB")}.
 """,
     )
 

@@ -54,7 +54,13 @@ CHECKS = (
         ("WWSCADA2.NIA33391_AB3_AMMONIA.F_CV", "2019-09-04 09:31:52", 3.84),
         _MONTH_FIRST,
     ),
-    Check("boulder_proficy_do.CSV", "The same", {"rows": 1056}, None, _MONTH_FIRST),
+    Check(
+        "boulder_proficy_do.CSV",
+        "City of Boulder (KNewhart/LIFT_2019); needs `date_order`",
+        {"rows": 1056},
+        None,
+        _MONTH_FIRST,
+    ),
     Check(
         "altenrhein_dst_gap.csv",
         "ARA Altenrhein, doi:10.25678/0003H2 (Ali-Uen/predictN2O)",

@@ -74,7 +74,7 @@ def _faults_section(plants: list[list[TrialResult]], days: float) -> str:
         delays = [delay for fault, delay in found if kind in (fault.kind, "all")]
         soon_pct = 100 * sum(d is not None and d <= 2 for d in delays) / len(delays)
         ever_pct = 100 * sum(d is not None for d in delays) / len(delays)
-        verdict = miss(soon_pct >= 90) if kind == "all" else ""
+        verdict = miss(soon_pct >= 90, "at least 90 %") if kind == "all" else ""
         rows.append([kind, len(delays), f"{soon_pct:.0f}{verdict}", f"{ever_pct:.0f}"])
     weeks = sum(map(len, plants)) * days / 7
     per_week = false_alarms.total() / weeks
@@ -82,8 +82,9 @@ def _faults_section(plants: list[list[TrialResult]], days: float) -> str:
     return f"""
 {table(["Fault", "Injected", "Found within two cycles (%)", "Found at all (%)"], rows)}
 
-False alarms: {false_alarms.total()} in {weeks:.0f} reactor-weeks, or **{per_week:.2f} a week**
-{miss(per_week < 1)}({commonest or "none"}). One that lasts several cycles counts once.
+False alarms: {false_alarms.total()} in {weeks:.0f} reactor-weeks, or **{per_week:.2f} a week**\
+{miss(per_week < 1, "under one a week")}.
+The most common: {commonest or "none"}. A false alarm that lasts several cycles counts once.
 """.strip()
 
 
@@ -113,9 +114,8 @@ def main() -> None:
 [virtual plant](../virtual-plant.md) followed the stripping advice for {DAYS} days, with all
 signals and faults that struck by chance. The plants start in January, May and August.
 
-The aim is to find 90 % of the faults in the cycle in which they start or the two after it, with
-under one false alarm in a reactor-week. A drift starts from nothing and takes 36 to 72 hours to
-reach its size, so two cycles show little of it.
+"Within two cycles" means in the cycle in which the fault starts, or in the two after it. A drift
+starts from nothing and takes 36 to 72 hours to reach its size, so two cycles show little of it.
 
 {_faults_section([[results[trial] for trial in sisters] for sisters in plants], DAYS)}
 """,

@@ -19,7 +19,7 @@ from validation.forecast_cases import (
     real_cases,
 )
 from validation.kept import kept
-from validation.pages import met_or_missed, table, write_page
+from validation.pages import miss, table, write_page
 
 SEEDS = range(101, 119)  # the model was tuned on seeds 1 to 24
 LEARNING_CYCLES = 4
@@ -110,7 +110,7 @@ def main() -> None:
     watched = [("all", "ammonium"), ("all", "phosphate"), ("six", "ammonium")]
     breaches = [_breach_rows(plants, *pair) for pair in watched]
     chances = ("Below 5 %", "5 to 35 %", "35 to 65 %", "65 to 95 %", "Above 95 %")
-    beaten = all(float(row[2]) < float(row[3]) for row in real)
+    beaten = sum(float(row[2]) < float(row[3]) for row in real)
     lost = [
         f"{row[0].lower()} at {row[1]} minutes" for row in real if float(row[4]) < float(row[2])
     ]
@@ -136,7 +136,8 @@ designed, so they are no independent test.
 
 {table(("Nutrient", "Lead", *_ERRORS), real)}
 
-The aim is to beat "no change" in every row: {met_or_missed(beaten)}.
+The forecast is better than "no change" in {beaten} of {len(real)} rows\
+{miss(beaten == len(real), "better in every row")}.
 The straight line is better for: {", ".join(lost) or "no row"}.
 
 ## Simulated plants

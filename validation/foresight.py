@@ -15,8 +15,8 @@ from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
 from twin.simulation.virtual_plant import CycleTruth, PlantSpec, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
 from validation.kept import kept
-from validation.pages import write_page
-from validation.policies import policy_table
+from validation.pages import miss, write_page
+from validation.policies import DEGASSING_AIMS_PCT, policy_table
 from validation.trials import PLANT_SOURCES, first_days, population, results_of
 
 DAYS = 6
@@ -97,6 +97,11 @@ def main() -> None:
     foreseen = run_tasks(_result_of, population("fixed", days=DAYS))
     scores["foresight"] = [Score.of(result.cycles) for result in foreseen]
     degassed = {name: fmean(s.degassed / s.cycles for s in runs) for name, runs in scores.items()}
+
+    def plan_beside(rival: str) -> str:
+        pct, most = 100 * degassed["plan"] / degassed[rival], DEGASSING_AIMS_PCT[rival]
+        return f"{pct:.0f} %" + miss(pct <= most, f"at most {most:g} %")
+
     write_page(
         "foresight",
         f"""
@@ -118,8 +123,8 @@ It looks only one feed ahead, so it is a rival, and not a proven bound.
 With foresight, the plants degassed {100 * degassed["foresight"] / degassed["fixed"]:.0f} % as often
 as under `fixed`, and {100 * degassed["foresight"] / degassed["timetable"]:.0f} % as often as under
 the best timetable. Under the plan, these figures are
-{100 * degassed["plan"] / degassed["fixed"]:.0f} % and
-{100 * degassed["plan"] / degassed["timetable"]:.0f} %. The plan's aims are 25 % and 67 %.
+{plan_beside("fixed")} and
+{plan_beside("timetable")}.
 """,
     )
 

@@ -10,7 +10,7 @@ from soft_sensors.models.granulation.model import DEFAULT_CLUSTERS
 from soft_sensors.models.granulation.radial import stored_pha_mg_l
 from soft_sensors.models.granulation.uptake import uptake_mg_l_s
 from validation.kept import kept
-from validation.pages import met_or_missed, table, write_page
+from validation.pages import miss, table, write_page
 
 SEEDS = (0, 1, 2)
 FIGURES = (
@@ -40,6 +40,7 @@ TOLERANCES: dict[str, tuple[int | None, ...]] = dict.fromkeys(
     "no-selective-feeding": (30, 35, 30, None, 45, 35),
 }
 GRANULATION_D = (73, 90)
+GINI_AFTER_LAG = 0.95
 _SOURCES = (
     "soft_sensors/water.py",
     "soft_sensors/models/granulation/*.py",
@@ -76,25 +77,24 @@ def _scenarios(runs: dict[tuple[str, int], StartUp]) -> str:
             FIGURES, by_figure, paper, TOLERANCES[name], strict=True
         ):
             mean = None if None in values else statistics.mean(values)
-            apart = f"{100 * (mean / published - 1):+.0f} %" if mean and published else ""
-            allowed = verdict = ""
+            apart = f"{100 * (mean / published - 1):+.1f} %" if mean and published else ""
+            verdict = ""
             if tolerance is not None:
                 judged += 1
-                allowed = f"±{tolerance} %" if published else "never"
-                verdict = met_or_missed(_agrees(list(values), published, tolerance))
-                if verdict != "met":
+                allowed = f"within {tolerance} %" if published else "never reached"
+                verdict = miss(_agrees(list(values), published, tolerance), allowed)
+                if verdict:
                     misses.append(
                         f"`{name}`: {figure.lower()}, {apart or 'reached in some seeds only'}"
                     )
             each = ", ".join(map(_number, values))
             ours = _number(mean) if mean or not any(values) else "not in all"
-            rows.append(
-                [f"`{name}`", figure, _number(published), ours, each, apart, allowed, verdict]
-            )
-    header = ["Scenario", "Figure", "Published", "Ours", "By seed", "Apart", "Allowed", ""]
+            rows.append([f"`{name}`", figure, _number(published), ours, each, apart + verdict])
+    header = ["Scenario", "Figure", "Published", "Ours", "By seed", "Apart"]
     score = f"**{judged - len(misses)} of {judged} figures are within their tolerance.**"
     grew = sum(runs["low-gfs", seed].milestones.first_small_d is not None for seed in SEEDS)
-    missed = "".join(f"\n- Missed in {miss}." for miss in misses)
+    missed = "".join(f"\n- Missed in {where}." for where in misses)
+    limits_pct = [pct for row in TOLERANCES.values() for pct in row if pct]
     return f"""## The seven scenarios
 
 One set of constants; {DEFAULT_CLUSTERS:,} clusters at the start; 365 days; the mean of seeds
@@ -103,9 +103,10 @@ One set of constants; {DEFAULT_CLUSTERS:,} clusters at the start; 365 days; the 
 
 {table(header, rows)}
 
-The tolerances are wide, because the dissertation leaves out settings that decide these figures and
-gives one run of a random process. The floc size and the ramp's step were calibrated on the
-reference case. `low-gfs` is marginal, so only its lag is judged: {grew} of our {len(SEEDS)} seeds
+The tolerances are {min(limits_pct)} to {max(limits_pct)} %. They are wide, because the dissertation
+leaves out settings that decide these figures and gives one run of a random process. The floc size
+and the ramp's step were calibrated on the reference case. The granulation phase is not among the
+judged figures. `low-gfs` is marginal, so only its lag is judged: {grew} of our {len(SEEDS)} seeds
 grow granules within the year, where the published run grows none."""
 
 
@@ -127,14 +128,16 @@ def _inequality(runs: dict[tuple[str, int], StartUp]) -> str:
         lag_d, granulation_d = run.milestones.lag_d, run.milestones.granulation_d
         days = (1, lag_d, lag_d and granulation_d and lag_d + granulation_d)
         ginis = [f"{run.daily['gini'][day]:.3f}" if day else "never" for day in days]
+        unequal = lag_d and run.daily["gini"][lag_d] > GINI_AFTER_LAG
+        ginis[1] += miss(unequal, f"above {GINI_AFTER_LAG}")
         rows.append([f"Seed {seed}", *ginis, f"{run.daily['from_breakage_pct'][-1]:.0f} %"])
     header = ["", "Gini, day 1", "End of the lag", "End of granulation", "From breakage, day 365"]
     return f"""## Inequality and origin in the reference case
 
 {table(header, [["Published", "0.354", "0.952", "0.998", "almost 20 %"], *rows])}
 
-The aim is above 0.95 at the end of the lag. The published first value is not reproduced: a batch of
-1.5 m reaches only the lower part of a blanket of flocs."""
+The published first value is not reproduced: a batch of 1.5 m reaches only the lower part of a
+blanket of flocs."""
 
 
 def _table_error() -> str:

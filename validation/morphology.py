@@ -21,7 +21,7 @@ from soft_sensors.models.morphology.pictures import sweep_figure
 from soft_sensors.models.morphology.thiele import ANAEROBIC_FEEDING, RT_THRESHOLD
 from soft_sensors.models.morphology.trials import SWEEP_RT, Trial
 from twin.parallel import run_tasks
-from validation.pages import PAGES, met_or_missed, table, write_page
+from validation.pages import PAGES, miss, table, write_page
 
 FLOC, ROUND = 0.25, 0.55
 ONE_CURVE = 0.1  # how far a shear's mean may lie from the main curve
@@ -95,7 +95,9 @@ def _spread(group: Sequence[Aggregate]) -> str:
 
 
 def _judged(rt: float, group: Sequence[Aggregate]) -> str:
-    return met_or_missed(_mean(group) >= ROUND if rt > RT_THRESHOLD else _mean(group) <= FLOC)
+    if rt > RT_THRESHOLD:
+        return _spread(group) + miss(_mean(group) >= ROUND, f"a round granule, at least {ROUND}")
+    return _spread(group) + miss(_mean(group) <= FLOC, f"a floc, at most {FLOC}")
 
 
 def curve_table(curve: dict[float, list[Aggregate]]) -> str:
@@ -103,8 +105,8 @@ def curve_table(curve: dict[float, list[Aggregate]]) -> str:
     for rt, group in curve.items():
         judged = rt == LOW or rt > RT_THRESHOLD
         paper = "0.1" if rt == LOW else "about 0.65" if judged else ""
-        rows.append((rt, _spread(group), paper, _judged(rt, group) if judged else ""))
-    return table(("RT", "Circularity", "Paper", "Aim"), rows)
+        rows.append((rt, _judged(rt, group) if judged else _spread(group), paper))
+    return table(("RT", "Circularity", "Paper"), rows)
 
 
 def shear_table(runs: Runs, curve: dict[float, list[Aggregate]]) -> str:
@@ -114,10 +116,10 @@ def shear_table(runs: Runs, curve: dict[float, list[Aggregate]]) -> str:
         drawn += [each for group in groups for each in group]
         gap = max(abs(_mean(g) - _mean(curve[rt])) for rt, g in zip(levels, groups, strict=True))
         lost = max(each.detached_g_m / each.grown_g_m for group in groups for each in group)
-        verdict = met_or_missed(gap <= ONE_CURVE)
-        rows.append((shear, *map(_spread, groups), f"{lost:.0%}", f"{gap:.2f}", verdict))
+        verdict = miss(gap <= ONE_CURVE, f"at most {ONE_CURVE}")
+        rows.append((shear, *map(_spread, groups), f"{lost:.0%}", f"{gap:.2f}{verdict}"))
     sweep_figure(drawn).savefig(PAGES / "morphology.png", dpi=90)
-    header = ("Shear (1/s)", *(f"RT {rt}" for rt in levels), "Most detached", "Largest gap", "Aim")
+    header = ("Shear (1/s)", *(f"RT {rt}" for rt in levels), "Most detached", "Largest gap")
     return table(header, rows)
 
 
@@ -126,10 +128,10 @@ def batch_table(runs: Runs) -> str:
         [Trial.at_rt(rt, shear_per_s=250, batch=BatchFeeding(decay_per_h=k)) for rt, k in BATCHES]
     )
     rows = [
-        (rt, decay, _spread(group), 0.6 if rt > RT_THRESHOLD else 0.08, _judged(rt, group))
+        (rt, decay, _judged(rt, group), 0.6 if rt > RT_THRESHOLD else 0.08)
         for (rt, decay), group in zip(BATCHES, groups, strict=True)
     ]
-    return table(("Starting RT", "Decay (1/h)", "Circularity", "Paper", "Aim"), rows)
+    return table(("Starting RT", "Decay (1/h)", "Circularity", "Paper"), rows)
 
 
 def case_table(runs: Runs) -> str:
@@ -182,9 +184,9 @@ def page(runs: Runs) -> str:
 
 All results are simulated, the paper's too (Wu, de los Reyes and Ducoste 2020; values from its
 text). Entries are mean circularity with the range over {SEEDS} seeds ({CURVE_SEEDS} in the first
-table), at 500 µm unless stated. The aims, on the mean: a floc is at most {FLOC}, a round granule at
-least {ROUND}. The half-saturation constant is calibrated on the paper, and the result at RT {LOW}
-depends on it: see [Sensitivity](#sensitivity) and [the model](../models/morphology.md).
+table), at 500 µm unless stated. The half-saturation constant is calibrated on the paper, and the
+result at RT {LOW} depends on it:
+see [Sensitivity](#sensitivity) and [the model](../models/morphology.md).
 
 ![Shapes, and circularity against RT for each shear](morphology.png)
 
@@ -196,7 +198,8 @@ Constant substrate, shear 200/s.
 
 ## One curve for all mixes of shear and substrate
 
-The paper finds one curve from 0 to 250/s. The aim is a mean within {ONE_CURVE} of the table above.
+The paper finds one curve from 0 to 250/s. The gap is the difference between a mean here and the
+mean at the same RT in the table above.
 
 {shears}
 
@@ -205,8 +208,9 @@ low shear the aggregate is better fed than its RT says. At high shear, detachmen
 
 ## Batches
 
-Cycles of 4 h; shear swings from 250/s to 0. The aim is a round granule if RT starts above
-{RT_THRESHOLD}, and otherwise a floc. The paper's text gives no starting RT for its floc.
+Cycles of 4 h; shear swings from 250/s to 0. The last column gives the paper's round granule where
+RT starts above {RT_THRESHOLD}, and otherwise its floc. The paper's text gives no starting RT for
+its floc.
 
 {batches}
 
@@ -235,9 +239,9 @@ twin's warning comes earlier than this model would grow fingers.
 {drag}
 
 Biomass present and detached, against the seed plus yield × the substrate that entered the stagnant
-layer: the largest error in {len(runs.done)} aggregates is {100 * imbalance:.4f} % (aim 0.1 %,
-{met_or_missed(imbalance < 1e-3)}). The slowest took {math.ceil(slowest_s)} s of processor time
-(aim 60 s, {met_or_missed(slowest_s < 60)}).
+layer: the largest error in {len(runs.done)} aggregates is {100 * imbalance:.4f} %\
+{miss(imbalance < 1e-3, "under 0.1 %")}.
+The slowest took {math.ceil(slowest_s)} s of processor time{miss(slowest_s < 60, "under 60 s")}.
 """
 
 

@@ -15,7 +15,7 @@ from twin.engine import ReactorEngine
 from twin.records import CycleRecord, bounds_of
 from twin.simulation.virtual_plant import PLANTS, CycleTruth, PlantSpec, VirtualPlant
 from twin.simulation.virtual_plant.population import random_plant
-from validation.pages import met_or_missed, table, write_page
+from validation.pages import miss, table, write_page
 
 NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
 FIRST_SEED = 61_300  # the method was adjusted on other seeds
@@ -123,10 +123,11 @@ def main() -> None:
         groups.setdefault(f"random, {kind}", []).append(run_of(spec, seed, 1 + seed % 12))
     runs = [run for group in groups.values() for run in group]
 
-    def verdict(period_s: float) -> str:
+    def far_off(period_s: float, periods: str) -> str:
         found = [ratio for run in runs for ratio in ratios(run, period_s)]
         outside = sum(abs(ratio - 1) > AIM for ratio in found)
-        return f"{met_or_missed(not outside)}, with {outside} of {len(found)} outside"
+        verdict = miss(not outside, "all within 30 %")
+        return f"{outside} of {len(found)} {periods} are more than 30 % off the truth{verdict}"
 
     sound = [c.kg / c.true_kg for run in runs for c in run if np.isfinite(c.kg) and not c.faulty]
     cycles = [cycle for run in runs for cycle in run]
@@ -147,18 +148,19 @@ sensor faults. Each named plant runs in January, April, July and October, and {R
 plants run once, spread over the year. The method's constants were adjusted on the named plants with
 other seeds, and on other random plants.
 
-The aim is an emission within 30 % of the truth wherever it is given. Days and runs sum estimate and
-truth over the cycles that have an estimate. Brackets hold the lowest and the highest estimate over
-truth. The last column is the share of cycles whose 90 % interval held the truth.
+The table counts the cycles, days and runs whose estimated emission is within 30 % of the truth.
+Days and runs sum estimate and truth over the cycles that have an estimate. Brackets hold the lowest
+and the highest estimate over truth. The last column is the share of cycles whose 90 % interval held
+the truth.
 
 {table(header, (_row(label, group) for label, group in groups.items()))}
 
-- For a whole run, the aim is {verdict((DAYS + 1) * DAY_S)}.
-- For a day, it is {verdict(DAY_S)}.
-- For a single cycle, it is {verdict(1.0)}.
+- {far_off((DAYS + 1) * DAY_S, "whole runs")}.
+- {far_off(DAY_S, "days")}.
+- {far_off(1.0, "single cycles")}.
 - In cycles without a fault of the off-gas, DO or ammonium probe,
-  {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are outside, and all lie between
-  {min(sound):.2f} and {max(sound):.2f}.
+  {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are more than 30 % off.
+  There, estimate over truth lies between {min(sound):.2f} and {max(sound):.2f}.
 
 The cycles with a figure hold {given_pct:.0f} % of the true emission, so a total without airflow is
 not the plant's whole emission. Map the airflow if the figure must be reported. No real plant has

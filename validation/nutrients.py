@@ -11,7 +11,7 @@ from soft_sensors.models.biokinetics.outcome import RATES, Outcome
 from soft_sensors.models.biokinetics.pictures import cycles_figure, profiles_figure
 from soft_sensors.models.biokinetics.stoichiometry import CONTENT, XA, XH, XPAO
 from twin.parallel import run_tasks
-from validation.pages import PAGES, met_or_missed, table, write_page
+from validation.pages import PAGES, miss, table, write_page
 
 # Carver (2020), at 50, 100 and 150 mg/L acetate: Table 4, and the text around Figure 7.
 TABLE_4 = dict(
@@ -39,12 +39,9 @@ def _table_4(series: Outcomes) -> str:
         ]
         same = np.sign(np.diff(ours)) == np.sign(np.diff(published))
         steps = "both" if same.all() else f"{same.sum()} of 2"
-        rows.append(
-            [rate.replace("_", " ").capitalize(), *cells, met_or_missed(ours[-1] > ours[0]), steps]
-        )
-    return table(
-        ["mg/L/h", *series, "Rises from 50 to 150", "Steps in the thesis's direction"], rows
-    )
+        cells[-1] += miss(ours[-1] > ours[0], "higher than at 50 mg/L")
+        rows.append([rate.replace("_", " ").capitalize(), *cells, steps])
+    return table(["mg/L/h", *series, "Steps in the thesis's direction"], rows)
 
 
 def _findings(series: Outcomes, wasted: Outcome) -> str:
@@ -60,38 +57,43 @@ def _findings(series: Outcomes, wasted: Outcome) -> str:
     most_pha = sizes_mm[rich.stored_pha_mg_l().argmax()]
     findings = [
         (
-            "Ammonium removal within 35 %",
-            f"off by at most {worst:.0%}",
+            "Ammonium removal, largest difference from the thesis",
+            f"{worst:.0%}" + miss(worst <= 0.35, "within 35 %"),
             "",
-            met_or_missed(worst <= 0.35),
         ),
         (
-            "Phosphate removal fades, later with more acetate (day)",
-            ", ".join(map(_day, fades)),
+            "Phosphate removal fades, at each acetate concentration (day)",
+            ", ".join(map(_day, fades)) + miss(later, "later with more acetate"),
             ", ".join(map(str, FADES_D)),
-            met_or_missed(later),
         ),
-        ("The same at 100 mg/L, with wasting", _day(wasted.phosphate_fades_d), "not run", ""),
-        ("Removal is first complete (day)", ", ".join(map(_day, stable_d)), "4 to 5", ""),
+        (
+            "Phosphate removal fades, at 100 mg/L acetate with wasting (day)",
+            _day(wasted.phosphate_fades_d),
+            "not run",
+        ),
+        ("Removal is first complete (day)", ", ".join(map(_day, stable_d)), "4 to 5"),
         (
             "Most nitrifiers per volume (mm)",
-            f"{sizes_mm[nitrifiers.argmax()]:g}",
+            f"{sizes_mm[nitrifiers.argmax()]:g}"
+            + miss(nitrifiers.argmax() == 0, "the smallest size"),
             "0.21",
-            met_or_missed(nitrifiers.argmax() == 0),
         ),
         (
-            "Larger granules hold more PAO: share of the living biomass, smallest and largest",
-            f"{share[0]:.0%}, {share[-1]:.0%}",
+            "PAO's share of the living biomass, in the smallest and the largest granules",
+            f"{share[0]:.0%}, {share[-1]:.0%}" + miss(share[-1] > share[0], "rises with size"),
             "rises",
-            met_or_missed(share[-1] > share[0]),
         ),
         (
             "Most PAO per volume (mm)",
-            f"{sizes_mm[pao.argmax()]:g}",
+            f"{sizes_mm[pao.argmax()]:g}"
+            + miss(pao[2] > max(pao[0], pao[-1]), "more at 0.8 mm than at 0.21 and 2 mm"),
             "0.8, of 0.21, 0.8 and 2",
-            met_or_missed(pao[2] > max(pao[0], pao[-1])),
         ),
-        ("Stores most PHA (mm)", f"{most_pha:g}", "1.2, then 1.7", met_or_missed(most_pha == 1.2)),
+        (
+            "Stores most PHA (mm)",
+            f"{most_pha:g}" + miss(most_pha == 1.2, "1.2 mm"),
+            "1.2, then 1.7",
+        ),
     ]
     contents = [
         [name, *(f"{value:.1f}" for value in kg_m3)]
@@ -102,7 +104,7 @@ def _findings(series: Outcomes, wasted: Outcome) -> str:
         )
     ]
     by_size = table(["kg COD/m³, at 150 mg/L", *(f"{d:g} mm" for d in sizes_mm)], contents)
-    return table(["", "Ours", "Thesis", ""], findings) + "\n\n" + by_size
+    return table(["", "Ours", "Thesis"], findings) + "\n\n" + by_size
 
 
 def _exchange(series: Outcomes) -> str:
@@ -113,8 +115,12 @@ def _exchange(series: Outcomes) -> str:
         ours = outcome.summary()["pha_per_acetate_pct"]
         rows.append([name, f"{ours:.0f} / {published}", f"{large[-1]:.0%}"])
     header = ["Exchange ratio", "PHA stored, % of acetate fed", "In the two largest sizes"]
-    finding = "In the thesis, smaller batches favour the large granules"
-    return f"{table(header, rows)}\n\n{finding}: {met_or_missed(large[0] > large[2])}."
+    verdict = miss(large[0] > large[2], "more with the smallest batches")
+    return f"""{table(header, rows)}
+
+In the thesis, smaller batches favour the large granules. Here, the two largest sizes hold
+{large[0]:.0%} of the PHA with the smallest batches, and {large[2]:.0%} with the largest\
+{verdict}."""
 
 
 def _rates(series: Outcomes) -> str:
@@ -151,8 +157,10 @@ def main() -> None:
     }
     added = {
         "Wasting": replace(base, wasting=True),
-        "And 60 minutes anoxic": replace(base, wasting=True, anoxic_min=60),
-        "And 300 mg/L of particles": replace(base, wasting=True, anoxic_min=60, particles_mg_l=300),
+        "Wasting and 60 minutes anoxic": replace(base, wasting=True, anoxic_min=60),
+        "Wasting, 60 minutes anoxic and 300 mg/L of particles": replace(
+            base, wasting=True, anoxic_min=60, particles_mg_l=300
+        ),
     }
     grids = {
         "12 shells, 20 layers, 60 s": base,
@@ -166,6 +174,7 @@ def main() -> None:
     )
     cycles_figure(series).savefig(PAGES / "nutrients.png", dpi=70)
     profiles_figure(dict([*series.items()][-1:])).savefig(PAGES / "nutrients_granules.png", dpi=70)
+    imbalance = _imbalance()
     write_page(
         "nutrients",
         f"""
@@ -204,8 +213,9 @@ The additions, at 100 mg/L acetate:
 
 ## Numerical error
 
-Over a cycle with all additions, the COD, N and P balances close to {_imbalance():.0e} of what is
-fed (aim: 1e-6). The tests compare diffusion with the analytic sphere, and the kernels with SciPy.
+Over a cycle with all additions, the COD, N and P balances close to {imbalance:.0e} of what is
+fed{miss(imbalance <= 1e-6, "at most 1e-6")}.
+The tests compare diffusion with the analytic sphere, and the kernels with SciPy.
 
 {_rates(grid)}
 """,

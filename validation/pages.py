@@ -20,11 +20,6 @@ def write_page(name: str, text: str) -> None:
     (PAGES / f"{name}.md").write_text(f"{text.strip()}\n\n{footer}\n", encoding="utf-8")
 
 
-def miss(met: bool) -> str:
-    """What follows a figure that has an aim."""
-    return "" if met else " (miss)"
-
-
-def met_or_missed(met: object) -> str:
-    """Whether an aim is met, as a word of its own."""
-    return "met" if met else "**missed**"
+def miss(met: object, aim: str) -> str:
+    """What follows a figure that has an aim: nothing if it is met, and else the aim."""
+    return "" if met else f" (**aim missed:** {aim})"

@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 
 from twin.simulation.loop.score import Score
-from validation.pages import met_or_missed, table
+from validation.pages import miss, table
 
 Scores = Mapping[str, Sequence[Score]]  # by policy, then by plant; `fixed` is the yardstick
 Figure = Callable[[Score, Score], float]  # of one run, and the same plant's under `fixed`
+# The most that the plan should degas, in per cent of each rival's degassing.
+DEGASSING_AIMS_PCT = {"fixed": 25.0, "rule": 50.0, "timetable": 66.7}
 
 
 def share(name: str) -> Figure:
@@ -54,8 +56,8 @@ def policy_table(scores: Scores) -> str:
     return table(["Policy", *_COLUMNS], rows)
 
 
-def aims_table(scores: Scores) -> str:
-    """The plan's aims, for the policies that were run."""
+def comparison_table(scores: Scores) -> str:
+    """The twin's policies relative to their rivals, with the aims that they miss."""
     degassed = {policy: mean_of(share("degassed"), scores, policy) for policy in scores}
     aims = [
         (
@@ -63,7 +65,7 @@ def aims_table(scores: Scores) -> str:
             100 * degassed["plan"] / degassed[rival],
             most,
         )
-        for rival, most in (("fixed", 25.0), ("rule", 50.0), ("timetable", 66.7))
+        for rival, most in DEGASSING_AIMS_PCT.items()
     ]
     own_pct = mean_of(share("either_over"), scores, "fixed")
     aims += [
@@ -79,7 +81,7 @@ def aims_table(scores: Scores) -> str:
         ("Plans that are `unreachable` (%)", mean_of(share("unreachable"), scores, "plan"), 10.0),
     ]
     rows = [
-        [aim, f"{value:.1f}", f"{most:g}", met_or_missed(value <= most)]
-        for aim, value, most in aims
+        [figure, f"{value:.1f}" + miss(value <= most, f"at most {most:g}")]
+        for figure, value, most in aims
     ]
-    return table(["Aim", "Measured", "At most", ""], rows)
+    return table(["Figure", "Measured"], rows)

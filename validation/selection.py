@@ -21,7 +21,7 @@ from twin.engine.estimates.sizes.site import USUAL_SIEVES_UM
 from twin.engine.sludge import SludgeTracker
 from twin.lab import LabResult
 from twin.parallel import run_tasks
-from validation.pages import met_or_missed, table, write_page
+from validation.pages import miss, table, write_page
 
 SEEDS = (31, 32, 33, 34, 35)  # the advice was developed on others
 CLUSTERS, LAST_DAY, CYCLES_PER_DAY = 1000, 450, REFERENCE.cycles_per_day
@@ -151,24 +151,28 @@ def start_up(task: tuple[int, bool]) -> Outcome:
     return Outcome(reached_d, mlss, pressures, np.array(covered))
 
 
-def _met(advice: Outcome, ramp: Outcome) -> bool:
-    in_time = (advice.reached_d or np.inf) <= (ramp.reached_d or LAST_DAY)
-    return bool(in_time and advice.mlss_g_l.min() >= WASHED_OUT_G_L)
+def _in_time(advice: Outcome, ramp: Outcome) -> bool:
+    return bool((advice.reached_d or np.inf) <= (ramp.reached_d or LAST_DAY))
 
 
 def _row(seed: int, advice: Outcome, ramp: Outcome) -> list[object]:
     parameters, cycle = hidden_plant(seed)
     pressure_m_h = advice.pressure_m_h
     daily_m_h = np.abs(pressure_m_h[CYCLES_PER_DAY:] - pressure_m_h[:-CYCLES_PER_DAY])
+    advice_d, ramp_d = (
+        "never" if run.reached_d is None else f"{run.reached_d:.0f}" for run in (advice, ramp)
+    )
+    lowest_g_l = advice.mlss_g_l.min()
+    washed_out = miss(lowest_g_l >= WASHED_OUT_G_L, f"never below {WASHED_OUT_G_L} g/L")
     return [
         seed,
         f"{cycle.gfs_mg_l:.0f} / {cycle.ngfs_mg_l:.0f}",
         f"{parameters.gfs_yield_g_g:.2f}",
         f"{parameters.settling.granule_density_kg_m3:.0f}",
-        *("never" if run.reached_d is None else f"{run.reached_d:.0f}" for run in (advice, ramp)),
-        f"{advice.mlss_g_l.min():.2f} / {ramp.mlss_g_l.min():.2f}",
+        advice_d + miss(_in_time(advice, ramp), "no later than the ramp"),
+        ramp_d,
+        f"{lowest_g_l:.2f}{washed_out} / {ramp.mlss_g_l.min():.2f}",
         f"{daily_m_h.max():.2f}",
-        met_or_missed(_met(advice, ramp)),
     ]
 
 
@@ -186,7 +190,6 @@ def main(scheduler: str | None = None) -> None:
         "Ramp (d)",
         "Lowest MLSS, advice / ramp (g/L)",
         "Largest step in a day (m/h)",
-        "Aim",
     ]
     mlss_held, share_held = 100 * np.vstack([advice.covered for advice, _ in pairs]).mean(axis=0)
     write_page(
@@ -202,11 +205,12 @@ class), one to three days late. The plant applies the advised pressure and mixed
 The published ramp runs on the same plant, and sees the true MLSS each cycle.
 
 The target bed holds {TARGET_G_L:g} g/L (95 % of the target) with {TARGET_SHARE:.0%} granules.
-The aim is to reach it no later than the ramp, with MLSS never below {WASHED_OUT_G_L} g/L.
+"Advice" and "Ramp" are the days that each took to reach it.
 
 {table(header, [_row(seed, *pair) for seed, pair in zip(SEEDS, pairs, strict=True)])}
 
-Met for {sum(_met(*pair) for pair in pairs)} of {len(pairs)} seeds. The twin's 90 % interval held
+The advice reached the target bed no later than the ramp for
+{sum(_in_time(*pair) for pair in pairs)} of {len(pairs)} seeds. The twin's 90 % interval held
 the true MLSS in {mlss_held:.0f} % of the cycles, and the true granule fraction, give or take half a
 percentage point, in {share_held:.0f} %.
 

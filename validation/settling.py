@@ -15,7 +15,7 @@ from soft_sensors.models.settling import (
     terminal_velocity_m_h,
     utrecht,
 )
-from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page
+from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.settling_fit import (
     PRIORS,
     ROOM_C,
@@ -79,6 +79,9 @@ def _profiles(unseen_g_l: Array) -> str:
         [name, *(f"{part.mean():.3f}" for part in (error, error[edge], error[~edge]))]
         for name, error in {"The published model": published, **named, _LEFT_OUT: unseen}.items()
     ]
+    rows[-1][1] += miss(
+        unseen.mean() <= published.mean(), "no further off than the published model"
+    )
     return f"""## Full-scale settling at Utrecht
 
 Mean absolute error in g/L over {len(twin)} samples: six sieve classes, three depths, after 5 and
@@ -87,10 +90,8 @@ In the last row, each bottle with its six classes is predicted by a fit that has
 
 {table(["Model", "All samples", "At 6 m, 15 min", "Elsewhere"], rows)}
 
-Left-out samples should be no further off than the published model:
-{met_or_missed(unseen.mean() <= published.mean())}. `CHAPTER_3` should reproduce the published \
-curves
-within 0.1 g/L, and differs by {copied:.3f}: {met_or_missed(copied <= 0.1)}."""
+`CHAPTER_3` differs from the published model's curves by {copied:.3f} g/L on average\
+{miss(copied <= 0.1, "within 0.1 g/L")}."""
 
 
 def _terminal(data: Measurements, unseen_m_h: Array) -> str:
@@ -115,9 +116,8 @@ def _expansion(data: Measurements, unseen_heights: Array) -> str:
     for name, voidage in (voidages | {_LEFT_OUT: 1 - 1 / unseen_heights}).items():
         off_pct = 100 * ((1 - measured) / (1 - voidage) - 1)
         extent = f"{off_pct.min():+.0f} to {off_pct.max():+.0f} %"
-        rows.append(
-            [name, f"{off_pct.mean():+.0f} %", extent, met_or_missed(off_pct.abs().max() <= 15)]
-        )
+        extent += miss(off_pct.abs().max() <= 15, "all within 15 %")
+        rows.append([name, f"{off_pct.mean():+.0f} %", extent])
     return f"""## A fluidised bed
 
 {len(measured)} heights of a bed of 1 to 2 mm granules, taken as 1.5 mm, at \
@@ -125,7 +125,7 @@ def _expansion(data: Measurements, unseen_heights: Array) -> str:
 {upflow_m_h.max():.1f} m/h. The column model is run to its steady state. The last row uses eq. 3.9,
 with which `TWIN`'s column agrees.
 
-{table(["Model", "Mean error in height", "Range", "All within 15 %"], rows)}"""
+{table(["Model", "Mean error in height", "Range"], rows)}"""
 
 
 def fluidised_voidage(upflow_m_h: float, parameters: SettlingParameters) -> float:

@@ -17,7 +17,7 @@ from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.simulation.virtual_plant import VirtualPlant
 from twin.simulation.virtual_plant.population import random_plant
-from validation.pages import met_or_missed, table, write_page
+from validation.pages import miss, table, write_page
 
 START_S, DAYS, SIEVE_WEEKS = 1_735_689_600.0, 110, 13
 SEEDS = range(11, 17)  # the method was developed on 1 to 4
@@ -136,7 +136,8 @@ interval held the truth. Each cell gives the result without the curve, and then 
 
 {table(header, rows)}
 
-The aim is to halve the mean error: {met_or_missed(mean[1, 0] <= mean[0, 0] / 2)}.
+With the curve, the mean error is {100 * mean[1, 0] / mean[0, 0]:.0f} % of the error without it\
+{miss(mean[1, 0] <= mean[0, 0] / 2, "at most half")}.
 
 ## What a probe resolves at each depth
 

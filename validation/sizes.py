@@ -25,7 +25,7 @@ from twin.engine.estimates.sizes.summary import band
 from twin.lab import LabResult
 from validation import wrong_model
 from validation.granulation import cluster_runs
-from validation.pages import REFERENCE_DATA, met_or_missed, table, write_page
+from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.selection import CYCLES_PER_DAY, START_S, operation, start_up_reactor
 
 LAG_D, RMS_G_L = 10, 0.2
@@ -53,19 +53,20 @@ def _tracking() -> str:
         else:
             in_time = len(ended) == len(seeds) and bool(abs(lag_d - np.mean(ended)) <= LAG_D)
         rms_g_l = _rms(ours_g_l - theirs_g_l.mean(axis=0))
-        verdict = met_or_missed(in_time and rms_g_l <= RMS_G_L)
+        exempt = "; this scenario is exempt" if name == EXEMPT else ""
+        late = miss(in_time, f"within {LAG_D} days of the clusters' mean{exempt}")
+        apart = miss(rms_g_l <= RMS_G_L, f"at most {RMS_G_L} g/L{exempt}")
         rows.append(
             [
                 name,
-                lag_d or "never",
+                str(lag_d or "never") + late,
                 ", ".join(str(day or "never") for day in lags_d),
-                f"{rms_g_l:.2f}",
+                f"{rms_g_l:.2f}{apart}",
                 ", ".join(f"{_rms(ours_g_l - seed_g_l):.2f}" for seed_g_l in theirs_g_l),
-                f"{verdict} (exempt)" if name == EXEMPT else verdict,
             ]
         )
     header = ["Scenario", "Lag, sectional (d)", "Lag, clusters by seed (d)"]
-    return table([*header, "MLSS RMS to their mean (g/L)", "To each seed", "Aim"], rows)
+    return table([*header, "MLSS RMS to their mean (g/L)", "To each seed"], rows)
 
 
 def _convergence() -> str:
@@ -204,6 +205,17 @@ def _utrecht() -> str:
     excess_pct = 100 * (score["twin"][classes].mean() / score["smoothed"][classes].mean() - 1)
     held_pct = score["held"][classes].mean()
     twin, last = (score[name][classes].mean() for name in ("twin", "last"))
+    overall = [
+        [
+            'Error, relative to "same as last time"',
+            f"{100 * (twin / last - 1):+.1f} %" + miss(twin < last, "below 0 %"),
+        ],
+        [
+            "Error, relative to smoothing",
+            f"{excess_pct:+.1f} %" + miss(excess_pct <= 5, "at most +5 %"),
+        ],
+        ["Interval held", f"{held_pct:.0f} %" + miss(80 <= held_pct <= 97, "80 to 97 %")],
+    ]
     return f"""
 Each of {len(days) - 1} sieve analyses over {days[-1]:.0f} days (van Dijk 2022, Figure 5.2, read
 from its vector graphics) is forecast from the earlier ones only. Operation there is not published.
@@ -217,11 +229,7 @@ sludge itself and not for a sample of it.
 
 {table(["", *_SCORES], rows)}
 
-| Aim, over the three classes | |
-| --- | --- |
-| Better than "same as last time" | {met_or_missed(twin < last)} |
-| Within 5 % of smoothing | {met_or_missed(excess_pct <= 5)}: {excess_pct:+.1f} % |
-| The interval holds 80 to 97 % | {met_or_missed(80 <= held_pct <= 97)} |
+{table(["Over the three classes", "Twin"], overall)}
 
 In the model, granules grow as soon as there are any, and the largest take most. At Utrecht they
 stood still for four months, and then the small ones grew.
@@ -244,9 +252,7 @@ def main() -> None:
 
 ## The sectional model against the clusters
 
-**Simulated**, over a year. The clusters are the runs of [granulation](granulation.md). The aim is a
-lag within {LAG_D} days of their mean, and MLSS within {RMS_G_L} g/L RMS of it; the 15-minute
-feed is exempt.
+**Simulated**, over a year. The clusters are the runs of [granulation](granulation.md).
 
 {_tracking()}
 

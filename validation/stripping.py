@@ -5,7 +5,7 @@ from typing import get_args
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Policy
 from validation.pages import write_page
-from validation.policies import aims_table, policy_table, share
+from validation.policies import comparison_table, policy_table, share
 from validation.trials import DAYS, SEEDS, population, results_of
 
 
@@ -52,7 +52,7 @@ those when settling starts.
 
 {policy_table(scores)}
 
-{aims_table(scores)}
+{comparison_table(scores)}
 
 The plan degassed less often than the timetable on {sum(a < b for a, b in pairs)} plants, more
 often on {sum(a > b for a, b in pairs)}, and equally often on {sum(a == b for a, b in pairs)}. On

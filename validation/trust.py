@@ -15,7 +15,7 @@ from twin.simulation.loop.trial import JudgedCycle, Policy, Trial
 from twin.simulation.virtual_plant.inflow import read_inflow
 from validation.gas_faults import gas_fault_section, struck_trials
 from validation.pages import REFERENCE_DATA, miss, table, write_page
-from validation.policies import aims_table, policy_table
+from validation.policies import comparison_table, policy_table
 from validation.trials import DAYS, SEEDS, START_S, cycles_of, first_days, population, results_of
 
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
@@ -25,7 +25,11 @@ _HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=
 HARD_CASES = {
     "Threshold 1 mg/L higher; turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
     "Threshold 1 mg/L higher; turbidity does not rise": (_HIGH, _BLIND),
-    "The same, and bubbles of 82 % N₂": (_HIGH, _BLIND, "physics.bubble_n2_share=0.82"),
+    "Threshold 1 mg/L higher; turbidity does not rise; bubbles of 82 % N₂": (
+        _HIGH,
+        _BLIND,
+        "physics.bubble_n2_share=0.82",
+    ),
 }
 RISK_EDGES_PCT = (0, 0.3, 1, 3, 10, 30, 100)
 
@@ -42,9 +46,11 @@ def _ok_row(
     return [
         name,
         f"`{policy}`",
-        f"{ok_pct:.0f}{miss(ok_pct >= aims[0])}",
-        f"{failed} of {ok:,}, or {failed_pct:.1f} %{miss(failed_pct <= aims[1])}",
-        f"{worst.ok_degassed} of {worst.ok_cycles}, or {worst_pct:.1f} %{miss(worst_pct <= 3)}"
+        f"{ok_pct:.0f}" + miss(ok_pct >= aims[0], f"at least {aims[0]:g} %"),
+        f"{failed} of {ok:,}, or {failed_pct:.1f} %"
+        + miss(failed_pct <= aims[1], f"at most {aims[1]:g} %"),
+        f"{worst.ok_degassed} of {worst.ok_cycles}, or {worst_pct:.1f} %"
+        + miss(worst_pct <= 3, "at most 3 %")
         if failed and len(runs) > 1
         else "",
     ]
@@ -71,10 +77,10 @@ def _error_row(
     return [
         name,
         f"`{policy}`",
-        f"{rms_mg_l:.2f}{miss(rms_mg_l <= aim_mg_l)}",
+        f"{rms_mg_l:.2f}" + miss(rms_mg_l <= aim_mg_l, f"at most {aim_mg_l:g} mg/L"),
         f"{errors_mg_l.mean():+.2f}",
         f"{true.std():.2f}",
-        f"{held_pct:.0f}{miss(bool(85 <= held_pct <= 95))}",
+        f"{held_pct:.1f}" + miss(85 <= held_pct <= 95, "85 to 95 %"),
     ]
 
 
@@ -140,6 +146,7 @@ def main() -> None:
 
     dipped = [cycle for run in runs(full["plan"], UNDIPPED_DAYS) for cycle in run]
     unprobed = [cycle for run in runs(full["plan"], GAS_DAYS) for cycle in run]
+    undipped_case = f"All signals, first {UNDIPPED_DAYS} days, without the dip"
     promises = [
         *(_ok_row("All signals", policy, runs(full[policy]), (50, 1)) for policy in TWIN),
         *(_ok_row("Six signals", policy, runs(six[policy]), (0, 1)) for policy in TWIN),
@@ -150,7 +157,7 @@ def main() -> None:
             runs(full["plan"], UNDIPPED_DAYS),
             (0, 1),
         ),
-        _ok_row("The same without the dip", "plan", runs(undipped), (0, 1)),
+        _ok_row(undipped_case, "plan", runs(undipped), (0, 1)),
         *(_ok_row("Measured inflow", policy, runs(measured[policy]), (0, 1)) for policy in TWIN),
         *(
             _ok_row(case, policy, [cycles(trials)], (15, 3))
@@ -161,9 +168,9 @@ def main() -> None:
         *(_error_row("All signals", policy, cycles(full[policy])) for policy in TWIN),
         *(_error_row("Six signals", policy, cycles(six[policy])) for policy in TWIN),
         _error_row(f"All signals, first {GAS_DAYS} days", "plan", unprobed),
-        _error_row("The same with a gas probe", "plan", cycles(gas), 0.5),
+        _error_row(f"With a gas probe, first {GAS_DAYS} days", "plan", cycles(gas), 0.5),
         _error_row(f"All signals, first {UNDIPPED_DAYS} days", "plan", dipped),
-        _error_row("The same without the dip", "plan", cycles(undipped)),
+        _error_row(undipped_case, "plan", cycles(undipped)),
     ]
     risks = {
         **{f"`{policy}`": cycles(full[policy]) for policy in TWIN},
@@ -185,10 +192,8 @@ more ways.
 
 ## The promise
 
-`ok` promises a risk under 1 %. The aims are that at most 1 % of `ok` cycles degas, and on no plant
-over 3 %, while at least half of all cycles are `ok`. The last six rows are hard cases on the plant
-`post-denitrification`, {HARD_DAYS} days each from February and from August. There the aims are 3 %
-and 15 %.
+`ok` promises a risk under 1 %. The last six rows are hard cases on the plant
+`post-denitrification`, {HARD_DAYS} days each from February and from August.
 
 {table([*about, "Cycles that are `ok` (%)", "Of those, degassed", "On the worst plant"], promises)}
 
@@ -199,7 +204,7 @@ The next table gives the share of cycles that degassed, by the risk that their a
 ## The smallest deficit in the bed
 
 The figures are in mg/L. A positive bias means that the twin thinks the bed safer than it is. The
-aims are 0.5 mg/L RMS with a gas probe, and a 90 % interval that holds in 85 to 95 % of cycles.
+last column is the share of cycles in which the 90 % interval held the truth.
 
 {table([*about, "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"], errors)}
 
@@ -224,7 +229,7 @@ signal the twin does not watch phosphate.** It holds ammonium lower instead, whi
 
 {policy_table(by_six)}
 
-{aims_table(by_six)}
+{comparison_table(by_six)}
 
 ## Measured inflow
 
