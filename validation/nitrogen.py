@@ -13,7 +13,7 @@ from soft_sensors.nitrogen.turbidity import judge_feed
 from twin.config import load_config
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord, Value
-from validation.pages import REFERENCE_DATA, table, write_page
+from validation.pages import REFERENCE_DATA, miss, table, write_page
 
 # From a separate implementation of chapter 2's text on 140 cells, at 13.5 °C and 0.25 mg/g/h:
 # mean N₂ after stripping, and the smallest deficit in the bed at two upflow velocities.
@@ -23,6 +23,7 @@ REFERENCE: dict[str | float, tuple[float, ...]] = {
     4.0: (-7.86, -3.84, -1.67, -0.48, 0.79, 1.15),
     2.8: (-8.45, -4.59, -2.49, -1.34, -0.12, 0.23),
 }
+TOLERANCE_MG_L = 0.3
 
 
 def _run(
@@ -47,7 +48,12 @@ def _experiment() -> str:
         else:
             name = f"Smallest bed deficit, {key:g} m/h"
             ours = [_run(minutes, key).min_bed_deficit_mg_l[0] for minutes in STRIP_MIN]
-        rows.append([name, *(f"{a:.2f} / {b:.2f}" for a, b in zip(ours, reference, strict=True))])
+        cells = [
+            f"{a:.2f} / {b:.2f}"
+            + miss(abs(a - b) <= TOLERANCE_MG_L, f"within {TOLERANCE_MG_L} mg/L")
+            for a, b in zip(ours, reference, strict=True)
+        ]
+        rows.append([name, *cells])
     return table(["Stripping (min)", *map(str, STRIP_MIN)], rows)
 
 
@@ -120,7 +126,7 @@ the twin makes of real signals. [Stripping advice](stripping.md) is judged on a 
 ## The published column experiment
 
 `simulate stripping` at 13.5 °C and 0.25 mg/g/h, in mg/L, as ours / a separate implementation of the
-text of van Dijk (2022), chapter 2. The tolerance is 0.3 mg/L.
+text of van Dijk (2022), chapter 2.
 
 {_experiment()}
 
