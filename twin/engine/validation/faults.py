@@ -9,7 +9,8 @@ from twin.views import Condition
 # By kind: what was seen, and what to do.
 _WORDS = {
     "absent": ("has never arrived", "Check the signal's tag in the configuration."),
-    "stale": ("has stopped updating", "Check the instrument and its connection."),
+    # Its last sample may be months old, or a placeholder without a value, so it need not have run.
+    "stale": ("has no recent value", "Check the instrument, its connection and its tag."),
     "bad": ("is marked bad by its source", "Check the instrument's own diagnostics."),
     "range": ("is outside its possible range", "Check the instrument and its unit."),
     "spike": ("shows spikes", "Clean the probe and check its cable."),

@@ -45,7 +45,7 @@ def followed(block, signals, until_min):
     ("death", "repeated", "signals", "seen_min", "words"),
     [
         ("bad", False, SIX, DIES_MIN, "marked bad"),
-        ("silent", True, SIX, DIES_MIN + 20, "stopped updating"),
+        ("silent", True, SIX, DIES_MIN + 20, "has no recent value"),
         ("silent", False, ALL, 720 + 30, "does not agree"),  # the feed pump runs
         ("frozen", True, SIX, 720 + 90, "does not agree"),  # overdue first, then a second batch
     ],
@@ -209,3 +209,16 @@ def test_an_analyser_that_misses_a_briefly_aerated_batch_is_frozen(signal, readi
     brief |= {"nitrate": ([0], [2]), "ammonium": ([0, 260, 264, 318], [1, 1, 9, 1])}
     (row,) = replayed(plant(), cycles(alter=alter, shapes=brief))
     assert row["faults"] == f"{signal}: flat"
+
+
+@pytest.mark.parametrize(
+    "only",
+    [
+        Sample("R1.phosphate", START_S, None, Quality.BAD),  # a server's placeholder
+        Sample("R1.phosphate", START_S - 60 * 86_400, 0.5),  # from an earlier campaign
+    ],
+)
+def test_a_signal_that_never_ran_in_these_cycles_is_not_said_to_have_stopped(only):
+    block = cycles(2, alter=lambda name, _, value: None if name == "phosphate" else value)
+    _, row = replayed(plant(), SampleBlock.join([SampleBlock.of([only]), block]))
+    assert "Phosphate has no recent value." in row["strip_reason"]

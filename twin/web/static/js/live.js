@@ -57,7 +57,7 @@ function expire() {
     for (const advice of [reactor.plan, reactor.stripping, reactor.selection])
       if (advice) advice.expired = true;
     for (const signal of Object.values(reactor.signals)) {
-      Object.assign(signal, { value: null, state: "stale" });
+      if (signal.state !== "never") Object.assign(signal, { value: null, state: "stale" });
     }
   }
   redraw();
