@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.stripping import StrippingChoice
+from twin.engine.advice.wording import sentences, stripping_action
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.figures.air import aeration_has_ended
 from twin.engine.figures.baselines import Baselines
@@ -56,10 +57,11 @@ def carried_over(scene: Scene, last: Advice | None, baselines: Baselines) -> Str
     early = scene.cycle.minutes("react", until_s=scene.time_s) < INFORMATIVE_SHARE * usual_min
     if not (early and last and last.status in ("ok", "degraded")) or scene.obstacle():
         return None
+    action = stripping_action(last.value, scene.reactor.stripping.fixed_min)
     return StrippingChoice(
         minutes=last.value,
         status=last.status,
-        reason=f"As last cycle, {last.value:g} min, until this reaction is further on.",
+        reason=sentences(f"{action}, as last cycle, until this reaction is further on"),
         low_min=last.low,
         high_min=last.high,
     )

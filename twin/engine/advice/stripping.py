@@ -9,7 +9,7 @@ from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit, deficit_summary, d
 from soft_sensors.nitrogen.forecast import Forecast
 from twin.config.reactor import ReactorConfig, StrippingConfig
 from twin.engine.advice.limits import overstep
-from twin.engine.advice.wording import PHOSPHATE_UNWATCHED, percent, sentences
+from twin.engine.advice.wording import PHOSPHATE_UNWATCHED, percent, sentences, stripping_action
 from twin.engine.estimates.endings import Outlook
 from twin.records import Status
 from twin.views import Numbers, RiskCurve
@@ -114,7 +114,7 @@ def choose(
     return StrippingChoice(
         minutes=float(minutes[chosen]),
         status=status,
-        reason=sentences(f"strip for {minutes[chosen]:g} min", *why),
+        reason=sentences(stripping_action(minutes[chosen], limits.fixed_min), *why),
         low_min=float(minutes[min(shortest_under(95), chosen)]),
         high_min=float(minutes[max(shortest_under(5), chosen)]),
         risk_pct=float(risk_pct[chosen]),

@@ -12,3 +12,9 @@ def percent(risk_pct: float) -> str:
 def sentences(*parts: str | None) -> str:
     """Each part with a capital and a full stop. Empty ones are left out."""
     return " ".join(f"{part[0].upper()}{part[1:].removesuffix('.')}." for part in parts if part)
+
+
+def stripping_action(minutes: float, fixed_min: float) -> str:
+    """What to do about the stripping time."""
+    verb = "keep the plant's fixed" if minutes == fixed_min else "strip for"
+    return f"{verb} {minutes:g} min"

@@ -69,7 +69,11 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
     steps.append(f"wait {_whole(advised['wait_min'])} min after settling")
     hurried = advised["feed_min"] < own["feed_min"]
     steps += [f"shorten the feed to {advised['feed_min']:.0f} min"] * hurried
-    risks = f"{percent(advised['risk_pct'])}, against {percent(own['risk_pct'])} without the plan"
+    action, risks = f"{', '.join(steps[:-1])} and {steps[-1]}", percent(advised["risk_pct"])
+    if _same_times(advised, own):
+        action = "keep the plant's own settings"
+    else:
+        risks += f", against {percent(own['risk_pct'])} with all of the plant's own settings"
     why = f"the risk of degassing is then {risks}"
     if advised["risk_pct"] > accepted_pct:
         why = f"no plan within the limits holds the risk under {accepted_pct:g} %: it is {risks}"
@@ -78,12 +82,25 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
         f"{plan['granulation_delay_pct']:.0f} % longer to form"
     )
     return sentences(
-        f"{', '.join(steps[:-1])} and {steps[-1]}",
+        action,
         why,
         delay if hurried and plan["granulation_delay_pct"] else None,
         _bounds_not_kept(advised, aired_min, reactor) if table.air_ended_s is None else None,
         doubt,
         PHOSPHATE_UNWATCHED if advised["phosphate_mg_l"] is None else None,
+    )
+
+
+def _same_times(one: Ending, other: Ending) -> bool:
+    """Whether an operator would set the same for both. Air is not timed to less than a minute."""
+    set_min = [
+        [_whole(m) for m in (e["strip_min"], e["settle_min"], e["wait_min"], e["feed_min"])]
+        for e in (one, other)
+    ]
+    return (
+        abs(one["aeration_end_s"] - other["aeration_end_s"]) < 60
+        and abs(one["anoxic_min"] - other["anoxic_min"]) < 1
+        and set_min[0] == set_min[1]
     )
 
 
