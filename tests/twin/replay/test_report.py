@@ -15,6 +15,7 @@ from twin.replay.blower import EFFICIENCY, INTAKE_K, LOSSES_PA, blower_kw
 from twin.replay.comparison import StrippingOption, as_run, choices, tally
 from twin.replay.report.charts import lab_classes_g_l
 from twin.replay.report.findings import Findings
+from twin.replay.report.sentences import savings_and_costs
 from twin.replay.report.wording import figure
 from twin.replay.scenarios import AS_CONFIGURED, parse_what_if
 from twin.replay.segment import ReplayedCycle
@@ -60,7 +61,25 @@ def test_the_summary_gives_the_mean_advice_also_where_it_counts_no_saving():
     mean, uncounted, saving, *_ = Findings.stripping_summary.fget(found)
     assert "15 minutes' stripping on average" in mean
     assert uncounted.startswith("In 1 cycle the advice was shorter")
-    assert "freed 0.30 hours" in saving
+    assert "freed 18 min of reactor time" in saving
+
+
+@pytest.mark.parametrize(
+    ("net_h", "said"),
+    [
+        (0.0033, "freed no reactor time"),
+        (-0.0033, "freed no reactor time"),
+        (-0.05, "taken 3 min more reactor time"),
+        (0.999, "freed 1.0 h of reactor time"),
+        (1234.0, "freed 1,230 h of reactor time"),
+    ],
+)
+def test_savings_have_a_unit_and_digits_that_suit_their_size(net_h, said):
+    advised = SimpleNamespace(
+        net_h=net_h, saved_nm3=1.32, saved_kwh=0.0396, shorter=0, mean_risk_pct=None
+    )
+    (sentence,) = savings_and_costs(advised, advised)
+    assert f"{said} and saved 1.3 Nm³ of air (0.0 kWh)" in sentence
 
 
 def test_the_report_names_the_dip(replay, plant, traces, tmp_path):
@@ -82,8 +101,8 @@ def test_lab_results_are_drawn_only_for_classes_that_their_sieves_separate():
 
 
 def test_figures_claim_no_more_digits_than_they_have():
-    values = [12_345.6, 99.7, 16.2, 1.54, -0.0149, 0.0, None]
-    assert list(map(figure, values)) == ["12,300", "100", "16", "1.5", "−0.015", "0", "–"]
+    values = [12_345.6, 99.7, 16.2, 1.54, -0.26, -0.0149, 0.0, None]
+    assert list(map(figure, values)) == ["12,300", "100", "16", "1.5", "−0.3", "0.0", "0", "–"]
 
 
 def test_formulas_stay_text_and_negative_numbers_stay_numbers():

@@ -28,6 +28,7 @@ def report_html(findings: Findings) -> str:
     )
     environment.filters |= {
         "figure": wording.figure,
+        "time_span": wording.time_span,
         "signed": wording.signed,
         "percent": wording.percent,
         "counted": wording.counted,

@@ -7,7 +7,7 @@ from statistics import median
 from twin.replay.comparison import Tally, column
 from twin.replay.difference import LEAST_DAYS
 from twin.replay.planning import summarise_plans
-from twin.replay.report.wording import counted, day_and_time, figure, percent
+from twin.replay.report.wording import counted, day_and_time, figure, percent, time_span
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import STRIPPING, Contrast, FieldTrial
 
@@ -29,13 +29,17 @@ UNWATCHED = " Phosphate is not watched, and the plan may break its limit more of
 
 def savings_and_costs(advised: Tally, applied: Tally) -> list[str]:
     """A saving is not shown without its price."""
-    hours, nm3, kwh = (
-        figure(abs(n)) for n in (advised.net_h, advised.saved_nm3, advised.saved_kwh)
-    )
-    time = f"freed {hours} hours" if advised.net_h >= 0 else f"taken {hours} more hours"
+    nm3, kwh = figure(abs(advised.saved_nm3)), figure(abs(advised.saved_kwh))
+    number, unit = time_span(abs(advised.net_h))
+    if number == "0":
+        time = "freed no"
+    elif advised.net_h > 0:
+        time = f"freed {number} {unit} of"
+    else:
+        time = f"taken {number} {unit} more"
     air = f"saved {nm3} Nm³ of air" if advised.saved_nm3 >= 0 else f"used {nm3} Nm³ more air"
     found = [
-        f"By estimate, following it would have {time} of reactor time and {air} ({kwh} kWh), net "
+        f"By estimate, following it would have {time} reactor time and {air} ({kwh} kWh), net "
         "of the air that treatment then needs."
     ]
     if advised.shorter:

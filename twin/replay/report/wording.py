@@ -13,8 +13,15 @@ def figure(value: float | None, decimals: int | None = None) -> str:
     if decimals is None:
         size = math.floor(math.log10(abs(value))) if value else 1
         value = round(value, (2 if size >= 2 else 1) - size)
-        decimals = min(max(1 - size, 0), 4)
+        decimals = min(max(1 - size, 0), 1)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+
+
+def time_span(hours: float) -> tuple[str, str]:
+    """A number and its unit: whole minutes below an hour, and hours from there on."""
+    if abs(minutes := round(60 * hours)) < 60:
+        return figure(minutes, 0), "min"
+    return figure(hours), "h"
 
 
 def signed(value: float | None, decimals: int | None = None) -> str:
