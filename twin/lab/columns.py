@@ -53,8 +53,12 @@ def choose_columns(sheet: Sheet) -> Columns:
             found[meaning] = []
     for first, *others in filter(None, found.values()):
         if others:
+            one, other = headings[first], headings[others[0]]
+            twice = next(
+                (reactor for reactor, _ in other.merged if reactor in dict(one.merged)), ""
+            )
             raise InputError(
-                f"{headings[first].name!r} and {headings[others[0]].name!r} mean the same; "
+                f"{one.name_for(twice)!r} and {other.name_for(twice)!r} mean the same; "
                 "keep one, or give each reactor its own rows, named under the heading 'reactor'"
             )
     if doubtful := next((heading for heading in headings if heading.doubtful), None):

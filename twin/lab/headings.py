@@ -116,6 +116,11 @@ class Heading:
     doubtful: bool = False  # it has no meaning, but looks like a size class
     meshed: bool = False  # its number may be a mesh number, and no size
     owned: Owned | None = None  # it names a reactor beside a quantity
+    merged: tuple[tuple[str, str], ...] = ()  # of several reactors' columns: each reactor and name
+
+    def name_for(self, reactor: str) -> str:
+        """The heading in the file that this reactor's values stand under."""
+        return dict(self.merged).get(reactor, self.name)
 
 
 def read_heading(texts: Sequence[str], group: str = "") -> Heading:

@@ -208,7 +208,8 @@ class _Reader:
         return value * QUANTITIES[name].units[self.sheet.headings[at].unit]
 
     def _number(self, sample: Sample, at: int, *, in_percent: bool = False) -> float | None:
-        text, name = sample.cells[at], self.sheet.headings[at].name
+        text = sample.cells[at]
+        name = self.sheet.headings[at].name_for(_cell(sample, self.columns, "reactor"))
         if folded(text) in NOT_MEASURED:
             return None
         value = parse_number(text.removesuffix(PERCENT) if in_percent else text, self.decimal)

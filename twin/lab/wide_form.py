@@ -27,6 +27,7 @@ def spread(sheet: Sheet) -> Sheet:
             name=", ".join(sheet.headings[at].name for at in columns.values()),
             meaning=meaning,
             unit=unit,
+            merged=tuple((reactors[of], sheet.headings[at].name) for of, at in columns.items()),
         )
         for (meaning, unit, _), columns in sources.items()
     ]

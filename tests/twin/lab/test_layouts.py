@@ -197,3 +197,17 @@ def test_a_column_for_each_reactor_is_read(tmp_path, text):
 def test_a_column_of_no_certain_reactor_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,MLSS R1,MLSS R2\n@,8,high", "'high' under 'MLSS R2' is not a number"),
+        ("Date,MLSS R1,MLSS R2\n@,-8,7", "-8 under 'MLSS R1' is negative"),
+        ("Date,MLSS R1,MLSS R2,R2 MLSS\n@,8,7,7", ": 'MLSS R2' and 'R2 MLSS' mean the same"),
+    ],
+)
+def test_an_error_names_only_the_column_of_the_reactor_at_fault(tmp_path, text, message):
+    (tmp_path / "lab.csv").write_text(text.replace("@", DAY), encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        read_sheet(tmp_path / "lab.csv", config("R1", "R2"))
