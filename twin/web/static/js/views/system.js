@@ -4,11 +4,11 @@ import { resource } from "../api.js";
 import { app } from "../app.js";
 import { h } from "../dom.js";
 import { dateTime, duration, number, words } from "../format.js";
+import { counters } from "../parts/counters.js";
 import { empty, facts, panel, table, tag, waiting } from "../parts/layout.js";
 
 const REFRESH_MS = 2000;
 
-const counts = (all) => Object.entries(all).map(([name, n]) => [words(name), number(n)]);
 const state = (name, isNormal) => tag(words(name), !isNormal && "lost");
 
 export function systemView() {
@@ -40,7 +40,7 @@ function service(health) {
       ["Time zone", app.plant.timezone],
       ["Results final up to", dateTime(health.processed_s)],
       ["Samples waiting", number(health.backlog)],
-      ...counts(health.counts),
+      ...counters(health.counts),
       ["API", h("a", { href: "api/openapi.json" }, "OpenAPI file")],
     ]),
   );
@@ -56,7 +56,7 @@ function source({ name, kind, state: status, message, reactors, problems, counts
     facts([
       ["Protocol", { opcua: "OPC UA", mqtt: "MQTT" }[kind] ?? kind],
       ["Reactors", reactors.join(", ")],
-      ...counts(totals),
+      ...counters(totals),
     ]),
     tags.length > 0 &&
       table(
@@ -78,7 +78,7 @@ function database(influx) {
     "InfluxDB",
     state(influx.state === "ok" ? "connected" : influx.state, influx.state === "ok"),
     influx.message && h("p", influx.message),
-    facts(counts({ points_waiting, points_written, points_refused })),
+    facts(counters({ points_waiting, points_written, points_refused })),
   );
 }
 
