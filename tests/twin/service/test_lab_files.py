@@ -65,3 +65,13 @@ def test_a_row_that_is_deleted_from_a_renamed_file_is_withdrawn(watched):
     renamed.write_text(HEADER + "R1,2024-03-01 09:00,8.1\n")
     settle(watch)
     assert mlss(store) == [8.1]
+
+
+def test_a_new_file_withdraws_nothing_of_an_overlapping_one_that_is_gone(watched):
+    """A rolling export looks the same as a file that was renamed and edited in one step."""
+    store, watch, file = watched
+    file.write_text(HEADER + "R1,2024-03-01 09:00,8.1\nR1,2024-03-08 09:00,8.2\n")
+    settle(watch)
+    file.rename(file.with_name("b.csv")).write_text(HEADER + "R1,2024-03-08 09:00,8.2\n")
+    settle(watch)
+    assert mlss(store) == [8.1, 8.2]
