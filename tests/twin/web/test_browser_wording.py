@@ -22,3 +22,25 @@ def test_every_counter_is_explained(page, store, recorded):  # noqa: F811
     expect(page.locator(".panel.source")).to_contain_text("Unchanged values confirmed")
     assert page.locator(".panel.source .meaning").count() == len(names)
     assert page.locator(".panel.service .meaning").count() == len(beat["counts"])
+
+
+def test_advice_to_keep_the_setting_and_the_card_give_one_risk(page, store):  # noqa: F811
+    shown = store.snapshots()
+    advice = shown["R1"]["stripping"]
+    advice |= {"value": advice["plant_setting"], "risk_pct": 42.0}
+    shown["R1"]["setting_risk_pct"] = 47.0  # estimated some minutes after the advice
+    store.save_snapshots(shown)
+    page.goto("/")
+    risk = page.locator(".card .risk").first
+    assert risk.locator(".digits").inner_text() == "42"
+    assert risk.locator(".note").count() == 0
+
+
+def test_the_cards_risk_is_told_apart_from_the_plans(page, store):  # noqa: F811
+    shown = store.snapshots()
+    shown["R1"]["plan"] = shown["R1"]["stripping"] | {"subject": "plan", "plan": {"final": []}}
+    store.save_snapshots(shown)
+    page.goto("/")
+    said = page.locator(".card .risk").first.inner_text()
+    assert "if stripped 29" in said
+    assert "The plan’s risks are from its last review" in said

@@ -69,18 +69,33 @@ export function strippingGauge(reactor) {
   });
 }
 
+/** Advice to keep the setting gives its risk in words. A newer estimate must not contradict it. */
+export function settingRisk({ stripping: advice, cycle_start_s, setting_risk_pct }) {
+  const standing = advice && !isExpired(advice) && advice.cycle_start_s === cycle_start_s;
+  const keeps = standing && advice.value === advice.plant_setting && setting_risk_pct != null;
+  return (keeps ? advice.risk_pct : null) ?? setting_risk_pct;
+}
+
+/** A plan gives a risk for the plant's own settings too, which need not be the same. */
+export const besidePlan = ({ plan: advice }) =>
+  advice?.plan &&
+  !isExpired(advice) &&
+  h("p.note", "For the reaction as it runs now. The plan’s risks are from its last review.");
+
 /** The risk if the plant keeps its own stripping time; between reactions, that of the last cycle. */
-export function degassingRisk(reactor) {
+export function degassingRisk(reactor, roomy) {
   const settled = reactor.phases.some((span) => span.phase === "settle");
   const ahead = !settled && reactor.setting_risk_pct != null;
-  const risk = ahead ? reactor.setting_risk_pct : reactor.last_risk_pct;
-  const basis = ahead ? "at plant setting" : settled ? "as stripped" : "last cycle";
-  const limit = settingsOf(reactor.name).accepted_risk_pct;
+  const risk = ahead ? settingRisk(reactor) : reactor.last_risk_pct;
+  const { accepted_risk_pct: limit, strip_fixed_min } = settingsOf(reactor.name);
+  const fixed = `if stripped ${amount(strip_fixed_min, "min")}`;
+  const basis = ahead ? fixed : settled ? "as stripped" : "last cycle";
   return h(
     ".risk",
     h(".value", riskReading(risk), risk > limit && tag("Above limit", "notable")),
     h(".label", risk != null && `${basis}; `, `limit ${limit}\u00a0%`),
     gauge({ from: 0, to: 100, value: risk, band: [0, limit], warp: Math.sqrt }),
+    roomy && ahead && besidePlan(reactor),
   );
 }
 

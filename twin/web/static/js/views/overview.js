@@ -73,7 +73,7 @@ function card(reactor, { roomy, history, tank }) {
     ),
     h(
       ".halves",
-      h("section", heading("Degassing risk"), degassingRisk(reactor)),
+      h("section", heading("Degassing risk"), degassingRisk(reactor, roomy)),
       h(
         "section",
         heading(roomy ? "Selection pressure" : "Selection", adviceTags(reactor, "selection")),

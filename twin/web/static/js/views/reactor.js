@@ -55,7 +55,7 @@ function panels(reactor) {
 }
 
 function advicePanel(reactor, subject, title) {
-  const risk = subject === "stripping" ? reactor.setting_risk_pct : null;
+  const risk = subject === "stripping" ? advice.settingRisk(reactor) : null;
   return panel(
     subject,
     title,
@@ -65,9 +65,10 @@ function advicePanel(reactor, subject, title) {
     advice.adviceReason(reactor, subject),
     subject === "stripping" && evidenceNote(reactor.name, levelOf(reactor)),
     facts([
-      risk != null && ["Risk at plant setting", riskReading(risk)],
+      risk != null && ["Risk at the plant’s stripping time", riskReading(risk)],
       ...advice.adviceFacts(reactor[subject]),
     ]),
+    risk != null && advice.besidePlan(reactor),
     advice.decision(reactor, subject),
   );
 }
