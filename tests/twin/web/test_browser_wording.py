@@ -20,8 +20,8 @@ def test_every_counter_is_explained(page, store, recorded):  # noqa: F811
     store.save_health(beat)
     page.goto("/#/system")
     expect(page.locator(".panel.source")).to_contain_text("Unchanged values confirmed")
-    assert page.locator(".panel.source .meaning").count() == len(names)
-    assert page.locator(".panel.service .meaning").count() == len(beat["counts"])
+    assert page.locator(".panel.source .counted").count() == len(names)
+    assert page.locator(".panel.service .counted").count() == len(beat["counts"])
 
 
 def test_advice_to_keep_the_setting_and_the_card_give_one_risk(page, store):  # noqa: F811

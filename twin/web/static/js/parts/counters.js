@@ -46,7 +46,7 @@ export function counters(counts) {
   const keys = new Set([...Object.keys(COUNTERS), ...Object.keys(counts)]);
   const row = (key) => {
     const [name, meaning] = COUNTERS[key] ?? [words(key)];
-    return [[name, meaning && h("small.meaning", meaning)], number(counts[key])];
+    return [[name, meaning && h("small.counted", meaning)], number(counts[key])];
   };
   return [...keys].filter((key) => key in counts).map(row);
 }
