@@ -1,14 +1,15 @@
 """The ensemble over what is not known, and the risk of degassing that it implies."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
+from soft_sensors.spread import by_case, moments, moments_by_case, normal_share
 
 Z_90 = 1.645
 STRUCTURAL_SD_MG_L = 0.25  # assumed: what one dimension and lumped kinetics miss in a cycle
@@ -70,17 +71,13 @@ class Members:
 
     def first(self, count: int) -> Self:
         """So many of the members."""
-        return replace(self, **{f.name: getattr(self, f.name)[:count] for f in fields(self)})
-
-    def repeated(self, times: int) -> Self:
-        """The members `times` over, to run several cases side by side."""
-        tiled = {f.name: np.concatenate([getattr(self, f.name)] * times) for f in fields(self)}
-        return replace(self, **tiled)
+        return type(self)(**{name: getattr(self, name)[:count] for name in self.__slots__})
 
 
 def deficit_summary(deficit_mg_l: Array) -> tuple[Array, Array]:
     """Mean and standard deviation over the last axis, the model's own error included."""
-    return deficit_mg_l.mean(axis=-1), np.hypot(deficit_mg_l.std(axis=-1), STRUCTURAL_SD_MG_L)
+    (mean_mg_l, sd_mg_l), shape = moments_by_case(by_case(deficit_mg_l)), deficit_mg_l.shape[:-1]
+    return mean_mg_l.reshape(shape), np.hypot(sd_mg_l, STRUCTURAL_SD_MG_L).reshape(shape)
 
 
 def degassing_risk(deficit_mg_l: Array, members: Members) -> Array:
@@ -89,10 +86,21 @@ def degassing_risk(deficit_mg_l: Array, members: Members) -> Array:
     Members are drawn towards their mean and widened to normal curves, which keeps the variance
     and the skew, and lets small risks resolve below one member's share.
     """
-    margin = deficit_mg_l - members.threshold_mg_l
-    mean, sd = margin.mean(axis=-1, keepdims=True), margin.std(axis=-1, keepdims=True)
-    blur_mg_l = np.hypot(math.sqrt(1 - _SHRINK**2) * sd, STRUCTURAL_SD_MG_L)
-    return np.asarray(ndtr(-(mean + _SHRINK * (margin - mean)) / blur_mg_l).mean(axis=-1))
+    margin_mg_l = deficit_mg_l - members.threshold_mg_l
+    return _chance_below_zero(by_case(margin_mg_l)).reshape(margin_mg_l.shape[:-1])
+
+
+@kernel
+def _chance_below_zero(margin_mg_l: Array) -> Array:
+    cases, members = margin_mg_l.shape
+    chance = np.empty(cases)
+    for case in range(cases):
+        (mean, sd), summed = moments(margin_mg_l[case]), 0.0
+        blur_mg_l = math.hypot(math.sqrt(1 - _SHRINK**2) * sd, STRUCTURAL_SD_MG_L)
+        for m in range(members):
+            summed += normal_share(-(mean + _SHRINK * (margin_mg_l[case, m] - mean)) / blur_mg_l)
+        chance[case] = summed / members
+    return chance
 
 
 class FeedDeficit(NamedTuple):

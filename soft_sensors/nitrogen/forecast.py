@@ -1,8 +1,7 @@
 """From the state of the reactor now: what the next feed will meet after any stripping time."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -10,12 +9,13 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.bed import STILL_STEP_S, Bed, SizeClasses, Stillness
-from soft_sensors.nitrogen.column import SHARP_ONSET_MG_L, Column, aerate
+from soft_sensors.nitrogen.column import SHARP_ONSET_MG_L, Column, aerate, n2_after_each_mg_l
 from soft_sensors.nitrogen.ensemble import FEW_MEMBERS, FeedDeficit, Members
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
 from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, Air, dispersion_m2_s
 from soft_sensors.nitrogen.priors import THETA
+from soft_sensors.spread import between_nodes
 
 STATE_FORMAT = 2  # stored with every cycle: a change of fields needs a new number and a migration
 CURVE_NODES, ROUGH_NODES = 8, 5
@@ -56,25 +56,18 @@ class Forecast:
     def deficits(self, strip_min: Array) -> Array:
         """The smallest deficit in the bed through the next feed, as [time, member]."""
         if strip_min.size == 1:
-            return self.feed_deficits([self.stripped(float(strip_min[0]))], strip_min)
-        nodes_min, columns = self._stripped(max(float(strip_min.max()), 1.0))
-        at_nodes = self.feed_deficits(columns, nodes_min)
+            return self.feed_deficits(self.stripped(float(strip_min[0])), strip_min)[np.newaxis]
+        nodes_min, settling = self._stripped(max(float(strip_min.max()), 1.0))
         # Stripping gains ever less, so a straight line between nodes errs on the safe side.
-        place = np.interp(strip_min, nodes_min, np.arange(nodes_min.size))
-        return between_rows(at_nodes, place)
+        return between_nodes(self.feed_deficits(settling, nodes_min), nodes_min, _floats(strip_min))
 
-    def feed_deficits(self, settling: Sequence[Column], strip_min: Array) -> Array:
-        """The same for any states of the water after these times, as [state, member]."""
-        count, still = len(settling), self._stillness(0.0)
-        side_by_side = replace(
-            self.column,
-            temperature_c=np.tile(self.column.temperature_c, count),
-            n2_mg_l=np.hstack([column.n2_mg_l for column in settling]),
-            nitrate_mg_l=np.hstack([column.nitrate_mg_l for column in settling]),
+    def feed_deficits(self, settling: Column, strip_min: Array) -> Array:
+        """The same for any water after this time, or for its cases after these times."""
+        oxygen_mg_l = self._oxygen_mg_l(strip_min)
+        stood = self._stillness().run(
+            settling, self.members, self.lift_m, oxygen_mg_l, framed=False
         )
-        members, lift_m = self.members.repeated(count), np.tile(self.lift_m, count)
-        passage = still.run(side_by_side, members, lift_m, self._oxygen_mg_l(strip_min).ravel())
-        return np.asarray(passage.bed_deficit_mg_l[still.feed_steps].min(axis=0).reshape(count, -1))
+        return stood.feed_deficit_mg_l
 
     def roughly(self) -> "Forecast":
         """A forecast that takes an eighth of the work, and is off by about 0.1 mg/L."""
@@ -84,13 +77,13 @@ class Forecast:
 
     def stripped(self, strip_min: float) -> Column:
         """The water as settling starts."""
-        return self._strip(self.column, 0.0, strip_min)[0] if strip_min > 0 else self.column
+        return self._strip(strip_min)[0] if strip_min > 0 else self.column
 
     def nitrate_after_mg_l(self, strip_min: Array) -> Array:
         """As settling starts, as [time, member]."""
-        place = np.interp(strip_min, GAIN_NODES_MIN, np.arange(GAIN_NODES_MIN.size))
-        now_mg_l = self.column.nitrate_mg_l.mean(axis=0)
-        return np.asarray(np.maximum(now_mg_l + between_rows(self.nitrate_gain_mg_l, place), 0.0))
+        gain_mg_l = between_nodes(self.nitrate_gain_mg_l, GAIN_NODES_MIN, _floats(strip_min))
+        now_mg_l = self.column.nitrate_mg_l.sum(axis=0) / len(self.column.nitrate_mg_l)
+        return np.asarray(np.maximum(now_mg_l + gain_mg_l, 0.0))
 
     def aerated(self, minutes: float, air: Air, formed_mg_l: Array, gain_mg_l: Array) -> Self:
         """After more of the reaction's air, which forms this much N₂ and nitrate."""
@@ -116,22 +109,20 @@ class Forecast:
         nitrate = column.nitrate_mg_l
         gone = nitrate * np.minimum(denitrified_mg_l / (nitrate.mean(axis=0) + 1e-9), 1.0)
         n2_mg_l = column.n2_mg_l + gone.mean(axis=0)
-        column = replace(column, n2_mg_l=n2_mg_l, nitrate_mg_l=nitrate - gone)
+        column = column.holding(n2_mg_l, nitrate - gone)
         return replace(self, time_s=self.time_s + 60 * minutes, column=column, oxygen_mg_l=0.0)
 
     def play(self, strip_min: float) -> Played:
         """The next feed after this stripping time, worked out in full."""
         column, frames = self.column, []
         if strip_min > 0:
-            column, stripping = self._strip(column, 0.0, strip_min)
+            column, stripping = self._strip(strip_min)
             frames.append(stripping)
-        still = self._stillness(strip_min)
-        passage = still.run(
-            column, self.members, self.lift_m, self._oxygen_mg_l(np.array([strip_min]))[0]
-        )
-        frames.append(Frames(still.time_s, passage.mean_n2_mg_l, still.bed_height_m))
-        deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
-        return Played(FeedDeficit.of(deficit_mg_l, self.members), frames)
+        still, oxygen_mg_l = self._stillness(), self._oxygen_mg_l(np.array([strip_min]))
+        stood = still.run(column, self.members, self.lift_m, oxygen_mg_l)
+        time_s = self.time_s + 60 * strip_min + still.time_s
+        frames.append(Frames(time_s, stood.mean_n2_mg_l, still.bed_height_m))
+        return Played(FeedDeficit.of(stood.feed_deficit_mg_l, self.members), frames)
 
     def feed_starts_s(self, strip_min: float) -> float:
         """When the next feed is expected."""
@@ -182,52 +173,52 @@ class Forecast:
 
     def _oxygen_mg_l(self, strip_min: Array) -> Array:
         """As settling starts, as [time, member]."""
-        left = np.exp(-np.outer(strip_min / 60, self.kla_o2_per_h))
-        return np.asarray(left * self.oxygen_mg_l + (1 - left) * self.steady_oxygen_mg_l)
+        left = np.exp(strip_min[:, np.newaxis] / -60 * self.kla_o2_per_h)
+        steady_mg_l = self.steady_oxygen_mg_l
+        return np.asarray(steady_mg_l + left * (self.oxygen_mg_l - steady_mg_l))
 
-    def _stripped(self, longest_min: float) -> tuple[Array, list[Column]]:
-        nodes_min = np.unique(
-            np.ceil(
-                longest_min * np.linspace(0, 1, ROUGH_NODES if self.rough else CURVE_NODES) ** 1.5
-            )
-        )
-        columns = [self.column]
-        for done_min, until_min in pairwise(nodes_min):
-            columns.append(self._strip(columns[-1], done_min, until_min)[0])
-        return nodes_min, columns
+    def _stripped(self, longest_min: float) -> tuple[Array, Column]:
+        """Times up to the longest, and the water after each of them as a case."""
+        last = (ROUGH_NODES if self.rough else CURVE_NODES) - 1
+        minutes = sorted({math.ceil(longest_min * (k / last) ** 1.5) for k in range(last + 1)})
+        spans = [self._steps(until_min - done_min) for done_min, until_min in pairwise(minutes)]
+        nodes_min = np.array(minutes, dtype=np.float64)
+        n2_mg_l = n2_after_each_mg_l(self.column, spans, **self._stripping_rates())
+        settling = self.column.cases(n2_mg_l, self.nitrate_after_mg_l(nodes_min))
+        settling.nitrate_mg_l[0] = self.column.nitrate_mg_l  # without air it is not mixed
+        return nodes_min, settling
 
-    def _strip(self, column: Column, done_min: float, until_min: float) -> tuple[Column, Frames]:
-        steps = math.ceil(60 * (until_min - done_min) / (AERATED_STEP_S * (1 + self.rough)))
-        step_s = 60 * (until_min - done_min) / steps
-        passage = aerate(
-            column,
-            steps=steps,
-            step_s=step_s,
-            kla_n2_per_h=KLA_N2_PER_O2 * self.kla_o2_per_h,
-            source_mg_l_h=self.source_mg_l_h,
-            dispersion_m2_s=dispersion_m2_s(self.members, self.kla_o2_per_h),
-            absorbed_share=self.absorbed_share,
-            onset_mg_l=self.members.onset_mg_l,
-        )
+    def _strip(self, strip_min: float) -> tuple[Column, Frames]:
+        steps, step_s = self._steps(strip_min)
+        passage = aerate(self.column, steps=steps, step_s=step_s, **self._stripping_rates())
         return (
-            passage.column.with_nitrate(self.nitrate_after_mg_l(np.array([until_min]))[0]),
-            Frames.mixed(self.time_s + 60 * done_min, step_s, passage.mean_n2_mg_l),
+            passage.column.with_nitrate(self.nitrate_after_mg_l(np.array([strip_min]))[0]),
+            Frames.mixed(self.time_s, step_s, passage.mean_n2_mg_l),
         )
 
-    def _stillness(self, strip_min: float) -> Stillness:
-        feed_s = self.feed_starts_s(strip_min)
-        feed = (feed_s, feed_s + 60 * self.feed_min)
-        depth_m = self.column.depth_m
-        bed = Bed(self.sludge, self.members, depth_m=depth_m, temperature_c=self.temperature_c)
-        period, step_s = (self.time_s + 60 * strip_min, feed[1]), STILL_STEP_S * (1 + self.rough)
-        return bed.stillness(period, [feed], self.lift_m, step_s)
+    def _steps(self, minutes: float) -> tuple[int, float]:
+        steps = math.ceil(60 * minutes / (AERATED_STEP_S * (1 + self.rough)))
+        return steps, 60 * minutes / steps
+
+    def _stripping_rates(self) -> dict[str, Array]:
+        return {
+            "kla_n2_per_h": KLA_N2_PER_O2 * self.kla_o2_per_h,
+            "source_mg_l_h": self.source_mg_l_h,
+            "dispersion_m2_s": dispersion_m2_s(self.members, self.kla_o2_per_h),
+            "absorbed_share": self.absorbed_share,
+            "onset_mg_l": self.members.onset_mg_l,
+        }
+
+    def _stillness(self) -> Stillness:
+        """Its times count from the start of settling."""
+        feed = (60 * self.wait_min, 60 * (self.wait_min + self.feed_min))
+        depth_m, step_s = self.column.depth_m, STILL_STEP_S * (1 + self.rough)
+        bed = Bed.of(self.sludge, self.members, depth_m=depth_m, temperature_c=self.temperature_c)
+        return bed.stillness((0.0, feed[1]), [feed], self.lift_m, step_s)
 
 
-def between_rows(rows: Array, place: Array) -> Array:
-    """Straight lines between the rows of [node, member], at places that count in rows."""
-    lower = np.minimum(place.astype(int), len(rows) - 2)
-    share = (place - lower)[:, np.newaxis]
-    return np.asarray((1 - share) * rows[lower] + share * rows[lower + 1])
+def _floats(values: Array) -> Array:
+    return np.ascontiguousarray(values, dtype=np.float64)
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -254,4 +245,4 @@ def _first(instance: _Part, count: int) -> _Part:
 
 
 def _fields_of(instance: Any) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+    return {name: getattr(instance, name) for name in instance.__slots__}

@@ -192,23 +192,22 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
 def _stand(past: Hindcast, spell: StillSpell) -> Hindcast:
     setting = past.setting
     still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m)
-    passage = still.run(
-        past.column, setting.members, setting.lift_m, np.nan_to_num(spell.oxygen_mg_l)
-    )
-    column, deficit_mg_l, fed = passage.column, past.feed_deficit_mg_l, bool(still.feeding.any())
+    oxygen_mg_l = 0.0 if math.isnan(spell.oxygen_mg_l) else spell.oxygen_mg_l
+    stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l)
+    column, deficit_mg_l, fed = stood.column, past.feed_deficit_mg_l, bool(still.feeding.any())
     if fed:
-        deficit_mg_l = passage.bed_deficit_mg_l[still.feed_steps].min(axis=0)
+        deficit_mg_l = stood.feed_deficit_mg_l
     elif math.isfinite(spell.surface_nitrate_mg_l):
         # If mixers kept the sludge suspended, the probe saw more nitrate go than a bed would take.
         nitrate = column.nitrate_mg_l
         seen_mg_l = with_probe_error(spell.surface_nitrate_mg_l, setting.members)
         gone = nitrate * np.maximum(1 - seen_mg_l / (nitrate.mean(axis=0) + 1e-9), 0.0)
-        column = replace(column, n2_mg_l=column.n2_mg_l + gone, nitrate_mg_l=nitrate - gone)
+        column = column.holding(column.n2_mg_l + gone, nitrate - gone)
     return replace(
         past,
         time_s=spell.period[1],
         column=column,
-        frames=(*past.frames, Frames(still.time_s, passage.mean_n2_mg_l, still.bed_height_m)),
+        frames=(*past.frames, Frames(still.time_s, stood.mean_n2_mg_l, still.bed_height_m)),
         feed_deficit_mg_l=deficit_mg_l,
         just_fed=fed,
     )

@@ -6,6 +6,7 @@ Both advance their profiles in place; `column` hands them copies. Layer 0 is at 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.lanes import (
@@ -37,6 +38,8 @@ def aerate_steps(
     n2: Array,
     saturation: Array,
     air_share: float,
+    steps: int,
+    step_h: float,
     absorbed: Array,
     onset: Array,
     transfer: Array,
@@ -54,9 +57,9 @@ def aerate_steps(
     over the depth H. kLa grows to tenfold where c > c*, within the member's `onset`.
     Nothing disperses through surface or floor.
 
-    By step and member: `absorbed` is u, `transfer` is kLa × step, `mixing` is dispersion × step /
-    layer², and `source` is mg/L gained.
-    `stripped` gets the loss to the air, summed over layers.
+    By step and member, or as one row for all steps: `absorbed` is u, `transfer` is kLa, `mixing` is
+    dispersion / layer², and `source` is r, all by the hour.
+    `stripped` gets the loss to the air, summed over layers. `mean_n2` may have no rows.
     """
     # Each layer waits for the one above, so the blocks go side by side to fill that time.
     layers, count = len(n2), blocks(stripped.size)
@@ -68,13 +71,13 @@ def aerate_steps(
         load_rows(n2, b, now[:, b])
         load_rows(saturation, b, limit[:, b])
         weight[b], near[b] = weights(stripped.size, b), load(onset, b)
-    for step in range(len(transfer)):
+    for step in range(steps):
         for b in range(count):
             # exp(x) − 1 in place of x makes a well-mixed tank decay exactly, at any step.
-            x, formed = load(transfer[step], b), load(source[step], b)
+            x, formed = step_h * _at(transfer, step, b), step_h * _at(source, step, b)
             stretch = 1.0 + x * (0.5 + x * (1.0 / 6.0 + x / 24.0))
-            fitted[b], gain[b], mix[b] = x * stretch, formed * stretch, load(mixing[step], b)
-            shrinkage[b] = load(absorbed[step], b)
+            fitted[b], gain[b] = x * stretch, formed * stretch
+            mix[b], shrinkage[b] = step_h * _at(mixing, step, b), _at(absorbed, step, b)
             # The stretch also adds to the source; that part leaves again within the step.
             lost[b] -= layers * (gain[b] - formed)
         for i in range(layers):
@@ -94,10 +97,16 @@ def aerate_steps(
                 to_air = fitted[b] * (value - aired[i, b])
                 lost[b] += to_air + extra[i, b] * (value - limit[i, b])
                 mean += weight[b] * value
-            mean_n2[step, i] = total(mean)
+            if step < len(mean_n2):
+                mean_n2[step, i] = total(mean)
     for b in range(count):
         store_rows(now[:, b], n2, b)
         store(lost[b], stripped, b)
+
+
+@inner
+def _at(by_step: Array, step: int, block: int) -> Lanes:
+    return load(by_step[min(step, len(by_step) - 1)], block)
 
 
 @inner
@@ -125,6 +134,7 @@ def stand_steps(
     oxygen: Array,
     solids: Array,
     bed_top: Array,
+    watched: NDArray[np.bool_],
     mean_n2: Array,
     deficit: Array,
     ledger: Array,
@@ -142,26 +152,35 @@ def stand_steps(
     `courant` is upflow × step / layer. `uptake` is mg per g of solids in a step: one row for any
     water, and one more for water that has influent mixed into it. The rows of `ledger` get, summed
     over layers: net N₂ and nitrate outflow, and nitrate denitrified. Those of `influent` are its
-    N₂ and its nitrate. `mean_n2` must come in as zeros.
+    N₂ and its nitrate.
+
+    The profiles, `oxygen`, `deficit` and `ledger` have a first axis for cases, which share all
+    else. `deficit` has a row for each step that is `watched`. `mean_n2` is that of the first case.
+    It must come in as zeros, and may have no rows.
     """
-    layers, members = n2.shape
-    parts = np.ones(len(courant))
+    cases, layers, members = n2.shape
+    parts = np.empty(len(courant))
     for step in range(parts.size):
+        fastest = 0.0
         for m in range(members):
-            parts[step] = max(parts[step], math.floor(courant[step, m] + 2.0 * mixing[m]) + 1)
+            fastest = max(fastest, courant[step, m] + 2.0 * mixing[m])
+        parts[step] = math.floor(fastest) + 1
     work = zeros(5, layers + 1)  # below the last layer lies the influent
     gas, oxidised, fresh, limit = work[0], work[1], work[2], work[3]
-    for b in range(blocks(members)):
-        load_rows(n2, b, gas)
-        load_rows(nitrate, b, oxidised)
-        load_rows(saturation, b, limit)
+    for turn in range(blocks(members) * cases):
+        b, case = divmod(turn, cases)
+        load_rows(n2[case], b, gas)
+        load_rows(nitrate[case], b, oxidised)
+        if case == 0:
+            load_rows(saturation, b, limit)
+        unused = load(oxygen[case], b)
         for i in range(layers):
-            fresh[i], work[4, i] = 0.0, load(oxygen, b)
+            fresh[i], work[4, i] = 0.0, unused
         gas[layers], oxidised[layers] = load(influent[0], b), load(influent[1], b)
         fresh[layers] = 1.0
         mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
         n2_left = nitrate_left = reduced = 0.0
-        weight = weights(members, b)
+        weight, seen = weights(members, b), 0
         for step in range(parts.size):
             share = 1 / parts[step]
             flow = share * load(courant[step], b)
@@ -171,15 +190,18 @@ def stand_steps(
                 n2_left += flow * (gas[0] - gas[layers])
                 nitrate_left += flow * (oxidised[0] - oxidised[layers])
                 reduced += _sweep(work, flow, spread, share * endogenous, share * fed, solids[step])
-            smallest = _smallest_deficit(gas, limit, load(bed_top[step], b))
-            store(smallest, deficit[step], b)
-            for i in range(layers):
-                mean_n2[step, i] += total(weight * gas[i])
-        store_rows(gas, n2, b)
-        store_rows(oxidised, nitrate, b)
-        store(n2_left, ledger[0], b)
-        store(nitrate_left, ledger[1], b)
-        store(reduced, ledger[2], b)
+            if watched[step]:
+                smallest = _smallest_deficit(gas, limit, load(bed_top[step], b))
+                store(smallest, deficit[case, seen], b)
+                seen += 1
+            if case == 0 and step < len(mean_n2):
+                for i in range(layers):
+                    mean_n2[step, i] += total(weight * gas[i])
+        store_rows(gas, n2[case], b)
+        store_rows(oxidised, nitrate[case], b)
+        store(n2_left, ledger[case, 0], b)
+        store(nitrate_left, ledger[case, 1], b)
+        store(reduced, ledger[case, 2], b)
 
 
 @inner

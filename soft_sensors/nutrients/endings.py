@@ -48,11 +48,11 @@ def play(
             _note(z, out, 0, case, block)
             # A moment of air does not undo a long rest.
             before_h = rested_h * math.exp(-air_h[case] / model.TAIL_H)
-            for k in range(_STILL_SHARES.size - 1):
+            for k in range(_STILL_SHARES.size - 1 if still_h[case] > 0 else 0):
                 done_h = still_h[case] * _STILL_SHARES[k]
                 model.rest(z, still_h[case] * _STILL_SHARES[k + 1] - done_h, before_h + done_h)
             _note(z, out, 1, case, block)
-            for k in range(_STRIP_SHARES.size - 1):
+            for k in range(_STRIP_SHARES.size - 1 if strip_h[case] > 0 else 0):
                 model.strip(z, strip_h[case] * (_STRIP_SHARES[k + 1] - _STRIP_SHARES[k]))
             _note(z, out, 2, case, block)
     return results.reshape(DENITRIFIED + 1, air_h.size, count)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from soft_sensors.compiled import Array
 from soft_sensors.nutrients.endings import DENITRIFIED, play
@@ -30,6 +30,11 @@ class Nutrients:
     nitrate_mg_l: Array
     phosphate_mg_l: Array | None
 
+    def take(self, cases: NDArray[np.bool_]) -> Self:
+        """These of the cases."""
+        phosphate_mg_l = None if self.phosphate_mg_l is None else self.phosphate_mg_l[cases]
+        return type(self)(self.ammonium_mg_l[cases], self.nitrate_mg_l[cases], phosphate_mg_l)
+
 
 @dataclass(frozen=True, slots=True)
 class Stages:
@@ -39,6 +44,11 @@ class Stages:
     rested: Nutrients
     stripped: Nutrients
     air_denitrified_mg_l: Array  # the nitrate that the first spell turned to gas
+
+    def take(self, cases: NDArray[np.bool_]) -> Self:
+        """These of the cases."""
+        waters = (self.aired.take(cases), self.rested.take(cases), self.stripped.take(cases))
+        return type(self)(*waters, self.air_denitrified_mg_l[cases])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -9,7 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
+from soft_sensors.spread import moments
 
 # All assumed.
 KEPT_CYCLES = 60
@@ -39,7 +40,13 @@ class TrackRecord:
         return shift, min(max(variance**0.5, SPREAD_RANGE[0]), SPREAD_RANGE[1])
 
 
+@kernel
 def corrected(mg_l: Array, shift_sd: float, spread: float) -> Array:
     """A forecast as [case, member], after a record's correction."""
-    mean_mg_l, sd_mg_l = mg_l.mean(axis=1, keepdims=True), mg_l.std(axis=1, keepdims=True)
-    return np.asarray(np.maximum(mean_mg_l + shift_sd * sd_mg_l + spread * (mg_l - mean_mg_l), 0.0))
+    after_mg_l = np.empty(mg_l.shape)
+    for case in range(len(mg_l)):
+        mean_mg_l, sd_mg_l = moments(mg_l[case])
+        for m in range(mg_l.shape[1]):
+            moved_mg_l = shift_sd * sd_mg_l + spread * (mg_l[case, m] - mean_mg_l)
+            after_mg_l[case, m] = max(mean_mg_l + moved_mg_l, 0.0)
+    return after_mg_l

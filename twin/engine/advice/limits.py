@@ -1,11 +1,11 @@
 """Whether an ending keeps the effluent's limits as well as the plant's own setting does."""
 
 import numpy as np
-from scipy.special import ndtr
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.forecast import Nutrients
 from soft_sensors.nutrients.members import MEMBERS
+from soft_sensors.spread import by_case, normal_share
 from twin.config.plan import LimitsConfig
 
 # All assumed.
@@ -17,7 +17,21 @@ STAND_IN_SHARE = 0.5  # of the ammonium limit: the air that gets it so low also 
 
 def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
     """By case, from [case, member]."""
-    return np.asarray(ndtr((mg_l / limit_mg_l - 1) / PROBE_SD).mean(axis=-1))
+    return _breaches(by_case(mg_l), float(limit_mg_l))[0].reshape(mg_l.shape[:-1])
+
+
+@kernel
+def _breaches(mg_l: Array, limit_mg_l: float) -> tuple[Array, Array]:
+    """By case: the chance, and the mean excess as a share of the limit."""
+    cases, members = mg_l.shape
+    chance, excess = np.zeros(cases), np.zeros(cases)
+    for case in range(cases):
+        for m in range(members):
+            over = mg_l[case, m] / limit_mg_l - 1
+            chance[case] += normal_share(over / PROBE_SD)
+            excess[case] += max(over, 0.0)
+        chance[case], excess[case] = chance[case] / members, excess[case] / members
+    return chance, excess
 
 
 def overstep(water: Nutrients, own: int, limits: LimitsConfig) -> Array:
@@ -32,7 +46,6 @@ def overstep(water: Nutrients, own: int, limits: LimitsConfig) -> Array:
         if water.phosphate_mg_l is None
         else (water.phosphate_mg_l, limits.phosphate_mg_l),
     ):
-        chance = chance_over(mg_l, limit_mg_l)
-        excess = np.maximum(mg_l / limit_mg_l - 1, 0.0).mean(axis=-1)
+        chance, excess = _breaches(by_case(mg_l), float(limit_mg_l))
         worse += [(chance - chance[own]) / CHANCE_SLACK, (excess - excess[own]) / EXCESS_SLACK]
     return np.asarray(np.max(worse, axis=0))

@@ -163,12 +163,12 @@ def _margin(deficit_mg_l: float) -> str:
 def _remedy(forecast: Forecast, strip_min: float) -> str:
     """The two changes of operation that would lower the risk most."""
     forecast = forecast.roughly()
-    column = forecast.column
+    column, members = forecast.column, forecast.members
     half_mg_l = column.nitrate_mg_l.mean() / 2
     wait_min = max(forecast.wait_min - 15, min(SHORTEST_WAIT_MIN, forecast.wait_min))
     changes = {
         f"ending the reaction at {half_mg_l:.1f} mg/L nitrate": replace(
-            forecast, column=replace(column, nitrate_mg_l=column.nitrate_mg_l / 2)
+            forecast, column=column.holding(column.n2_mg_l, column.nitrate_mg_l / 2)
         ),
         f"feeding {forecast.wait_min - wait_min:.0f} min sooner": replace(
             forecast, wait_min=wait_min
@@ -178,8 +178,14 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
             forecast, lift_m=np.minimum(1.25 * forecast.lift_m, column.depth_m)
         ),
     }
-    now_mg_l = _deficit(forecast, strip_min).mg_l
-    outcomes = {words: _deficit(changed, strip_min) for words, changed in changes.items()}
+    stripped = forecast.stripped(strip_min)
+
+    def deficit(changed: Forecast) -> FeedDeficit:
+        settling = stripped if changed.column is column else changed.stripped(strip_min)
+        return FeedDeficit.of(changed.feed_deficits(settling, np.array([strip_min])), members)
+
+    now_mg_l = deficit(forecast).mg_l
+    outcomes = {words: deficit(changed) for words, changed in changes.items()}
     ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
     helpful = [
         f"{words} ({percent(outcomes[words].risk_pct)} risk)"
@@ -187,7 +193,3 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
         if outcomes[words].mg_l > now_mg_l + 0.1
     ]
     return f"what would help is {' or '.join(helpful) or 'more air while stripping'}"
-
-
-def _deficit(forecast: Forecast, strip_min: float) -> FeedDeficit:
-    return FeedDeficit.of(forecast.deficits(np.array([strip_min]))[0], forecast.members)

@@ -1,21 +1,24 @@
 """What any ending of the running cycle would leave: the risk of degassing, nutrients and air."""
 
-from dataclasses import dataclass, fields, replace
+import math
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.nitrogen.ensemble import degassing_risk
 from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, STATE_FORMAT, Forecast
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2
 from soft_sensors.nitrogen.hindcast import Air, Hindcast
 from soft_sensors.nitrogen.other_gases import bubble_n2_share
 from soft_sensors.nutrients.forecast import NutrientForecast, Nutrients, Stages
+from soft_sensors.spread import moments_by_case, place_among
 
 UNSEEN_REACTION_AIR = 0.5  # assumed, as a share of the stripping's, until air has flowed
 NITRATE_NODES = 4
+_NITRATE_SHARES = np.linspace(0, 1, NITRATE_NODES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +34,10 @@ class Endings:
     @classmethod
     def of(cls, *minutes: ArrayLike) -> Self:
         """In the order of the fields. They are broadcast against each other."""
-        return cls(*(np.array(m, dtype=np.float64).ravel() for m in np.broadcast_arrays(*minutes)))
+        columns = np.empty((len(minutes), *np.broadcast(*minutes).shape))
+        for place, column in enumerate(minutes):
+            columns[place] = column
+        return cls(*columns.reshape(len(minutes), columns[0].size))
 
     @classmethod
     def join(cls, *parts: Self) -> Self:
@@ -41,11 +47,18 @@ class Endings:
     @property
     def columns(self) -> list[Array]:
         """The fields in order."""
-        return [getattr(self, field.name) for field in fields(self)]
+        return [self.air_min, self.still_min, self.strip_min, self.wait_min, self.feed_min]
 
     def take(self, cases: Any) -> Self:
         """By one index, several, or a mask."""
         return self.of(*(column[cases] for column in self.columns))
+
+    def distinct(self) -> Self:
+        """Each case once, sorted by the fields in order."""
+        columns = np.array(self.columns)
+        columns = columns[:, np.lexsort(columns[::-1])]
+        differs = np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0))
+        return self.of(*columns[:, differs])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,11 +100,20 @@ class Outlook:
 
     def at_stripping(self, air_min: float, still_min: float) -> Forecast:
         """The forecast of N₂ as it will stand when stripping starts after this reaction."""
-        stages = self.nutrients.ahead(*np.broadcast_arrays(air_min, still_min, GAIN_NODES_MIN))
+        return self._at_stripping(air_min, still_min, self._stripping_ahead(air_min, still_min))
+
+    def _stripping_ahead(self, air_min: float, still_min: float) -> Stages:
+        """This reaction, with a case for each of `GAIN_NODES_MIN`."""
+        spells = (np.full(GAIN_NODES_MIN.size, minutes) for minutes in (air_min, still_min))
+        return self.nutrients.ahead(*spells, GAIN_NODES_MIN)
+
+    def _at_stripping(self, air_min: float, still_min: float, stages: Stages) -> Forecast:
         now, (aired, rested) = self.nutrients.now, (stages.aired, stages.rested)
-        gain_mg_l = self._spread(aired.nitrate_mg_l[:1] - now.nitrate_mg_l)[0]
-        formed_mg_l = np.full_like(gain_mg_l, stages.air_denitrified_mg_l[0].mean())
-        forecast = self.nitrogen.aerated(air_min, self.reaction, formed_mg_l, gain_mg_l)
+        forecast = self.nitrogen
+        if air_min > 0:
+            gain_mg_l = self._spread(aired.nitrate_mg_l[:1] - now.nitrate_mg_l)[0]
+            formed_mg_l = np.full_like(gain_mg_l, stages.air_denitrified_mg_l[0].mean())
+            forecast = forecast.aerated(air_min, self.reaction, formed_mg_l, gain_mg_l)
         if still_min > 0:
             lost_mg_l = -self._spread(rested.nitrate_mg_l[:1] - aired.nitrate_mg_l[:1])[0]
             forecast = forecast.rested(still_min, np.maximum(lost_mg_l, 0.0))
@@ -101,13 +123,20 @@ class Outlook:
             ammonium_mg_l=float(rested.ammonium_mg_l[0].mean()),
         )
 
-    def outcomes(self, endings: Endings, *, emulated: bool = False) -> Outcomes:
+    def stages(self, endings: Endings) -> Stages:
+        """The nutrients on the way."""
+        return self.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
+
+    def outcomes(
+        self, endings: Endings, *, emulated: bool = False, stages: Stages | None = None
+    ) -> Outcomes:
         """Each reaction among the cases is played in full, unless they are `emulated`.
 
         Then only one is, which has little air. The others differ from it by the nitrate that they
         leave, read from a table, and by the N₂ that they bring to the stripping, in a mixed tank.
+        A caller that has their `stages` already may pass them.
         """
-        stages = self.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
+        stages = stages or self.stages(endings)
         outlook = self._roughly() if emulated else self
         deficits_mg_l = outlook._emulated(endings, stages) if emulated else self._played(endings)
         return Outcomes(
@@ -153,8 +182,8 @@ class Outlook:
 
     def _spread(self, change_mg_l: Array) -> Array:
         """From [case, member] of the nutrients' ensemble to that of the N₂ ensemble."""
-        mean, sd = change_mg_l.mean(axis=1, keepdims=True), change_mg_l.std(axis=1, keepdims=True)
-        return np.asarray(mean + sd * self.draws)
+        mean, sd = moments_by_case(change_mg_l)
+        return np.asarray(mean[:, np.newaxis] + sd[:, np.newaxis] * self.draws)
 
     def _played(self, endings: Endings) -> Array:
         deficits_mg_l = np.empty((endings.air_min.size, self.draws.size))
@@ -169,43 +198,33 @@ class Outlook:
     def _emulated(self, endings: Endings, stages: Stages) -> Array:
         middling = np.abs(endings.strip_min - np.median(endings.strip_min))
         base = int((endings.air_min + middling).argmin())
-        forecast = self.at_stripping(endings.air_min[base], endings.still_min[base])
+        reaction_min = float(endings.air_min[base]), float(endings.still_min[base])
+        ahead = self._stripping_ahead(*reaction_min)
+        forecast = self._at_stripping(*reaction_min, ahead)
         variants, tail_of = list[Forecast](), np.zeros(endings.air_min.size, dtype=np.intp)
         for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
             tail_of[fed] = len(variants)
             variants.append(replace(forecast, wait_min=wait_min, feed_min=feed_min))
         first = variants[tail_of[base]]
         first_mg_l = first.nitrate_after_mg_l(endings.strip_min)
-        left_mg_l = stages.stripped.nitrate_mg_l.mean(axis=1)
-        same_strip = self.nutrients.ahead(
-            *np.broadcast_arrays(endings.air_min[base], endings.still_min[base], GAIN_NODES_MIN)
-        ).stripped.nitrate_mg_l.mean(axis=1)
+        left_mg_l = moments_by_case(stages.stripped.nitrate_mg_l)[0]
+        same_strip = moments_by_case(ahead.stripped.nitrate_mg_l)[0]
         more_mg_l = left_mg_l - np.interp(endings.strip_min, GAIN_NODES_MIN, same_strip)
         nitrate_mg_l = np.maximum(first_mg_l + more_mg_l[:, np.newaxis], 0.0)
 
         # The deficit falls ever less with nitrate, so the nodes lie closer where there is little.
-        low, high = np.sqrt([nitrate_mg_l.min(), nitrate_mg_l.max() + 0.5])
-        nodes_mg_l = np.linspace(low, high, NITRATE_NODES) ** 2
+        low, high = math.sqrt(nitrate_mg_l.min()), math.sqrt(nitrate_mg_l.max() + 0.5)
+        nodes_mg_l = (low + (high - low) * _NITRATE_SHARES) ** 2
         settling = first.stripped(float(endings.strip_min[base]))
-        strip_min = np.full(NITRATE_NODES, endings.strip_min[base])
-        states = [settling.with_nitrate(node) for node in nodes_mg_l]
+        states = settling.cases(settling.n2_mg_l, nodes_mg_l[:, np.newaxis])
+        strip_min = endings.strip_min[base : base + 1]
         tables = np.array([variant.feed_deficits(states, strip_min) for variant in variants])
-
-        def looked_up(tails: Any, by_member_mg_l: Array) -> Array:
-            place = np.interp(by_member_mg_l, nodes_mg_l, np.arange(NITRATE_NODES))
-            lower, members = (
-                np.minimum(place.astype(int), NITRATE_NODES - 2),
-                np.arange(place.shape[1]),
-            )
-            below, above = tables[tails, lower, members], tables[tails, lower + 1, members]
-            return np.asarray(below + (place - lower) * (above - below))
-
         brought_mg_l = self._n2_at_stripping_mg_l(endings, stages)
-        kept = np.exp(-np.outer(endings.strip_min / 60, KLA_N2_PER_O2 * first.kla_o2_per_h))
+        kept = np.exp(endings.strip_min[:, np.newaxis] * (KLA_N2_PER_O2 / -60 * first.kla_o2_per_h))
         return np.asarray(
             first.deficits(endings.strip_min)
-            + looked_up(tail_of[:, np.newaxis], nitrate_mg_l)
-            - looked_up(tail_of[base], first_mg_l)
+            + _looked_up(tables, nodes_mg_l, tail_of, nitrate_mg_l)
+            - _looked_up(tables, nodes_mg_l, np.full_like(tail_of, tail_of[base]), first_mg_l)
             - kept * (brought_mg_l - brought_mg_l[base])[:, np.newaxis]
         )
 
@@ -214,9 +233,22 @@ class Outlook:
         column, air = self.nitrogen.column, self.reaction
         units = np.maximum(KLA_N2_PER_O2 * air.kla_o2_per_h.mean() * endings.air_min / 60, 1e-9)
         aired_mg_l = bubble_n2_share(air.absorbed_share.mean()) * column.saturation_mg_l.mean()
-        steady_mg_l = aired_mg_l + stages.air_denitrified_mg_l.mean(axis=1) / units
-        rested_mg_l = (stages.aired.nitrate_mg_l - stages.rested.nitrate_mg_l).mean(axis=1)
+        steady_mg_l = aired_mg_l + moments_by_case(stages.air_denitrified_mg_l)[0] / units
+        rested_mg_l = moments_by_case(stages.aired.nitrate_mg_l - stages.rested.nitrate_mg_l)[0]
         return np.asarray(rested_mg_l - np.expm1(-units) * (steady_mg_l - column.n2_mg_l.mean()))
+
+
+@kernel
+def _looked_up(tables: Array, nodes: Array, table_of: NDArray[np.intp], at: Array) -> Array:
+    """From [table, node, member], for each case's own table and each member's own place."""
+    found = np.empty(at.shape)
+    for case in range(len(at)):
+        table = table_of[case]
+        for m in range(at.shape[1]):
+            lower, share = place_among(nodes, at[case, m])
+            below = tables[table, lower, m]
+            found[case, m] = below + share * (tables[table, lower + 1, m] - below)
+    return found
 
 
 def _alike(one: Array, other: Array) -> list[tuple[tuple[float, float], NDArray[np.bool_]]]:

@@ -112,7 +112,7 @@ def _setting(scene: Scene, belief: Belief, sludge: SizeClasses) -> Setting:
         constants=constants,
         members=members,
         sludge=sludge,
-        bed=Bed(sludge, members, depth_m=batch.depth_m, temperature_c=batch.temperature_c),
+        bed=Bed.of(sludge, members, depth_m=batch.depth_m, temperature_c=batch.temperature_c),
         lift_m=_lift_m(batch.volume_m3 * np.exp(batch_sd * draws.batch), reactor),
     )
 

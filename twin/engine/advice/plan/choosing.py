@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
+from soft_sensors.nutrients.forecast import Stages
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.limits import overstep
 from twin.engine.advice.plan.next_cycle import handed_on_mg_l
@@ -63,8 +64,8 @@ class Chooser:
 
     def _best(self, options: Endings, *, emulated: bool) -> Chosen:
         outlook, limits = self.outlook, self.reactor.stripping
-        endings = self._within_limits(options)
-        outcomes = outlook.outcomes(endings, emulated=emulated)
+        endings, stages = self._within_limits(options)
+        outcomes = outlook.outcomes(endings, emulated=emulated, stages=stages)
         risk_pct, cost = outcomes.risk_pct, self._cost(endings, outcomes)
         allowed = np.arange(cost.size) != OWN  # the yardstick need not fit the time that is left
         for level_pct in (EARLY_RISK_SHARE * limits.risk_pct, limits.risk_pct)[not emulated :]:
@@ -83,13 +84,14 @@ class Chooser:
         case = int(np.where(allowed, cost, np.inf).argmin())
         return Chosen(endings=endings, outcomes=outcomes, case=case, safe=False)
 
-    def _within_limits(self, options: Endings) -> Endings:
+    def _within_limits(self, options: Endings) -> tuple[Endings, Stages]:
         """The plant's own ending, and then the options that keep the limits, or come nearest."""
         endings = Endings.join(self.own, options)
-        stages = self.outlook.nutrients.ahead(endings.air_min, endings.still_min, endings.strip_min)
+        stages = self.outlook.stages(endings)
         beyond = overstep(stages.stripped, OWN, self.reactor.limits)[1:]
         slacks = EARLY_SLACKS if options.air_min.any() else 1.0
-        return Endings.join(self.own, options.take(beyond <= max(1.05 * beyond.min(), slacks)))
+        kept = np.append(True, beyond <= max(1.05 * beyond.min(), slacks))
+        return endings.take(kept), stages.take(kept)
 
     def _cost(self, endings: Endings, outcomes: Outcomes) -> Array:
         """Beside this cycle's own risk: the air, the next cycle's risk, and a hurried feed."""

@@ -50,7 +50,7 @@ def before_stripping(scene: Scene, plan: PlanConfig, table: Timetable, likely: E
     # Where the bounds cannot all be kept, the endings that come nearest remain.
     beyond_min = np.maximum(least_still - (free_min - air_min), grid.still_min - most_still)
     grid = grid.take(beyond_min <= max(beyond_min.min(), 0.0) + 1e-6)
-    return Endings.of(*np.unique(grid.columns, axis=1))
+    return grid.distinct()
 
 
 def at_stripping(scene: Scene, plan: PlanConfig, table: Timetable) -> Endings:
