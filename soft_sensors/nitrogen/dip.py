@@ -7,7 +7,6 @@ model rests on one plant's granules, and on no measurement of flocs under upflow
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from soft_sensors.compiled import Array
 from soft_sensors.models.settling import bed_height_m
@@ -38,6 +37,8 @@ def fitted_to(
     Two rough heights cannot settle three factors, and an exact fit would take their errors for
     the sludge's nature. That would show in rain, when the upflow is far from that of the dip.
     """
+    from scipy.optimize import least_squares  # slow to import, and most beds are not dipped
+
     spans_h = np.array([dip.settled_min, dip.feed_min]) / 60
 
     def misfit(factors: Array) -> Array:

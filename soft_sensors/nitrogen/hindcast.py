@@ -22,6 +22,8 @@ from soft_sensors.nitrogen.gas import (
     o2_saturation_mg_l,
 )
 from soft_sensors.nitrogen.other_gases import absorbed_share
+from soft_sensors.nitrogen.priors import Priors
+from soft_sensors.small import known_or, number_or
 
 AERATED_STEP_S = 60.0
 STEADY_STEPS = 10  # fewer are a pulse for mixing
@@ -40,6 +42,8 @@ class Setting:
     surface_pa: float  # air pressure less water vapour
     air_m_per_transfer: float  # superficial air velocity over the nominal kLa that it gives
     belief: Belief
+    priors: Priors
+    batch: tuple[float, float]  # its volume in m³, and the standard deviation of that in ln
     constants: Array  # drawn from the belief, as [constant, member]
     members: Members
     sludge: SizeClasses
@@ -132,6 +136,9 @@ class Hindcast:
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     reaction: Air | None = None  # as the last aeration of the reaction ended
     transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
+    came_by: "tuple[Hindcast, StillSpell | AeratedSpell] | None" = (
+        None  # from where, and through what
+    )
 
     @property
     def water(self) -> Water:
@@ -141,9 +148,25 @@ class Hindcast:
 
 
 def hindcast(
-    start: Water, spells: Sequence[StillSpell | AeratedSpell], setting: Setting
+    start: Water,
+    spells: Sequence[StillSpell | AeratedSpell],
+    setting: Setting,
+    known: Hindcast | None = None,
 ) -> Hindcast:
-    """Take the water through these spells, each of which begins where the last one ended."""
+    """Take the water through these spells, each of which begins where the last one ended.
+
+    As far as a `known` hindcast went the very same way, its water is carried on.
+    """
+    past = _shared_part(known, start, spells, setting) or _at_start(start, setting)
+    for spell in spells[len(past.ends) :]:
+        later = _stand(past, spell) if isinstance(spell, StillSpell) else _aerate(past, spell)
+        aerated, fed = later.just_fed is None, bool(later.just_fed)
+        end = SpellEnd(period=spell.period, column=later.column, aerated=aerated, fed=fed)
+        past = replace(later, ends=(*past.ends, end), came_by=(past, spell))
+    return past
+
+
+def _at_start(start: Water, setting: Setting) -> Hindcast:
     column = Column(
         depth_m=setting.depth_m,
         temperature_c=setting.members.temperature_c,
@@ -151,13 +174,32 @@ def hindcast(
         nitrate_mg_l=start.nitrate_mg_l,
         surface_pa=setting.surface_pa,
     )
-    past = Hindcast(setting=setting, time_s=start.time_s, column=column)
-    for spell in spells:
-        past = _stand(past, spell) if isinstance(spell, StillSpell) else _aerate(past, spell)
-        aerated, fed = past.just_fed is None, bool(past.just_fed)
-        end = SpellEnd(period=spell.period, column=past.column, aerated=aerated, fed=fed)
-        past = replace(past, ends=(*past.ends, end))
-    return past
+    return Hindcast(setting=setting, time_s=start.time_s, column=column)
+
+
+def _shared_part(
+    known: Hindcast | None,
+    start: Water,
+    spells: Sequence[StillSpell | AeratedSpell],
+    setting: Setting,
+) -> Hindcast | None:
+    if known is None or known.setting is not setting:
+        return None
+    shared = known
+    while known.came_by:
+        known, spell = known.came_by
+        done = len(known.ends)
+        if done >= len(spells) or not _is_same(spell, spells[done]):
+            shared = known
+    return shared if known.column.n2_mg_l is start.n2_mg_l else None
+
+
+def _is_same(one: StillSpell | AeratedSpell, other: StillSpell | AeratedSpell) -> bool:
+    """To the bit, NaN included."""
+    return (type(one), one.period) == (type(other), other.period) and all(
+        np.asarray(getattr(one, name)).tobytes() == np.asarray(getattr(other, name)).tobytes()
+        for name in one.__slots__
+    )
 
 
 def guessed_water(time_s: float, nitrate_mg_l: float, setting: Setting, draws: Array) -> Water:
@@ -192,7 +234,7 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
 def _stand(past: Hindcast, spell: StillSpell) -> Hindcast:
     setting = past.setting
     still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m)
-    oxygen_mg_l = 0.0 if math.isnan(spell.oxygen_mg_l) else spell.oxygen_mg_l
+    oxygen_mg_l = number_or(spell.oxygen_mg_l, 0.0)
     stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l)
     column, deficit_mg_l, fed = stood.column, past.feed_deficit_mg_l, bool(still.feeding.any())
     if fed:
@@ -218,12 +260,12 @@ def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
     if past.just_fed is not None:
         mixed_mg_l = past.column.nitrate_mg_l.mean(axis=0)
         remixes += (Remix(period=spell.period, nitrate_mg_l=mixed_mg_l, after_feed=past.just_fed),)
-    fall = np.nan_to_num(spell.ammonium_fall_mg_l_h, nan=past.ammonium_fall_mg_l_h)
-    rise = np.nan_to_num(spell.nitrate_rise_mg_l_h, nan=past.nitrate_rise_mg_l_h)
+    fall = known_or(spell.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
+    rise = known_or(spell.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
     step_s = (end_s - start_s) / fall.size
     nitrified = balance.nitrified_mg_l_h(fall[:, np.newaxis], members.nitrogen_factor)
     kla_per_h = _oxygen_transfer_per_h(spell, nitrified, past.setting)
-    absorbed = past.setting.absorbed_share(np.nan_to_num(spell.oxygen_mg_l, nan=1.0))
+    absorbed = past.setting.absorbed_share(known_or(spell.oxygen_mg_l, 1.0))
     reaction, latest = past.reaction, np.flatnonzero(~spell.stripping)[-STEADY_STEPS:]
     if latest.size == STEADY_STEPS:
         reaction = Air(
@@ -264,7 +306,7 @@ def _oxygen_transfer_per_h(spell: AeratedSpell, nitrified: Array, setting: Setti
     measured = np.outer(spell.kla_o2_per_h, members.kla_factor)
     if np.isfinite(spell.kla_o2_per_h).all():
         return measured
-    oxygen_mg_l = np.nan_to_num(spell.oxygen_mg_l, nan=1.0)
+    oxygen_mg_l = known_or(spell.oxygen_mg_l, 1.0)
     drive_mg_l = np.maximum(o2_saturation_mg_l(temperature_c, setting.depth_m) - oxygen_mg_l, 3)
     demand = balance.oxygen_demand_mg_l_h(nitrified, setting.sludge.g_l.sum(), temperature_c)
     inferred = members.reaction_air_factor * demand / drive_mg_l[:, np.newaxis]

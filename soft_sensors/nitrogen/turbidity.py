@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
+from soft_sensors.small import median
 
 USUAL_FNU = 6.0  # until a plant's own level is known; the stripped batch averaged 4.9
 MIN_POINTS = 12
@@ -37,7 +38,7 @@ def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool
     middle, late = turbidity_fnu[round(BUMP_SHARE * count) : late_from], turbidity_fnu[late_from:]
     if count < MIN_POINTS or min(np.isfinite(part).mean() for part in (middle, late)) < 0.6:
         return Verdict(None, np.nan)
-    middle, late_fnu = middle[np.isfinite(middle)], float(np.median(late[np.isfinite(late)]))
+    middle, late_fnu = middle[np.isfinite(middle)], median(late[np.isfinite(late)])
     middle_fnu, trough_fnu = np.quantile(middle, [0.5, 0.2])
     if late_fnu <= CLEAR_FACTOR * usual_fnu + CLEAR_MARGIN_FNU:
         return Verdict(False, late_fnu)

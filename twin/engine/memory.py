@@ -61,6 +61,9 @@ class Memory:
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
     awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
+    lesson: Callable[[], LearnedRates] | None = None  # the next `rates`, in the same way
+    # The last answers, which save work and change no result.
+    _followed: Hindcast | None = field(default=None, init=False)
     _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -85,7 +88,10 @@ class Memory:
         part.samples, part.sludge = HeldSamples(), self.sludge.excerpt()
         part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
         part.sheet, part.previous, part.settled, part.standing = Sheet(), None, None, Standing()
-        part._weighed = (part.ledger, part.calibration, part.findings, time_s), evidence
+        part._weighed, part._followed = (
+            ((part.ledger, part.calibration, part.findings), evidence),
+            None,
+        )
         return part
 
     def needed_from_s(self, cycle: Cycle) -> float:
@@ -101,11 +107,13 @@ class Memory:
     def evidence(self, time_s: float) -> Evidence:
         """What has been learned and confirmed, with the findings that were known by then."""
         parts, last = (self.ledger, self.calibration, self.findings), self._weighed
-        if last and last[0][-1] == time_s and all(map(operator.is_, parts, last[0])):
-            return last[1]
+        if last and all(map(operator.is_, parts, last[0])):
+            from_s, until_s = last[1].period
+            if from_s <= time_s < until_s:
+                return last[1]
         pct, learn = self.reactor.stripping.risk_pct, self.reactor.stripping.learn
         evidence = self.ledger.weigh(self.calibration, self.findings, time_s, pct, learn=learn)
-        self._weighed = (*parts, time_s), evidence
+        self._weighed = parts, evidence
         return evidence
 
     def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
@@ -113,7 +121,10 @@ class Memory:
         diameters_um, g_l = self.sludge.classes()
         sludge = replace(self.bed, diameters_um=diameters_um, g_l=g_l)
         belief = self.evidence(scene.time_s).calibration.belief
-        return hindcast_nitrogen(scene, self.origin, belief, sludge, until_s=until_s)
+        self._followed = hindcast_nitrogen(
+            scene, self.origin, belief, sludge, until_s=until_s, known=self._followed
+        )
+        return self._followed
 
     def forecast(self, scene: Scene, past: Hindcast, strip_min: float) -> tuple[Forecast, NextFeed]:
         """The next feed, if about `strip_min` of stripping follows the hindcast."""

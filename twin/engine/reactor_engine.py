@@ -79,7 +79,7 @@ class ReactorEngine:
         return bool(self._memory.baselines.series)
 
     def work_aside(self, aside: Aside) -> None:
-        """Let `aside` work out the final stripping advice, while settling is worked out here.
+        """Let `aside` work out the final stripping advice and learn the nutrients' rates.
 
         The records are the same, but that advice comes later among them.
         """
@@ -209,7 +209,12 @@ class ReactorEngine:
         """One step of the cycle."""
         steps = self._steps
         try:
-            records = [] if step in (steps.settling, steps.ended) else steps.collect()
+            late = step in (
+                steps.stripping,
+                steps.settling,
+                steps.ended,
+            )  # they collect when they must
+            records = [] if late else steps.collect(rates=step != steps.fed)
             return records + step(cycle, time_s)
         except Exception as error:
             if not self._tolerant:

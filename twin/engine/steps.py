@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import NutrientForecast
@@ -24,7 +25,7 @@ from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.gas import check_gas
 from twin.engine.estimates.next_batch import NextFeed
-from twin.engine.estimates.nutrients import learn_rates
+from twin.engine.estimates.nutrients import finished_reaction, learn_rates
 from twin.engine.estimates.observations import reaction_observations
 from twin.engine.estimates.sizes.operation import operation_of
 from twin.engine.figures.effluent import read_effluent
@@ -39,7 +40,7 @@ from twin.engine.validation.faults import listed
 from twin.records import Advice, Record
 
 # Starts a job elsewhere, and gives a function that waits for its result.
-Aside = Callable[[Callable[[], FinalAdvice]], Callable[[], FinalAdvice]]
+Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -133,8 +134,9 @@ class Steps:
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
         """Stripping starts, and the advice is final."""
-        memory, reactor, records = self.memory, self.memory.reactor, self.collect()
+        memory, reactor = self.memory, self.memory.reactor
         scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
+        records = self.collect()
         if cause := _obstacle(scene, evidence):
             if nutrients := memory.nutrients(scene):
                 memory.sheet = _with_readings(memory.sheet, scene, nutrients)
@@ -142,20 +144,22 @@ class Steps:
             return records + self.giving_up(scene, cause, final=True)
         planned = reactor.plan and reactor.has_strip_code and cycle.settle_s is None
         foreseen = memory.outlook(scene) if planned else None
-        job = partial(_advise, memory.excerpt(time_s), scene, foreseen, details=self.details)
+        job = partial(_advise, scene=scene, foreseen=foreseen, details=self.details)
         if self.aside:
-            memory.awaited, memory.sheet = self.aside(job), replace(memory.sheet, advised=True)
+            memory.awaited = self.aside(partial(job, memory.excerpt(time_s)))
         else:
-            final = job()
-            memory.sheet = replace(memory.sheet, advised=True)
-            records += self._enter(final)
+            records += self._enter(job(memory))
+        memory.sheet = replace(memory.sheet, advised=True)
         if foreseen:
             records += self._review(scene, evidence, foreseen[0], stripping=True)
         return records
 
-    def collect(self) -> list[Record]:
-        """Wait for final advice that is worked out aside. Settling and its end do not read it."""
-        awaited, self.memory.awaited = self.memory.awaited, None
+    def collect(self, *, rates: bool = True) -> list[Record]:
+        """Wait for what is worked out aside: the final advice, and the nutrients' new `rates`."""
+        memory = self.memory
+        if rates and (lesson := memory.lesson):
+            memory.lesson, memory.rates = None, lesson()
+        awaited, memory.awaited = memory.awaited, None
         return self._enter(awaited()) if awaited else []
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
@@ -165,13 +169,24 @@ class Steps:
     def ended(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The next feed starts, or the cycle is lost."""
         memory, follows_on = self.memory, cycle.end_s is not None
-        records = [] if follows_on and not memory.previous else self.collect()
-        records += self._emit(memory.previous, last=True) if memory.previous else []
+        records = list[Record]()
+        if memory.previous:
+            records += self._emit(memory.previous, last=True)
         if follows_on and cycle.settle_s is None and cycle.has(*WORK):
             records += self._conclude(cycle, cycle.last_end_s(*WORK))
-        sheet, scene = memory.sheet, memory.validate(cycle, time_s)
-        if sheet.estimated and memory.reactor.stripping.learn:
-            memory.rates = learn_rates(scene, memory.rates)  # the analyser has caught up by now
+        scene = memory.validate(cycle, time_s)
+        records += self.collect()
+        sheet = memory.sheet
+        # The analyser has caught up by now.
+        if (
+            sheet.estimated
+            and memory.reactor.stripping.learn
+            and (past := finished_reaction(scene))
+        ):
+            if self.aside:
+                memory.lesson = self.aside(partial(learn_rates, past, memory.rates))
+            else:
+                memory.rates = learn_rates(past, memory.rates)
         if not sheet.concluded:
             totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=False)
             sheet = sheet.filled(totals.values | {"assumed": listed(scene.batch.assumed)})
@@ -203,10 +218,7 @@ class Steps:
 
     def _enter(self, final: FinalAdvice) -> list[Record]:
         memory, own = self.memory, final.sheet
-        if memory.sheet.advised:
-            memory.sheet = memory.sheet.filled(own.values, **own.detail)
-        elif memory.previous:  # the cycle has ended in the meantime
-            memory.previous = memory.previous.filled(own.values, **own.detail)
+        memory.sheet = memory.sheet.filled(own.values, **own.detail)
         memory.batches = memory.batches.awaiting(final.predictors)
         memory.latest["final"] = final.advice
         return self._issue(final.advice)

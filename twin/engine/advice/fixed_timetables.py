@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
+from soft_sensors.small import medians
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.limits import chance_over
 from twin.engine.advice.plan_what_if import can_vary_plan
@@ -63,7 +64,7 @@ def timetable_outcomes(reactor: ReactorConfig, detail: CycleDetail, *, rain: boo
 
     ahead_min = np.arange(0.0, free_min.max() + READY_STEP_MIN, READY_STEP_MIN)
     aired = outlook.nutrients.ahead(ahead_min, 0 * ahead_min, 0 * ahead_min).aired
-    ammonium_mg_l = np.minimum.accumulate(np.median(aired.ammonium_mg_l, axis=1))
+    ammonium_mg_l = np.minimum.accumulate(medians(aired.ammonium_mg_l))
     setpoints_mg_l = np.array(
         [-1.0 if t.ammonium_mg_l is None else t.ammonium_mg_l for t in tables]
     )
@@ -84,7 +85,7 @@ def timetable_outcomes(reactor: ReactorConfig, detail: CycleDetail, *, rain: boo
             outcomes.air,
             100 * chance_over(water.ammonium_mg_l, limits.ammonium_mg_l),
             phosphate_pct,
-            np.median(water.ammonium_mg_l, axis=1),
-            np.median(water.nitrate_mg_l, axis=1),
+            medians(water.ammonium_mg_l),
+            medians(water.nitrate_mg_l),
         ]
     )

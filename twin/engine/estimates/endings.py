@@ -14,6 +14,7 @@ from soft_sensors.nitrogen.gas import KLA_N2_PER_O2
 from soft_sensors.nitrogen.hindcast import Air, Hindcast
 from soft_sensors.nitrogen.other_gases import bubble_n2_share
 from soft_sensors.nutrients.forecast import NutrientForecast, Nutrients, Stages
+from soft_sensors.small import median
 from soft_sensors.spread import moments_by_case, place_among
 
 UNSEEN_REACTION_AIR = 0.5  # assumed, as a share of the stripping's, until air has flowed
@@ -196,7 +197,7 @@ class Outlook:
         return deficits_mg_l
 
     def _emulated(self, endings: Endings, stages: Stages) -> Array:
-        middling = np.abs(endings.strip_min - np.median(endings.strip_min))
+        middling = np.abs(endings.strip_min - median(endings.strip_min))
         base = int((endings.air_min + middling).argmin())
         reaction_min = float(endings.air_min[base]), float(endings.still_min[base])
         ahead = self._stripping_ahead(*reaction_min)

@@ -130,8 +130,10 @@ class Ledger:
         measured_s = [s.start_s for s in self.settlings[-RECENT_CYCLES:] if s.probed]
         measured_s += [settling.start_s for settling, _ in metered]
         level: EvidenceLevel = "turbidity" if sight else "none"
-        if now_s - max(measured_s, default=-math.inf) < GAS_HOLDS_S:
+        changes_s = [finding.reported_s for finding in findings if finding.reported_s > now_s]
+        if now_s < (gas_ends_s := max(measured_s, default=-math.inf) + GAS_HOLDS_S):
             level = "gas"
+            changes_s.append(gas_ends_s)
         promised = [(f.promised, scum.get(f.start_s, f.degassed)) for f in self.feeds]
         broken, breaks = _broken(promised[-RECENT_CYCLES:], accepted_pct / 100)
         if breaks and learn:  # a surprise this far out is one that the filter takes for noise
@@ -145,6 +147,7 @@ class Ledger:
             used=frozenset([*(seen for _, seen in sighted), *(read for _, read in metered)]),
             replaced=frozenset(word for feed, word in words if word != last[feed.start_s][1]),
             spots=tuple(spots),
+            period=(now_s, min(changes_s, default=math.inf)),
         )
 
     def state(self) -> dict[str, Any]:
@@ -201,6 +204,7 @@ class Evidence:
     used: frozenset[Finding]
     replaced: frozenset[Finding]  # by a later word; the others fit no cycle with an estimate
     spots: tuple[SpotCheck, ...]
+    period: tuple[float, float]  # in which time alone changes none of this
 
 
 def _is_outlier(seen: DissolvedGas, belief: Belief) -> bool:

@@ -1,7 +1,8 @@
 """The hindcast and the forecast of dissolved N₂ for a scene.
 
-The only memory of the water is the ensemble at the start of settling. Everything later is worked
-out afresh from there, so an estimate can be asked for at any moment without changing the next.
+The only memory of the water is the ensemble at the start of settling. Everything later follows
+from there and from the signals, so an estimate can be asked for at any moment without changing the
+next. It takes over the spells that an earlier estimate has already been through.
 """
 
 import zlib
@@ -18,6 +19,7 @@ from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, Forecast
 from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water, guessed_water, hindcast
 from soft_sensors.nitrogen.other_gases import vapour_pa
 from soft_sensors.nitrogen.priors import IN_ENSEMBLE, Priors, build_members, sample_constants
+from soft_sensors.small import number_or
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.estimates.next_batch import MEASURED_SD, UNMEASURED_SD, NextFeed
 from twin.engine.estimates.spells import spells_of
@@ -37,12 +39,13 @@ def hindcast_nitrogen(
     sludge: SizeClasses,
     *,
     until_s: float | None = None,
+    known: Hindcast | None = None,
 ) -> Hindcast:
     """Dissolved N₂ from `origin`, the last settling, to the scene's moment or an earlier one."""
-    setting = _setting(scene, belief, sludge)
+    setting = _setting(scene, belief, sludge, known.setting if known else None)
     start = origin or _cold_start(scene, setting)
     spells = spells_of(scene, start.time_s, scene.time_s if until_s is None else until_s)
-    return hindcast(start, spells, setting)
+    return hindcast(start, spells, setting, known)
 
 
 def forecast_nitrogen(
@@ -55,7 +58,7 @@ def forecast_nitrogen(
     lateness = np.exp(min(feed.wait_error_min / (feed.wait_min + feed.feed_min), 0.5) * draws.start)
     airflow = stripping_airflow_nm3_h(reactor, baselines)
     nitrified = balance.nitrified_mg_l_h(past.ammonium_fall_mg_l_h, members.nitrogen_factor)
-    ammonium_mg_l = max(np.nan_to_num(scene.trace.latest("ammonium", past.time_s)), 0.0)
+    ammonium_mg_l = max(number_or(scene.trace.latest("ammonium", past.time_s), 0.0), 0.0)
     rise = baselines.median("strip_nitrate_rise", past.nitrate_rise_mg_l_h, count=9, least=3)
     room_mg_l = balance.nitrified_mg_l_h(ammonium_mg_l, reactor.assume.nitrogen_factor)
     gain_mg_l = np.minimum(max(rise, 0.0) * GAIN_NODES_MIN / 60, room_mg_l)
@@ -72,7 +75,7 @@ def forecast_nitrogen(
             nitrified * min(ammonium_mg_l, 1.0), max(rise, past.nitrate_rise_mg_l_h)
         ),
         absorbed_share=past.setting.absorbed_share(oxygen_mg_l),
-        oxygen_mg_l=float(np.nan_to_num(scene.trace.latest("oxygen", past.time_s)))
+        oxygen_mg_l=number_or(scene.trace.latest("oxygen", past.time_s), 0.0)
         * (past.just_fed is None),
         steady_oxygen_mg_l=steady_mg_l * np.exp(-STEADY_OXYGEN_SD * draws.ahead),
         nitrate_gain_mg_l=np.outer(gain_mg_l, np.ones_like(lateness)),
@@ -88,31 +91,44 @@ def draws_of(reactor: ReactorConfig) -> Draws:
     return draw(zlib.crc32(reactor.name.encode()), reactor.stripping.members, IN_ENSEMBLE)
 
 
-def _setting(scene: Scene, belief: Belief, sludge: SizeClasses) -> Setting:
+def _setting(scene: Scene, belief: Belief, sludge: SizeClasses, last: Setting | None) -> Setting:
     reactor, batch, draws = scene.reactor, scene.batch, draws_of(scene.reactor)
+    # These are means over the cycle so far. To the last digit that a plant's instruments can vouch
+    # for, they mostly stay the same from one moment to the next.
+    water_c, depth_m = round(batch.temperature_c, 1), round(batch.depth_m, 2)
+    surface_pa = round(air_pressure_pa(scene)[0], -2) - vapour_pa(water_c)
     priors = Priors(
         denitrification_mg_g_h=reactor.assume.denitrification_mg_g_h,
         nitrogen_factor=reactor.assume.nitrogen_factor,
-        temperature_c=batch.temperature_c,
-        depth_m=batch.depth_m,
+        temperature_c=water_c,
+        depth_m=depth_m,
         temperature_assumed="temperature" in batch.assumed,
         bed_dipped=reactor.assume.bed_height_m is not None,
         airflow_assumed="airflow" in batch.assumed,
     )
+    batch_sd = UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
+    fed = (batch.volume_m3, batch_sd)
+    given = (priors, surface_pa, sludge, fed)
+    if (
+        last
+        and last.belief is belief
+        and given == (last.priors, last.surface_pa, last.sludge, last.batch)
+    ):
+        return last
     constants = sample_constants(belief, draws, priors)
     members = build_members(constants, draws, priors)
-    batch_sd = UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
     return Setting(
-        depth_m=batch.depth_m,
-        temperature_c=batch.temperature_c,
-        surface_pa=air_pressure_pa(scene)[0] - vapour_pa(batch.temperature_c),
-        air_m_per_transfer=1
-        / float(nominal_kla_per_h(reactor, reactor.area_m2, batch.temperature_c)),
+        depth_m=depth_m,
+        temperature_c=water_c,
+        surface_pa=surface_pa,
+        air_m_per_transfer=1 / float(nominal_kla_per_h(reactor, reactor.area_m2, water_c)),
         belief=belief,
+        priors=priors,
+        batch=fed,
         constants=constants,
         members=members,
         sludge=sludge,
-        bed=Bed.of(sludge, members, depth_m=batch.depth_m, temperature_c=batch.temperature_c),
+        bed=Bed.of(sludge, members, depth_m=depth_m, temperature_c=water_c),
         lift_m=_lift_m(batch.volume_m3 * np.exp(batch_sd * draws.batch), reactor),
     )
 

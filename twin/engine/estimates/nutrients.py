@@ -19,12 +19,15 @@ def forecast_nutrients(scene: Scene, learned: LearnedRates) -> NutrientForecast 
     return None if scene.obstacle() else NutrientForecast.of(reaction_of(scene), learned)
 
 
-def learn_rates(scene: Scene, learned: LearnedRates) -> LearnedRates:
-    """After a cycle, from a scene that reaches well into its settling."""
+def finished_reaction(scene: Scene) -> Reaction | None:
+    """From a scene that reaches well into the settling. None if there is nothing to learn from."""
     if scene.obstacle() or not scene.trace.air_spans:
-        return learned
-    until_s = scene.trace.air_spans[-1][1] + AFTER_AIR_MIN * MINUTE_S
-    reaction = reaction_of(scene, until_s)
+        return None
+    return reaction_of(scene, scene.trace.air_spans[-1][1] + AFTER_AIR_MIN * MINUTE_S)
+
+
+def learn_rates(reaction: Reaction, learned: LearnedRates) -> LearnedRates:
+    """After a finished reaction."""
     return scored(learned, reaction).after(reaction)
 
 

@@ -14,6 +14,7 @@ from soft_sensors.nitrogen.observations import (
     RemixedNitrate,
 )
 from soft_sensors.nitrogen.transfer import fit_transfer
+from soft_sensors.small import number_or
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.rates import rates_at
@@ -80,7 +81,7 @@ def _oxygen_rise(scene: Scene) -> list[OxygenStep]:
         return []
     first_s, last_s = (start_s + minutes * MINUTE_S for minutes in RISE_MIN)
     window = trace.between(first_s, min(last_s, end_s)) & (trace.time_s % MINUTE_S == 0)
-    airflow = np.nan_to_num(trace.mean("airflow", window), nan=assumed_airflow_nm3_h(reactor))
+    airflow = number_or(trace.mean("airflow", window), assumed_airflow_nm3_h(reactor))
     found = fit_transfer(
         trace["oxygen"][window],
         nominal_kla_per_h(reactor, np.full(window.sum(), airflow), batch.temperature_c),
@@ -114,5 +115,5 @@ def _remixed_nitrate_mg_l(trace: Trace, period: tuple[float, float]) -> float:
         return math.nan
     nitrate_mg_l, time_s = trace["nitrate"][window], trace.time_s[window]
     lowest = int(nitrate_mg_l.argmin())
-    rise_mg_l_h = np.nan_to_num(rates_at(trace, period, np.array([start_s]), 0.0).nitrate_rise[0])
+    rise_mg_l_h = number_or(rates_at(trace, period, np.array([start_s]), 0.0).nitrate_rise[0], 0.0)
     return float(nitrate_mg_l[lowest] - max(rise_mg_l_h, 0) * (time_s[lowest] - start_s) / 3600)

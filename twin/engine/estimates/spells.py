@@ -1,11 +1,10 @@
 """A scene as the still and aerated spells that drive the N₂ hindcast."""
 
-import math
-
 import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.hindcast import AeratedSpell, StillSpell, step_times_s
+from soft_sensors.small import known_or, median
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.emissions import emission_g_h
 from twin.engine.figures.rates import MIXING_IN_S, rates_at
@@ -18,7 +17,7 @@ OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
 def spells_of(scene: Scene, from_s: float, until_s: float) -> list[StillSpell | AeratedSpell]:
     """The spells in order. A minute or less without air is no spell of its own."""
     spells: list[StillSpell | AeratedSpell] = []
-    emitted_g_h = np.nan_to_num(emission_g_h(scene.trace, scene.batch, scene.reactor)[0])
+    emitted_g_h = known_or(emission_g_h(scene.trace, scene.batch, scene.reactor)[0], 0.0)
     for start_s, end_s in scene.trace.air_spans:
         start_s, end_s = max(start_s, from_s), min(end_s, until_s)
         if end_s <= start_s:
@@ -65,5 +64,5 @@ def _aerated(scene: Scene, period: tuple[float, float], emitted_g_h: Array) -> A
         stripping_kla_o2_per_h=float(
             nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c)
         ),
-        final_nitrate_mg_l=float(np.median(final_mg_l)) if final_mg_l.size else math.nan,
+        final_nitrate_mg_l=median(final_mg_l),
     )

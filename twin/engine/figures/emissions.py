@@ -11,6 +11,7 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from soft_sensors.nitrogen.ensemble import Z_90
+from soft_sensors.small import known_or
 from twin.config.reactor import ReactorConfig
 from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.airflow import estimated_airflow
@@ -44,7 +45,7 @@ def emission_g_h(
     """
     aerated = trace.within(trace.air_spans)
     if airflow_nm3_h is None:
-        airflow_nm3_h = np.nan_to_num(trace["airflow"], nan=assumed_airflow_nm3_h(reactor))
+        airflow_nm3_h = known_or(trace["airflow"], assumed_airflow_nm3_h(reactor))
     airflow = np.where(aerated, np.maximum(airflow_nm3_h, 0.0), np.nan)
     if trace.coverage("n2o_offgas", aerated) >= LEAST_COVERAGE:
         return n2o.offgas_emission_g_h(_without_dropouts(trace["n2o_offgas"]), airflow), "offgas"
@@ -171,8 +172,8 @@ def _total(period: str, cycles: list[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _without_dropouts(offgas_ppm: Array) -> Array:
-    padded = np.pad(bridged(offgas_ppm), 3, mode="edge")
-    around = np.minimum(padded[:-6], padded[6:])
+    whole_ppm, points = bridged(offgas_ppm), np.arange(offgas_ppm.size)
+    around = np.minimum(*(whole_ppm.take(points + shift, mode="clip") for shift in (-3, 3)))
     return np.where((around > 2) & (offgas_ppm < DROPOUT_SHARE * around), around, offgas_ppm)
 
 

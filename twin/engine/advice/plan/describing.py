@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from soft_sensors.small import median
 from twin.config.reactor import ReactorConfig
 from twin.engine.advice.limits import chance_over
 from twin.engine.advice.plan.choosing import Chosen
@@ -29,7 +30,7 @@ def ending_of(chosen: Chosen, case: int, table: Timetable, reactor: ReactorConfi
     strip_s = table.now_s + 60 * (air_min + still_min)
     phosphate_mg_l = phosphate_pct = None
     if water.phosphate_mg_l is not None:
-        phosphate_mg_l = round(float(np.median(water.phosphate_mg_l[case])), 2)
+        phosphate_mg_l = round(median(water.phosphate_mg_l[case]), 2)
         phosphate_pct = round(
             100 * float(chance_over(water.phosphate_mg_l[case], limits.phosphate_mg_l)), 1
         )
@@ -42,8 +43,8 @@ def ending_of(chosen: Chosen, case: int, table: Timetable, reactor: ReactorConfi
         feed_min=feed_min,
         next_feed_s=float(round(strip_s + 60 * (strip_min + wait_min))),
         risk_pct=round(float(chosen.outcomes.risk_pct[case]), 3),
-        ammonium_mg_l=round(float(np.median(water.ammonium_mg_l[case])), 2),
-        nitrate_mg_l=round(float(np.median(water.nitrate_mg_l[case])), 2),
+        ammonium_mg_l=round(median(water.ammonium_mg_l[case]), 2),
+        nitrate_mg_l=round(median(water.nitrate_mg_l[case]), 2),
         phosphate_mg_l=phosphate_mg_l,
         ammonium_over_pct=round(
             100 * float(chance_over(water.ammonium_mg_l[case], limits.ammonium_mg_l)), 1

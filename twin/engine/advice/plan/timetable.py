@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.nutrients.forecast import NutrientForecast
+from soft_sensors.small import medians
 from twin.config.plan import PlanConfig
 from twin.engine.estimates.endings import Endings
 from twin.engine.figures.baselines import Baselines
@@ -65,7 +66,7 @@ def ready_s(
     left_min = max((feed_s - scene.time_s) / 60, READY_STEP_MIN)
     air_min = np.arange(0.0, left_min + 1, READY_STEP_MIN)
     ahead = nutrients.ahead(air_min, 0 * air_min, 0 * air_min)
-    above_mg_l = np.median(ahead.aired.ammonium_mg_l, axis=1) - plan.own_ammonium_mg_l
+    above_mg_l = medians(ahead.aired.ammonium_mg_l) - plan.own_ammonium_mg_l
     if above_mg_l[0] <= 0:
         return min(expected_s, scene.time_s)
     if above_mg_l.min() > 0:

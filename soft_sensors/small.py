@@ -1,0 +1,28 @@
+"""For a few values. NumPy's own versions spend ten times longer on checks than on the work."""
+
+import math
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+
+
+def number_or(value: float, otherwise: float) -> float:
+    """`otherwise` in place of NaN."""
+    return otherwise if math.isnan(value) else float(value)
+
+
+def known_or(values: Array, otherwise: float) -> Array:
+    """`otherwise` in place of each NaN."""
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def median(values: Array) -> float:
+    """Of known values in a row; NaN if there are none."""
+    return float(medians(values)) if values.size else math.nan
+
+
+def medians(values: Array) -> Array:
+    """Of known values, over the last axis."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
