@@ -4,6 +4,7 @@ A job takes milliseconds. A pool's queues and threads would cost more than that,
 """
 
 import multiprocessing
+import pickle
 import signal
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,7 +44,7 @@ class Companion:
         if self.is_idle():
             self._idle = False
             with suppress(OSError):
-                self._pipe.send(job)
+                _send(self._pipe, job)
                 return self._result
         result = job()
         return lambda: result
@@ -69,6 +70,12 @@ class Companion:
         return result
 
 
+def _send(pipe: Connection, message: object) -> None:
+    pipe.send_bytes(
+        pickle.dumps(message, protocol=5)
+    )  # the pipe's own protocol copies arrays twice
+
+
 def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the owner's
     prepare()
@@ -80,4 +87,4 @@ def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:
                 answer = True, job()
             except Exception as error:
                 answer = False, f"{type(error).__name__}: {error}"
-            pipe.send(answer)
+            _send(pipe, answer)

@@ -19,7 +19,7 @@ from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
 from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
-from twin.replay.segment import dismiss_companion, run_segment
+from twin.replay.segment import companion, dismiss_companion, run_segment
 from twin.store import Store
 from twin.store.outputs.cycles_csv import cycles_csv
 
@@ -69,9 +69,18 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
+        runs = len({s.run for s in scenarios}) * sum(len(c.reactors) for c in request.plants)
+        spare_cores = run is None and 2 * runs <= (request.workers or cores())
+        stack.callback(dismiss_companion)
+
+        def reading(spool: Spool, share: float) -> None:
+            progress("Reading", share)
+            if spare_cores and runs == 1 and spool.samples >= SAMPLES_WORTH_PROCESSES:
+                companion()  # it takes as long to start as the rest takes to read
+
         for config, (lab, found, _), folder in zip(request.plants, labs, staged, strict=True):
             spool = stack.enter_context(Spool(folder))
-            history = gather(request, config, spool, partial(progress, "Reading"))
+            history = gather(request, config, spool, partial(reading, spool))
             store = stack.enter_context(Store(folder / output.STORE))
             results = Results(
                 config=config,
@@ -90,9 +99,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
             run = stack.enter_context(
                 worker_pool(workers=request.workers or (1 if small else None))
             )
-            runs = sum(len(replay.results.runs) for replay in replays)
-            side_by_side = not small and 2 * runs <= (request.workers or cores())
-            stack.callback(dismiss_companion)
+            side_by_side = spare_cores and not small
         _compute(replays, run, samples, progress, side_by_side=side_by_side)
         progress("Writing the report", 0.0)
         outcomes = [

@@ -4,6 +4,7 @@ It takes a checkpoint and gives the next. So workers need no shared disk, memory
 and a worker that is lost costs one stretch.
 """
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -74,6 +75,19 @@ class SegmentResult:
     snapshot: Snapshot | None = None
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class _Paused:
+    """An engine as it wrote its checkpoint. It still holds what a restored one works out again."""
+
+    config: Config
+    checkpoint: bytes
+    tolerant: bool
+    engine: ReactorEngine
+
+
+_paused: deque[_Paused] = deque(maxlen=4)  # the next segment often comes to the same process
+
+
 def run_segment(segment: Segment, *, side_by_side: bool = False) -> SegmentResult:
     """Pure: the same segment gives the same outcome anywhere, on one core or `side_by_side`."""
     if side_by_side:
@@ -102,13 +116,8 @@ def _start_numba() -> None:
 
 
 def _run(segment: Segment, other: Companion | None) -> SegmentResult:
-    config, (reactor,), alone = segment.config, segment.config.reactors, other is None
-    if segment.checkpoint is None:
-        engine = ReactorEngine(config, reactor.name, live=False, tolerant=alone)
-    else:
-        engine = ReactorEngine.restore(
-            config, reactor.name, segment.checkpoint, live=False, tolerant=alone
-        )
+    (reactor,), alone = segment.config.reactors, other is None
+    engine = _engine_for(segment, tolerant=alone)
     if other:
         engine.work_aside(other.start)
     engine.set_lab(segment.lab)
@@ -124,11 +133,24 @@ def _run(segment: Segment, other: Companion | None) -> SegmentResult:
         outcome.snapshot = engine.snapshot()
     else:
         outcome.checkpoint = engine.checkpoint()
+        _paused.append(_Paused(segment.config, outcome.checkpoint, alone, engine))
     for cycle, packed in digest(cycles[:half]) + rest():
         outcome.cycles.append(cycle)
         if packed:
             outcome.details[cycle.start_s] = packed
     return outcome
+
+
+def _engine_for(segment: Segment, *, tolerant: bool) -> ReactorEngine:
+    config, checkpoint, name = segment.config, segment.checkpoint, segment.config.reactors[0].name
+    if checkpoint is None:
+        return ReactorEngine(config, name, live=False, tolerant=tolerant)
+    for paused in list(_paused):
+        if (paused.checkpoint, paused.tolerant, paused.config) == (checkpoint, tolerant, config):
+            with suppress(ValueError):  # another thread has taken it
+                _paused.remove(paused)
+                return paused.engine
+    return ReactorEngine.restore(config, name, checkpoint, live=False, tolerant=tolerant)
 
 
 def _digested(
