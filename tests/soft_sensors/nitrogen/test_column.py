@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import erfc
 
 from benchmarks.nitrogen import by_bdf, by_kernel
-from soft_sensors.nitrogen.column import Column, aerate, layer_depths_m, stand
+from soft_sensors.nitrogen.column import Column, aerate, layer_depths_m, n2_after_each_mg_l, stand
 from soft_sensors.nitrogen.experiment import strip_and_feed
 from soft_sensors.nitrogen.gas import N2_IN_AIR, n2_saturation_mg_l
 from validation.nitrogen import REFERENCE, STRIP_MIN
@@ -161,3 +161,29 @@ def test_the_command_refuses_an_impossible_time(cli, value):
 
 def test_the_kernels_agree_with_scipys_stiff_solver():
     assert by_kernel(1, 140, 2.0) == pytest.approx(by_bdf(1e-6, 140), abs=0.01)
+
+
+def test_cases_side_by_side_give_what_each_gives_alone():
+    column, oxygen = uniform(temperature_c=np.linspace(8, 25, 11)), np.array([[0.0], [2.0], [0.5]])
+    n2 = np.array([18.0, 24, 21])[:, None, None] * np.ones_like(column.n2_mg_l)
+    nitrate, watched = np.array([[1.0], [9.0], [4.0]]), np.arange(20) >= 12
+    period = {"steps": 20, "step_s": 120, "upflow_m_h": 3.0, "denitrification_mg_g_h": 0.5}
+    period |= {"solids_g_l": np.linspace(0, 25, 32), "bed_top_m": 3.0}
+    together = stand(column.cases(n2, nitrate), oxygen_mg_l=oxygen, watched=watched, **period)
+    for case in range(3):
+        own = column.holding(n2[case], column.nitrate_mg_l).with_nitrate(nitrate[case])
+        alone = stand(own, oxygen_mg_l=oxygen[case], **period)
+        assert together.bed_deficit_mg_l[case] == pytest.approx(alone.bed_deficit_mg_l[12:])
+        assert together.column.n2_mg_l[case] == pytest.approx(alone.column.n2_mg_l)
+        assert together.n2_formed_mg_l[case] == pytest.approx(alone.n2_formed_mg_l)
+
+
+def test_spans_in_a_row_give_what_one_aeration_of_their_length_gives():
+    column, one = uniform(n2=30.0), np.ones(1)
+    rates = {"kla_n2_per_h": 5 * one, "source_mg_l_h": one, "dispersion_m2_s": 0.01 * one}
+    rates |= {"absorbed_share": 0.05 * one, "onset_mg_l": one}
+    profiles = n2_after_each_mg_l(column, [(4, 60.0), (7, 60.0)], **rates)
+    for profile, steps in zip(profiles, (0, 4, 11), strict=True):
+        assert profile == pytest.approx(
+            aerate(column, steps=steps, step_s=60, **rates).column.n2_mg_l
+        )

@@ -105,8 +105,8 @@ class Outlook:
 
     def _stripping_ahead(self, air_min: float, still_min: float) -> Stages:
         """This reaction, with a case for each of `GAIN_NODES_MIN`."""
-        spells = (np.full(GAIN_NODES_MIN.size, minutes) for minutes in (air_min, still_min))
-        return self.nutrients.ahead(*spells, GAIN_NODES_MIN)
+        each = np.ones(GAIN_NODES_MIN.size)
+        return self.nutrients.ahead(air_min * each, still_min * each, GAIN_NODES_MIN)
 
     def _at_stripping(self, air_min: float, still_min: float, stages: Stages) -> Forecast:
         now, (aired, rested) = self.nutrients.now, (stages.aired, stages.rested)
