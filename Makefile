@@ -9,8 +9,10 @@ export OPENBLAS_NUM_THREADS ?= 1
 demo: $(VENV)/.installed
 	$(BIN)/nereda-twin demo $(ARGS)
 
+# Many tests wait for servers, so there are more workers than cores. They also start the command
+# hundreds of times, and each start would otherwise compile the sources again.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 4 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

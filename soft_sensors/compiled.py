@@ -4,10 +4,12 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -49,5 +51,13 @@ def _compile(function: Function, *, parallel: bool) -> Function:
         compiled = compiler(function)
     if kept := getattr(compiled, "_cache", None):  # not under NUMBA_DISABLE_JIT
         source = function.__code__.co_filename
-        kept._cache_file = KernelFiles(kept.cache_path, kept._impl.filename_base, source)
+        kept._cache_file = files = KernelFiles(kept.cache_path, kept._impl.filename_base, source)
+        compiled.compile = partial(_in_turn, compiled.compile, files)
     return cast(Function, compiled)
+
+
+def _in_turn(compile_or_load: Callable[[Any], Any], files: KernelFiles, signature: Any) -> Any:
+    # Workers that start together would each compile every kernel. numba's own lock comes first,
+    # as it does when one kernel calls another, so that two threads cannot wait for each other.
+    with global_compiler_lock, files.turn():
+        return compile_or_load(signature)

@@ -10,16 +10,19 @@ import os
 import pickle
 import re
 import sys
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import llvmlite
 import numba
 import numpy as np
 from numba.core.serialize import dumps
 
+PATIENCE_S = 60.0  # several times what the slowest kernel takes to compile
 _IMPORT = re.compile(r"^\s*(?:from (\S+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _ROOT = Path(__file__).parents[1]
 
@@ -51,6 +54,15 @@ class KernelFiles:
             partial.replace(path)
         self._remove(keeping=self._stamp)
 
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait while another process compiles this kernel. Its code can then simply be loaded."""
+        with ExitStack() as stack:
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    _wait_for(stack.enter_context((self._folder / f"{self._stem}-turn").open("ab")))
+            yield
+
     def flush(self) -> None:
         """Remove all of this kernel's files."""
         self._remove(keeping=None)
@@ -63,6 +75,17 @@ class KernelFiles:
 
     def _path(self, key: object) -> Path:
         return self._folder / f"{self._stem}.{self._stamp}.{_digest(repr(key).encode())}.kernel"
+
+
+def _wait_for(file: IO[bytes]) -> None:
+    """The lock ends with the file, also if its process is killed. A paused one may keep it."""
+    import fcntl  # Windows has none
+
+    deadline_s = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline_s:
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.05)
 
 
 @cache

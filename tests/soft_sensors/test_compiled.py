@@ -33,6 +33,15 @@ def test_kernels_run_where_the_install_cannot_be_written(tmp_path, user_cache, s
     assert [text.strip() for text in printed] == ["4.0 0", second_run]
 
 
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    command = [sys.executable, tmp_path / "program.py"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    started = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) for _ in "abc"]
+    printed = sorted(process.communicate()[0].strip() for process in started)
+    assert printed == [b"4.0 0", b"4.0 1", b"4.0 1"]
+
+
 CALLER = """
 import numpy as np
 from soft_sensors.compiled import kernel
@@ -77,7 +86,7 @@ def project(tmp_path):
 def test_a_change_in_another_file_or_a_file_cut_short_is_compiled_again(project, tmp_path):
     assert project("kernel", 1) == "4.0 0"
     assert project("kernel", 2) == "8.0 0"
-    (kept,) = (tmp_path / "__pycache__").iterdir()
+    (kept,) = (tmp_path / "__pycache__").glob("*.kernel")
     kept.write_bytes(kept.read_bytes()[:1000])
     assert project("kernel", 2) == "8.0 0"
 
