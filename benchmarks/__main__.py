@@ -32,9 +32,11 @@ INTRODUCTION = """# Performance
 measured beside its baseline in the same run, after warm-up, and is a median unless it says
 "one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
 
-Replay does more than the first release did: it also forecasts the nutrients, and reads the settling
-curve. Most of its time goes into taking the N₂ ensemble through still periods. A plan does that
-again for each review. No ensemble or grid was cut for speed.
+Replay does more than the first release, which is its baseline. It also forecasts the nutrients,
+reads the settling curve, and checks each sensor for more faults. A plan forecasts N₂ and nutrients
+again at each of its reviews, about four times a cycle. No single step takes most of the time. The
+signals are checked anew at each moment of a cycle, because later samples can change a verdict. No
+ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.
