@@ -60,7 +60,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("batch_m3", "Batch size, measured or assumed (see `assumed`)"),
     _number("exchange_ratio_pct", "Batch size over reactor volume"),
     _number("nh4_peak_mg_l", "Highest ammonium during reaction"),
-    _number("nh4_end_mg_l", "Ammonium when settling starts"),
+    _number("nh4_end_mg_l", "What the ammonium probe reads when settling starts"),
     _number("no3_end_mg_l", "Nitrate when settling starts"),
     _number("po4_end_mg_l", "Phosphate when settling starts"),
     *_estimate(
@@ -123,7 +123,10 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("plan_feed_min", "Time for the next feed, in dry weather"),
     _number("plan_risk_pct", "Risk of degassing if the plan is followed"),
     _number("plan_own_risk_pct", "The same under the plant's own settings"),
-    _number("plan_nh4_mg_l", "Ammonium expected when settling starts, if the plan is followed"),
+    _number(
+        "plan_nh4_mg_l",
+        "Ammonium expected in the water when settling starts, if the plan is followed",
+    ),
     _number("plan_no3_mg_l", "The same for nitrate"),
     _number("plan_po4_mg_l", "The same for phosphate"),
     _number("plan_air_pct", "The cycle's air under the plan, as a share of the plant's own"),

@@ -68,6 +68,7 @@ def test_the_first_cycle_gives_the_configured_sludge_and_every_column():
     assert sum(masses) == pytest.approx(report.values["mlss_g_l"])
     assert report.advice.status == "degraded"
     assert report.advice.reason.startswith("Keep the selection pressure at 5.00 m/h")
+    assert "settling, if you waste at the assumed depth of 2.4 m." in report.advice.reason
     assert report.values["selection_settle_min"] == pytest.approx(60 * 2.4 / 5)
 
 

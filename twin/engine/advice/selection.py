@@ -53,7 +53,7 @@ def advise(
         reason = f"Keep the plant's own {value_m_h:.2f} m/h. {evidence.doubt}"
     else:
         status = status if strategy.safe else "unreachable"
-        actions = _actions(strategy, now.pressure_m_h, value_m_h, settle_min)
+        actions = _actions(reactor, strategy, now.pressure_m_h, value_m_h, settle_min)
         reasons = [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
         reason = " ".join(filter(None, [*actions, *reasons, evidence.doubt]))
     advice = Advice(
@@ -107,7 +107,11 @@ def _step_m_h(
 
 
 def _actions(
-    strategy: Strategy, present_m_h: float, value_m_h: float, settle_min: float | None
+    reactor: ReactorConfig,
+    strategy: Strategy,
+    present_m_h: float,
+    value_m_h: float,
+    settle_min: float | None,
 ) -> list[str]:
     if math.isclose(value_m_h, present_m_h, abs_tol=_NOTICEABLE_M_H):
         actions = [f"Keep the selection pressure at {value_m_h:.2f} m/h."]
@@ -115,7 +119,10 @@ def _actions(
         verb = "Raise" if value_m_h > present_m_h else "Lower"
         actions = [f"{verb} the selection pressure from {present_m_h:.2f} to {value_m_h:.2f} m/h."]
     if settle_min is not None:
-        actions.append(f"To do so, waste after {settle_min:.1f} minutes of settling.")
+        how = f"To do so, waste after {settle_min:.1f} minutes of settling"
+        if reactor.selection.wasting_depth_m is None:
+            how += f", if you waste at the assumed depth of {wasting_depth_m(reactor):.1f} m"
+        actions.append(f"{how}.")
     if strategy.mixed_pct_d >= _NOTICEABLE_PCT_D:
         actions.append(f"Also waste {strategy.mixed_pct_d:.1f} % of the mixed sludge each day.")
     if abs(strategy.goal_m_h - value_m_h) > _NOTICEABLE_M_H:

@@ -95,7 +95,7 @@ def choose(
         why = (
             f"the bed then stays {_margin(deficit_mg_l[chosen])} through the next feed "
             f"({percent(risk_pct[chosen])} risk of degassing)",
-            "less would do for the bed, but the effluent needs this air" if for_effluent else None,
+            "the bed needs less, but the effluent needs this air" if for_effluent else None,
         )
     else:
         status = "unreachable"

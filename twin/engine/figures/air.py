@@ -48,6 +48,12 @@ def aeration_of(scene: Scene) -> tuple[float, float]:
     return spans[0][0], max(lasting, default=spans[-1][1])
 
 
+def air_off_min(scene: Scene) -> float:
+    """For how long no air has flowed. Zero before this cycle's first air."""
+    spans = [span for span in scene.trace.air_spans if span[0] >= scene.cycle.start_s]
+    return max(scene.time_s - spans[-1][1], 0.0) / 60 if spans else 0.0
+
+
 def aeration_has_ended(scene: Scene) -> bool:
     """Whether the reaction has had its air, and has gone without for longer than a lull."""
     return scene.time_s - aeration_of(scene)[1] > LONGEST_LULL_S

@@ -1,5 +1,7 @@
 """A plan rests on earlier data alone, and on what the controller announces."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -123,3 +125,20 @@ def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
     *_, plan = plans(engine.advance(planned().truth[0].strip_start_s))
     (alarm,) = (c for c in engine.snapshot()["conditions"] if c["key"] == "degassing")
     assert alarm["action"] == plan.reason
+
+
+@pytest.mark.parametrize(("off_min", "said"), [(0, False), (12, True)])
+def test_a_review_that_counts_on_air_that_is_off_says_to_switch_it_on(whole, off_min, said):
+    review_s, block = whole[0].issued_s, planned().block
+    block = block.take(block.time_s <= review_s)
+    airflow = planned().config.reactors[0].signals["airflow"].tag
+    samples = [
+        replace(sample, value=0.0)
+        if sample.tag == airflow and sample.time_s > review_s - 60 * off_min
+        else sample
+        for sample in block
+    ]
+    engine = ReactorEngine(planned().config, "R1", live=False, details=False)
+    engine.push(SampleBlock.of(samples))
+    (advice,) = plans(engine.advance(review_s))
+    assert advice.reason.startswith("Switch the air on again, aerate for" if said else "Aerate for")

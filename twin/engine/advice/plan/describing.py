@@ -12,6 +12,7 @@ from twin.views import Ending, Plan
 
 # Van Dijk (2022), Table 5.3: the days until the first large granules, by the length of the feed.
 FEED_MIN, FIRST_LARGE_D = (15.0, 30.0, 60.0), (278.0, 203.0, 165.0)
+NOTICEABLE_LULL_MIN = 5.0  # assumed
 
 
 def granulation_delay_pct(feed_min: float, own_min: float) -> float:
@@ -65,6 +66,8 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
         steps.insert(0, f"denitrify for {_whole(advised['anoxic_min'])} min")
     if table.air_ended_s is None:
         steps.insert(0, f"aerate for {aired_min:.0f} min in all")
+        if table.air_off_min >= NOTICEABLE_LULL_MIN:
+            steps.insert(0, "switch the air on again")
     if advised["settle_min"] != own["settle_min"]:
         steps.append(f"settle for {advised['settle_min']:.0f} min")
     steps.append(f"wait {_whole(advised['wait_min'])} min after settling")

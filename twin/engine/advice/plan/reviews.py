@@ -21,7 +21,7 @@ from twin.engine.advice.plan.timetable import Timetable
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.estimates.endings import Endings, Outlook
 from twin.engine.estimates.next_batch import announced_feed_s, expected_feed_s
-from twin.engine.figures.air import aeration_has_ended, aeration_of
+from twin.engine.figures.air import aeration_has_ended, aeration_of, air_off_min
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene
 from twin.records import Advice, EvidenceLevel, Status
@@ -233,6 +233,7 @@ def _timetable(
         feed_s=feed_s,
         settle_min=timetable.needed_settle_min(scene, config),
         own_air_end_s=own_s,
+        air_off_min=air_off_min(scene),
     )
 
 

@@ -30,6 +30,7 @@ class Timetable:
     feed_s: float  # when the controller means to feed next
     settle_min: float
     own_air_end_s: float
+    air_off_min: float = 0.0
 
     def minutes_to(self, time_s: float) -> float:
         """From now; negative for the past."""
