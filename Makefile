@@ -4,15 +4,20 @@ BIN := $(VENV)/bin
 # As the command does for itself: on small matrices, idle BLAS threads only slow the workers down.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint validate bench clean
+.PHONY: demo test test-slow lint validate bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/nereda-twin demo $(ARGS)
 
 # Many tests wait for servers, so there are more workers than cores. They also start the command
 # hundreds of times, and each start would otherwise compile the sources again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 4 --dist loadgroup
+
 test: $(VENV)/.installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 4 --dist loadgroup $(ARGS)
+	$(PYTEST) -m 'not slow and not long' $(ARGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m 'slow and not long' $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -7,10 +7,13 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+import pytest
 import urllib3
 
 from tests.conftest import ROOT
 from tests.servers import HOST, unused_port, wait_until
+
+pytestmark = pytest.mark.slow
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 

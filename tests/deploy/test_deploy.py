@@ -98,6 +98,7 @@ def test_the_broker_lets_the_twin_advise_but_not_write_to_the_plant(tmp_path, mo
             wait_until(lambda: "not authorized" in (astray.problem or "").lower())
 
 
+@pytest.mark.slow
 def test_every_dashboard_query_finds_its_columns_in_a_replay(tmp_path, export, cli):
     dashboard = json.loads((DEPLOY / "grafana/dashboards/nereda-twin.json").read_text())
     queries = [variable["query"] for variable in dashboard["templating"]["list"]]

@@ -43,6 +43,7 @@ def read(endpoint, *names, **keys):
     return probe.error or [probe.samples[tag].value for tag in tags]
 
 
+@pytest.mark.slow
 def test_an_independent_client_can_read_but_not_write(advice, tmp_path):
     command = [program("node"), PEERS / "ua_client.js", advice[0], f"ns=2;s={VALUE}"]
     environment = node_environment() | {"XDG_CONFIG_HOME": str(tmp_path)}  # it makes a certificate
@@ -82,6 +83,7 @@ def test_the_value_goes_when_it_expires_even_if_updates_stop(advice):
     wait_until(lambda: read(endpoint, *names) == [12.5, 1, beat + 2])
 
 
+@pytest.mark.slow
 def test_a_secure_server_admits_only_the_listed_clients(tmp_path):
     ours, known, stranger = (
         save_identity(make_identity(f"urn:test:{name}", ["127.0.0.1"], 1), tmp_path / name)

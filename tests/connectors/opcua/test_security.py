@@ -15,6 +15,8 @@ from connectors.opcua.source import OpcUaSource
 from tests.connectors.running import NOVEMBER_2017_S, QUICK, wanted, watching
 from tests.servers import HOST, UaServer, wait_until
 
+pytestmark = pytest.mark.slow
+
 TAG = "nsu=urn:plant;s=nh4"
 PASSWORD = "correct horse"
 

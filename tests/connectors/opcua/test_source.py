@@ -228,6 +228,7 @@ def test_an_overflowing_queue_is_reported(node_opcua):
     assert "overflowed" in gap.reason
 
 
+@pytest.mark.slow
 def test_after_a_restart_with_shifted_namespaces_no_other_node_is_read(tmp_path):
     with UaServer(tmp_path, {"nh4": 0.0}) as server:
         tags = server.tag("nh4"), "ns=2;s=nh4"
@@ -309,6 +310,7 @@ def test_a_slow_history_holds_up_no_live_data(asyncua, answers, monkeypatch):
     assert (status.counters["connects"], len(status.gaps)) == (1, 0 if answers else 1)
 
 
+@pytest.mark.slow
 def test_of_a_redundant_pair_the_healthier_is_read_and_a_standby_never(asyncua, tmp_path):
     name, tag = new_node(asyncua, 1.0)
     with UaServer(tmp_path, {name: 2.0}, kind="asyncua") as partner:

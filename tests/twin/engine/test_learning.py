@@ -120,6 +120,7 @@ def test_a_cloudy_effluent_raises_the_risk_and_the_evidence():
     assert (clear.rows[-1]["evidence"], cloudy.rows[-1]["evidence"]) == ("none", "turbidity")
 
 
+@pytest.mark.slow
 def test_a_slight_haze_teaches_only_if_it_keeps_coming():
     def threshold(*hazy_feeds):
         def hazy(signal, minute, value):

@@ -72,6 +72,7 @@ def test_the_first_cycle_gives_the_configured_sludge_and_every_column():
     assert report.values["selection_settle_min"] == pytest.approx(60 * 2.4 / 5)
 
 
+@pytest.mark.slow
 def test_a_year_without_the_lab_stays_sensible_and_says_so():
     tracker = SludgeTracker(reactor())
     reports = [tracker.advance(operation(number)) for number in range(1460)]

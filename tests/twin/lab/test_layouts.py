@@ -125,6 +125,7 @@ def test_refusals_name_the_place_and_the_change(read, text, cause):
         read(text)
 
 
+@pytest.mark.slow
 def test_inspect_says_what_is_used_and_left_out_and_stores_nothing(cli, tmp_path):
     book = openpyxl.Workbook()
     for row in (["Date", "Tank", "DS totaal", "pH"], ["03/04/2025", "East", 6.0, 7.1]):

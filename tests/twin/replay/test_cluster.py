@@ -12,6 +12,8 @@ from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 from twin.replay.scenarios import parse_what_if
 
+pytestmark = pytest.mark.slow
+
 DASK = (sys.executable, "-m", "dask")
 
 

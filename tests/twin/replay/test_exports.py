@@ -34,6 +34,7 @@ def test_a_plant_without_ammonium_gives_its_cycles_and_says_why_there_is_no_advi
     assert "Reactor time freed" not in report
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 def test_every_form_gives_the_clean_files_cycles_or_names_the_cause(traces, tmp_path):
     # Forms whose samples and reactors equal an earlier one's are replayed in validation only.

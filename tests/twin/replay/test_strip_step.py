@@ -82,6 +82,7 @@ def test_dinxperlos_step_is_the_end_of_treatment(replay, no_report, shared_data,
     assert sum(float(row["nh4_extra_mg_l"]) > 1 for row in table) == 4
 
 
+@pytest.mark.slow
 def test_the_net_air_is_what_a_virtual_plant_really_saves():
     cut = cut_short("ammonium-ended", seed=21, month=5, cycles=12)
     summed = cut.reported["all"]

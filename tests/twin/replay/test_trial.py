@@ -21,6 +21,7 @@ START_S = datetime(2025, 3, 1, tzinfo=UTC).timestamp()
 TRIAL = {"reactor": "R1", "sister": "R2", "start": date(2025, 3, 15)}
 
 
+@pytest.mark.slow
 def test_a_simulated_trial_finds_the_true_difference_and_none_between_like_sisters(
     tmp_path, monkeypatch
 ):

@@ -16,6 +16,8 @@ from twin.service.heartbeat import BEAT_S
 from twin.service.warmup import made_up_samples
 from twin.store import LIVE_NAME, Store
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
 [plant]
 name = "Test"

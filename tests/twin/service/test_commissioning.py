@@ -14,6 +14,8 @@ from tests.servers import HOST, Mosquitto, UaServer, wait_until
 from tests.twin.service import rig
 from twin.service import check as checking
 
+pytestmark = pytest.mark.slow
+
 REACTOR = """
 [[reactors]]
 name = "{name}"

@@ -81,6 +81,7 @@ def long_seed(seed):
     return pytest.param(seed, marks=[pytest.mark.long, known])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, *map(long_seed, range(100, 130))])
 def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(seed, calm, tmp_path):
     outcome = disturbed_run(tmp_path / "twin.sqlite", seed, TROUBLES)
@@ -201,6 +202,7 @@ def test_a_source_that_refills_while_another_stayed_live_loses_nothing(store, un
     assert store.cycles.between() == undisturbed
 
 
+@pytest.mark.slow
 def test_two_hours_that_are_forwarded_beside_a_live_sister_are_used(store, tmp_path):
     bench = Bench(store, small_config(("R1", "R2")))
     bench.send(0, 310)

@@ -16,7 +16,7 @@ from twin.store.alarms import update_alarms
 from twin.web import WebServer, create_app
 
 # One group with the other web tests, or two workers would start by compiling the same kernels.
-pytestmark = pytest.mark.xdist_group("web")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("web")]
 
 PASSWORD = "granules settle fast"
 PATIENCE_MS = 120_000  # only a failure waits this long

@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 
 from tests.conftest import ROOT
 from tests.twin.web.health import health
-from tests.twin.web.test_browser import browser, pytestmark  # noqa: F401
-from tests.twin.web.test_browser_evidence import page  # noqa: F401
+from tests.twin.web.test_browser import browser  # noqa: F401
+from tests.twin.web.test_browser_evidence import page, pytestmark  # noqa: F401
 from twin.service.losses import Losses
 
 

@@ -6,6 +6,8 @@ from soft_sensors.models.biokinetics.experiments import Experiment, run, spin_up
 from soft_sensors.models.biokinetics.outcome import RATES
 from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, XA, XPAO
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"layers": 8, "shells": 6, "step_s": 150}
 TABLE_4_AMMONIUM = {50: 11.4, 150: 13.4}  # Carver (2020)
 

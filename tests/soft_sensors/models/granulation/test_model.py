@@ -20,6 +20,8 @@ from soft_sensors.models.granulation.column import feed, settle
 from soft_sensors.models.granulation.model import mixed_heights
 from soft_sensors.models.settling import CHAPTER_5, settling_properties, solids_history
 
+pytestmark = pytest.mark.slow
+
 CYCLE = CycleConditions()
 SIEVES_UM = [212, 425, 630, 1000, 1400, 2000]
 

@@ -6,6 +6,8 @@ import pytest
 from soft_sensors.models.granulation import SCENARIOS, SeedSludge, SelectionRamp, run_scenario
 from soft_sensors.models.granulation.startup import lag_day
 
+pytestmark = pytest.mark.slow
+
 REFERENCE = SCENARIOS["reference"]
 
 

@@ -14,6 +14,8 @@ from soft_sensors.models.morphology.conditions import (
 )
 from soft_sensors.models.morphology.trials import Trial
 
+pytestmark = pytest.mark.slow
+
 
 def test_shear_gives_the_papers_velocities():
     assert velocity_for_shear_m_s(20) == pytest.approx(0.01)

@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 from connectors.errors import InputError
 from twin.cli import build_app
 
+pytestmark = pytest.mark.slow
+
 SHORT = ["simulate", "granulation", "--days", "12", "--clusters", "100"]
 
 

@@ -6,6 +6,8 @@ from typer.testing import CliRunner
 from connectors.errors import InputError
 from twin.cli import build_app
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments):
     command = ["simulate", "morphology", *map(str, arguments)]

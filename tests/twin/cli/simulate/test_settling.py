@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 from twin.cli import build_app
 
 
+@pytest.mark.slow
 def test_json_csv_and_plot_hold_the_utrecht_sludge(cli, tmp_path):
     result = json.loads(
         cli("simulate", "settling", "--minutes", 15, "--json", "--out", tmp_path).stdout

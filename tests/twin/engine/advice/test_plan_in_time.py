@@ -25,6 +25,7 @@ def whole():
     return found
 
 
+@pytest.mark.slow
 def test_cutting_the_data_leaves_the_earlier_plans_unchanged(whole):
     block, random = planned().block, np.random.default_rng(0)
     at_reviews_s = random.choice([advice.issued_s for advice in whole], 3, replace=False)
@@ -34,6 +35,7 @@ def test_cutting_the_data_leaves_the_earlier_plans_unchanged(whole):
         assert plans(engine.advance(cut_s)) == [a for a in whole if a.issued_s <= cut_s]
 
 
+@pytest.mark.slow
 def test_chunks_and_restarts_do_not_change_the_plans(whole):
     config, block, random = planned().config, planned().block, np.random.default_rng(1)
     engine, records, done_s = ReactorEngine(config, "R1"), [], -np.inf

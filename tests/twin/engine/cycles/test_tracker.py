@@ -145,6 +145,7 @@ def test_a_shortened_cycle_is_rain_even_without_a_flow_meter():
 SIGNALS_ONLY = cycles(2, steps=[])
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.lists(st.tuples(st.sampled_from([*PHASES, "?"]), st.sampled_from([0.01, 1, 9, 45, 100]))))
 def test_any_sequence_of_phases_gives_ordered_cycles(steps):

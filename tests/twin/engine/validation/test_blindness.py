@@ -168,6 +168,7 @@ def test_an_air_meter_that_shows_nothing_under_aeration_is_set_aside():
     assert row["aerated_min"] == pytest.approx(true["aerated_min"], abs=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seed"),
     [("post-denitrification", 5), pytest.param("low-oxygen", 6, marks=pytest.mark.long)],

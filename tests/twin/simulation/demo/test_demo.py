@@ -11,6 +11,8 @@ from twin.simulation.demo.show import SCENARIO
 from twin.simulation.virtual_plant.playback import Playback, Setting
 from twin.store import Store
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("<b>R1</b>", "R2")
 
 

@@ -21,6 +21,7 @@ def runs():
         return {policy: operate(replace(trial, policy=policy)) for policy in policies}
 
 
+@pytest.mark.slow
 def test_every_policy_meets_the_same_weather_load_and_faults(runs):
     def given(run):
         truths = [cycle.truth for cycle in run.cycles[:6]]

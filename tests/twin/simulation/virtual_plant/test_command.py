@@ -21,6 +21,8 @@ from twin.simulation.virtual_plant.outlets import opcua_endpoint, opcua_outlet
 from twin.simulation.virtual_plant.plant import NAMESPACE
 from twin.simulation.virtual_plant.run import PlantOptions, simulate
 
+pytestmark = pytest.mark.slow
+
 START = "2025-10-24T00:00:00+02:00"  # the clocks go back two days later
 START_S = datetime.fromisoformat(START).timestamp()
 
