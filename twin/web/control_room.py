@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ from twin.config.signals import SIGNALS
 from twin.engine.recording.evidence import GAS_CANNOT_TELL, NOT_DIPPED, ways_to_confirm
 from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
-from twin.store.alarms import list_alarms
+from twin.store.alarms import Alarm, list_alarms
 from twin.store.alarms.causes import as_sentence, reactors_cut_off
 from twin.views import SignalView, Snapshot
 from twin.web.schema import (
@@ -27,6 +28,14 @@ from twin.web.schema import (
 Kept = TypeVar("Kept")
 DECISION = "decision"  # the audit trail's action
 _DECISIONS_SEARCHED = 20
+_ADVICE_EXPIRED = (
+    "Use the plant's own settings, and look for floating sludge during the feed. "
+    "The advice that came with this alarm has expired."
+)
+_ADVICE_REPLACED = (
+    "Follow the newest advice for this reactor, and look for floating sludge during the feed. "
+    "The advice that came with this alarm no longer holds."
+)
 
 
 class ControlRoom:
@@ -62,15 +71,22 @@ class ControlRoom:
         status = self._status(health)
         cut_off = reactors_cut_off(health)
         following = status["state"] in ("running", "source_lost")
+        reactors = [
+            self._reactor(r.name, status, current=following and r.name not in cut_off)
+            for r in self.config.reactors
+        ]
+        alarms = list_alarms(self.store) if self.live else []
         return State(
             status=status,
-            reactors=[
-                self._reactor(r.name, status, current=following and r.name not in cut_off)
-                for r in self.config.reactors
-            ],
-            alarms=list_alarms(self.store) if self.live else [],
+            reactors=reactors,
+            alarms=[_without_old_advice(alarm, reactors) for alarm in alarms],
             revisions=revisions,
         )
+
+    def alarms(self) -> list[Alarm]:
+        """Most urgent first. None of them orders advice that has expired."""
+        reactors = self.state()["reactors"]
+        return [_without_old_advice(alarm, reactors) for alarm in list_alarms(self.store)]
 
     def snapshots(self) -> dict[str, Snapshot]:
         """By reactor. Shared: do not change them."""
@@ -183,6 +199,17 @@ class ControlRoom:
                 reason=given["reason"],
             )
         return None
+
+
+def _without_old_advice(alarm: Alarm, reactors: list[ReactorState]) -> Alarm:
+    """An alarm outlives the advice that it quotes, and may outlive the service that wrote it."""
+    if not alarm.quotes_advice:
+        return alarm
+    given = (a for r in reactors if r["name"] == alarm.reactor for a in (r["plan"], r["stripping"]))
+    valid = [advice["reason"] for advice in given if advice and not advice["expired"]]
+    if alarm.action in valid:
+        return alarm
+    return replace(alarm, action=_ADVICE_REPLACED if valid else _ADVICE_EXPIRED)
 
 
 def _withheld(view: SignalView) -> SignalView:

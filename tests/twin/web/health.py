@@ -1,5 +1,9 @@
 import time
 
+from twin.engine.snapshot import _advice_conditions
+from twin.records import Advice
+from twin.store.alarms import update_alarms
+
 
 def health(plant_time_s=None, *, source="connected", reactors=("R1",), **changes):
     """A heartbeat written just now, with the plant's clock standing still."""
@@ -29,3 +33,13 @@ def health(plant_time_s=None, *, source="connected", reactors=("R1",), **changes
         "gaps": [],
         "counts": {},
     } | changes
+
+
+def raise_degassing(store, now_s):
+    """R1's stripping advice cannot hold the risk, and the engine's alarm quotes it."""
+    shown, order = store.snapshots(), "Strip for 41 min."
+    shown["R1"]["stripping"] |= {"status": "unreachable", "risk_pct": 40.0, "reason": order}
+    shown["R1"]["conditions"] = _advice_conditions(Advice(**shown["R1"]["stripping"]), now_s)
+    store.save_snapshots(shown)
+    update_alarms(store, {"R1": shown["R1"]}, health(now_s), now_s)
+    return order

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pydantic import TypeAdapter
 
-from tests.twin.web.health import health
+from tests.twin.web.health import health, raise_degassing
 from twin.store.alarms import Alarm, update_alarms
 from twin.store.outputs.cycles_csv import cycles_csv
 from twin.views import Snapshot
@@ -223,3 +223,31 @@ def test_a_replay_is_read_only_and_never_looks_live(connect):
     assert get(client, "state")["status"]["state"] == "replay"
     assert stripping(client)["expired"]
     assert client.post("/api/lab", json=R1 | {"mlss_g_l": 8}).status_code == 409
+
+
+@pytest.mark.parametrize("cleared", [False, True])
+def test_an_alarm_orders_advice_only_while_that_holds(client, store, recorded, cleared):
+    def action():
+        (alarm,) = get(client, "alarms")
+        assert get(client, "state")["alarms"] == [alarm]
+        assert alarm["state"] == ("returned" if cleared else "unacknowledged")
+        return alarm["action"]
+
+    now_s = recorded.now_s
+    order = raise_degassing(store, now_s)
+    for time_s in (now_s, now_s + 600) * cleared:
+        update_alarms(store, {}, health(time_s), time_s)
+    assert action() == order
+    for beat in (
+        health(now_s, source="down"),
+        health(now_s, state="stopped"),
+        health(stripping(client)["expires_s"]),
+    ):
+        store.save_health(beat)
+        assert action().startswith("Use the plant's own settings") and "41" not in action()
+    store.save_health(health(now_s))
+    assert action() == order
+    shown = store.snapshots()
+    shown["R1"]["stripping"]["reason"] = "Strip for 12 min."
+    store.save_snapshots(shown)
+    assert action().startswith("Follow the newest advice")

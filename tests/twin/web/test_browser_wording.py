@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.conftest import ROOT
-from tests.twin.web.health import health
+from tests.twin.web.health import health, raise_degassing
 from tests.twin.web.test_browser import browser, pytestmark  # noqa: F401
 from tests.twin.web.test_browser_evidence import page  # noqa: F401
 from twin.service.losses import Losses
@@ -44,3 +44,18 @@ def test_the_cards_risk_is_told_apart_from_the_plans(page, store):  # noqa: F811
     said = page.locator(".card .risk").first.inner_text()
     assert "if stripped 29" in said
     assert "The plan’s risks are from its last review" in said
+
+
+def test_no_alarm_orders_a_time_once_the_data_or_the_twin_is_lost(page, store, recorded):  # noqa: F811
+    order = raise_degassing(store, recorded.now_s)
+    page.goto("/#/alarms")
+    strip, row = page.locator(".banner.alarm strong"), page.locator(".standing tbody")
+    expect(strip).to_contain_text(order)
+    store.save_health(health(recorded.now_s, source="down"))
+    expect(strip).to_contain_text("Use the plant's own settings")
+    store.save_health(health(recorded.now_s))
+    expect(row).to_contain_text(order)
+    page.evaluate("Object.defineProperty(document, 'hidden', {value: true})")
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+    expect(row).to_contain_text("Use the plant’s own settings")
+    expect(row).not_to_contain_text(order)

@@ -54,6 +54,11 @@ class Alarm:
         return self.state in ("unacknowledged", "acknowledged")
 
     @property
+    def quotes_advice(self) -> bool:
+        """Whether its action is the wording of stripping advice or a plan, times included."""
+        return self.key == f"reactor:{self.reactor}:degassing"
+
+    @property
     def off_delay_s(self) -> float:
         """Doubles with each repeat, so that a coming and going cause makes one standing alarm."""
         return min(OFF_DELAY_S * (1 << min(self.repeats, 16)), MAX_OFF_DELAY_S)

@@ -28,7 +28,7 @@ class Shelving(OneAlarm):
 @router.get("")
 def list_alarms(plant: ThePlant) -> Response:
     """Standing, unacknowledged, shelved and suppressed alarms, most urgent first."""
-    return answer(alarms.list_alarms(plant.store))
+    return answer(plant.alarms())
 
 
 @router.post("/acknowledge")

@@ -5,6 +5,8 @@ import { app, redraw } from "./app.js";
 
 const SILENCE_MS = 8000; // the twin speaks every second
 const RETRY_MS = 2000;
+const ADVICE_EXPIRED =
+  "Use the plant’s own settings. The advice that came with this alarm has expired.";
 
 let stream;
 let timer;
@@ -56,6 +58,8 @@ function expire() {
     Object.assign(reactor, { current: false, setting_risk_pct: null, last_risk_pct: null });
     for (const advice of [reactor.plan, reactor.stripping, reactor.selection])
       if (advice) advice.expired = true;
+    for (const alarm of app.state.alarms)
+      if (alarm.key === `reactor:${reactor.name}:degassing`) alarm.action = ADVICE_EXPIRED;
     for (const signal of Object.values(reactor.signals)) {
       if (signal.state !== "never") Object.assign(signal, { value: null, state: "stale" });
     }
