@@ -11,6 +11,7 @@ from connectors.samples import Sample
 # raises, the source keeps the samples and offers them again.
 Deliver = Callable[[list[Sample]], Awaitable[None]]
 EXPIRED = "expired"
+STARTING = "starting"  # a publisher's problem until its first attempt has an outcome
 MAX_VALUE_CHARACTERS = 60  # of a value that browsing shows
 
 
@@ -137,6 +138,7 @@ def _is_number(value: float | None) -> bool:
 class Publisher(Protocol):
     """A place where advice can be picked up."""
 
+    place: str  # what messages call it, such as "the MQTT broker at mqtt://host:1883"
     problem: str | None  # why it cannot be, at present
 
     async def run(self) -> None:

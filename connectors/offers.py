@@ -5,7 +5,7 @@ import contextlib
 import time
 from collections.abc import Sequence
 
-from connectors.live import Offer
+from connectors.live import STARTING, Offer
 
 HEARTBEAT_WRAP = 2**31  # fits a controller's signed 32-bit integer
 
@@ -13,8 +13,9 @@ HEARTBEAT_WRAP = 2**31  # fits a controller's signed 32-bit integer
 class OfferBoard:
     """The latest offers. They go on expiring even if whoever updates them has hung."""
 
-    def __init__(self) -> None:
-        self.problem: str | None = "starting"
+    def __init__(self, place: str) -> None:
+        self.place = place
+        self.problem: str | None = STARTING
         self.heartbeat = 0
         self.updated_s: float | None = None
         self._offers: Sequence[Offer] = ()

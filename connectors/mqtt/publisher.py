@@ -17,7 +17,7 @@ class MqttPublisher(OfferBoard):
     """See `connectors.live.Publisher`."""
 
     def __init__(self, settings: MqttPublishSettings, identity: str = "") -> None:
-        super().__init__()
+        super().__init__(f"the MQTT broker at {settings.url}")
         self._settings = settings
         self._broker = Broker(settings)
         self._client_id = settings.client_id or stable_client_id(identity, "advice", settings.topic)

@@ -36,7 +36,7 @@ class OpcUaPublisher(OfferBoard):
     """See `connectors.live.Publisher`."""
 
     def __init__(self, settings: OpcUaPublishSettings) -> None:
-        super().__init__()
+        super().__init__(f"its own OPC UA server at {settings.endpoint}")
         self._settings = settings
         self._identity = None
         if settings.certificate and settings.private_key:

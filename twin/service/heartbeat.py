@@ -10,7 +10,7 @@ from connectors.clock import HOST_CLOCK, duration_words
 from connectors.live import Publisher
 from twin.config import Config
 from twin.service.modelling import Modelling
-from twin.service.offers import offers_of
+from twin.service.offers import offers_of, problem_of
 from twin.service.receiver import Receiver
 from twin.store import Health, Store, StoreError
 from twin.store.alarms import update_alarms
@@ -135,7 +135,10 @@ class Heartbeat:
         return health
 
     def _problems(self) -> dict[str, str]:
-        problems = self.problems | {key: p.problem or "" for key, p in self._publishers.items()}
+        running_s = time.monotonic() - self._began_s
+        problems = self.problems | {
+            key: problem_of(publisher, running_s) for key, publisher in self._publishers.items()
+        }
         if leap_s := HOST_CLOCK.leap_s:
             problems["clock"] = (
                 f"Check this machine's clock. It leapt {'forward' if leap_s > 0 else 'back'} by "

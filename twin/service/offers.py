@@ -3,12 +3,14 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from connectors.live import Offer, Publisher
+from connectors.live import STARTING, Offer, Publisher
 from twin.config import Config
+from twin.store.alarms.causes import as_sentence
 from twin.store.outputs.flat_plan import flat_plan
 from twin.views import Snapshot
 
 NOT_YET = "none"
+STARTING_S = 120.0  # a publisher may take this long to start, in real time (assumed)
 UNITS = {"stripping": "min", "selection": "m/h", "plan": "min"}  # by subject
 
 
@@ -24,6 +26,15 @@ def publishers_of(config: Config, identity: str) -> dict[str, Publisher]:
 
         publishers["publish.opcua"] = OpcUaPublisher(config.publish.opcua)
     return publishers
+
+
+def problem_of(publisher: Publisher, running_s: float) -> str:
+    """In sentences that name the connection. Empty while it works, or is only just starting."""
+    problem = publisher.problem
+    if not problem or (problem == STARTING and running_s < STARTING_S):
+        return ""
+    cause = "It has not finished starting." if problem == STARTING else as_sentence(problem)
+    return f"The twin cannot publish its advice on {publisher.place}. {cause}"
 
 
 def offers_of(

@@ -18,9 +18,11 @@ from tests.connectors.running import in_background
 from tests.servers import HOST, Influx, Mosquitto, unused_port, wait_until
 from tests.twin.planned import planned, plans
 from tests.twin.service.rig import small_config
+from tests.twin.web.health import health
 from twin.records import Advice
-from twin.service.offers import offers_of
+from twin.service.offers import STARTING_S, offers_of, problem_of
 from twin.store import Store
+from twin.store.alarms.causes import causes_of
 from twin.store.outputs.exporter import Exporter
 from twin.store.outputs.outbox import drain
 
@@ -116,3 +118,20 @@ def test_opcua_nodes_keep_their_type_from_no_plan_to_a_plan_and_back():
         assert rest == [advice.plan["advised"]["wait_min"], True, advice.evidence]
         on_loop(publisher.update, *offered(advice, cut_off=["R1"]))
         assert once("expired")[:3] == ["BadNoData", "BadNoData", False]
+
+
+def test_the_alarm_of_a_lost_broker_names_it():
+    port = unused_port()
+    publisher = MqttPublisher(MqttPublishSettings(host=HOST, port=port))
+    with in_background(publisher.run()):
+        problem = wait_until(lambda: problem_of(publisher, 0.0))
+    (cause,) = causes_of({}, health(problems={"publish.mqtt": problem})).values()
+    assert f"MQTT broker at mqtt://{HOST}:{port}. Connection refused" in cause.message
+    assert cause.action.startswith("Have the connection to the MQTT broker checked.")
+
+
+def test_a_publisher_that_is_starting_is_a_problem_only_if_that_lasts():
+    endpoint = f"opc.tcp://{HOST}:{unused_port()}"
+    publisher = OpcUaPublisher(OpcUaPublishSettings(endpoint=endpoint, security="none"))
+    assert problem_of(publisher, STARTING_S - 1) == ""
+    assert f"{endpoint}. It has not finished starting." in problem_of(publisher, STARTING_S)

@@ -15,6 +15,12 @@ REFUSAL_STANDS_S = 3600.0  # a refusal is an event; it counts as a condition thi
 FLOOD_SIGNALS = 5  # so many faults in one reactor are taken to have one cause (assumed)
 CAUSES_SHOWN = 3
 _FOLLOW_FROM_LOST_DATA = ("sensor", "advice")
+_NOT_FETCHED = "Until then, the control system cannot fetch new advice from there."
+_PROBLEM_ACTIONS = {  # by the key in the service's `problems`
+    "publish.mqtt": f"Have the connection to the MQTT broker checked. {_NOT_FETCHED}",
+    "publish.opcua": f"Have the twin's OPC UA server checked. {_NOT_FETCHED}",
+    "lab": "Have the lab's file or folder corrected. Until then, the twin cannot read it.",
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,7 +105,7 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
         action = "Use the plant's own settings, and call whoever looks after the twin."
         yield "service", _cause("service", "high", as_sentence(health["message"]), action)
     for key, problem in health["problems"].items():
-        action = "Tell whoever looks after the twin."
+        action = _PROBLEM_ACTIONS.get(key, "Tell whoever looks after the twin.")
         yield f"problem:{key}", _cause("service", "low", as_sentence(problem), action)
     yield from _of_database(health)
 
