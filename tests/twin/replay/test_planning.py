@@ -116,4 +116,5 @@ def test_the_report_names_a_timetable_and_doubts_an_unstated_yardstick(replay, p
     replay(plant(more="[reactors.plan]\nsettle_min = 20"))
     page = (tmp_path / "out" / "report.html").read_text()
     assert "The best fixed timetable" in page
+    assert " of them." in page.partition("stripped as planned in ")[2][:15]
     assert "does not say how the plant ends its aeration" in page

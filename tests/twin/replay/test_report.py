@@ -149,3 +149,13 @@ def test_the_lab_sheet_is_accounted_for_and_the_report_judges_the_forecasts(repl
     assert "  Left out: 'pH'." in replay(lab=[tmp_path / "lab.csv"]).lines
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "<td>0.20</td>" in report.partition("Same as last time")[2]
+
+
+def test_the_n2o_table_counts_the_same_cycles_as_its_tile(replay, rows, tmp_path):
+    replay()
+    emitted = [row["n2o_emitted_kg_n"] for row in rows(tmp_path / "out" / "cycles.csv")]
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    summed = sum(map(bool, emitted))
+    assert 0 < summed < len(emitted)
+    assert f"In the {summed} cycles" in report
+    assert f"All</th><td>{summed} of {len(emitted)}</td>" in report

@@ -201,6 +201,11 @@ class Findings:
         self.n2o_months: list[dict[str, Any]] = n2o_totals(
             (cycle.values for cycle in self.cycles), self.zone, "month"
         )
+        emitting = (c.values for c in self.cycles if c.values["n2o_emitted_kg_n"] is not None)
+        # By month, the cycles that its sums hold.
+        self.n2o_cycles = Counter(
+            {month["period"]: month["cycles"] for month in n2o_totals(emitting, self.zone, "month")}
+        )
         withheld = (cycle.values["n2o_reason"] for cycle in self.cycles)
         self.n2o_withheld = Counter(filter(None, withheld)).most_common()
 
