@@ -41,7 +41,7 @@ class Findings:
 
 
 def check(config: Config, origin: str, wait_s: float, say: Say, *, strict: bool = False) -> None:
-    """Report on everything; InputError at the end if anything needs mending."""
+    """Report on everything. If the check fails, its closing list is an InputError instead."""
     names = ", ".join(reactor.name for reactor in config.reactors)
     routes = route(config, origin)[0] if config.sources else []
     say(f"{origin}: valid. {config.plant.name}: {names}.")
@@ -65,13 +65,19 @@ def check(config: Config, origin: str, wait_s: float, say: Say, *, strict: bool 
         say(f"\n{name}: {problem or 'ok'}")
         found.failures += [f"{name}: {problem}"] if problem else []
     blocking = [*found.failures, *found.obstacles]
-    for heading, lines in (("Notes:", found.notes), ("Mend these before going live:", blocking)):
-        if lines:
-            say("\n  - ".join([f"\n{heading}", *lines]))
-    if not blocking:
+    if found.notes:
+        say(_listed("\nNotes:", found.notes))
+    if found.failures or (strict and blocking):
+        say("")
+        raise InputError(_listed(f"{origin}: mend these before going live:", blocking))
+    if blocking:
+        say(_listed("\nMend these before going live:", blocking))
+    else:
         say("\nNo fault was found in the sources, their values or their clocks.")
-    if refused := blocking if strict else found.failures:
-        raise InputError(f"{origin}: " + "\n  and ".join(refused))
+
+
+def _listed(heading: str, lines: list[str]) -> str:
+    return "\n  - ".join([heading, *lines])
 
 
 def _unmapped(config: Config) -> Iterator[str]:
@@ -164,6 +170,8 @@ def _value(config: Config, use: Use, sample: Sample) -> tuple[str, bool]:
         return f"{given} means that there is no reading; check the instrument", False
     if (value := in_twin_units(use.signal, mapped, sample)) is None:
         return f"{given} is not a possible value; check tag, unit and scale", False
+    if not use.is_measurement:
+        return f"{given} = {'on' if value > 0 else 'off'}", True
     return f"{value:g} {SIGNALS[use.signal].unit}", True
 
 

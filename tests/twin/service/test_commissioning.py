@@ -64,7 +64,8 @@ def check(cli, tmp_path):
     def run(text, *options):
         (tmp_path / "plant.toml").write_text(text)
         done = cli("check", "--config", tmp_path / "plant.toml", "--wait-s", 4, *options)
-        return done.returncode, done.stdout, done.stdout.partition("before going live:")[2]
+        said = done.stdout + done.stderr
+        return done.returncode, done.stdout, said.partition("before going live:")[2]
 
     return run
 
@@ -189,3 +190,11 @@ def test_a_gateway_that_forwards_two_stored_hours_gives_its_sisters_cycles(expor
     assert [[c[key] for key in measured] for c in other] == [
         [c[key] for key in measured] for c in one
     ]
+
+
+def test_check_gives_a_flag_in_words_and_lists_each_fault_once(plc, check):
+    plc.add("SERVICE", 0)
+    signals = [f'phase = "{plc.tag("ODD")}"', f'maintenance = "{plc.tag("SERVICE")}"']
+    status, shown, listed = check(plant(rig.opcua_table(plc), R1=signals), "--strict")
+    assert (status, " 0 = off " in shown, "before going live" in shown) == (2, True, False)
+    assert listed.count("7 = no phase") == 1
