@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from itertools import islice
+from uuid import UUID
 
 from asyncua import Client, ua
 
@@ -100,4 +102,15 @@ async def _parts(
         value = opened(data.Value.Value, await layouts.of(node) if is_structure else None)
     except Unusable:
         return iter([("", "a structure that the server does not define")])
-    return ((part, repr(leaf)[:MAX_VALUE_CHARACTERS]) for part, leaf in leaves(value))
+    return ((part, _shown(leaf)[:MAX_VALUE_CHARACTERS]) for part, leaf in leaves(value))
+
+
+def _shown(value: object) -> str:
+    """Without Python's names for OPC UA's types. Text keeps its quotes, to tell it from numbers."""
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=value.tzinfo or UTC).isoformat(" ", "seconds")
+    if isinstance(value, ua.LocalizedText):
+        return repr(value.Text or "")
+    if isinstance(value, ua.NodeId | ua.QualifiedName):
+        return repr(value.to_string())
+    return str(value) if isinstance(value, UUID) else repr(value)

@@ -111,3 +111,9 @@ def test_a_port_in_use_is_reported():
         assert asyncio.run(publisher.check()) is None
         with in_background(publisher.run()):
             wait_until(lambda: "cannot listen" in publisher.problem)
+
+
+def test_browse_shows_a_time_as_a_time(advice, cli):
+    done = cli("browse", advice[0], "--security", "none", "--match", "Issued", "--json")
+    (issued,) = json.loads(done.stdout)["variables"]
+    assert datetime.fromisoformat(issued["value"]).tzinfo == UTC
