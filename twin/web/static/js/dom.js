@@ -2,6 +2,12 @@
 // hovering survive each update. Text only ever becomes a text node, never markup.
 
 const SVG = "http://www.w3.org/2000/svg";
+const NUMBER_AND_UNIT =
+  /(?<![\p{L}\d])\d+ (?:%|°C|[mk]?g(?: [NP])?|[µm]?m|Nm|m[lL]|min|minutes?|h|hours?|days?|s|FNU|ppm|kPa)(?!\p{L})/gu;
+
+/** No line ends between a number and its unit, whoever wrote the sentence. */
+const unbroken = (text) =>
+  String(text).replace(NUMBER_AND_UNIT, (amount) => amount.replaceAll(" ", "\u00a0"));
 
 /** An HTML element: h("p.note", {title: "…"}, "text", child). The attributes are optional. */
 export const h = (selector, ...rest) => build((tag) => document.createElement(tag), selector, rest);
@@ -32,7 +38,7 @@ function build(create, selector, rest) {
 const nodes = (children) =>
   children.flat(Infinity).map((child) => {
     if (child instanceof Node) return child;
-    return child == null || child === false ? new Comment() : new Text(child);
+    return child == null || child === false ? new Comment() : new Text(unbroken(child));
   });
 
 /** Make `parent`'s children equal to these. */

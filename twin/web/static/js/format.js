@@ -16,7 +16,8 @@ export function number(value, decimals = 0) {
 /** Decimals that leave about three significant digits. */
 export const decimalsFor = (value) => (Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
 
-export const unitText = (unit) => unit.replace("m3", "m³").replace(/^1\//, "per ");
+export const unitText = (unit) =>
+  unit.replace("m3", "m³").replace(/^1\//, "per ").replaceAll(" ", "\u00a0");
 
 export const quantity = (value, unit, decimals = decimalsFor(value)) =>
   Number.isFinite(value) ? `${number(value, decimals)}\u00a0${unitText(unit)}` : UNKNOWN;

@@ -35,7 +35,7 @@ export function background(plot, { spans = [], normal }) {
 
 export function foreground(plot, { rules = [] }) {
   rules.forEach((each) => rule(plot, each));
-  rules.forEach((each, row) => each.text && ruleText(plot, each, row));
+  rules.forEach((each, row) => each.text && ruleText(plot, each, row, rules));
 }
 
 const position = (plot, { x, y }) =>
@@ -53,13 +53,48 @@ function rule(plot, { tone = "muted", dash, width = 1.5, ...where }) {
   );
 }
 
-function ruleText(plot, { text, tone = "muted", ...where }, row) {
+/** Whether a curve or an upright rule passes through that box of the canvas. */
+function isCrossed(plot, rules, [left, top, width, height]) {
+  const [xs, ...columns] = plot.data;
+  const across = xs.map((x) => position(plot, { x }));
+  const crosses = (ys) =>
+    ys.some((y, n) => {
+      if (y == null || ys[n + 1] == null || across[n + 1] < left || across[n] > left + width)
+        return false;
+      const ends = [position(plot, { y }), position(plot, { y: ys[n + 1] })];
+      return Math.max(...ends) >= top && Math.min(...ends) <= top + height;
+    });
+  const uprights = rules.filter(({ y }) => y == null).map((each) => position(plot, each));
+  return (
+    uprights.some((at) => at >= left && at <= left + width) ||
+    columns.some((ys, n) => plot.series[n + 1].width > 0 && crosses(ys))
+  );
+}
+
+/** For a level rule's text: above or below it, as far to the right as it hides nothing. */
+function freePlace(plot, rules, at, length, height, gap) {
+  const { left: first, top: highest, width, height: depth } = plot.bbox;
+  const tops = [at - height, at + gap].filter(
+    (top) => top >= highest && top + height - gap <= highest + depth,
+  );
+  const last = first + width - length - gap;
+  for (let left = last; left >= first + gap; left -= 2 * gap) {
+    const box = (top) => [left - gap, top - gap / 2, length + 2 * gap, height];
+    const top = tops.find((each) => !isCrossed(plot, rules, box(each)));
+    if (top != null) return [left, top];
+  }
+  return [last, at - height];
+}
+
+function ruleText(plot, { text, tone = "muted", ...where }, row, rules) {
   const { ctx, bbox } = plot;
   const [at, right, gap] = [position(plot, where), bbox.left + bbox.width, 5 * devicePixelRatio];
   const [length, height] = [ctx.measureText(text).width, 1.15 * rem() * devicePixelRatio];
   const beside = at + gap + length > right ? at - gap - length : at + gap;
   const [left, top] =
-    where.y == null ? [beside, bbox.top + gap + row * height] : [right - length - gap, at - height];
+    where.y == null
+      ? [beside, bbox.top + gap + row * height]
+      : freePlace(plot, rules, at, length, height, gap);
   ctx.setLineDash([]);
   Object.assign(ctx, {
     strokeStyle: colour("panel"),
