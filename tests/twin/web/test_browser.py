@@ -172,7 +172,7 @@ def test_a_lab_entry_moves_the_estimate(page):
     button(page, "Save result").click()
     expect(page.get_by_role("region", name="Results")).to_contain_text(f"{before + 1.5:.2f}")
     expect(page.get_by_role("region", name="Results")).to_contain_text(re.compile(r"43\smL/g"))
-    expect(page.locator(".sizes")).to_contain_text(re.compile("same as last time|After two sieve"))
+    expect(page.locator(".sizes")).to_contain_text(re.compile("same as last time|Enter more sieve"))
     # Left alone, the estimate drifts by a few hundredths of a g/L a cycle.
     wait_until(lambda: number_in(estimate) > before + 0.3)
 
@@ -210,7 +210,7 @@ def test_the_plan_is_shown_as_issued_beside_the_plants_own(page):
     minutes = [advised[f"{part}_min"] for part in ("anoxic", "strip", "wait", "feed")]
     shown = [float(text) for text in panel.locator(".levers .digits").all_inner_texts()[1:]]
     assert shown == pytest.approx(minutes, abs=0.51)
-    assert panel.locator(".stage.final").count() == len(plan["plan"]["final"])
+    assert panel.locator(".stage").count() == 0  # nothing in a stored plan may still change
     planned, own = (step.bounding_box() for step in panel.locator(".part-feed").all())
     assert planned["x"] == pytest.approx(own["x"], abs=3)  # the next feed keeps its time
     assert planned["width"] / own["width"] == pytest.approx(advised["feed_min"] / 60, abs=0.02)

@@ -110,10 +110,12 @@ export function adviceReason(reactor, subject) {
 
 export function adviceFacts(advice) {
   if (!advice || isExpired(advice)) return [];
+  const decimals = advice.unit === "min" ? 0 : 1;
+  const isRange = number(advice.low, decimals) !== number(advice.high, decimals);
   return [
     advice.low != null && [
-      "Needed, 90 % interval",
-      interval(advice.low, advice.high, advice.unit, advice.unit === "min" ? 0 : 1),
+      isRange ? "Needed, 90 % interval" : "Needed",
+      interval(advice.low, advice.high, advice.unit, decimals),
     ],
     advice.risk_pct != null && ["Risk if followed", riskReading(advice.risk_pct)],
     ["Valid until", dayTime(advice.expires_s)],

@@ -8,7 +8,7 @@ const COUNTERS = {
   // The service
   journalled: ["Samples stored", "They arrived, and were written to disk."],
   shifted: ["Slightly late samples", "They were used, and the results were worked out again."],
-  reworked: ["Very late samples", "They were later than max_late_s, but were still used."],
+  reworked: ["Very late samples", "They came after the allowed delay, but were still used."],
   too_late: ["Samples too late to use", "The twin goes back one day at most."],
   doubted: ["Samples with a doubtful time", "The twin did not believe their time stamps."],
   // A source

@@ -85,7 +85,7 @@ export function sighting(reactor, feed_s) {
   return h(
     ".sighting",
     { role: "group", "aria-label": "Scum" },
-    h("span", `Scum in the feed of ${dayTime(feed_s)}`),
+    h("span", `Was there scum in the feed of ${dayTime(feed_s)}?`),
     app.plant.live &&
       h(
         ".buttons",

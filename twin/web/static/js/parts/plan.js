@@ -20,10 +20,16 @@ export const hasPlan = ({ name }) => settingsOf(name).plan != null;
 const isExpired = (advice) => app.plant.live && advice?.expired;
 /** An expired plan is not shown at all, so that none of its times can be taken for advice. */
 const validPlan = ({ plan: advice }) => (isExpired(advice) ? null : advice?.plan);
+/** Between two cycles, a plan runs out in the ordinary way. */
+const isFinished = (reactor) =>
+  isExpired(reactor.plan) &&
+  !isCutOff(reactor) &&
+  reactor.cycle_start_s > reactor.plan.cycle_start_s;
 
 function planTags(reactor) {
   const advice = reactor.plan;
   if (!advice) return h(".tags");
+  if (isFinished(reactor)) return h(".tags", tag("Cycle finished"));
   if (isExpired(advice)) return h(".tags", tag("Expired", isCutOff(reactor) && "lost"));
   const earlier = !app.plant.live || advice.cycle_start_s !== reactor.cycle_start_s;
   const open = advice.plan?.final.length ? "Partly final" : "Provisional";
@@ -36,11 +42,41 @@ function planReason(reactor) {
   const own = "Use the plant’s own settings.";
   if (isCutOff(reactor)) return h("p.reason", `${own} There is no live data.`);
   if (advice && !isExpired(advice)) return h("p.reason", advice.reason);
+  if (isFinished(reactor)) {
+    const wait = "Wait for the next plan, which follows during the reaction.";
+    return h("p.reason", `${wait} The last plan was for a cycle that has finished.`);
+  }
   return h("p.reason", `${own} A plan follows during the next reaction.`);
 }
 
-/** Each time to set, above the plant's own. Those that differ stand out. */
-function levers({ advised, own, final }) {
+/** By part, whether its step is over. The phase tells, because a plant may not keep the times. */
+function pastParts({ plan: advice, cycle_start_s, phases }) {
+  const { advised, final } = advice.plan;
+  const began = (phase) => phases.some((span) => span.phase === phase);
+  const nextCycle = !app.plant.live || cycle_start_s > advice.cycle_start_s;
+  const stripped = nextCycle || began("settle");
+  const reacted = stripped || began("strip");
+  const stripping_s = advised.aeration_end_s + 60 * advised.anoxic_min;
+  return {
+    aeration: reacted || (final.includes("aeration") && now() >= advised.aeration_end_s),
+    anoxic: reacted || (final.includes("strip") && now() >= stripping_s),
+    strip: stripped,
+    wait: nextCycle,
+    feed: !app.plant.live || (nextCycle && began("react")),
+  };
+}
+
+function stage(reactor, part) {
+  if (pastParts(reactor)[part]) return h(".stage.past", "past");
+  const isFinal = reactor.plan.plan.final.includes(part);
+  return isFinal ? h(".stage.final", "final") : h(".stage", "may change");
+}
+
+/**
+ * Each time to set, above the plant's own. Those that differ stand out. A stored plan has no
+ * `reactor`, and its times have no stage.
+ */
+function levers({ advised, own }, reactor) {
   const lever = ([part, label, key]) => {
     const isTime = key.endsWith("_s");
     const text = (ending) => (isTime ? clock(ending[key]) : number(ending[key]));
@@ -49,8 +85,8 @@ function levers({ advised, own, final }) {
       { class: text(advised) === text(own) ? "same" : "moved" },
       h(".label", label),
       h(".value", isTime ? h("span.digits", text(advised)) : reading(advised[key], "min", 0)),
-      h(".label", `own ${text(own)}`),
-      final.includes(part) ? h(".stage.final", "final") : h(".stage", "may change"),
+      h(".label.own", `own ${text(own)}`),
+      reactor && stage(reactor, part),
     );
   };
   return h("ul.levers", LEVERS.map(lever));
@@ -68,10 +104,11 @@ function beside({ advised, own }, phases, cycle_start_s, now_s) {
 const running = (reactor, plan) =>
   beside(plan, reactor.phases, reactor.plan.cycle_start_s, app.plant.live ? now() : NaN);
 
+const marked = (isOver, content) => h("span", { class: isOver && "over" }, content);
+
 /** What endings are expected to give. Columns are [heading, ending, air in %]. */
 export function outcomes(name, columns) {
   const { limits, accepted_risk_pct } = settingsOf(name);
-  const marked = (isOver, content) => h("span", { class: isOver && "over" }, content);
   const nutrient = (label, stem) => {
     const limit = limits[`${stem}_mg_l`];
     const level = (e) => marked(e[`${stem}_mg_l`] > limit, quantity(e[`${stem}_mg_l`], "mg/L", 1));
@@ -86,7 +123,7 @@ export function outcomes(name, columns) {
       `Risk of degassing, limit ${accepted_risk_pct} %`,
       (e) => marked(e.risk_pct > accepted_risk_pct, riskReading(e.risk_pct)),
     ],
-    ...nutrient("Ammonium", "ammonium"),
+    ...nutrient("Ammonium in the water", "ammonium"),
     ...nutrient("Phosphate", "phosphate"),
     ["Nitrate", (e) => quantity(e.nitrate_mg_l, "mg/L", 1)],
     ["Air of the cycle", (_, air_pct) => quantity(air_pct, "%", 0)],
@@ -98,11 +135,11 @@ export function outcomes(name, columns) {
 export const granulationCost = (delay_pct) =>
   delay_pct > 0 && ["Granules slower, if every feed is so short", quantity(delay_pct, "%", 0)];
 
-function whole(name, plan, picture, reason, ...rest) {
+function whole(name, plan, doing, ...rest) {
   const { advised, own } = plan;
   return h(
     ".whole-plan",
-    h(".doing", levers(plan), picture, reason),
+    h(".doing", doing),
     outcomes(name, [
       ["Plan", advised, plan.air_pct],
       ["Own settings", own, 100],
@@ -135,8 +172,7 @@ export function planPanel(reactor) {
     whole(
       reactor.name,
       plan,
-      running(reactor, plan),
-      planReason(reactor),
+      [levers(plan, reactor), running(reactor, plan), planReason(reactor)],
       h("p.note", `Valid until ${clock(reactor.plan.expires_s)}, unless it is renewed.`),
       evidenceLine(reactor.name, reactor.evidence, false),
       decision(reactor, "plan"),
@@ -150,19 +186,23 @@ export function planSection(reactor, roomy) {
   return h(
     "section.plan",
     h("header", h("h3", "Plan"), planTags(reactor)),
-    plan && levers(plan),
+    plan && levers(plan, reactor),
     plan && roomy && running(reactor, plan),
     (roomy || !plan) && planReason(reactor),
-    plan && roomy && h("p.note", effluentInWords(plan)),
+    plan && roomy && h("p.note.expected", effluentInWords(reactor.name, plan)),
     evidenceLine(reactor.name, reactor.evidence, roomy),
   );
 }
 
-function effluentInWords({ advised, air_pct }) {
-  const level = (value) => quantity(value, "mg/L", 1);
-  const phosphate = advised.phosphate_mg_l == null ? "not watched" : level(advised.phosphate_mg_l);
+function effluentInWords(name, { advised, air_pct }) {
+  const level = (key) => {
+    const [value, limit] = [advised[key], settingsOf(name).limits[key]];
+    if (value == null) return "not watched";
+    return [marked(value > limit, quantity(value, "mg/L", 1)), ` (limit\u00a0${limit})`];
+  };
+  const [ammonium, phosphate] = ["ammonium_mg_l", "phosphate_mg_l"].map(level);
   const air = `${quantity(air_pct, "%", 0)} of the plant’s own air`;
-  return `Expected: ammonium ${level(advised.ammonium_mg_l)}, phosphate ${phosphate}, with ${air}.`;
+  return ["Expected: ammonium ", ammonium, ", phosphate ", phosphate, `, with ${air}.`];
 }
 
 /** For a stored cycle. */
@@ -178,10 +218,11 @@ export function pastPlanPanel({ values, detail }) {
   const title = `Plan, as issued at ${clock(values.plan_at)}`;
   const reason = h("p.reason", values.plan_reason);
   if (!plan) return panel("plan", title, tags, reason);
+  const picture = beside(plan, detail.phases, values.start, NaN);
   return panel(
     "plan",
     title,
     [tags, tryOut(values.reactor, values.start)],
-    whole(values.reactor, plan, beside(plan, detail.phases, values.start, NaN), reason),
+    whole(values.reactor, plan, [levers(plan), picture, reason]),
   );
 }

@@ -184,7 +184,7 @@ const PROCESS = [
   ["Aerated", "aerated_min", "min", 0],
   ["Settling", "settle_min", "min", 0],
   ["Ammonium peak", "nh4_peak_mg_l", "mg N/L", 1],
-  ["Ammonium at end", "nh4_end_mg_l", "mg N/L", 1],
+  ["Ammonium at end, by analyser", "nh4_end_mg_l", "mg N/L", 1],
   ["Nitrate at end", "no3_end_mg_l", "mg N/L", 1],
   ["Influent nitrogen", "tn_in_mg_l", "mg N/L", 0],
   ["Nitrogen fed", "n_load_kg", "kg N", 1],
@@ -198,8 +198,14 @@ const PROCESS = [
   ["N₂O, IPCC default", "n2o_ipcc_kg_n", "kg N", 3],
 ];
 
-const process = (v) =>
+const ANALYSER_LAGS =
+  "The analyser lags behind the water. It can therefore read more ammonium at the end than the " +
+  "plan expects in the water.";
+
+const process = (v) => [
   facts([
     ["Weather", capital(v.weather ?? "–")],
     ...PROCESS.map(([label, name, unit, decimals]) => [label, quantity(v[name], unit, decimals)]),
-  ]);
+  ]),
+  v.plan_nh4_mg_l != null && h("p.note", ANALYSER_LAGS),
+];

@@ -40,7 +40,8 @@ function sizeNotes(sizes) {
       `${quantity(skill.error_g_l, "g/L", 2)} a class, and “same as last time” by ` +
       `${quantity(skill.last_time_g_l, "g/L", 2)}. It now believes ` +
       `${quantity(skill.trust_pct, "%", 0)} of the changes that its model gives.`
-    : "After two sieve analyses, this shows how well the twin forecasts them.";
+    : "Enter more sieve analyses to see how well the twin forecasts them. It needs two that were " +
+      "sampled after its first cycle. An earlier one only gives the twin its starting values.";
   return [h("p.note", record), sizes.curve && h("p.note", sizes.curve)];
 }
 

@@ -138,5 +138,20 @@ function answer(name, result, base) {
         was((b) => quantity(b.advice_min, "min", 0)),
       ),
     ),
+    whyNeeded(name, result),
+  );
+}
+
+/** Said only where the needed time is not the one at which the risk falls under its limit. */
+function whyNeeded(name, { risk, advice_min }) {
+  const { accepted_risk_pct: limit, strip_min_min } = settingsOf(name);
+  const safe = risk.strip_min.filter((at, n) => at >= strip_min_min && risk.risk_pct[n] <= limit);
+  const [needed, enough] = [advice_min, safe[0]].map((at) => quantity(at, "min", 0));
+  const say = (text) => h("p.reason", text);
+  if (!safe.includes(advice_min))
+    return say(`No allowed time brings the risk under ${limit} %. The best choice is ${needed}.`);
+  return (
+    safe[0] < advice_min &&
+    say(`The effluent needs the air of ${needed} of stripping. The bed alone needs only ${enough}.`)
   );
 }
