@@ -104,8 +104,8 @@ def simulate(request: PlantOptions, say: Callable[[str], None]) -> None:
             history.conclude(playback.time_s)
     cycles = [c for r in plant.reactors.values() for c in r.truth if c.end_s <= playback.time_s]
     say(
-        f"Simulated {len(cycles)} cycles in {(playback.time_s - start_s) / DAY_S:.1f} days; "
-        f"the bed degassed after {sum(bool(c.degassed) for c in cycles)}. See {request.out}."
+        f"Simulated {(playback.time_s - start_s) / DAY_S:.1f} days. Whole cycles: {len(cycles)}, "
+        f"of which {sum(bool(c.degassed) for c in cycles)} degassed. See {request.out}."
     )
 
 

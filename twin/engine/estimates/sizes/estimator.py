@@ -232,7 +232,10 @@ class SizeEstimator:
         if "solids" not in self._reactor.signals:
             return None
         if depth_m is None:
-            return "Set sludge.probe_depth_m, and the solids probe will also show the floc share."
+            return (
+                "Have the depth of the solids probe added to the configuration "
+                "(sludge.probe_depth_m). The probe will then also show the share of flocs."
+            )
         if flocs is None:
             return "The last settling curve was not used. It needs a clear fall, logged often."
         if flocs.resolved:
