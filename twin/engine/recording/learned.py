@@ -20,7 +20,7 @@ def learned_values(
         (f"Denitrification in the bed at {REFERENCE_C} °C", "mg/g/h", rate, "nitrate"),
         ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
         ("Bed height, against the settling model", "%", 100.0, "turbidity"),
-        ("Shift of the deficit at which the bed degasses", "mg/L", 0.0, "turbidity"),
+        ("Degassing threshold, shift from its starting value", "mg/L", 0.0, "turbidity"),
         ("Bias of the nitrate probe", "mg N/L", 0.0, "floor"),
         ("Lag of the ammonium analyser", "min", assume.analyser_lag_min, "lag"),
     )
