@@ -22,6 +22,7 @@ FIRST_SEED = 61_300  # the method was adjusted on other seeds
 DAYS = 14
 RANDOM_PLANTS = 24
 AIM = 0.3
+_AIM_TEXT = f"{100 * AIM:g} %"
 
 
 class Emission(NamedTuple):
@@ -126,8 +127,8 @@ def main() -> None:
     def far_off(period_s: float, periods: str) -> str:
         found = [ratio for run in runs for ratio in ratios(run, period_s)]
         outside = sum(abs(ratio - 1) > AIM for ratio in found)
-        verdict = miss(not outside, "all within 30 %")
-        return f"{outside} of {len(found)} {periods} are more than 30 % off the truth{verdict}"
+        verdict = miss(not outside, f"all within {_AIM_TEXT}")
+        return f"{outside} of {len(found)} {periods} are over {_AIM_TEXT} off the truth{verdict}"
 
     sound = [c.kg / c.true_kg for run in runs for c in run if np.isfinite(c.kg) and not c.faulty]
     cycles = [cycle for run in runs for cycle in run]
@@ -135,7 +136,7 @@ def main() -> None:
     given_pct = 100 * given_kg / sum(cycle.true_kg for cycle in cycles)
     reasons = Counter(cycle.reason for cycle in cycles if cycle.reason)
     groups["All"] = runs
-    header = ["Plant", "Cycles given", "Cycles within 30 %", "Days", "Runs", "Interval held"]
+    header = ["Plant", "Cycles given", f"Cycles within {_AIM_TEXT}", "Days", "Runs"]
     write_page(
         "n2o",
         f"""
@@ -148,18 +149,18 @@ sensor faults. Each named plant runs in January, April, July and October, and {R
 plants run once, spread over the year. The method's constants were adjusted on the named plants with
 other seeds, and on other random plants.
 
-The table counts the cycles, days and runs whose estimated emission is within 30 % of the truth.
-Days and runs sum estimate and truth over the cycles that have an estimate. Brackets hold the lowest
-and the highest estimate over truth. The last column is the share of cycles whose 90 % interval held
-the truth.
+The table counts the cycles, days and runs whose estimated emission is within {_AIM_TEXT} of the
+truth. Days and runs sum estimate and truth over the cycles that have an estimate. Brackets hold the
+lowest and the highest estimate over truth. The last column is the share of cycles whose 90 %
+interval held the truth.
 
-{table(header, (_row(label, group) for label, group in groups.items()))}
+{table([*header, "Interval held"], (_row(label, group) for label, group in groups.items()))}
 
 - {far_off((DAYS + 1) * DAY_S, "whole runs")}.
 - {far_off(DAY_S, "days")}.
 - {far_off(1.0, "single cycles")}.
 - In cycles without a fault of the off-gas, DO or ammonium probe,
-  {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are more than 30 % off.
+  {sum(abs(ratio - 1) > AIM for ratio in sound)} of {len(sound)} are over {_AIM_TEXT} off.
   There, estimate over truth lies between {min(sound):.2f} and {max(sound):.2f}.
 
 The cycles with a figure hold {given_pct:.0f} % of the true emission, so a total without airflow is
@@ -175,7 +176,7 @@ checked this. An error in the configured airflow passes into the emission in ful
 Here the twin also sees the airflow meter. The errors that remain are those of the meter and of the
 off-gas analyser, with its lag and its faults.
 
-{table(header[:-1], (_metered_row(label, group) for label, group in groups.items()))}
+{table(header, (_metered_row(label, group) for label, group in groups.items()))}
 """,
     )
 
