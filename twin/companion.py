@@ -71,9 +71,8 @@ class Companion:
 
 
 def _send(pipe: Connection, message: object) -> None:
-    pipe.send_bytes(
-        pickle.dumps(message, protocol=5)
-    )  # the pipe's own protocol copies arrays twice
+    # The pipe's own protocol copies arrays twice.
+    pipe.send_bytes(pickle.dumps(message, protocol=5))
 
 
 def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:

@@ -45,6 +45,15 @@ class Results:
         return sorted(cycles, key=lambda cycle: cycle.start_s)
 
 
+def runs_of(config: Config, scenarios: list[WhatIf]) -> dict[tuple[WhatIf, str], Config]:
+    """The settings of each run of an engine. Scenarios may share one."""
+    return {
+        (scenario.run, reactor.name): scenario.configure(config, reactor.name)
+        for scenario in scenarios
+        for reactor in config.reactors
+    }
+
+
 class PlantReplay:
     """Hands out one segment for each run at a time, and takes their outcomes back."""
 
@@ -52,12 +61,7 @@ class PlantReplay:
         self.results, self._blocks = results, blocks
         self.samples_done = 0
         self._waiting: SampleBlock | None = next(blocks)
-        config = results.config
-        self._configs = {
-            (scenario.run, reactor.name): scenario.configure(config, reactor.name)
-            for scenario in results.scenarios
-            for reactor in config.reactors
-        }
+        self._configs = runs_of(results.config, results.scenarios)
         self._checkpoints: dict[tuple[WhatIf, str], bytes | None] = dict.fromkeys(self._configs)
         results.runs = {run: [] for run in self._configs}
 

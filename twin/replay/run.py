@@ -13,7 +13,7 @@ from twin.lab.findings import Finding, key_of
 from twin.parallel import RunCalls, cores, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
-from twin.replay.driver import PlantReplay, Results
+from twin.replay.driver import PlantReplay, Results, runs_of
 from twin.replay.history import gather
 from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
@@ -69,7 +69,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
-        runs = len({s.run for s in scenarios}) * sum(len(c.reactors) for c in request.plants)
+        runs = sum(len(runs_of(config, scenarios)) for config in request.plants)
         spare_cores = run is None and 2 * runs <= (request.workers or cores())
         stack.callback(dismiss_companion)
 

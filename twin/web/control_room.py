@@ -67,14 +67,7 @@ class ControlRoom:
     def state(self) -> State:
         """Everything at a glance."""
         revisions = self.store.revisions()  # first, so that a change meanwhile is not missed
-        health = self.store.health() if self.live else None
-        status = self._status(health)
-        cut_off = reactors_cut_off(health)
-        following = status["state"] in ("running", "source_lost")
-        reactors = [
-            self._reactor(r.name, status, current=following and r.name not in cut_off)
-            for r in self.config.reactors
-        ]
+        status, reactors = self._present()
         alarms = list_alarms(self.store) if self.live else []
         return State(
             status=status,
@@ -85,7 +78,7 @@ class ControlRoom:
 
     def alarms(self) -> list[Alarm]:
         """Most urgent first. None of them orders advice that has expired."""
-        reactors = self.state()["reactors"]
+        _, reactors = self._present()
         return [_without_old_advice(alarm, reactors) for alarm in list_alarms(self.store)]
 
     def snapshots(self) -> dict[str, Snapshot]:
@@ -99,6 +92,16 @@ class ControlRoom:
         if kept is None or kept[0] != revision:
             kept = self._kept[topic, key] = (revision, read())
         return kept[1]
+
+    def _present(self) -> tuple[Status, list[ReactorState]]:
+        health = self.store.health() if self.live else None
+        status = self._status(health)
+        cut_off = reactors_cut_off(health)
+        following = status["state"] in ("running", "source_lost")
+        return status, [
+            self._reactor(r.name, status, current=following and r.name not in cut_off)
+            for r in self.config.reactors
+        ]
 
     def _status(self, health: Health | None) -> Status:
         if not self.live:
