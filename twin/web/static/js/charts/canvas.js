@@ -86,14 +86,22 @@ function freePlace(plot, rules, at, length, height, gap) {
   return [last, at - height];
 }
 
+/** For an upright rule's text: to its right, unless that hides something and its left does not. */
+function freeSide(plot, rules, at, top, length, height, gap) {
+  const { left: first, width } = plot.bbox;
+  const sides = [at + gap, at - gap - length];
+  const fitting = sides.filter((left) => left >= first && left + length <= first + width);
+  const free = fitting.find((left) => !isCrossed(plot, rules, [left, top, length, height]));
+  return [free ?? fitting[0] ?? sides[1], top];
+}
+
 function ruleText(plot, { text, tone = "muted", ...where }, row, rules) {
   const { ctx, bbox } = plot;
-  const [at, right, gap] = [position(plot, where), bbox.left + bbox.width, 5 * devicePixelRatio];
+  const [at, gap] = [position(plot, where), 5 * devicePixelRatio];
   const [length, height] = [ctx.measureText(text).width, 1.15 * rem() * devicePixelRatio];
-  const beside = at + gap + length > right ? at - gap - length : at + gap;
   const [left, top] =
     where.y == null
-      ? [beside, bbox.top + gap + row * height]
+      ? freeSide(plot, rules, at, bbox.top + gap + row * height, length, height, gap)
       : freePlace(plot, rules, at, length, height, gap);
   ctx.setLineDash([]);
   Object.assign(ctx, {
