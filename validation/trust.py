@@ -215,7 +215,9 @@ therefore too cautious here. On a real plant its error could lie on either side.
 
 Much of the error lasts as long as the plant does. So the `ok` cycles that degas are not spread
 evenly. They gather on the few plants where the twin is too bold and turbidity does not show it.
-Only [sightings](../evidence.md#what-an-operator-saw) can find such a plant.
+Only [sightings](../evidence.md#what-an-operator-saw) can find such a plant. There, one turbidity
+reading near the limit for a warning can decide what the twin learns for weeks. The count on the
+worst plant can therefore change severalfold after a slight change in the run.
 
 ## A gas probe that fails
 
