@@ -34,9 +34,10 @@ measured beside its baseline in the same run, after warm-up, and is a median unl
 
 Replay does more than the first release, which is its baseline. It also forecasts the nutrients,
 reads the settling curve, and checks each sensor for more faults. A plan forecasts N₂ and nutrients
-again at each of its reviews, about four times a cycle. No single step takes most of the time. The
-signals are checked anew at each moment of a cycle, because later samples can change a verdict. No
-ensemble or grid was cut for speed.
+again at each of its reviews, about four times a cycle. No single step takes most of the time. A
+cycle reads and checks each minute of a signal once. Checks of a whole stretch, such as the one for
+a frozen probe, are made anew at each moment of the cycle, because later samples can change their
+verdict. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.

@@ -26,6 +26,7 @@ from twin.engine.figures.scene import Scene, validate
 from twin.engine.recording.sheet import Sheet
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge import SludgeTracker
+from twin.engine.validation.readings import Readings, read_period
 from twin.lab.findings import Finding
 from twin.records import Advice
 from twin.views import Condition
@@ -63,6 +64,7 @@ class Memory:
     awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
     lesson: Callable[[], LearnedRates] | None = None  # the next `rates`, in the same way
     # The last answers, which save work and change no result.
+    _read: Readings | None = field(default=None, init=False)
     _followed: Hindcast | None = field(default=None, init=False)
     _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
@@ -88,10 +90,8 @@ class Memory:
         part.samples, part.sludge = HeldSamples(), self.sludge.excerpt()
         part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
         part.sheet, part.previous, part.settled, part.standing = Sheet(), None, None, Standing()
-        part._weighed, part._followed = (
-            ((part.ledger, part.calibration, part.findings), evidence),
-            None,
-        )
+        part._weighed = (part.ledger, part.calibration, part.findings), evidence
+        part._read = part._followed = None
         return part
 
     def needed_from_s(self, cycle: Cycle) -> float:
@@ -102,7 +102,10 @@ class Memory:
         """The validated signals up to `time_s`, and no later."""
         period = (self.needed_from_s(cycle), time_s)
         lag_min = self.calibration.lag_min(self.reactor.assume.analyser_lag_min)
-        return validate(self.samples, cycle, period, self.reactor, self.baselines, lag_min=lag_min)
+        self._read = read_period(self.samples, self.reactor, period, self._read)
+        return validate(
+            self.samples, self._read, cycle, time_s, self.reactor, self.baselines, lag_min=lag_min
+        )
 
     def evidence(self, time_s: float) -> Evidence:
         """What has been learned and confirmed, with the findings that were known by then."""

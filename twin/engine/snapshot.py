@@ -20,8 +20,8 @@ from twin.engine.memory import Memory
 from twin.engine.recording.evidence import finding_uses
 from twin.engine.recording.learned import learned_values
 from twin.engine.signals.intake import Intake
-from twin.engine.validation.checks import is_stale
 from twin.engine.validation.faults import Fault
+from twin.engine.validation.readings import is_stale
 from twin.engine.validation.trace import Trace
 from twin.records import Advice
 from twin.views import Condition, SignalView, Snapshot, Trends
@@ -159,7 +159,7 @@ def _signal(memory: Memory, name: str, now_s: float, trace: Trace | None) -> Sig
     state: Literal["ok", "never", "stale", "bad", "suspect"] = "ok"
     if time_s is None:
         state = "never"
-    elif is_stale(name, np.array([value]), np.array([now_s - time_s]), reactor)[0]:
+    elif is_stale(name, value, now_s - time_s, reactor):
         state = "stale"
     elif not signal.lowest <= value <= signal.highest:
         state = "bad"

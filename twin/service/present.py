@@ -9,8 +9,8 @@ from twin.config import ReactorConfig
 from twin.config.reactor import phase_code
 from twin.config.signals import PHASE, SIGNALS
 from twin.config.tags import SignalTag
-from twin.engine.validation.checks import is_stale
 from twin.engine.validation.faults import Fault
+from twin.engine.validation.readings import is_stale
 from twin.views import Condition, SignalView, Snapshot
 
 
@@ -73,7 +73,7 @@ def aged(snapshot: Snapshot, reactor: ReactorConfig, now_s: float) -> Snapshot:
         value, last_s = view["value"], view["time_s"]
         if value is None or last_s is None:
             continue
-        if is_stale(signal, np.array([value]), np.array([now_s - last_s]), reactor)[0]:
+        if is_stale(signal, value, now_s - last_s, reactor):
             shown["signals"][signal] = {**view, "value": None, "state": "stale"}
     # The engine raises its own alarms only once this reactor's time has moved on.
     stale = [signal for signal, view in shown["signals"].items() if view["state"] == "stale"]

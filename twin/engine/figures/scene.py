@@ -11,6 +11,7 @@ from twin.engine.signals.held import HeldSamples
 from twin.engine.validation import trust
 from twin.engine.validation.checks import build_trace
 from twin.engine.validation.phase import judge_phase
+from twin.engine.validation.readings import Readings
 from twin.engine.validation.trace import Trace
 from twin.views import PhaseSpan
 
@@ -37,24 +38,17 @@ class Scene:
 
 def validate(
     samples: HeldSamples,
+    readings: Readings,
     cycle: Cycle,
-    period: tuple[float, float],
+    time_s: float,
     reactor: ReactorConfig,
     baselines: Baselines,
     *,
     lag_min: float,
 ) -> Scene:
-    """The scene at the end of `period`, from the samples within it and no later ones."""
-    from_s, time_s = period
-    trace = build_trace(
-        samples,
-        reactor,
-        _with_stripping(cycle, time_s, reactor),
-        start_s=from_s,
-        end_s=time_s,
-        earlier=baselines.last,
-        lag_min=lag_min,
-    )
+    """The scene at `time_s`, where the readings end. No later sample is used."""
+    spans = _with_stripping(cycle, time_s, reactor)
+    trace = build_trace(readings, reactor, spans, earlier=baselines.last, lag_min=lag_min)
     judge_phase(trace, samples, cycle, reactor, baselines.last, lag_min)
     batch = read_batch(trace, cycle, reactor, baselines)
     return Scene(

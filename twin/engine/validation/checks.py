@@ -9,21 +9,16 @@ import statistics
 
 import numpy as np
 
-from soft_sensors.compiled import Array, kernel
 from soft_sensors.spikes import spike_sizes
 from twin.config.reactor import ReactorConfig
-from twin.config.signals import SIGNALS
-from twin.engine.signals.held import BIN_S, HeldSamples
 from twin.engine.validation.aeration import MIN_AIR_M_H, find_air_spans
-from twin.engine.validation.dropouts import dropped_out, fastest_falls
 from twin.engine.validation.faults import Fault
 from twin.engine.validation.meters import RESTING_LEVELS, unmetered_air, unusually_still
-from twin.engine.validation.trace import MINUTE_S, Earlier, Mask, Trace, bridged, runs
+from twin.engine.validation.readings import Readings
+from twin.engine.validation.trace import Earlier, Mask, Trace, bridged, runs
 from twin.engine.validation.zeros import ZERO_SHIFTS, zero_has_shifted
 from twin.views import PhaseSpan
 
-SETTINGS = ("maintenance", "selection_pressure")  # sent on change only, so never stale
-IDLE_AT_ZERO = ("flow", "airflow", "mixed_wasting")  # nor is a zero, while the pump stands
 PROBES = (
     "ammonium",
     "nitrate",
@@ -65,27 +60,23 @@ BALANCE_MARGIN_MG_L = 2.5
 
 
 def build_trace(
-    samples: HeldSamples,
+    readings: Readings,
     reactor: ReactorConfig,
     spans: list[PhaseSpan],
     *,
-    start_s: float,
-    end_s: float,
     earlier: Earlier,
     lag_min: float,
 ) -> Trace:
-    """Validated signals from `start_s` to `end_s`."""
-    last_s = math.floor(end_s / BIN_S) * BIN_S
-    first_s = min(math.floor(start_s / MINUTE_S) * MINUTE_S, last_s)
-    time_s = np.append(np.arange(first_s, last_s, MINUTE_S), last_s)
-    trace = Trace(time_s=time_s, spans=spans, raw={}, clean={})
-    judge = _Judge(trace)
-    for name in reactor.signals:
-        if name in SIGNALS:
-            judge.read(name, *samples.held(name, time_s), reactor)
+    """The readings, judged as a whole. This is done anew, as later ones can change a verdict."""
+    raw = dict(zip(readings.names, readings.values, strict=True))
+    clean = dict(zip(readings.names, readings.values.copy(), strict=True))
+    trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean)
+    judge, faults = _Judge(trace), readings.faults()
+    for name, where in faults.items():
+        judge.read(name, where)
     judge.maintenance()
-    for name, fall in fastest_falls(reactor).items():
-        judge.dropout(name, dropped_out(samples.series(name, last_s), time_s, *fall))
+    for name in sorted(faults):  # which dropout is blamed must not hang on the settings' order
+        judge.dropout(name, faults[name]["dropout"])
     judge.spikes()
     # A historian that stores changes only may rightly be silent for up to `max_gap_min`.
     patience_min = reactor.max_gap_min / 2
@@ -104,33 +95,12 @@ def build_trace(
     aerated = trace.within(trace.air_spans)
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
-    if (
-        np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN
-    ):  # every batch brings these, however brief its air
-        for name in FROM_INFLUENT:
+    if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:
+        for name in FROM_INFLUENT:  # every batch brings these, however brief its air
             judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
     judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
     trace.faults.sort()
     return trace
-
-
-def is_stale(name: str, values: Array, age_s: Array, reactor: ReactorConfig) -> Mask:
-    """Where a held value is too old to stand for the present."""
-    stale = age_s > _longest_age_s(name, reactor)
-    return stale & (values != 0) if name in IDLE_AT_ZERO else stale
-
-
-def _longest_age_s(name: str, reactor: ReactorConfig) -> float:
-    return math.inf if name in SETTINGS else reactor.max_gap_min * MINUTE_S
-
-
-@kernel
-def _sound(values: Array, age_s: Array, lowest: float, highest: float, oldest_s: float) -> bool:
-    """Whether every value is known, possible and fresh, as nearly always."""
-    sound = 0
-    for i in range(values.size):
-        sound += lowest <= values[i] <= highest and age_s[i] <= oldest_s
-    return sound == values.size
 
 
 class _Judge:
@@ -140,20 +110,12 @@ class _Judge:
         self._trace = trace
         self._feeding = trace.during("feed")
 
-    def read(self, name: str, values: Array, age_s: Array, reactor: ReactorConfig) -> None:
-        signal, oldest_s = SIGNALS[name], _longest_age_s(name, reactor)
-        if _sound(values, age_s, float(signal.lowest), float(signal.highest), oldest_s):
-            self._trace.raw[name], self._trace.clean[name] = values, values.copy()
-            return
-        stale = is_stale(name, values, age_s, reactor)
-        self._trace.raw[name] = np.where(stale, np.nan, values)
-        self._trace.clean[name] = self._trace.raw[name].copy()
-        if np.isnan(age_s[-1]):
+    def read(self, name: str, where: dict[str, Mask]) -> None:
+        if where["absent"][-1]:
             self._trace.faults.append(Fault(name, "absent"))
-            return
-        self._flag(name, "stale", stale, SHORTEST_FAULT_MIN)
-        self._flag(name, "bad", np.isnan(values) & (age_s >= 0) & ~stale, SHORTEST_FAULT_MIN)
-        self._flag(name, "range", ~stale & ((values < signal.lowest) | (values > signal.highest)))
+        self._flag(name, "stale", where["stale"], SHORTEST_FAULT_MIN)
+        self._flag(name, "bad", where["bad"], SHORTEST_FAULT_MIN)
+        self._flag(name, "range", where["range"])
 
     def maintenance(self) -> None:
         flagged = self._trace["maintenance"] > 0
