@@ -31,6 +31,8 @@ NITRATE_HALF_SATURATION_MG_L = 0.5  # ASM2d, as listed by Carver (2020), Appendi
 INFLUENT_HALF_SATURATION = 0.1
 _CLEAR_WATER_G_L = 1e-6
 _NO_BED_MG_L = 1e9
+_N2, _NITRATE, _OXYGEN = range(3)  # the rows of one case
+_LIMIT, _FRESH, _DIVISOR, _CAPACITY, _ENDOGENOUS = range(5)  # the rows that cases share
 
 
 @kernel
@@ -165,91 +167,103 @@ def stand_steps(
         for m in range(members):
             fastest = max(fastest, courant[step, m] + 2.0 * mixing[m])
         parts[step] = math.floor(fastest) + 1
-    work = zeros(5, layers + 1)  # below the last layer lies the influent
-    gas, oxidised, fresh, limit = work[0], work[1], work[2], work[3]
-    for turn in range(blocks(members) * cases):
-        b, case = divmod(turn, cases)
-        load_rows(n2[case], b, gas)
-        load_rows(nitrate[case], b, oxidised)
-        if case == 0:
-            load_rows(saturation, b, limit)
-        unused = load(oxygen[case], b)
-        for i in range(layers):
-            fresh[i], work[4, i] = 0.0, unused
-        gas[layers], oxidised[layers] = load(influent[0], b), load(influent[1], b)
-        fresh[layers] = 1.0
+    # Below the last layer lies the influent. Its way up is the same in all cases.
+    work, shared, tally = zeros(3 * cases, layers + 1), zeros(5, layers + 1), zeros(cases, 3)
+    for b in range(blocks(members)):
+        load_rows(saturation, b, shared[_LIMIT])
+        for i in range(layers + 1):
+            shared[_FRESH, i] = 1.0 * (i == layers)
+        for k in range(cases):
+            for row, profiles in enumerate((n2, nitrate)):
+                load_rows(profiles[k], b, work[3 * k + row])
+                work[3 * k + row, layers] = load(influent[row], b)
+            unused = load(oxygen[k], b)
+            for i in range(layers):
+                work[3 * k + _OXYGEN, i] = unused
+            tally[k, 0] = tally[k, 1] = tally[k, 2] = 0.0
         mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
-        n2_left = nitrate_left = reduced = 0.0
         weight, seen = weights(members, b), 0
         for step in range(parts.size):
-            share = 1 / parts[step]
+            share, top = 1 / parts[step], 0
             flow = share * load(courant[step], b)
             # Upwind transport disperses by itself; only the rest is added.
             spread = max(share * mix - 0.5 * flow * (1.0 - flow), 0.0)
+            while top < layers and solids[step, top] < _CLEAR_WATER_G_L:
+                top += 1
             for _ in range(int(parts[step])):
-                n2_left += flow * (gas[0] - gas[layers])
-                nitrate_left += flow * (oxidised[0] - oxidised[layers])
-                reduced += _sweep(work, flow, spread, share * endogenous, share * fed, solids[step])
+                _carry(shared, _FRESH, flow, spread)
+                _appetite(shared, top, solids, step, share * endogenous, share * fed)
+                for k in range(cases):
+                    tally[k, 0] += _carry(work, 3 * k + _N2, flow, spread)
+                    tally[k, 1] += _carry(work, 3 * k + _NITRATE, flow, spread)
+                    tally[k, 2] += _denitrify(work, 3 * k, top, shared)
             if watched[step]:
-                smallest = _smallest_deficit(gas, limit, load(bed_top[step], b))
-                store(smallest, deficit[case, seen], b)
+                bed = load(bed_top[step], b)
+                for k in range(cases):
+                    store(_smallest_deficit(work, 3 * k, shared, bed), deficit[k, seen], b)
                 seen += 1
-            if case == 0 and step < len(mean_n2):
+            if step < len(mean_n2):
                 for i in range(layers):
-                    mean_n2[step, i] += total(weight * gas[i])
-        store_rows(gas, n2[case], b)
-        store_rows(oxidised, nitrate[case], b)
-        store(n2_left, ledger[case, 0], b)
-        store(nitrate_left, ledger[case, 1], b)
-        store(reduced, ledger[case, 2], b)
+                    mean_n2[step, i] += total(weight * work[_N2, i])
+        for k in range(cases):
+            store_rows(work[3 * k + _N2], n2[k], b)
+            store_rows(work[3 * k + _NITRATE], nitrate[k], b)
+            store_rows(tally[k], ledger[k], b)
 
 
 @inner
-def _sweep(
-    work: LaneArray, flow: Lanes, spread: Lanes, endogenous: Lanes, fed: Lanes, solids: Array
-) -> Lanes:
-    """Carry N₂, nitrate and the share of influent upward, then denitrify. Returns how much."""
-    gas, oxidised, fresh = work[0, 0], work[1, 0], work[2, 0]
-    gas_out, oxidised_out, fresh_out = flow * gas, flow * oxidised, flow * fresh
+def _carry(table: LaneArray, row: int, flow: Lanes, spread: Lanes) -> Lanes:
+    """Move one row with the upward flow, and disperse it. Returns the net outflow."""
+    floor, rising, staying = table.shape[1] - 2, flow + spread, 1.0 - flow - 2.0 * spread
+    above = here = table[row, 0]
+    inflow = table[row, floor + 1]
+    outflow: Lanes = flow * (here - inflow)
+    for i in range(floor):
+        beneath = table[row, i + 1]
+        table[row, i] = spread * above + staying * here + rising * beneath
+        above, here = here, beneath
+    # Nothing disperses into the inlet.
+    table[row, floor] = here + spread * (above - here) + flow * (inflow - here)
+    return outflow
+
+
+@inner
+def _appetite(
+    shared: LaneArray, top: int, solids: Array, step: int, endogenous: Lanes, fed: Lanes
+) -> None:
+    """What each layer's sludge could reduce. The division is left for later: it costs most."""
+    for i in range(top, solids.shape[1]):
+        fresh = shared[_FRESH, i]
+        shared[_DIVISOR, i] = divisor = INFLUENT_HALF_SATURATION + fresh
+        shared[_ENDOGENOUS, i] = endogenous * solids[step, i]
+        shared[_CAPACITY, i] = (endogenous * divisor + fed * fresh) * solids[step, i]
+
+
+@inner
+def _denitrify(work: LaneArray, case: int, top: int, shared: LaneArray) -> Lanes:
+    """Monod kinetics, never taking more than a layer holds. Returns how much was reduced."""
     reduced: Lanes = 0.0
-    for i in range(solids.size):
-        back = spread if i < solids.size - 1 else 0.0  # nothing disperses into the inlet
-        gas, gas_out = _carry(work[0, i], work[0, i + 1], gas_out, flow, back)
-        oxidised, oxidised_out = _carry(work[1, i], work[1, i + 1], oxidised_out, flow, back)
-        fresh, fresh_out = _carry(work[2, i], work[2, i + 1], fresh_out, flow, back)
-        if solids[i] >= _CLEAR_WATER_G_L:
-            # Monod kinetics, never taking more than the layer holds.
-            # Both fractions are put over one divisor: division is what this loop costs.
-            divisor = INFLUENT_HALF_SATURATION + fresh
-            capacity = (endogenous * divisor + fed * fresh) * solids[i]
-            if anywhere(work[4, i] > 0):
-                respired = min(endogenous * solids[i], work[4, i])
-                work[4, i] -= respired
-                capacity -= respired * divisor
-            room = max((NITRATE_HALF_SATURATION_MG_L + oxidised) * divisor, capacity)
-            used = capacity * oxidised / room
-            gas, oxidised, reduced = gas + used, oxidised - used, reduced + used
-        work[0, i], work[1, i], work[2, i] = gas, oxidised, fresh
+    for i in range(top, work.shape[1] - 1):
+        divisor, oxidised = shared[_DIVISOR, i], work[case + _NITRATE, i]
+        respired = min(shared[_ENDOGENOUS, i], work[case + _OXYGEN, i])
+        capacity = shared[_CAPACITY, i] - respired * divisor
+        room = max((NITRATE_HALF_SATURATION_MG_L + oxidised) * divisor, capacity)
+        used = capacity * oxidised / room
+        work[case + _OXYGEN, i] -= respired
+        work[case + _N2, i] += used
+        work[case + _NITRATE, i] = oxidised - used
+        reduced += used
     return reduced
 
 
 @inner
-def _carry(
-    here: Lanes, beneath: Lanes, leaving: Lanes, flow: Lanes, spread: Lanes
-) -> tuple[Lanes, Lanes]:
-    """A layer after upward flow and dispersion, and what it took from the one beneath."""
-    entering = flow * beneath + spread * (beneath - here)
-    return here + (entering - leaving), entering
-
-
-@inner
-def _smallest_deficit(n2: LaneArray, saturation: LaneArray, bed_top: Lanes) -> Lanes:
+def _smallest_deficit(work: LaneArray, case: int, shared: LaneArray, bed_top: Lanes) -> Lanes:
     """The least saturation deficit at or below `bed_top`, which counts in layers from the top."""
-    floor = n2.size - 2
-    smallest: Lanes = saturation[floor] - n2[floor]
+    floor = work.shape[1] - 2
+    smallest: Lanes = shared[_LIMIT, floor] - work[case + _N2, floor]
     beneath = smallest
     for i in range(floor - 1, max(int(-largest(-bed_top)) - 1, 0) - 1, -1):
-        here, along = saturation[i] - n2[i], max(bed_top - (i + 0.5), 0.0)
+        here, along = shared[_LIMIT, i] - work[case + _N2, i], max(bed_top - (i + 0.5), 0.0)
         deficit = where(along <= 1.0, here + along * (beneath - here), _NO_BED_MG_L)
         smallest, beneath = min(smallest, deficit), here
     return smallest
