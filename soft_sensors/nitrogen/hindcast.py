@@ -31,6 +31,7 @@ NITRATE_SD_MG_L, NITRATE_SD_SHARE = 0.2, 0.04  # assumed error of the probe
 UNSEEN_NITRIFICATION_MG_L_H = 1.5  # assumed, until a reaction has shown its own
 # Assumed, for a reactor whose last cycle is unknown. Hours of aeration wash this guess out.
 COLD_EXCESS_MG_L, COLD_SD_MG_L = 2.0, 1.5
+_NO_AIR = 1e-36  # still has a logarithm
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -136,9 +137,8 @@ class Hindcast:
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     reaction: Air | None = None  # as the last aeration of the reaction ended
     transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
-    came_by: "tuple[Hindcast, StillSpell | AeratedSpell] | None" = (
-        None  # from where, and through what
-    )
+    # From where, and through what.
+    came_by: "tuple[Hindcast, StillSpell | AeratedSpell] | None" = None
 
     @property
     def water(self) -> Water:
@@ -221,7 +221,9 @@ def step_times_s(period: tuple[float, float]) -> Array:
 
 def dispersion_m2_s(members: Members, kla_o2_per_h: Array) -> Array:
     """Mixing by air. Assumed to grow with the cube root of airflow, as in bubble columns."""
-    return members.aerated_dispersion_m2_s * np.cbrt(kla_o2_per_h / PUBLISHED_KLA_O2_PER_H)
+    # In single precision the root takes a fifth of the time, and this law is far rougher than that.
+    share = np.maximum(kla_o2_per_h / PUBLISHED_KLA_O2_PER_H, _NO_AIR).astype(np.float32)
+    return np.asarray(members.aerated_dispersion_m2_s * np.exp(np.log(share) / 3))
 
 
 def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:

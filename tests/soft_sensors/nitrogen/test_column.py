@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from scipy.special import erfc
 from benchmarks.nitrogen import by_bdf, by_kernel
 from soft_sensors.nitrogen.column import Column, aerate, layer_depths_m, n2_after_each_mg_l, stand
 from soft_sensors.nitrogen.experiment import strip_and_feed
-from soft_sensors.nitrogen.gas import N2_IN_AIR, n2_saturation_mg_l
+from soft_sensors.nitrogen.gas import N2_IN_AIR, PUBLISHED_KLA_O2_PER_H, n2_saturation_mg_l
+from soft_sensors.nitrogen.hindcast import dispersion_m2_s
 from validation.nitrogen import REFERENCE, STRIP_MIN
 
 
@@ -187,3 +189,10 @@ def test_spans_in_a_row_give_what_one_aeration_of_their_length_gives():
         assert profile == pytest.approx(
             aerate(column, steps=steps, step_s=60, **rates).column.n2_mg_l
         )
+
+
+def test_mixing_grows_with_the_cube_root_of_the_air():
+    members = SimpleNamespace(aerated_dispersion_m2_s=np.array([0.01, 0.03]))
+    roots = np.array([[0.0], [0.01], [0.5], [1.0], [3.0]])
+    found = dispersion_m2_s(members, PUBLISHED_KLA_O2_PER_H * roots**3)
+    assert found == pytest.approx(roots * [0.01, 0.03], rel=1e-6, abs=1e-12)
