@@ -38,6 +38,7 @@ class FinalAdvice(NamedTuple):
     advice: Advice
     sheet: Sheet  # with only its own entries
     predictors: list[float]  # of the next batch
+    standing: Standing | None  # after the plan's last review, if there was one
 
 
 @dataclass(slots=True, kw_only=True)
@@ -85,13 +86,13 @@ class Memory:
         )
 
     def excerpt(self, time_s: float) -> Self:
-        """Only what forecasts for a scene of that moment read. It is small enough to send."""
+        """Only what the advice for a scene of that moment reads. It is small enough to send."""
         part, evidence = copy.copy(self), self.evidence(time_s)
         part.samples, part.sludge = HeldSamples(), self.sludge.excerpt()
         part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
-        part.sheet, part.previous, part.settled, part.standing = Sheet(), None, None, Standing()
+        part.previous = part.settled = part._read = part._followed = None
+        part.sheet = Sheet()
         part._weighed = (part.ledger, part.calibration, part.findings), evidence
-        part._read = part._followed = None
         return part
 
     def needed_from_s(self, cycle: Cycle) -> float:

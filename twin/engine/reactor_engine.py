@@ -79,7 +79,7 @@ class ReactorEngine:
         return bool(self._memory.baselines.series)
 
     def work_aside(self, aside: Aside) -> None:
-        """Let `aside` work out the final stripping advice and learn the nutrients' rates.
+        """Let `aside` work out the advice as stripping starts, and learn the nutrients' rates.
 
         The records are the same, but that advice comes later among them.
         """
@@ -209,11 +209,8 @@ class ReactorEngine:
         """One step of the cycle."""
         steps = self._steps
         try:
-            late = step in (
-                steps.stripping,
-                steps.settling,
-                steps.ended,
-            )  # they collect when they must
+            # These collect when they must.
+            late = step in (steps.stripping, steps.settling, steps.ended)
             records = [] if late else steps.collect(rates=step != steps.fed)
             return records + step(cycle, time_s)
         except Exception as error:

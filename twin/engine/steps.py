@@ -101,8 +101,18 @@ class Steps:
         """A review of the plan is due."""
         memory = self.memory
         scene, evidence = memory.validate(cycle, time_s), memory.evidence(time_s)
-        outlook = None if _obstacle(scene, evidence) else memory.outlook(scene)[0]
-        return self._review(scene, evidence, outlook, stripping=False)
+        before, level, outlook = memory.standing, evidence.level, None
+        if cause := _obstacle(scene, evidence):
+            after = reviews.fall_back(scene, before, cause, level, stripping=False)
+        else:
+            outlook = memory.outlook(scene)[0]
+            after = reviews.review(scene, before, outlook, memory.baselines, level, stripping=False)
+        assert after.advice is not None
+        if reviews.is_recorded(before, memory.baselines, stripping=False):
+            kept = outlook if self.details and before.air_end_s is None else None
+            memory.sheet = entries.plan(memory.sheet, scene, after.advice, kept)
+        memory.standing = after
+        return self._issue(after.advice)
 
     def watching(self, cycle: Cycle, time_s: float) -> list[Record]:
         """No advice is due, unless the reactor is not doing what its phase says."""
@@ -147,11 +157,11 @@ class Steps:
         job = partial(_advise, scene=scene, foreseen=foreseen, details=self.details)
         if self.aside:
             memory.awaited = self.aside(partial(job, memory.excerpt(time_s)))
+            if planned:  # as that review will find, and the clock cannot wait for it
+                memory.standing = replace(memory.standing, review_s=math.inf)
         else:
             records += self._enter(job(memory))
         memory.sheet = replace(memory.sheet, advised=True)
-        if foreseen:
-            records += self._review(scene, evidence, foreseen[0], stripping=True)
         return records
 
     def collect(self, *, rates: bool = True) -> list[Record]:
@@ -221,27 +231,10 @@ class Steps:
         memory.sheet = memory.sheet.filled(own.values, **own.detail)
         memory.batches = memory.batches.awaiting(final.predictors)
         memory.latest["final"] = final.advice
-        return self._issue(final.advice)
-
-    def _review(
-        self, scene: Scene, evidence: Evidence, outlook: Outlook | None, *, stripping: bool
-    ) -> list[Record]:
-        memory, before, level = self.memory, self.memory.standing, evidence.level
-        if outlook is None:
-            cause = str(_obstacle(scene, evidence))
-            memory.standing = reviews.fall_back(scene, before, cause, level, stripping=stripping)
-        else:
-            memory.standing = reviews.review(
-                scene, before, outlook, memory.baselines, level, stripping=stripping
-            )
-        advice = memory.standing.advice
-        assert advice is not None
-        # A plant that goes its own way has left the plan behind by the time that it strips.
-        aerating = before.air_end_s is None and not stripping
-        if aerating or before.advice is None or reviews.is_following(memory.baselines):
-            kept = outlook if self.details and aerating else None
-            memory.sheet = entries.plan(memory.sheet, scene, advice, kept)
-        return self._issue(advice)
+        if not (final.standing and final.standing.advice):
+            return self._issue(final.advice)
+        memory.standing = final.standing
+        return self._issue(final.advice, final.standing.advice)
 
     def _learn(self, scene: Scene, past: Hindcast, feed_s: float) -> None:
         memory, guessed = self.memory, self.memory.origin is None
@@ -302,14 +295,23 @@ class Steps:
 def _advise(
     memory: Memory, scene: Scene, foreseen: tuple[Outlook, NextFeed] | None, *, details: bool
 ) -> FinalAdvice:
-    """The final stripping advice. It changes nothing, so any process can work it out."""
+    """The final stripping advice and, from what was `foreseen`, the plan's last review.
+
+    It changes nothing, so any process can work it out.
+    """
     outlook, feed = foreseen or memory.outlook(scene)
     choice, curve = advise_stripping(outlook, (0.0, 0.0), scene.reactor, scene.doubt())
     level = memory.evidence(scene.time_s).level
     advice = issuing.issue(scene, choice, memory.baselines, level, final=True)
     sheet = _with_readings(Sheet(), scene, outlook.nutrients)
     sheet = entries.advice(sheet, advice, curve, outlook if details else None)
-    return FinalAdvice(advice, sheet, feed.predictors)
+    if foreseen is None:
+        return FinalAdvice(advice, sheet, feed.predictors, None)
+    before, baselines = memory.standing, memory.baselines
+    after = reviews.review(scene, before, outlook, baselines, level, stripping=True)
+    if after.advice and reviews.is_recorded(before, baselines, stripping=True):
+        sheet = entries.plan(sheet, scene, after.advice, None)
+    return FinalAdvice(advice, sheet, feed.predictors, after)
 
 
 def _with_readings(sheet: Sheet, scene: Scene, nutrients: NutrientForecast) -> Sheet:

@@ -8,6 +8,7 @@ from connectors.samples import SampleBlock
 from tests.twin.batches import STEPS, cycles, plant
 from tests.twin.planned import planned
 from twin.companion import Companion, JobError
+from twin.engine.advice.plan.reviews import review
 from twin.engine.memory import Memory
 from twin.packing import plain, unpack
 from twin.replay.segment import Segment, companion, dismiss_companion, run_segment
@@ -61,20 +62,27 @@ def irregular():
     return SampleBlock.join([cycles(steps=s, first=n) for n, s in enumerate(kinds) if s]).sorted()
 
 
-@pytest.mark.parametrize("case", ["irregular", "interrupted", "planned"])
+@pytest.mark.parametrize("case", ["irregular", "interrupted", "planned", "irregular plans"])
 def test_two_processes_give_the_same_as_one(other, monkeypatch, case):
     segment = segment_of(plant(), block := irregular())
     if case == "interrupted":
         segment = replace(segment, until_s=block.time_s[0] + 60 * (360 + 320))
     elif case == "planned":
         segment = segment_of(planned().config, planned().block)
+    elif case == "irregular plans":
+        segment = replace(segment, config=plant(plan={"settle_min": 30}))
     expected = all_of(run_segment(segment))
     assert expected["/cycles/0/0/strip_status"] != "fallback"
+    assert ("plan" in case) == (expected["/cycles/0/0/plan_strip_min"] is not None)
 
     def not_here(*_):
         raise AssertionError("the advice was worked out in the first process")
 
+    def early_only(*given, stripping):
+        return not_here() if stripping else review(*given, stripping=stripping)
+
     monkeypatch.setattr("twin.engine.steps.advise_stripping", not_here)
+    monkeypatch.setattr("twin.engine.advice.plan.reviews.review", early_only)
     assert_same(all_of(run_segment(segment, side_by_side=True)), expected)
 
 

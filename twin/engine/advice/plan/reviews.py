@@ -181,6 +181,15 @@ def habits(standing: Standing, *, followed: bool) -> dict[str, float]:
     return known
 
 
+def is_recorded(before: Standing, baselines: Baselines, *, stripping: bool) -> bool:
+    """Whether the review after `before` goes into the cycle's record.
+
+    A plant that goes its own way has left the plan behind once it should have ended aeration.
+    """
+    aerating = before.air_end_s is None and not stripping
+    return aerating or before.advice is None or is_following(baselines)
+
+
 def is_following(baselines: Baselines) -> bool:
     """Whether the plant has lately done as its plans said."""
     return baselines.median("plan_followed", 0.0, count=3) >= 0.5
