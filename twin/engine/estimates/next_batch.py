@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from connectors.clock import DAY_S
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.batch import Batch
@@ -63,21 +63,35 @@ class BatchForecaster:
         """The next batch, by member."""
         if len(self.rows) < LEAST_ROWS or "batch" in batch.assumed:
             return batch.volume_m3 * np.exp(UNMEASURED_SD * draws)
-        volumes_m3, known = self.rows[:, 1], np.vstack([self.rows[:, 2:], predictors])
-        seen = np.isfinite(known)
-        means = np.where(seen, known, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-        scaled = np.where(seen, known - means, 0.0)
-        scaled /= scaled.std(axis=0) + 1e-9
+        volumes_m3 = self.rows[:, 1].copy()
+        usual_m3, known = volumes_m3.mean(), np.vstack([self.rows[:, 2:], predictors])
+        scaled = _standardised(known)
         past = scaled[:-1]
         normal = past.T @ past + RIDGE * np.eye(past.shape[1])
-        weights = np.linalg.solve(normal, past.T @ (volumes_m3 - volumes_m3.mean()))
-        fitted_m3 = np.clip(
-            volumes_m3.mean() + scaled @ weights, volumes_m3.min(), volumes_m3.max()
-        )
+        weights = np.linalg.solve(normal, past.T @ (volumes_m3 - usual_m3))
+        fitted_m3 = (usual_m3 + scaled @ weights).clip(volumes_m3.min(), volumes_m3.max())
         # Past errors, not a normal curve: the start of rain makes a long upper tail.
         errors = np.sort(volumes_m3 / fitted_m3[:-1])
         ranks = (errors.size - 1) * ndtr(draws)
         return np.asarray(fitted_m3[-1] * np.interp(ranks, np.arange(errors.size), errors))
+
+
+@kernel
+def _standardised(known: Array) -> Array:
+    """Each column in its own standard deviations from its mean. What is unknown counts as usual."""
+    scaled = np.zeros(known.shape)
+    for column in range(known.shape[1]):
+        total = seen = squares = 0.0
+        for value in known[:, column]:
+            if math.isfinite(value):
+                total, seen = total + value, seen + 1
+        for row in range(len(known)):
+            if math.isfinite(known[row, column]):
+                scaled[row, column] = known[row, column] - total / seen
+                squares += scaled[row, column] ** 2
+        for row in range(len(known)):
+            scaled[row, column] /= math.sqrt(squares / len(known)) + 1e-9
+    return scaled
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -15,6 +15,7 @@ DRY_BATCH_FACTOR = 1.25
 ASSUMED_RAIN_BATCH_FACTOR = 1.8
 RAIN_CYCLE_FACTOR = 0.85
 SMALLEST_FILL_M = 0.3
+LEAST_EXCHANGE_RATIO = 0.005
 NORM_CYCLES = 8  # so many of the plant's own cycles outweigh a configured habit
 # So many make one, where none is configured. The first batch may have been seen only in part.
 FIRST_NORM_CYCLES = {"cycle_min": 1, "settle_min": 1, "batch_m3": 3}
@@ -29,13 +30,16 @@ class Batch:
     depth_m: float
     rain: bool
     assumed: tuple[str, ...]  # among "batch", "temperature" and "airflow"
+    impossible_m3: float | None = None  # what was measured, if that is not what is used
 
 
 def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> Batch:
     """The batch as far as the trace shows it."""
     now = trace.between(cycle.start_s)
     usual_feed_min = baselines.median("feed_min", reactor.assume.feed_min)
-    volume_m3 = _measured_volume_m3(trace, cycle, reactor, usual_feed_min)
+    measured_m3 = _measured_volume_m3(trace, cycle, reactor, usual_feed_min)
+    least_m3, most_m3 = (r * reactor.volume_m3 for r in (LEAST_EXCHANGE_RATIO, MAX_EXCHANGE_RATIO))
+    volume_m3 = measured_m3 if measured_m3 > least_m3 else math.nan
     temperature_c = trace.mean("temperature", now)
     working = now & trace.during("react", "strip")
     level_m = trace.mean("level", working)
@@ -51,13 +55,24 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     if unmeasured["temperature"]:
         temperature_c = baselines.median("temperature_c", reactor.assume.temperature_c, count=4)
     return Batch(
-        volume_m3=min(volume_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3),
+        volume_m3=min(volume_m3, most_m3),
         temperature_c=temperature_c,
         # A level far from the configured depth is measured from some other zero.
         depth_m=level_m if abs(level_m / reactor.depth_m - 1) < 0.2 else reactor.depth_m,
         rain=rain,
         assumed=tuple(name for name, missing in unmeasured.items() if missing),
+        impossible_m3=measured_m3 if measured_m3 <= least_m3 or measured_m3 > most_m3 else None,
     )
+
+
+def batch_notes(batch: Batch, reactor: ReactorConfig) -> list[str]:
+    """For the operator, if the batch is not the one that was measured."""
+    if batch.impossible_m3 is None:
+        return []
+    return [
+        f"Check the feed's meter and its unit. It shows a batch of {batch.impossible_m3:,.1f} m³ "
+        f"in a reactor of {reactor.volume_m3:,.0f} m³, so the twin took {batch.volume_m3:,.0f} m³."
+    ]
 
 
 def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:
@@ -77,7 +92,7 @@ def _measured_volume_m3(
     levels_m = trace.values("level", feeding)
     if math.isnan(volume_m3) and levels_m.size and levels_m[-1] - levels_m[0] > SMALLEST_FILL_M:
         volume_m3 = float(levels_m[-1] - levels_m[0]) * reactor.area_m2
-    return volume_m3 if volume_m3 > 0.005 * reactor.volume_m3 else math.nan
+    return volume_m3
 
 
 def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> bool:

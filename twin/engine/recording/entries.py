@@ -1,6 +1,6 @@
 """What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
 
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 
 from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
@@ -12,12 +12,15 @@ from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.field import nitrogen_field, revised_field
 from twin.engine.estimates.gas import GasCheck
 from twin.engine.figures.air import aeration_of
+from twin.engine.figures.batch import batch_notes
 from twin.engine.figures.effluent import Effluent
 from twin.engine.figures.scene import Scene
 from twin.engine.recording.sheet import Sheet
 from twin.engine.validation.faults import listed
 from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
 from twin.views import Condition, RiskCurve
+
+_PLAN_COLUMNS = [column.name for column in CYCLE_COLUMNS if column.name.startswith("plan_")]
 
 
 def advice(sheet: Sheet, final: Advice, curve: RiskCurve | None, outlook: Outlook | None) -> Sheet:
@@ -36,7 +39,7 @@ def advice(sheet: Sheet, final: Advice, curve: RiskCurve | None, outlook: Outloo
 
 def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) -> Sheet:
     """A plan in place of the last. `outlook` is what its what-ifs start from."""
-    values: dict[str, Value] = {c.name: None for c in CYCLE_COLUMNS if c.name.startswith("plan_")}
+    values: dict[str, Value] = dict.fromkeys(_PLAN_COLUMNS)
     values |= {
         "plan_status": issued.status,
         "plan_reason": issued.reason,
@@ -61,7 +64,7 @@ def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) ->
             "plan_air_pct": issued.plan["air_pct"],
             "plan_spare_min": issued.plan["spare_min"],
         }
-    sheet = sheet.filled(values, plan=asdict(issued))
+    sheet = sheet.filled(values, plan={f.name: getattr(issued, f.name) for f in fields(issued)})
     if outlook is None:
         return sheet
     state = outlook.state() | {"first_air_s": first_air_s}
@@ -120,13 +123,14 @@ def effluent(sheet: Sheet, seen: Effluent) -> Sheet:
 def description(sheet: Sheet, scene: Scene, warnings: list[Condition]) -> Sheet:
     """Which cycle this is, and what was irregular in it."""
     cycle = scene.cycle
+    notes = [*cycle.notes, *batch_notes(scene.batch, scene.reactor)]
     values: dict[str, Value] = {
         "reactor": scene.reactor.name,
         "start": cycle.start_s,
         "settle_start": cycle.settle_s,
         "complete": cycle.complete,
         "faults": listed(scene.trace.faults),
-        "warnings": " ".join([*cycle.notes, *(c["message"] for c in warnings)]) or None,
+        "warnings": " ".join([*notes, *(c["message"] for c in warnings)]) or None,
     }
     return trends(sheet.filled(values), scene)
 
