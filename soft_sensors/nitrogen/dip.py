@@ -1,7 +1,8 @@
 """The settling model, set to a bed whose height was measured by hand during one feed.
 
-A metre of bed is about 2 mg/L of deficit, and no signal in the water tells the bed's height. The
-model rests on one plant's granules, and on no measurement of flocs under upflow.
+Water holds about 2 mg/L less N₂ for each metre that the bed's top lies higher, and no signal in it
+tells that height. The model rests on one plant's granules, and on no measurement of flocs under
+upflow.
 """
 
 from dataclasses import dataclass, replace
@@ -29,6 +30,14 @@ class Dip:
     upflow_m_h: float
 
 
+def heights_m(sludge: SizeClasses, dip: Dip, *, depth_m: float, temperature_c: float) -> Array:
+    """What a dip of this sludge would find, as that feed starts and as it ends."""
+    spans_h = sludge.speed * (np.array([dip.settled_min, dip.feed_min]) / 60)
+    upflows_m_h = np.array([0.0, dip.upflow_m_h / sludge.speed])
+    solids_g_l = sludge.suspension(depth_m, temperature_c).settle(spans_h, upflows_m_h)
+    return sludge.bulk * bed_height_m(solids_g_l.sum(axis=1), depth_m)
+
+
 def fitted_to(
     sludge: SizeClasses, dip: Dip, *, depth_m: float, temperature_c: float
 ) -> SizeClasses:
@@ -39,21 +48,17 @@ def fitted_to(
     """
     from scipy.optimize import least_squares  # slow to import, and most beds are not dipped
 
-    spans_h = np.array([dip.settled_min, dip.feed_min]) / 60
+    def departed(factors: Array) -> SizeClasses:
+        speed, expansion, bulk = factors.tolist()
+        return replace(sludge, speed=speed, expansion=expansion, bulk=bulk)
 
     def misfit(factors: Array) -> Array:
-        speed, expansion, bulk = factors.tolist()
-        suspension = replace(sludge, expansion=expansion).suspension(depth_m, temperature_c)
-        solids_g_l = suspension.settle(speed * spans_h, np.array([0.0, dip.upflow_m_h / speed]))
-        heights_m = bulk * bed_height_m(solids_g_l.sum(axis=1), depth_m)
-        off = np.log(heights_m / (dip.start_m, dip.end_m))
+        found_m = heights_m(departed(factors), dip, depth_m=depth_m, temperature_c=temperature_c)
+        off = np.log(found_m / (dip.start_m, dip.end_m))
         return np.append(off / DIP_SD, np.log(factors) / DEPARTURE_SD)
 
     steps = [0.02] * 3  # the bed's height moves in layers, so smaller ones would see no slope
     best = least_squares(
         misfit, np.ones(3), bounds=FURTHEST, diff_step=steps, ftol=0.003, xtol=0.01
     )
-    speed, expansion, bulk = best.x.tolist()
-    return replace(
-        sludge, speed=speed, expansion=expansion, bulk=bulk, dipped_at_m_h=dip.upflow_m_h
-    )
+    return replace(departed(best.x), dipped_at_m_h=dip.upflow_m_h)

@@ -21,6 +21,7 @@ from connectors.samples import Quality, Sample
 from twin.config import Config
 from twin.config.reactor import phase_code
 from twin.config.signals import PHASE, SIGNALS, TRUTH
+from twin.engine.estimates.bed import dip_warnings
 from twin.service.lab_files import lab_files
 from twin.service.offers import publishers_of
 from twin.service.present import in_twin_units, phase_of
@@ -48,6 +49,7 @@ def check(config: Config, origin: str, wait_s: float, say: Say, *, strict: bool 
     if not routes:
         say("No [[sources]]: this file serves `replay`, not `run`.")
     found = Findings(notes=list(_unmapped(config)))
+    found.notes += [said for reactor in config.reactors for said in dip_warnings(reactor)]
     used = [source.settings.label for source in routes]
     found.obstacles += [
         f"{source.label}: no tag is read from this source; use it, or remove it"

@@ -25,7 +25,7 @@ NOT_DIPPED = (
 USE_WORDS: dict[Use, str] = {
     "used": "Used",
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
-    "replaced": "Not used: a later word on the same feed counts",
+    "replaced": "Not used: there is a newer report for the same feed",
     "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
     "expired": "Not used: it is more than a year old",
 }

@@ -16,10 +16,11 @@ def learned_values(
 ) -> list[Learned]:
     """Each constant that has a meaning on the plant, beside where it started."""
     rate = assume.denitrification_mg_g_h
+    basis = "what the dip gives" if assume.bed_height_m else "the settling model"
     shown = (
         (f"Denitrification in the bed at {REFERENCE_C} °C", "mg/g/h", rate, "nitrate"),
         ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
-        ("Bed height, against the settling model", "%", 100.0, "turbidity"),
+        (f"Bed height, against {basis}", "%", 100.0, "turbidity"),
         ("Degassing threshold, shift from its starting value", "mg/L", 0.0, "turbidity"),
         ("Bias of the nitrate probe", "mg N/L", 0.0, "floor"),
         ("Lag of the ammonium analyser", "min", assume.analyser_lag_min, "lag"),

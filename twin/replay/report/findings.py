@@ -10,6 +10,7 @@ import numpy as np
 from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine import n2o_totals
+from twin.engine.estimates.bed import dip_warnings
 from twin.engine.validation.faults import parse_faults
 from twin.lab import LabResult
 from twin.replay import comparison
@@ -268,6 +269,7 @@ class Findings:
         """What limits the results, and can be mended."""
         found = sentences.trial_warnings(self.trial, self.zone) if self.trial else []
         found += self.results.history.warnings
+        found += [said for r in self.results.config.reactors for said in dip_warnings(r)]
         found += [f"{r.name}: no cycle was found." for r in self.reactors if not r.cycles]
         found += [said for reactor in self.confirmations for said in reactor.unused(self.zone)]
         drawn = [
