@@ -143,4 +143,5 @@ def test_a_review_that_counts_on_air_that_is_off_says_to_switch_it_on(whole, off
     engine = ReactorEngine(planned().config, "R1", live=False, details=False)
     engine.push(SampleBlock.of(samples))
     (advice,) = plans(engine.advance(review_s))
-    assert advice.reason.startswith("Switch the air on again, aerate for" if said else "Aerate for")
+    assert advice.reason.startswith("Aerate until" if said else "Aerate for")
+    assert ("after the first air (even if it has paused)" in advice.reason) == said

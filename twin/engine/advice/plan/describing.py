@@ -65,9 +65,10 @@ def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | 
     ):
         steps.insert(0, f"denitrify for {_whole(advised['anoxic_min'])} min")
     if table.air_ended_s is None:
-        steps.insert(0, f"aerate for {aired_min:.0f} min in all")
-        if table.air_off_min >= NOTICEABLE_LULL_MIN:
-            steps.insert(0, "switch the air on again")
+        # The words stay on the page after the air's end, so they must not order anything for "now".
+        paused = table.air_off_min >= NOTICEABLE_LULL_MIN
+        resumed = f"aerate until {aired_min:.0f} min after the first air (even if it has paused)"
+        steps.insert(0, resumed if paused else f"aerate for {aired_min:.0f} min in all")
     if advised["settle_min"] != own["settle_min"]:
         steps.append(f"settle for {advised['settle_min']:.0f} min")
     steps.append(f"wait {_whole(advised['wait_min'])} min after settling")
