@@ -46,7 +46,10 @@ class OpcUaPublisher(OfferBoard):
                 "publish.opcua: a secure server needs certificate and private_key; make them "
                 'with `nereda-twin certificate`, or ask for security = "none"'
             )
-        trusted_certificates(settings.client_certificates)
+        try:
+            trusted_certificates(settings.client_certificates)
+        except InputError as error:
+            raise InputError(f"publish.opcua.client_certificates: {error}") from None
 
     async def run(self) -> None:
         """Serve until cancelled."""

@@ -119,3 +119,15 @@ def test_browse_shows_a_time_as_a_time(advice, cli):
     done = cli("browse", advice[0], "--security", "none", "--match", "Issued", "--json")
     (issued,) = json.loads(done.stdout)["variables"]
     assert datetime.fromisoformat(issued["value"]).tzinfo == UTC
+
+
+def test_a_missing_folder_of_clients_is_named_by_its_key(tmp_path):
+    certificate, key = save_identity(make_identity("urn:test:ours", ["127.0.0.1"], 1), tmp_path)
+    settings = OpcUaPublishSettings(
+        endpoint=f"opc.tcp://127.0.0.1:{unused_port()}",
+        certificate=certificate,
+        private_key=key,
+        client_certificates=tmp_path / "absent",
+    )
+    with pytest.raises(InputError, match=r"publish\.opcua\.client_certificates: .*absent"):
+        OpcUaPublisher(settings)
