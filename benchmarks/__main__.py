@@ -34,10 +34,13 @@ measured beside its baseline in the same run, after warm-up, and is a median unl
 
 Replay does more than the first release, which is its baseline. It also forecasts the nutrients,
 reads the settling curve, and checks each sensor for more faults. A plan forecasts N₂ and nutrients
-again at each of its reviews, about four times a cycle. No single step takes most of the time. A
-cycle reads and checks each minute of a signal once. Checks of a whole stretch, such as the one for
-a frozen probe, are made anew at each moment of the cycle, because later samples can change their
-verdict. No ensemble or grid was cut for speed.
+again at each of its reviews, about four times a cycle. Each review sets the time of the next, so a
+second core can take only the last one. No single step takes most of the time. The compiled kernels
+take about a quarter of it, and the rest goes to many small steps in Python.
+
+A cycle reads and checks each minute of a signal once. Checks of a whole stretch, such as the one
+for a frozen probe, are made anew at each moment of the cycle, because later samples can change
+their verdict. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.
