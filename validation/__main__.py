@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import subprocess
 import sys
 import time
 
@@ -18,10 +19,15 @@ def main() -> None:
     pages = [name for name, module in modules.items() if hasattr(module, "main")]
     if unknown := set(sys.argv[1:]) - set(pages):
         sys.exit(f"no page named {', '.join(unknown)}; choose from: {', '.join(pages)}")
-    for name in sys.argv[1:] or pages:
-        began_s = time.perf_counter()
-        modules[name].main()
-        print(f"{name}: {time.perf_counter() - began_s:.0f} s", flush=True)
+    names, began_s = sys.argv[1:] or pages, time.perf_counter()
+    if len(names) == 1:
+        modules[names[0]].main()
+        print(f"{names[0]}: {time.perf_counter() - began_s:.0f} s", flush=True)
+        return
+    # Each in a fresh process: memory that one page frees could hide a leak from the next.
+    for name in names:
+        if status := subprocess.run([sys.executable, "-m", "validation", name]).returncode:
+            sys.exit(status)
 
 
 if __name__ == "__main__":
