@@ -221,7 +221,7 @@ def step_times_s(period: tuple[float, float]) -> Array:
 
 def dispersion_m2_s(members: Members, kla_o2_per_h: Array) -> Array:
     """Mixing by air. Assumed to grow with the cube root of airflow, as in bubble columns."""
-    # In single precision the root takes a fifth of the time, and this law is far rougher than that.
+    # In single precision NumPy takes the root on vectors, and this law is far rougher than that.
     share = np.maximum(kla_o2_per_h / PUBLISHED_KLA_O2_PER_H, _NO_AIR).astype(np.float32)
     return np.asarray(members.aerated_dispersion_m2_s * np.exp(np.log(share) / 3))
 

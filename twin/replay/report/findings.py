@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -264,7 +265,7 @@ class Findings:
             *sentences.savings_and_costs(savings, applied),
         ]
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         """What limits the results, and can be mended."""
         found = sentences.trial_warnings(self.trial, self.zone) if self.trial else []

@@ -130,7 +130,7 @@ def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
 
 
 @pytest.mark.parametrize(("off_min", "said"), [(0, False), (12, True)])
-def test_a_review_that_counts_on_air_that_is_off_says_to_switch_it_on(whole, off_min, said):
+def test_a_review_that_counts_on_air_that_is_off_says_to_go_on_with_it(whole, off_min, said):
     review_s, block = whole[0].issued_s, planned().block
     block = block.take(block.time_s <= review_s)
     airflow = planned().config.reactors[0].signals["airflow"].tag
