@@ -9,7 +9,6 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.figures.air import aeration_of, assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.figures.rates import MIXING_IN_S, rates_at
 from twin.engine.figures.scene import Scene
-from twin.engine.validation.meters import RESTING_LEVELS, longest_still_min
 from twin.engine.validation.phase import misplaced_shares
 from twin.engine.validation.trace import MINUTE_S
 from twin.engine.validation.zeros import ZERO_SHIFTS, zero_level
@@ -28,7 +27,7 @@ def reaction_habits(scene: Scene) -> dict[str, float]:
         "temperature_c": math.nan if "temperature" in batch.assumed else batch.temperature_c,
         "react_min": cycle.minutes("react") if cycle.has("feed") else math.nan,
         **{f"zero:{name}": zero_level(trace, name) for name in ZERO_SHIFTS},
-        **{f"still:{n}": longest_still_min(trace, n) for n in RESTING_LEVELS if n in trace.raw},
+        **{f"still:{name}": minutes for name, minutes in trace.still_min.items()},
         **misplaced_shares(trace, scene.reactor),
     }
     if strips := trace.periods("strip"):

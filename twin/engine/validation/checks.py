@@ -9,39 +9,23 @@ import statistics
 
 import numpy as np
 
-from soft_sensors.spikes import spike_sizes
 from twin.config.reactor import ReactorConfig
 from twin.engine.validation.aeration import MIN_AIR_M_H, find_air_spans
 from twin.engine.validation.faults import Fault
-from twin.engine.validation.meters import RESTING_LEVELS, unmetered_air, unusually_still
+from twin.engine.validation.meters import (
+    STILL_MARGIN_MIN,
+    longest_still_min,
+    unmetered_air,
+    unusually_still,
+)
+from twin.engine.validation.patterns import SPIKES
 from twin.engine.validation.readings import Readings
-from twin.engine.validation.trace import Earlier, Mask, Trace, bridged, runs
+from twin.engine.validation.trace import Earlier, Mask, Trace, runs
 from twin.engine.validation.zeros import ZERO_SHIFTS, zero_has_shifted
 from twin.views import PhaseSpan
 
-PROBES = (
-    "ammonium",
-    "nitrate",
-    "oxygen",
-    "phosphate",
-    "turbidity",
-    "solids",
-    "n2o_liquid",
-    "n2o_offgas",
-)
 FEED_SIGNALS = ("turbidity", "flow")
 SHORTEST_FAULT_MIN = 5
-# By signal: the median's window in minutes, and the departure from it that is a spike, as an
-# amount plus a share. An analyser holds its spike for a whole sampling interval.
-SPIKES = {
-    "ammonium": (25, 2.0, 0.35),
-    "phosphate": (25, 3.0, 0.5),
-    "nitrate": (9, 1.5, 0.2),
-    "oxygen": (5, 1.5, 0.5),
-    "temperature": (9, 2.0, 0.0),
-    "turbidity": (5, 15.0, 1.0),
-    "n2o_offgas": (5, 15.0, 1.0),
-}
 # By signal: aerated minutes without any change, and the level below which that can be real.
 FLAT_LINES = {
     "ammonium": (45, 0.5),
@@ -67,24 +51,24 @@ def build_trace(
     earlier: Earlier,
     lag_min: float,
 ) -> Trace:
-    """The readings, judged as a whole. This is done anew, as later ones can change a verdict."""
+    """What the readings mean, given the phases so far. No minute is checked again for this."""
     raw = dict(zip(readings.names, readings.values, strict=True))
-    clean = dict(zip(readings.names, readings.values.copy(), strict=True))
+    clean = dict(zip(readings.names, readings.usable.copy(), strict=True))
     trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean)
-    judge, faults = _Judge(trace), readings.faults()
-    for name, where in faults.items():
+    trace.still_min = longest_still_min(readings)
+    judge = _Judge(trace, readings)
+    # Which dropout is blamed must not hang on the order of the settings.
+    for name, where in sorted(readings.faults().items()):
         judge.read(name, where)
-    judge.maintenance()
-    for name in sorted(faults):  # which dropout is blamed must not hang on the settings' order
-        judge.dropout(name, faults[name]["dropout"])
     judge.spikes()
     # A historian that stores changes only may rightly be silent for up to `max_gap_min`.
     patience_min = reactor.max_gap_min / 2
     working = trace.during("react", "strip")
     judge.flat("oxygen", working, max(FLAT_OXYGEN_MIN, patience_min), -math.inf)
     judge.flat("turbidity", trace.during("feed"), max(FLAT_TURBIDITY_MIN, patience_min), -math.inf)
-    for name in RESTING_LEVELS.keys() & trace.raw.keys():
-        judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
+    for name, still_min in trace.still_min.items():
+        if still_min >= STILL_MARGIN_MIN:
+            judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
     if "airflow" in trace.raw:
         least_nm3_h = MIN_AIR_M_H * reactor.area_m2
         judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
@@ -106,30 +90,20 @@ def build_trace(
 class _Judge:
     """Blanks distrusted values in a trace, and lists the faults that fall where they matter."""
 
-    def __init__(self, trace: Trace) -> None:
-        self._trace = trace
+    def __init__(self, trace: Trace, readings: Readings) -> None:
+        self._trace, self._readings = trace, readings
         self._feeding = trace.during("feed")
+        longest = readings.patterns.unchanged.max(axis=1).tolist()
+        self._unchanged_min = dict(zip(readings.names, longest, strict=True))
 
     def read(self, name: str, where: dict[str, Mask]) -> None:
         if where["absent"][-1]:
             self._trace.faults.append(Fault(name, "absent"))
         self._flag(name, "stale", where["stale"], SHORTEST_FAULT_MIN)
         self._flag(name, "bad", where["bad"], SHORTEST_FAULT_MIN)
-        self._flag(name, "range", where["range"])
-
-    def maintenance(self) -> None:
-        flagged = self._trace["maintenance"] > 0
-        if np.count_nonzero(flagged):
-            for name in PROBES:
-                if name in self._trace.clean:
-                    self._flag(name, "maintenance", flagged)
-
-    def dropout(self, name: str, lost: Mask) -> None:
-        if not np.count_nonzero(lost):
-            return
-        lost = lost & np.isfinite(self._trace[name])
-        self._flag(name, "dropout", lost)
-        if lost[-1] and name in ("ammonium", "nitrate"):
+        for kind in ("range", "maintenance", "dropout"):
+            self._flag(name, kind, where[kind])
+        if where["dropout"][-1] and name in ("ammonium", "nitrate"):
             self._trace.blindness = Fault(name, "dropout")
 
     def frozen(self, name: str, where: Mask) -> None:
@@ -137,11 +111,9 @@ class _Judge:
             self._flag(name, "flat", where & np.isfinite(self._trace[name]))
 
     def spikes(self) -> None:
-        for name, (window, amount, share) in SPIKES.items():
-            values = self._trace[name]
-            sizes = spike_sizes(bridged(values), window // 2, amount, share)
-            if np.count_nonzero(sizes):
-                self._flag(name, "spike", (sizes > 0) & np.isfinite(values))
+        spikes = self._readings.patterns.spikes
+        for row in np.flatnonzero(spikes.any(axis=1)):
+            self._flag(self._readings.names[row], "spike", spikes[row])
         # The newest values cannot yet be told from a step. The advice hangs on nitrate, so a
         # leap there is set aside until it has lasted, without being called a fault.
         window, amount, share = SPIKES["nitrate"]
@@ -158,6 +130,8 @@ class _Judge:
                 self._trace.clean[name][:] = np.nan
 
     def flat(self, name: str, should_move: Mask, minutes: float, lowest: float) -> None:
+        if self._unchanged_min.get(name, 0) < minutes:
+            return
         values = self._trace[name]
         for first, stop in runs(values[1:] == values[:-1], shortest=minutes):
             moving_min = np.count_nonzero(should_move[first : stop + 1])

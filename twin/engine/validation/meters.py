@@ -5,6 +5,7 @@ import statistics
 import numpy as np
 
 from soft_sensors.compiled import Array
+from twin.engine.validation.readings import Readings
 from twin.engine.validation.scans import points_risen
 from twin.engine.validation.trace import Mask, Trace, runs
 
@@ -28,9 +29,12 @@ ANALYSER_WAIT_MIN = 15.0  # beyond its lag, until it has surely taken a new samp
 STRIPPING_MIN = 5
 
 
-def longest_still_min(trace: Trace, name: str) -> float:
-    """The longest time for which the signal showed one value, above its resting level."""
-    return float(max((stop - first for first, stop in runs(_still(trace, name))), default=0))
+def longest_still_min(readings: Readings) -> dict[str, float]:
+    """By signal with a resting level: the longest time for which it showed one value above that."""
+    levels = np.array([RESTING_LEVELS.get(name, np.inf) for name in readings.names])
+    above = readings.values > levels[:, np.newaxis]
+    longest = (readings.patterns.unchanged * above).max(axis=1).astype(float).tolist()
+    return {n: m for n, m in zip(readings.names, longest, strict=True) if n in RESTING_LEVELS}
 
 
 def unusually_still(trace: Trace, name: str, earlier_min: list[float]) -> Mask:

@@ -1,4 +1,4 @@
-"""The checks that no later sample can overturn. A cycle makes them once for each minute."""
+"""The checks of the signals themselves. They are made once for each minute, and carried on."""
 
 import math
 from typing import NamedTuple
@@ -10,12 +10,17 @@ from twin.config.reactor import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine.signals.held import BIN_S, HeldSamples
 from twin.engine.validation.dropouts import dropped_out, fastest_falls
+from twin.engine.validation.patterns import Patterns, find_patterns
 from twin.engine.validation.trace import MINUTE_S, Mask
 
 SETTINGS = ("maintenance", "selection_pressure")  # sent on change only, so never stale
 IDLE_AT_ZERO = ("flow", "airflow", "mixed_wasting")  # nor is a zero, while the pump stands
-KINDS = ("absent", "stale", "bad", "range", "dropout")
-_ABSENT, _STALE, _BAD, _RANGE, _DROPOUT = range(len(KINDS))
+PROBES = (
+    *("ammonium", "nitrate", "oxygen", "phosphate"),
+    *("turbidity", "solids", "n2o_liquid", "n2o_offgas"),
+)
+KINDS = ("absent", "stale", "bad", "range", "maintenance", "dropout")
+_ABSENT, _STALE, _BAD, _RANGE, _MAINTENANCE, _DROPOUT = range(len(KINDS))
 
 
 class Readings(NamedTuple):
@@ -25,6 +30,8 @@ class Readings(NamedTuple):
     time_s: Array
     values: Array  # by signal and time; NaN where stale, bad or absent
     faulty: Mask  # by signal, kind of fault and time
+    usable: Array  # the values without any of those faults
+    patterns: Patterns
 
     def faults(self) -> dict[str, dict[str, Mask]]:
         """For each signal that has any, where each of the `KINDS` holds."""
@@ -40,20 +47,25 @@ def read_period(
     period: tuple[float, float],
     known: Readings | None = None,
 ) -> Readings:
-    """The readings of `period`. Minutes that are `known` from the same start are not read again."""
+    """The readings of `period`. Minutes that are `known` are not read again."""
+    names = [name for name in reactor.signals if name in SIGNALS]
     last_s = math.floor(period[1] / BIN_S) * BIN_S
     first_s = min(math.floor(period[0] / MINUTE_S) * MINUTE_S, last_s)
     time_s = np.append(np.arange(first_s, last_s, MINUTE_S), last_s)
-    if known is None or known.time_s[0] != first_s:
-        return _read(samples, reactor, time_s)
-    kept = min(known.time_s.size, time_s.size) - 1  # the last point need not be a whole minute
-    new = _read(samples, reactor, time_s[kept:])
-    return Readings(
-        new.names,
-        time_s,
-        np.concatenate([known.values[..., :kept], new.values], axis=-1),
-        np.concatenate([known.faulty[..., :kept], new.faulty], axis=-1),
-    )
+    kept, patterns = 0, None
+    if known and first_s >= known.time_s[0]:
+        # The last point need not be a whole minute.
+        first = int(known.time_s[:-1].searchsorted(first_s))
+        kept = min(known.time_s.size - first, time_s.size) - 1
+        patterns = None if first else known.patterns  # they count from the period's start
+    values, faulty, usable = _read(samples, reactor, names, time_s[kept:])
+    if known and kept:
+        old = np.s_[..., first : first + kept]
+        values = np.concatenate([known.values[old], values], axis=-1)
+        faulty = np.concatenate([known.faulty[old], faulty], axis=-1)
+        usable = np.concatenate([known.usable[old], usable], axis=-1)
+    patterns = find_patterns(names, values, usable, patterns, kept)
+    return Readings(names, time_s, values, faulty, usable, patterns)
 
 
 def is_stale(name: str, value: float, age_s: float, reactor: ReactorConfig) -> bool:
@@ -66,9 +78,10 @@ def _patience(name: str, reactor: ReactorConfig) -> tuple[float, bool]:
     return math.inf if name in SETTINGS else reactor.max_gap_min * MINUTE_S, name in IDLE_AT_ZERO
 
 
-def _read(samples: HeldSamples, reactor: ReactorConfig, time_s: Array) -> Readings:
-    names, falls = [name for name in reactor.signals if name in SIGNALS], fastest_falls(reactor)
-    values = np.empty((len(names), time_s.size))
+def _read(
+    samples: HeldSamples, reactor: ReactorConfig, names: list[str], time_s: Array
+) -> tuple[Array, Mask, Array]:
+    falls, values = fastest_falls(reactor), np.empty((len(names), time_s.size))
     faulty = np.zeros((len(names), len(KINDS), time_s.size), dtype=np.bool_)
     for row, name in enumerate(names):
         limits = float(SIGNALS[name].lowest), float(SIGNALS[name].highest)
@@ -76,7 +89,13 @@ def _read(samples: HeldSamples, reactor: ReactorConfig, time_s: Array) -> Readin
         _check(held, age_s, *limits, *_patience(name, reactor), values[row], faulty[row])
         if fall := falls.get(name):
             faulty[row, _DROPOUT] = dropped_out(samples.series(name, time_s[-1]), time_s, *fall)
-    return Readings(names, time_s, values, faulty)
+    if "maintenance" in names:
+        row = names.index("maintenance")
+        serviced = (values[row] > 0) & ~faulty[row, _RANGE]
+        faulty[:, _MAINTENANCE] = np.outer([name in PROBES for name in names], serviced)
+    # Only a value that would otherwise be used counts as dropped out.
+    faulty[:, _DROPOUT] &= ~faulty[:, :_DROPOUT].any(axis=1)
+    return values, faulty, np.where(faulty.any(axis=1), np.nan, values)
 
 
 @kernel

@@ -26,6 +26,7 @@ class Trace:
     raw: dict[str, Array]  # NaN where stale, bad or absent
     clean: dict[str, Array]  # also NaN where validation distrusts the value
     air_spans: list[tuple[float, float]] = field(default_factory=list)
+    still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
     _during: dict[tuple[str, ...], Mask] = field(default_factory=dict, init=False, repr=False)
