@@ -6,8 +6,9 @@ A job takes milliseconds. A pool's queues and threads would cost more than that,
 import multiprocessing
 import pickle
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -28,30 +29,34 @@ class Companion:
         self._process = context.Process(target=_serve, args=(far_end, prepare), daemon=True)
         self._process.start()
         far_end.close()
-        self._idle = False
-        self._unclaimed = True  # the next message is one that nobody waits for
+        self._due = 1  # messages still to come
+        self._unclaimed = True  # nobody waits for them
 
     def is_idle(self, wait_s: float = 0.0) -> bool:
         """Whether the process would take a job now."""
-        with suppress(EOFError, OSError):
-            if self._unclaimed and self._pipe.poll(wait_s):
-                self._pipe.recv()
-                self._idle, self._unclaimed = True, False
-        return self._idle
+        with suppress(JobError, OSError):
+            while self._unclaimed and self._due and self._pipe.poll(wait_s):
+                self._result()
+        return not self._due
 
     def start(self, job: Callable[[], Result]) -> Callable[[], Result]:
         """Gives a function that waits for the result. Call that once, or call `abandon`."""
+        return self.start_in_parts(partial(_alone, job), 1)
+
+    def start_in_parts(
+        self, job: Callable[[], Iterable[Result]], parts: int
+    ) -> Callable[[], Result]:
+        """The same for a job that yields so many results. Each can be had as soon as it is made."""
         if self.is_idle():
-            self._idle = False
+            self._due, self._unclaimed = parts, False
             with suppress(OSError):
                 _send(self._pipe, job)
                 return self._result
-        result = job()
-        return lambda: result
+        return iter(list(job())).__next__
 
     def abandon(self) -> None:
         """Nobody will ask for the result of the job that is running, if there is one."""
-        self._unclaimed = not self._idle
+        self._unclaimed = True
 
     def close(self) -> None:
         """End the process."""
@@ -64,10 +69,14 @@ class Companion:
             done, result = self._pipe.recv()
         except (EOFError, OSError):
             raise JobError("the companion process has ended") from None
-        self._idle = True
+        self._due = self._due - 1 if done else 0
         if not done:
             raise JobError(result)
         return result
+
+
+def _alone(job: Callable[[], Result]) -> list[Result]:
+    return [job()]
 
 
 def _send(pipe: Connection, message: object) -> None:
@@ -79,11 +88,11 @@ def _serve(pipe: Connection, prepare: Callable[[], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the owner's
     prepare()
     with suppress(EOFError, OSError):  # the owner has gone
-        pipe.send(None)
+        _send(pipe, (True, None))
         while True:
             job = pipe.recv()
             try:
-                answer = True, job()
+                for result in job():
+                    _send(pipe, (True, result))
             except Exception as error:
-                answer = False, f"{type(error).__name__}: {error}"
-            _send(pipe, answer)
+                _send(pipe, (False, f"{type(error).__name__}: {error}"))

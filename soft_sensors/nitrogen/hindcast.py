@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,7 @@ class Setting:
     """Everything but the signals that one cycle's estimate rests on."""
 
     depth_m: float
+    probe_m: float  # the depth at which dissolved gas is measured
     temperature_c: float
     surface_pa: float  # air pressure less water vapour
     air_m_per_transfer: float  # superficial air velocity over the nominal kLa that it gives
@@ -50,6 +52,16 @@ class Setting:
     sludge: SizeClasses
     bed: Bed
     lift_m: Array  # by member: the batch over the footprint
+
+    def column(self, n2_mg_l: Array, nitrate_mg_l: Array) -> Column:
+        """These profiles in this reactor."""
+        return Column(
+            depth_m=self.depth_m,
+            temperature_c=self.members.temperature_c,
+            n2_mg_l=n2_mg_l,
+            nitrate_mg_l=nitrate_mg_l,
+            surface_pa=self.surface_pa,
+        )
 
     def absorbed_share(self, oxygen_mg_l: Array | float) -> Array:
         """Of the bubbles' volume, by DO and member. Airflow cancels, as kLa grows with it."""
@@ -112,10 +124,10 @@ class Air:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SpellEnd:
-    """The column as a spell left it."""
+    """What a gas probe would have met as a spell ended."""
 
     period: tuple[float, float]
-    column: Column
+    n2_mg_l: Array  # by member
     aerated: bool
     fed: bool
 
@@ -132,13 +144,23 @@ class Hindcast:
     ends: tuple[SpellEnd, ...] = ()
     feed_deficit_mg_l: Array | None = None  # the smallest in the bed during the feed, by member
     just_fed: bool | None = None  # whether the last spell held a feed; None if it was aerated
+    residue: Array | None = None  # of influent and oxygen, if the last spell was still
     # The latest conversions under air.
     ammonium_fall_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     reaction: Air | None = None  # as the last aeration of the reaction ended
     transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
-    # From where, and through what.
-    came_by: "tuple[Hindcast, StillSpell | AeratedSpell] | None" = None
+
+    @classmethod
+    def at(cls, water: Water, setting: Setting) -> Self:
+        """Before any spell."""
+        column = setting.column(water.n2_mg_l, water.nitrate_mg_l)
+        return cls(setting=setting, time_s=water.time_s, column=column)
+
+    @property
+    def probed_mg_l(self) -> Array:
+        """N₂ at the gas probe's depth, by member."""
+        return np.asarray(self.column.n2_mg_l[self.column.layer_at(self.setting.probe_m)])
 
     @property
     def water(self) -> Water:
@@ -147,59 +169,23 @@ class Hindcast:
         return Water(time_s=self.time_s, n2_mg_l=column.n2_mg_l, nitrate_mg_l=column.nitrate_mg_l)
 
 
-def hindcast(
-    start: Water,
-    spells: Sequence[StillSpell | AeratedSpell],
-    setting: Setting,
-    known: Hindcast | None = None,
-) -> Hindcast:
-    """Take the water through these spells, each of which begins where the last one ended.
+def hindcast(past: Hindcast, spells: Sequence[StillSpell | AeratedSpell]) -> Hindcast:
+    """Take the water on through these spells, each of which begins where the last one ended.
 
-    As far as a `known` hindcast went the very same way, its water is carried on.
+    A spell of the same kind as the last one is the rest of that one.
     """
-    past = _shared_part(known, start, spells, setting) or _at_start(start, setting)
-    for spell in spells[len(past.ends) :]:
-        later = _stand(past, spell) if isinstance(spell, StillSpell) else _aerate(past, spell)
-        aerated, fed = later.just_fed is None, bool(later.just_fed)
-        end = SpellEnd(period=spell.period, column=later.column, aerated=aerated, fed=fed)
-        past = replace(later, ends=(*past.ends, end), came_by=(past, spell))
+    for spell in spells:
+        aerated, ends = isinstance(spell, AeratedSpell), past.ends
+        begun = ends[-1] if ends and ends[-1].aerated == aerated else None
+        if isinstance(spell, AeratedSpell):
+            past = _aerate(past, spell, begun)
+        else:
+            past = _stand(past, spell, begun)
+        period = ((begun or spell).period[0], spell.period[1])
+        n2_mg_l, fed = past.probed_mg_l, bool(past.just_fed)
+        end = SpellEnd(period=period, n2_mg_l=n2_mg_l, aerated=aerated, fed=fed)
+        past = replace(past, ends=(*(ends[:-1] if begun else ends), end))
     return past
-
-
-def _at_start(start: Water, setting: Setting) -> Hindcast:
-    column = Column(
-        depth_m=setting.depth_m,
-        temperature_c=setting.members.temperature_c,
-        n2_mg_l=start.n2_mg_l,
-        nitrate_mg_l=start.nitrate_mg_l,
-        surface_pa=setting.surface_pa,
-    )
-    return Hindcast(setting=setting, time_s=start.time_s, column=column)
-
-
-def _shared_part(
-    known: Hindcast | None,
-    start: Water,
-    spells: Sequence[StillSpell | AeratedSpell],
-    setting: Setting,
-) -> Hindcast | None:
-    if known is None or known.setting is not setting:
-        return None
-    shared = known
-    while known.came_by:
-        known, spell = known.came_by
-        done = len(known.ends)
-        if done >= len(spells) or not _is_same(spell, spells[done]):
-            shared = known
-    return shared if known.column.n2_mg_l is start.n2_mg_l else None
-
-
-def _is_same(one: StillSpell | AeratedSpell, other: StillSpell | AeratedSpell) -> bool:
-    """To the bit, NaN included."""
-    return (type(one), one.period) == (type(other), other.period) and all(
-        np.asarray(getattr(one, name)).tobytes() == np.asarray(getattr(other, name)).tobytes()
-        for name in one.__slots__
-    )
 
 
 def guessed_water(time_s: float, nitrate_mg_l: float, setting: Setting, draws: Array) -> Water:
@@ -233,14 +219,17 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
     return np.asarray(np.maximum(true_mg_l, 0.0))
 
 
-def _stand(past: Hindcast, spell: StillSpell) -> Hindcast:
-    setting = past.setting
-    still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m)
-    oxygen_mg_l = number_or(spell.oxygen_mg_l, 0.0)
-    stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l)
+def _stand(past: Hindcast, spell: StillSpell, begun: SpellEnd | None) -> Hindcast:
+    setting, mixed_s = past.setting, (begun or spell).period[0]
+    still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m, mixed_s=mixed_s)
+    oxygen_mg_l = 0.0 if begun else number_or(spell.oxygen_mg_l, 0.0)
+    residue = past.residue if begun else np.zeros((2, *past.column.n2_mg_l.shape))
+    stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l, residue=residue)
     column, deficit_mg_l, fed = stood.column, past.feed_deficit_mg_l, bool(still.feeding.any())
     if fed:
         deficit_mg_l = stood.feed_deficit_mg_l
+    elif begun and begun.fed:
+        fed = True
     elif math.isfinite(spell.surface_nitrate_mg_l):
         # If mixers kept the sludge suspended, the probe saw more nitrate go than a bed would take.
         nitrate = column.nitrate_mg_l
@@ -254,14 +243,17 @@ def _stand(past: Hindcast, spell: StillSpell) -> Hindcast:
         frames=(*past.frames, Frames(still.time_s, stood.mean_n2_mg_l, still.bed_height_m)),
         feed_deficit_mg_l=deficit_mg_l,
         just_fed=fed,
+        residue=stood.residue,
     )
 
 
-def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
+def _aerate(past: Hindcast, spell: AeratedSpell, begun: SpellEnd | None) -> Hindcast:
     (start_s, end_s), members, remixes = spell.period, past.setting.members, past.remixes
     if past.just_fed is not None:
         mixed_mg_l = past.column.nitrate_mg_l.mean(axis=0)
         remixes += (Remix(period=spell.period, nitrate_mg_l=mixed_mg_l, after_feed=past.just_fed),)
+    elif begun and remixes and remixes[-1].period == begun.period:
+        remixes = (*remixes[:-1], replace(remixes[-1], period=(begun.period[0], end_s)))
     fall = known_or(spell.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
     rise = known_or(spell.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
     step_s = (end_s - start_s) / fall.size
@@ -295,6 +287,7 @@ def _aerate(past: Hindcast, spell: AeratedSpell) -> Hindcast:
         frames=(*past.frames, Frames.mixed(start_s, step_s, passage.mean_n2_mg_l)),
         remixes=remixes,
         just_fed=None,
+        residue=None,
         reaction=reaction,
         transfer_units=past.transfer_units + float(kla_per_h.mean()) * (end_s - start_s) / 3600,
         ammonium_fall_mg_l_h=float(fall[-1]),

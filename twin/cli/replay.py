@@ -163,6 +163,9 @@ def replay(
         list[str] | None,
         typer.Option(metavar="TIME", help="Also draw the cycle that was running then."),
     ] = None,
+    brief: Annotated[
+        bool, typer.Option("--brief", help="Keep each cycle's figures and advice, but no curves.")
+    ] = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")
     ] = None,
@@ -191,6 +194,7 @@ def replay(
         to_influxdb=influxdb,
         what_ifs=[parse_what_if(text) for text in what_if or []],
         shown_cycles=show_cycle or [],
+        brief=brief,
         scheduler=scheduler,
         workers=workers,
     )

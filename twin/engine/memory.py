@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
 from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.forecast import Forecast
-from soft_sensors.nitrogen.hindcast import Hindcast, Water
+from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water
 from soft_sensors.nutrients.forecast import NutrientForecast
 from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
@@ -19,8 +19,14 @@ from twin.engine.estimates.bed import commissioned_sludge
 from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence, Ledger
 from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
-from twin.engine.estimates.nitrogen import draws_of, forecast_nitrogen, hindcast_nitrogen
+from twin.engine.estimates.nitrogen import (
+    draws_of,
+    forecast_nitrogen,
+    hindcast_nitrogen,
+    setting_of,
+)
 from twin.engine.estimates.nutrients import forecast_nutrients
+from twin.engine.estimates.waypoints import Waypoint
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene, validate
 from twin.engine.recording.sheet import Sheet
@@ -57,16 +63,18 @@ class Memory:
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
+    waypoints: tuple[Waypoint, ...] = ()  # this cycle's: the feed's end, the stripping's start
     standing: Standing = field(default_factory=Standing)  # of this cycle's plan
     sheet: Sheet = field(default_factory=Sheet)
     previous: Sheet | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
     awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
+    reached: Callable[[], Waypoint] | None = None  # the same, and comes just before it
     lesson: Callable[[], LearnedRates] | None = None  # the next `rates`, in the same way
     # The last answers, which save work and change no result.
     _read: Readings | None = field(default=None, init=False)
-    _followed: Hindcast | None = field(default=None, init=False)
+    _setting: Setting | None = field(default=None, init=False)
     _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -86,12 +94,12 @@ class Memory:
         )
 
     def excerpt(self, time_s: float) -> Self:
-        """Only what the advice for a scene of that moment reads. It is small enough to send."""
+        """Only what the advice reads beside a scene and its setting. It is small enough to send."""
         part, evidence = copy.copy(self), self.evidence(time_s)
-        part.samples, part.sludge = HeldSamples(), self.sludge.excerpt()
+        part.samples, part.sludge = HeldSamples(), SludgeTracker(self.reactor)
         part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
-        part.previous = part.settled = part._read = part._followed = None
-        part.sheet = Sheet()
+        part.previous = part.settled = part._read = part._setting = None
+        part.sheet, part.baselines = Sheet(), self.baselines.of_process()
         part._weighed = (part.ledger, part.calibration, part.findings), evidence
         return part
 
@@ -120,20 +128,28 @@ class Memory:
         self._weighed = parts, evidence
         return evidence
 
-    def hindcast(self, scene: Scene, until_s: float | None = None) -> Hindcast:
-        """Dissolved N₂ up to the scene's moment, or an earlier one."""
+    def setting(self, scene: Scene) -> Setting:
+        """The N₂ ensemble's members, and the sludge as of the last settling."""
         diameters_um, g_l = self.sludge.classes()
         sludge = replace(self.bed, diameters_um=diameters_um, g_l=g_l)
         belief = self.evidence(scene.time_s).calibration.belief
-        self._followed = hindcast_nitrogen(
-            scene, self.origin, belief, sludge, until_s=until_s, known=self._followed
-        )
-        return self._followed
+        self._setting = setting_of(scene, belief, sludge, self._setting)
+        return self._setting
 
-    def forecast(self, scene: Scene, past: Hindcast, strip_min: float) -> tuple[Forecast, NextFeed]:
-        """The next feed, if about `strip_min` of stripping follows the hindcast."""
-        feed = expect_feed(scene, past.time_s + 60 * strip_min, self.batches, self.baselines)
-        return forecast_nitrogen(scene, past, feed, self.baselines), feed
+    def hindcast(
+        self, scene: Scene, until_s: float | None = None, *, setting: Setting | None = None
+    ) -> Hindcast:
+        """Dissolved N₂ up to the scene's moment, or an earlier one."""
+        setting = setting or self.setting(scene)
+        return hindcast_nitrogen(scene, self.origin, self.waypoints, setting, until_s)
+
+    def next_feed(self, scene: Scene, settle_s: float) -> NextFeed:
+        """As expected if settling starts at about that time."""
+        return expect_feed(scene, settle_s, self.batches, self.baselines)
+
+    def forecast(self, scene: Scene, past: Hindcast, feed: NextFeed) -> Forecast:
+        """From the end of the hindcast to the end of that feed."""
+        return forecast_nitrogen(scene, past, feed, self.baselines)
 
     def nutrients(self, scene: Scene) -> NutrientForecast | None:
         """Ammonium, nitrate and phosphate from the scene's moment on; None without the signals."""
@@ -155,7 +171,8 @@ class Memory:
             )
         past, nutrients = past or self.hindcast(scene), nutrients or self.nutrients(scene)
         assert nutrients is not None
-        forecast, feed = self.forecast(scene, past, reaction_min + strip_min)
+        feed = self.next_feed(scene, past.time_s + 60 * (reaction_min + strip_min))
+        forecast = self.forecast(scene, past, feed)
         return Outlook.of(past, forecast, nutrients, draws_of(self.reactor).ahead), feed
 
     def assumed(self, scene: Scene) -> list[str]:
@@ -174,6 +191,7 @@ class Memory:
                 "ledger": self.ledger.state(),
                 "batches": asdict(self.batches),
                 "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
+                "waypoints": self.waypoints,
             },
             "nutrients": self.rates.state(),
             "sludge": self.sludge.state(),
@@ -195,6 +213,7 @@ class Memory:
             Water(**saved) if saved and saved["n2_mg_l"].shape == shape else None
             for saved in nitrogen["anchors"]
         )
+        waypoints = [Waypoint(*saved) for saved in nitrogen.get("waypoints", ())]
         sheet, previous = recorded["drafts"]
         return cls(
             reactor=reactor,
@@ -208,6 +227,7 @@ class Memory:
             batches=BatchForecaster(**nitrogen["batches"]),
             origin=origin,
             settled=settled,
+            waypoints=tuple(point for point in waypoints if point.kept["water"][0].shape == shape),
             sheet=Sheet(**sheet),
             previous=previous and Sheet(**previous),
             latest={subject: Advice(**fields) for subject, fields in recorded["latest"].items()},

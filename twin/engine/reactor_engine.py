@@ -17,6 +17,7 @@ from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
 from twin.engine.reconfiguring import adapted, basis_of
+from twin.engine.recording.sheet import Detail
 from twin.engine.signals.intake import Intake
 from twin.engine.sludge import SludgeTracker
 from twin.engine.snapshot import take_snapshot
@@ -45,8 +46,8 @@ class ReactorEngine:
     """The same samples give the same records, in whatever chunks and with whatever ticks.
 
     With `live=False` there is no provisional advice, and each cycle is given once, in its last
-    form. With `details=False` records carry nothing to draw. With `tolerant=True` an exception in
-    a model is logged and costs only the step in which it happened.
+    form. `details` says which parts of a record's detail are built: all, none, or some beside the
+    trends. With `tolerant=True` an exception in a model is logged and costs only its step.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class ReactorEngine:
         reactor: str,
         *,
         live: bool = True,
-        details: bool = True,
+        details: bool | Detail = True,
         tolerant: bool = False,
     ) -> None:
         settings = config.reactor(reactor)
@@ -70,6 +71,8 @@ class ReactorEngine:
         self._tracker = CycleTracker(settings)
         self._memory = Memory(reactor=settings, sludge=SludgeTracker(settings))
         gwp = config.plant.n2o_gwp
+        if isinstance(details, bool):
+            details = Detail.ALL if details else Detail.NONE
         self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
         self._refreshed_s = -math.inf
 
@@ -79,7 +82,7 @@ class ReactorEngine:
         return bool(self._memory.baselines.series)
 
     def work_aside(self, aside: Aside) -> None:
-        """Let `aside` work out the advice as stripping starts, and learn the nutrients' rates.
+        """Let `aside` estimate and advise as stripping starts, and learn the nutrients' rates.
 
         The records are the same, but that advice comes later among them.
         """
@@ -176,7 +179,7 @@ class ReactorEngine:
         checkpoint: bytes,
         *,
         live: bool = True,
-        details: bool = True,
+        details: bool | Detail = True,
         tolerant: bool = False,
         earlier: ReactorConfig | None = None,
     ) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from soft_sensors.compiled import Array
@@ -15,15 +16,22 @@ from twin.records import Advice, Value
 from twin.views import Condition, SizeView
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class SludgeReport:
     """The estimate and the advice at one moment."""
 
     values: dict[str, Value]  # the cycle columns from `mlss_g_l` to `morphology_warning`
     advice: Advice
-    view: SizeView
     conditions: list[Condition]
     assumed: list[str]
+    estimate: SizeEstimate
+    strategy: Strategy
+
+    @cached_property
+    def view(self) -> SizeView:
+        """For the page, and worked out only for that."""
+        outlook = self.strategy.outlook(self.estimate.last_day[-1].time_s)
+        return self.estimate.view() | {"outlook": outlook}
 
 
 class SludgeTracker:
@@ -33,7 +41,7 @@ class SludgeTracker:
         self._reactor = reactor
         self._sizes = SizeEstimator(reactor)
         self._strategy: Strategy | None = None
-        self._shown: tuple[SizeEstimate, SludgeReport] | None = None
+        self._shown: SludgeReport | None = None
         self._classes: tuple[Array, Array] | None = None
 
     def advance(self, operation: Operation) -> SludgeReport:
@@ -52,20 +60,14 @@ class SludgeTracker:
         """The present estimate, with the results known by `now_s` or by the next cycle."""
         if (estimate := self._sizes.present(now_s)) is None:
             return None
-        if self._shown and self._shown[0] is estimate:
-            return self._shown[1]
+        if self._shown and self._shown.estimate is estimate:
+            return self._shown
         return self._show(estimate, look_ahead(self._reactor, estimate, self._strategy))
 
     def classes(self) -> tuple[Array, Array]:
         """Diameters [µm] and mean masses [g/L] of a few classes, as of the last cycle."""
         self._classes = self._classes or self._sizes.classes()
         return self._classes
-
-    def excerpt(self) -> Self:
-        """A tracker without a history, which gives the same `classes`."""
-        tracker = type(self)(self._reactor)
-        tracker._classes = self.classes()
-        return tracker
 
     def state(self) -> dict[str, Any]:
         """Everything, for `twin.packing`."""
@@ -82,12 +84,12 @@ class SludgeTracker:
     def _show(self, estimate: SizeEstimate, strategy: Strategy) -> SludgeReport:
         evidence, last_day, outgrowths = estimate.evidence, estimate.last_day, estimate.outgrowths
         advice, advised = advise(self._reactor, strategy, last_day, evidence, outgrowths=outgrowths)
-        report = SludgeReport(
+        self._shown = SludgeReport(
             values=estimate.values | advised,
             advice=advice,
-            view=estimate.view | {"outlook": strategy.outlook(last_day[-1].time_s)},
             conditions=conditions(strategy, evidence, outgrowths=outgrowths),
             assumed=estimate.assumed,
+            estimate=estimate,
+            strategy=strategy,
         )
-        self._shown = estimate, report
-        return report
+        return self._shown

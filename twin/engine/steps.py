@@ -6,12 +6,12 @@ puts them into the reactor's memory.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, Protocol
 
-from soft_sensors.nitrogen.hindcast import Hindcast
+from soft_sensors.nitrogen.hindcast import Hindcast, Setting
 from soft_sensors.nutrients.forecast import NutrientForecast
 from twin.config.signals import PHASE
 from twin.engine.advice import issuing
@@ -21,13 +21,12 @@ from twin.engine.advice.wording import BROKEN_PROMISE
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.estimates import learning
 from twin.engine.estimates.blanket import blanket_observations
-from twin.engine.estimates.endings import Outlook
 from twin.engine.estimates.evidence import Evidence
 from twin.engine.estimates.gas import check_gas
-from twin.engine.estimates.next_batch import NextFeed
 from twin.engine.estimates.nutrients import finished_reaction, learn_rates
 from twin.engine.estimates.observations import reaction_observations
 from twin.engine.estimates.sizes.operation import operation_of
+from twin.engine.estimates.waypoints import Waypoint
 from twin.engine.figures.effluent import read_effluent
 from twin.engine.figures.habits import feed_habits, reaction_habits, timing_habits
 from twin.engine.figures.scene import Scene
@@ -35,12 +34,19 @@ from twin.engine.figures.totals import measure
 from twin.engine.figures.warnings import rate_conditions, rate_habits
 from twin.engine.memory import FinalAdvice, Memory
 from twin.engine.recording import entries
-from twin.engine.recording.sheet import Sheet
+from twin.engine.recording.sheet import Detail, Sheet
 from twin.engine.validation.faults import listed
 from twin.records import Advice, Record
 
-# Starts a job elsewhere, and gives a function that waits for its result.
-Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
+
+class Aside(Protocol):
+    """Starts jobs elsewhere."""
+
+    def start(self, job: Callable[[], Any]) -> Callable[[], Any]:
+        """Gives a function that waits for the result."""
+
+    def start_in_parts(self, job: Callable[[], Iterable[Any]], parts: int) -> Callable[[], Any]:
+        """Gives a function that waits for the next of these many results."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,7 +56,7 @@ class Steps:
     memory: Memory
     gwp: float
     live: bool
-    details: bool
+    details: Detail
     aside: Aside | None = None
 
     def fed(self, cycle: Cycle, time_s: float) -> list[Record]:
@@ -66,6 +72,7 @@ class Steps:
             return []
         if sheet.estimated and memory.origin and not scene.trace.blindness:
             past = memory.hindcast(scene, cycle.last_end_s("feed"))
+            memory.waypoints = (Waypoint.at(scene, past, framed=self._draws),)
             if seen := learning.past_feed(scene, past, effluent, sheet.values):
                 feed, deficit = seen
                 if memory.reactor.stripping.learn:
@@ -109,8 +116,10 @@ class Steps:
             after = reviews.review(scene, before, outlook, memory.baselines, level, stripping=False)
         assert after.advice is not None
         if reviews.is_recorded(before, memory.baselines, stripping=False):
-            kept = outlook if self.details and before.air_end_s is None else None
-            memory.sheet = entries.plan(memory.sheet, scene, after.advice, kept)
+            asked = Detail.PLAN_WHAT_IF in self.details and before.air_end_s is None
+            memory.sheet = entries.plan(
+                memory.sheet, scene, after.advice, outlook if asked else None
+            )
         memory.standing = after
         return self._issue(after.advice)
 
@@ -153,14 +162,15 @@ class Steps:
             memory.batches = memory.batches.awaiting([])
             return records + self.giving_up(scene, cause, final=True)
         planned = reactor.plan and reactor.has_strip_code and cycle.settle_s is None
-        foreseen = memory.outlook(scene) if planned else None
-        job = partial(_advise, scene=scene, foreseen=foreseen, details=self.details)
-        if self.aside:
-            memory.awaited = self.aside(partial(job, memory.excerpt(time_s)))
-            if planned:  # as that review will find, and the clock cannot wait for it
-                memory.standing = replace(memory.standing, review_s=math.inf)
-        else:
-            records += self._enter(job(memory))
+        job = partial(_advise, scene, memory.setting(scene), self.details, planned=bool(planned))
+        if not self.aside:
+            reached, final = job(memory)
+            self._pass(reached)
+            return records + self._enter(final)
+        elsewhere = partial(job, memory.excerpt(time_s))
+        memory.reached = memory.awaited = self.aside.start_in_parts(elsewhere, 2)
+        if planned:  # as that review will find, and the clock cannot wait for it
+            memory.standing = replace(memory.standing, review_s=math.inf)
         memory.sheet = replace(memory.sheet, advised=True)
         return records
 
@@ -169,6 +179,7 @@ class Steps:
         memory = self.memory
         if rates and (lesson := memory.lesson):
             memory.lesson, memory.rates = None, lesson()
+        self._reach()
         awaited, memory.awaited = memory.awaited, None
         return self._enter(awaited()) if awaited else []
 
@@ -194,15 +205,14 @@ class Steps:
             and (past := finished_reaction(scene))
         ):
             if self.aside:
-                memory.lesson = self.aside(partial(learn_rates, past, memory.rates))
+                memory.lesson = self.aside.start(partial(learn_rates, past, memory.rates))
             else:
                 memory.rates = learn_rates(past, memory.rates)
         if not sheet.concluded:
             totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=False)
             sheet = sheet.filled(totals.values | {"assumed": listed(scene.batch.assumed)})
             sheet = entries.description(sheet, scene, [])
-        elif self.details:
-            sheet = entries.trends(sheet, scene)
+        sheet = self._with_trends(sheet, scene)
         if (followed := reviews.was_followed(scene, memory.standing)) is not None:
             habits = reviews.habits(memory.standing, followed=followed)
             memory.baselines = memory.baselines.after(habits)
@@ -212,7 +222,7 @@ class Steps:
         sheet, memory.standing = entries.ending(sheet, cycle), reviews.Standing()
         memory.baselines = memory.baselines.after(timing_habits(scene))
         if follows_on:
-            memory.origin, memory.settled = memory.settled, None
+            memory.origin, memory.settled, memory.waypoints = memory.settled, None, ()
             memory.sheet, memory.previous = Sheet(), sheet
         else:
             self.lose_thread()
@@ -223,12 +233,22 @@ class Steps:
         """The next cycle does not follow on: forget the water, and keep what was learned."""
         memory = self.memory
         memory.origin = memory.settled = memory.previous = None
-        memory.standing = reviews.Standing()
+        memory.standing, memory.waypoints = reviews.Standing(), ()
         memory.sheet, memory.batches = Sheet(), memory.batches.awaiting([])
+
+    def _reach(self) -> None:
+        """Wait for the hindcast up to the start of stripping."""
+        memory = self.memory
+        reached, memory.reached = memory.reached, None
+        if reached:
+            self._pass(reached())
+
+    def _pass(self, waypoint: Waypoint) -> None:
+        self.memory.waypoints = (*self.memory.waypoints[:1], waypoint)
 
     def _enter(self, final: FinalAdvice) -> list[Record]:
         memory, own = self.memory, final.sheet
-        memory.sheet = memory.sheet.filled(own.values, **own.detail)
+        memory.sheet = replace(memory.sheet.filled(own.values, **own.detail), advised=True)
         memory.batches = memory.batches.awaiting(final.predictors)
         memory.latest["final"] = final.advice
         if not (final.standing and final.standing.advice):
@@ -262,56 +282,69 @@ class Steps:
         scene = memory.validate(cycle, time_s)
         totals = measure(scene, memory.samples, memory.baselines, gwp=self.gwp, finished=True)
         estimated = scene.obstacle() is None
-        past = memory.hindcast(scene)
-        forecast, feed = memory.forecast(scene, past, 0.0)
+        setting, feed = memory.setting(scene), memory.next_feed(scene, time_s)
+        # The sludge comes first, as the hindcast may still be on its way.
+        sludge = memory.sludge.advance(operation_of(scene, totals.figures, feed)) if first else None
+        self._reach()
+        past = memory.hindcast(scene, setting=setting)
+        forecast = memory.forecast(scene, past, feed)
         if first and estimated:
             self._learn(scene, past, forecast.feed_starts_s(0.0))
         sheet = replace(memory.sheet.filled(totals.values), estimated=estimated, concluded=True)
         if estimated:
-            sheet = entries.forecast_deficit(sheet, scene, past, forecast)
+            sheet = entries.forecast_deficit(sheet, scene, past, forecast, drawn=self._draws)
         if totals.n2o is not None:
             memory.conditions["n2o"] = totals.n2o
-        if first:
+        if sludge:
             habits = reaction_habits(scene) | rate_habits(totals.figures, scene.batch)
             memory.baselines = memory.baselines.after(habits)
             memory.conditions["rates"] = rate_conditions(memory.baselines)
-            sludge = memory.sludge.advance(operation_of(scene, totals.figures, feed))
             assumed = listed([*memory.assumed(scene), *sludge.assumed])
-            sheet = sheet.filled(sludge.values | {"assumed": assumed}, sizes=sludge.view)
+            sizes = sludge.view if self._draws else None
+            sheet = sheet.filled(sludge.values | {"assumed": assumed}, sizes=sizes)
             memory.latest["selection"] = sludge.advice
             records.append(sludge.advice)
         memory.settled = past.water
-        memory.sheet = entries.description(sheet, scene, memory.conditions.get("rates", []))
+        sheet = entries.description(sheet, scene, memory.conditions.get("rates", []))
+        memory.sheet = self._with_trends(sheet, scene) if self.live else sheet  # else when it ends
         return records
+
+    @property
+    def _draws(self) -> bool:
+        return Detail.DRAWINGS in self.details
+
+    def _with_trends(self, sheet: Sheet, scene: Scene) -> Sheet:
+        return entries.trends(sheet, scene) if self.details else sheet
 
     def _issue(self, *advice: Advice) -> list[Record]:
         self.memory.latest |= {each.subject: each for each in advice}
         return [*advice]
 
     def _emit(self, sheet: Sheet, *, last: bool) -> list[Record]:
-        return [sheet.record(details=self.details)] if last or self.live else []
+        return [sheet.record(details=bool(self.details))] if last or self.live else []
 
 
 def _advise(
-    memory: Memory, scene: Scene, foreseen: tuple[Outlook, NextFeed] | None, *, details: bool
-) -> FinalAdvice:
-    """The final stripping advice and, from what was `foreseen`, the plan's last review.
+    scene: Scene, setting: Setting, details: Detail, memory: Memory, *, planned: bool
+) -> Iterator[Any]:
+    """Yields the waypoint as stripping starts, and then the `FinalAdvice`.
 
-    It changes nothing, so any process can work it out.
+    That holds the plan's last review if `planned`. It changes nothing, so any process can do it.
     """
-    outlook, feed = foreseen or memory.outlook(scene)
+    past = memory.hindcast(scene, setting=setting)
+    yield Waypoint.at(scene, past, framed=Detail.DRAWINGS in details)
+    outlook, feed = memory.outlook(scene, past=past)
     choice, curve = advise_stripping(outlook, (0.0, 0.0), scene.reactor, scene.doubt())
     level = memory.evidence(scene.time_s).level
     advice = issuing.issue(scene, choice, memory.baselines, level, final=True)
     sheet = _with_readings(Sheet(), scene, outlook.nutrients)
-    sheet = entries.advice(sheet, advice, curve, outlook if details else None)
-    if foreseen is None:
-        return FinalAdvice(advice, sheet, feed.predictors, None)
-    before, baselines = memory.standing, memory.baselines
-    after = reviews.review(scene, before, outlook, baselines, level, stripping=True)
-    if after.advice and reviews.is_recorded(before, baselines, stripping=True):
-        sheet = entries.plan(sheet, scene, after.advice, None)
-    return FinalAdvice(advice, sheet, feed.predictors, after)
+    sheet = entries.advice(sheet, advice, curve, outlook if Detail.WHAT_IF in details else None)
+    before, baselines, after = memory.standing, memory.baselines, None
+    if planned:
+        after = reviews.review(scene, before, outlook, baselines, level, stripping=True)
+        if after.advice and reviews.is_recorded(before, baselines, stripping=True):
+            sheet = entries.plan(sheet, scene, after.advice, None)
+    yield FinalAdvice(advice, sheet, feed.predictors, after)
 
 
 def _with_readings(sheet: Sheet, scene: Scene, nutrients: NutrientForecast) -> Sheet:

@@ -31,6 +31,7 @@ class Results:
     lab: list[LabResult]
     scenarios: list[WhatIf]
     store: Store
+    brief: bool = False  # the store holds no detail of its cycles
     found: list[Finding] = field(default_factory=list)  # sightings and gas readings
     runs: dict[tuple[WhatIf, str], list[ReplayedCycle]] = field(default_factory=dict)
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
@@ -86,6 +87,7 @@ class PlantReplay:
                 block=shares[name],
                 until_s=None if self._waiting is None else float(block.time_s[-1]),
                 stored=scenario == AS_CONFIGURED,
+                for_page=not self.results.brief,
                 fixed_min=tuple(
                     other.strip_min
                     for other in self.results.scenarios

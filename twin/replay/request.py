@@ -24,6 +24,7 @@ class ReplayOptions:
     to_influxdb: bool = False
     what_ifs: list[WhatIf] = field(default_factory=list)
     shown_cycles: list[str] = field(default_factory=list)
+    brief: bool = False
     scheduler: str | None = None
     workers: int | None = None
 
@@ -32,6 +33,9 @@ class ReplayOptions:
             raise InputError("both files and --from-influxdb are given; choose one source")
         if self.from_influxdb and not (self.start and self.end):
             raise InputError("--from-influxdb needs a period; add --from and --to")
+        if self.brief and (self.shown_cycles or self.to_influxdb):
+            other = "--influxdb" if self.to_influxdb else "--show-cycle"
+            raise InputError(f"{other} needs the curves that --brief leaves out; remove --brief")
         if self.lab and len(self.plants) > 1 and len(self.lab) != len(self.plants):
             raise InputError("with several plants, give one --lab for each --config, in order")
         for config in self.plants:

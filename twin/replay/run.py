@@ -89,6 +89,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
                 found=found,
                 scenarios=scenarios,
                 store=store,
+                brief=request.brief,
             )
             size = BLOCK_SAMPLES * min(len(config.reactors), 4) // len(request.plants)
             replays.append(PlantReplay(results, spool.blocks(size)))

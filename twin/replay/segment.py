@@ -8,6 +8,7 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.advice.fixed_timetables import timetable_outcomes
 from twin.engine.estimates.endings import Outlook
+from twin.engine.recording.sheet import Detail
 from twin.engine.validation.scans import points_between
 from twin.lab import LabResult
 from twin.lab.findings import Finding
@@ -60,8 +62,17 @@ class Segment:
     checkpoint: bytes | None
     block: SampleBlock
     until_s: float | None
-    stored: bool  # its details and advice go into the store
+    stored: bool  # it is the run as configured, whose results go into the store
     fixed_min: tuple[float, ...]  # the stripping times that what-ifs ask about
+    for_page: bool = True  # if it is stored, then with the detail of each cycle
+
+    @property
+    def details(self) -> Detail:
+        """What the page will show, or else only what the report's figures are made from."""
+        if self.stored and self.for_page:
+            return Detail.ALL
+        asked = Detail.TRENDS | Detail.PLAN_WHAT_IF if self.stored else Detail.TRENDS
+        return asked | Detail.WHAT_IF if self.fixed_min else asked
 
 
 @dataclass(slots=True, kw_only=True)
@@ -79,9 +90,7 @@ class SegmentResult:
 class _Paused:
     """An engine as it wrote its checkpoint. It still holds what a restored one works out again."""
 
-    config: Config
-    checkpoint: bytes
-    tolerant: bool
+    made_from: tuple[bytes, bool, Detail, Config]  # with whether it is tolerant
     engine: ReactorEngine
 
 
@@ -119,13 +128,14 @@ def _run(segment: Segment, other: Companion | None) -> SegmentResult:
     (reactor,), alone = segment.config.reactors, other is None
     engine = _engine_for(segment, tolerant=alone)
     if other:
-        engine.work_aside(other.start)
+        engine.work_aside(other)
     engine.set_lab(segment.lab)
     engine.set_findings(segment.findings)
     engine.push(segment.block)
     records = engine.finish() if segment.until_s is None else engine.advance(segment.until_s)
     cycles = [record for record in records if isinstance(record, CycleRecord)]
-    digest = partial(_digested, reactor, segment.fixed_min, stored=segment.stored)
+    kept = segment.stored and segment.for_page
+    digest = partial(_digested, reactor, segment.fixed_min, stored=segment.stored, kept=kept)
     half = len(cycles) // 2 if other else len(cycles)
     rest = other.start(partial(digest, cycles[half:])) if other else list
     outcome = SegmentResult(advice=[r for r in records if isinstance(r, Advice) and segment.stored])
@@ -133,7 +143,9 @@ def _run(segment: Segment, other: Companion | None) -> SegmentResult:
         outcome.snapshot = engine.snapshot()
     else:
         outcome.checkpoint = engine.checkpoint()
-        _paused.append(_Paused(segment.config, outcome.checkpoint, alone, engine))
+        _paused.append(
+            _Paused((outcome.checkpoint, alone, segment.details, segment.config), engine)
+        )
     for cycle, packed in digest(cycles[:half]) + rest():
         outcome.cycles.append(cycle)
         if packed:
@@ -143,14 +155,15 @@ def _run(segment: Segment, other: Companion | None) -> SegmentResult:
 
 def _engine_for(segment: Segment, *, tolerant: bool) -> ReactorEngine:
     config, checkpoint, name = segment.config, segment.checkpoint, segment.config.reactors[0].name
+    options: dict[str, Any] = {"live": False, "details": segment.details, "tolerant": tolerant}
     if checkpoint is None:
-        return ReactorEngine(config, name, live=False, tolerant=tolerant)
+        return ReactorEngine(config, name, **options)
     for paused in list(_paused):
-        if (paused.checkpoint, paused.tolerant, paused.config) == (checkpoint, tolerant, config):
+        if paused.made_from == (checkpoint, tolerant, segment.details, config):
             with suppress(ValueError):  # another thread has taken it
                 _paused.remove(paused)
                 return paused.engine
-    return ReactorEngine.restore(config, name, checkpoint, live=False, tolerant=tolerant)
+    return ReactorEngine.restore(config, name, checkpoint, **options)
 
 
 def _digested(
@@ -159,10 +172,11 @@ def _digested(
     records: list[CycleRecord],
     *,
     stored: bool,
+    kept: bool,
 ) -> list[tuple[ReplayedCycle, bytes | None]]:
     """What the report needs of each cycle, and what the store needs."""
     return [
-        (_cycle(record, reactor, fixed_min, stored=stored), pack(record.detail) if stored else None)
+        (_cycle(record, reactor, fixed_min, stored=stored), pack(record.detail) if kept else None)
         for record in records
     ]
 

@@ -1,21 +1,32 @@
-"""Work that is taken over from an earlier moment saves time, and changes no result."""
+"""Work that is taken over from an earlier moment is not done again, and gives the same results."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from soft_sensors.nitrogen import hindcast
-from tests.twin.batches import cycles, plant, replayed
+from soft_sensors.nitrogen import carrying, hindcast
+from soft_sensors.nitrogen.priors import Constant
+from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
 from tests.twin.planned import planned
-from twin.engine import memory
+from twin.engine import ReactorEngine
+from twin.engine.estimates import nitrogen
 from twin.packing import plain, unpack
 from twin.replay import segment
 
+ANOXIC_END = {  # the air is off from minute 230 until stripping starts
+    "airflow": (
+        [0, 79.9, 80, 230, 230.1, 279.9, 280, 310, 310.1],
+        [0, 0, 600, 600, 0, 0, 600, 600, 0],
+    ),
+    "oxygen": ([0, 79.9, 80, 230, 235, 280, 283, 310, 315], [0.1, 0.1, 2, 2, 0.1, 0.1, 2, 2, 0.1]),
+}
+
 
 def late_nitrate(signal, minute, value):
-    """A fault that shows only afterwards, and so changes a spell that was already followed."""
-    return 30.0 if signal == "nitrate" and minute % 360 in (278, 279) else value
+    """A fault that shows only after stripping has started, in minutes that were followed."""
+    return 6.3 if signal == "nitrate" and 245 <= minute % 360 <= 300 else value
 
 
 @pytest.fixture
@@ -23,30 +34,66 @@ def spells_followed(monkeypatch):
     periods = []
     for name in ("_stand", "_aerate"):
 
-        def counted(past, spell, follow=getattr(hindcast, name)):  # noqa: B008
+        def counted(past, spell, begun, follow=getattr(hindcast, name)):  # noqa: B008
             periods.append(spell.period)
-            return follow(past, spell)
+            return follow(past, spell, begun)
 
         monkeypatch.setattr(hindcast, name, counted)
     return periods
 
 
-@pytest.mark.parametrize("case", ["plain", "revised", "planned"])
-def test_a_hindcast_that_is_carried_on_equals_one_from_the_start(
-    case, monkeypatch, spells_followed
-):
-    config, block = plant(), cycles(4, alter=late_nitrate if case == "revised" else None)
+def from_the_start(monkeypatch, config, block):
+    monkeypatch.setattr(nitrogen, "latest_that_holds", lambda *_: None)
+    return replayed(config, block)
+
+
+@pytest.mark.parametrize("shapes", [None, ANOXIC_END], ids=["aerated", "anoxic"])
+def test_the_ensemble_goes_through_each_minute_once(shapes, spells_followed):
+    replayed(plant(), cycles(4, shapes=shapes))
+    assert spells_followed[0][0] < START_S
+    assert spells_followed[-1][1] == START_S + 60 * (3 * 360 + 310)
+    assert all(one[1] == following[0] for one, following in pairwise(spells_followed))
+
+
+@pytest.mark.parametrize("case", ["aerated", "anoxic", "six signals", "planned"])
+def test_a_hindcast_that_is_carried_on_agrees_with_one_from_the_start(case, monkeypatch):
+    config = plant(SIX if case == "six signals" else ALL)
+    block = cycles(4, shapes=ANOXIC_END if case == "anoxic" else None)
     if case == "planned":
         config, block = planned().config, planned().block
-    spells_followed.clear()
-    carried, with_carrying = replayed(config, block), len(spells_followed)
+    carried, afresh = replayed(config, block), from_the_start(monkeypatch, config, block)
+    # An eighth of the model's own error. The two differ in their steps and in hindsight.
+    for column, tolerance in (("n2_deficit_mg_l", 0.03), ("strip_advice_min", 1)):
+        expected = [values[column] for values in afresh]
+        assert expected[0] is not None
+        assert [values[column] for values in carried] == pytest.approx(expected, abs=tolerance)
 
-    def afresh(*given, known, follow=memory.hindcast_nitrogen, **options):
-        return follow(*given, **options)
 
-    monkeypatch.setattr(memory, "hindcast_nitrogen", afresh)
-    assert replayed(config, block) == carried
-    assert with_carrying < len(spells_followed) - with_carrying
+def test_a_stretch_is_done_again_if_its_signals_turn_out_to_be_faulty(spells_followed):
+    _, second = replayed(plant(), cycles(2, alter=late_nitrate))
+    assert "nitrate: flat" in second["faults"]
+    fed_s = START_S + 60 * (360 + 60)
+    assert [start_s for start_s, _ in spells_followed].count(fed_s) == 2
+
+
+def test_what_is_learned_after_the_feed_moves_the_water_as_a_new_hindcast_would():
+    engine = ReactorEngine(plant(), "R1", live=False)
+    engine.push(until(cycles(2), 425))
+    engine.advance(START_S + 60 * 425)
+    memory, fed_s = engine._memory, START_S + 60 * 420
+    scene, (waypoint,) = memory.validate(engine._tracker.cycle, fed_s), memory.waypoints
+    before = memory.setting(scene)
+    mean = before.belief.mean.copy()
+    mean[Constant.DENITRIFICATION] += 0.2
+    after = nitrogen.setting_of(scene, replace(before.belief, mean=mean), before.sludge, None)
+    exact = nitrogen.hindcast_nitrogen(scene, memory.origin, (), after).column
+    unmoved, moved = (carrying.taken_up(waypoint.kept, each).column for each in (before, after))
+    for name in ("n2_mg_l", "nitrate_mg_l"):
+        missed, left = (
+            np.abs((getattr(column, name) - getattr(exact, name)).mean(axis=1)).max()
+            for column in (unmoved, moved)
+        )
+        assert left < missed / 5 and missed > 0.03
 
 
 def test_an_engine_that_was_kept_warm_goes_on_as_a_restored_one():

@@ -118,11 +118,11 @@ def test_a_renamed_reactor_goes_on_with_its_cycle(checkpoint):
 def test_an_exception_in_a_backlog_costs_one_cycle_at_most(part, monkeypatch, caplog):
     sound = getattr(Memory, part)
 
-    def failing(memory, first, *rest):
+    def failing(memory, first, *rest, **options):
         start_s = first.start_s if part == "validate" else first.cycle.start_s
         if start_s == START_S + 2 * 21_600:
             raise ArithmeticError("provoked")
-        return sound(memory, first, *rest)
+        return sound(memory, first, *rest, **options)
 
     monkeypatch.setattr(Memory, part, failing)
     engine = PlantEngine(plant())

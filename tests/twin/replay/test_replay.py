@@ -139,6 +139,21 @@ def test_a_stated_unit_is_refused_unless_the_configuration_names_one(
     assert "but it is read as K" in replay(kelvin, files=files).warnings[0]
 
 
+def test_a_brief_replay_gives_the_same_figures_and_keeps_no_curves(replay, tmp_path):
+    what_ifs = list(map(parse_what_if, ["strip_min=10", "risk_pct=5"]))
+    full, brief = tmp_path / "full", tmp_path / "brief"
+    said = replay(what_ifs=what_ifs, out=full).lines[:-1]
+    assert replay(what_ifs=what_ifs, out=brief, brief=True).lines[:-1] == said
+    for name in ("cycles.csv", "what_if.csv"):
+        assert (brief / name).read_text() == (full / name).read_text()
+    with Store(brief / "results.sqlite") as store:
+        starts_s = [cycle.start_s for cycle in store.cycles.between()]
+        assert [store.cycles.detail("R1", start_s) for start_s in starts_s] == [None] * 6
+        assert store.advice.of_cycle("R1", starts_s[0])
+    with pytest.raises(InputError, match="--show-cycle needs the curves"):
+        replay(brief=True, shown_cycles=["2025-01-01T06:00"])
+
+
 def test_what_ifs_equal_runs_that_are_configured_so(replay, plant, rows, tmp_path):
     texts = ["strip_min=10", "risk_pct=0.1,selection_pressure_m_h=12"]
     replay(what_ifs=list(map(parse_what_if, texts)))

@@ -89,10 +89,10 @@ def test_two_processes_give_the_same_as_one(other, monkeypatch, case):
 def test_a_failing_model_costs_the_same_and_spares_the_companion(other, monkeypatch):
     forecast, segment = Memory.forecast, segment_of(plant(), cycles(3))
 
-    def failing(self, scene, past, strip_min):
-        if not strip_min and scene.cycle.start_s == segment.block.time_s[0]:  # as it settles
+    def failing(self, scene, past, feed):
+        if scene.cycle.settle_s and scene.cycle.start_s == segment.block.time_s[0]:
             raise ArithmeticError("provoked")
-        return forecast(self, scene, past, strip_min)
+        return forecast(self, scene, past, feed)
 
     monkeypatch.setattr(Memory, "forecast", failing)
     expected = all_of(run_segment(segment))
@@ -116,3 +116,17 @@ def test_jobs_stay_at_home_while_the_companion_is_busy_or_gone():
         assert own.start(os.getpid)() == os.getpid()
     finally:
         own.close()
+
+
+def test_the_parts_of_a_job_come_one_by_one_and_can_be_abandoned(other):
+    assert other.is_idle(wait_s=60)
+    part = other.start_in_parts(partial(map, int, "12"), 2)
+    assert (part(), other.is_idle(), part(), other.is_idle()) == (1, False, 2, True)
+    part = other.start_in_parts(partial(map, int, "1x3"), 3)
+    assert part() == 1
+    with pytest.raises(JobError, match="ValueError"):
+        part()
+    other.start_in_parts(partial(map, int, "45"), 2)
+    other.abandon()
+    assert other.is_idle(wait_s=60)
+    assert other.start(os.getpid)() not in (4, 5, os.getpid())

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.belief import Belief
-from soft_sensors.nitrogen.column import Column
 from soft_sensors.nitrogen.gas import n2_solubility_mg_l_pa
 from soft_sensors.nitrogen.hindcast import Hindcast, Setting, SpellEnd
 from soft_sensors.nitrogen.observations import DissolvedGas, Prediction
@@ -65,11 +65,11 @@ class GasCheck:
 
 def check_gas(scene: Scene, past: Hindcast, baselines: Baselines) -> GasCheck | None:
     """None if the probe gave nothing that can be used."""
-    setting, depth_m = past.setting, scene.reactor.assume.gas_depth_m
+    setting = past.setting
     if "gas_pressure" not in scene.reactor.signals:
         return None
     observations = [
-        DissolvedGas(gas_at(end.column, depth_m, setting).plus(Constant.GAS_PROBE_ERROR), *reading)
+        DissolvedGas(gas_at(end.n2_mg_l, setting).plus(Constant.GAS_PROBE_ERROR), *reading)
         for end in past.ends
         if (reading := _reading(scene, end))
     ]
@@ -96,15 +96,14 @@ def check_gas(scene: Scene, past: Hindcast, baselines: Baselines) -> GasCheck | 
     )
 
 
-def gas_at(column: Column, depth_m: float, setting: Setting) -> Prediction:
-    """N₂, argon and CO₂ at this depth, as the N₂ that would exert their pressure."""
+def gas_at(n2_mg_l: Array, setting: Setting) -> Prediction:
+    """Each member's N₂ with its argon and CO₂, as the N₂ that would exert their pressure."""
     members = setting.members
     # A member that is warmer than the reactor is thought to be holds less at the same pressure.
     warmth = n2_solubility_mg_l_pa(setting.temperature_c) / n2_solubility_mg_l_pa(
         members.temperature_c
     )
-    n2_mg_l = warmth * column.n2_mg_l[column.layer_at(depth_m)]
-    return Prediction.of(n2_mg_l + members.other_gases_mg_l, setting, *_TOLD_BY_GAS)
+    return Prediction.of(warmth * n2_mg_l + members.other_gases_mg_l, setting, *_TOLD_BY_GAS)
 
 
 def spot_reading(reading: GasReading, temperature_c: float, air_pa: float) -> tuple[float, float]:

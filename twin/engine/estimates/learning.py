@@ -55,7 +55,7 @@ def past_settling(
         temperature_c=scene.batch.temperature_c,
         air_pa=air_pressure_pa(scene)[0],
         probed=gas is not None and not gas.suspect,
-        gas=gas_at(past.column, scene.reactor.assume.gas_depth_m, past.setting),
+        gas=gas_at(past.probed_mg_l, past.setting),
     )
 
 

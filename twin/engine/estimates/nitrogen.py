@@ -1,11 +1,12 @@
 """The hindcast and the forecast of dissolved N₂ for a scene.
 
-The only memory of the water is the ensemble at the start of settling. Everything later follows
-from there and from the signals, so an estimate can be asked for at any moment without changing the
-next. It takes over the spells that an earlier estimate has already been through.
+The memory of the water is the ensemble at the last settling, and at the waypoints since. All that
+is later follows from there and from the signals, so an estimate can be asked for at any moment
+without changing the next.
 """
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.bed import Bed, SizeClasses
 from soft_sensors.nitrogen.belief import Belief
+from soft_sensors.nitrogen.carrying import taken_up
 from soft_sensors.nitrogen.ensemble import Draws, draw
 from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, Forecast
 from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water, guessed_water, hindcast
@@ -23,6 +25,7 @@ from soft_sensors.small import number_or
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.estimates.next_batch import MEASURED_SD, UNMEASURED_SD, NextFeed
 from twin.engine.estimates.spells import spells_of
+from twin.engine.estimates.waypoints import Waypoint, latest_that_holds
 from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.figures.baselines import Baselines
 from twin.engine.figures.scene import Scene, air_pressure_pa
@@ -35,17 +38,17 @@ STEADY_OXYGEN_SD = 0.3  # assumed, in ln
 def hindcast_nitrogen(
     scene: Scene,
     origin: Water | None,
-    belief: Belief,
-    sludge: SizeClasses,
-    *,
+    waypoints: Sequence[Waypoint],
+    setting: Setting,
     until_s: float | None = None,
-    known: Hindcast | None = None,
 ) -> Hindcast:
     """Dissolved N₂ from `origin`, the last settling, to the scene's moment or an earlier one."""
-    setting = _setting(scene, belief, sludge, known.setting if known else None)
-    start = origin or _cold_start(scene, setting)
-    spells = spells_of(scene, start.time_s, scene.time_s if until_s is None else until_s)
-    return hindcast(start, spells, setting, known)
+    if waypoint := latest_that_holds(waypoints, scene):
+        past = taken_up(waypoint.kept, setting)
+    else:
+        past = Hindcast.at(origin or _cold_start(scene, setting), setting)
+    until_s = scene.time_s if until_s is None else until_s
+    return hindcast(past, spells_of(scene, past.time_s, until_s))
 
 
 def forecast_nitrogen(
@@ -91,7 +94,8 @@ def draws_of(reactor: ReactorConfig) -> Draws:
     return draw(zlib.crc32(reactor.name.encode()), reactor.stripping.members, IN_ENSEMBLE)
 
 
-def _setting(scene: Scene, belief: Belief, sludge: SizeClasses, last: Setting | None) -> Setting:
+def setting_of(scene: Scene, belief: Belief, sludge: SizeClasses, last: Setting | None) -> Setting:
+    """The members for this scene. Those of the `last` one serve, if nothing has changed."""
     reactor, batch, draws = scene.reactor, scene.batch, draws_of(scene.reactor)
     # These are means over the cycle so far. To the last digit that a plant's instruments can vouch
     # for, they mostly stay the same from one moment to the next.
@@ -119,6 +123,7 @@ def _setting(scene: Scene, belief: Belief, sludge: SizeClasses, last: Setting | 
     members = build_members(constants, draws, priors)
     return Setting(
         depth_m=depth_m,
+        probe_m=reactor.assume.gas_depth_m,
         temperature_c=water_c,
         surface_pa=surface_pa,
         air_m_per_transfer=1 / float(nominal_kla_per_h(reactor, reactor.area_m2, water_c)),

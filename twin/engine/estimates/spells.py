@@ -18,14 +18,14 @@ def spells_of(scene: Scene, from_s: float, until_s: float) -> list[StillSpell | 
     """The spells in order. A minute or less without air is no spell of its own."""
     spells: list[StillSpell | AeratedSpell] = []
     emitted_g_h = known_or(emission_g_h(scene.trace, scene.batch, scene.reactor)[0], 0.0)
-    for start_s, end_s in scene.trace.air_spans:
-        start_s, end_s = max(start_s, from_s), min(end_s, until_s)
+    for air_s, end_s in scene.trace.air_spans:
+        start_s, end_s = max(air_s, from_s), min(end_s, until_s)
         if end_s <= start_s:
             continue
         if start_s - from_s > MINUTE_S:
             spells.append(_still(scene, (from_s, start_s)))
             from_s = start_s
-        spells.append(_aerated(scene, (from_s, end_s), emitted_g_h))
+        spells.append(_aerated(scene, (from_s, end_s), min(air_s, from_s), emitted_g_h))
         from_s = end_s
     if until_s - from_s > MINUTE_S:
         spells.append(_still(scene, (from_s, until_s)))
@@ -43,15 +43,18 @@ def _still(scene: Scene, period: tuple[float, float]) -> StillSpell:
     )
 
 
-def _aerated(scene: Scene, period: tuple[float, float], emitted_g_h: Array) -> AeratedSpell:
+def _aerated(
+    scene: Scene, period: tuple[float, float], air_s: float, emitted_g_h: Array
+) -> AeratedSpell:
+    """`period` is the part since `air_s` that is still to be followed."""
     trace, reactor, water_c = scene.trace, scene.reactor, scene.batch.temperature_c
-    time_s, (start_s, end_s) = step_times_s(period), period
-    rates = rates_at(trace, period, time_s, scene.lag_min)
+    time_s, end_s = step_times_s(period), period[1]
+    rates = rates_at(trace, (air_s, end_s), time_s, scene.lag_min)
     airflow = np.maximum(np.interp(time_s, trace.time_s, trace["airflow"]), 0.0)
     stripping = np.zeros(time_s.size, dtype=np.bool_)
     for first_s, last_s in trace.periods("strip"):
         stripping |= (time_s >= first_s) & (time_s <= last_s)
-    mixed = trace.between(max(start_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
+    mixed = trace.between(max(air_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
     final_mg_l = trace.values("nitrate", mixed)
     return AeratedSpell(
         period=period,

@@ -93,9 +93,14 @@ def nutrients(sheet: Sheet, readings: Nutrients) -> Sheet:
     return sheet.filled(values)
 
 
-def forecast_deficit(sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forecast) -> Sheet:
+def forecast_deficit(
+    sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forecast, *, drawn: bool
+) -> Sheet:
     """What the next feed is expected to meet, as settling starts."""
     deficit, frames = forecast.play(0.0)
+    sheet = sheet.filled(_deficit(deficit, "forecast"))
+    if not drawn:
+        return sheet
     field = nitrogen_field(
         Frames.join([*past.frames, *frames], from_s=scene.cycle.start_s),
         depth_m=scene.batch.depth_m,
@@ -103,13 +108,13 @@ def forecast_deficit(sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forec
         forecast_from_s=scene.time_s,
         next_feed_s=forecast.feed_starts_s(0.0),
     )
-    return sheet.filled(_deficit(deficit, "forecast"), nitrogen=field)
+    return sheet.filled({}, nitrogen=field)
 
 
 def observed_deficit(sheet: Sheet, deficit: FeedDeficit, past: Hindcast, feed_s: float) -> Sheet:
-    """What the next feed did meet."""
-    frames = list(past.frames)
-    field = revised_field(sheet.detail["nitrogen"], frames, feed_s=feed_s, end_s=past.time_s)
+    """What the next feed did meet. It takes the place of the forecast, also where that is drawn."""
+    if field := sheet.detail.get("nitrogen"):
+        field = revised_field(field, list(past.frames), feed_s=feed_s, end_s=past.time_s)
     return sheet.filled(_deficit(deficit, "observed"), nitrogen=field)
 
 
@@ -132,7 +137,7 @@ def description(sheet: Sheet, scene: Scene, warnings: list[Condition]) -> Sheet:
         "faults": listed(scene.trace.faults),
         "warnings": " ".join([*notes, *(c["message"] for c in warnings)]) or None,
     }
-    return trends(sheet.filled(values), scene)
+    return sheet.filled(values)
 
 
 def trends(sheet: Sheet, scene: Scene) -> Sheet:

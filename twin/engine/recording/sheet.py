@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import Any, Self
 
 from twin.records import CYCLE_COLUMNS, CycleRecord, Value, bounds_of
@@ -10,6 +11,17 @@ from twin.views import CycleDetail
 
 _DECIMALS = 3
 _FINE_COLUMNS = {*bounds_of("n2o_emitted", "kg_n"), "n2o_ipcc_kg_n", "rt_modulus"}  # often small
+
+
+class Detail(Flag):
+    """The parts of a cycle's detail that take work. Each is built only if it is asked for."""
+
+    NONE = 0
+    TRENDS = auto()  # with the risk curve and the plan, which are there anyway
+    DRAWINGS = auto()  # N₂ over depth and time, and the granule sizes
+    WHAT_IF = auto()  # the forecast as stripping starts
+    PLAN_WHAT_IF = auto()  # the forecasts that the plan was made from
+    ALL = TRENDS | DRAWINGS | WHAT_IF | PLAN_WHAT_IF
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

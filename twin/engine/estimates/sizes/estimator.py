@@ -40,8 +40,26 @@ class SizeEstimate:
     outgrowths: bool
     first: bool  # nothing was carried over from an earlier cycle
     values: dict[str, Value]
-    view: SizeView  # without an outlook, which depends on the advice
     assumed: list[str]
+    substrate_mg_l: Array  # met in the last cycle, by section
+    sieves_um: tuple[float, ...]  # between the classes that are shown
+    weighed: LabResult | None  # the latest result with solids
+    curve_note: str | None
+
+    def view(self) -> SizeView:
+        """Without an outlook, which depends on the advice."""
+        masses, ages = summary.by_class(self.ensemble, self.sieves_um)
+        mean_g_l = self.ensemble.sludge.g_l.mean(axis=0)
+        return SizeView(
+            from_um=[0.0, *self.sieves_um],
+            g_l=masses,
+            age_d=ages,
+            rt_modulus=morphology.rt_by_class(mean_g_l, self.substrate_mg_l, self.sieves_um),
+            outlook=None,
+            lab=_lab_point(self.weighed) if self.weighed else None,
+            skill=summary.skill_view(self.evidence),
+            curve=self.curve_note,
+        )
 
 
 @dataclass(slots=True)
@@ -183,10 +201,7 @@ class SizeEstimator:
         counted = [r for r in known if r.sampled_s >= oldest_s and r.has_solids]
         sieved = next((result for result in reversed(counted) if analysis_of(result)), None)
         evidence = self._evidence(now.time_s, counted, sieved, ensemble)
-        mean_g_l, substrate_mg_l = ensemble.sludge.g_l.mean(axis=0), log.substrate_mg_l
-        rt = morphology.granule_rt(mean_g_l, substrate_mg_l)
-        sieves_um = self._sieves_um(sieved)
-        masses, ages = summary.by_class(ensemble, sieves_um)
+        rt = morphology.granule_rt(ensemble.sludge.g_l.mean(axis=0), log.substrate_mg_l)
         return SizeEstimate(
             ensemble=ensemble,
             usual=log.typical(7),
@@ -197,16 +212,10 @@ class SizeEstimator:
             first=len(log.entries) == 1,
             values=summary.estimates(ensemble, site.regime_of(now, self._reactor))
             | {"rt_modulus": rt, "morphology_warning": warning if warning or rt else None},
-            view=SizeView(
-                from_um=[0.0, *sieves_um],
-                g_l=masses,
-                age_d=ages,
-                rt_modulus=morphology.rt_by_class(mean_g_l, substrate_mg_l, sieves_um),
-                outlook=None,
-                lab=_lab_point(counted[-1]) if counted else None,
-                skill=summary.skill_view(evidence),
-                curve=self._curve_note(),
-            ),
+            substrate_mg_l=log.substrate_mg_l,
+            sieves_um=self._sieves_um(sieved),
+            weighed=counted[-1] if counted else None,
+            curve_note=self._curve_note(),
             assumed=self._assumed(now, evidence),
         )
 

@@ -30,7 +30,7 @@ export function pastPanels(cycle, title) {
   const { values, detail } = cycle;
   const moment = values.settle_start ? "Settling starts" : "Last known";
   const time = values.settle_start ?? detail?.nitrogen?.forecast_from_s;
-  const gone = empty("The curves of this cycle are no longer kept.");
+  const gone = empty("The curves of this cycle are not kept.");
   return [
     panel("cycle", title, trendsLegend(false), detail ? trends(detail) : gone),
     nitrogenPanel(values.reactor, detail?.nitrogen, moment, time),
