@@ -38,9 +38,9 @@ again at each of its reviews, about four times a cycle. Each review sets the tim
 second core can take only the last one. No single step takes most of the time. The compiled kernels
 take about a quarter of it, and the rest goes to many small steps in Python.
 
-A cycle reads and checks each minute of a signal once. Checks of a whole stretch, such as the one
-for a frozen probe, are made anew at each moment of the cycle, because later samples can change
-their verdict. No ensemble or grid was cut for speed.
+Each minute of a signal is checked once, and the N₂ ensemble goes through it once. What the checks
+found is weighed again at each moment of the cycle, because that depends on the phases. The
+[architecture](architecture.md#decisions) has the details. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.

@@ -145,7 +145,9 @@ def _to_try(
     for start_s, detail in details_to_try(plant, reactor, at_s):
         if detail.get("what_if"):
             return start_s, detail
-    raise HTTPException(404, "Choose a complete cycle. There is no N₂ estimate to start from.")
+    raise HTTPException(
+        404, "Choose a complete cycle whose curves are kept. There is no N₂ estimate to start from."
+    )
 
 
 def details_to_try(

@@ -9,16 +9,20 @@ import { h } from "../dom.js";
 import { dayTime } from "../format.js";
 import { empty, panel } from "./layout.js";
 
+const NOT_KEPT = "The curves of this cycle are not kept.";
+const NITROGEN_TITLE = "N₂ over depth";
+
 const tryOut = (reactor, at) =>
   h("a", { href: link("what-if", { reactor, at, of: "stripping" }) }, "What if…");
 
 function nitrogenPanel(reactor, field, moment, time) {
   const profiles = nitrogenProfiles(field, settingsOf(reactor).depth_m, moment, time);
-  return panel("nitrogen", "N₂ over depth", null, profiles);
+  return panel("nitrogen", NITROGEN_TITLE, null, profiles);
 }
 
 function pastRiskPanel({ values, detail }, title) {
-  if (!detail?.risk) return panel("curve", title, null, empty("No estimate."));
+  if (!detail) return panel("curve", title, null, empty(NOT_KEPT));
+  if (!detail.risk) return panel("curve", title, null, empty("No estimate."));
   const marks = [
     ["advised", values.strip_advice_min],
     ["applied", values.strip_actual_min],
@@ -30,10 +34,11 @@ export function pastPanels(cycle, title) {
   const { values, detail } = cycle;
   const moment = values.settle_start ? "Settling starts" : "Last known";
   const time = values.settle_start ?? detail?.nitrogen?.forecast_from_s;
-  const gone = empty("The curves of this cycle are not kept.");
   return [
-    panel("cycle", title, trendsLegend(false), detail ? trends(detail) : gone),
-    nitrogenPanel(values.reactor, detail?.nitrogen, moment, time),
+    panel("cycle", title, trendsLegend(false), detail ? trends(detail) : empty(NOT_KEPT)),
+    detail
+      ? nitrogenPanel(values.reactor, detail.nitrogen, moment, time)
+      : panel("nitrogen", NITROGEN_TITLE, null, empty(NOT_KEPT)),
     pastRiskPanel(cycle, RISK_TITLE),
   ];
 }
