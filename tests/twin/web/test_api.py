@@ -156,6 +156,13 @@ def test_what_if_answers_as_the_physics_demands(client):
         assert client.get("/api/what-if", params=R1 | impossible).status_code == 422
 
 
+def test_a_what_if_says_so_if_the_cycles_curves_are_not_kept(client, store):
+    first_s = store.cycles.between("R1")[0].start_s
+    store.cycles.forget_details(first_s + 1)
+    answer = client.get("/api/what-if", params=R1 | {"at_s": first_s})
+    assert (answer.status_code, "--brief" in answer.json()["detail"]) == (404, True)
+
+
 def test_n2o_totals_follow_the_plants_calendar(client):
     cycles = get(client, "cycles")
     years = get(client, "n2o", period="year")

@@ -25,6 +25,10 @@ from twin.web.routes.common import (
 from twin.web.schema import CycleValues, N2oTotal, StoredCycle, WhatIf, answers
 
 MAX_CYCLES = 5000
+_NOT_KEPT = (
+    "Choose a more recent cycle, or replay again without --brief. A what-if starts from the "
+    "cycle's curves, and those are not kept."
+)
 _READ_AT_ONCE = 1000
 _SAME_TIME_S = 1e-3
 _COLUMN_NAMES = tuple(column.name for column in CYCLE_COLUMNS)
@@ -145,9 +149,7 @@ def _to_try(
     for start_s, detail in details_to_try(plant, reactor, at_s):
         if detail.get("what_if"):
             return start_s, detail
-    raise HTTPException(
-        404, "Choose a complete cycle whose curves are kept. There is no N₂ estimate to start from."
-    )
+    raise HTTPException(404, "Choose a complete cycle. There is no N₂ estimate to start from.")
 
 
 def details_to_try(
@@ -162,6 +164,10 @@ def details_to_try(
         candidates = cycles.between(reactor, limit=8, newest_first=True)
     else:
         candidates = [_cycle_at(plant, reactor, at_s)]
+    kept = False
     for record in candidates:
         if detail := cycles.detail(reactor, record.start_s):
+            kept = True
             yield record.start_s, detail
+    if candidates and not kept:
+        raise HTTPException(404, _NOT_KEPT)

@@ -48,7 +48,4 @@ def _planned_cycle(plant: ControlRoom, reactor: str, at_s: float | None) -> Cycl
     for _, detail in details_to_try(plant, reactor, at_s):
         if can_vary_plan(detail):
             return detail
-    raise HTTPException(
-        404,
-        "Choose a planned cycle whose curves are kept. There is no plan to start from.",
-    )
+    raise HTTPException(404, "Choose a cycle that has a plan. There is no plan to start from.")

@@ -9,7 +9,7 @@ import { h } from "../dom.js";
 import { dayTime } from "../format.js";
 import { empty, panel } from "./layout.js";
 
-const NOT_KEPT = "The curves of this cycle are not kept.";
+export const NOT_KEPT = "The curves of this cycle are not kept.";
 const NITROGEN_TITLE = "N₂ over depth";
 
 const tryOut = (reactor, at) =>

@@ -17,7 +17,7 @@ import {
   riskReading,
 } from "../format.js";
 import { amount, statusTag } from "../parts/advice.js";
-import { pastPanels } from "../parts/cycle.js";
+import { NOT_KEPT, pastPanels } from "../parts/cycle.js";
 import { evidenceNote, sighting } from "../parts/evidence.js";
 import { empty, facts, figure, panel, stack, waiting } from "../parts/layout.js";
 import { pastPlanPanel } from "../parts/plan.js";
@@ -50,7 +50,7 @@ export function historyView({ reactor, at }) {
         "sizes",
         "Granule sizes",
         null,
-        detail?.sizes ? sizeDistribution(detail.sizes) : empty("None."),
+        detail?.sizes ? sizeDistribution(detail.sizes) : empty(detail ? "None." : NOT_KEPT),
       ),
       panel("process", "Process", null, process(values)),
     ),

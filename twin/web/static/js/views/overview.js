@@ -83,7 +83,7 @@ function card(reactor, { roomy, history, tank }) {
     history &&
       h(
         ".pictures",
-        h("section.recent", heading("Stripping by cycle, min", adviceLegend()), recent(reactor)),
+        h("section.recent", heading(recentTitle(reactor), adviceLegend()), recent(reactor)),
         tank &&
           h(
             "section.tank",
@@ -105,6 +105,9 @@ const nitrogenNow = (reactor) =>
     settingsOf(reactor.name).depth_m,
     reactor.time_s,
   );
+
+const recentTitle = (reactor) =>
+  hasPlan(reactor) ? "Planned stripping, min" : "Stripping by cycle, min";
 
 function recent({ name }) {
   const columns = `${ADVICE_COLUMNS},plan_strip_min`;
