@@ -194,7 +194,7 @@ class CycleDetail(TypedDict):
     nitrogen: NitrogenField | None
     risk: RiskCurve | None
     sizes: SizeView | None
-    what_if: NotRequired[dict[str, Any]]  # opaque; for twin.engine.advice.what_if
+    what_if: NotRequired[dict[str, Any]]  # opaque; for twin.engine.planning.what_if
     plan: NotRequired[dict[str, Any]]  # the fields of the plan's Advice
     plan_what_if: NotRequired[dict[str, Any]]  # opaque too; from before aeration ended
 

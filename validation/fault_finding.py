@@ -7,7 +7,7 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from twin.engine import review_sisters
-from twin.engine.validation.faults import parse_faults
+from twin.engine.signals.faults import parse_faults
 from twin.simulation.loop.trial import Trial, TrialResult
 from twin.simulation.virtual_plant import InjectedFault
 from validation.pages import miss, table, write_page

@@ -59,11 +59,11 @@ class _Watcher:
         self.engine.advance(time_s)
         memory, cycle = self.engine._memory, self.engine._tracker.cycle
         if cycle is None or not (
-            forecast := memory.nutrients(scene := memory.validate(cycle, time_s))
+            forecast := memory.nutrients(data := memory.validate(cycle, time_s))
         ):
             return None
         now, before = (
-            np.array([scene.trace.latest(name, at_s) for name in NUTRIENTS])
+            np.array([data.trace.latest(name, at_s) for name in NUTRIENTS])
             for at_s in (time_s, time_s - 60 * LINE_MIN)
         )
         return _Look(forecast, now, np.nan_to_num(now - before) / LINE_MIN)

@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from connectors.clock import DAY_S
-from twin.engine.advice.plan.next_cycle import PER_AMMONIUM, PER_NITRATE
+from twin.engine.planning.next_cycle import PER_AMMONIUM, PER_NITRATE
 from twin.parallel import run_tasks
 from twin.simulation.loop.score import AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L, Score
 from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult

@@ -16,9 +16,9 @@ from soft_sensors.models.granulation.parameters import (
     GranulationParameters,
 )
 from twin.config import ReactorConfig
-from twin.engine.estimates.sizes.operation import Operation
-from twin.engine.estimates.sizes.site import USUAL_SIEVES_UM
-from twin.engine.sludge import SludgeTracker
+from twin.engine.sludge.operation import Operation
+from twin.engine.sludge.site import USUAL_SIEVES_UM
+from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab import LabResult
 from twin.parallel import run_tasks
 from validation.pages import miss, table, write_page

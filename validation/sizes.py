@@ -19,9 +19,9 @@ from soft_sensors.sizes import Ensemble, SectionalModel, SizeGrid, run_startup
 from soft_sensors.sizes.discrepancy import WEIGHING_G_L
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
-from twin.engine.estimates.sizes.log import SizeLog
-from twin.engine.estimates.sizes.site import entry_of
-from twin.engine.estimates.sizes.summary import band
+from twin.engine.sludge.log import SizeLog
+from twin.engine.sludge.site import entry_of
+from twin.engine.sludge.summary import band
 from twin.lab import LabResult
 from validation import wrong_model
 from validation.granulation import cluster_runs

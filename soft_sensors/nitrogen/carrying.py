@@ -7,7 +7,7 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.belief import sensitivities
 from soft_sensors.nitrogen.frames import Frames
-from soft_sensors.nitrogen.hindcast import Air, Hindcast, Remix, Setting, SpellEnd
+from soft_sensors.nitrogen.hindcast import Air, Hindcast, PeriodEnd, Remix, Setting
 
 _AS_THEY_ARE = (
     *("time_s", "just_fed", "residue"),
@@ -55,7 +55,7 @@ def taken_up(kept: dict[str, Any], setting: Setting) -> Hindcast:
             for start_s, end_s, mg_l, after_feed in kept["remixes"]
         ),
         ends=tuple(
-            SpellEnd(period=(start_s, end_s), n2_mg_l=moved(mg_l), aerated=aerated, fed=fed)
+            PeriodEnd(period=(start_s, end_s), n2_mg_l=moved(mg_l), aerated=aerated, fed=fed)
             for start_s, end_s, mg_l, aerated, fed in kept["ends"]
         ),
         reaction=air and Air(kla_o2_per_h=air[0], absorbed_share=air[1]),

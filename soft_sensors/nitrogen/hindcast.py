@@ -81,7 +81,7 @@ class Water:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class StillSpell:
+class StillPeriod:
     """A stretch without air. NaN is not measured."""
 
     period: tuple[float, float]
@@ -91,7 +91,7 @@ class StillSpell:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class AeratedSpell:
+class AeratedPeriod:
     """A stretch under air. Arrays hold at its `step_times_s`. NaN is not measured."""
 
     period: tuple[float, float]
@@ -123,7 +123,7 @@ class Air:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class SpellEnd:
+class PeriodEnd:
     """What a gas probe would have met as a spell ended."""
 
     period: tuple[float, float]
@@ -141,7 +141,7 @@ class Hindcast:
     column: Column
     frames: tuple[Frames, ...] = ()
     remixes: tuple[Remix, ...] = ()
-    ends: tuple[SpellEnd, ...] = ()
+    ends: tuple[PeriodEnd, ...] = ()
     feed_deficit_mg_l: Array | None = None  # the smallest in the bed during the feed, by member
     just_fed: bool | None = None  # whether the last spell held a feed; None if it was aerated
     residue: Array | None = None  # of influent and oxygen, if the last spell was still
@@ -169,21 +169,21 @@ class Hindcast:
         return Water(time_s=self.time_s, n2_mg_l=column.n2_mg_l, nitrate_mg_l=column.nitrate_mg_l)
 
 
-def hindcast(past: Hindcast, spells: Sequence[StillSpell | AeratedSpell]) -> Hindcast:
+def hindcast(past: Hindcast, spells: Sequence[StillPeriod | AeratedPeriod]) -> Hindcast:
     """Take the water on through these spells, each of which begins where the last one ended.
 
     A spell of the same kind as the last one is the rest of that one.
     """
     for spell in spells:
-        aerated, ends = isinstance(spell, AeratedSpell), past.ends
+        aerated, ends = isinstance(spell, AeratedPeriod), past.ends
         begun = ends[-1] if ends and ends[-1].aerated == aerated else None
-        if isinstance(spell, AeratedSpell):
+        if isinstance(spell, AeratedPeriod):
             past = _aerate(past, spell, begun)
         else:
             past = _stand(past, spell, begun)
         period = ((begun or spell).period[0], spell.period[1])
         n2_mg_l, fed = past.probed_mg_l, bool(past.just_fed)
-        end = SpellEnd(period=period, n2_mg_l=n2_mg_l, aerated=aerated, fed=fed)
+        end = PeriodEnd(period=period, n2_mg_l=n2_mg_l, aerated=aerated, fed=fed)
         past = replace(past, ends=(*(ends[:-1] if begun else ends), end))
     return past
 
@@ -219,7 +219,7 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
     return np.asarray(np.maximum(true_mg_l, 0.0))
 
 
-def _stand(past: Hindcast, spell: StillSpell, begun: SpellEnd | None) -> Hindcast:
+def _stand(past: Hindcast, spell: StillPeriod, begun: PeriodEnd | None) -> Hindcast:
     setting, mixed_s = past.setting, (begun or spell).period[0]
     still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m, mixed_s=mixed_s)
     oxygen_mg_l = 0.0 if begun else number_or(spell.oxygen_mg_l, 0.0)
@@ -247,7 +247,7 @@ def _stand(past: Hindcast, spell: StillSpell, begun: SpellEnd | None) -> Hindcas
     )
 
 
-def _aerate(past: Hindcast, spell: AeratedSpell, begun: SpellEnd | None) -> Hindcast:
+def _aerate(past: Hindcast, spell: AeratedPeriod, begun: PeriodEnd | None) -> Hindcast:
     (start_s, end_s), members, remixes = spell.period, past.setting.members, past.remixes
     if past.just_fed is not None:
         mixed_mg_l = past.column.nitrate_mg_l.mean(axis=0)
@@ -295,7 +295,7 @@ def _aerate(past: Hindcast, spell: AeratedSpell, begun: SpellEnd | None) -> Hind
     )
 
 
-def _oxygen_transfer_per_h(spell: AeratedSpell, nitrified: Array, setting: Setting) -> Array:
+def _oxygen_transfer_per_h(spell: AeratedPeriod, nitrified: Array, setting: Setting) -> Array:
     """By step and member: from airflow, else from the oxygen that the batch must be taking up."""
     members, temperature_c = setting.members, setting.temperature_c
     measured = np.outer(spell.kla_o2_per_h, members.kla_factor)

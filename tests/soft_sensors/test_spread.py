@@ -4,7 +4,7 @@ from scipy.special import ndtr
 
 from soft_sensors.small import known_or, median, medians, number_or
 from soft_sensors.spread import between_nodes, moments_by_case
-from twin.engine.advice.limits import PROBE_SD, chance_over
+from twin.engine.planning.limits import PROBE_SD, chance_over
 
 VALUES = np.random.default_rng(3).lognormal(0.5, 0.8, (5, 32))
 

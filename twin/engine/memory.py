@@ -13,26 +13,26 @@ from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water
 from soft_sensors.nutrients.forecast import NutrientForecast
 from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
-from twin.engine.advice.plan.reviews import Standing
+from twin.engine.cycle_data import CycleData, validate
+from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.estimates.bed import commissioned_sludge
-from twin.engine.estimates.endings import Outlook
-from twin.engine.estimates.evidence import Evidence, Ledger
-from twin.engine.estimates.next_batch import BatchForecaster, NextFeed, expect_feed
-from twin.engine.estimates.nitrogen import (
+from twin.engine.next_feed import BatchForecaster, NextFeed, expect_feed
+from twin.engine.nitrogen.bed import commissioned_sludge
+from twin.engine.nitrogen.deficit import (
     draws_of,
     forecast_nitrogen,
     hindcast_nitrogen,
     setting_of,
 )
-from twin.engine.estimates.nutrients import forecast_nutrients
-from twin.engine.estimates.waypoints import Waypoint
-from twin.engine.figures.baselines import Baselines
-from twin.engine.figures.scene import Scene, validate
-from twin.engine.recording.sheet import Sheet
+from twin.engine.nitrogen.evidence import Evidence, Ledger
+from twin.engine.nitrogen.waypoints import Waypoint
+from twin.engine.nutrients.forecast import forecast_nutrients
+from twin.engine.planning.endings import Outlook
+from twin.engine.planning.reviews import Standing
+from twin.engine.quality.readings import Readings, read_period
+from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.held import HeldSamples
-from twin.engine.sludge import SludgeTracker
-from twin.engine.validation.readings import Readings, read_period
+from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab.findings import Finding
 from twin.records import Advice
 from twin.views import Condition
@@ -42,7 +42,7 @@ class FinalAdvice(NamedTuple):
     """What the start of stripping adds to the memory."""
 
     advice: Advice
-    sheet: Sheet  # with only its own entries
+    draft: Draft  # with only its own entries
     predictors: list[float]  # of the next batch
     standing: Standing | None  # after the plan's last review, if there was one
 
@@ -65,8 +65,8 @@ class Memory:
     settled: Water | None = None  # the same for this cycle, once it settles
     waypoints: tuple[Waypoint, ...] = ()  # this cycle's: the feed's end, the stripping's start
     standing: Standing = field(default_factory=Standing)  # of this cycle's plan
-    sheet: Sheet = field(default_factory=Sheet)
-    previous: Sheet | None = None  # waits for the next feed to end
+    draft: Draft = field(default_factory=Draft)
+    previous: Draft | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
     awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
@@ -86,7 +86,7 @@ class Memory:
             reactor=self.reactor,
             sludge=SludgeTracker(self.reactor),
             samples=self.samples,
-            sheet=self.sheet,
+            draft=self.draft,
             previous=self.previous,
             latest=self.latest,
             standing=self.standing,
@@ -94,12 +94,12 @@ class Memory:
         )
 
     def excerpt(self, time_s: float) -> Self:
-        """Only what the advice reads beside a scene and its setting. It is small enough to send."""
+        """Only what the advice reads beside a cycle's data and its setting. It is small enough to send."""
         part, evidence = copy.copy(self), self.evidence(time_s)
         part.samples, part.sludge = HeldSamples(), SludgeTracker(self.reactor)
         part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
         part.previous = part.settled = part._read = part._setting = None
-        part.sheet, part.baselines = Sheet(), self.baselines.of_process()
+        part.draft, part.baselines = Draft(), self.baselines.of_process()
         part._weighed = (part.ledger, part.calibration, part.findings), evidence
         return part
 
@@ -107,7 +107,7 @@ class Memory:
         """The earliest time whose samples this cycle uses."""
         return self.origin.time_s if self.origin else cycle.start_s
 
-    def validate(self, cycle: Cycle, time_s: float) -> Scene:
+    def validate(self, cycle: Cycle, time_s: float) -> CycleData:
         """The validated signals up to `time_s`, and no later."""
         period = (self.needed_from_s(cycle), time_s)
         lag_min = self.calibration.lag_min(self.reactor.assume.analyser_lag_min)
@@ -128,58 +128,58 @@ class Memory:
         self._weighed = parts, evidence
         return evidence
 
-    def setting(self, scene: Scene) -> Setting:
+    def setting(self, data: CycleData) -> Setting:
         """The N₂ ensemble's members, and the sludge as of the last settling."""
         diameters_um, g_l = self.sludge.classes()
         sludge = replace(self.bed, diameters_um=diameters_um, g_l=g_l)
-        belief = self.evidence(scene.time_s).calibration.belief
-        self._setting = setting_of(scene, belief, sludge, self._setting)
+        belief = self.evidence(data.time_s).calibration.belief
+        self._setting = setting_of(data, belief, sludge, self._setting)
         return self._setting
 
     def hindcast(
-        self, scene: Scene, until_s: float | None = None, *, setting: Setting | None = None
+        self, data: CycleData, until_s: float | None = None, *, setting: Setting | None = None
     ) -> Hindcast:
-        """Dissolved N₂ up to the scene's moment, or an earlier one."""
-        setting = setting or self.setting(scene)
-        return hindcast_nitrogen(scene, self.origin, self.waypoints, setting, until_s)
+        """Dissolved N₂ up to the data's last moment, or an earlier one."""
+        setting = setting or self.setting(data)
+        return hindcast_nitrogen(data, self.origin, self.waypoints, setting, until_s)
 
-    def next_feed(self, scene: Scene, settle_s: float) -> NextFeed:
+    def next_feed(self, data: CycleData, settle_s: float) -> NextFeed:
         """As expected if settling starts at about that time."""
-        return expect_feed(scene, settle_s, self.batches, self.baselines)
+        return expect_feed(data, settle_s, self.batches, self.baselines)
 
-    def forecast(self, scene: Scene, past: Hindcast, feed: NextFeed) -> Forecast:
+    def forecast(self, data: CycleData, past: Hindcast, feed: NextFeed) -> Forecast:
         """From the end of the hindcast to the end of that feed."""
-        return forecast_nitrogen(scene, past, feed, self.baselines)
+        return forecast_nitrogen(data, past, feed, self.baselines)
 
-    def nutrients(self, scene: Scene) -> NutrientForecast | None:
-        """Ammonium, nitrate and phosphate from the scene's moment on; None without the signals."""
-        return forecast_nutrients(scene, self.rates)
+    def nutrients(self, data: CycleData) -> NutrientForecast | None:
+        """Ammonium, nitrate and phosphate from the data's last moment on; None without the signals."""
+        return forecast_nutrients(data, self.rates)
 
     def outlook(
         self,
-        scene: Scene,
+        data: CycleData,
         reaction_min: float = 0.0,
         strip_min: float | None = None,
         *,
         past: Hindcast | None = None,
         nutrients: NutrientForecast | None = None,
     ) -> tuple[Outlook, NextFeed]:
-        """Both forecasts for a scene without an obstacle, with about these minutes still to go."""
+        """Both forecasts for a cycle's data without an obstacle, with about these minutes still to go."""
         if strip_min is None:
             strip_min = self.baselines.median(
                 "strip_min", self.reactor.stripping.fixed_min, count=5
             )
-        past, nutrients = past or self.hindcast(scene), nutrients or self.nutrients(scene)
+        past, nutrients = past or self.hindcast(data), nutrients or self.nutrients(data)
         assert nutrients is not None
-        feed = self.next_feed(scene, past.time_s + 60 * (reaction_min + strip_min))
-        forecast = self.forecast(scene, past, feed)
+        feed = self.next_feed(data, past.time_s + 60 * (reaction_min + strip_min))
+        forecast = self.forecast(data, past, feed)
         return Outlook.of(past, forecast, nutrients, draws_of(self.reactor).ahead), feed
 
-    def assumed(self, scene: Scene) -> list[str]:
+    def assumed(self, data: CycleData) -> list[str]:
         """What stands in for a measurement."""
-        evidence = self.evidence(scene.time_s)
+        evidence = self.evidence(data.time_s)
         unlearned = not (evidence.sight or evidence.calibration.cycles["sighting"])
-        return [*scene.batch.assumed, *["degassing threshold"] * unlearned]
+        return [*data.batch.assumed, *["degassing threshold"] * unlearned]
 
     def state(self) -> dict[str, Any]:
         """Its parts of a checkpoint."""
@@ -196,7 +196,7 @@ class Memory:
             "nutrients": self.rates.state(),
             "sludge": self.sludge.state(),
             "recorder": {
-                "drafts": [sheet and asdict(sheet) for sheet in (self.sheet, self.previous)],
+                "drafts": [draft and asdict(draft) for draft in (self.draft, self.previous)],
                 "latest": {subject: asdict(advice) for subject, advice in self.latest.items()},
                 "plan": asdict(self.standing),
                 "conditions": self.conditions,
@@ -214,7 +214,7 @@ class Memory:
             for saved in nitrogen["anchors"]
         )
         waypoints = [Waypoint(*saved) for saved in nitrogen.get("waypoints", ())]
-        sheet, previous = recorded["drafts"]
+        draft, previous = recorded["drafts"]
         return cls(
             reactor=reactor,
             sludge=SludgeTracker.restore(reactor, state["sludge"]),
@@ -228,8 +228,8 @@ class Memory:
             origin=origin,
             settled=settled,
             waypoints=tuple(point for point in waypoints if point.kept["water"][0].shape == shape),
-            sheet=Sheet(**sheet),
-            previous=previous and Sheet(**previous),
+            draft=Draft(**draft),
+            previous=previous and Draft(**previous),
             latest={subject: Advice(**fields) for subject, fields in recorded["latest"].items()},
             conditions=recorded["conditions"],
         )

@@ -11,8 +11,8 @@ import numpy as np
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.engine.cycles.tracker import LONGEST_CYCLE_S
+from twin.engine.quality.sisters import SisterWatch, in_order, settled_s
 from twin.engine.reactor_engine import ReactorEngine
-from twin.engine.recording.sisters import SisterWatch, in_order, settled_s
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack, unpack

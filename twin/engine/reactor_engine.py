@@ -10,16 +10,16 @@ from typing import NamedTuple, Self
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
-from twin.engine.advice.issuing import REFRESH_S
-from twin.engine.advice.plan.reviews import review_due_s
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
+from twin.engine.planning.issuing import REFRESH_S
+from twin.engine.planning.reviews import review_due_s
 from twin.engine.reconfiguring import adapted, basis_of
-from twin.engine.recording.sheet import Detail
+from twin.engine.recording.cycle_record import Detail
 from twin.engine.signals.intake import Intake
-from twin.engine.sludge import SludgeTracker
+from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.snapshot import take_snapshot
 from twin.engine.steps import Aside, Steps
 from twin.lab import LabResult
@@ -227,8 +227,8 @@ class ReactorEngine:
         elif step in (steps.reacting, steps.planning, steps.stripping):
             steps.withdraw()
             with suppress(Exception):  # validation itself may be what fails
-                scene = self._memory.validate(cycle, time_s)
-                return steps.giving_up(scene, MODEL_FAILED, final=step == steps.stripping)
+                data = self._memory.validate(cycle, time_s)
+                return steps.giving_up(data, MODEL_FAILED, final=step == steps.stripping)
         return []
 
     def _handle(self, events: Iterator[Event]) -> list[Record]:

@@ -8,8 +8,12 @@ from soft_sensors.nitrogen.priors import THETA, Constant
 from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.config.tags import SignalTag
-from twin.engine.figures.air import KLA_REFERENCE_C, nominal_kla_per_h, stripping_airflow_nm3_h
-from twin.engine.figures.baselines import Baselines
+from twin.engine.aeration.transfer import (
+    KLA_REFERENCE_C,
+    nominal_kla_per_h,
+    stripping_airflow_nm3_h,
+)
+from twin.engine.cycles.baselines import Baselines
 from twin.engine.memory import Memory
 
 Basis = dict[str, Any]  # plain values, for a checkpoint
@@ -93,7 +97,7 @@ def _renamed(memory: Memory) -> Memory:
     name = memory.reactor.name
     return replace(
         memory,
-        sheet=memory.sheet.filled({"reactor": name}),
+        draft=memory.draft.filled({"reactor": name}),
         previous=memory.previous and memory.previous.filled({"reactor": name}),
         latest={key: replace(advice, reactor=name) for key, advice in memory.latest.items()},
     )

@@ -8,21 +8,21 @@ import numpy as np
 
 from soft_sensors.nitrogen.frames import Frames
 from twin.config.signals import PHASE, SIGNALS
-from twin.engine.advice.plan.reviews import is_following, rest_of_reaction_min
-from twin.engine.advice.stripping import advise_stripping
+from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
+from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.tracker import CycleTracker
-from twin.engine.estimates.evidence import FEED_SLACK_S, STRIPPED_S, Evidence
-from twin.engine.estimates.field import nitrogen_field
-from twin.engine.figures.air import nominal_kla_per_h, stripping_airflow_nm3_h
-from twin.engine.figures.scene import Scene
 from twin.engine.memory import Memory
-from twin.engine.recording.evidence import finding_uses
-from twin.engine.recording.learned import learned_values
+from twin.engine.nitrogen.evidence import FEED_SLACK_S, STRIPPED_S, Evidence
+from twin.engine.nitrogen.field import nitrogen_field
+from twin.engine.nitrogen.findings import finding_uses
+from twin.engine.nitrogen.learned import learned_values
+from twin.engine.planning.reviews import is_following, rest_of_reaction_min
+from twin.engine.planning.stripping import advise_stripping
+from twin.engine.quality.readings import is_stale
+from twin.engine.signals.faults import Fault
 from twin.engine.signals.intake import Intake
-from twin.engine.validation.faults import Fault
-from twin.engine.validation.readings import is_stale
-from twin.engine.validation.trace import Trace
+from twin.engine.signals.trace import Trace
 from twin.records import Advice
 from twin.views import Condition, SignalView, Snapshot, Trends
 
@@ -33,26 +33,26 @@ ALARMING_RISK_PCT = 20.0  # assumed; a lower risk that cannot be avoided is show
 def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: float) -> Snapshot:
     """The state at `now_s`, which is minus infinity before any data."""
     reactor, cycle = memory.reactor, tracker.cycle
-    scene = memory.validate(cycle, now_s) if cycle else None
+    data = memory.validate(cycle, now_s) if cycle else None
     sludge, evidence = memory.sludge.report(), memory.evidence(now_s)
     stripping = memory.latest.get("stripping")
     selection = sludge.advice if sludge else None
     airflow = stripping_airflow_nm3_h(reactor, memory.baselines)
-    temperature_c = scene.batch.temperature_c if scene else reactor.assume.temperature_c
+    temperature_c = data.batch.temperature_c if data else reactor.assume.temperature_c
     strayed = memory.conditions.get("gas", []) if "gas_pressure" in reactor.signals else []
     snapshot = Snapshot(
         reactor=reactor.name,
         time_s=now_s if math.isfinite(now_s) else None,
-        phase="unknown" if _phase_is_lost(scene) else tracker.phase or "unknown",
+        phase="unknown" if _phase_is_lost(data) else tracker.phase or "unknown",
         phase_since_s=tracker.since_s,
         cycle_start_s=cycle.start_s if cycle else None,
         phases=cycle.spans_until(now_s) if cycle else [],
-        trends=scene.trace.trends(scene.cycle.start_s) if scene else _no_trends(),
+        trends=data.trace.trends(data.cycle.start_s) if data else _no_trends(),
         nitrogen=None,
         risk=None,
         sizes=sludge.view if sludge else None,
         signals={
-            name: _signal(memory, name, now_s, scene.trace if scene else None)
+            name: _signal(memory, name, now_s, data.trace if data else None)
             for name in reactor.signals
             if name in SIGNALS
         },
@@ -60,12 +60,12 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         selection=asdict(selection) if selection else None,
         evidence=evidence.level,
         setting_risk_pct=None,
-        assumed=(memory.assumed(scene) if scene else []) + (sludge.assumed if sludge else []),
+        assumed=(memory.assumed(data) if data else []) + (sludge.assumed if sludge else []),
         conditions=[
             *_phase_conditions(tracker, intake),
             *_advice_conditions(_last_word(memory), now_s),
             *_evidence_conditions(evidence),
-            *_sensor_conditions(scene, strayed),
+            *_sensor_conditions(data, strayed),
             *(c for topic, group in memory.conditions.items() if topic != "gas" for c in group),
             *(sludge.conditions if sludge else []),
         ],
@@ -85,10 +85,10 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         snapshot["signals"]["gas_pressure"]["state"] = "suspect"
     if reactor.plan and (plan := memory.latest.get("plan")):
         snapshot["plan"] = asdict(_until_next_reaction(plan, cycle))
-    if plan_what_if := memory.sheet.detail.get("plan_what_if"):
+    if plan_what_if := memory.draft.detail.get("plan_what_if"):
         snapshot["plan_what_if"] = plan_what_if
-    if scene and not scene.obstacle():
-        _add_nitrogen(snapshot, memory, scene)
+    if data and not data.obstacle():
+        _add_nitrogen(snapshot, memory, data)
     if curve := snapshot["risk"]:
         at_setting = np.interp(reactor.stripping.fixed_min, curve["strip_min"], curve["risk_pct"])
         snapshot["setting_risk_pct"] = float(at_setting)
@@ -102,9 +102,9 @@ def _until_next_reaction(plan: Advice, cycle: Cycle | None) -> Advice:
     return replace(plan, expires_s=min(plan.expires_s, cycle.first_start_s("react")))
 
 
-def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
+def _add_nitrogen(snapshot: Snapshot, memory: Memory, data: CycleData) -> None:
     """N₂ until now, and as forecast for the next feed if the advice is followed."""
-    cycle, limits, detail = scene.cycle, memory.reactor.stripping, memory.sheet.detail
+    cycle, limits, detail = data.cycle, memory.reactor.stripping, memory.draft.detail
     advice = memory.latest.get("stripping")
     snapshot["risk"] = detail.get("risk")
     if detail.get("what_if"):
@@ -112,27 +112,27 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, scene: Scene) -> None:
     if cycle.settle_s is not None:
         snapshot["nitrogen"] = detail.get("nitrogen")
         return
-    past = memory.hindcast(scene)
+    past = memory.hindcast(data)
     frames, next_feed_s = list(past.frames), math.nan
-    if scene.trace.air_spans:
+    if data.trace.air_spans:
         advised_min = advice.value if advice else limits.fixed_min
-        left_min = max(advised_min - cycle.stripped_min(scene.time_s), 0.0)
+        left_min = max(advised_min - cycle.stripped_min(data.time_s), 0.0)
         rest_min = (0.0, 0.0)
-        if not memory.sheet.advised:
-            rest_min = rest_of_reaction_min(scene, memory.standing, memory.baselines)
-        outlook = memory.outlook(scene, sum(rest_min), left_min, past=past)[0]
+        if not memory.draft.advised:
+            rest_min = rest_of_reaction_min(data, memory.standing, memory.baselines)
+        outlook = memory.outlook(data, sum(rest_min), left_min, past=past)[0]
         forecast = outlook.at_stripping(*rest_min)
         frames = frames + forecast.play(left_min).frames
         next_feed_s = forecast.feed_starts_s(left_min)
-        if not memory.sheet.advised and advice and advice.risk_pct is not None:
+        if not memory.draft.advised and advice and advice.risk_pct is not None:
             snapshot["risk"] = advise_stripping(outlook, rest_min, memory.reactor, None)[1]
             snapshot["what_if"] = outlook.state() | {"rest_min": rest_min}
     if frames:
         snapshot["nitrogen"] = nitrogen_field(
             Frames.join(frames, from_s=cycle.start_s),
-            depth_m=scene.batch.depth_m,
-            temperature_c=scene.batch.temperature_c,
-            forecast_from_s=scene.time_s,
+            depth_m=data.batch.depth_m,
+            temperature_c=data.batch.temperature_c,
+            forecast_from_s=data.time_s,
             next_feed_s=next_feed_s,
         )
 
@@ -144,8 +144,8 @@ def _open_from_s(cycle: Cycle | None, phase: str | None, now_s: float) -> float:
     return now_s - STRIPPED_S * (phase in ("react", "strip"))
 
 
-def _phase_is_lost(scene: Scene | None) -> bool:
-    blindness = scene.trace.blindness if scene else None
+def _phase_is_lost(data: CycleData | None) -> bool:
+    blindness = data.trace.blindness if data else None
     return blindness is not None and blindness.signal == PHASE and blindness.kind != "overdue"
 
 
@@ -179,9 +179,9 @@ def _signal(memory: Memory, name: str, now_s: float, trace: Trace | None) -> Sig
     )
 
 
-def _sensor_conditions(scene: Scene | None, earlier: list[Condition]) -> list[Condition]:
+def _sensor_conditions(data: CycleData | None, earlier: list[Condition]) -> list[Condition]:
     """One per signal. A spike gives way to anything worse, and an earlier verdict to a new one."""
-    faults = scene.trace.faults if scene else []
+    faults = data.trace.faults if data else []
     spikes = [fault.condition() for fault in faults if fault.kind == "spike"]
     others = [fault.condition() for fault in faults if fault.kind != "spike"]
     return list({each["key"]: each for each in (*spikes, *earlier, *others)}.values())

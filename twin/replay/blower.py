@@ -1,7 +1,7 @@
 """The power that stripping takes."""
 
 from twin.config import ReactorConfig
-from twin.engine.figures.air import assumed_airflow_nm3_h
+from twin.engine.aeration.transfer import assumed_airflow_nm3_h
 
 EFFICIENCY = 0.65  # assumed: of blower, motor and drive together
 LOSSES_PA = 7_000.0  # assumed: in pipes and diffusers

@@ -8,9 +8,9 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from twin.config import ReactorConfig
-from twin.engine.advice import fixed_timetables as fixed
-from twin.engine.advice.limits import CHANCE_SLACK
-from twin.engine.advice.plan.choosing import RISK_PCT_WORTH, STAYING_WORTH
+from twin.engine.planning import fixed_timetables as fixed
+from twin.engine.planning.choosing import RISK_PCT_WORTH, STAYING_WORTH
+from twin.engine.planning.limits import CHANCE_SLACK
 from twin.replay.segment import ReplayedCycle
 from twin.views import Ending, Plan
 

@@ -17,10 +17,10 @@ from twin.companion import Companion
 from twin.config import Config, ReactorConfig
 from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
-from twin.engine.advice.fixed_timetables import timetable_outcomes
-from twin.engine.estimates.endings import Outlook
-from twin.engine.recording.sheet import Detail
-from twin.engine.validation.scans import points_between
+from twin.engine.planning.endings import Outlook
+from twin.engine.planning.fixed_timetables import timetable_outcomes
+from twin.engine.recording.cycle_record import Detail
+from twin.engine.signals.scans import points_between
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack

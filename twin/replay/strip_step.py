@@ -9,9 +9,9 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
 from twin.config import ReactorConfig
-from twin.engine.figures.air import assumed_airflow_nm3_h, nominal_kla_per_h
-from twin.engine.validation.aeration import find_air_spans
-from twin.engine.validation.trace import MINUTE_S, Mask, Trace, bridged
+from twin.engine.aeration.detection import find_air_spans
+from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.signals.trace import MINUTE_S, Mask, Trace, bridged
 from twin.records import CycleRecord
 
 NUTRIENTS = ("ammonium", "phosphate")

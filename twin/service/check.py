@@ -21,10 +21,10 @@ from connectors.samples import Quality, Sample
 from twin.config import Config
 from twin.config.reactor import phase_code
 from twin.config.signals import PHASE, SIGNALS, TRUTH
-from twin.engine.estimates.bed import dip_warnings
+from twin.engine.nitrogen.bed import dip_warnings
 from twin.service.lab_files import lab_files
-from twin.service.offers import publishers_of
-from twin.service.present import in_twin_units, phase_of
+from twin.service.live_snapshot import in_twin_units, phase_of
+from twin.service.published_advice import publishers_of
 from twin.service.routing import Route, Use, route
 from twin.web.login import Accounts
 from twin.web.server import check_certificate

@@ -19,8 +19,8 @@ from connectors.samples import Sample, SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.engine import PlantEngine
 from twin.records import Advice
+from twin.service.advice_log import Issued
 from twin.service.arrivals import Arrival, packed, unpacked
-from twin.service.issued import Issued
 from twin.service.last_day import REACH_S, LastDay
 from twin.service.losses import OVERRUN, STRAY, TOO_LATE, Losses
 from twin.service.ordering import Ordering, Supply

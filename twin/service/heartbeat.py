@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from connectors.clock import HOST_CLOCK, duration_words
 from connectors.live import Publisher
 from twin.config import Config
-from twin.service.modelling import Modelling
-from twin.service.offers import offers_of, problem_of
+from twin.service.engine_thread import Modelling
+from twin.service.published_advice import offers_of, problem_of
 from twin.service.receiver import Receiver
 from twin.store import Health, Store, StoreError
 from twin.store.alarms import update_alarms

@@ -20,8 +20,8 @@ from twin.engine import PlantEngine
 from twin.lab import LabResult
 from twin.records import Advice, CycleRecord, Record
 from twin.service.follower import Follower
+from twin.service.live_snapshot import aged, with_notice, with_standing
 from twin.service.ordering import Supply
-from twin.service.present import aged, with_notice, with_standing
 from twin.service.progress import CHECKPOINT, PROGRESS, REACHED, WATERMARK, View
 from twin.store import Store
 from twin.store.health import Gap

@@ -13,12 +13,12 @@ from pathlib import Path
 
 from connectors.errors import InputError
 from twin.config import Config
+from twin.service.engine_thread import Modelling
 from twin.service.folder import exclusive, identity_of
 from twin.service.heartbeat import Heartbeat
 from twin.service.lab_files import LabWatch
-from twin.service.modelling import Modelling
 from twin.service.monitoring import add_monitoring
-from twin.service.offers import publishers_of
+from twin.service.published_advice import publishers_of
 from twin.service.receiver import Receiver
 from twin.service.routing import route
 from twin.store import LIVE_NAME, Store, StoreError

@@ -114,7 +114,7 @@ def _advice(config, name, saved, samples, until_s, *, live):
     records = engine.advance(until_s)
     given = [r for r in records if isinstance(r, Advice) and r.subject == "stripping"]
     standing = [advice for advice in given[-1:] if advice.final or advice.expires_s > until_s]
-    return next(iter(standing), None), engine._memory.sheet.detail.get("risk")
+    return next(iter(standing), None), engine._memory.draft.detail.get("risk")
 
 
 def _compared(advice, true, curve):

@@ -11,7 +11,7 @@ from soft_sensors.nitrogen.priors import Constant
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
 from tests.twin.planned import planned
 from twin.engine import ReactorEngine
-from twin.engine.estimates import nitrogen
+from twin.engine.nitrogen import deficit as nitrogen
 from twin.packing import plain, unpack
 from twin.replay import segment
 
@@ -81,12 +81,12 @@ def test_what_is_learned_after_the_feed_moves_the_water_as_a_new_hindcast_would(
     engine.push(until(cycles(2), 425))
     engine.advance(START_S + 60 * 425)
     memory, fed_s = engine._memory, START_S + 60 * 420
-    scene, (waypoint,) = memory.validate(engine._tracker.cycle, fed_s), memory.waypoints
-    before = memory.setting(scene)
+    data, (waypoint,) = memory.validate(engine._tracker.cycle, fed_s), memory.waypoints
+    before = memory.setting(data)
     mean = before.belief.mean.copy()
     mean[Constant.DENITRIFICATION] += 0.2
-    after = nitrogen.setting_of(scene, replace(before.belief, mean=mean), before.sludge, None)
-    exact = nitrogen.hindcast_nitrogen(scene, memory.origin, (), after).column
+    after = nitrogen.setting_of(data, replace(before.belief, mean=mean), before.sludge, None)
+    exact = nitrogen.hindcast_nitrogen(data, memory.origin, (), after).column
     unmoved, moved = (carrying.taken_up(waypoint.kept, each).column for each in (before, after))
     for name in ("n2_mg_l", "nitrate_mg_l"):
         missed, left = (

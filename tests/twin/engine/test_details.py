@@ -4,7 +4,7 @@ import pytest
 
 from tests.twin.planned import planned
 from twin.engine import ReactorEngine
-from twin.engine.recording.sheet import Detail
+from twin.engine.recording.cycle_record import Detail
 from twin.records import CycleRecord
 
 BUILT_BY = {

@@ -108,10 +108,10 @@ def test_a_checkpoint_survives_a_changed_configuration():
 def test_one_reactors_failure_spares_the_other_and_it_recovers(monkeypatch):
     forecast = Memory.forecast
 
-    def failing(self, scene, *rest):
-        if self.reactor.name == "R1" and scene.time_s < START_S + 21_600:
+    def failing(self, data, *rest):
+        if self.reactor.name == "R1" and data.time_s < START_S + 21_600:
             raise ArithmeticError("provoked")
-        return forecast(self, scene, *rest)
+        return forecast(self, data, *rest)
 
     monkeypatch.setattr(Memory, "forecast", failing)
     engine = PlantEngine(plant(names=("R1", "R2")))

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.twin.batches import plant as invented
-from twin.engine.estimates.bed import dip_warnings
+from twin.engine.nitrogen.bed import dip_warnings
 from twin.service.check import check
 
 

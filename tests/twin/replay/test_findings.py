@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime
 
 from tests.twin.batches import START_S, cycles, plant
-from tests.twin.engine.test_learning import PROBED, gas
+from tests.twin.engine.nitrogen.test_learning import PROBED, gas
 from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 from twin.store import Store

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.twin.planned import planned
-from twin.engine.advice import fixed_timetables as fixed
-from twin.engine.advice.plan_what_if import plan_what_if
+from twin.engine.planning import fixed_timetables as fixed
+from twin.engine.planning.plan_what_if import plan_what_if
 from twin.packing import unpack
 from twin.replay.planning import best_timetable, summarise_plans
 from twin.replay.segment import Segment, run_segment

@@ -8,8 +8,8 @@ from connectors.samples import SampleBlock
 from tests.twin.batches import STEPS, cycles, plant
 from tests.twin.planned import planned
 from twin.companion import Companion, JobError
-from twin.engine.advice.plan.reviews import review
 from twin.engine.memory import Memory
+from twin.engine.planning.reviews import review
 from twin.packing import plain, unpack
 from twin.replay.segment import Segment, companion, dismiss_companion, run_segment
 
@@ -82,7 +82,7 @@ def test_two_processes_give_the_same_as_one(other, monkeypatch, case):
         return not_here() if stripping else review(*given, stripping=stripping)
 
     monkeypatch.setattr("twin.engine.steps.advise_stripping", not_here)
-    monkeypatch.setattr("twin.engine.advice.plan.reviews.review", early_only)
+    monkeypatch.setattr("twin.engine.planning.reviews.review", early_only)
     assert_same(all_of(run_segment(segment, side_by_side=True)), expected)
 
 

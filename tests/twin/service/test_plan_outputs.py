@@ -20,7 +20,7 @@ from tests.twin.planned import planned, plans
 from tests.twin.service.rig import small_config
 from tests.twin.web.health import health
 from twin.records import Advice
-from twin.service.offers import STARTING_S, offers_of, problem_of
+from twin.service.published_advice import STARTING_S, offers_of, problem_of
 from twin.store import Store
 from twin.store.alarms.causes import causes_of
 from twin.store.outputs.exporter import Exporter

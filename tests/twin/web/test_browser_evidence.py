@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.twin.web.health import health
 from tests.twin.web.test_browser import browser, button, watched  # noqa: F401
 from twin.config.web import WebConfig
-from twin.engine.validation.faults import Fault
+from twin.engine.signals.faults import Fault
 from twin.store.alarms import update_alarms
 from twin.web import WebServer, create_app
 

@@ -1,4 +1,4 @@
-"""What each step enters on a cycle's sheet. Every function gives the sheet with that entry."""
+"""What each step enters on a cycle's draft. Every function gives the draft with that entry."""
 
 from dataclasses import fields, replace
 
@@ -7,23 +7,23 @@ from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import Nutrients, interval
+from twin.engine.aeration.transfer import aeration_of
+from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.batch import batch_notes
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.estimates.endings import Outlook
-from twin.engine.estimates.field import nitrogen_field, revised_field
-from twin.engine.estimates.gas import GasCheck
-from twin.engine.figures.air import aeration_of
-from twin.engine.figures.batch import batch_notes
-from twin.engine.figures.effluent import Effluent
-from twin.engine.figures.scene import Scene
-from twin.engine.recording.sheet import Sheet
-from twin.engine.validation.faults import listed
+from twin.engine.nitrogen.field import nitrogen_field, revised_field
+from twin.engine.nitrogen.gas import GasCheck
+from twin.engine.nitrogen.turbidity import Effluent
+from twin.engine.planning.endings import Outlook
+from twin.engine.recording.cycle_record import Draft
+from twin.engine.signals.faults import listed
 from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
 from twin.views import Condition, RiskCurve
 
 _PLAN_COLUMNS = [column.name for column in CYCLE_COLUMNS if column.name.startswith("plan_")]
 
 
-def advice(sheet: Sheet, final: Advice, curve: RiskCurve | None, outlook: Outlook | None) -> Sheet:
+def advice(draft: Draft, final: Advice, curve: RiskCurve | None, outlook: Outlook | None) -> Draft:
     """The final stripping advice, and the outlook that what-ifs start from."""
     values: dict[str, Value] = {
         "strip_advice_min": final.value,
@@ -33,11 +33,11 @@ def advice(sheet: Sheet, final: Advice, curve: RiskCurve | None, outlook: Outloo
         "strip_reason": final.reason,
         "evidence": final.evidence,
     }
-    sheet = sheet.filled(values, risk=curve, what_if=outlook and outlook.state())
-    return replace(sheet, advised=True)
+    draft = draft.filled(values, risk=curve, what_if=outlook and outlook.state())
+    return replace(draft, advised=True)
 
 
-def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) -> Sheet:
+def plan(draft: Draft, data: CycleData, issued: Advice, outlook: Outlook | None) -> Draft:
     """A plan in place of the last. `outlook` is what its what-ifs start from."""
     values: dict[str, Value] = dict.fromkeys(_PLAN_COLUMNS)
     values |= {
@@ -45,7 +45,7 @@ def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) ->
         "plan_reason": issued.reason,
         "plan_at": issued.issued_s,
     }
-    first_air_s = aeration_of(scene)[0]
+    first_air_s = aeration_of(data)[0]
     if issued.plan:
         advised = issued.plan["advised"]
         values |= {
@@ -64,94 +64,94 @@ def plan(sheet: Sheet, scene: Scene, issued: Advice, outlook: Outlook | None) ->
             "plan_air_pct": issued.plan["air_pct"],
             "plan_spare_min": issued.plan["spare_min"],
         }
-    sheet = sheet.filled(values, plan={f.name: getattr(issued, f.name) for f in fields(issued)})
+    draft = draft.filled(values, plan={f.name: getattr(issued, f.name) for f in fields(issued)})
     if outlook is None:
-        return sheet
+        return draft
     state = outlook.state() | {"first_air_s": first_air_s}
-    if before := sheet.detail.get("plan_what_if"):
+    if before := draft.detail.get("plan_what_if"):
         state["first"] = before.get("first", before)  # from there, aeration can end sooner
-    return sheet.filled({}, plan_what_if=state)
+    return draft.filled({}, plan_what_if=state)
 
 
-def gas(sheet: Sheet, check: GasCheck) -> Sheet:
+def gas(draft: Draft, check: GasCheck) -> Draft:
     """The gas probe beside the estimate. A probe that is distrusted has measured nothing."""
     mg_l, reach_mg_l = check.estimated_mg_l, Z_90 * check.sd_mg_l
     values: dict[str, Value] = {"n2_measured_mg_l": None if check.suspect else check.measured_mg_l}
     values |= zip(
         bounds_of("n2_at_probe", "mg_l"), (mg_l, mg_l - reach_mg_l, mg_l + reach_mg_l), strict=True
     )
-    return sheet.filled(values)
+    return draft.filled(values)
 
 
-def nutrients(sheet: Sheet, readings: Nutrients) -> Sheet:
+def nutrients(draft: Draft, readings: Nutrients) -> Draft:
     """What the probes are expected to read when settling starts."""
     values: dict[str, Value] = {}
     each = (readings.ammonium_mg_l, readings.nitrate_mg_l, readings.phosphate_mg_l)
     for stem, members in zip(("nh4", "no3", "po4"), each, strict=True):
         if members is not None:
             values |= zip(bounds_of(f"{stem}_forecast", "mg_l"), interval(members), strict=True)
-    return sheet.filled(values)
+    return draft.filled(values)
 
 
 def forecast_deficit(
-    sheet: Sheet, scene: Scene, past: Hindcast, forecast: Forecast, *, drawn: bool
-) -> Sheet:
+    draft: Draft, data: CycleData, past: Hindcast, forecast: Forecast, *, drawn: bool
+) -> Draft:
     """What the next feed is expected to meet, as settling starts."""
     deficit, frames = forecast.play(0.0)
-    sheet = sheet.filled(_deficit(deficit, "forecast"))
+    draft = draft.filled(_deficit(deficit, "forecast"))
     if not drawn:
-        return sheet
+        return draft
     field = nitrogen_field(
-        Frames.join([*past.frames, *frames], from_s=scene.cycle.start_s),
-        depth_m=scene.batch.depth_m,
-        temperature_c=scene.batch.temperature_c,
-        forecast_from_s=scene.time_s,
+        Frames.join([*past.frames, *frames], from_s=data.cycle.start_s),
+        depth_m=data.batch.depth_m,
+        temperature_c=data.batch.temperature_c,
+        forecast_from_s=data.time_s,
         next_feed_s=forecast.feed_starts_s(0.0),
     )
-    return sheet.filled({}, nitrogen=field)
+    return draft.filled({}, nitrogen=field)
 
 
-def observed_deficit(sheet: Sheet, deficit: FeedDeficit, past: Hindcast, feed_s: float) -> Sheet:
+def observed_deficit(draft: Draft, deficit: FeedDeficit, past: Hindcast, feed_s: float) -> Draft:
     """What the next feed did meet. It takes the place of the forecast, also where that is drawn."""
-    if field := sheet.detail.get("nitrogen"):
+    if field := draft.detail.get("nitrogen"):
         field = revised_field(field, list(past.frames), feed_s=feed_s, end_s=past.time_s)
-    return sheet.filled(_deficit(deficit, "observed"), nitrogen=field)
+    return draft.filled(_deficit(deficit, "observed"), nitrogen=field)
 
 
-def effluent(sheet: Sheet, seen: Effluent) -> Sheet:
+def effluent(draft: Draft, seen: Effluent) -> Draft:
     """The turbidity of the next feed."""
-    return sheet.filled(
+    return draft.filled(
         {"next_feed_turbidity_fnu": seen.mean_fnu, "degassing_seen": seen.degassing}
     )
 
 
-def description(sheet: Sheet, scene: Scene, warnings: list[Condition]) -> Sheet:
+def description(draft: Draft, data: CycleData, warnings: list[Condition]) -> Draft:
     """Which cycle this is, and what was irregular in it."""
-    cycle = scene.cycle
-    notes = [*cycle.notes, *batch_notes(scene.batch, scene.reactor)]
+    cycle = data.cycle
+    notes = [*cycle.notes, *batch_notes(data.batch, data.reactor)]
     values: dict[str, Value] = {
-        "reactor": scene.reactor.name,
+        "reactor": data.reactor.name,
         "start": cycle.start_s,
         "settle_start": cycle.settle_s,
         "complete": cycle.complete,
-        "faults": listed(scene.trace.faults),
+        "faults": listed(data.trace.faults),
         "warnings": " ".join([*notes, *(c["message"] for c in warnings)]) or None,
     }
-    return sheet.filled(values)
+    return draft.filled(values)
 
 
-def trends(sheet: Sheet, scene: Scene) -> Sheet:
+def trends(draft: Draft, data: CycleData) -> Draft:
     """The phases and the signals, to draw."""
-    phases = scene.cycle.spans_until(scene.time_s)
-    return sheet.filled({}, phases=phases, trends=scene.trace.trends(scene.cycle.start_s))
+    phases = data.cycle.spans_until(data.time_s)
+    return draft.filled({}, phases=phases, trends=data.trace.trends(data.cycle.start_s))
 
 
-def ending(sheet: Sheet, cycle: Cycle) -> Sheet:
+def ending(draft: Draft, cycle: Cycle) -> Draft:
     """How the cycle ended."""
     values: dict[str, Value] = {"end": cycle.end_s, "complete": cycle.complete}
     if cycle.end_s is not None and cycle.settle_s is not None:
         values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
-    return sheet.filled(values)
+    return draft.filled(values)
 
 
 def _deficit(deficit: FeedDeficit, basis: str) -> dict[str, Value]:

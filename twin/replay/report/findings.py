@@ -11,8 +11,8 @@ import numpy as np
 from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine import n2o_totals
-from twin.engine.estimates.bed import dip_warnings
-from twin.engine.validation.faults import parse_faults
+from twin.engine.nitrogen.bed import dip_warnings
+from twin.engine.signals.faults import parse_faults
 from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from twin.engine.advice.plan_what_if import PlanWhatIf, can_vary_plan, plan_what_if
+from twin.engine.planning.plan_what_if import PlanWhatIf, can_vary_plan, plan_what_if
 from twin.views import CycleDetail
 from twin.web.control_room import ControlRoom
 from twin.web.routes.common import OptionalTime, ThePlant, TheReactor, answer

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from tests.twin.batches import cycles, plant, replayed
+from twin.engine.cycles.batch import Batch
+from twin.engine.next_feed import BatchForecaster
+
+
+@pytest.mark.parametrize(
+    ("factor", "used_m3", "shown"),
+    [(1, 250, None), (24, 900, "batch of 6,0"), (1 / 3600, 300, "batch of 0.1 m³")],
+    ids=["m3/h", "m3/d", "m3/s"],
+)
+def test_a_batch_that_cannot_be_is_named(factor, used_m3, shown):
+    block = cycles(2, alter=lambda signal, _, value: value * (factor if signal == "flow" else 1))
+    cycle = replayed(plant(assume={"batch_m3": 300}), block)[0]
+    assert cycle["batch_m3"] == pytest.approx(used_m3, rel=0.01)
+    if shown is None:
+        assert cycle["warnings"] is None
+    else:
+        assert cycle["warnings"].startswith("Check the feed's meter and its unit.")
+        assert shown in cycle["warnings"]
+
+
+@pytest.mark.parametrize("buffered_m3", [150.0, 250.0])
+def test_the_next_batch_follows_the_buffer_whatever_else_is_unknown(buffered_m3):
+    random, rows = np.random.default_rng(1), np.full((200, 7), np.nan)
+    rows[:, 4] = random.uniform(100, 300, 200)
+    rows[:, 1], rows[:, 2], rows[::2, 3] = 50 + rows[:, 4], 250.0, random.uniform(100, 300, 100)
+    last = Batch(volume_m3=250, temperature_c=12, depth_m=7, rain=False, assumed=())
+    predictors = [250.0, np.nan, buffered_m3, np.nan, np.nan]
+    forecast_m3 = BatchForecaster(rows).forecast_m3(predictors, last, np.array([-1.0, 0, 1]))
+    assert forecast_m3 == pytest.approx(50 + buffered_m3, rel=0.01)

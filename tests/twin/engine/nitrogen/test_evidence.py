@@ -1,0 +1,152 @@
+"""The promise of `ok`, a gas probe that fails, and what becomes of each finding."""
+
+import numpy as np
+import pytest
+
+from soft_sensors.nitrogen.priors import Constant
+from tests.twin.batches import START_S, cycles, plant
+from tests.twin.engine.nitrogen.test_learning import (
+    PROBED,
+    Run,
+    gas,
+    near_its_limit,
+    reading,
+    sighting,
+)
+from tests.twin.web.health import health
+from twin.engine import PlantEngine
+from twin.records import Advice, CycleRecord
+from twin.store import Store
+from twin.store.alarms import list_alarms, update_alarms
+
+PLAN = {"settle_min": 40}
+
+
+def live(config, block, findings=()):
+    engine = PlantEngine(config, live=False, details=False)
+    engine.set_findings(findings)
+    engine.push(block)
+    return engine
+
+
+def at(number, minute):
+    return START_S + 21_600 * number + 60 * minute
+
+
+def alarms(engine, tmp_path, source="connected"):
+    """Those in view once the delays have passed."""
+    with Store(tmp_path / "twin.sqlite") as store:
+        for now_s in (0.0, 120.0):
+            update_alarms(store, engine.snapshots(), health(now_s, source=source), now_s)
+        return {a.key: a for a in list_alarms(store) if a.active and not a.suppressed}
+
+
+def final_statuses(records):
+    last = {r.subject: r.status for r in records if isinstance(r, Advice) and r.final}
+    return last["stripping"], last["plan"]
+
+
+def uses(engine):
+    return [found["use"] for found in engine.snapshots()["R1"]["findings"]]
+
+
+@pytest.mark.parametrize("source", ["connected", "down"])
+def test_scum_after_safe_cycles_raises_an_alarm_and_returns_all_advice_to_the_plant(
+    tmp_path, source
+):
+    engine = live(plant(plan=PLAN), cycles(5), [sighting(n, True) for n in (1, 2, 3)])
+    assert "fallback" not in final_statuses(engine.advance(at(2, 300)))
+    records = engine.advance(at(3, 300))
+    given = [r for r in records if isinstance(r, Advice) and r.final and r.issued_s > at(3, 0)]
+    assert {(a.subject, a.status, a.value) for a in given if a.subject != "selection"} == {
+        ("stripping", "fallback", 29),
+        ("plan", "fallback", 29),
+    }
+    assert alarms(engine, tmp_path, source)["reactor:R1:promise"].priority == "high"
+    engine.set_findings([sighting(1, True)])
+    assert "fallback" not in final_statuses(engine.advance(at(4, 300)))
+
+
+def test_turbidity_breaks_the_promise_too_and_weeks_of_safe_cycles_mend_it():
+    def cloudy_thrice(signal, minute, value):
+        return value + 30 * (
+            signal == "turbidity" and 1 <= minute // 360 <= 3 and minute % 360 > 25
+        )
+
+    run = Run(plant(stripping={"members": 32}), cycles(46, alter=cloudy_thrice))
+    fallen = np.flatnonzero([status == "fallback" for status in run.column("strip_status")])
+    assert (fallen[0], fallen[-1] - fallen[0] + 1) == (3, fallen.size)
+    assert 20 < fallen.size < 43
+    assert "more often than promised" in run.rows[3]["strip_reason"]
+    assert run.learned(Constant.THRESHOLD) > 1.5  # it goes on with more margin
+
+
+def test_degassing_that_the_twin_had_warned_of_breaks_no_promise():
+    run = Run(near_its_limit(), cycles(6), [sighting(n, True) for n in range(1, 6)])
+    assert "fallback" not in run.column("strip_status")
+
+
+@pytest.mark.parametrize(
+    "error_kpa",
+    [lambda late: -1.5 * late, lambda late: 1.5 * late, lambda _: -8.0],
+    ids=["drifts down", "drifts up", "fouled"],
+)
+def test_a_gas_probe_that_strays_is_flagged_and_teaches_no_more(tmp_path, error_kpa):
+    def failing(signal, minute, value):
+        late = minute / 360 - 9
+        return value + error_kpa(late) if signal == "gas_pressure" and 0 < late < 4 else value
+
+    config = plant(PROBED, stripping={"members": 32})
+    engine = live(config, cycles(16, shapes=gas(112), alter=failing))
+    records = engine.advance(at(12, 320))
+    alarm = alarms(engine, tmp_path)["reactor:R1:sensor:gas_pressure"]
+    assert "membrane" in alarm.action
+    assert engine.snapshots()["R1"]["signals"]["gas_pressure"]["state"] == "suspect"
+    rows = [r.values for r in records + engine.finish() if isinstance(r, CycleRecord)]
+    flagged = ["gas_pressure: strayed" in (row["faults"] or "") for row in rows]
+    assert (any(flagged[:9]), flagged[12], flagged[-1]) == (False, True, False)
+    assert rows[12]["n2_measured_mg_l"] is None
+    assert rows[13]["n2_at_probe_mg_l"] == pytest.approx(rows[12]["n2_at_probe_mg_l"], abs=0.02)
+    assert rows[13]["n2_deficit_mg_l"] == pytest.approx(rows[8]["n2_deficit_mg_l"], abs=0.3)
+
+
+def test_every_finding_is_said_to_be_used_or_why_not():
+    expected = {
+        sighting(0, True): "unused",  # no cycle came before that feed
+        sighting(1, True): "replaced",
+        sighting(1, False, minute=45, reported_min=90): "used",
+        sighting(1, True, minute=200, reported_min=200): "unused",  # in the reaction
+        sighting(2, False, reported_min=10): "waiting",
+        sighting(-1500, False): "expired",
+        reading(0, 112): "used",
+        reading(1, 112, minute=200): "unused",
+    }
+    engine = live(plant(), cycles(3), list(expected))
+    engine.advance(at(2, 30))
+    assert uses(engine) == list(expected.values())
+    engine.advance(at(2, 70))
+    assert uses(engine)[4] == "used"
+
+
+def test_findings_outlast_a_rewind_and_do_not_undo_a_reset():
+    engine = live(near_its_limit(), cycles(4), [sighting(1, True), reading(0, 118)])
+    engine.advance(at(1, 70))
+    engine.rewind("R1", engine.reactor("R1").checkpoint(), at(1, 70))
+    assert uses(engine) == ["used", "used"]
+    engine.reset_learning("R1")
+    engine.advance(at(3, 70))
+    snapshot = engine.snapshots()["R1"]
+    (threshold,) = (each for each in snapshot["learned"] if "threshold" in each["name"])
+    assert (uses(engine), snapshot["evidence"]) == (["unused", "unused"], "none")
+    assert threshold["value"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_probe_that_reads_more_gas_never_makes_the_twin_bolder():
+    less, more = (Run(near_its_limit(PROBED), cycles(4, shapes=gas(kpa))) for kpa in (109, 114))
+    assert more.rows[-1]["degassing_risk_pct"] > less.rows[-1]["degassing_risk_pct"]
+
+
+def test_an_absurd_reading_by_hand_is_not_used_and_confirms_nothing():
+    engine = live(plant(), cycles(3), [reading(1, 70.0)])
+    engine.advance(at(2, 320))
+    assert (uses(engine), engine.snapshots()["R1"]["evidence"]) == (["unused"], "none")

@@ -1,1 +1,0 @@
-"""From estimates and forecasts to what the plant should set, and why."""

@@ -1,0 +1,1 @@
+"""When air flowed, how much of it, and the oxygen transfer that it gives."""

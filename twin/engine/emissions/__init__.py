@@ -1,0 +1,1 @@
+"""How much N₂O a cycle emitted, and how sure that is."""

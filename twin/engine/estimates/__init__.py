@@ -1,1 +1,0 @@
-"""What must be estimated. These modules put a cycle into the soft sensors' terms."""

@@ -1,1 +1,0 @@
-"""What a cycle shows without any model, and what is usual for the reactor."""

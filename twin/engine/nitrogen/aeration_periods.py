@@ -1,0 +1,73 @@
+"""A cycle's data as the still and aerated spells that drive the N₂ hindcast."""
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.hindcast import AeratedPeriod, StillPeriod, step_times_s
+from soft_sensors.small import known_or, median
+from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.cycle_data import CycleData
+from twin.engine.emissions.n2o import emission_g_h
+from twin.engine.nutrients.rates import MIXING_IN_S, rates_at
+from twin.engine.signals.trace import MINUTE_S, bridged
+
+OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
+
+
+def aeration_periods(
+    data: CycleData, from_s: float, until_s: float
+) -> list[StillPeriod | AeratedPeriod]:
+    """The spells in order. A minute or less without air is no spell of its own."""
+    spells: list[StillPeriod | AeratedPeriod] = []
+    emitted_g_h = known_or(emission_g_h(data.trace, data.batch, data.reactor)[0], 0.0)
+    for air_s, end_s in data.trace.air_spans:
+        start_s, end_s = max(air_s, from_s), min(end_s, until_s)
+        if end_s <= start_s:
+            continue
+        if start_s - from_s > MINUTE_S:
+            spells.append(_still(data, (from_s, start_s)))
+            from_s = start_s
+        spells.append(_aerated(data, (from_s, end_s), min(air_s, from_s), emitted_g_h))
+        from_s = end_s
+    if until_s - from_s > MINUTE_S:
+        spells.append(_still(data, (from_s, until_s)))
+    return spells
+
+
+def _still(data: CycleData, period: tuple[float, float]) -> StillPeriod:
+    return StillPeriod(
+        period=period,
+        feeds=data.trace.periods("feed"),
+        oxygen_mg_l=max(
+            data.trace.latest("oxygen", period[0], within_min=2) - OXYGEN_ZERO_MG_L, 0.0
+        ),
+        surface_nitrate_mg_l=data.trace.latest("nitrate", period[1], within_min=2),
+    )
+
+
+def _aerated(
+    data: CycleData, period: tuple[float, float], air_s: float, emitted_g_h: Array
+) -> AeratedPeriod:
+    """`period` is the part since `air_s` that is still to be followed."""
+    trace, reactor, water_c = data.trace, data.reactor, data.batch.temperature_c
+    time_s, end_s = step_times_s(period), period[1]
+    rates = rates_at(trace, (air_s, end_s), time_s, data.lag_min)
+    airflow = np.maximum(np.interp(time_s, trace.time_s, trace["airflow"]), 0.0)
+    stripping = np.zeros(time_s.size, dtype=np.bool_)
+    for first_s, last_s in trace.periods("strip"):
+        stripping |= (time_s >= first_s) & (time_s <= last_s)
+    mixed = trace.between(max(air_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
+    final_mg_l = trace.values("nitrate", mixed)
+    return AeratedPeriod(
+        period=period,
+        ammonium_fall_mg_l_h=rates.ammonium_fall,
+        nitrate_rise_mg_l_h=rates.nitrate_rise,
+        n2o_mg_l_h=float(np.interp(time_s, trace.time_s, emitted_g_h).mean()) / reactor.volume_m3,
+        kla_o2_per_h=nominal_kla_per_h(reactor, airflow, water_c),
+        oxygen_mg_l=np.interp(time_s, trace.time_s, bridged(trace["oxygen"])),
+        stripping=stripping,
+        stripping_kla_o2_per_h=float(
+            nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c)
+        ),
+        final_nitrate_mg_l=median(final_mg_l),
+    )

@@ -1,0 +1,50 @@
+"""How a reactor's sludge departs from the settling model, by a bed that was dipped."""
+
+import numpy as np
+
+from soft_sensors.nitrogen.bed import SizeClasses
+from soft_sensors.nitrogen.dip import DIP_SD, Dip, fitted_to, heights_m
+from twin.config.reactor import ReactorConfig
+from twin.engine.sludge.estimator import SizeEstimator
+
+UNEXPLAINED_SD = 3.0  # assumed: a dip that the fitted model misses by more has another cause
+
+
+def commissioned_sludge(reactor: ReactorConfig) -> SizeClasses:
+    """As configured and dipped. How it departs from the model outlasts changes of its sizes."""
+    diameters_um, g_l = SizeEstimator(reactor).classes()
+    sludge, dip = SizeClasses(diameters_um=diameters_um, g_l=g_l), _dip(reactor)
+    return fitted_to(sludge, dip, **_tank(reactor)) if dip else sludge
+
+
+def dip_warnings(reactor: ReactorConfig) -> list[str]:
+    """For whoever commissions the twin, if the configured sludge cannot form the dipped bed."""
+    if (dip := _dip(reactor)) is None:
+        return []
+    used_m = heights_m(commissioned_sludge(reactor), dip, **_tank(reactor))
+    if np.abs(np.log(used_m / (dip.start_m, dip.end_m))).max() <= UNEXPLAINED_SD * DIP_SD:
+        return []
+    return [
+        f"{reactor.name}: check assume.bed_height_m and sludge.mlss_g_l. The twin cannot fit this "
+        f"sludge to a bed of {dip.start_m:g} and {dip.end_m:g} m above the floor, and works with "
+        f"{used_m[0]:.1f} and {used_m[1]:.1f} m."
+    ]
+
+
+def _dip(reactor: ReactorConfig) -> Dip | None:
+    assume = reactor.assume
+    if assume.bed_height_m is None:
+        return None
+    return Dip(
+        start_m=assume.bed_height_m[0],
+        end_m=assume.bed_height_m[1],
+        settled_min=assume.settle_min,
+        feed_min=assume.feed_min,
+        upflow_m_h=reactor.assumed_batch_m3 / reactor.area_m2 * 60 / assume.feed_min,
+    )
+
+
+def _tank(reactor: ReactorConfig) -> dict[str, float]:
+    assume = reactor.assume
+    water_c = assume.temperature_c if assume.bed_temperature_c is None else assume.bed_temperature_c
+    return {"depth_m": reactor.depth_m, "temperature_c": water_c}

@@ -1,0 +1,78 @@
+"""The evidence as people read it: what would raise it, and what became of each finding."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from soft_sensors.nitrogen.ensemble import Z_90
+from soft_sensors.nitrogen.other_gases import argon_and_co2_mg_l
+from soft_sensors.nitrogen.priors import CO2_MG_L, Constant
+from twin.config import ReactorConfig
+from twin.engine.nitrogen.evidence import KEPT_S, Evidence, SpotCheck
+from twin.lab.findings import Finding, GasReading, key_of
+from twin.records import EvidenceLevel
+from twin.views import FindingUse, SpotView, Use
+
+GAS_CANNOT_TELL = (
+    "Dissolved gas tells how well the air strips. It cannot tell the bed's own threshold, at which "
+    "the sludge begins to float. Only scum and turbidity show that."
+)
+NOT_DIPPED = (
+    "Dip the bed once, and enter its height as assume.bed_height_m. The bed has not been dipped, "
+    "so the advice is more cautious."
+)
+USE_WORDS: dict[Use, str] = {
+    "used": "Used",
+    "waiting": "Not used yet: the twin has not finished that part of the cycle",
+    "replaced": "Not used: there is a newer report for the same feed",
+    "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
+    "expired": "Not used: it is more than a year old",
+}
+
+
+def ways_to_confirm(reactor: ReactorConfig, level: EvidenceLevel) -> list[str]:
+    """What would make the estimate more certain from this level on."""
+    measure = "Measure dissolved gas after stripping, with a hand-held meter or a probe."
+    if "gas_pressure" in reactor.signals:
+        measure = "Check the gas probe: it has given no trusted reading lately."
+    look = "Look for scum during feeds, and report it whether you see any or not."
+    return [measure] * (level != "gas") + [look]
+
+
+def finding_uses(
+    findings: Sequence[Finding], evidence: Evidence, depth_m: float, *, open_s: float, now_s: float
+) -> list[FindingUse]:
+    """Each finding's fate. One from after `open_s` may still meet its cycle."""
+    spots = {check.reading: _spot(check, depth_m) for check in evidence.spots}
+    uses = []
+    for finding in findings:
+        kind, time_s = key_of(finding)
+        use: Use = "unused"
+        if finding in evidence.used:
+            use = "used"
+        elif finding in evidence.replaced:
+            use = "replaced"
+        elif finding.reported_s > now_s or time_s >= open_s:
+            use = "waiting"
+        elif time_s < now_s - KEPT_S:
+            use = "expired"
+        spot = spots.get(finding) if isinstance(finding, GasReading) else None
+        uses.append(
+            FindingUse(kind=kind, time_s=time_s, reported_s=finding.reported_s, use=use, spot=spot)
+        )
+    return uses
+
+
+def _spot(check: SpotCheck, depth_m: float) -> SpotView:
+    """As N₂ alone, like the gas probe's columns."""
+    belief, seen = check.before, check.observation
+    co2_mg_l = np.array(CO2_MG_L * math.exp(belief.mean[Constant.CO2]))
+    others_mg_l = float(argon_and_co2_mg_l(co2_mg_l, check.temperature_c, depth_m))
+    mg_l, reach_mg_l = seen.reading.mean(belief) - others_mg_l, Z_90 * seen.reading.sd(belief)
+    return SpotView(
+        measured_mg_l=seen.measured_mg_l - others_mg_l,
+        estimated_mg_l=mg_l,
+        low_mg_l=mg_l - reach_mg_l,
+        high_mg_l=mg_l + reach_mg_l,
+    )

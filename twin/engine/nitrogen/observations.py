@@ -1,0 +1,119 @@
+"""What a cycle's signals can teach the N₂ estimator: nitrate, DO and the analyser's delay."""
+
+import math
+
+import numpy as np
+
+from soft_sensors.nitrogen.gas import o2_saturation_mg_l
+from soft_sensors.nitrogen.hindcast import Hindcast
+from soft_sensors.nitrogen.observations import (
+    AnalyserDelay,
+    NitrateFloor,
+    Observation,
+    OxygenStep,
+    RemixedNitrate,
+)
+from soft_sensors.nitrogen.transfer import fit_transfer
+from soft_sensors.small import number_or
+from twin.engine.aeration.detection import MIXING_MIN, SLOWEST_MIXING_MIN, ammonium_jump_s
+from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.baselines import Baselines
+from twin.engine.nutrients.rates import rates_at
+from twin.engine.signals.trace import MINUTE_S, Trace
+
+# All assumed.
+SHORTEST_REMIX_MIN = 8
+LONGEST_REMIX_S = 2400.0  # a nitrate analyser as slow as Dinxperlo's has turned by then
+EMPTY_MG_L = 0.3  # below this, more nitrate might have gone had there been any
+LEAST_FLOOR_CYCLES, FLOOR_CYCLES = 6, 60
+RISE_MIN = (3.0, 15.5)
+RISE_SHOWS = 0.85  # of kLa: the uptake falls meanwhile, so DO climbs on for longer
+AIR_STEP_SHARE = 0.3  # of the larger airflow
+
+
+def reaction_observations(
+    data: CycleData, past: Hindcast, baselines: Baselines, *, guessed_start: bool
+) -> list[Observation]:
+    """All that a finished reaction shows. After a guessed start, the feed tells nothing."""
+    remixed = [
+        RemixedNitrate.of(remix, measured_mg_l, past.setting)
+        for remix in past.remixes
+        if not (guessed_start and remix.after_feed)
+        and (measured_mg_l := _remixed_nitrate_mg_l(data.trace, remix.period)) > EMPTY_MG_L
+    ]
+    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
+    floor = [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
+    return [
+        *remixed,
+        *floor,
+        *(_oxygen_step(data) or _oxygen_rise(data)),
+        *_analyser_delay(data),
+    ]
+
+
+def _oxygen_step(data: CycleData) -> list[OxygenStep]:
+    """How DO answers the change of airflow when stripping starts.
+
+    Air must flow on both sides of the change. Without it the sludge sinks away from the probe,
+    whose reading then says nothing of the uptake.
+    """
+    trace, batch = data.trace, data.batch
+    start_s, end_s = max(trace.periods("strip"), default=(math.nan, math.nan))
+    window = trace.between(start_s - 10 * MINUTE_S, min(start_s + 15 * MINUTE_S, end_s))
+    window &= trace.time_s % MINUTE_S == 0
+    airflow = trace["airflow"][window]
+    if not airflow.size or not 0.05 < airflow.min() / (airflow.max() + 1e-9) < 1 - AIR_STEP_SHARE:
+        return []
+    found = fit_transfer(
+        trace["oxygen"][window],
+        nominal_kla_per_h(data.reactor, airflow, batch.temperature_c),
+        o2_saturation_mg_l(batch.temperature_c, batch.depth_m),
+    )
+    return [OxygenStep(*found)] if found else []
+
+
+def _oxygen_rise(data: CycleData) -> list[OxygenStep]:
+    """How DO climbs when stripping starts from a standstill, once the sludge is mixed up."""
+    trace, batch, reactor = data.trace, data.batch, data.reactor
+    start_s, end_s = max(trace.periods("strip"), default=(math.nan, math.nan))
+    if not (reactor.has_strip_code and trace.air_spans and trace.air_spans[-1][0] == start_s):
+        return []
+    first_s, last_s = (start_s + minutes * MINUTE_S for minutes in RISE_MIN)
+    window = trace.between(first_s, min(last_s, end_s)) & (trace.time_s % MINUTE_S == 0)
+    airflow = number_or(trace.mean("airflow", window), assumed_airflow_nm3_h(reactor))
+    found = fit_transfer(
+        trace["oxygen"][window],
+        nominal_kla_per_h(reactor, np.full(window.sum(), airflow), batch.temperature_c),
+        o2_saturation_mg_l(batch.temperature_c, batch.depth_m),
+    )
+    return [OxygenStep(found[0] / RISE_SHOWS, found[1])] if found else []
+
+
+def _analyser_delay(data: CycleData) -> list[AnalyserDelay]:
+    """How long after the first air the analyser shows the influent."""
+    trace = data.trace
+    jump_s = ammonium_jump_s(trace)
+    if jump_s is None or not trace.air_spans:
+        return []
+    lag_min = (jump_s - trace.air_spans[0][0]) / MINUTE_S - MIXING_MIN
+    # Where nothing dates the first air it is put this far back, and would only confirm itself.
+    undated_min = data.lag_min + SLOWEST_MIXING_MIN - MIXING_MIN - 1
+    if not -MIXING_MIN <= lag_min <= (undated_min if "airflow" in data.batch.assumed else 45):
+        return []
+    return [AnalyserDelay(lag_min - data.reactor.assume.analyser_lag_min)]
+
+
+def _remixed_nitrate_mg_l(trace: Trace, period: tuple[float, float]) -> float:
+    """The low point after mixing starts, less what was nitrified before the probe got there.
+
+    At its turning point a lagging probe reads true, so its lag need not be known.
+    """
+    start_s, end_s = period
+    window = trace.between(start_s + MIXING_MIN * MINUTE_S, min(start_s + LONGEST_REMIX_S, end_s))
+    if end_s - start_s < SHORTEST_REMIX_MIN * MINUTE_S or trace.coverage("nitrate", window) < 1:
+        return math.nan
+    nitrate_mg_l, time_s = trace["nitrate"][window], trace.time_s[window]
+    lowest = int(nitrate_mg_l.argmin())
+    rise_mg_l_h = number_or(rates_at(trace, period, np.array([start_s]), 0.0).nitrate_rise[0], 0.0)
+    return float(nitrate_mg_l[lowest] - max(rise_mg_l_h, 0) * (time_s[lowest] - start_s) / 3600)

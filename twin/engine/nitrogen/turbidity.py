@@ -1,0 +1,69 @@
+"""What the effluent of a feed says about degassing."""
+
+import math
+from dataclasses import dataclass
+
+from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
+from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.baselines import Baselines
+from twin.engine.cycles.batch import is_dry
+from twin.views import Condition
+
+# All assumed.
+PLAUSIBLE_RISK_PCT = 15.0
+# One dry feed in twenty is hazy by chance. So many of the last ones are no chance.
+HAZY_FEEDS, LAST_FEEDS = 4, 16
+
+_DEGASSING_SEEN = Condition(
+    key="degassing-seen",
+    kind="degassing",
+    priority="high",
+    message="Effluent turbidity in the last feed rose as it does when the bed degasses.",
+    action="Look for floating sludge, and strip at least as long as advised.",
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Effluent:
+    """One feed's turbidity. NaN and None are unknown."""
+
+    mean_fnu: float
+    late_fnu: float
+    degassing: bool | None
+    clarity: float  # of degassing, from 0 to 1
+    rain: bool
+    wet: bool  # also a batch with a little rain, which may wash out fines
+    often_hazy: bool  # this feed and the last dry ones, more often than chance explains
+
+    def conditions(self) -> list[Condition]:
+        """What the operator must hear of."""
+        return [_DEGASSING_SEEN] if self.degassing else []
+
+    def for_baselines(self, risk_pct: float | None) -> dict[str, float]:
+        """Its part in the usual level, given the risk that was estimated for this feed.
+
+        A plant whose effluent is always cloudy must be able to show that this is its norm.
+        """
+        seen = math.isfinite(self.late_fnu) and not self.wet
+        hazy = {"hazy": float(self.degassing is not False)} if seen else {}
+        if self.degassing and (risk_pct is None or risk_pct > PLAUSIBLE_RISK_PCT):
+            return hazy
+        return hazy | {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
+
+
+def read_effluent(data: CycleData, baselines: Baselines) -> Effluent:
+    """The feed that has just ended, against the usual level in such weather."""
+    trace, rain = data.trace, data.batch.rain
+    feeding = trace.during("feed")
+    dry_fnu = baselines.median("dry_turbidity", USUAL_FNU, least=5)
+    usual_fnu = baselines.median("rain_turbidity", dry_fnu, least=5) if rain else dry_fnu
+    verdict = judge_feed(trace["turbidity"][feeding], usual_fnu=usual_fnu, rain=rain)
+    return Effluent(
+        mean_fnu=trace.mean("turbidity", feeding),
+        late_fnu=verdict.late_fnu,
+        degassing=verdict.degassing,
+        clarity=verdict.clarity,
+        rain=rain,
+        wet=not is_dry(data.batch, data.reactor, baselines),
+        often_hazy=1 + sum(baselines.last("hazy", LAST_FEEDS - 1)) >= HAZY_FEEDS,
+    )

@@ -1,0 +1,1 @@
+"""Ammonium, nitrate and phosphate: their rates, their forecast, and warnings on them."""

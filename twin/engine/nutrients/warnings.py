@@ -1,0 +1,62 @@
+"""Early warning when a rate, corrected for temperature, leaves its own recent range (§6.7)."""
+
+import math
+
+import numpy as np
+
+from twin.engine.cycles.baselines import Baselines
+from twin.engine.cycles.batch import Batch
+from twin.engine.nutrients.indicators import Figures
+from twin.engine.signals.trace import robust_norm
+from twin.views import Condition
+
+# All assumed.
+THETAS = {"nitrification": 1.08, "denitrification": 1.07}
+REFERENCE_C = 15.0
+NORM_CYCLES = 24
+LASTING_CYCLES = 3
+ROBUST_DEVIATIONS = 3.5
+SMALLEST_CHANGE = 0.25
+_ACTIONS = {
+    "nitrification": "Check the aeration and the analyser, and ask about unusual discharges.",
+    "denitrification": "Check the DO setpoint, the nitrate probe and the influent's COD.",
+}
+
+
+def rate_baselines(figures: Figures, batch: Batch) -> dict[str, float]:
+    """A cycle's rates at the reference temperature. Rain cycles are left out."""
+    return {
+        process: figures.get(f"{process}_mg_l_h", math.nan)
+        * theta ** (REFERENCE_C - batch.temperature_c)
+        for process, theta in THETAS.items()
+        if not batch.rain
+    }
+
+
+def rate_conditions(baselines: Baselines) -> list[Condition]:
+    """The last few cycles' rates, judged against those before."""
+    conditions = []
+    for process in THETAS:
+        rates = np.array(baselines.last(process))
+        norm, latest = rates[:-LASTING_CYCLES], rates[-LASTING_CYCLES:]
+        if norm.size < NORM_CYCLES:
+            continue
+        usual, spread = robust_norm(norm.tolist())
+        # A rate cannot fall below zero, so a wide spread must not hide its collapse.
+        margin = max(ROBUST_DEVIATIONS * spread, SMALLEST_CHANGE * usual, 0.2)
+        slow = (latest < usual - min(margin, max(0.7 * usual, 0.2))).all()
+        if slow or (latest > usual + margin).all():
+            conditions.append(
+                Condition(
+                    key=f"process:{process}",
+                    kind="process",
+                    priority="medium" if slow else "low",
+                    message=(
+                        f"{process.capitalize()} has been unusually {'slow' if slow else 'fast'} "
+                        f"for {LASTING_CYCLES} cycles: {latest.mean():.1f} against a usual "
+                        f"{usual:.1f} mg N/L/h at {REFERENCE_C:.0f} °C."
+                    ),
+                    action=_ACTIONS[process],
+                )
+            )
+    return conditions

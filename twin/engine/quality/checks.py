@@ -1,0 +1,173 @@
+"""Sensor validation that knows the phase (van Dijk 2022, §6.7). It flags and never deletes.
+
+All limits are assumed. They are set so that a healthy plant's real behaviour passes: the jump when
+mixing starts, an analyser's hold, a still surface during feeding.
+"""
+
+import math
+import statistics
+
+import numpy as np
+
+from twin.config.reactor import ReactorConfig
+from twin.engine.aeration.detection import MIN_AIR_M_H, find_air_spans
+from twin.engine.quality.meters import (
+    STILL_MARGIN_MIN,
+    longest_still_min,
+    unmetered_air,
+    unusually_still,
+)
+from twin.engine.quality.patterns import SPIKES
+from twin.engine.quality.readings import Readings
+from twin.engine.quality.zeros import ZERO_SHIFTS, zero_has_shifted
+from twin.engine.signals.faults import Fault
+from twin.engine.signals.trace import Earlier, Mask, Trace, runs
+from twin.views import PhaseSpan
+
+FEED_SIGNALS = ("turbidity", "flow")
+SHORTEST_FAULT_MIN = 5
+# By signal: aerated minutes without any change, and the level below which that can be real.
+FLAT_LINES = {
+    "ammonium": (45, 0.5),
+    "nitrate": (45, 0.5),
+    "phosphate": (45, 0.5),
+    "n2o_offgas": (90, 1.0),
+}
+OXIC_MG_L, NITRIFIED_MG_L = 1.5, 3.0  # with such DO, such a fall of ammonium leaves some nitrate
+FROM_INFLUENT = ("ammonium", "phosphate")
+MIXED_IN_MIN = 25  # of air, after which an analyser has surely seen the batch
+FLAT_OXYGEN_MIN = 90
+FLAT_TURBIDITY_MIN = 40
+FLAT_AIRFLOW_MIN = 45
+ZERO_CYCLES = 60
+BALANCE_MARGIN_MG_L = 2.5
+
+
+def build_trace(
+    readings: Readings,
+    reactor: ReactorConfig,
+    spans: list[PhaseSpan],
+    *,
+    earlier: Earlier,
+    lag_min: float,
+) -> Trace:
+    """What the readings mean, given the phases so far. No minute is checked again for this."""
+    raw = dict(zip(readings.names, readings.values, strict=True))
+    clean = dict(zip(readings.names, readings.usable.copy(), strict=True))
+    trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean)
+    trace.still_min = longest_still_min(readings)
+    judge = _Judge(trace, readings)
+    # Which dropout is blamed must not hang on the order of the settings.
+    for name, where in sorted(readings.faults().items()):
+        judge.read(name, where)
+    judge.spikes()
+    # A historian that stores changes only may rightly be silent for up to `max_gap_min`.
+    patience_min = reactor.max_gap_min / 2
+    working = trace.during("react", "strip")
+    judge.flat("oxygen", working, max(FLAT_OXYGEN_MIN, patience_min), -math.inf)
+    judge.flat("turbidity", trace.during("feed"), max(FLAT_TURBIDITY_MIN, patience_min), -math.inf)
+    for name, still_min in trace.still_min.items():
+        if still_min >= STILL_MARGIN_MIN:
+            judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
+    if "airflow" in trace.raw:
+        least_nm3_h = MIN_AIR_M_H * reactor.area_m2
+        judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
+        judge.frozen("airflow", unmetered_air(trace, least_nm3_h, lag_min))
+    trace.air_spans = find_air_spans(trace, area_m2=reactor.area_m2, lag_min=lag_min)
+    for name in ZERO_SHIFTS:
+        judge.zero(name, earlier(f"zero:{name}")[-ZERO_CYCLES:])
+    aerated = trace.within(trace.air_spans)
+    for name, (minutes, lowest) in FLAT_LINES.items():
+        judge.flat(name, aerated, max(minutes, patience_min), lowest)
+    if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:
+        for name in FROM_INFLUENT:  # every batch brings these, however brief its air
+            judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
+    judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
+    trace.faults.sort()
+    return trace
+
+
+class _Judge:
+    """Blanks distrusted values in a trace, and lists the faults that fall where they matter."""
+
+    def __init__(self, trace: Trace, readings: Readings) -> None:
+        self._trace, self._readings = trace, readings
+        self._feeding = trace.during("feed")
+        longest = readings.patterns.unchanged.max(axis=1).tolist()
+        self._unchanged_min = dict(zip(readings.names, longest, strict=True))
+
+    def read(self, name: str, where: dict[str, Mask]) -> None:
+        if where["absent"][-1]:
+            self._trace.faults.append(Fault(name, "absent"))
+        self._flag(name, "stale", where["stale"], SHORTEST_FAULT_MIN)
+        self._flag(name, "bad", where["bad"], SHORTEST_FAULT_MIN)
+        for kind in ("range", "maintenance", "dropout"):
+            self._flag(name, kind, where[kind])
+        if where["dropout"][-1] and name in ("ammonium", "nitrate"):
+            self._trace.blindness = Fault(name, "dropout")
+
+    def frozen(self, name: str, where: Mask) -> None:
+        if np.count_nonzero(where):
+            self._flag(name, "flat", where & np.isfinite(self._trace[name]))
+
+    def spikes(self) -> None:
+        spikes = self._readings.patterns.spikes
+        for row in np.flatnonzero(spikes.any(axis=1)):
+            self._flag(self._readings.names[row], "spike", spikes[row])
+        # The newest values cannot yet be told from a step. The advice hangs on nitrate, so a
+        # leap there is set aside until it has lasted, without being called a fault.
+        window, amount, share = SPIKES["nitrate"]
+        newest = self._trace["nitrate"][-window:]
+        if known := newest[np.isfinite(newest)].tolist():
+            level = statistics.median(known)
+            newest = newest[window // 2 + 1 :]
+            newest[np.abs(newest - level) > amount + share * abs(level)] = np.nan
+
+    def zero(self, name: str, earlier: list[float]) -> None:
+        if zero_has_shifted(self._trace, name, earlier):
+            self._trace.faults.append(fault := Fault(name, "zero"))
+            if not fault.still_used:
+                self._trace.clean[name][:] = np.nan
+
+    def flat(self, name: str, should_move: Mask, minutes: float, lowest: float) -> None:
+        if self._unchanged_min.get(name, 0) < minutes:
+            return
+        values = self._trace[name]
+        for first, stop in runs(values[1:] == values[:-1], shortest=minutes):
+            moving_min = np.count_nonzero(should_move[first : stop + 1])
+            # A real low ends when the next batch is mixed in; a frozen one does not.
+            whole_batch = moving_min >= max(2 * minutes, int(np.count_nonzero(should_move)) - 1)
+            stuck = whole_batch and (values[first] > 0 or self._must_leave_zero(name, should_move))
+            if moving_min >= minutes and (values[first] > lowest or stuck):
+                frozen = np.zeros(values.size, dtype=np.bool_)
+                frozen[first : stop + 1] = True
+                self._flag(name, "flat", frozen)
+
+    def _must_leave_zero(self, name: str, aerated: Mask) -> bool:
+        """Nitrate and N₂O may be clipped there for days, but nitrate only where DO is kept low."""
+        if name != "nitrate":
+            return name in FROM_INFLUENT
+        ammonium = self._trace.values("ammonium", aerated)
+        nitrified = ammonium.size > 0 and ammonium.max() - ammonium[-1] > NITRIFIED_MG_L
+        return bool(nitrified and self._trace.mean("oxygen", aerated) > OXIC_MG_L)
+
+    def balance(self, mixed: Mask, nitrogen_factor: float, lag_min: float) -> None:
+        if min(self._trace.coverage(name, mixed) for name in ("ammonium", "nitrate")) < 0.8:
+            return
+        ammonium, nitrate = (self._trace.values(name, mixed) for name in ("ammonium", "nitrate"))
+        if (seen := nitrate.size - round(lag_min) - 5) < 30:
+            return
+        formed_mg_l = nitrate[seen - 1] - nitrate[:seen].min()
+        removed_mg_l = nitrogen_factor * (ammonium.max() - ammonium[-1])
+        if formed_mg_l > removed_mg_l + BALANCE_MARGIN_MG_L:
+            for name in ("ammonium", "nitrate"):
+                self._flag(name, "balance", mixed)
+
+    def _flag(self, name: str, kind: str, where: Mask, shortest_min: int = 1) -> None:
+        if not np.count_nonzero(where):
+            return
+        self._trace.clean[name][where] = np.nan
+        matters = where & self._feeding if name in FEED_SIGNALS else where
+        fault = Fault(name, kind)
+        if matters.sum() >= shortest_min and fault not in self._trace.faults:
+            self._trace.faults.append(fault)

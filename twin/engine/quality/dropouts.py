@@ -1,0 +1,73 @@
+"""An instrument that has lost its link, or its loop current, and then reads about zero or less."""
+
+import math
+
+import numpy as np
+
+from soft_sensors.compiled import Array, inner, kernel
+from twin.config.reactor import ReactorConfig
+from twin.engine.signals.held import LONGEST_HOLD_S, NEAR_ZERO
+from twin.engine.signals.intake import Series
+from twin.engine.signals.trace import Mask
+
+ZERO = 0.02  # 4 mA is not read as exactly nothing
+# All assumed. By signal: the fastest that the process lowers it per hour, and what noise adds.
+FASTEST_FALLS = {
+    "ammonium": (8.0, 0.4),
+    "nitrate": (6.0, 0.4),
+    "phosphate": (15.0, 0.5),
+    "oxygen": (40.0, 0.4),
+    "temperature": (2.0, 1.0),
+    "turbidity": (6.0, 1.0),
+}
+BUFFERS_PER_H = 4.0
+ABOVE_ZERO_NOISES = 4.0  # a sound probe often reads just above zero, so that needs a larger fall
+
+
+def fastest_falls(reactor: ReactorConfig) -> dict[str, tuple[float, float]]:
+    """For each of this reactor's signals that cannot reach zero at once."""
+    falls = {name: fall for name, fall in FASTEST_FALLS.items() if name in reactor.signals}
+    if buffer := reactor.signals.get("buffer"):
+        full = 100.0 if buffer.unit == "%" else reactor.volume_m3 / 2
+        falls["buffer"] = (BUFFERS_PER_H * full, 0.01 * full)
+    return falls
+
+
+def dropped_out(series: Series, time_s: Array, fall_per_h: float, noise: float) -> Mask:
+    """The times at which the signal still lay where it had dropped to, faster than it can."""
+    return _dropped_out(*series, time_s, float(fall_per_h), float(noise))
+
+
+@kernel
+def _dropped_out(
+    sampled_s: Array, values: Array, time_s: Array, fall_per_h: float, noise: float
+) -> Mask:
+    lost, first = np.zeros(time_s.size, dtype=np.bool_), max(values.size - 1, 0)
+    while first and not (sampled_s[first] <= time_s[0] and values[first] > NEAR_ZERO):
+        first -= 1
+    above, dropped, point = -1, False, 0  # `above` is the last sample, if it lay above zero
+    for i in range(first, values.size):
+        if values[i] > NEAR_ZERO:
+            above, dropped = i, False
+        elif above >= 0 and math.isfinite(values[i]):
+            taken_h = (sampled_s[i] - _shown_since_s(sampled_s, values, above)) / 3600
+            allowed = noise if values[i] <= ZERO else ABOVE_ZERO_NOISES * noise
+            above, dropped = -1, values[above] > fall_per_h * taken_h + allowed
+        until_s = sampled_s[i + 1] if i + 1 < values.size else math.inf
+        while point < time_s.size and time_s[point] < until_s:
+            lost[point] = dropped
+            point += 1
+    return lost
+
+
+@inner
+def _shown_since_s(sampled_s: Array, values: Array, last: int) -> float:
+    """An analyser repeats its last result, so a fall may have taken as long as that stood."""
+    since_s = sampled_s[last]
+    for i in range(last - 1, -1, -1):
+        known = math.isfinite(values[i])
+        if sampled_s[i] < sampled_s[last] - LONGEST_HOLD_S or (known and values[i] != values[last]):
+            break
+        if known:
+            since_s = sampled_s[i]
+    return float(since_s)

@@ -1,0 +1,113 @@
+"""A stretch of one reactor's signals on a grid of minutes, with what validation made of them."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+from twin.engine.signals import scans
+from twin.engine.signals.faults import Fault
+from twin.views import PhaseSpan, Trends
+
+Mask = scans.Mask
+Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
+MINUTE_S = 60.0
+
+
+@dataclass(slots=True, kw_only=True)
+class Trace:
+    """The last point is the moment of evaluation; the others are whole minutes."""
+
+    time_s: Array
+    spans: list[PhaseSpan]
+    raw: dict[str, Array]  # NaN where stale, bad or absent
+    clean: dict[str, Array]  # also NaN where validation distrusts the value
+    air_spans: list[tuple[float, float]] = field(default_factory=list)
+    still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
+    faults: list[Fault] = field(default_factory=list)
+    blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
+    _during: dict[tuple[str, ...], Mask] = field(default_factory=dict, init=False, repr=False)
+
+    def __getitem__(self, name: str) -> Array:
+        """A validated signal; all NaN if it is not mapped."""
+        return self.clean[name] if name in self.clean else np.full(self.time_s.size, np.nan)
+
+    def between(self, start_s: float, end_s: float = math.inf) -> Mask:
+        """The points from one time to another, both included."""
+        return scans.points_between(self.time_s, float(start_s), float(end_s))
+
+    def within(self, periods: list[tuple[float, float]]) -> Mask:
+        """The points in any of these periods."""
+        inside = np.zeros(self.time_s.size, dtype=np.bool_)
+        for start_s, end_s in periods:
+            inside |= self.between(start_s, end_s)
+        return inside
+
+    def periods(self, *phases: str) -> list[tuple[float, float]]:
+        """When these phases ran."""
+        return [(s["start_s"], s["end_s"]) for s in self.spans if s["phase"] in phases]
+
+    def during(self, *phases: str) -> Mask:
+        """The points in these phases."""
+        if phases not in self._during:
+            self._during[phases] = self.within(self.periods(*phases))
+        return self._during[phases].copy()
+
+    def values(self, name: str, where: Mask) -> Array:
+        """The usable values among these points."""
+        return scans.usable_values(self[name], where)
+
+    def coverage(self, name: str, where: Mask) -> float:
+        """The usable share of these points; zero if there are none."""
+        _, usable, points = scans.tally(self[name], where)
+        return usable / max(points, 1)
+
+    def mean(self, name: str, where: Mask) -> float:
+        """The mean of the usable values; NaN if they are fewer than half."""
+        total, usable, points = scans.tally(self[name], where)
+        return total / usable if usable >= max(points / 2, 1) else math.nan
+
+    def latest(self, name: str, time_s: float, *, within_min: float = 10.0) -> float:
+        """The last usable value up to a time; NaN if there is no recent one."""
+        end_s = float(time_s)
+        return scans.last_usable(self[name], self.time_s, end_s - within_min * MINUTE_S, end_s)
+
+    def trends(self, start_s: float) -> Trends:
+        """Whole minutes from `start_s` on, for display. Distrusted values stay, flagged."""
+        shown = self.between(start_s) & (self.time_s % MINUTE_S == 0)
+        shape = (len(self.raw), self.time_s.size)
+        raw = np.array(list(self.raw.values())).reshape(shape)
+        flagged = np.isfinite(raw) & np.isnan([self.clean[n] for n in self.raw]).reshape(shape)
+        return Trends(
+            time_s=self.time_s[shown],
+            values=dict(zip(self.raw, raw.compress(shown, 1).astype(np.float32), strict=True)),
+            flagged=dict(zip(self.raw, flagged.compress(shown, 1), strict=True)),
+        )
+
+
+def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
+    """Each stretch of True as (first, one past the last)."""
+    if shortest > mask.size:
+        return []
+    flags, least = mask.tobytes() + b"\0", b"\1" * max(math.ceil(shortest), 1)
+    found, stop = [], 0
+    while (first := flags.find(least, stop)) >= 0:
+        found.append((first, stop := flags.find(b"\0", first)))
+    return found
+
+
+def bridged(values: Array) -> Array:
+    """Gaps filled by straight lines, and the ends by the nearest value. All NaN stays so."""
+    known = np.isfinite(values)
+    if np.count_nonzero(known) in (0, values.size):
+        return values
+    return np.asarray(np.interp(np.arange(values.size), np.flatnonzero(known), values[known]))
+
+
+def robust_norm(values: Sequence[float]) -> tuple[float, float]:
+    """The median, and a standard deviation from the median absolute deviation."""
+    usual = statistics.median(values)
+    return usual, 1.4826 * statistics.median([abs(value - usual) for value in values])

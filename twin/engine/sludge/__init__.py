@@ -1,0 +1,1 @@
+"""Granule sizes, and the advice on wasting."""

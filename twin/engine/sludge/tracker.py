@@ -1,0 +1,95 @@
+"""The sludge's own way through a cycle: estimate the sizes, look ahead, advise on wasting."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from soft_sensors.compiled import Array
+from twin.config import ReactorConfig
+from twin.engine.sludge.estimator import SizeEstimate, SizeEstimator
+from twin.engine.sludge.operation import Operation
+from twin.engine.sludge.selection import advise, conditions
+from twin.engine.sludge.strategy import Strategy, look_ahead
+from twin.lab import LabResult
+from twin.records import Advice, Value
+from twin.views import Condition, SizeView
+
+
+@dataclass(frozen=True, kw_only=True)
+class SludgeReport:
+    """The estimate and the advice at one moment."""
+
+    values: dict[str, Value]  # the cycle columns from `mlss_g_l` to `morphology_warning`
+    advice: Advice
+    conditions: list[Condition]
+    assumed: list[str]
+    estimate: SizeEstimate
+    strategy: Strategy
+
+    @cached_property
+    def view(self) -> SizeView:
+        """For the page, and worked out only for that."""
+        outlook = self.strategy.outlook(self.estimate.last_day[-1].time_s)
+        return self.estimate.view() | {"outlook": outlook}
+
+
+class SludgeTracker:
+    """One reactor's size estimate, and the strategy that stands."""
+
+    def __init__(self, reactor: ReactorConfig) -> None:
+        self._reactor = reactor
+        self._sizes = SizeEstimator(reactor)
+        self._strategy: Strategy | None = None
+        self._shown: SludgeReport | None = None
+        self._classes: tuple[Array, Array] | None = None
+
+    def advance(self, operation: Operation) -> SludgeReport:
+        """Run one cycle, and any that were missed since the last."""
+        self._classes = None
+        estimate = self._sizes.advance(operation)
+        standing = None if estimate.first else self._strategy
+        self._strategy = look_ahead(self._reactor, estimate, standing)
+        return self._show(estimate, self._strategy)
+
+    def set_lab(self, results: Sequence[LabResult]) -> None:
+        """All current results. Each counts at its sampling time, once it has been reported."""
+        self._sizes.set_lab(results)
+
+    def report(self, now_s: float | None = None) -> SludgeReport | None:
+        """The present estimate, with the results known by `now_s` or by the next cycle."""
+        if (estimate := self._sizes.present(now_s)) is None:
+            return None
+        if self._shown and self._shown.estimate is estimate:
+            return self._shown
+        return self._show(estimate, look_ahead(self._reactor, estimate, self._strategy))
+
+    def classes(self) -> tuple[Array, Array]:
+        """Diameters [µm] and mean masses [g/L] of a few classes, as of the last cycle."""
+        self._classes = self._classes or self._sizes.classes()
+        return self._classes
+
+    def state(self) -> dict[str, Any]:
+        """Everything, for `twin.packing`."""
+        return self._sizes.state() | {"plan": self._strategy and asdict(self._strategy)}
+
+    @classmethod
+    def restore(cls, reactor: ReactorConfig, state: dict[str, Any]) -> Self:
+        """The tracker that `state` described. Changed settings apply from the next cycle."""
+        tracker = cls(reactor)
+        tracker._sizes = SizeEstimator.restore(reactor, state)
+        tracker._strategy = state["plan"] and Strategy(**state["plan"])
+        return tracker
+
+    def _show(self, estimate: SizeEstimate, strategy: Strategy) -> SludgeReport:
+        evidence, last_day, outgrowths = estimate.evidence, estimate.last_day, estimate.outgrowths
+        advice, advised = advise(self._reactor, strategy, last_day, evidence, outgrowths=outgrowths)
+        self._shown = SludgeReport(
+            values=estimate.values | advised,
+            advice=advice,
+            conditions=conditions(strategy, evidence, outgrowths=outgrowths),
+            assumed=estimate.assumed,
+            estimate=estimate,
+            strategy=strategy,
+        )
+        return self._shown
