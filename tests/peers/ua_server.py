@@ -68,6 +68,11 @@ async def serve(setup, answers):
         for name, value in request.get("nodes", {}).items():
             node = await folder.add_variable(ua.NodeId(name, index), name, value)
             if setup.get("history"):
+                # Only marked nodes have a history. `historize_node_data_change` would mark them,
+                # but also record each write a second time, and later.
+                await node.write_attribute(ua.AttributeIds.Historizing, ua.DataValue(True))
+                for level in (ua.AttributeIds.AccessLevel, ua.AttributeIds.UserAccessLevel):
+                    await node.set_attr_bit(level, ua.AccessLevel.HistoryRead)
                 with suppress(UaNodeAlreadyHistorizedError):
                     await history.new_historized_node(node.nodeid, None)
         for name, value, time_s, status in request.get("rows", []):
