@@ -1,11 +1,12 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t nereda-twin .
 FROM python:3.11-slim AS build
 WORKDIR /src
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY connectors connectors
 COPY soft_sensors soft_sensors
 COPY twin twin
-RUN python -m venv /opt/nereda-twin && /opt/nereda-twin/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/nereda-twin \
+    && /opt/nereda-twin/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin twin \
