@@ -11,7 +11,7 @@ from twin.config.signals import SIGNALS
 from twin.records import CYCLE_COLUMNS, CycleRecord
 from twin.web import create_app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def read(name):
