@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from twin.reasons import Reason
 from twin.views import CycleDetail, Plan
 
 Value = float | str | bool | None
@@ -191,6 +192,7 @@ class Advice:
     risk_pct: float | None = None  # of degassing, if stripping advice or a plan is followed
     evidence: EvidenceLevel | None = None  # None for selection advice
     plan: Plan | None = None  # `value` is its stripping time; None in a fallback
+    reasons: list[Reason] = field(default_factory=list)  # what `reason` says, as codes
 
 
 Record = CycleRecord | Advice

@@ -8,6 +8,8 @@ from typing import Any, Literal, NotRequired, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from twin.reasons import Reason
+
 Numbers = NDArray[np.floating[Any]]
 
 
@@ -140,6 +142,7 @@ class Condition(TypedDict):
     priority: Literal["high", "medium", "low"]
     message: str
     action: str
+    reasons: NotRequired[list[Reason]]  # what the message says, if the engine raised it
 
 
 class SignalView(TypedDict):
@@ -194,6 +197,7 @@ class CycleDetail(TypedDict):
     nitrogen: NitrogenField | None
     risk: RiskCurve | None
     sizes: SizeView | None
+    air: NotRequired[list[tuple[float, float]]]  # from when until when it flowed, if it did
     what_if: NotRequired[dict[str, Any]]  # opaque; for twin.engine.planning.what_if
     plan: NotRequired[dict[str, Any]]  # the fields of the plan's Advice
     plan_what_if: NotRequired[dict[str, Any]]  # opaque too; from before aeration ended

@@ -62,12 +62,11 @@ class Stood(NamedTuple):
     column: Column
     mean_n2_mg_l: Array  # as [step, layer]
     feed_deficit_mg_l: Array  # the smallest in the bed, by member; infinite without a feed
-    residue: Array  # see `stand`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Stillness:
-    """A period without air, in steps."""
+    """A period without air that starts from a mixed reactor, in steps."""
 
     time_s: Array  # the end of each step
     step_s: float
@@ -86,7 +85,6 @@ class Stillness:
         oxygen_mg_l: Array | float,
         *,
         framed: bool = True,
-        residue: Array | None = None,
     ) -> Stood:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
         factor = members.bed_height_factor**self.doubt
@@ -106,10 +104,9 @@ class Stillness:
             dispersion_m2_s=members.still_dispersion_m2_s,
             watched=self.feed_steps,
             framed=framed,
-            residue=residue,
         )
-        least_mg_l = passage.bed_deficit_mg_l.min(axis=-2, initial=math.inf) + members.offset_mg_l
-        return Stood(passage.column, passage.mean_n2_mg_l, least_mg_l, passage.residue)
+        smallest_mg_l = passage.bed_deficit_mg_l.min(axis=-2, initial=math.inf)
+        return Stood(passage.column, passage.mean_n2_mg_l, smallest_mg_l + members.offset_mg_l)
 
 
 @kernel
@@ -152,15 +149,10 @@ class Bed(NamedTuple):
         feeds: list[tuple[float, float]],
         lift_m: Array,
         longest_step_s: float = STILL_STEP_S,
-        *,
-        mixed_s: float = math.inf,
     ) -> Stillness:
-        """Settle over `period`, while the `feeds` together lift each member's water by `lift_m`.
-
-        If the reactor was last mixed before the period, at `mixed_s`, the sludge starts settled.
-        """
+        """Settle over `period`, while the `feeds` together lift each member's water by `lift_m`."""
         mean_lift_m = float(lift_m.sum()) / lift_m.size
-        return _stillness(self, period, tuple(feeds), mean_lift_m, longest_step_s, mixed_s)
+        return _stillness(self, period, tuple(feeds), mean_lift_m, longest_step_s)
 
 
 # Most endings that are compared at one moment differ in the water alone, and share these three.
@@ -171,36 +163,30 @@ def _stillness(
     feeds: tuple[tuple[float, float], ...],
     lift_m: float,
     longest_step_s: float,
-    mixed_s: float,
 ) -> Stillness:
     (start_s, end_s), sludge = period, bed.sludge
     steps = max(math.ceil((end_s - start_s) / longest_step_s), 1)
     step_s = (end_s - start_s) / steps
     edges_s = start_s + step_s * np.arange(steps + 1.0)
-    edges_s[-1], spans_s = end_s, np.full(steps, step_s)
-    if mixed_s < start_s:
-        earlier_s = np.linspace(mixed_s, start_s, math.ceil((start_s - mixed_s) / STILL_STEP_S) + 1)
-        edges_s = np.concatenate([earlier_s[:-1], edges_s])
-        spans_s = np.diff(edges_s)
-    feeding = np.zeros(spans_s.size)
+    edges_s[-1], feeding = end_s, np.zeros(steps)
     # No feed counts as shorter than a step, or a blip of the phase would give an absurd upflow.
     feed_s = max(sum(until_s - from_s for from_s, until_s in feeds), STILL_STEP_S)
     for from_s, until_s in feeds:
         within_s = np.minimum(np.maximum(edges_s, from_s), until_s)
         feeding += (within_s[1:] - within_s[:-1]) / feed_s
-    upflow_m_h = feeding * (lift_m * 3600 / spans_s)
-    by_class_g_l = _suspension(sludge, bed.depth_m, bed.temperature_c).settle(
-        sludge.speed * spans_s / 3600, upflow_m_h / sludge.speed
-    )[-steps:]
-    feed_steps = feeding[-steps:] > 0
+    feed_steps = feeding > 0
     feed_steps[:-1] |= feed_steps[1:]
+    upflow_m_h = feeding * (lift_m * 3600 / step_s)
+    by_class_g_l = _suspension(sludge, bed.depth_m, bed.temperature_c).settle(
+        np.full(steps, sludge.speed * step_s / 3600), upflow_m_h / sludge.speed
+    )
     # A dip says less about the bed, the further the upflow is above that of the dip.
     beyond = float(upflow_m_h.max()) / (sludge.dipped_at_m_h or math.inf)
     solids_g_l = by_class_g_l.sum(axis=1) @ _stretching(sludge.bulk * bed.height_factor)
     return Stillness(
-        time_s=edges_s[-steps:],
+        time_s=edges_s[1:],
         step_s=step_s,
-        feeding=feeding[-steps:],
+        feeding=feeding,
         feed_steps=feed_steps,
         solids_g_l=solids_g_l,
         bed_height_m=bed_height_m(solids_g_l, bed.depth_m),

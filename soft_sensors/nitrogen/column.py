@@ -116,7 +116,6 @@ class StillPassage(Passage):
 
     bed_deficit_mg_l: Array  # the smallest in the bed, as [watched step, member]
     nitrate_lost_mg_l: Array  # with the effluent
-    residue: Array  # empty unless one was given
 
 
 def aerate(
@@ -208,7 +207,6 @@ def stand(
     oxygen_mg_l: Array | float = 0.0,
     watched: NDArray[np.bool_] | None = None,
     framed: bool = True,
-    residue: Array | None = None,
 ) -> StillPassage:
     """Settle, wait or feed (eq. 2.12). Influent is in equilibrium with air.
 
@@ -220,9 +218,6 @@ def stand(
 
     The deficit is found after every step, or only after those that are `watched`. Where the column
     holds cases, they may differ in their oxygen too, and each result but the means is by case.
-
-    A single case can go on from an earlier passage with that one's `residue`: the influent's share
-    and the unused oxygen, as [2, layer, member]. A mixed column starts with zeros.
     """
     *cases, layers, members = column.n2_mg_l.shape
     shape, step_h, layer_m = (steps, members), step_s / S_PER_H, column.layer_m
@@ -232,9 +227,6 @@ def stand(
     watched = np.ones(steps, dtype=np.bool_) if watched is None else watched
     if watched.shape != (steps,):
         raise ValueError("say for every step whether it is watched")
-    if residue is not None and (cases or residue.shape != (2, layers, members)):
-        raise ValueError("a residue needs two profiles of a single case")
-    residue = np.empty((0, layers, members)) if residue is None else residue.copy()
     count, n2, nitrate = math.prod(cases), column.n2_mg_l.copy(), column.nitrate_mg_l.copy()
     influent, uptake = np.empty((2, 2, members))
     influent[0], influent[1] = column.aired_mg_l, influent_nitrate_mg_l
@@ -256,7 +248,6 @@ def stand(
         mean_n2,
         deficit,
         ledger,
-        residue,
     )
     ledger = (ledger if cases else ledger[0]) / layers
     return StillPassage(
@@ -266,7 +257,6 @@ def stand(
         n2_lost_mg_l=ledger[..., 0, :],
         bed_deficit_mg_l=deficit if cases else deficit[0],
         nitrate_lost_mg_l=ledger[..., 1, :],
-        residue=residue,
     )
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +26,7 @@ from soft_sensors.nitrogen.priors import Priors
 from soft_sensors.small import known_or, number_or
 
 AERATED_STEP_S = 60.0
-STEADY_STEPS = 10  # fewer are a pulse for mixing
+STEADY_STEPS = 10  # over which the latest airflow of the reaction is averaged
 NITRATE_SD_MG_L, NITRATE_SD_SHARE = 0.2, 0.04  # assumed error of the probe
 UNSEEN_NITRIFICATION_MG_L_H = 1.5  # assumed, until a reaction has shown its own
 # Assumed, for a reactor whose last cycle is unknown. Hours of aeration wash this guess out.
@@ -101,6 +100,7 @@ class AeratedPeriod:
     kla_o2_per_h: Array  # nominal, from the airflow
     oxygen_mg_l: Array
     stripping: NDArray[np.bool_]
+    pulse: bool  # it only mixes, and says nothing of the reaction's airflow
     stripping_kla_o2_per_h: float  # nominal, for where airflow is not measured
     final_nitrate_mg_l: float
 
@@ -124,7 +124,7 @@ class Air:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PeriodEnd:
-    """What a gas probe would have met as a spell ended."""
+    """What a gas probe would have met as a period ended."""
 
     period: tuple[float, float]
     n2_mg_l: Array  # by member
@@ -143,19 +143,12 @@ class Hindcast:
     remixes: tuple[Remix, ...] = ()
     ends: tuple[PeriodEnd, ...] = ()
     feed_deficit_mg_l: Array | None = None  # the smallest in the bed during the feed, by member
-    just_fed: bool | None = None  # whether the last spell held a feed; None if it was aerated
-    residue: Array | None = None  # of influent and oxygen, if the last spell was still
+    just_fed: bool | None = None  # whether the last period held a feed; None if it was aerated
     # The latest conversions under air.
     ammonium_fall_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     reaction: Air | None = None  # as the last aeration of the reaction ended
     transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
-
-    @classmethod
-    def at(cls, water: Water, setting: Setting) -> Self:
-        """Before any spell."""
-        column = setting.column(water.n2_mg_l, water.nitrate_mg_l)
-        return cls(setting=setting, time_s=water.time_s, column=column)
 
     @property
     def probed_mg_l(self) -> Array:
@@ -169,22 +162,19 @@ class Hindcast:
         return Water(time_s=self.time_s, n2_mg_l=column.n2_mg_l, nitrate_mg_l=column.nitrate_mg_l)
 
 
-def hindcast(past: Hindcast, spells: Sequence[StillPeriod | AeratedPeriod]) -> Hindcast:
-    """Take the water on through these spells, each of which begins where the last one ended.
-
-    A spell of the same kind as the last one is the rest of that one.
-    """
-    for spell in spells:
-        aerated, ends = isinstance(spell, AeratedPeriod), past.ends
-        begun = ends[-1] if ends and ends[-1].aerated == aerated else None
-        if isinstance(spell, AeratedPeriod):
-            past = _aerate(past, spell, begun)
-        else:
-            past = _stand(past, spell, begun)
-        period = ((begun or spell).period[0], spell.period[1])
-        n2_mg_l, fed = past.probed_mg_l, bool(past.just_fed)
-        end = PeriodEnd(period=period, n2_mg_l=n2_mg_l, aerated=aerated, fed=fed)
-        past = replace(past, ends=(*(ends[:-1] if begun else ends), end))
+def hindcast(
+    start: Water, periods: Sequence[StillPeriod | AeratedPeriod], setting: Setting
+) -> Hindcast:
+    """Take the water through these periods, each of which begins where the last one ended."""
+    column = setting.column(start.n2_mg_l, start.nitrate_mg_l)
+    past = Hindcast(setting=setting, time_s=start.time_s, column=column)
+    for stretch in periods:
+        past = (
+            _aerate(past, stretch) if isinstance(stretch, AeratedPeriod) else _stand(past, stretch)
+        )
+        aerated, fed = past.just_fed is None, bool(past.just_fed)
+        end = PeriodEnd(period=stretch.period, n2_mg_l=past.probed_mg_l, aerated=aerated, fed=fed)
+        past = replace(past, ends=(*past.ends, end))
     return past
 
 
@@ -200,7 +190,7 @@ def guessed_water(time_s: float, nitrate_mg_l: float, setting: Setting, draws: A
 
 
 def step_times_s(period: tuple[float, float]) -> Array:
-    """The middle of each step of an aerated spell."""
+    """The middle of each step of an aerated period."""
     steps = math.ceil((period[1] - period[0]) / AERATED_STEP_S)
     return period[0] + (period[1] - period[0]) / steps * (np.arange(steps) + 0.5)
 
@@ -219,49 +209,45 @@ def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
     return np.asarray(np.maximum(true_mg_l, 0.0))
 
 
-def _stand(past: Hindcast, spell: StillPeriod, begun: PeriodEnd | None) -> Hindcast:
-    setting, mixed_s = past.setting, (begun or spell).period[0]
-    still = setting.bed.stillness(spell.period, spell.feeds, setting.lift_m, mixed_s=mixed_s)
-    oxygen_mg_l = 0.0 if begun else number_or(spell.oxygen_mg_l, 0.0)
-    residue = past.residue if begun else np.zeros((2, *past.column.n2_mg_l.shape))
-    stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l, residue=residue)
+def _stand(past: Hindcast, stretch: StillPeriod) -> Hindcast:
+    setting = past.setting
+    still = setting.bed.stillness(stretch.period, stretch.feeds, setting.lift_m)
+    oxygen_mg_l = number_or(stretch.oxygen_mg_l, 0.0)
+    stood = still.run(past.column, setting.members, setting.lift_m, oxygen_mg_l)
     column, deficit_mg_l, fed = stood.column, past.feed_deficit_mg_l, bool(still.feeding.any())
     if fed:
         deficit_mg_l = stood.feed_deficit_mg_l
-    elif begun and begun.fed:
-        fed = True
-    elif math.isfinite(spell.surface_nitrate_mg_l):
+    elif math.isfinite(stretch.surface_nitrate_mg_l):
         # If mixers kept the sludge suspended, the probe saw more nitrate go than a bed would take.
         nitrate = column.nitrate_mg_l
-        seen_mg_l = with_probe_error(spell.surface_nitrate_mg_l, setting.members)
+        seen_mg_l = with_probe_error(stretch.surface_nitrate_mg_l, setting.members)
         gone = nitrate * np.maximum(1 - seen_mg_l / (nitrate.mean(axis=0) + 1e-9), 0.0)
         column = column.holding(column.n2_mg_l + gone, nitrate - gone)
     return replace(
         past,
-        time_s=spell.period[1],
+        time_s=stretch.period[1],
         column=column,
         frames=(*past.frames, Frames(still.time_s, stood.mean_n2_mg_l, still.bed_height_m)),
         feed_deficit_mg_l=deficit_mg_l,
         just_fed=fed,
-        residue=stood.residue,
     )
 
 
-def _aerate(past: Hindcast, spell: AeratedPeriod, begun: PeriodEnd | None) -> Hindcast:
-    (start_s, end_s), members, remixes = spell.period, past.setting.members, past.remixes
+def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
+    (start_s, end_s), members, remixes = stretch.period, past.setting.members, past.remixes
     if past.just_fed is not None:
         mixed_mg_l = past.column.nitrate_mg_l.mean(axis=0)
-        remixes += (Remix(period=spell.period, nitrate_mg_l=mixed_mg_l, after_feed=past.just_fed),)
-    elif begun and remixes and remixes[-1].period == begun.period:
-        remixes = (*remixes[:-1], replace(remixes[-1], period=(begun.period[0], end_s)))
-    fall = known_or(spell.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
-    rise = known_or(spell.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
+        remixes += (
+            Remix(period=stretch.period, nitrate_mg_l=mixed_mg_l, after_feed=past.just_fed),
+        )
+    fall = known_or(stretch.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
+    rise = known_or(stretch.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
     step_s = (end_s - start_s) / fall.size
     nitrified = balance.nitrified_mg_l_h(fall[:, np.newaxis], members.nitrogen_factor)
-    kla_per_h = _oxygen_transfer_per_h(spell, nitrified, past.setting)
-    absorbed = past.setting.absorbed_share(known_or(spell.oxygen_mg_l, 1.0))
-    reaction, latest = past.reaction, np.flatnonzero(~spell.stripping)[-STEADY_STEPS:]
-    if latest.size == STEADY_STEPS:
+    kla_per_h = _oxygen_transfer_per_h(stretch, nitrified, past.setting)
+    absorbed = past.setting.absorbed_share(known_or(stretch.oxygen_mg_l, 1.0))
+    reaction, latest = past.reaction, np.flatnonzero(~stretch.stripping)[-STEADY_STEPS:]
+    if latest.size == STEADY_STEPS and not stretch.pulse:
         reaction = Air(
             kla_o2_per_h=kla_per_h[latest].mean(axis=0),
             absorbed_share=absorbed[latest].mean(axis=0),
@@ -271,13 +257,13 @@ def _aerate(past: Hindcast, spell: AeratedPeriod, begun: PeriodEnd | None) -> Hi
         steps=fall.size,
         step_s=step_s,
         kla_n2_per_h=KLA_N2_PER_O2 * kla_per_h,
-        source_mg_l_h=balance.n2_source_mg_l_h(nitrified, rise[:, np.newaxis], spell.n2o_mg_l_h),
+        source_mg_l_h=balance.n2_source_mg_l_h(nitrified, rise[:, np.newaxis], stretch.n2o_mg_l_h),
         dispersion_m2_s=dispersion_m2_s(members, kla_per_h),
         absorbed_share=absorbed,
         onset_mg_l=members.onset_mg_l,
     )
-    if math.isfinite(spell.final_nitrate_mg_l):
-        nitrate_mg_l = with_probe_error(spell.final_nitrate_mg_l, members)
+    if math.isfinite(stretch.final_nitrate_mg_l):
+        nitrate_mg_l = with_probe_error(stretch.final_nitrate_mg_l, members)
     else:  # too short for the probe to have caught up
         nitrate_mg_l = passage.column.nitrate_mg_l[0] + rise.sum() * step_s / 3600
     return replace(
@@ -287,7 +273,6 @@ def _aerate(past: Hindcast, spell: AeratedPeriod, begun: PeriodEnd | None) -> Hi
         frames=(*past.frames, Frames.mixed(start_s, step_s, passage.mean_n2_mg_l)),
         remixes=remixes,
         just_fed=None,
-        residue=None,
         reaction=reaction,
         transfer_units=past.transfer_units + float(kla_per_h.mean()) * (end_s - start_s) / 3600,
         ammonium_fall_mg_l_h=float(fall[-1]),
@@ -295,15 +280,15 @@ def _aerate(past: Hindcast, spell: AeratedPeriod, begun: PeriodEnd | None) -> Hi
     )
 
 
-def _oxygen_transfer_per_h(spell: AeratedPeriod, nitrified: Array, setting: Setting) -> Array:
+def _oxygen_transfer_per_h(stretch: AeratedPeriod, nitrified: Array, setting: Setting) -> Array:
     """By step and member: from airflow, else from the oxygen that the batch must be taking up."""
     members, temperature_c = setting.members, setting.temperature_c
-    measured = np.outer(spell.kla_o2_per_h, members.kla_factor)
-    if np.isfinite(spell.kla_o2_per_h).all():
+    measured = np.outer(stretch.kla_o2_per_h, members.kla_factor)
+    if np.isfinite(stretch.kla_o2_per_h).all():
         return measured
-    oxygen_mg_l = known_or(spell.oxygen_mg_l, 1.0)
+    oxygen_mg_l = known_or(stretch.oxygen_mg_l, 1.0)
     drive_mg_l = np.maximum(o2_saturation_mg_l(temperature_c, setting.depth_m) - oxygen_mg_l, 3)
     demand = balance.oxygen_demand_mg_l_h(nitrified, setting.sludge.g_l.sum(), temperature_c)
     inferred = members.reaction_air_factor * demand / drive_mg_l[:, np.newaxis]
-    inferred[spell.stripping] = spell.stripping_kla_o2_per_h * members.kla_factor
+    inferred[stretch.stripping] = stretch.stripping_kla_o2_per_h * members.kla_factor
     return np.where(np.isnan(measured), inferred, measured)

@@ -140,7 +140,6 @@ def stand_steps(
     mean_n2: Array,
     deficit: Array,
     ledger: Array,
-    residue: Array,
 ) -> None:
     """Van Dijk's (2022) eq. 2.12 with nitrate added, explicit, in as many parts as is stable.
 
@@ -160,9 +159,6 @@ def stand_steps(
     The profiles, `oxygen`, `deficit` and `ledger` have a first axis for cases, which share all
     else. `deficit` has a row for each step that is `watched`. `mean_n2` is that of the first case.
     It must come in as zeros, and may have no rows.
-
-    `residue` lets one case go on in a later call. It holds the profiles of φ and of the oxygen that
-    is left, on the way in and out. It may have no rows.
     """
     cases, layers, members = n2.shape
     parts = np.empty(len(courant))
@@ -185,10 +181,6 @@ def stand_steps(
             for i in range(layers):
                 work[3 * k + _OXYGEN, i] = unused
             tally[k, 0] = tally[k, 1] = tally[k, 2] = 0.0
-        if len(residue):
-            load_rows(residue[0], b, shared[_FRESH])
-            for i in range(layers):
-                work[_OXYGEN, i] += load(residue[1, i], b)
         mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
         weight, seen = weights(members, b), 0
         for step in range(parts.size):
@@ -217,9 +209,6 @@ def stand_steps(
             store_rows(work[3 * k + _N2], n2[k], b)
             store_rows(work[3 * k + _NITRATE], nitrate[k], b)
             store_rows(tally[k], ledger[k], b)
-        if len(residue):
-            store_rows(shared[_FRESH], residue[0], b)
-            store_rows(work[_OXYGEN], residue[1], b)
 
 
 @inner

@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.nutrients.filtering import AIR, STILL, STRIP, Noise, Steps, assimilate
 from soft_sensors.nutrients.oxygen import OxygenHabit
@@ -15,9 +16,7 @@ from soft_sensors.nutrients.readings import Reaction
 
 # All assumed.
 STEP_S = 180.0
-MIXING_IN_S = 720.0  # after the first air; until then a change is mixing, not conversion
 OVERSHOOT_S, OVERSHOOT_SHARE = 720.0, 0.09  # how the probes then settle down, as at Dinxperlo
-LONGEST_PULSE_S = 720.0  # shorter air only mixes, and counts as part of the time without air
 LONGEST_S = 24 * 3600.0  # older readings are not used
 REFERENCE_C, STORES_PER_DEGREE = 15.0, 0.04
 USUAL_PEAK_MG_L, DENITRIFYING_PER_MG_L, UPTAKE_PER_MG_L = 7.0, 0.05, 0.055
@@ -75,7 +74,7 @@ class Hindcast:
 
 def hindcast(reaction: Reaction, known: Knowledge) -> Hindcast:
     """Follow the reaction from the moment when its batch was mixed in."""
-    first_s = reaction.air_spans[0][0] if reaction.air_spans else reaction.time_s
+    first_s = reaction.air.first_s if reaction.air.periods else reaction.time_s
     from_s = min(max(first_s + MIXING_IN_S, reaction.time_s - LONGEST_S), reaction.time_s)
     steps = _steps(reaction, from_s, known)
     oxygen_mg_l = steps.oxygen_mg_l[steps.mode == AIR]
@@ -127,13 +126,10 @@ def _start(
 
 
 def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
-    now_s, spans = reaction.time_s, reaction.air_spans
-    aired = [
-        (start_s, end_s)
-        for start_s, end_s in spans
-        if end_s - start_s > LONGEST_PULSE_S or start_s == spans[0][0]
-    ]
-    kinds = [np.array(each, dtype=float).ravel() for each in (aired, reaction.strip_spans, spans)]
+    now_s, air = reaction.time_s, reaction.air
+    # A pulse counts as part of the time without air.
+    periods = (air.aerations, air.strippings, air.periods)
+    kinds = [np.array(each, dtype=float).ravel() for each in periods]
     corners_s = [from_s, now_s, *kinds[1].tolist(), *kinds[2].tolist()]
     corners_s = sorted({min(max(corner_s, from_s), now_s) for corner_s in corners_s})
     counts = [0.0, *accumulate(math.ceil((b - a) / STEP_S) for a, b in pairwise(corners_s))]
@@ -178,9 +174,9 @@ def _batch_seen_s(reaction: Reaction) -> float:
 
     The first air does not tell: it may be dated wrongly, and the lag may not be learned yet.
     """
-    if not (reaction.fed and reaction.air_spans):
+    if not (reaction.fed and reaction.air.periods):
         return -math.inf
-    first_s, ammonium = reaction.air_spans[0][0], reaction.ammonium
+    first_s, ammonium = reaction.air.first_s, reaction.ammonium
     early = ammonium.time_s <= first_s + LATEST_JUMP_S
     rise_mg_l = ammonium.mg_l[early] - _left_over_mg_l(reaction, first_s)
     if (jump_mg_l := rise_mg_l.max(initial=0.0)) < SMALLEST_JUMP_MG_L:

@@ -101,7 +101,7 @@ def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:
 
 def _strip_rise_mg_l_h(reaction: Reaction) -> list[float]:
     """The slope of nitrate in the last stripping, if that was long enough to show one."""
-    start_s, end_s = max(reaction.strip_spans, default=(0.0, 0.0))
+    start_s, end_s = reaction.air.stripping or (0.0, 0.0)
     time_s = reaction.nitrate.time_s
     inside = (time_s >= start_s + REMIXED_S) & (time_s <= end_s)
     if not inside.any() or np.ptp(time_s[inside]) < SHORTEST_RISE_S:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from soft_sensors.air_history import AirHistory
 from soft_sensors.compiled import Array, kernel
 
 LONGEST_HOLD_S = 900.0  # assumed: a value that stands for longer is steady, and not held
@@ -48,8 +49,7 @@ class Reaction:
     """From the start of a feed up to `time_s`."""
 
     time_s: float
-    air_spans: list[tuple[float, float]]  # in order; stripping included
-    strip_spans: list[tuple[float, float]]
+    air: AirHistory
     ammonium: Readings
     nitrate: Readings
     phosphate: Readings | None
@@ -60,15 +60,10 @@ class Reaction:
 
     def known_by(self, time_s: float) -> Self:
         """As it stood at an earlier time."""
-
-        def begun(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
-            return [(start_s, min(end_s, time_s)) for start_s, end_s in spans if start_s < time_s]
-
         return replace(
             self,
             time_s=time_s,
-            air_spans=begun(self.air_spans),
-            strip_spans=begun(self.strip_spans),
+            air=self.air.until(time_s),
             ammonium=self.ammonium.known_by(time_s),
             nitrate=self.nitrate.known_by(time_s),
             phosphate=self.phosphate and self.phosphate.known_by(time_s),

@@ -1,11 +1,10 @@
 """A finished reaction as a test of the forecast on which its end of aeration was decided."""
 
-import math
 from dataclasses import replace
 
+from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array
 from soft_sensors.nutrients.forecast import NutrientForecast
-from soft_sensors.nutrients.hindcast import LONGEST_PULSE_S, MIXING_IN_S
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.readings import Reaction, Readings
 from soft_sensors.nutrients.track_record import TrackRecord
@@ -17,16 +16,15 @@ SURFACE_LAG_S = 180.0  # after the stripping, until the probes have taken on its
 
 def scored(learned: LearnedRates, reaction: Reaction) -> LearnedRates:
     """With that test in its records. `reaction` reaches into the settling."""
-    strip_s, settle_s = max(reaction.strip_spans, default=(-math.inf, -math.inf))
-    spans = [(start_s, min(end_s, strip_s)) for start_s, end_s in reaction.air_spans]
-    lasting = [(start_s, end_s) for start_s, end_s in spans if end_s - start_s > LONGEST_PULSE_S]
-    if not lasting or lasting[-1][1] - DECIDED_BEFORE_S < lasting[-1][0] + MIXING_IN_S:
+    if not (reaction.air.stripping and reaction.air.aerations):
         return learned
-    ended_s = lasting[-1][1]
+    (strip_s, settle_s), (began_s, ended_s) = reaction.air.stripping, reaction.air.aerations[-1]
+    if ended_s - DECIDED_BEFORE_S < began_s + MIXING_IN_S:
+        return learned
     uncorrected = replace(learned, records=LearnedRates().records)
     forecast = NutrientForecast.of(reaction.known_by(ended_s - DECIDED_BEFORE_S), uncorrected)
-    spells_s = (DECIDED_BEFORE_S, strip_s - ended_s, settle_s - strip_s)
-    water = forecast.ahead(*([spell_s / 60] for spell_s in spells_s)).stripped
+    lengths_s = (DECIDED_BEFORE_S, strip_s - ended_s, settle_s - strip_s)
+    water = forecast.ahead(*([length_s / 60] for length_s in lengths_s)).stripped
 
     def after(
         record: TrackRecord, forecast_mg_l: Array | None, probe: Readings | None

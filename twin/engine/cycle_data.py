@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from soft_sensors.air_history import AirHistory
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch, read_batch
@@ -13,6 +14,7 @@ from twin.engine.quality.phase import judge_phase
 from twin.engine.quality.readings import Readings
 from twin.engine.signals.held import HeldSamples
 from twin.engine.signals.trace import Trace
+from twin.reasons import Reason
 from twin.views import PhaseSpan
 
 
@@ -27,11 +29,16 @@ class CycleData:
     batch: Batch
     lag_min: float  # of the ammonium analyser
 
-    def obstacle(self) -> str | None:
+    @property
+    def air(self) -> AirHistory:
+        """When air flowed in this cycle, and how much."""
+        return self.trace.air
+
+    def obstacle(self) -> Reason | None:
         """Why the signals carry no estimate, if so."""
         return trust.obstacle(self.trace, self.cycle, self.reactor)
 
-    def doubt(self) -> str | None:
+    def doubt(self) -> Reason | None:
         """What makes an estimate less sure than usual, if anything."""
         return trust.doubt(self.trace, self.cycle)
 

@@ -1,10 +1,9 @@
 """All that one reactor carries from one moment of its cycle to the next."""
 
-import copy
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
 from soft_sensors.nitrogen.calibration import Calibration
@@ -25,7 +24,6 @@ from twin.engine.nitrogen.deficit import (
     setting_of,
 )
 from twin.engine.nitrogen.evidence import Evidence, Ledger
-from twin.engine.nitrogen.waypoints import Waypoint
 from twin.engine.nutrients.forecast import forecast_nutrients
 from twin.engine.planning.endings import Outlook
 from twin.engine.planning.reviews import Standing
@@ -34,22 +32,13 @@ from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab.findings import Finding
-from twin.records import Advice
+from twin.records import Advice, Record
 from twin.views import Condition
-
-
-class FinalAdvice(NamedTuple):
-    """What the start of stripping adds to the memory."""
-
-    advice: Advice
-    draft: Draft  # with only its own entries
-    predictors: list[float]  # of the next batch
-    standing: Standing | None  # after the plan's last review, if there was one
 
 
 @dataclass(slots=True, kw_only=True)
 class Memory:
-    """Only `twin.engine.steps` changes it. Its methods hand it to a step, and change nothing."""
+    """The steps of a cycle change it. The estimates that it gives change nothing."""
 
     reactor: ReactorConfig
     sludge: SludgeTracker
@@ -63,15 +52,11 @@ class Memory:
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
-    waypoints: tuple[Waypoint, ...] = ()  # this cycle's: the feed's end, the stripping's start
     standing: Standing = field(default_factory=Standing)  # of this cycle's plan
     draft: Draft = field(default_factory=Draft)
     previous: Draft | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
     conditions: dict[str, list[Condition]] = field(default_factory=dict)  # by what raised them
-    awaited: Callable[[], FinalAdvice] | None = None  # from elsewhere; never when `advance` ends
-    reached: Callable[[], Waypoint] | None = None  # the same, and comes just before it
-    lesson: Callable[[], LearnedRates] | None = None  # the next `rates`, in the same way
     # The last answers, which save work and change no result.
     _read: Readings | None = field(default=None, init=False)
     _setting: Setting | None = field(default=None, init=False)
@@ -93,15 +78,20 @@ class Memory:
             findings=self.findings,
         )
 
-    def excerpt(self, time_s: float) -> Self:
-        """Only what the advice reads beside a cycle's data and its setting. It is small enough to send."""
-        part, evidence = copy.copy(self), self.evidence(time_s)
-        part.samples, part.sludge = HeldSamples(), SludgeTracker(self.reactor)
-        part.ledger, part.findings, part.latest, part.conditions = Ledger(), (), {}, {}
-        part.previous = part.settled = part._read = part._setting = None
-        part.draft, part.baselines = Draft(), self.baselines.of_process()
-        part._weighed = (part.ledger, part.calibration, part.findings), evidence
-        return part
+    def next_cycle(self, ended: Draft) -> None:
+        """The next feed has begun. The record of the cycle that has `ended` waits for its end."""
+        self.origin, self.settled, self.standing = self.settled, None, Standing()
+        self.draft, self.previous = Draft(), ended
+
+    def lose_thread(self) -> None:
+        """The next cycle does not follow on: forget the water, and keep what was learned."""
+        self.origin = self.settled = self.previous = None
+        self.standing, self.draft, self.batches = Standing(), Draft(), self.batches.awaiting([])
+
+    def issue(self, *advice: Advice) -> list[Record]:
+        """This advice now stands. Gives it as records."""
+        self.latest |= {each.subject: each for each in advice}
+        return [*advice]
 
     def needed_from_s(self, cycle: Cycle) -> float:
         """The earliest time whose samples this cycle uses."""
@@ -136,12 +126,9 @@ class Memory:
         self._setting = setting_of(data, belief, sludge, self._setting)
         return self._setting
 
-    def hindcast(
-        self, data: CycleData, until_s: float | None = None, *, setting: Setting | None = None
-    ) -> Hindcast:
-        """Dissolved N₂ up to the data's last moment, or an earlier one."""
-        setting = setting or self.setting(data)
-        return hindcast_nitrogen(data, self.origin, self.waypoints, setting, until_s)
+    def hindcast(self, data: CycleData, until_s: float | None = None) -> Hindcast:
+        """Dissolved N₂ up to the end of the data, or an earlier time."""
+        return hindcast_nitrogen(data, self.origin, self.setting(data), until_s)
 
     def next_feed(self, data: CycleData, settle_s: float) -> NextFeed:
         """As expected if settling starts at about that time."""
@@ -152,7 +139,7 @@ class Memory:
         return forecast_nitrogen(data, past, feed, self.baselines)
 
     def nutrients(self, data: CycleData) -> NutrientForecast | None:
-        """Ammonium, nitrate and phosphate from the data's last moment on; None without the signals."""
+        """Ammonium, nitrate and phosphate from now on; None without the signals."""
         return forecast_nutrients(data, self.rates)
 
     def outlook(
@@ -162,14 +149,13 @@ class Memory:
         strip_min: float | None = None,
         *,
         past: Hindcast | None = None,
-        nutrients: NutrientForecast | None = None,
     ) -> tuple[Outlook, NextFeed]:
-        """Both forecasts for a cycle's data without an obstacle, with about these minutes still to go."""
+        """Both forecasts for data without an obstacle, with about these minutes still to go."""
         if strip_min is None:
             strip_min = self.baselines.median(
                 "strip_min", self.reactor.stripping.fixed_min, count=5
             )
-        past, nutrients = past or self.hindcast(data), nutrients or self.nutrients(data)
+        past, nutrients = past or self.hindcast(data), self.nutrients(data)
         assert nutrients is not None
         feed = self.next_feed(data, past.time_s + 60 * (reaction_min + strip_min))
         forecast = self.forecast(data, past, feed)
@@ -191,7 +177,6 @@ class Memory:
                 "ledger": self.ledger.state(),
                 "batches": asdict(self.batches),
                 "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
-                "waypoints": self.waypoints,
             },
             "nutrients": self.rates.state(),
             "sludge": self.sludge.state(),
@@ -213,7 +198,6 @@ class Memory:
             Water(**saved) if saved and saved["n2_mg_l"].shape == shape else None
             for saved in nitrogen["anchors"]
         )
-        waypoints = [Waypoint(*saved) for saved in nitrogen.get("waypoints", ())]
         draft, previous = recorded["drafts"]
         return cls(
             reactor=reactor,
@@ -227,7 +211,6 @@ class Memory:
             batches=BatchForecaster(**nitrogen["batches"]),
             origin=origin,
             settled=settled,
-            waypoints=tuple(point for point in waypoints if point.kept["water"][0].shape == shape),
             draft=Draft(**draft),
             previous=previous and Draft(**previous),
             latest={subject: Advice(**fields) for subject, fields in recorded["latest"].items()},

@@ -13,9 +13,11 @@ from twin.config import Config, ReactorConfig
 from twin.engine.cycles.tracker import LONGEST_CYCLE_S
 from twin.engine.quality.sisters import SisterWatch, in_order, settled_s
 from twin.engine.reactor_engine import ReactorEngine
+from twin.engine.wording import sentences
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack, unpack
+from twin.reasons import because
 from twin.records import Advice, CycleRecord, Record
 from twin.views import Snapshot
 
@@ -150,10 +152,7 @@ class PlantEngine:
         known = {name for name, _ in state["reactors"]}
         for reactor in config.reactors if saved else ():
             if not known & {reactor.name, reactor.former_name}:
-                plant.notices[reactor.name] = (
-                    f"This reactor is new, and the history of {' and '.join(saved)} is kept "
-                    "aside. If it was renamed, give its former_name in the configuration."
-                )
+                plant.notices[reactor.name] = sentences([because("new_reactor", absent=[*saved])])
         return plant
 
     def _resume(self, name: str, checkpoint: bytes, earlier: ReactorConfig | None) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
+from twin.engine import advising
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
@@ -21,10 +22,11 @@ from twin.engine.recording.cycle_record import Detail
 from twin.engine.signals.intake import Intake
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.snapshot import take_snapshot
-from twin.engine.steps import Aside, Steps
+from twin.engine.steps import Steps
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack, unpack
+from twin.reasons import because
 from twin.records import Record
 from twin.views import Snapshot
 
@@ -32,7 +34,6 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_FORMAT = 2  # a key that format 1 lacks gets its default where the part is restored
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
-MODEL_FAILED = "the twin's model failed"
 
 
 class Failure(NamedTuple):
@@ -81,15 +82,6 @@ class ReactorEngine:
         """Whether any cycle has left something in its memory."""
         return bool(self._memory.baselines.series)
 
-    def work_aside(self, aside: Aside) -> None:
-        """Let `aside` estimate and advise as stripping starts, and learn the nutrients' rates.
-
-        The records are the same, but that advice comes later among them.
-        """
-        if self._live or self._tolerant:
-            raise ValueError("an engine that is live or tolerant needs its advice at once")
-        self._steps = replace(self._steps, aside=aside)
-
     def push(self, block: SampleBlock) -> None:
         """Take samples in any order. Those at or before the last `advance` are late and unused."""
         self._intake.push(block)
@@ -111,7 +103,7 @@ class ReactorEngine:
             lost_s = reading_s - self._silence_s
             events = tracker.lose(lost_s) if phase == LOST else tracker.read(reading_s, phase)
             records += self._handle(events)
-        records += self._keep_time(time_s) + self._steps.collect()
+        records += self._keep_time(time_s)
         cycle = tracker.cycle
         samples.forget_before((self._memory.needed_from_s(cycle) if cycle else time_s) - 60)
         return records
@@ -119,8 +111,7 @@ class ReactorEngine:
     def finish(self) -> list[Record]:
         """The data has ended: give the cycles that are still open, with what is known."""
         records = self.advance(self._intake.newest_s())
-        records += self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
-        return records + self._steps.collect()
+        return records + self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All of this reactor's lab results, as they now stand."""
@@ -150,7 +141,7 @@ class ReactorEngine:
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""
         self._tracker = CycleTracker(self._memory.reactor)
-        self._steps.lose_thread()
+        self._memory.lose_thread()
 
     def snapshot(self) -> Snapshot:
         """The reactor as far as the engine has come."""
@@ -212,23 +203,21 @@ class ReactorEngine:
         """One step of the cycle."""
         steps = self._steps
         try:
-            # These collect when they must.
-            late = step in (steps.stripping, steps.settling, steps.ended)
-            records = [] if late else steps.collect(rates=step != steps.fed)
-            return records + step(cycle, time_s)
+            return step(cycle, time_s)
         except Exception as error:
             if not self._tolerant:
                 raise
             log.exception("%s: the model failed", self._memory.reactor.name)
             self.failure = Failure(f"{type(error).__name__}: {error}", cycle.start_s)
-        cycle.note("The twin's model failed in this cycle, so some figures are missing.")
+        cycle.note("figures_missing")
         if step == steps.ended:
-            steps.lose_thread()
+            self._memory.lose_thread()
         elif step in (steps.reacting, steps.planning, steps.stripping):
-            steps.withdraw()
+            advising.withdraw(self._memory)
             with suppress(Exception):  # validation itself may be what fails
                 data = self._memory.validate(cycle, time_s)
-                return steps.giving_up(data, MODEL_FAILED, final=step == steps.stripping)
+                cause, final = because("model_failed"), step == steps.stripping
+                return advising.give_up(self._memory, data, cause, final=final)
         return []
 
     def _handle(self, events: Iterator[Event]) -> list[Record]:

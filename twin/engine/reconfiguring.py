@@ -15,6 +15,8 @@ from twin.engine.aeration.transfer import (
 )
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.memory import Memory
+from twin.engine.wording import sentences
+from twin.reasons import because
 
 Basis = dict[str, Any]  # plain values, for a checkpoint
 
@@ -47,7 +49,7 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
     causes += [f"signals.{name}" for name in edited if name not in _APART]
     causes += [f"signals.{name}" for name in _SHAPING if (name in was) != (name in now)]
     if causes:
-        return memory.afresh(), f"All that was learned is forgotten, because {_changed(causes)}."
+        return memory.afresh(), sentences([because("all_forgotten", keys=causes)])
     moves = {
         Constant[name]: value - old["priors"][name]
         for name, value in new["priors"].items()
@@ -62,7 +64,7 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
         return memory, None
     norms = {n: v for n, v in memory.baselines.series.items() if n.split(":")[-1] not in edited}
     causes = [f"signals.{name}" for name in edited]
-    notice = f"The usual values of a signal are forgotten, because {_changed(causes)}."
+    notice = sentences([because("usual_forgotten", keys=causes)])
     return replace(memory, baselines=Baselines(norms)), notice
 
 
@@ -101,7 +103,3 @@ def _renamed(memory: Memory) -> Memory:
         previous=memory.previous and memory.previous.filled({"reactor": name}),
         latest={key: replace(advice, reactor=name) for key, advice in memory.latest.items()},
     )
-
-
-def _changed(keys: list[str]) -> str:
-    return f"{' and '.join(keys)} changed in the configuration"

@@ -23,6 +23,8 @@ from twin.engine.quality.readings import is_stale
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.intake import Intake
 from twin.engine.signals.trace import Trace
+from twin.engine.wording import condition
+from twin.reasons import because
 from twin.records import Advice
 from twin.views import Condition, SignalView, Snapshot, Trends
 
@@ -114,7 +116,7 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, data: CycleData) -> None:
         return
     past = memory.hindcast(data)
     frames, next_feed_s = list(past.frames), math.nan
-    if data.trace.air_spans:
+    if data.air.periods:
         advised_min = advice.value if advice else limits.fixed_min
         left_min = max(advised_min - cycle.stripped_min(data.time_s), 0.0)
         rest_min = (0.0, 0.0)
@@ -195,19 +197,11 @@ def _last_word(memory: Memory) -> Advice | None:
     if is_following(memory.baselines):
         return plan
     beside = final and plan.plan and plan.cycle_start_s == final.cycle_start_s
-    return replace(final, reason=plan.reason) if final and beside else final
+    return replace(final, reason=plan.reason, reasons=plan.reasons) if final and beside else final
 
 
 def _evidence_conditions(evidence: Evidence) -> list[Condition]:
-    broken = Condition(
-        key="promise",
-        kind="degassing",
-        priority="high",
-        message="Cycles that the twin called safe have degassed more often than it promised.",
-        action="Keep the plant's own settings, which the advice now gives. Check the nitrate probe "
-        "against a grab sample, and the turbidity probe against what you see at the surface.",
-    )
-    return [broken] * evidence.broken
+    return [condition("promise", "degassing", "high", because("promise_broken"))] * evidence.broken
 
 
 def _advice_conditions(final: Advice | None, now_s: float) -> list[Condition]:
@@ -215,30 +209,18 @@ def _advice_conditions(final: Advice | None, now_s: float) -> list[Condition]:
         return []
     if (final.risk_pct or 0.0) < ALARMING_RISK_PCT:
         return []
-    return [
-        Condition(
-            key="degassing",
-            kind="degassing",
-            priority="high",
-            message=f"The bed may degas in the next feed ({final.risk_pct:.0f} % risk).",
-            action=final.reason,
-        )
-    ]
+    reason = because("may_degas", risk_pct=final.risk_pct)
+    return [condition("degassing", "degassing", "high", reason, action=final.reason)]
 
 
 def _phase_conditions(tracker: CycleTracker, intake: Intake) -> list[Condition]:
     if tracker.phase is None and intake.counts["accepted"]:
-        message, action = "The phase is not known.", "Check the phase tag and its source."
+        reason = because("phase_unknown")
     elif tracker.phase == "unknown":
         codes = ", ".join(code.removesuffix(".0") for code in intake.unknown_codes)
-        message = f"The phase has a code that is not configured ({codes})."
-        action = "Add the code under [reactors.phases]."
+        reason = because("phase_unconfigured", codes=codes)
     elif tracker.cycle is None and tracker.phase not in (None, "idle"):  # for over a day
         return [Fault(PHASE, "overdue").condition()]
     else:
         return []
-    return [
-        Condition(
-            key="sensor:phase", kind="sensor", priority="medium", message=message, action=action
-        )
-    ]
+    return [condition("sensor:phase", "sensor", "medium", reason)]

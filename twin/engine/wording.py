@@ -1,20 +1,329 @@
-"""The parts of sentences that stripping advice and the plan share."""
+"""Every sentence of the engine. The other modules give codes with numbers, and no words.
 
-PHOSPHATE_UNWATCHED = "Phosphate is not watched."
-BROKEN_PROMISE = "cycles that were called safe have degassed more often than promised"
+A text is a format string. Beside Python's own formats it may use `risk`, `whole`, `label`, and
+`and` or `or` for a list. A reason within a reason is worded in its place.
+"""
+
+from collections.abc import Iterable
+from string import Formatter
+from typing import Any
+
+from twin.config.signals import PHASE, SIGNALS
+from twin.reasons import Reason
+from twin.views import Condition, Use
+
+_CYCLE = {
+    "feed_blip": "a moment of feeding in mid-reaction was ignored",
+    "feed_unseen": "the feed of this cycle was not seen",
+    "reaction_skipped": "the reaction step was skipped",
+    "stripping_skipped": "the stripping step was skipped",
+    "settling_skipped": "the settling step was skipped",
+    "stripping_repeated": "stripping was repeated; the last one is reported",
+    "aerating_again": "the reactor went back from settling to aerating",
+    "no_feed_for_a_day": "no new feed began within a day",
+    "restless_phase": "the phase signal changes far too often",
+    "unconfigured_code": "the phase had a code that is not configured",
+    "unassigned_minutes": "add what runs then to [reactors.phase_flags]: {minutes:.0f} minutes "
+    "before settling belong to no phase",
+    "figures_missing": "the twin's model failed in this cycle, so some figures are missing",
+    "impossible_batch": "check the feed's meter and its unit. It shows a batch of "
+    "{measured_m3:,.1f} m³ in a reactor of {volume_m3:,.0f} m³, so the twin took {used_m3:,.0f} m³",
+}
+
+# What was seen of a signal, and what to do about it.
+_FAULTS = {
+    "absent": ("has never arrived", "Check the signal's tag in the configuration."),
+    # Its last sample may be months old, or a placeholder without a value, so it need not have run.
+    "stale": ("has no recent value", "Check the instrument, its connection and its tag."),
+    "bad": ("is marked bad by its source", "Check the instrument's own diagnostics."),
+    "range": ("is outside its possible range", "Check the instrument and its unit."),
+    "spike": ("shows spikes", "Clean the probe and check its cable."),
+    "flat": ("does not move while it should", "Check for a frozen output or a blocked filter."),
+    "maintenance": ("was under maintenance", "Clear the maintenance flag when the work is done."),
+    "balance": (
+        "disagrees with the nitrogen balance: more nitrate formed than ammonium was removed",
+        "Compare the ammonium and nitrate readings with a grab sample.",
+    ),
+    "dropout": (
+        "dropped to zero faster than the process can",
+        "Check the instrument's power and its connection.",
+    ),
+    "overdue": (
+        "has not changed for much longer than is usual for this reactor",
+        "Check that the reactor runs, and that its phase tag follows it.",
+    ),
+    "contradicted": (
+        "does not agree with what the probes show",
+        "Check that the phase tag follows this reactor, and check [reactors.phases].",
+    ),
+    "zero": ("no longer returns to its usual zero", "Clean the probe and check its zero point."),
+    "strayed": (
+        "has moved away from what this reactor's aeration leaves in the water",
+        "Clean the probe's membrane, and check the probe in air against a barometer.",
+    ),
+    "drift": (
+        "has drifted away from the other reactors",
+        "Compare the reading with a grab sample.",
+    ),
+}
+
+_SIGNALS = {
+    **{f"signal_{kind}": f"{{signal:label}} {seen}" for kind, (seen, _) in _FAULTS.items()},
+    "not_mapped": "no {signal:label} signal is mapped",
+    "too_few_values": "{signal:label} has too few usable values",
+    "aeration_unknown": "{cause}, and no airflow tells the aeration",
+    "reaction_unseen": "too little of this reaction was seen",
+    "start_unseen": "the start of this cycle was not seen",
+    "phase_unknown": "the phase is not known",
+    "phase_unconfigured": "the phase has a code that is not configured ({codes})",
+    # What a fault does to the advice.
+    "still_used": "the advice still uses this signal",
+    "spikes_left_out": "the spikes are left out",
+    "advice_goes_on": "stripping advice goes on without this signal",
+    "advice_falls_back": "without this signal, the advice is the plant's fixed stripping time",
+    "airflow_stands_in": "the airflow replaces this signal. If no airflow is measured, the advice "
+    "is the plant's fixed stripping time",
+    "phosphate_unprotected": "without this signal, the advice does not protect the phosphate limit",
+    "value_assumed": "an assumed value replaces this signal, and the advice is more cautious",
+    "degassing_unlearned": "nothing is learned about degassing from this feed",
+    "gas_unlearned": "nothing is learned from this probe until its readings are sound again",
+    "bed_unlearned": "nothing is learned about the bed's height from this feed",
+    "n2o_incomplete": "the N₂O emission may be incomplete",
+}
+
+_STRIPPING = {
+    "strip": "strip for {minutes:g} min",
+    "keep_fixed": "keep the plant's fixed {minutes:g} min",
+    "fixed_fallback": "keep the plant's fixed {minutes:g} min: {cause}",
+    "as_last_cycle": "{action}, as last cycle, until this reaction is further on",
+    "if_as_expected": "if the reaction ends as expected, {action}",
+    "bed_undersaturated": "the bed then stays {mg_l:.1f} mg/L under N₂ saturation through the next "
+    "feed ({risk_pct:risk} risk of degassing)",
+    "bed_oversaturated": "the bed then stays {mg_l:.1f} mg/L over N₂ saturation through the next "
+    "feed ({risk_pct:risk} risk of degassing)",
+    "air_for_effluent": "the bed needs less, but the effluent needs this air",
+    "no_time_safe": "no allowed time brings the risk of degassing under {accepted_pct:g} %: it is "
+    "{risk_pct:risk}, and {longer}",
+    "longer_is_worse": "longer is worse, as the air also forms nitrate",
+    "longer_gains_little": "longer gains little",
+    "shorter_breaches": "a shorter time would be safer for the bed, but the effluent needs this "
+    "air",
+    "shorter_unproved": "a shorter time looks safer, but only if nitrate rises as this reactor "
+    "strips, and that has not yet been seen",
+    "would_help": "what would help is {remedies:or}",
+    "remedy": "{change} ({risk_pct:risk} risk)",
+    "less_nitrate": "ending the reaction at {nitrate_mg_l:.1f} mg/L nitrate",
+    "feed_sooner": "feeding {minutes:.0f} min sooner",
+    "smaller_batch": "a batch a quarter smaller",
+    "larger_batch": "a batch a quarter larger",
+    "more_air": "more air while stripping",
+    "phosphate_unwatched": "phosphate is not watched",
+    "broken_promise": "cycles that were called safe have degassed more often than promised",
+    "model_failed": "the twin's model failed",
+}
+
+_PLAN = {
+    "own_fallback": "keep the plant's own settings: {cause}",
+    "keep_own": "keep the plant's own settings",
+    "steps": "{steps:and}",
+    "aerate": "aerate for {minutes:.0f} min in all",
+    # The words stay on the page after the air's end, so they must not order anything for "now".
+    "aerate_on": "aerate until {minutes:.0f} min after the first air (even if it has paused)",
+    "denitrify": "denitrify for {minutes:whole} min",
+    "then_strip": "strip for {minutes:whole} min",
+    "settle": "settle for {minutes:.0f} min",
+    "wait": "wait {minutes:whole} min after settling",
+    "shorten_feed": "shorten the feed to {minutes:.0f} min",
+    "risk": "{risk_pct:risk}",
+    "risk_against_own": "{risk_pct:risk}, against {own_pct:risk} with all of the plant's own "
+    "settings",
+    "plan_safe": "the risk of degassing is then {risk}",
+    "no_plan_safe": "no plan within the limits holds the risk under {accepted_pct:g} %: it is "
+    "{risk}",
+    "granulation_delay": "if every feed were this short, large granules would take "
+    "{delay_pct:.0f} % longer to form",
+    "bounds_not_kept": "the time until the next feed does not fit plan.{key}, so that is not kept",
+}
+
+_DEGASSING = {
+    "may_degas": "the bed may degas in the next feed ({risk_pct:.0f} % risk)",
+    "degassing_seen": "effluent turbidity in the last feed rose as it does when the bed degasses",
+    "promise_broken": "cycles that the twin called safe have degassed more often than it promised",
+    "dip_unexplained": "{reactor}: check assume.bed_height_m and sludge.mlss_g_l. The twin cannot "
+    "fit this sludge to a bed of {start_m:g} and {end_m:g} m above the floor, and works with "
+    "{used_start_m:.1f} and {used_end_m:.1f} m",
+    "measure_gas": "measure dissolved gas after stripping, with a hand-held meter or a probe",
+    "check_gas_probe": "check the gas probe: it has given no trusted reading lately",
+    "look_for_scum": "look for scum during feeds, and report it whether you see any or not",
+}
+
+_RATES = {
+    f"{process}_{pace}": f"{process} has been unusually {pace} for {{cycles}} cycles: "
+    "{rate_mg_l_h:.1f} against a usual {usual_mg_l_h:.1f} mg N/L/h at {reference_c:.0f} °C"
+    for process in ("nitrification", "denitrification")
+    for pace in ("slow", "fast")
+}
+
+_N2O = {
+    "n2o_high": "the last cycle emitted more N₂O than most batches do",
+    "n2o_low_oxygen": "keep DO above 1 mg/L. N₂O rose while DO was lower",
+    "n2o_residual_nitrate": "denitrify further before the next feed. N₂O peaked when aeration "
+    "started with {nitrate_mg_l:.0f} mg/L of nitrate left in the water",
+    "n2o_stripped_out": "allow 20 minutes without air before stripping. N₂O is still in the water, "
+    "and stripping blows it out",
+    # Why no emission is given.
+    "airflow_unknown": "map airflow, or set assume.airflow_nm3_h. No airflow is known for this "
+    "reactor",
+    "airflow_lacks_probe": "map airflow. Its estimate needs DO and ammonium, and one of them was "
+    "not usable",
+    "airflow_lacks_stripping": "map airflow. Its estimate needs {minutes} minutes of stripping "
+    "with "
+    "usable DO, and this cycle had fewer",
+    "airflow_low_oxygen": "map airflow. DO was too low in the reaction to estimate the airflow "
+    "from it",
+    "airflow_rounded": "give assume.airflow_nm3_h more exactly. The value looks rounded, and the "
+    "flow is small",
+    "airflow_weak_balance": "map airflow. The rise of DO while stripping tells too little about "
+    "the oxygen uptake",
+    "airflow_unlike": "map airflow. The reaction's airflow differs too much from the stripping's "
+    "to be scaled",
+    "airflow_unseen": "map airflow. The off-gas held N₂O while DO did not show whether air was "
+    "flowing",
+    "probe_stood_still": "check the {signal:short} probe. Its reading did not move at all while "
+    "air flowed",
+    "probe_dropped": "check the {signal:short} probe. It dropped to zero, and the airflow rests on "
+    "it",
+    "oxygen_zero_moved": "check the zero of the DO probe. It has moved, and the airflow is "
+    "estimated from DO",
+    "offgas_zero_sunk": "check the zero of the off-gas analyser. It no longer shows the N₂O of "
+    "outside air",
+    "offgas_zero_large": "check the zero of the off-gas analyser. Its error may be large beside "
+    "this little N₂O",
+    "offgas_gaps": "check the off-gas analyser. It has gaps, and the airflow is not measured "
+    "either",
+    "liquid_alone": "map airflow or off-gas N₂O. The liquid probe alone does not give kilograms",
+}
+
+_SLUDGE = {
+    "keep_own_pressure": "keep the plant's own {m_h:.2f} m/h",
+    "keep_pressure": "keep the selection pressure at {m_h:.2f} m/h",
+    "raise_pressure": "raise the selection pressure from {present_m_h:.2f} to {m_h:.2f} m/h",
+    "lower_pressure": "lower the selection pressure from {present_m_h:.2f} to {m_h:.2f} m/h",
+    "waste_after": "to do so, waste after {minutes:.1f} minutes of settling",
+    "waste_after_assumed": "to do so, waste after {minutes:.1f} minutes of settling, if you waste "
+    "at the assumed depth of {depth_m:.1f} m",
+    "waste_mixed": "also waste {pct_d:.1f} % of the mixed sludge each day",
+    "pressure_goal": "the goal is {m_h:.2f} m/h, in small steps",
+    "sludge_expected": "in {days:.0f} days, expect {mlss_g_l:.1f} g/L of sludge with "
+    "{granules_pct:.0f} % granules ({low_pct:.0f} to {high_pct:.0f} %)",
+    "no_pressure_safe": "every allowed setting may lose sludge. This one has the lowest risk",
+    "safe_with_outgrowths": "this setting also keeps the bed if granules settle 27 % slower",
+    "held_back": "a bolder setting could wash the sludge out",
+    "thinning": "MLSS is held below {mlss_g_l:g} g/L, because too many granules exceed "
+    "{oversize_um:g} µm",
+    "outgrowths": "outgrowths are possible: by the model, granules meet little substrate for their "
+    "size. With outgrowths they settle up to 27 % slower",
+    "wash_out": "within the configured limits, no selection pressure is sure to keep the bed",
+    "sieve_overdue": "there has been no sieve analysis for over {days:g} days, so the size "
+    "estimate is growing vague",
+    "sizes_guessed": "granule sizes are a guess until a sieve analysis is entered",
+    "sludge_unmeasured": "the sludge has not been measured for {days:.0f} days",
+    "sizes_configured": "the sizes rest on the configured sludge, not on a sieve analysis",
+    "sieve_old": "the last sieve analysis is {days:.0f} days old",
+    "model_unproven": "the model did not foresee how this sludge changed, so the pressure is "
+    "raised at half the usual rate",
+    "one_assumed": "the {name} is assumed",
+    "two_assumed": "the {name} and the {other} are assumed",
+    "probe_depth_missing": "have the depth of the solids probe added to the configuration "
+    "(sludge.probe_depth_m). The probe will then also show the share of flocs",
+    "curve_unused": "the last settling curve was not used. It needs a clear fall, logged often",
+    "curve_resolves": "at {depth_m:g} m, the solids probe tells flocs from granules in each "
+    "settling",
+    "curve_unresolved": "move the solids probe: at {depth_m:g} m it cannot tell flocs from "
+    "granules",
+}
+
+_CONFIGURATION = {
+    "all_forgotten": "all that was learned is forgotten, because {keys:and} changed in the "
+    "configuration",
+    "usual_forgotten": "the usual values of a signal are forgotten, because {keys:and} changed in "
+    "the configuration",
+    "new_reactor": "this reactor is new, and the history of {absent:and} is kept aside. If it was "
+    "renamed, give its former_name in the configuration",
+}
+
+TEXTS = (
+    _CYCLE | _SIGNALS | _STRIPPING | _PLAN | _DEGASSING | _RATES | _N2O | _SLUDGE | _CONFIGURATION
+)
+
+# What to do about a reason that raises an alarm.
+_CHECK_NITRIFIERS = "Check the aeration and the analyser, and ask about unusual discharges."
+_CHECK_DENITRIFIERS = "Check the DO setpoint, the nitrate probe and the influent's COD."
+ACTIONS = {
+    **{f"signal_{kind}": action for kind, (_, action) in _FAULTS.items()},
+    "phase_unknown": "Check the phase tag and its source.",
+    "phase_unconfigured": "Add the code under [reactors.phases].",
+    "degassing_seen": "Look for floating sludge, and strip at least as long as advised.",
+    "promise_broken": "Keep the plant's own settings, which the advice now gives. Check the "
+    "nitrate "
+    "probe against a grab sample, and the turbidity probe against what you see at the surface.",
+    **dict.fromkeys(("nitrification_slow", "nitrification_fast"), _CHECK_NITRIFIERS),
+    **dict.fromkeys(("denitrification_slow", "denitrification_fast"), _CHECK_DENITRIFIERS),
+    "outgrowths": "Look at a sample under the microscope, and raise the selection pressure only as "
+    "advised.",
+    "wash_out": "Measure MLSS today. If it is falling, pause selective wasting.",
+    "sieve_overdue": "Take a sample of the mixed reactor, and enter its sieve analysis.",
+}
+
+GAS_CANNOT_TELL = (
+    "Dissolved gas tells how well the air strips. It cannot tell the bed's own threshold, at which "
+    "the sludge begins to float. Only scum and turbidity show that."
+)
+NOT_DIPPED = (
+    "Dip the bed once, and enter its height as assume.bed_height_m. The bed has not been dipped, "
+    "so the advice is more cautious."
+)
+USE_WORDS: dict[Use, str] = {
+    "used": "Used",
+    "waiting": "Not used yet: the twin has not finished that part of the cycle",
+    "replaced": "Not used: there is a newer report for the same feed",
+    "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
+    "expired": "Not used: it is more than a year old",
+}
+_SHORT_LABELS = {"oxygen": "DO", "n2o_offgas": "off-gas N₂O"}
 
 
-def percent(risk_pct: float) -> str:
-    """With no more digits than are known."""
-    return "under 0.1 %" if risk_pct < 0.1 else f"{risk_pct:.{int(risk_pct < 9.95)}f} %"
+def clause(reason: Reason) -> str:
+    """In words, to be put into a sentence."""
+    return _Words().vformat(TEXTS[reason["code"]], (), reason)
 
 
-def sentences(*parts: str | None) -> str:
-    """Each part with a capital and a full stop. Empty ones are left out."""
-    return " ".join(f"{part[0].upper()}{part[1:].removesuffix('.')}." for part in parts if part)
+def sentences(reasons: Iterable[Reason | None]) -> str:
+    """Each with a capital and a full stop."""
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in map(clause, filter(None, reasons)))
 
 
-def stripping_action(minutes: float, fixed_min: float) -> str:
-    """What to do about the stripping time."""
-    verb = "keep the plant's fixed" if minutes == fixed_min else "strip for"
-    return f"{verb} {minutes:g} min"
+def condition(key: str, kind: Any, priority: Any, *reasons: Reason, action: str = "") -> Condition:
+    """Something abnormal, for the control room. The first reason says what to do, unless given."""
+    message, action = sentences(reasons), action or ACTIONS[reasons[0]["code"]]
+    return Condition(
+        key=key, kind=kind, priority=priority, message=message, action=action, reasons=[*reasons]
+    )
+
+
+class _Words(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        match format_spec:
+            case "and" | "or":
+                *first, last = (self.format_field(each, "") for each in value)
+                return f"{', '.join(first)} {format_spec} {last}" if first else last
+            case "risk":  # with no more digits than are known
+                return "under 0.1 %" if value < 0.1 else f"{value:.{int(value < 9.95)}f} %"
+            case "whole":  # halves go up, as on the page
+                return str(int(value + 0.5))
+            case "label":
+                label = "the phase" if value == PHASE else SIGNALS[value].label
+                return label[0].lower() + label[1:]
+            case "short":
+                return _SHORT_LABELS.get(value) or str(value)
+        return clause(value) if isinstance(value, dict) else format(value, format_spec)

@@ -10,16 +10,16 @@ from twin.config import Config
 from twin.lab import LabResult
 from twin.lab.finding_sheet import FindingImport, read_any_sheet
 from twin.lab.findings import Finding, key_of
-from twin.parallel import RunCalls, cores, worker_pool
+from twin.parallel import RunCalls, worker_pool
 from twin.replay import output
 from twin.replay.comparison import what_if_csv
-from twin.replay.driver import PlantReplay, Results, runs_of
+from twin.replay.driver import PlantReplay, Results
 from twin.replay.history import gather
 from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
 from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
-from twin.replay.segment import companion, dismiss_companion, run_segment
+from twin.replay.segment import run_segment
 from twin.store import Store
 from twin.store.outputs.cycles_csv import cycles_csv
 
@@ -69,18 +69,9 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
-        runs = sum(len(runs_of(config, scenarios)) for config in request.plants)
-        spare_cores = run is None and 2 * runs <= (request.workers or cores())
-        stack.callback(dismiss_companion)
-
-        def reading(spool: Spool, share: float) -> None:
-            progress("Reading", share)
-            if spare_cores and runs == 1 and spool.samples >= SAMPLES_WORTH_PROCESSES:
-                companion()  # it takes as long to start as the rest takes to read
-
         for config, (lab, found, _), folder in zip(request.plants, labs, staged, strict=True):
             spool = stack.enter_context(Spool(folder))
-            history = gather(request, config, spool, partial(reading, spool))
+            history = gather(request, config, spool, partial(progress, "Reading"))
             store = stack.enter_context(Store(folder / output.STORE))
             results = Results(
                 config=config,
@@ -94,14 +85,12 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
             size = BLOCK_SAMPLES * min(len(config.reactors), 4) // len(request.plants)
             replays.append(PlantReplay(results, spool.blocks(size)))
             samples += spool.samples
-        side_by_side = False
         if run is None:
             small = samples * len({s.run for s in scenarios}) < SAMPLES_WORTH_PROCESSES
             run = stack.enter_context(
                 worker_pool(workers=request.workers or (1 if small else None))
             )
-            side_by_side = spare_cores and not small
-        _compute(replays, run, samples, progress, side_by_side=side_by_side)
+        _compute(replays, run, samples, progress)
         progress("Writing the report", 0.0)
         outcomes = [
             _write(replay.results, request, folder)
@@ -128,18 +117,10 @@ def _read_lab(
     return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
 
 
-def _compute(
-    replays: list[PlantReplay],
-    run: RunCalls,
-    samples: int,
-    progress: Progress,
-    *,
-    side_by_side: bool,
-) -> None:
+def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: Progress) -> None:
     progress("Replaying", 0.0)
-    task = partial(run_segment, side_by_side=side_by_side)
     while due := {replay: segments for replay in replays if (segments := replay.next_segments())}:
-        calls = [partial(task, segment) for segments in due.values() for segment in segments]
+        calls = [partial(run_segment, each) for segments in due.values() for each in segments]
         outcomes = iter(run(calls))
         for replay in due:
             replay.take(outcomes)

@@ -7,20 +7,17 @@ and a worker that is lost costs one stretch.
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from connectors.samples import SampleBlock
-from twin.companion import Companion
 from twin.config import Config, ReactorConfig
 from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.planning.endings import Outlook
 from twin.engine.planning.fixed_timetables import timetable_outcomes
 from twin.engine.recording.cycle_record import Detail
-from twin.engine.signals.scans import points_between
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.packing import pack
@@ -90,95 +87,44 @@ class SegmentResult:
 class _Paused:
     """An engine as it wrote its checkpoint. It still holds what a restored one works out again."""
 
-    made_from: tuple[bytes, bool, Detail, Config]  # with whether it is tolerant
+    made_from: tuple[bytes, Detail, Config]
     engine: ReactorEngine
 
 
 _paused: deque[_Paused] = deque(maxlen=4)  # the next segment often comes to the same process
 
 
-def run_segment(segment: Segment, *, side_by_side: bool = False) -> SegmentResult:
-    """Pure: the same segment gives the same outcome anywhere, on one core or `side_by_side`."""
-    if side_by_side:
-        # What a model's failure costs depends on its moment, so only one process can work it out.
-        with suppress(Exception):
-            return _run(segment, companion())
-        companion().abandon()
-    return _run(segment, None)
-
-
-@cache
-def companion() -> Companion:
-    """This process's own. It stays from one segment to the next."""
-    return Companion(_start_numba)
-
-
-def dismiss_companion() -> None:
-    """End it, if there is one. A worker's ends with that worker."""
-    if companion.cache_info().currsize:
-        companion().close()
-        companion.cache_clear()
-
-
-def _start_numba() -> None:
-    points_between(np.zeros(1), 0.0, 0.0)  # the first call of any kernel takes half a second
-
-
-def _run(segment: Segment, other: Companion | None) -> SegmentResult:
-    (reactor,), alone = segment.config.reactors, other is None
-    engine = _engine_for(segment, tolerant=alone)
-    if other:
-        engine.work_aside(other)
+def run_segment(segment: Segment) -> SegmentResult:
+    """Pure: the same segment gives the same outcome anywhere."""
+    (reactor,), engine = segment.config.reactors, _engine_for(segment)
     engine.set_lab(segment.lab)
     engine.set_findings(segment.findings)
     engine.push(segment.block)
     records = engine.finish() if segment.until_s is None else engine.advance(segment.until_s)
-    cycles = [record for record in records if isinstance(record, CycleRecord)]
-    kept = segment.stored and segment.for_page
-    digest = partial(_digested, reactor, segment.fixed_min, stored=segment.stored, kept=kept)
-    half = len(cycles) // 2 if other else len(cycles)
-    rest = other.start(partial(digest, cycles[half:])) if other else list
     outcome = SegmentResult(advice=[r for r in records if isinstance(r, Advice) and segment.stored])
     if segment.until_s is None:
         outcome.snapshot = engine.snapshot()
     else:
         outcome.checkpoint = engine.checkpoint()
-        _paused.append(
-            _Paused((outcome.checkpoint, alone, segment.details, segment.config), engine)
-        )
-    for cycle, packed in digest(cycles[:half]) + rest():
-        outcome.cycles.append(cycle)
-        if packed:
-            outcome.details[cycle.start_s] = packed
+        _paused.append(_Paused((outcome.checkpoint, segment.details, segment.config), engine))
+    for record in (record for record in records if isinstance(record, CycleRecord)):
+        outcome.cycles.append(_cycle(record, reactor, segment.fixed_min, stored=segment.stored))
+        if segment.stored and segment.for_page:
+            outcome.details[record.start_s] = pack(record.detail)
     return outcome
 
 
-def _engine_for(segment: Segment, *, tolerant: bool) -> ReactorEngine:
+def _engine_for(segment: Segment) -> ReactorEngine:
     config, checkpoint, name = segment.config, segment.checkpoint, segment.config.reactors[0].name
-    options: dict[str, Any] = {"live": False, "details": segment.details, "tolerant": tolerant}
+    options: dict[str, Any] = {"live": False, "details": segment.details, "tolerant": True}
     if checkpoint is None:
         return ReactorEngine(config, name, **options)
     for paused in list(_paused):
-        if paused.made_from == (checkpoint, tolerant, segment.details, config):
+        if paused.made_from == (checkpoint, segment.details, config):
             with suppress(ValueError):  # another thread has taken it
                 _paused.remove(paused)
                 return paused.engine
     return ReactorEngine.restore(config, name, checkpoint, **options)
-
-
-def _digested(
-    reactor: ReactorConfig,
-    fixed_min: tuple[float, ...],
-    records: list[CycleRecord],
-    *,
-    stored: bool,
-    kept: bool,
-) -> list[tuple[ReplayedCycle, bytes | None]]:
-    """What the report needs of each cycle, and what the store needs."""
-    return [
-        (_cycle(record, reactor, fixed_min, stored=stored), pack(record.detail) if kept else None)
-        for record in records
-    ]
 
 
 def _cycle(

@@ -9,9 +9,9 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
 from twin.config import ReactorConfig
-from twin.engine.aeration.detection import find_air_spans
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
-from twin.engine.signals.trace import MINUTE_S, Mask, Trace, bridged
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import MINUTE_S, Mask, Trace
 from twin.records import CycleRecord
 
 NUTRIENTS = ("ammonium", "phosphate")
@@ -76,10 +76,10 @@ def read_step(record: CycleRecord, reactor: ReactorConfig) -> StripStep | None:
     end_s = max(trace.periods("strip"), default=(0.0, numbers["settle_start"]))[1]
     minutes = np.linspace(0, applied_min, math.ceil(applied_min) + 1)
     time_s = end_s - (applied_min - minutes) * MINUTE_S
-    trace.air_spans = find_air_spans(trace, area_m2=reactor.area_m2, lag_min=lag_min)
     # The readings at either end may belong to the step beside it.
     stripping = trace.between(time_s[0] + 1, end_s - 1)
-    reacting = trace.within(trace.air_spans) & trace.during("react") & (trace.time_s < time_s[0])
+    reacting = trace.within(record.detail.get("air", [])) & trace.during("react")
+    reacting &= trace.time_s < time_s[0]
     airflow_nm3_h = trace.mean("airflow", stripping)
     if math.isnan(airflow_nm3_h):
         airflow_nm3_h = assumed_airflow_nm3_h(reactor)

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from twin.config import Config, ReactorConfig
 from twin.config.signals import SIGNALS
-from twin.engine.nitrogen.findings import GAS_CANNOT_TELL, NOT_DIPPED, ways_to_confirm
+from twin.engine.nitrogen.findings import ways_to_confirm
+from twin.engine.wording import GAS_CANNOT_TELL, NOT_DIPPED
 from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
 from twin.store.alarms import Alarm, list_alarms

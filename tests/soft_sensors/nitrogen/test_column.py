@@ -180,20 +180,6 @@ def test_cases_side_by_side_give_what_each_gives_alone():
         assert together.n2_formed_mg_l[case] == pytest.approx(alone.n2_formed_mg_l)
 
 
-def test_a_still_period_in_two_parts_gives_what_it_gives_in_one():
-    column = uniform(temperature_c=np.linspace(8, 25, 11)).with_nitrate(8.0)
-    period = {"step_s": 120, "denitrification_mg_g_h": 0.5, "influent_denitrification_mg_g_h": 1.0}
-    period |= {"solids_g_l": np.linspace(0, 6, 32), "bed_top_m": 3.0}
-    upflow = np.repeat([3.0, 0.0], 10)[:, np.newaxis]
-    whole = stand(column, steps=20, upflow_m_h=upflow, oxygen_mg_l=4.0, **period)
-    mixed = np.zeros((2, *column.n2_mg_l.shape))
-    fed = stand(column, steps=10, upflow_m_h=3.0, oxygen_mg_l=4.0, residue=mixed, **period)
-    assert fed.residue[0].max() > 0.5 and fed.residue[1].max() > 0.1
-    rest = stand(fed.column, steps=10, upflow_m_h=0.0, residue=fed.residue, **period)
-    assert rest.column.n2_mg_l == pytest.approx(whole.column.n2_mg_l)
-    assert rest.column.nitrate_mg_l == pytest.approx(whole.column.nitrate_mg_l)
-
-
 def test_spans_in_a_row_give_what_one_aeration_of_their_length_gives():
     column, one = uniform(n2=30.0), np.ones(1)
     rates = {"kla_n2_per_h": 5 * one, "source_mg_l_h": one, "dispersion_m2_s": 0.01 * one}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from soft_sensors.air_history import AirHistory
 from soft_sensors.nutrients.forecast import NutrientForecast, interval
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.members import standard_draws
@@ -38,8 +39,7 @@ def reaction(air_min, still_min=0, strip_min=0, *, after_min=0, rates=RATES):
     oxygen = OXYGEN_MG_L[np.searchsorted(starts, minutes) - 1] + 0.01 * np.sin(minutes)
     return Reaction(
         time_s=time_s[-1],
-        air_spans=spans,
-        strip_spans=spans[1:],
+        air=AirHistory.of(time_s, np.full(time_s.size, np.nan), spans[:1], spans[1:]),
         ammonium=Readings.of(time_s, surface[sampled, 0], lag_s),
         nitrate=Readings.of(time_s, surface[:, 1]),
         phosphate=Readings.of(time_s, surface[sampled, 2], lag_s),

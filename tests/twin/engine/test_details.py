@@ -8,13 +8,13 @@ from twin.engine.recording.cycle_record import Detail
 from twin.records import CycleRecord
 
 BUILT_BY = {
-    Detail.TRENDS: ["validation.trace.Trace.trends"],
+    Detail.TRENDS: ["signals.trace.Trace.trends"],
     Detail.DRAWINGS: [
         "recording.entries.nitrogen_field",
         "recording.entries.revised_field",
-        "estimates.sizes.estimator.SizeEstimate.view",
+        "sludge.estimator.SizeEstimate.view",
     ],
-    Detail.WHAT_IF | Detail.PLAN_WHAT_IF: ["estimates.endings.Outlook.state"],
+    Detail.WHAT_IF | Detail.PLAN_WHAT_IF: ["planning.endings.Outlook.state"],
 }
 
 
@@ -48,5 +48,5 @@ def test_only_what_is_asked_for_is_built(asked, parts, in_full, monkeypatch):
             monkeypatch.setattr(f"twin.engine.{name}", unasked)
     records = records_with(asked)
     assert [record.values for record in records] == [record.values for record in in_full]
-    always = {"phases", "trends", "risk", "plan"} if asked else set()
+    always = {"phases", "air", "trends", "risk", "plan"} if asked else set()
     assert {name for name, part in (records[0].detail or {}).items() if part} == always | parts

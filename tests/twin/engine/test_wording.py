@@ -1,10 +1,16 @@
-"""Advice that changes nothing says so."""
+"""Every code has its words, and advice that changes nothing says so."""
+
+import ast
+from string import Formatter
 
 import pytest
 
+from tests.conftest import ROOT
 from tests.twin.batches import cycles, plant, replayed
-from twin.engine.planning.describing import in_words
+from twin.engine.planning.describing import reasons_for
 from twin.engine.planning.timetable import Timetable
+from twin.engine.wording import ACTIONS, TEXTS, sentences
+from twin.reasons import because
 
 OWN = {
     "aeration_end_s": 9000.0,
@@ -28,7 +34,7 @@ def reason(**changes):
         own_air_end_s=9000.0,
     )
     plan = {"advised": OWN | changes, "own": OWN, "granulation_delay_pct": 0.0}
-    return in_words(plan, table, plant().reactors[0], None)
+    return sentences(reasons_for(plan, table, plant().reactors[0], None))
 
 
 def test_a_plan_with_the_plants_own_times_says_to_keep_them_and_gives_one_risk():
@@ -52,3 +58,36 @@ def test_stripping_advice_that_equals_the_fixed_time_says_to_keep_it():
     (row,) = replayed(plant(stripping={"min_min": 29, "fixed_min": 29, "max_min": 29}), cycles())
     assert row["strip_status"] != "fallback"
     assert row["strip_reason"].startswith("Keep the plant's fixed 29 min. ")
+
+
+def calls():
+    """Each reason in the source whose code is written out, with the names of its numbers."""
+    for path in (ROOT / "twin").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            name = isinstance(node, ast.Call) and ast.unparse(node.func)
+            if name in ("because", "cycle.note", "self.cycle.note"):
+                code = node.args[0]
+                for each in (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,):
+                    if isinstance(each, ast.Constant):
+                        yield each.value, {keyword.arg for keyword in node.keywords}
+
+
+def test_every_code_has_a_text_and_brings_the_numbers_that_it_needs():
+    found = list(calls())
+    assert len(found) > 50
+    for code, given in found:
+        needed = {field for _, field, _, _ in Formatter().parse(TEXTS[code]) if field}
+        assert None in given or needed <= given, code
+    assert ACTIONS.keys() <= TEXTS.keys()
+
+
+def test_a_reason_within_a_reason_is_worded_in_its_place():
+    cause = because("aeration_unknown", cause=because("signal_flat", signal="oxygen"))
+    assert sentences([because("fixed_fallback", minutes=12.0, cause=cause)]) == (
+        "Keep the plant's fixed 12 min: dissolved oxygen does not move while it should, "
+        "and no airflow tells the aeration."
+    )
+
+
+def test_a_name_with_braces_stays_text():
+    assert "{minutes}" in sentences([because("new_reactor", absent=["{minutes}"])])

@@ -5,16 +5,17 @@ A reaction phase is not aerated throughout. The limits here are assumed, from Di
 
 import numpy as np
 
+from soft_sensors.air_history import LONGEST_LULL_S, SHORTEST_PAUSE_S, AirHistory
 from soft_sensors.compiled import Array
 from twin.engine.aeration.hood import hood_evidence
-from twin.engine.signals.trace import MINUTE_S, Mask, Trace, bridged, runs
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import MINUTE_S, Mask, Trace, runs
 
 MIN_AIR_M_H = 0.05  # airflow over footprint
 OXYGEN_MARGIN_MG_L = 0.1  # over the probe's reading without air
 HIGHEST_OXYGEN_FLOOR_MG_L = 0.3
-SHORTEST_PAUSE_MIN = 8  # the sludge hardly settles in less
+SHORTEST_PAUSE_MIN = round(SHORTEST_PAUSE_S / MINUTE_S)
 CLIMB_MIN = 10
-LONGEST_LULL_MIN = 25
 LEVEL_MEMORY_MIN = 40
 FALLEN_SHARE = 0.6
 NITRIFYING_MG_L_H = 0.6
@@ -25,14 +26,14 @@ MIXING_MIN = 4.0  # from the first air until influent reaches the surface
 SMALLEST_JUMP_MG_L = 1.0
 SMALLEST_DROP_MG_L = 0.5
 SLOWEST_MIXING_MIN = 4 * MIXING_MIN
-# At the end of a spell, DO below this share of its level over this time only lingers.
+# At the end of an aeration, DO below this share of its level over this time only lingers.
 LINGERING_SHARE, LEVEL_MIN = 0.75, 60
 # A lower level does not linger, and with such a fall of ammonium the setpoint was lowered.
 LINGERING_FROM_MG_L, NITRIFIED_MG_L = 1.2, 0.4
 
 
-def find_air_spans(trace: Trace, *, area_m2: float, lag_min: float) -> list[tuple[float, float]]:
-    """The aerated periods. Pauses too short for the sludge to settle are bridged."""
+def air_history(trace: Trace, *, area_m2: float, lag_min: float) -> AirHistory:
+    """The air that this trace shows."""
     airflow = trace["airflow"]
     blowing = airflow > MIN_AIR_M_H * area_m2
     working = trace.during("react", "strip")
@@ -44,13 +45,7 @@ def find_air_spans(trace: Trace, *, area_m2: float, lag_min: float) -> list[tupl
             begin_s = max(time_s[first] - MINUTE_S / 2, start_s)
             last_s = time_s[stop - 1]
             found.append((begin_s, end_s if end_s - last_s < MINUTE_S else last_s + MINUTE_S / 2))
-    merged: list[tuple[float, float]] = []
-    for start_s, end_s in sorted(found + trace.periods("strip")):
-        if merged and start_s - merged[-1][1] < SHORTEST_PAUSE_MIN * MINUTE_S:
-            merged[-1] = (merged[-1][0], float(max(end_s, merged[-1][1])))
-        elif end_s > start_s:
-            merged.append((float(start_s), float(end_s)))
-    return merged
+    return AirHistory.of(time_s, airflow, found, trace.periods("strip"))
 
 
 def ammonium_jump_s(trace: Trace) -> float | None:
@@ -78,9 +73,9 @@ def _inferred(trace: Trace, lag_min: float) -> Mask:
     # Under low-DO control the probe can read next to nothing while nitrification goes on. Both
     # halves must agree, or one step of an analyser would pass for a lasting change.
     blowing |= np.maximum(falls.min(axis=0), rises.min(axis=0)) > NITRIFYING_MG_L_H
-    # A short lull between two aerated spells, with oxygen throughout, was a lower setpoint.
+    # A short lull between two aerations, with oxygen throughout, was a lower setpoint.
     for first, stop in runs(~blowing):
-        lull = first > 0 and stop < blowing.size and stop - first <= LONGEST_LULL_MIN
+        lull = first > 0 and stop < blowing.size and MINUTE_S * (stop - first) <= LONGEST_LULL_S
         blowing[first:stop] = lull and oxygen[first:stop].min() > floor_mg_l + OXYGEN_MARGIN_MG_L
     if (jump_s := ammonium_jump_s(trace)) is not None:
         blowing = _from_mixing(blowing, trace, jump_s, lag_min)
@@ -90,7 +85,7 @@ def _inferred(trace: Trace, lag_min: float) -> Mask:
 
 
 def _lingering(blowing: Mask, trace: Trace, oxygen: Array, ammonium: Array, lag_min: int) -> Mask:
-    """Where a spell seems to go on only because DO falls slowly, and the analysers trail."""
+    """Where an aeration seems to go on only because DO falls slowly, and the analysers trail."""
     lingering, reacting = np.zeros_like(blowing), trace.during("react")
     for first, stop in runs(blowing & reacting, shortest=LEVEL_MIN / 2):
         latest = oxygen[max(first, stop - LEVEL_MIN) : stop]

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from soft_sensors.compiled import Array
-from twin.engine.signals.trace import Mask, Trace, bridged, robust_norm, runs
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import Mask, Trace, robust_norm, runs
 
 LEAST_COVERAGE = 0.9
 CLEAR_PPM = 0.3  # over its reading without air, and over the noise of that reading
@@ -34,8 +35,8 @@ def hood_evidence(trace: Trace, oxygen_mg_l: Array, *, margin_mg_l: float) -> tu
     nearby = sliding_window_view(np.pad(excess_ppm, EDGE_MIN, "edge"), 2 * EDGE_MIN + 1)
     nearby_ppm = nearby.max(axis=1)
     filled = excess_ppm > np.maximum(nearby_ppm / 2, clear_ppm)
-    spells = runs(filled)
-    for (_, stop), (following, _) in zip(spells, [*spells[1:], (filled.size, 0)], strict=False):
+    fills = runs(filled)
+    for (_, stop), (following, _) in zip(fills, [*fills[1:], (filled.size, 0)], strict=False):
         if stop < filled.size and nearby_ppm[stop] > 2 * clear_ppm:
             still_min = _still_min(oxygen_mg_l[:following], stop, margin_mg_l)
             stopped[stop : stop + still_min] = True

@@ -24,10 +24,6 @@ class Baselines:
         }
         return type(self)({**self.series, **longer})
 
-    def of_process(self) -> Self:
-        """Without the norms of single signals, which are named as in `zero:oxygen`."""
-        return type(self)({name: values for name, values in self.series.items() if ":" not in name})
-
     def last(self, name: str, count: int = LENGTH) -> list[float]:
         """Up to `count` of the latest values."""
         return self.series.get(name, [])[-count:]

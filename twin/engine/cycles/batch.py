@@ -7,6 +7,7 @@ from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.signals.trace import Trace
+from twin.reasons import Reason, because
 
 # Assumed, after §4.2.8: in rain Dinxperlo's batches grow up to fourfold and its cycles shorten
 # from six hours to four.
@@ -65,14 +66,12 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     )
 
 
-def batch_notes(batch: Batch, reactor: ReactorConfig) -> list[str]:
+def batch_notes(batch: Batch, reactor: ReactorConfig) -> list[Reason]:
     """For the operator, if the batch is not the one that was measured."""
     if batch.impossible_m3 is None:
         return []
-    return [
-        f"Check the feed's meter and its unit. It shows a batch of {batch.impossible_m3:,.1f} m³ "
-        f"in a reactor of {reactor.volume_m3:,.0f} m³, so the twin took {batch.volume_m3:,.0f} m³."
-    ]
+    sizes_m3 = {"measured_m3": batch.impossible_m3, "volume_m3": reactor.volume_m3}
+    return [because("impossible_batch", used_m3=batch.volume_m3, **sizes_m3)]
 
 
 def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:

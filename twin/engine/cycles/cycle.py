@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from twin.reasons import Reason, because
 from twin.views import PhaseSpan
 
 WORK = ("react", "strip")
@@ -18,7 +19,7 @@ class Cycle:
     start_seen: bool  # false if the data began, or resumed, during the first step
     end_s: float | None = None  # known only if the next feed was seen
     settle_s: float | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Reason] = field(default_factory=list)
 
     @property
     def start_s(self) -> float:
@@ -67,7 +68,7 @@ class Cycle:
         """When the last of these phases ended; NaN if none was seen."""
         return next((s["end_s"] for s in reversed(self.spans) if s["phase"] in phases), math.nan)
 
-    def note(self, sentence: str) -> None:
-        """Record something irregular, once."""
-        if sentence not in self.notes:
-            self.notes.append(sentence)
+    def note(self, code: str, **numbers: float) -> None:
+        """Record something irregular. It takes the place of an earlier note with this code."""
+        by_code = {note["code"]: note for note in self.notes} | {code: because(code, **numbers)}
+        self.notes[:] = by_code.values()

@@ -15,7 +15,6 @@ FEED_PAUSE_S = 3600.0  # feeding that resumes within this is the same batch
 MISSED_FEED_S = 1800.0  # a reaction this long after settling began is a new batch
 LONGEST_CYCLE_S = 86_400.0
 MOST_STEPS = 2000
-_UNASSIGNED = "Add what runs then to [reactors.phase_flags]: "
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +46,7 @@ class CycleTracker:
         if self._doubted_feed_s is not None and self.cycle:
             self._doubted_feed_s = None
             self.cycle.spans[-1]["phase"] = "unknown"
-            self.cycle.note("A moment of feeding in mid-reaction was ignored.")
+            self.cycle.note("feed_blip")
         if self.cycle and self._starts_another(self.cycle, time_s, phase):
             yield from self._end(time_s, next_feed=phase == "feed")
         span = PhaseSpan(phase=phase, start_s=time_s, end_s=math.inf)
@@ -56,7 +55,7 @@ class CycleTracker:
         elif phase not in ("idle", "unknown"):
             self.cycle = Cycle(spans=[span], start_seen=witnessed)
             if phase != "feed":
-                self.cycle.note("The feed of this cycle was not seen.")
+                self.cycle.note("feed_unseen")
             if phase == "strip":
                 yield Event("stripping", time_s, self.cycle)
             elif phase in SETTLING:
@@ -74,14 +73,14 @@ class CycleTracker:
         """It is due: a doubted feed is real, idle is settling, or the cycle is too long."""
         if self.cycle and self._doubted_feed_s is not None:
             feed, self._doubted_feed_s = self.cycle.spans.pop(), None
-            self.cycle.note("The settling step was skipped.")
+            self.cycle.note("settling_skipped")
             yield from self._end(feed["start_s"], next_feed=True)
             self.cycle = Cycle(spans=[feed], start_seen=True)
         elif self.cycle and (idle_s := self._uncoded_settling_s()) is not None:
             self.cycle.spans[-1]["phase"], self.cycle.settle_s = "settle", idle_s
             yield Event("settling", idle_s, self.cycle)
         elif self.cycle:
-            self.cycle.note("No new feed began within a day.")
+            self.cycle.note("no_feed_for_a_day")
             yield from self._end(self.deadline_s(), next_feed=False)
 
     def lose(self, time_s: float) -> Iterator[Event]:
@@ -114,7 +113,7 @@ class CycleTracker:
     @staticmethod
     def _starts_another(cycle: Cycle, time_s: float, phase: str) -> bool:
         if len(cycle.spans) >= MOST_STEPS:
-            cycle.note("The phase signal changes far too often.")
+            cycle.note("restless_phase")
             return True
         if phase != "feed":
             settled_s = math.inf if cycle.settle_s is None else cycle.settle_s
@@ -134,24 +133,24 @@ class CycleTracker:
             _note_unassigned(cycle)
         cycle.spans.append(span)
         if phase == "unknown":
-            cycle.note("The phase had a code that is not configured.")
+            cycle.note("unconfigured_code")
         elif phase == "feed" and (60 * cycle.minutes(*WORK) >= GLITCH_S or not cycle.has("feed")):
             self._doubted_feed_s = time_s
         elif phase in WORK and cycle.settle_s is not None:
             cycle.settle_s = None
-            cycle.note("The reactor went back from settling to aerating.")
+            cycle.note("aerating_again")
         if phase in (*WORK, *SETTLING) and not fed:
             yield Event("fed", time_s, cycle)
         if phase == "strip" and (math.isnan(last_strip_s) or reacted_min >= RESUMED_MIN):
             if not math.isnan(last_strip_s):
-                cycle.note("Stripping was repeated; the last one is reported.")
+                cycle.note("stripping_repeated")
             yield Event("stripping", time_s, cycle)
         elif phase in SETTLING and cycle.settle_s is None:
             cycle.settle_s = time_s
             if worked:
                 yield Event("settling", time_s, cycle)
             else:
-                cycle.note("The reaction step was skipped.")
+                cycle.note("reaction_skipped")
 
     def _end(self, time_s: float, *, next_feed: bool) -> Iterator[Event]:
         if cycle := self.cycle:
@@ -159,7 +158,7 @@ class CycleTracker:
             last["end_s"] = max(min(last["end_s"], time_s), last["start_s"])
             cycle.end_s = time_s if next_feed else None
             if next_feed and cycle.settle_s is None and cycle.has(*WORK):
-                cycle.note("The settling step was skipped.")
+                cycle.note("settling_skipped")
             self.cycle = None
             yield Event("ended", last["end_s"], cycle)
 
@@ -167,5 +166,4 @@ class CycleTracker:
 def _note_unassigned(cycle: Cycle) -> None:
     """Say how long no condition held before settling, for that time counts in no figure."""
     if 60 * (idle_min := cycle.minutes("idle")) >= GLITCH_S:
-        cycle.notes[:] = [note for note in cycle.notes if not note.startswith(_UNASSIGNED)]
-        cycle.note(f"{_UNASSIGNED}{idle_min:.0f} minutes before settling belong to no phase.")
+        cycle.note("unassigned_minutes", minutes=idle_min)

@@ -18,15 +18,15 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.nutrients.rates import rates_at
 from twin.engine.quality.zeros import zero_level
 from twin.engine.signals.faults import Fault
-from twin.engine.signals.trace import Mask, bridged
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import Mask
+from twin.reasons import Reason, because
 
 # All assumed.
 LEAST_COVERAGE = 0.8  # of the aerated minutes, for a signal to count as there
 ASSUMED_TEMPERATURE_SD_C = 5.0
 AMPLE_AMMONIUM_MG_L = 5.0  # without a probe; it serves only the hints
 LOWEST_OXYGEN_MG_L = 0.4  # nearer to the probe's zero, DO hardly tells whether air flows at all
-
-LOW_OXYGEN = "Map airflow. DO was too low in the reaction to estimate the airflow from it."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,7 +38,7 @@ class Airflow:
     estimated: Mask  # the points whose value comes from the oxygen balance
     reaction: AirShare | None  # how sure those points are
     possible_nm3_h: Array  # what may have flowed where the reaction seemed to have no air
-    obstacle: str | None  # why the values are only a guess, and what to do
+    obstacle: Reason | None  # why the values are only a guess, and what to do
 
 
 def estimated_airflow(data: CycleData, aerated: Mask, baselines: Baselines) -> Airflow:
@@ -47,7 +47,7 @@ def estimated_airflow(data: CycleData, aerated: Mask, baselines: Baselines) -> A
     stripping_nm3_h = max(stripping_airflow_nm3_h(reactor, baselines), 1.0)
     nm3_h, possible_nm3_h = np.full(aerated.size, stripping_nm3_h), np.zeros(aerated.size)
     reacting = aerated & ~trace.during("strip")
-    last_strip = aerated & trace.within(sorted(trace.periods("strip"))[-1:])
+    last_strip = aerated & trace.within(list(data.air.strippings[-1:]))
     found = None
     if reacting.any() and trace.coverage("oxygen", aerated):
         oxygen_mg_l, ammonium_mg_l = bridged(trace["oxygen"]), _ammonium_mg_l(data)
@@ -82,33 +82,32 @@ def estimated_airflow(data: CycleData, aerated: Mask, baselines: Baselines) -> A
     )
 
 
-def _obstacle(data: CycleData, baselines: Baselines, aerated: Mask, last_strip: Mask) -> str | None:
+def _obstacle(
+    data: CycleData, baselines: Baselines, aerated: Mask, last_strip: Mask
+) -> Reason | None:
     trace = data.trace
     if not (data.reactor.assume.airflow_nm3_h or baselines.last("strip_airflow")):
-        return "Map airflow, or set assume.airflow_nm3_h. No airflow is known for this reactor."
+        return because("airflow_unknown")
     if min(trace.coverage(name, aerated) for name in ("oxygen", "ammonium")) < LEAST_COVERAGE:
-        return "Map airflow. Its estimate needs DO and ammonium, and one of them was not usable."
+        return because("airflow_lacks_probe")
     if last_strip.sum() < SHORTEST_STRIP_MIN or trace.coverage("oxygen", last_strip) < 0.9:
-        return (
-            f"Map airflow. Its estimate needs {SHORTEST_STRIP_MIN} minutes of stripping with "
-            "usable DO, and this cycle had fewer."
-        )
-    for name, label in (("oxygen", "DO"), ("n2o_offgas", "off-gas N₂O")):
+        return because("airflow_lacks_stripping", minutes=SHORTEST_STRIP_MIN)
+    for name in ("oxygen", "n2o_offgas"):
         if any(
             _stands_still(trace.values(name, part)) for part in (aerated & ~last_strip, last_strip)
         ):
-            return f"Check the {label} probe. Its reading did not move at all while air flowed."
+            return because("probe_stood_still", signal=name)
     # What follows a drop to zero may be a calibration standard, which passes for a process.
-    for name, label in (("oxygen", "DO"), ("ammonium", "ammonium")):
+    for name in ("oxygen", "ammonium"):
         if Fault(name, "dropout") in trace.faults:
-            return f"Check the {label} probe. It dropped to zero, and the airflow rests on it."
+            return because("probe_dropped", signal=name)
     if trace.mean("oxygen", aerated & ~last_strip) < LOWEST_OXYGEN_MG_L:
-        return LOW_OXYGEN
+        return because("airflow_low_oxygen")
     if Fault("oxygen", "zero") in trace.faults:
-        return "Check the zero of the DO probe. It has moved, and the airflow is estimated from DO."
+        return because("oxygen_zero_moved")
     # An analyser shows nothing below zero, so there is no telling how far it has sunk.
     if zero_level(trace, "n2o_offgas") <= 0 < baselines.median("zero:n2o_offgas", 0.0):
-        return "Check the zero of the off-gas analyser. It no longer shows the N₂O of outside air."
+        return because("offgas_zero_sunk")
     return None
 
 
@@ -127,7 +126,7 @@ def _ammonium_mg_l(data: CycleData) -> Array:
 def _nitrified_mg_l_h(data: CycleData) -> Array:
     trace = data.trace
     fall_mg_l_h = np.zeros(trace.time_s.size)
-    for period in trace.air_spans:
+    for period in data.air.periods:
         within = trace.between(*period)
         rates = rates_at(trace, period, trace.time_s[within], data.lag_min)
         fall_mg_l_h[within] = np.nan_to_num(rates.ammonium_fall)

@@ -19,7 +19,10 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch
 from twin.engine.emissions.airflow import estimated_airflow
 from twin.engine.emissions.spread import WIDEST_SPREAD, combined, spreads_by_remedy
-from twin.engine.signals.trace import MINUTE_S, Mask, Trace, bridged
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import MINUTE_S, Mask, Trace
+from twin.engine.wording import sentences
+from twin.reasons import Reason, because
 from twin.records import Value, bounds_of
 
 LEAST_COVERAGE = 0.5
@@ -43,9 +46,9 @@ def emission_g_h(
     Unless an airflow is given, the stripping's fills the meter's gaps. That is high, and is good
     enough only as a small term of the nitrogen balance.
     """
-    aerated = trace.within(trace.air_spans)
+    aerated = trace.air.flowing()
     if airflow_nm3_h is None:
-        airflow_nm3_h = known_or(trace["airflow"], assumed_airflow_nm3_h(reactor))
+        airflow_nm3_h = known_or(trace.air.nm3_h, assumed_airflow_nm3_h(reactor))
     airflow = np.where(aerated, np.maximum(airflow_nm3_h, 0.0), np.nan)
     if trace.coverage("n2o_offgas", aerated) >= LEAST_COVERAGE:
         return n2o.offgas_emission_g_h(_without_dropouts(trace["n2o_offgas"]), airflow), "offgas"
@@ -65,19 +68,19 @@ def measure_emission(
     data: CycleData, baselines: Baselines, *, load_kg: float, gwp: float
 ) -> dict[str, Value]:
     """The N₂O columns of a cycle whose reaction has finished. Gaps count at the mean rate."""
-    trace, start_s = data.trace, data.cycle.start_s
+    trace = data.trace
     values: dict[str, Value] = {"n2o_ipcc_kg_n": n2o.IPCC_2019_FACTOR * load_kg}
-    aerated = trace.within(trace.air_spans) & trace.between(start_s)
+    aerated = data.air.flowing()
     if not any(trace.coverage(name, aerated) for name in ("n2o_offgas", "n2o_liquid")):
         return values
     metered = trace.coverage("airflow", aerated) >= LEAST_METERED
     airflow = None if metered else estimated_airflow(data, aerated, baselines)
-    nm3_h = airflow.nm3_h if airflow else trace["airflow"]
+    nm3_h = airflow.nm3_h if airflow else trace.air.nm3_h
     rate_g_h, source = emission_g_h(trace, data.batch, data.reactor, nm3_h)
     known = aerated & np.isfinite(rate_g_h)
     if source is None or not known.any():
         return values
-    hours = sum(end - start for start, end in trace.air_spans if end > start_s) / 3600
+    hours = data.air.minutes / 60
     emitted_kg = float(rate_g_h[known].mean()) * hours / 1000
     factor_pct = 100 * emitted_kg / load_kg
     coverage_pct = 100 * float(known.sum() / aerated.sum())
@@ -89,7 +92,7 @@ def measure_emission(
     if airflow:
         spreads = spreads_by_remedy(trace, baselines, airflow, rate_g_h, known)
         if reason := airflow.obstacle or _too_unsure(source, spreads, coverage_pct):
-            return values | {"n2o_reason": reason}
+            return values | {"n2o_reason": sentences([reason])}
         _, low, high = bounds_of("n2o_emitted", "kg_n")
         widening = math.exp(Z_90 * combined(spreads))
         values |= {low: emitted_kg / widening, high: emitted_kg * widening}
@@ -100,27 +103,24 @@ def measure_emission(
     }
 
 
-def _too_unsure(source: str, spreads: dict[str, float], coverage_pct: float) -> str | None:
+def _too_unsure(source: str, spreads: dict[str, float], coverage_pct: float) -> Reason | None:
     """Why an emission that rests on an estimated airflow is not given, if so."""
     if source == "liquid":
-        return "Map airflow or off-gas N₂O. The liquid probe alone does not give kilograms."
+        return because("liquid_alone")
     if coverage_pct < LEAST_ESTIMATED_COVERAGE_PCT:
-        return "Check the off-gas analyser. It has gaps, and the airflow is not measured either."
+        return because("offgas_gaps")
     if combined(spreads) > WIDEST_SPREAD:
-        return max(spreads, key=spreads.__getitem__)
+        return because(max(spreads, key=spreads.__getitem__))
     return None
 
 
-def left_before_stripping(trace: Trace, time_s: float) -> str | None:
+def left_before_stripping(trace: Trace, time_s: float) -> Reason | None:
     """A hint if stripping from this moment on would blow N₂O out."""
     dissolved_mg_l = trace.latest("n2o_liquid", time_s, within_min=3)
-    blowing = trace.within(trace.air_spans) & trace.between(time_s - 5 * MINUTE_S, time_s)
+    blowing = trace.air.flowing() & trace.between(time_s - 5 * MINUTE_S, time_s)
     offgas_ppm = trace.values("n2o_offgas", blowing).max(initial=0.0)
     if dissolved_mg_l > NOTABLE_DISSOLVED_MG_L or offgas_ppm > NOTABLE_OFFGAS_PPM:
-        return (
-            "Allow 20 minutes without air before stripping. "
-            "N₂O is still in the water, and stripping blows it out."
-        )
+        return because("n2o_stripped_out")
     return None
 
 
@@ -184,14 +184,11 @@ def _hints(trace: Trace, known: Mask, rate_g_h: Array) -> str | None:
     rising = np.zeros(rate.size, dtype=np.bool_)
     rising[10:] = rate[10:] - rate[:-10] > 0.05 * rate.max()
     if (rising & ~opening & (oxygen < LOW_OXYGEN_MG_L)).sum() >= 5:
-        hints.append("Keep DO above 1 mg/L. N₂O rose while DO was lower.")
+        hints.append(because("n2o_low_oxygen"))
     residual_mg_l = trace.latest("nitrate", float(time_s[0]))
     if residual_mg_l > RESIDUAL_NITRATE_MG_L and rate[opening].mean() > rate.mean():
-        hints.append(
-            "Denitrify further before the next feed. N₂O peaked when aeration started with "
-            f"{residual_mg_l:.0f} mg/L of nitrate left in the water."
-        )
-    strip_s = max(trace.periods("strip"), default=(math.nan,))[0]
+        hints.append(because("n2o_residual_nitrate", nitrate_mg_l=residual_mg_l))
+    strip_s = (trace.air.stripping or (math.nan,))[0]
     if strip_s > time_s[0] and (left := left_before_stripping(trace, strip_s)):
         hints.append(left)
-    return " ".join(hints) or None
+    return sentences(hints) or None

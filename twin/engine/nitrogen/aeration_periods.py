@@ -1,15 +1,17 @@
-"""A cycle's data as the still and aerated spells that drive the N₂ hindcast."""
+"""A cycle's data as the still and aerated periods that drive the N₂ hindcast."""
 
 import numpy as np
 
+from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.hindcast import AeratedPeriod, StillPeriod, step_times_s
 from soft_sensors.small import known_or, median
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.emissions.n2o import emission_g_h
-from twin.engine.nutrients.rates import MIXING_IN_S, rates_at
-from twin.engine.signals.trace import MINUTE_S, bridged
+from twin.engine.nutrients.rates import rates_at
+from twin.engine.signals.scans import bridged
+from twin.engine.signals.trace import MINUTE_S
 
 OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
 
@@ -17,21 +19,21 @@ OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
 def aeration_periods(
     data: CycleData, from_s: float, until_s: float
 ) -> list[StillPeriod | AeratedPeriod]:
-    """The spells in order. A minute or less without air is no spell of its own."""
-    spells: list[StillPeriod | AeratedPeriod] = []
+    """The periods in order. A minute or less without air is no period of its own."""
+    periods: list[StillPeriod | AeratedPeriod] = []
     emitted_g_h = known_or(emission_g_h(data.trace, data.batch, data.reactor)[0], 0.0)
-    for air_s, end_s in data.trace.air_spans:
+    for air_s, end_s in data.air.periods:
         start_s, end_s = max(air_s, from_s), min(end_s, until_s)
         if end_s <= start_s:
             continue
         if start_s - from_s > MINUTE_S:
-            spells.append(_still(data, (from_s, start_s)))
+            periods.append(_still(data, (from_s, start_s)))
             from_s = start_s
-        spells.append(_aerated(data, (from_s, end_s), min(air_s, from_s), emitted_g_h))
+        periods.append(_aerated(data, (from_s, end_s), min(air_s, from_s), emitted_g_h))
         from_s = end_s
     if until_s - from_s > MINUTE_S:
-        spells.append(_still(data, (from_s, until_s)))
-    return spells
+        periods.append(_still(data, (from_s, until_s)))
+    return periods
 
 
 def _still(data: CycleData, period: tuple[float, float]) -> StillPeriod:
@@ -52,9 +54,9 @@ def _aerated(
     trace, reactor, water_c = data.trace, data.reactor, data.batch.temperature_c
     time_s, end_s = step_times_s(period), period[1]
     rates = rates_at(trace, (air_s, end_s), time_s, data.lag_min)
-    airflow = np.maximum(np.interp(time_s, trace.time_s, trace["airflow"]), 0.0)
+    airflow = data.air.nm3_h_at(time_s)
     stripping = np.zeros(time_s.size, dtype=np.bool_)
-    for first_s, last_s in trace.periods("strip"):
+    for first_s, last_s in data.air.strippings:
         stripping |= (time_s >= first_s) & (time_s <= last_s)
     mixed = trace.between(max(air_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
     final_mg_l = trace.values("nitrate", mixed)
@@ -66,6 +68,7 @@ def _aerated(
         kla_o2_per_h=nominal_kla_per_h(reactor, airflow, water_c),
         oxygen_mg_l=np.interp(time_s, trace.time_s, bridged(trace["oxygen"])),
         stripping=stripping,
+        pulse=any(first_s == air_s for first_s, _ in data.air.pulses),
         stripping_kla_o2_per_h=float(
             nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c)
         ),

@@ -6,6 +6,8 @@ from soft_sensors.nitrogen.bed import SizeClasses
 from soft_sensors.nitrogen.dip import DIP_SD, Dip, fitted_to, heights_m
 from twin.config.reactor import ReactorConfig
 from twin.engine.sludge.estimator import SizeEstimator
+from twin.engine.wording import clause
+from twin.reasons import because
 
 UNEXPLAINED_SD = 3.0  # assumed: a dip that the fitted model misses by more has another cause
 
@@ -24,11 +26,9 @@ def dip_warnings(reactor: ReactorConfig) -> list[str]:
     used_m = heights_m(commissioned_sludge(reactor), dip, **_tank(reactor))
     if np.abs(np.log(used_m / (dip.start_m, dip.end_m))).max() <= UNEXPLAINED_SD * DIP_SD:
         return []
-    return [
-        f"{reactor.name}: check assume.bed_height_m and sludge.mlss_g_l. The twin cannot fit this "
-        f"sludge to a bed of {dip.start_m:g} and {dip.end_m:g} m above the floor, and works with "
-        f"{used_m[0]:.1f} and {used_m[1]:.1f} m."
-    ]
+    heights = {"start_m": dip.start_m, "end_m": dip.end_m}
+    heights |= {"used_start_m": float(used_m[0]), "used_end_m": float(used_m[1])}
+    return [clause(because("dip_unexplained", reactor=reactor.name, **heights)) + "."]
 
 
 def _dip(reactor: ReactorConfig) -> Dip | None:

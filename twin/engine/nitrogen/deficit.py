@@ -1,12 +1,10 @@
 """The hindcast and the forecast of dissolved N₂ for a cycle's data.
 
-The memory of the water is the ensemble at the last settling, and at the waypoints since. All that
-is later follows from there and from the signals, so an estimate can be asked for at any moment
-without changing the next.
+The memory of the water is the ensemble at the last settling. All that is later follows from there
+and from the signals, so an estimate can be asked for at any moment without changing the next.
 """
 
 import zlib
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +13,6 @@ from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import balance
 from soft_sensors.nitrogen.bed import Bed, SizeClasses
 from soft_sensors.nitrogen.belief import Belief
-from soft_sensors.nitrogen.carrying import taken_up
 from soft_sensors.nitrogen.ensemble import Draws, draw
 from soft_sensors.nitrogen.forecast import GAIN_NODES_MIN, Forecast
 from soft_sensors.nitrogen.hindcast import Hindcast, Setting, Water, guessed_water, hindcast
@@ -28,7 +25,6 @@ from twin.engine.cycle_data import CycleData, air_pressure_pa
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.next_feed import MEASURED_SD, UNMEASURED_SD, NextFeed
 from twin.engine.nitrogen.aeration_periods import aeration_periods
-from twin.engine.nitrogen.waypoints import Waypoint, latest_that_holds
 
 COLD_NITRATE_MG_L = 5.0  # assumed, for a reactor whose nitrate has not been seen
 STRIPPING_OXYGEN_MG_L = 2.5  # assumed, until a stripping has been seen
@@ -36,19 +32,12 @@ STEADY_OXYGEN_SD = 0.3  # assumed, in ln
 
 
 def hindcast_nitrogen(
-    data: CycleData,
-    origin: Water | None,
-    waypoints: Sequence[Waypoint],
-    setting: Setting,
-    until_s: float | None = None,
+    data: CycleData, origin: Water | None, setting: Setting, until_s: float | None = None
 ) -> Hindcast:
-    """Dissolved N₂ from `origin`, the last settling, to the data's last moment or an earlier one."""
-    if waypoint := latest_that_holds(waypoints, data):
-        past = taken_up(waypoint.kept, setting)
-    else:
-        past = Hindcast.at(origin or _cold_start(data, setting), setting)
-    until_s = data.time_s if until_s is None else until_s
-    return hindcast(past, aeration_periods(data, past.time_s, until_s))
+    """Dissolved N₂ from `origin`, the last settling, to the end of the data or an earlier time."""
+    start = origin or _cold_start(data, setting)
+    periods = aeration_periods(data, start.time_s, data.time_s if until_s is None else until_s)
+    return hindcast(start, periods, setting)
 
 
 def forecast_nitrogen(

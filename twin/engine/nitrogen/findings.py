@@ -10,34 +10,17 @@ from soft_sensors.nitrogen.other_gases import argon_and_co2_mg_l
 from soft_sensors.nitrogen.priors import CO2_MG_L, Constant
 from twin.config import ReactorConfig
 from twin.engine.nitrogen.evidence import KEPT_S, Evidence, SpotCheck
+from twin.engine.wording import sentences
 from twin.lab.findings import Finding, GasReading, key_of
+from twin.reasons import because
 from twin.records import EvidenceLevel
 from twin.views import FindingUse, SpotView, Use
-
-GAS_CANNOT_TELL = (
-    "Dissolved gas tells how well the air strips. It cannot tell the bed's own threshold, at which "
-    "the sludge begins to float. Only scum and turbidity show that."
-)
-NOT_DIPPED = (
-    "Dip the bed once, and enter its height as assume.bed_height_m. The bed has not been dipped, "
-    "so the advice is more cautious."
-)
-USE_WORDS: dict[Use, str] = {
-    "used": "Used",
-    "waiting": "Not used yet: the twin has not finished that part of the cycle",
-    "replaced": "Not used: there is a newer report for the same feed",
-    "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
-    "expired": "Not used: it is more than a year old",
-}
 
 
 def ways_to_confirm(reactor: ReactorConfig, level: EvidenceLevel) -> list[str]:
     """What would make the estimate more certain from this level on."""
-    measure = "Measure dissolved gas after stripping, with a hand-held meter or a probe."
-    if "gas_pressure" in reactor.signals:
-        measure = "Check the gas probe: it has given no trusted reading lately."
-    look = "Look for scum during feeds, and report it whether you see any or not."
-    return [measure] * (level != "gas") + [look]
+    measure = "check_gas_probe" if "gas_pressure" in reactor.signals else "measure_gas"
+    return [sentences([because(code)]) for code in [measure] * (level != "gas") + ["look_for_scum"]]
 
 
 def finding_uses(

@@ -22,7 +22,7 @@ from twin.engine.signals.faults import Fault
 from twin.engine.signals.trace import MINUTE_S
 from twin.lab.findings import GasReading
 
-WINDOW_MIN = 6  # at the end of a spell
+WINDOW_MIN = 6  # at the end of a period
 SHORTEST_AERATED_MIN, SHORTEST_STILL_MIN = 12, 25
 STILL_SLOWER = 3.0  # a membrane in still water
 RESPONSE_SD = 0.5  # relative
@@ -117,7 +117,7 @@ def spot_reading(reading: GasReading, temperature_c: float, air_pa: float) -> tu
 
 
 def _reading(data: CycleData, end: PeriodEnd) -> tuple[float, float] | None:
-    """The gases beside oxygen and vapour when a spell ended, and the error of that."""
+    """The gases beside oxygen and vapour when a period ended, and the error of that."""
     trace, water_c, (start_s, end_s) = data.trace, data.batch.temperature_c, end.period
     shortest_min = SHORTEST_AERATED_MIN if end.aerated else SHORTEST_STILL_MIN
     window = trace.between(end_s - (WINDOW_MIN + 1) * MINUTE_S, end_s - MINUTE_S / 2)

@@ -59,10 +59,10 @@ def _oxygen_step(data: CycleData) -> list[OxygenStep]:
     whose reading then says nothing of the uptake.
     """
     trace, batch = data.trace, data.batch
-    start_s, end_s = max(trace.periods("strip"), default=(math.nan, math.nan))
+    start_s, end_s = data.air.stripping or (math.nan, math.nan)
     window = trace.between(start_s - 10 * MINUTE_S, min(start_s + 15 * MINUTE_S, end_s))
     window &= trace.time_s % MINUTE_S == 0
-    airflow = trace["airflow"][window]
+    airflow = data.air.nm3_h[window]
     if not airflow.size or not 0.05 < airflow.min() / (airflow.max() + 1e-9) < 1 - AIR_STEP_SHARE:
         return []
     found = fit_transfer(
@@ -76,12 +76,14 @@ def _oxygen_step(data: CycleData) -> list[OxygenStep]:
 def _oxygen_rise(data: CycleData) -> list[OxygenStep]:
     """How DO climbs when stripping starts from a standstill, once the sludge is mixed up."""
     trace, batch, reactor = data.trace, data.batch, data.reactor
-    start_s, end_s = max(trace.periods("strip"), default=(math.nan, math.nan))
-    if not (reactor.has_strip_code and trace.air_spans and trace.air_spans[-1][0] == start_s):
+    start_s, end_s = data.air.stripping or (math.nan, math.nan)
+    if not (reactor.has_strip_code and data.air.periods and data.air.periods[-1][0] == start_s):
         return []
     first_s, last_s = (start_s + minutes * MINUTE_S for minutes in RISE_MIN)
     window = trace.between(first_s, min(last_s, end_s)) & (trace.time_s % MINUTE_S == 0)
-    airflow = number_or(trace.mean("airflow", window), assumed_airflow_nm3_h(reactor))
+    airflow = number_or(
+        data.air.mean_nm3_h(first_s, min(last_s, end_s)), assumed_airflow_nm3_h(reactor)
+    )
     found = fit_transfer(
         trace["oxygen"][window],
         nominal_kla_per_h(reactor, np.full(window.sum(), airflow), batch.temperature_c),
@@ -94,9 +96,9 @@ def _analyser_delay(data: CycleData) -> list[AnalyserDelay]:
     """How long after the first air the analyser shows the influent."""
     trace = data.trace
     jump_s = ammonium_jump_s(trace)
-    if jump_s is None or not trace.air_spans:
+    if jump_s is None or not data.air.periods:
         return []
-    lag_min = (jump_s - trace.air_spans[0][0]) / MINUTE_S - MIXING_MIN
+    lag_min = (jump_s - data.air.first_s) / MINUTE_S - MIXING_MIN
     # Where nothing dates the first air it is put this far back, and would only confirm itself.
     undated_min = data.lag_min + SLOWEST_MIXING_MIN - MIXING_MIN - 1
     if not -MIXING_MIN <= lag_min <= (undated_min if "airflow" in data.batch.assumed else 45):

@@ -7,20 +7,14 @@ from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import is_dry
+from twin.engine.wording import condition
+from twin.reasons import because
 from twin.views import Condition
 
 # All assumed.
 PLAUSIBLE_RISK_PCT = 15.0
 # One dry feed in twenty is hazy by chance. So many of the last ones are no chance.
 HAZY_FEEDS, LAST_FEEDS = 4, 16
-
-_DEGASSING_SEEN = Condition(
-    key="degassing-seen",
-    kind="degassing",
-    priority="high",
-    message="Effluent turbidity in the last feed rose as it does when the bed degasses.",
-    action="Look for floating sludge, and strip at least as long as advised.",
-)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,7 +31,8 @@ class Effluent:
 
     def conditions(self) -> list[Condition]:
         """What the operator must hear of."""
-        return [_DEGASSING_SEEN] if self.degassing else []
+        seen = condition("degassing-seen", "degassing", "high", because("degassing_seen"))
+        return [seen] if self.degassing else []
 
     def for_baselines(self, risk_pct: float | None) -> dict[str, float]:
         """Its part in the usual level, given the risk that was estimated for this feed.

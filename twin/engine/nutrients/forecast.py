@@ -20,10 +20,10 @@ def forecast_nutrients(data: CycleData, learned: LearnedRates) -> NutrientForeca
 
 
 def finished_reaction(data: CycleData) -> Reaction | None:
-    """From a cycle's data that reaches well into the settling. None if there is nothing to learn from."""
-    if data.obstacle() or not data.trace.air_spans:
+    """From data that reaches well into the settling. None if there is nothing to learn from."""
+    if data.obstacle() or not data.air.periods:
         return None
-    return reaction_of(data, data.trace.air_spans[-1][1] + AFTER_AIR_MIN * MINUTE_S)
+    return reaction_of(data, data.air.periods[-1][1] + AFTER_AIR_MIN * MINUTE_S)
 
 
 def learn_rates(reaction: Reaction, learned: LearnedRates) -> LearnedRates:
@@ -43,8 +43,7 @@ def reaction_of(data: CycleData, until_s: float = math.inf) -> Reaction:
     fed_s = max(trace.periods("feed"), default=(-math.inf, -math.inf))[1]
     return Reaction(
         time_s=time_s,
-        air_spans=[span for span in trace.air_spans if span[1] > fed_s],
-        strip_spans=trace.periods("strip"),
+        air=data.air.since(fed_s),
         ammonium=readings("ammonium", data.lag_min),
         nitrate=readings("nitrate"),
         phosphate=readings("phosphate", data.lag_min) if watched else None,

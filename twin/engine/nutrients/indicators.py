@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from soft_sensors.air_history import Period
 from soft_sensors.nitrogen import balance
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.batch import Batch
@@ -32,8 +33,7 @@ def measure_cycle(
     now = trace.between(cycle.start_s)
     feeding, working = now & trace.during("feed"), now & trace.during(*WORK)
     fed = cycle.has("feed") and cycle.has(*WORK, *SETTLING)
-    periods = [period for period in trace.air_spans if period[1] > cycle.start_s]
-    aerated_min = sum(end_s - start_s for start_s, end_s in periods) / MINUTE_S
+    periods, aerated_min = trace.air.periods, trace.air.minutes
     figures = {
         "temperature_c": trace.mean("temperature", now),
         "turbidity_fnu": trace.mean("turbidity", feeding),
@@ -109,7 +109,7 @@ def _snd_pct(trace: Trace, first_air_s: float, figures: Figures, reactor: Reacto
 
 
 def _nitrogen_rates(
-    trace: Trace, periods: list[tuple[float, float]], factor: float, lag_min: float
+    trace: Trace, periods: tuple[Period, ...], factor: float, lag_min: float
 ) -> Figures:
     falls, sources = [], []
     for period in periods:

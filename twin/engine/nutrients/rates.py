@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array, inner, kernel
 from twin.engine.signals.trace import MINUTE_S, Trace
 
-MIXING_IN_S = 12 * MINUTE_S  # assumed: until then a change is mixing, not conversion
 HALF_WINDOW_S = 15 * MINUTE_S  # spans several of an analyser's holds
 SHORTEST_S = 10 * MINUTE_S
 

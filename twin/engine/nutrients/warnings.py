@@ -8,6 +8,8 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch
 from twin.engine.nutrients.indicators import Figures
 from twin.engine.signals.trace import robust_norm
+from twin.engine.wording import condition
+from twin.reasons import because
 from twin.views import Condition
 
 # All assumed.
@@ -17,10 +19,6 @@ NORM_CYCLES = 24
 LASTING_CYCLES = 3
 ROBUST_DEVIATIONS = 3.5
 SMALLEST_CHANGE = 0.25
-_ACTIONS = {
-    "nitrification": "Check the aeration and the analyser, and ask about unusual discharges.",
-    "denitrification": "Check the DO setpoint, the nitrate probe and the influent's COD.",
-}
 
 
 def rate_baselines(figures: Figures, batch: Batch) -> dict[str, float]:
@@ -46,17 +44,13 @@ def rate_conditions(baselines: Baselines) -> list[Condition]:
         margin = max(ROBUST_DEVIATIONS * spread, SMALLEST_CHANGE * usual, 0.2)
         slow = (latest < usual - min(margin, max(0.7 * usual, 0.2))).all()
         if slow or (latest > usual + margin).all():
-            conditions.append(
-                Condition(
-                    key=f"process:{process}",
-                    kind="process",
-                    priority="medium" if slow else "low",
-                    message=(
-                        f"{process.capitalize()} has been unusually {'slow' if slow else 'fast'} "
-                        f"for {LASTING_CYCLES} cycles: {latest.mean():.1f} against a usual "
-                        f"{usual:.1f} mg N/L/h at {REFERENCE_C:.0f} °C."
-                    ),
-                    action=_ACTIONS[process],
-                )
+            reason = because(
+                f"{process}_{'slow' if slow else 'fast'}",
+                cycles=LASTING_CYCLES,
+                rate_mg_l_h=float(latest.mean()),
+                usual_mg_l_h=usual,
+                reference_c=REFERENCE_C,
             )
+            priority = "medium" if slow else "low"
+            conditions.append(condition(f"process:{process}", "process", priority, reason))
     return conditions

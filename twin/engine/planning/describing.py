@@ -1,4 +1,4 @@
-"""A chosen ending as the plan that is issued, and in words."""
+"""A chosen ending as the plan that is issued, and its reasons."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from twin.config.reactor import ReactorConfig
 from twin.engine.planning.choosing import Chosen
 from twin.engine.planning.limits import chance_over
 from twin.engine.planning.timetable import Timetable
-from twin.engine.wording import PHOSPHATE_UNWATCHED, percent, sentences
+from twin.reasons import Reason, because
 from twin.views import Ending, Plan
 
 # Van Dijk (2022), Table 5.3: the days until the first large granules, by the length of the feed.
@@ -54,46 +54,41 @@ def ending_of(chosen: Chosen, case: int, table: Timetable, reactor: ReactorConfi
     )
 
 
-def in_words(plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: str | None) -> str:
+def reasons_for(
+    plan: Plan, table: Timetable, reactor: ReactorConfig, doubt: Reason | None
+) -> list[Reason]:
     """First what to do, then why."""
     advised, own, accepted_pct = plan["advised"], plan["own"], reactor.stripping.risk_pct
     aired_min = (advised["aeration_end_s"] - table.first_air_s) / 60
-    steps = [f"strip for {_whole(advised['strip_min'])} min"]
+    steps = [because("then_strip", minutes=advised["strip_min"])]
     if (
         advised["anoxic_min"] >= 1
         and table.minutes_to(advised["aeration_end_s"]) + advised["anoxic_min"] > 0.5
     ):
-        steps.insert(0, f"denitrify for {_whole(advised['anoxic_min'])} min")
+        steps.insert(0, because("denitrify", minutes=advised["anoxic_min"]))
     if table.air_ended_s is None:
-        # The words stay on the page after the air's end, so they must not order anything for "now".
         paused = table.air_off_min >= NOTICEABLE_LULL_MIN
-        resumed = f"aerate until {aired_min:.0f} min after the first air (even if it has paused)"
-        steps.insert(0, resumed if paused else f"aerate for {aired_min:.0f} min in all")
+        steps.insert(0, because("aerate_on" if paused else "aerate", minutes=aired_min))
     if advised["settle_min"] != own["settle_min"]:
-        steps.append(f"settle for {advised['settle_min']:.0f} min")
-    steps.append(f"wait {_whole(advised['wait_min'])} min after settling")
+        steps.append(because("settle", minutes=advised["settle_min"]))
+    steps.append(because("wait", minutes=advised["wait_min"]))
     hurried = advised["feed_min"] < own["feed_min"]
-    steps += [f"shorten the feed to {advised['feed_min']:.0f} min"] * hurried
-    action, risks = f"{', '.join(steps[:-1])} and {steps[-1]}", percent(advised["risk_pct"])
+    steps += [because("shorten_feed", minutes=advised["feed_min"])] * hurried
+    action = because("steps", steps=steps)
+    risk = because("risk_against_own", risk_pct=advised["risk_pct"], own_pct=own["risk_pct"])
     if _same_times(advised, own):
-        action = "keep the plant's own settings"
-    else:
-        risks += f", against {percent(own['risk_pct'])} with all of the plant's own settings"
-    why = f"the risk of degassing is then {risks}"
-    if advised["risk_pct"] > accepted_pct:
-        why = f"no plan within the limits holds the risk under {accepted_pct:g} %: it is {risks}"
-    delay = (
-        "if every feed were this short, large granules would take "
-        f"{plan['granulation_delay_pct']:.0f} % longer to form"
-    )
-    return sentences(
+        action, risk = because("keep_own"), because("risk", risk_pct=advised["risk_pct"])
+    code = "no_plan_safe" if advised["risk_pct"] > accepted_pct else "plan_safe"
+    delay_pct = plan["granulation_delay_pct"]
+    reasons = (
         action,
-        why,
-        delay if hurried and plan["granulation_delay_pct"] else None,
+        because(code, accepted_pct=accepted_pct, risk=risk),
+        because("granulation_delay", delay_pct=delay_pct) if hurried and delay_pct else None,
         _bounds_not_kept(advised, aired_min, reactor) if table.air_ended_s is None else None,
         doubt,
-        PHOSPHATE_UNWATCHED if advised["phosphate_mg_l"] is None else None,
+        because("phosphate_unwatched") if advised["phosphate_mg_l"] is None else None,
     )
+    return [reason for reason in reasons if reason]
 
 
 def _same_times(one: Ending, other: Ending) -> bool:
@@ -114,12 +109,12 @@ def _whole(minutes: float) -> int:
     return int(minutes + 0.5)
 
 
-def _bounds_not_kept(advised: Ending, aired_min: float, reactor: ReactorConfig) -> str | None:
+def _bounds_not_kept(advised: Ending, aired_min: float, reactor: ReactorConfig) -> Reason | None:
     assert reactor.plan is not None
     for key, minutes, (least_min, most_min) in (
         ("aeration_min", aired_min, reactor.plan.aeration_min),
         ("anoxic_min", advised["anoxic_min"], reactor.plan.anoxic_min),
     ):
         if not least_min - 1 <= minutes <= most_min + 1:
-            return f"the time until the next feed does not fit plan.{key}, so that is not kept"
+            return because("bounds_not_kept", key=key)
     return None

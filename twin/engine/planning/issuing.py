@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from soft_sensors.air_history import LONGEST_LULL_S
 from twin.config.reactor import ReactorConfig
-from twin.engine.aeration.transfer import aeration_has_ended
 from twin.engine.cycle_data import CycleData, uncoded_stripping_s
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import WORK, Cycle
-from twin.engine.planning.stripping import StrippingChoice
-from twin.engine.wording import sentences, stripping_action
+from twin.engine.planning.stripping import StrippingChoice, action
+from twin.reasons import because
 from twin.records import Advice, EvidenceLevel
 
 REFRESH_S = 600.0  # of provisional advice
@@ -46,6 +46,7 @@ def issue(
         plant_setting=limits.fixed_min,
         status=choice.status,
         reason=choice.reason,
+        reasons=choice.reasons,
         risk_pct=None if choice.risk_pct is None else round(choice.risk_pct, 3),
         evidence=evidence,
     )
@@ -59,11 +60,11 @@ def carried_over(
     early = data.cycle.minutes("react", until_s=data.time_s) < INFORMATIVE_SHARE * usual_min
     if not (early and last and last.status in ("ok", "degraded")) or data.obstacle():
         return None
-    action = stripping_action(last.value, data.reactor.stripping.fixed_min)
+    again = action(last.value, data.reactor.stripping.fixed_min)
     return StrippingChoice(
         minutes=last.value,
         status=last.status,
-        reason=sentences(f"{action}, as last cycle, until this reaction is further on"),
+        reasons=[because("as_last_cycle", action=again)],
         low_min=last.low,
         high_min=last.high,
     )
@@ -83,12 +84,17 @@ def habitual_rest_min(data: CycleData, baselines: Baselines) -> tuple[float, flo
     return left_min - still_min, still_min
 
 
+def aeration_has_ended(data: CycleData) -> bool:
+    """Whether the reaction has had its air, and has gone without for longer than a lull."""
+    return data.time_s - data.air.aerated_until_s > LONGEST_LULL_S
+
+
 def expecting(choice: StrippingChoice) -> StrippingChoice:
     """A choice made during the reaction."""
     if choice.status == "fallback":
         return choice
-    reason = f"If the reaction ends as expected, {choice.reason[0].lower()}{choice.reason[1:]}"
-    return replace(choice, reason=reason)
+    first, *why = choice.reasons
+    return replace(choice, reasons=[because("if_as_expected", action=first), *why])
 
 
 def belated_advice_s(cycle: Cycle, reactor: ReactorConfig) -> float:

@@ -12,18 +12,19 @@ import numpy as np
 
 from twin.config.plan import PlanConfig
 from twin.config.reactor import ReactorConfig
-from twin.engine.aeration.transfer import aeration_has_ended, aeration_of, air_off_min
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.next_feed import announced_feed_s, expected_feed_s
 from twin.engine.planning import options, timetable
 from twin.engine.planning.choosing import OWN, Chooser, Chosen, spare_min
-from twin.engine.planning.describing import ending_of, granulation_delay_pct, in_words
+from twin.engine.planning.describing import ending_of, granulation_delay_pct, reasons_for
 from twin.engine.planning.endings import Endings, Outlook
-from twin.engine.planning.issuing import GRACE_MIN, habitual_rest_min
+from twin.engine.planning.issuing import GRACE_MIN, aeration_has_ended, habitual_rest_min
 from twin.engine.planning.next_cycle import next_risk_pct_per_mg_l
 from twin.engine.planning.timetable import Timetable
+from twin.engine.wording import sentences
+from twin.reasons import Reason, because
 from twin.records import Advice, EvidenceLevel, Status
 from twin.views import Ending, Plan, PlanPart
 
@@ -67,12 +68,12 @@ def review_due_s(standing: Standing, cycle: Cycle, reactor: ReactorConfig) -> fl
 
 
 def fall_back(
-    data: CycleData, standing: Standing, cause: str, evidence: EvidenceLevel, *, stripping: bool
+    data: CycleData, standing: Standing, cause: Reason, evidence: EvidenceLevel, *, stripping: bool
 ) -> Standing:
     """The plant's own settings, until the next review finds that the data can be trusted."""
     review_s = math.inf if stripping else data.time_s + 60 * RETRY_MIN
-    reason = f"Keep the plant's own settings: {cause}."
-    advice = _advice(data, None, "fallback", reason, evidence, _valid_until_s(data, review_s))
+    reasons = [because("own_fallback", cause=cause)]
+    advice = _advice(data, None, "fallback", reasons, evidence, _valid_until_s(data, review_s))
     return replace(standing, review_s=review_s, advice=replace(advice, final=stripping))
 
 
@@ -128,7 +129,8 @@ def review(
     status: Status = "unreachable" if not chosen.safe else "degraded" if doubt else "ok"
     until_s = advised["next_feed_s"] + 60 * (advised["feed_min"] + GRACE_MIN)
     until_s = min(until_s, review_s + 60 * LATE_MIN)
-    advice = _advice(data, plan, status, in_words(plan, table, reactor, doubt), evidence, until_s)
+    reasons = reasons_for(plan, table, reactor, doubt)
+    advice = _advice(data, plan, status, reasons, evidence, until_s)
     return replace(standing, review_s=review_s, advice=advice)
 
 
@@ -163,8 +165,8 @@ def was_followed(data: CycleData, standing: Standing) -> bool | None:
     cycle, plan = data.cycle, standing.advice and standing.advice.plan
     if not plan or cycle.end_s is None or cycle.settle_s is None:
         return None
-    ended_s, advised = aeration_of(data)[1], plan["advised"]
-    strip_s = max(data.trace.periods("strip"), default=(math.inf, math.inf))[0]
+    ended_s, advised = data.air.aerated_until_s, plan["advised"]
+    strip_s = (data.air.stripping or (math.inf,))[0]
     off_min = [(cycle.end_s - cycle.settle_s) / 60 - advised["settle_min"] - advised["wait_min"]]
     off_min += [cycle.stripped_min() - advised["strip_min"]] * data.reactor.has_strip_code
     aired = abs(ended_s - min(standing.air_end_s or ended_s, strip_s)) <= 60 * AS_PLANNED_MIN
@@ -213,7 +215,7 @@ def _feed_s(
 
 
 def _air_ended_s(data: CycleData, standing: Standing, *, stripping: bool) -> float | None:
-    seen_s, planned_s = aeration_of(data)[1], standing.air_end_s
+    seen_s, planned_s = data.air.aerated_until_s, standing.air_end_s
     if planned_s is not None and not abs(seen_s - planned_s) > 60 * AS_PLANNED_MIN:
         return min(planned_s, data.time_s)
     if planned_s is None and not stripping and not aeration_has_ended(data):
@@ -230,7 +232,7 @@ def _timetable(
     *,
     stripping: bool,
 ) -> Timetable:
-    (ended_s, feed_s), first_s = times_s, aeration_of(data)[0]
+    (ended_s, feed_s), first_s = times_s, data.air.first_s
     first_s = data.time_s if math.isnan(first_s) else first_s
     own_s = timetable.own_air_end_s(data, config, baselines, (first_s, standing.ready_s), feed_s)
     cut_short = stripping and ended_s is not None and data.time_s - ended_s < 60 * AS_PLANNED_MIN
@@ -244,7 +246,7 @@ def _timetable(
         feed_s=feed_s,
         settle_min=timetable.needed_settle_min(data, config),
         own_air_end_s=own_s,
-        air_off_min=air_off_min(data),
+        air_off_min=data.air.off_min,
     )
 
 
@@ -296,7 +298,7 @@ def _advice(
     data: CycleData,
     plan: Plan | None,
     status: Status,
-    reason: str,
+    reasons: list[Reason],
     evidence: EvidenceLevel,
     expires_s: float,
 ) -> Advice:
@@ -314,7 +316,8 @@ def _advice(
         unit="min",
         plant_setting=own_min,
         status=status,
-        reason=reason,
+        reason=sentences(reasons),
+        reasons=reasons,
         risk_pct=plan["advised"]["risk_pct"] if plan else None,
         evidence=evidence,
         plan=plan,

@@ -10,7 +10,8 @@ from soft_sensors.nitrogen.forecast import Forecast
 from twin.config.reactor import ReactorConfig, StrippingConfig
 from twin.engine.planning.endings import Outlook
 from twin.engine.planning.limits import overstep
-from twin.engine.wording import PHOSPHATE_UNWATCHED, percent, sentences, stripping_action
+from twin.engine.wording import sentences
+from twin.reasons import Reason, because
 from twin.records import Status
 from twin.views import Numbers, RiskCurve
 
@@ -25,14 +26,22 @@ class StrippingChoice:
 
     minutes: float
     status: Status
-    reason: str
+    reasons: list[Reason]
     low_min: float | None = None
     high_min: float | None = None
     risk_pct: float | None = None
 
+    @property
+    def reason(self) -> str:
+        """In words."""
+        return sentences(self.reasons)
+
 
 def advise_stripping(
-    outlook: Outlook, reaction_min: tuple[float, float], reactor: ReactorConfig, doubt: str | None
+    outlook: Outlook,
+    reaction_min: tuple[float, float],
+    reactor: ReactorConfig,
+    doubt: Reason | None,
 ) -> tuple[StrippingChoice, RiskCurve]:
     """For stripping that starts after these minutes with air and without."""
     forecast, nutrients = outlook.at_stripping(*reaction_min), outlook.nutrients
@@ -43,9 +52,10 @@ def advise_stripping(
     choice = choose(
         forecast, curve, reactor.stripping, rise_learned=nutrients.learned_strip_nitrate
     )
-    unwatched = None if nutrients.has_phosphate else PHOSPHATE_UNWATCHED
+    unwatched = None if nutrients.has_phosphate else because("phosphate_unwatched")
     status: Status = "degraded" if doubt and choice.status == "ok" else choice.status
-    return replace(choice, status=status, reason=sentences(choice.reason, doubt, unwatched)), curve
+    reasons = [*choice.reasons, *filter(None, (doubt, unwatched))]
+    return replace(choice, status=status, reasons=reasons), curve
 
 
 def risk_curve(forecast: Forecast, limits: StrippingConfig) -> RiskCurve:
@@ -64,12 +74,12 @@ def risk_curve(forecast: Forecast, limits: StrippingConfig) -> RiskCurve:
     )
 
 
-def fall_back(limits: StrippingConfig, cause: str) -> StrippingChoice:
+def fall_back(limits: StrippingConfig, cause: Reason) -> StrippingChoice:
     """The plant's own setting, for want of trustworthy data."""
     return StrippingChoice(
         minutes=limits.fixed_min,
         status="fallback",
-        reason=f"Keep the plant's fixed {limits.fixed_min:g} min: {cause}.",
+        reasons=[because("fixed_fallback", minutes=limits.fixed_min, cause=cause)],
     )
 
 
@@ -87,34 +97,34 @@ def choose(
         return int(np.argmax(under)) if under.any() else minutes.size - 1
 
     status: Status
-    why: tuple[str | None, ...]
+    why: tuple[Reason | None, ...]
     if risk_pct.min() <= limits.risk_pct:
         status, chosen = "ok", shortest_under(limits.risk_pct)
         shorter = in_bounds & (curve["strip_min"] < minutes[chosen])
         for_effluent = (curve["risk_pct"][shorter] <= limits.risk_pct).any()
+        code = "bed_undersaturated" if deficit_mg_l[chosen] >= 0 else "bed_oversaturated"
         why = (
-            f"the bed then stays {_margin(deficit_mg_l[chosen])} through the next feed "
-            f"({percent(risk_pct[chosen])} risk of degassing)",
-            "the bed needs less, but the effluent needs this air" if for_effluent else None,
+            because(code, mg_l=abs(deficit_mg_l[chosen]), risk_pct=risk_pct[chosen]),
+            because("air_for_effluent") if for_effluent else None,
         )
     else:
         status = "unreachable"
         chosen = _least_bad(minutes, risk_pct, deficit_mg_l, limits, rise_learned=rise_learned)
-        longer = (
-            "longer is worse, as the air also forms nitrate"
-            if minutes[chosen] < limits.fixed_min
-            else "longer gains little"
-        )
+        worse = minutes[chosen] < limits.fixed_min
         why = (
-            f"no allowed time brings the risk of degassing under {limits.risk_pct:g} %: it is "
-            f"{percent(risk_pct[chosen])}, and {longer}",
+            because(
+                "no_time_safe",
+                accepted_pct=limits.risk_pct,
+                risk_pct=risk_pct[chosen],
+                longer=because("longer_is_worse" if worse else "longer_gains_little"),
+            ),
             _against_shorter(curve, in_bounds, float(risk_pct[chosen]), rise_learned=rise_learned),
             _remedy(forecast, float(minutes[chosen])),
         )
     return StrippingChoice(
         minutes=float(minutes[chosen]),
         status=status,
-        reason=sentences(stripping_action(minutes[chosen], limits.fixed_min), *why),
+        reasons=[action(minutes[chosen], limits.fixed_min), *filter(None, why)],
         low_min=float(minutes[min(shortest_under(95), chosen)]),
         high_min=float(minutes[max(shortest_under(5), chosen)]),
         risk_pct=float(risk_pct[chosen]),
@@ -144,40 +154,35 @@ def _least_bad(
 
 def _against_shorter(
     curve: RiskCurve, in_bounds: NDArray[np.bool_], risk_pct: float, *, rise_learned: bool
-) -> str | None:
+) -> Reason | None:
     """What forbids a shorter time that the curve shows as clearly safer."""
     safest = int(np.where(in_bounds, curve["risk_pct"], np.inf).argmin())
     if risk_pct - curve["risk_pct"][safest] <= max(CLEARLY_SAFER_SHARE * risk_pct, 1.0):
         return None
     if not curve.get("within_limits", in_bounds)[safest]:
-        return "a shorter time would be safer for the bed, but the effluent needs this air"
-    unproved = "a shorter time looks safer, but only if nitrate rises as this reactor strips"
-    return None if rise_learned else f"{unproved}, and that has not yet been seen"
+        return because("shorter_breaches")
+    return None if rise_learned else because("shorter_unproved")
 
 
-def _margin(deficit_mg_l: float) -> str:
-    side = "under" if deficit_mg_l >= 0 else "over"
-    return f"{abs(deficit_mg_l):.1f} mg/L {side} N₂ saturation"
+def action(minutes: float, fixed_min: float) -> Reason:
+    """What to do about the stripping time."""
+    return because("keep_fixed" if minutes == fixed_min else "strip", minutes=minutes)
 
 
-def _remedy(forecast: Forecast, strip_min: float) -> str:
+def _remedy(forecast: Forecast, strip_min: float) -> Reason:
     """The two changes of operation that would lower the risk most."""
     forecast = forecast.roughly()
     column, members = forecast.column, forecast.members
     half_mg_l = column.nitrate_mg_l.mean() / 2
     wait_min = max(forecast.wait_min - 15, min(SHORTEST_WAIT_MIN, forecast.wait_min))
-    changes = {
-        f"ending the reaction at {half_mg_l:.1f} mg/L nitrate": replace(
-            forecast, column=column.holding(column.n2_mg_l, column.nitrate_mg_l / 2)
-        ),
-        f"feeding {forecast.wait_min - wait_min:.0f} min sooner": replace(
-            forecast, wait_min=wait_min
-        ),
-        "a batch a quarter smaller": replace(forecast, lift_m=0.75 * forecast.lift_m),
-        "a batch a quarter larger": replace(
-            forecast, lift_m=np.minimum(1.25 * forecast.lift_m, column.depth_m)
-        ),
-    }
+    halved = column.holding(column.n2_mg_l, column.nitrate_mg_l / 2)
+    sooner_min, larger_m = forecast.wait_min - wait_min, 1.25 * forecast.lift_m
+    changes = [
+        (because("less_nitrate", nitrate_mg_l=half_mg_l), replace(forecast, column=halved)),
+        (because("feed_sooner", minutes=sooner_min), replace(forecast, wait_min=wait_min)),
+        (because("smaller_batch"), replace(forecast, lift_m=0.75 * forecast.lift_m)),
+        (because("larger_batch"), replace(forecast, lift_m=np.minimum(larger_m, column.depth_m))),
+    ]
     stripped = forecast.stripped(strip_min)
 
     def deficit(changed: Forecast) -> FeedDeficit:
@@ -185,11 +190,10 @@ def _remedy(forecast: Forecast, strip_min: float) -> str:
         return FeedDeficit.of(changed.feed_deficits(settling, np.array([strip_min])), members)
 
     now_mg_l = deficit(forecast).mg_l
-    outcomes = {words: deficit(changed) for words, changed in changes.items()}
-    ranked = sorted(outcomes, key=lambda words: -outcomes[words].mg_l)
+    outcomes = [(change, deficit(changed)) for change, changed in changes]
     helpful = [
-        f"{words} ({percent(outcomes[words].risk_pct)} risk)"
-        for words in ranked[:2]
-        if outcomes[words].mg_l > now_mg_l + 0.1
+        because("remedy", change=change, risk_pct=outcome.risk_pct)
+        for change, outcome in sorted(outcomes, key=lambda pair: -pair[1].mg_l)[:2]
+        if outcome.mg_l > now_mg_l + 0.1
     ]
-    return f"what would help is {' or '.join(helpful) or 'more air while stripping'}"
+    return because("would_help", remedies=helpful or [because("more_air")])

@@ -10,7 +10,7 @@ import statistics
 import numpy as np
 
 from twin.config.reactor import ReactorConfig
-from twin.engine.aeration.detection import MIN_AIR_M_H, find_air_spans
+from twin.engine.aeration.detection import MIN_AIR_M_H, air_history
 from twin.engine.quality.meters import (
     STILL_MARGIN_MIN,
     longest_still_min,
@@ -73,10 +73,10 @@ def build_trace(
         least_nm3_h = MIN_AIR_M_H * reactor.area_m2
         judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
         judge.frozen("airflow", unmetered_air(trace, least_nm3_h, lag_min))
-    trace.air_spans = find_air_spans(trace, area_m2=reactor.area_m2, lag_min=lag_min)
+    trace.air = air_history(trace, area_m2=reactor.area_m2, lag_min=lag_min)
     for name in ZERO_SHIFTS:
         judge.zero(name, earlier(f"zero:{name}")[-ZERO_CYCLES:])
-    aerated = trace.within(trace.air_spans)
+    aerated = trace.air.flowing()
     for name, (minutes, lowest) in FLAT_LINES.items():
         judge.flat(name, aerated, max(minutes, patience_min), lowest)
     if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:

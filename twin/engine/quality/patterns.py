@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.spikes import spike_sizes
-from twin.engine.signals.scans import Mask
+from twin.engine.signals.scans import Mask, bridged
 
 # By signal: the median's window in minutes, and the departure from it that is a spike, as an
 # amount plus a share. An analyser holds its spike for a whole sampling interval.
@@ -66,7 +66,7 @@ def _go_on(
             own = usable[row]
             open_from = max(_last_known(own, kept - 1) - half + 1, 0)
             first = max(_last_known(own, open_from - half), 0)
-            sizes = spike_sizes(_bridged(own[first:]), half, limits[row, 1], limits[row, 2])
+            sizes = spike_sizes(bridged(own[first:]), half, limits[row, 1], limits[row, 2])
             for i in range(open_from, own.size):
                 spikes[row, i] = sizes[i - first] > 0 and math.isfinite(own[i])
 
@@ -77,20 +77,3 @@ def _last_known(values: Array, index: int) -> int:
     while index >= 0 and not math.isfinite(values[index]):
         index -= 1
     return index
-
-
-@inner
-def _bridged(values: Array) -> Array:
-    """With gaps filled by straight lines and the ends by the nearest value."""
-    filled, last = np.zeros(values.size), -1
-    for i in range(filled.size):
-        value = values[i]
-        if not math.isfinite(value):
-            filled[i] = filled[max(last, 0)]
-            continue
-        before = values[i if last < 0 else last]
-        for k in range(last + 1, i):
-            filled[k] = before + (value - before) * (k - last) / (i - last)
-        filled[i] = value
-        last = i
-    return filled

@@ -21,7 +21,7 @@ def zero_level(trace: Trace, name: str) -> float:
     if name not in trace.raw:
         return math.nan
     if name == "oxygen":  # it lingers at a still surface, but not once the influent is mixed in
-        mixed = feeds and trace.air_spans and now_s - trace.air_spans[0][0] > 30 * MINUTE_S
+        mixed = feeds and now_s - trace.air.first_s > 30 * MINUTE_S
         seen = mixed and np.count_nonzero(np.isfinite(trace[name])) / trace.time_s.size > 0.9
         return float(np.fmin.reduce(trace[name])) if seen else math.nan
     if name == "turbidity":  # the gutter stands still between feeds

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from soft_sensors.air_history import MIXING_IN_S
 from twin.config.signals import PHASE
-from twin.engine.aeration.transfer import aeration_of, assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.nutrients.rates import MIXING_IN_S, rates_at
+from twin.engine.nutrients.rates import rates_at
 from twin.engine.quality.phase import misplaced_shares
 from twin.engine.quality.zeros import ZERO_SHIFTS, zero_level
 from twin.engine.signals.trace import MINUTE_S
@@ -30,16 +31,16 @@ def of_reaction(data: CycleData) -> dict[str, float]:
         **{f"still:{name}": minutes for name, minutes in trace.still_min.items()},
         **misplaced_shares(trace, data.reactor),
     }
-    if strips := trace.periods("strip"):
-        start_s, end_s = max(strips)
-        mixed_already = any(a <= start_s - MIXING_IN_S and b > start_s for a, b in trace.air_spans)
+    if data.air.stripping:
+        start_s, end_s = data.air.stripping
+        mixed_already = any(a <= start_s - MIXING_IN_S and b > start_s for a, b in data.air.periods)
         period = (start_s - MIXING_IN_S * mixed_already, end_s)
         rates = rates_at(trace, period, np.array([(start_s + end_s) / 2]), 0.0)
         values["strip_min"] = (end_s - start_s) / MINUTE_S
-        values["strip_airflow"] = trace.mean("airflow", trace.between(start_s + MINUTE_S, end_s))
+        values["strip_airflow"] = data.air.mean_nm3_h(start_s + MINUTE_S, end_s)
         values["strip_oxygen"] = trace.mean("oxygen", trace.between(start_s, end_s))
         values["strip_steady_oxygen"] = _steady_oxygen_mg_l(data, start_s, end_s)
-        values["anoxic_min"] = max(start_s - aeration_of(data)[1], 0.0) / MINUTE_S
+        values["anoxic_min"] = max(start_s - data.air.aerated_until_s, 0.0) / MINUTE_S
         values["strip_nitrate_rise"] = float(rates.nitrate_rise[0])
     now = trace.between(cycle.start_s)
     for name in trace.clean:

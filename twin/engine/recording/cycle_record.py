@@ -60,7 +60,7 @@ class Draft:
             risk=parts.get("risk"),
             sizes=parts.get("sizes"),
         )
-        for name in ("what_if", "plan", "plan_what_if"):
+        for name in ("air", "what_if", "plan", "plan_what_if"):
             if parts.get(name):
                 detail[name] = parts[name]
         return detail

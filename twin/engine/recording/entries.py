@@ -7,7 +7,6 @@ from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import Nutrients, interval
-from twin.engine.aeration.transfer import aeration_of
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.batch import batch_notes
 from twin.engine.cycles.cycle import Cycle
@@ -17,6 +16,7 @@ from twin.engine.nitrogen.turbidity import Effluent
 from twin.engine.planning.endings import Outlook
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.faults import listed
+from twin.engine.wording import sentences
 from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
 from twin.views import Condition, RiskCurve
 
@@ -45,7 +45,7 @@ def plan(draft: Draft, data: CycleData, issued: Advice, outlook: Outlook | None)
         "plan_reason": issued.reason,
         "plan_at": issued.issued_s,
     }
-    first_air_s = aeration_of(data)[0]
+    first_air_s = data.air.first_s
     if issued.plan:
         advised = issued.plan["advised"]
         values |= {
@@ -135,15 +135,17 @@ def description(draft: Draft, data: CycleData, warnings: list[Condition]) -> Dra
         "settle_start": cycle.settle_s,
         "complete": cycle.complete,
         "faults": listed(data.trace.faults),
-        "warnings": " ".join([*notes, *(c["message"] for c in warnings)]) or None,
+        "warnings": sentences([*notes, *(r for c in warnings for r in c["reasons"])]) or None,
     }
     return draft.filled(values)
 
 
 def trends(draft: Draft, data: CycleData) -> Draft:
-    """The phases and the signals, to draw."""
+    """The phases, the air and the signals."""
     phases = data.cycle.spans_until(data.time_s)
-    return draft.filled({}, phases=phases, trends=data.trace.trends(data.cycle.start_s))
+    return draft.filled(
+        {}, phases=phases, air=list(data.air.periods), trends=data.trace.trends(data.cycle.start_s)
+    )
 
 
 def ending(draft: Draft, cycle: Cycle) -> Draft:

@@ -8,6 +8,8 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.emissions.n2o import measure_emission
 from twin.engine.nutrients.indicators import Figures, measure_cycle
 from twin.engine.signals.held import HeldSamples
+from twin.engine.wording import condition
+from twin.reasons import because
 from twin.records import Value
 from twin.views import Condition
 
@@ -43,5 +45,4 @@ def measure(
 
 
 def _n2o_condition(hint: str) -> Condition:
-    message = "The last cycle emitted more N₂O than most batches do."
-    return Condition(key="n2o", kind="n2o", priority="low", message=message, action=hint)
+    return condition("n2o", "n2o", "low", because("n2o_high"), action=hint)

@@ -1,65 +1,23 @@
-"""Kinds of sensor fault, and what the operator is told about each."""
+"""Kinds of sensor fault, and what each does to the advice."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from twin.config.signals import PHASE, SIGNALS
+from twin.config.signals import PHASE
+from twin.engine.wording import condition
+from twin.reasons import Reason, because
 from twin.views import Condition
 
-# By kind: what was seen, and what to do.
-_WORDS = {
-    "absent": ("has never arrived", "Check the signal's tag in the configuration."),
-    # Its last sample may be months old, or a placeholder without a value, so it need not have run.
-    "stale": ("has no recent value", "Check the instrument, its connection and its tag."),
-    "bad": ("is marked bad by its source", "Check the instrument's own diagnostics."),
-    "range": ("is outside its possible range", "Check the instrument and its unit."),
-    "spike": ("shows spikes", "Clean the probe and check its cable."),
-    "flat": ("does not move while it should", "Check for a frozen output or a blocked filter."),
-    "maintenance": ("was under maintenance", "Clear the maintenance flag when the work is done."),
-    "balance": (
-        "disagrees with the nitrogen balance: more nitrate formed than ammonium was removed",
-        "Compare the ammonium and nitrate readings with a grab sample.",
-    ),
-    "dropout": (
-        "dropped to zero faster than the process can",
-        "Check the instrument's power and its connection.",
-    ),
-    "overdue": (
-        "has not changed for much longer than is usual for this reactor",
-        "Check that the reactor runs, and that its phase tag follows it.",
-    ),
-    "contradicted": (
-        "does not agree with what the probes show",
-        "Check that the phase tag follows this reactor, and check [reactors.phases].",
-    ),
-    "zero": ("no longer returns to its usual zero", "Clean the probe and check its zero point."),
-    "strayed": (
-        "has moved away from what this reactor's aeration leaves in the water",
-        "Clean the probe's membrane, and check the probe in air against a barometer.",
-    ),
-    "drift": (
-        "has drifted away from the other reactors",
-        "Compare the reading with a grab sample.",
-    ),
-}
-_ESSENTIAL = "Without this signal, the advice is the plant's fixed stripping time."
-_WIDER = "An assumed value replaces this signal, and the advice is more cautious."
+# By signal: the code for what its loss does to the advice.
 _EFFECTS = {
-    PHASE: _ESSENTIAL,
-    "ammonium": _ESSENTIAL,
-    "nitrate": _ESSENTIAL,
-    "oxygen": "The airflow replaces this signal. "
-    "If no airflow is measured, the advice is the plant's fixed stripping time.",
-    "phosphate": "Without this signal, the advice does not protect the phosphate limit.",
-    "airflow": _WIDER,
-    "flow": _WIDER,
-    "buffer": _WIDER,
-    "temperature": _WIDER,
-    "turbidity": "Nothing is learned about degassing from this feed.",
-    "gas_pressure": "Nothing is learned from this probe until its readings are sound again.",
-    "blanket": "Nothing is learned about the bed's height from this feed.",
-    "n2o_offgas": "The N₂O emission may be incomplete.",
-    "n2o_liquid": "The N₂O emission may be incomplete.",
+    **dict.fromkeys((PHASE, "ammonium", "nitrate"), "advice_falls_back"),
+    **dict.fromkeys(("airflow", "flow", "buffer", "temperature"), "value_assumed"),
+    **dict.fromkeys(("n2o_offgas", "n2o_liquid"), "n2o_incomplete"),
+    "oxygen": "airflow_stands_in",
+    "phosphate": "phosphate_unprotected",
+    "turbidity": "degassing_unlearned",
+    "gas_pressure": "gas_unlearned",
+    "blanket": "bed_unlearned",
 }
 
 
@@ -74,10 +32,9 @@ class Fault:
         return f"{self.signal}: {self.kind}"
 
     @property
-    def clause(self) -> str:
-        """What was seen, to be put into a sentence."""
-        label = "The phase" if self.signal == PHASE else SIGNALS[self.signal].label
-        return f"{label} {_WORDS[self.kind][0]}"
+    def reason(self) -> Reason:
+        """What was seen."""
+        return because(f"signal_{self.kind}", signal=self.signal)
 
     @property
     def still_used(self) -> bool:
@@ -87,20 +44,15 @@ class Fault:
     def condition(self) -> Condition:
         """The fault for the control room, with its effect on the advice."""
         if self.still_used:
-            effect = "The advice still uses this signal."
+            effect = "still_used"
         elif self.kind == "spike":
-            effect = "The spikes are left out."
+            effect = "spikes_left_out"
         else:
-            effect = _EFFECTS.get(self.signal, "Stripping advice goes on without this signal.")
+            effect = _EFFECTS.get(self.signal, "advice_goes_on")
         essential = self.signal in (PHASE, "ammonium", "nitrate", "oxygen")
         urgent = essential and self.kind not in ("spike", "maintenance")
-        return Condition(
-            key=f"sensor:{self.signal}",
-            kind="sensor",
-            priority="medium" if urgent else "low",
-            message=f"{self.clause}. {effect}",
-            action=_WORDS[self.kind][1],
-        )
+        priority = "medium" if urgent else "low"
+        return condition(f"sensor:{self.signal}", "sensor", priority, self.reason, because(effect))
 
 
 def listed(items: Iterable[object]) -> str | None:

@@ -58,3 +58,20 @@ def points_risen(values: Array, least: float, share: float) -> int:
             lowest = values[i]
         risen += values[i] - lowest > least + share * lowest
     return risen
+
+
+@kernel
+def bridged(values: Array) -> Array:
+    """Gaps filled by straight lines, and the ends by the nearest value. All NaN stays so."""
+    filled, last = np.empty(values.size), -1
+    for i in range(filled.size):
+        value = values[i]
+        if not math.isfinite(value):
+            filled[i] = filled[last] if last >= 0 else math.nan
+            continue
+        before = values[i if last < 0 else last]
+        for k in range(last + 1, i):
+            filled[k] = before + (value - before) * (k - last) / (i - last)
+        filled[i] = value
+        last = i
+    return filled

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from soft_sensors.air_history import AirHistory
 from soft_sensors.compiled import Array
 from twin.engine.signals import scans
 from twin.engine.signals.faults import Fault
@@ -25,7 +26,7 @@ class Trace:
     spans: list[PhaseSpan]
     raw: dict[str, Array]  # NaN where stale, bad or absent
     clean: dict[str, Array]  # also NaN where validation distrusts the value
-    air_spans: list[tuple[float, float]] = field(default_factory=list)
+    air: AirHistory = field(default_factory=AirHistory)
     still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
@@ -97,14 +98,6 @@ def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
     while (first := flags.find(least, stop)) >= 0:
         found.append((first, stop := flags.find(b"\0", first)))
     return found
-
-
-def bridged(values: Array) -> Array:
-    """Gaps filled by straight lines, and the ends by the nearest value. All NaN stays so."""
-    known = np.isfinite(values)
-    if np.count_nonzero(known) in (0, values.size):
-        return values
-    return np.asarray(np.interp(np.arange(values.size), np.flatnonzero(known), values[known]))
 
 
 def robust_norm(values: Sequence[float]) -> tuple[float, float]:

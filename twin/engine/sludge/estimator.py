@@ -20,7 +20,9 @@ from twin.engine.sludge.curves import CurveReader
 from twin.engine.sludge.evidence import SizeEvidence
 from twin.engine.sludge.log import REWIND_D, SizeLog, analysis_of
 from twin.engine.sludge.operation import Operation
+from twin.engine.wording import sentences
 from twin.lab import LabResult
+from twin.reasons import Reason, because
 from twin.records import Value
 from twin.views import LabPoint, SizeView
 
@@ -44,7 +46,7 @@ class SizeEstimate:
     substrate_mg_l: Array  # met in the last cycle, by section
     sieves_um: tuple[float, ...]  # between the classes that are shown
     weighed: LabResult | None  # the latest result with solids
-    curve_note: str | None
+    curve_note: Reason | None
 
     def view(self) -> SizeView:
         """Without an outlook, which depends on the advice."""
@@ -58,7 +60,7 @@ class SizeEstimate:
             outlook=None,
             lab=_lab_point(self.weighed) if self.weighed else None,
             skill=summary.skill_view(self.evidence),
-            curve=self.curve_note,
+            curve=sentences([self.curve_note]) or None,
         )
 
 
@@ -235,21 +237,16 @@ class SizeEstimator:
             skill=skill_of(ensemble.checks),
         )
 
-    def _curve_note(self) -> str | None:
+    def _curve_note(self) -> Reason | None:
         """What the solids probe tells of sizes, if there is one."""
         depth_m, flocs = self._reactor.sludge.probe_depth_m, self._curves.last
         if "solids" not in self._reactor.signals:
             return None
         if depth_m is None:
-            return (
-                "Have the depth of the solids probe added to the configuration "
-                "(sludge.probe_depth_m). The probe will then also show the share of flocs."
-            )
+            return because("probe_depth_missing")
         if flocs is None:
-            return "The last settling curve was not used. It needs a clear fall, logged often."
-        if flocs.resolved:
-            return f"At {depth_m:g} m, the solids probe tells flocs from granules in each settling."
-        return f"Move the solids probe: at {depth_m:g} m it cannot tell flocs from granules."
+            return because("curve_unused")
+        return because("curve_resolves" if flocs.resolved else "curve_unresolved", depth_m=depth_m)
 
     def _sieves_um(self, sieved: LabResult | None) -> tuple[float, ...]:
         """The lab's own sieves, so that its result can be drawn beside the estimate."""

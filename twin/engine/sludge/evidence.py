@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from soft_sensors.sizes.skill import Skill
+from twin.reasons import Reason, because
 
 _FAIR_TRIAL, _NO_SKILL = 4, 0.15  # forecasts, and trust; assumed
 _BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge
@@ -32,22 +33,18 @@ class SizeEvidence:
         return not self.sizes_given or self.measured_age_d > _BLIND_AFTER * self.valid_d
 
     @property
-    def doubt(self) -> str | None:
-        """The main reason for distrust, in whole sentences."""
+    def doubt(self) -> Reason | None:
+        """The main reason for distrust."""
         if not self.sizes_given:
-            return "Granule sizes are a guess until a sieve analysis is entered."
+            return because("sizes_guessed")
         if self.blind:
-            return f"The sludge has not been measured for {self.measured_age_d:.0f} days."
+            return because("sludge_unmeasured", days=self.measured_age_d)
         if not self.sieved:
-            return "The sizes rest on the configured sludge, not on a sieve analysis."
+            return because("sizes_configured")
         if self.sieve_age_d > self.valid_d:
-            return f"The last sieve analysis is {self.sieve_age_d:.0f} days old."
+            return because("sieve_old", days=self.sieve_age_d)
         if self.unproven:
-            return (
-                "The model did not foresee how this sludge changed, "
-                "so the pressure is raised at half the usual rate."
-            )
-        if self.assumed:
-            verb = "is" if len(self.assumed) == 1 else "are"
-            return f"The {' and the '.join(self.assumed)} {verb} assumed."
-        return None
+            return because("model_unproven")
+        if len(self.assumed) > 1:
+            return because("two_assumed", name=self.assumed[0], other=self.assumed[1])
+        return because("one_assumed", name=self.assumed[0]) if self.assumed else None

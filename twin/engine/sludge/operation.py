@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array
 from twin.engine.cycle_data import CycleData
 from twin.engine.next_feed import NextFeed
 from twin.engine.nutrients.indicators import Figures
-from twin.engine.nutrients.rates import MIXING_IN_S
 from twin.engine.signals.trace import MINUTE_S
 
 _FINAL_S = 15 * MINUTE_S
@@ -39,7 +39,7 @@ def operation_of(data: CycleData, figures: Figures, feed: NextFeed) -> Operation
     """The cycle as the size estimate takes it. What was not seen of it counts as usual."""
     trace, cycle, batch, reactor = data.trace, data.cycle, data.batch, data.reactor
     worked_min = (data.time_s - cycle.start_s) / MINUTE_S
-    mixed = trace.within([(start_s + MIXING_IN_S, end_s) for start_s, end_s in trace.air_spans])
+    mixed = data.air.flowing(after_s=MIXING_IN_S)
     everything = trace.between(-math.inf)
     wasted_m3 = trace.mean("mixed_wasting", everything) * float(np.ptp(trace.time_s)) / 3600
     pressure_m_h = trace.latest("selection_pressure", data.time_s)

@@ -1,4 +1,4 @@
-"""From a strategy to today's selection advice, in numbers and in words."""
+"""From a strategy to today's selection advice, with its reasons."""
 
 import math
 from collections.abc import Sequence
@@ -8,28 +8,13 @@ from twin.config import ReactorConfig
 from twin.engine.sludge.evidence import SizeEvidence
 from twin.engine.sludge.site import LoggedCycle, target_mlss_g_l, wasting_depth_m
 from twin.engine.sludge.strategy import Strategy
+from twin.engine.wording import condition, sentences
+from twin.reasons import Reason, because
 from twin.records import Advice, Status, Value
 from twin.views import Condition
 
 _NOTICEABLE_M_H, _NOTICEABLE_PCT_D = 0.025, 0.05
 _UNPROVEN_HASTE = 0.5  # of the allowed step, where the model has shown no skill; assumed
-
-_OUTGROWTHS = Condition(
-    key="morphology",
-    kind="sludge",
-    priority="medium",
-    message="Outgrowths are possible: by the model, granules meet little substrate for their "
-    "size. With outgrowths they settle up to 27 % slower.",
-    action="Look at a sample under the microscope, and raise the selection pressure only as "
-    "advised.",
-)
-_WASH_OUT = Condition(
-    key="wash-out",
-    kind="sludge",
-    priority="medium",
-    message="Within the configured limits, no selection pressure is sure to keep the bed.",
-    action="Measure MLSS today. If it is falling, pause selective wasting.",
-)
 
 
 def advise(
@@ -50,12 +35,12 @@ def advise(
     status: Status = "degraded" if evidence.doubt else "ok"
     if evidence.blind:
         status = "fallback"
-        reason = f"Keep the plant's own {value_m_h:.2f} m/h. {evidence.doubt}"
+        reasons = [because("keep_own_pressure", m_h=value_m_h)]
     else:
         status = status if strategy.safe else "unreachable"
-        actions = _actions(reactor, strategy, now.pressure_m_h, value_m_h, settle_min)
-        reasons = [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
-        reason = " ".join(filter(None, [*actions, *reasons, evidence.doubt]))
+        reasons = _actions(reactor, strategy, now.pressure_m_h, value_m_h, settle_min)
+        reasons += [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, outgrowths)]
+    reasons += filter(None, [evidence.doubt])
     advice = Advice(
         reactor=reactor.name,
         subject="selection",
@@ -69,30 +54,29 @@ def advise(
         unit="m/h",
         plant_setting=now.pressure_m_h,
         status=status,
-        reason=reason,
+        reason=sentences(reasons),
+        reasons=reasons,
     )
     return advice, {
         "selection_advice_m_h": value_m_h,
         "selection_settle_min": settle_min,
         "mixed_wasting_pct_d": None if evidence.blind else strategy.mixed_pct_d,
         "selection_status": status,
-        "selection_reason": reason,
+        "selection_reason": advice.reason,
     }
 
 
 def conditions(strategy: Strategy, evidence: SizeEvidence, *, outgrowths: bool) -> list[Condition]:
     """What deserves the operator's attention."""
-    unsieved = Condition(
-        key="sieve-analysis",
-        kind="sludge",
-        priority="low",
-        message=f"There has been no sieve analysis for over {evidence.valid_d:g} days, so the "
-        "size estimate is growing vague.",
-        action="Take a sample of the mixed reactor, and enter its sieve analysis.",
-    )
-    standing = (not strategy.safe, outgrowths, evidence.sieve_age_d > evidence.valid_d)
-    every = (_WASH_OUT, _OUTGROWTHS, unsieved)
-    return [condition.copy() for condition, holds in zip(every, standing, strict=True) if holds]
+    found = []
+    if not strategy.safe:
+        found.append(condition("wash-out", "sludge", "medium", because("wash_out")))
+    if outgrowths:
+        found.append(condition("morphology", "sludge", "medium", because("outgrowths")))
+    if evidence.sieve_age_d > evidence.valid_d:
+        overdue = because("sieve_overdue", days=evidence.valid_d)
+        found.append(condition("sieve-analysis", "sludge", "low", overdue))
+    return found
 
 
 def _step_m_h(
@@ -112,45 +96,43 @@ def _actions(
     present_m_h: float,
     value_m_h: float,
     settle_min: float | None,
-) -> list[str]:
+) -> list[Reason]:
     if math.isclose(value_m_h, present_m_h, abs_tol=_NOTICEABLE_M_H):
-        actions = [f"Keep the selection pressure at {value_m_h:.2f} m/h."]
+        actions = [because("keep_pressure", m_h=value_m_h)]
     else:
-        verb = "Raise" if value_m_h > present_m_h else "Lower"
-        actions = [f"{verb} the selection pressure from {present_m_h:.2f} to {value_m_h:.2f} m/h."]
+        code = "raise_pressure" if value_m_h > present_m_h else "lower_pressure"
+        actions = [because(code, present_m_h=present_m_h, m_h=value_m_h)]
     if settle_min is not None:
-        how = f"To do so, waste after {settle_min:.1f} minutes of settling"
-        if reactor.selection.wasting_depth_m is None:
-            how += f", if you waste at the assumed depth of {wasting_depth_m(reactor):.1f} m"
-        actions.append(f"{how}.")
+        code = "waste_after" if reactor.selection.wasting_depth_m else "waste_after_assumed"
+        actions.append(because(code, minutes=settle_min, depth_m=wasting_depth_m(reactor)))
     if strategy.mixed_pct_d >= _NOTICEABLE_PCT_D:
-        actions.append(f"Also waste {strategy.mixed_pct_d:.1f} % of the mixed sludge each day.")
+        actions.append(because("waste_mixed", pct_d=strategy.mixed_pct_d))
     if abs(strategy.goal_m_h - value_m_h) > _NOTICEABLE_M_H:
-        actions.append(f"The goal is {strategy.goal_m_h:.2f} m/h, in small steps.")
+        actions.append(because("pressure_goal", m_h=strategy.goal_m_h))
     return actions
 
 
-def _expectation(strategy: Strategy, time_s: float) -> str:
-    days = strategy.expected["day"][-1] - (time_s - strategy.made_s) / DAY_S
+def _expectation(strategy: Strategy, time_s: float) -> Reason:
     mlss, share = strategy.expected["mlss_g_l"], strategy.expected["granule_fraction_pct"]
-    return (
-        f"In {days:.0f} days, expect {mlss['mid'][-1]:.1f} g/L of sludge with "
-        f"{share['mid'][-1]:.0f} % granules ({share['low'][-1]:.0f} to {share['high'][-1]:.0f} %)."
+    return because(
+        "sludge_expected",
+        days=float(strategy.expected["day"][-1] - (time_s - strategy.made_s) / DAY_S),
+        mlss_g_l=float(mlss["mid"][-1]),
+        granules_pct=float(share["mid"][-1]),
+        low_pct=float(share["low"][-1]),
+        high_pct=float(share["high"][-1]),
     )
 
 
-def _remarks(reactor: ReactorConfig, strategy: Strategy, outgrowths: bool) -> list[str]:
-    limits = reactor.selection
+def _remarks(reactor: ReactorConfig, strategy: Strategy, outgrowths: bool) -> list[Reason]:
     remarks = []
     if not strategy.safe:
-        remarks.append("Every allowed setting may lose sludge. This one has the lowest risk.")
+        remarks.append(because("no_pressure_safe"))
     elif outgrowths:
-        remarks.append("This setting also keeps the bed if granules settle 27 % slower.")
+        remarks.append(because("safe_with_outgrowths"))
     elif strategy.held_back:
-        remarks.append("A bolder setting could wash the sludge out.")
+        remarks.append(because("held_back"))
     if strategy.thinning:
-        remarks.append(
-            f"MLSS is held below {target_mlss_g_l(reactor):g} g/L, because too many granules "
-            f"exceed {limits.oversize_um:g} µm."
-        )
+        mlss_g_l, oversize_um = target_mlss_g_l(reactor), reactor.selection.oversize_um
+        remarks.append(because("thinning", mlss_g_l=mlss_g_l, oversize_um=oversize_um))
     return remarks

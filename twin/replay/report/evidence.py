@@ -8,7 +8,8 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 
 from twin.config import ReactorConfig
-from twin.engine.nitrogen.findings import NOT_DIPPED, USE_WORDS, ways_to_confirm
+from twin.engine.nitrogen.findings import ways_to_confirm
+from twin.engine.wording import NOT_DIPPED, USE_WORDS
 from twin.lab.findings import Sighting
 from twin.records import EVIDENCE_WORDS, EvidenceLevel, bounds_of
 from twin.replay.comparison import column, has_advice

@@ -13,6 +13,7 @@ from twin.config.signals import SIGNALS
 from twin.engine import n2o_totals
 from twin.engine.nitrogen.bed import dip_warnings
 from twin.engine.signals.faults import parse_faults
+from twin.engine.wording import sentences
 from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
@@ -146,7 +147,9 @@ class ReactorFindings:
                 [(0, 0), *(c.minutes.get(name, (0, 0)) for c in self.cycles)], 0
             )
             label = SIGNALS[name].label if name in SIGNALS else name.capitalize()
-            seen = [(f.clause, n) for f, n in faults.most_common() if f.signal == name]
+            seen = [
+                (sentences([f.reason])[:-1], n) for f, n in faults.most_common() if f.signal == name
+            ]
             rows.append(
                 SignalHealth(
                     label,

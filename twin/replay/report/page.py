@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from twin.config import ReactorConfig
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h
-from twin.engine.nitrogen.findings import GAS_CANNOT_TELL
+from twin.engine.wording import GAS_CANNOT_TELL
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, wording

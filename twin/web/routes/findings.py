@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field, StrictBool, StrictFloat
 
 from twin.engine.nitrogen.evidence import FEED_SLACK_S, SCUM_STAYS_S
-from twin.engine.nitrogen.findings import USE_WORDS
+from twin.engine.wording import USE_WORDS
 from twin.lab.findings import Finding, GasReading, Sighting, key_of, to_fields
 from twin.views import SpotView, Use
 from twin.web.control_room import ControlRoom

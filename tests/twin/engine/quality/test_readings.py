@@ -8,7 +8,7 @@ from tests.twin.batches import ALL, START_S, plant
 from twin.engine.quality.patterns import SPIKES
 from twin.engine.quality.readings import KINDS, read_period
 from twin.engine.signals.held import HeldSamples
-from twin.engine.signals.trace import bridged
+from twin.engine.signals.scans import bridged
 
 REACTOR = plant((*ALL, "maintenance")).reactors[0]
 LEVELS = [4.0, 5.0, 14.0, 0.0, np.nan, -9999.0]

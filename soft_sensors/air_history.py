@@ -1,0 +1,125 @@
+"""The air of one cycle: when it flowed, how much, and its pauses and pulses.
+
+Every estimate reads the air from here, so that all of them agree on what the blower did.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from soft_sensors.compiled import Array
+
+Period = tuple[float, float]  # from and until, in seconds
+
+# All assumed, from Dinxperlo's traces.
+MIXING_IN_S = 720.0  # until then air only mixes, and a change in the water is no conversion
+SHORTEST_PAUSE_S = 480.0  # the sludge hardly settles in less, so the air counts as flowing on
+LONGEST_LULL_S = 1500.0  # a controller may hold back the air for this long within one aeration
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AirHistory:
+    """As far as it is known at the last of `time_s`. A reaction may aerate several times."""
+
+    time_s: Array = field(default_factory=lambda: np.zeros(1))
+    nm3_h: Array = field(default_factory=lambda: np.full(1, np.nan))  # NaN where not metered
+    periods: tuple[Period, ...] = ()  # all air in order, stripping included
+    strippings: tuple[Period, ...] = ()
+
+    @classmethod
+    def of(cls, time_s: Array, nm3_h: Array, blown: list[Period], strippings: list[Period]) -> Self:
+        """From the stretches in which the reaction had air. Brief pauses are bridged."""
+        periods: list[Period] = []
+        for start_s, end_s in sorted(blown + strippings):
+            if periods and start_s - periods[-1][1] < SHORTEST_PAUSE_S:
+                periods[-1] = (periods[-1][0], float(max(end_s, periods[-1][1])))
+            elif end_s > start_s:
+                periods.append((float(start_s), float(end_s)))
+        return cls(
+            time_s=time_s, nm3_h=nm3_h, periods=tuple(periods), strippings=tuple(sorted(strippings))
+        )
+
+    @property
+    def first_s(self) -> float:
+        """When air first flowed; NaN if it has not."""
+        return self.periods[0][0] if self.periods else math.nan
+
+    @property
+    def stripping(self) -> Period | None:
+        """The last one, which is the one that the next feed depends on."""
+        return self.strippings[-1] if self.strippings else None
+
+    @property
+    def aerations(self) -> list[Period]:
+        """The reaction's air before stripping, without its pulses."""
+        return [period for period in self._reaction if period not in self.pulses]
+
+    @property
+    def pulses(self) -> list[Period]:
+        """Air that only mixes. The first air is never a pulse, because it starts the reaction."""
+        return [(a, b) for a, b in self._reaction[1:] if b - a <= MIXING_IN_S]
+
+    @property
+    def pauses(self) -> list[Period]:
+        """From the end of each aeration to the start of the next."""
+        return [(one[1], following[0]) for one, following in pairwise(self.aerations)]
+
+    @property
+    def aerated_until_s(self) -> float:
+        """The end of the latest aeration; NaN if there was none. Another may follow."""
+        return aerations[-1][1] if (aerations := self.aerations) else math.nan
+
+    @property
+    def off_min(self) -> float:
+        """For how long no air has flowed. Zero before the first air."""
+        return max(float(self.time_s[-1]) - self.periods[-1][1], 0.0) / 60 if self.periods else 0.0
+
+    @property
+    def minutes(self) -> float:
+        """With air, in all."""
+        return sum(end_s - start_s for start_s, end_s in self.periods) / 60
+
+    def flowing(self, after_s: float = 0.0) -> NDArray[np.bool_]:
+        """The points of `time_s` at which air had been flowing for at least this long."""
+        inside = np.zeros(self.time_s.size, dtype=np.bool_)
+        for start_s, end_s in self.periods:
+            inside |= (self.time_s >= start_s + after_s) & (self.time_s <= end_s)
+        return inside
+
+    def nm3_h_at(self, time_s: Array) -> Array:
+        """The metered airflow; NaN where there is none."""
+        return np.maximum(np.interp(time_s, self.time_s, self.nm3_h), 0.0)
+
+    def mean_nm3_h(self, start_s: float, end_s: float) -> float:
+        """The metered airflow between two times; NaN unless half of it was metered."""
+        within = self.nm3_h[(self.time_s >= start_s) & (self.time_s <= end_s)]
+        metered = within[np.isfinite(within)]
+        return float(metered.mean()) if metered.size >= max(within.size / 2, 1) else math.nan
+
+    def since(self, time_s: float) -> Self:
+        """Without the air that had stopped by then."""
+        return replace(self, periods=tuple(p for p in self.periods if p[1] > time_s))
+
+    def until(self, time_s: float) -> Self:
+        """As it stood at an earlier time."""
+
+        def begun(periods: tuple[Period, ...]) -> tuple[Period, ...]:
+            return tuple((a, min(b, time_s)) for a, b in periods if a < time_s)
+
+        grid_s = np.append(self.time_s[self.time_s < time_s], time_s)
+        return replace(
+            self,
+            time_s=grid_s,
+            nm3_h=self.nm3_h_at(grid_s),
+            periods=begun(self.periods),
+            strippings=begun(self.strippings),
+        )
+
+    @property
+    def _reaction(self) -> list[Period]:
+        strip_s = self.stripping[0] if self.stripping else math.inf
+        return [(a, min(b, strip_s)) for a, b in self.periods if a < strip_s]

@@ -1,0 +1,62 @@
+"""A cycle's record is filled in as its reaction ends, and closed as the cycle ends."""
+
+from dataclasses import replace
+
+from twin.engine import learning
+from twin.engine.cycle_data import CycleData
+from twin.engine.memory import Memory
+from twin.engine.nutrients.warnings import rate_baselines, rate_conditions
+from twin.engine.planning import reviews
+from twin.engine.recording import baselines, entries
+from twin.engine.recording.cycle_record import Detail, Draft
+from twin.engine.recording.totals import measure
+from twin.engine.signals.faults import listed
+from twin.engine.sludge.operation import operation_of
+from twin.records import Record
+
+
+def reaction(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> list[Record]:
+    """Estimate N₂ and the sludge as settling starts. Gives the advice on wasting."""
+    first = not memory.draft.concluded  # the reactor may aerate and settle again
+    estimated, drawn = data.obstacle() is None, Detail.DRAWINGS in details
+    totals = measure(data, memory.samples, memory.baselines, gwp=gwp, finished=True)
+    past, feed = memory.hindcast(data), memory.next_feed(data, data.time_s)
+    forecast, records = memory.forecast(data, past, feed), list[Record]()
+    if first and estimated:
+        learning.from_reaction(memory, data, past, forecast.feed_starts_s(0.0))
+    draft = replace(memory.draft.filled(totals.values), estimated=estimated, concluded=True)
+    if estimated:
+        draft = entries.forecast_deficit(draft, data, past, forecast, drawn=drawn)
+    if totals.n2o is not None:
+        memory.conditions["n2o"] = totals.n2o
+    if first:
+        sludge = memory.sludge.advance(operation_of(data, totals.figures, feed))
+        usual = baselines.of_reaction(data) | rate_baselines(totals.figures, data.batch)
+        memory.baselines = memory.baselines.after(usual)
+        memory.conditions["rates"] = rate_conditions(memory.baselines)
+        assumed = listed([*memory.assumed(data), *sludge.assumed])
+        sizes = sludge.view if drawn else None
+        draft = draft.filled(sludge.values | {"assumed": assumed}, sizes=sizes)
+        records += memory.issue(sludge.advice)
+    memory.settled = past.water
+    memory.draft = entries.description(draft, data, memory.conditions.get("rates", []))
+    return records
+
+
+def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Draft:
+    """The record of a cycle that has ended, or was lost. Only the next feed can add to it."""
+    draft = memory.draft
+    if not draft.concluded:
+        totals = measure(data, memory.samples, memory.baselines, gwp=gwp, finished=False)
+        draft = draft.filled(totals.values | {"assumed": listed(data.batch.assumed)})
+        draft = entries.description(draft, data, [])
+    if details:
+        draft = entries.trends(draft, data)
+    if (followed := reviews.was_followed(data, memory.standing)) is not None:
+        usual = reviews.for_baselines(memory.standing, followed=followed)
+        memory.baselines = memory.baselines.after(usual)
+        if followed and memory.standing.advice:
+            draft = entries.plan(draft, data, memory.standing.advice, None)
+        draft = draft.filled({"plan_followed": followed})
+    memory.baselines = memory.baselines.after(baselines.of_timing(data))
+    return entries.ending(draft, data.cycle)

@@ -1,0 +1,60 @@
+"""What a reactor's memory takes from a feed, from a reaction, and from a whole cycle."""
+
+from soft_sensors.nitrogen.hindcast import Hindcast
+from twin.engine.cycle_data import CycleData
+from twin.engine.memory import Memory
+from twin.engine.nitrogen import feeds
+from twin.engine.nitrogen.blanket import blanket_observations
+from twin.engine.nitrogen.gas import check_gas
+from twin.engine.nitrogen.observations import reaction_observations
+from twin.engine.nitrogen.turbidity import read_effluent
+from twin.engine.nutrients.forecast import finished_reaction, learn_rates
+from twin.engine.recording import baselines, entries
+from twin.engine.recording.cycle_record import Draft
+
+
+def from_feed(memory: Memory, data: CycleData) -> Draft | None:
+    """Gives the record of the cycle before this feed, which is now complete."""
+    cycle, effluent, risk_pct = data.cycle, read_effluent(data, memory.baselines), None
+    memory.batches = memory.batches.after(cycle.start_s, data.batch)
+    memory.baselines = memory.baselines.after(baselines.of_feed(cycle))
+    memory.conditions["turbidity"] = effluent.conditions()
+    draft, memory.previous = memory.previous, None
+    if draft is None:
+        return None
+    if draft.estimated and memory.origin and not data.trace.blindness:
+        past = memory.hindcast(data, cycle.last_end_s("feed"))
+        if seen := feeds.past_feed(data, past, effluent, draft.values):
+            feed, deficit = seen
+            if memory.reactor.stripping.learn:
+                sight = memory.evidence(data.time_s).sight
+                verdicts = feeds.feed_observations(feed, effluent, sight)
+                levels = blanket_observations(data, past)
+                memory.calibration = memory.calibration.after([*levels, *verdicts])
+            memory.ledger = memory.ledger.after_feed(feed, memory.findings)
+            draft = entries.observed_deficit(draft, deficit, past, cycle.start_s)
+            risk_pct = deficit.risk_pct
+    memory.baselines = memory.baselines.after(effluent.for_baselines(risk_pct))
+    return entries.effluent(draft, effluent)
+
+
+def from_reaction(memory: Memory, data: CycleData, past: Hindcast, feed_s: float) -> None:
+    """As settling starts, with the next feed expected at `feed_s`."""
+    gas, guessed = check_gas(data, past, memory.baselines), memory.origin is None
+    if memory.reactor.stripping.learn:
+        seen = reaction_observations(data, past, memory.baselines, guessed_start=guessed)
+        seen += gas.observations if gas and not gas.suspect else []
+        memory.calibration = memory.calibration.after(seen).aged()
+    memory.ledger = memory.ledger.after_settling(feeds.past_settling(data, past, feed_s, gas))
+    if gas:
+        memory.baselines = memory.baselines.after(gas.for_baselines())
+        memory.draft = entries.gas(memory.draft, gas)
+        memory.conditions["gas"] = [fault.condition() for fault in gas.faults]
+        data.trace.faults += gas.faults
+
+
+def from_cycle(memory: Memory, data: CycleData) -> None:
+    """The nutrients' rates. Only now has the analyser shown the end of the reaction."""
+    learns = memory.draft.estimated and memory.reactor.stripping.learn
+    if learns and (reaction := finished_reaction(data)):
+        memory.rates = learn_rates(reaction, memory.rates)
