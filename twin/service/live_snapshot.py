@@ -39,7 +39,9 @@ def with_notice(snapshot: Snapshot, notice: str) -> Snapshot:
     condition = Condition(
         key="configuration", kind="process", priority="low", message=notice, action=action
     )
-    return snapshot | {"conditions": [*snapshot["conditions"], condition]}
+    noticed = snapshot.copy()
+    noticed["conditions"] = [*snapshot["conditions"], condition]
+    return noticed
 
 
 def with_standing(

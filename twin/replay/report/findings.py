@@ -10,10 +10,9 @@ import numpy as np
 
 from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
-from twin.engine import n2o_totals
+from twin.engine import n2o_totals, wording
 from twin.engine.nitrogen.bed import dip_warnings
 from twin.engine.signals.faults import parse_faults
-from twin.engine.wording import sentences
 from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
@@ -148,7 +147,9 @@ class ReactorFindings:
             )
             label = SIGNALS[name].label if name in SIGNALS else name.capitalize()
             seen = [
-                (sentences([f.reason])[:-1], n) for f, n in faults.most_common() if f.signal == name
+                (wording.sentences([f.reason])[:-1], n)
+                for f, n in faults.most_common()
+                if f.signal == name
             ]
             rows.append(
                 SignalHealth(
