@@ -1,42 +1,50 @@
-"""The runs of the judge that the pages on stripping and on trust are made from."""
+"""The runs of the judge that its table and the pages on stripping and on trust are made from."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import numpy as np
+
 from connectors.clock import DAY_S
 from twin.parallel import run_tasks
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.trial import JudgedCycle, Policy, Signals, Trial, TrialResult
-from validation.kept import kept
+from validation.kept import fingerprint, kept, sources_of
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
 # The twin was tuned on seeds up to 120, and from 9001 to 9102. Take new ones after tuning on these.
 SEEDS, DAYS = range(24_001, 24_025), 90
 WITH_TWIN = ("stripping", "plan")
-PLANT_SOURCES = (
-    "twin/simulation/loop/*.py",
-    "twin/simulation/virtual_plant/*.py",
-    "soft_sensors/water.py",
-    "soft_sensors/lanes/*.py",
-    *(f"soft_sensors/models/{model}/*.py" for model in ("biokinetics", "granulation", "settling")),
+# The loop imports these, but no rival's result depends on them.
+_TWIN_ONLY = (
+    "connectors.files",
+    "twin.config",
+    "twin.lab.reading",
+    "twin.records",
+    "twin.simulation.loop.following",
 )
-_TWIN_SOURCES = ("soft_sensors/**/*.py", "twin/config/*.py", "twin/engine/**/*.py")
+PLANT_SOURCES = sources_of(operate.__module__, without=_TWIN_ONLY)
+TWIN_SOURCES = sources_of(operate.__module__)
+# Taken on import, so that a file that is edited during a run does not lend it its new fingerprint.
+PLANT_CODE, TWIN_CODE = fingerprint(PLANT_SOURCES), fingerprint(TWIN_SOURCES)
 
 
-def population(policy: Policy, signals: Signals = "all", days: float = DAYS) -> list[Trial]:
+def population(
+    policy: Policy, signals: Signals = "all", days: float = DAYS, seeds: range = SEEDS
+) -> list[Trial]:
     """One run on each random plant. Their starts are spread evenly over the year."""
     return [
         Trial(
             plant="random",
             seed=seed,
-            start_s=START_S + DAY_S * (365 * place // len(SEEDS)),
+            start_s=START_S + DAY_S * (365 * place // len(seeds)),
             days=days,
             policy=policy,
             signals=signals,
         )
-        for place, seed in enumerate(SEEDS)
+        for place, seed in enumerate(seeds)
     ]
 
 
@@ -47,9 +55,11 @@ def results_of(trials: Sequence[Trial]) -> dict[Trial, TrialResult]:
 
 def result_of(trial: Trial) -> TrialResult:
     """One run, kept for as long as the code behind it stands."""
-    named = repr(replace(trial, inflow=None)) + "measured" * (trial.inflow is not None)
-    name = f"{trial.plant}-{trial.policy}-{hashlib.sha256(named.encode()).hexdigest()[:12]}"
-    sources = (*PLANT_SOURCES, *_TWIN_SOURCES * (trial.policy in WITH_TWIN))
+    named = repr(replace(trial, inflow=None)).encode()
+    if inflow := trial.inflow:
+        named += np.hstack([inflow.start_s, inflow.water, inflow.rain, inflow.load]).tobytes()
+    name = f"{trial.plant}-{trial.policy}-{hashlib.sha256(named).hexdigest()[:12]}"
+    sources = TWIN_SOURCES if trial.policy in WITH_TWIN else PLANT_SOURCES
     return kept(name, sources, lambda: operate(trial))
 
 
