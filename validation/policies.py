@@ -27,7 +27,7 @@ def mean_of(figure: Figure, scores: Scores, policy: str) -> float:
     return fmean(map(figure, scores[policy], scores["fixed"]))
 
 
-_COLUMNS: dict[str, tuple[Figure, str]] = {
+COLUMNS: dict[str, tuple[Figure, str]] = {
     "Degassed (%)": (share("degassed"), ".1f"),
     "Over 2 mg/L ammonium (%)": (share("ammonium_over"), ".1f"),
     "Over 1 mg/L phosphate (%)": (share("phosphate_over"), ".1f"),
@@ -48,12 +48,12 @@ def policy_table(scores: Scores) -> str:
             *(
                 f"{mean_of(figure, scores, policy):{form}} "
                 f"({max(map(figure, runs, scores['fixed'])):{form}})"
-                for figure, form in _COLUMNS.values()
+                for figure, form in COLUMNS.values()
             ),
         ]
         for policy, runs in scores.items()
     ]
-    return table(["Policy", *_COLUMNS], rows)
+    return table(["Policy", *COLUMNS], rows)
 
 
 def comparison_table(scores: Scores) -> str:
