@@ -11,7 +11,7 @@ import pyarrow as pa
 
 _LENGTH = struct.Struct("<I")
 _LEAD = struct.Struct("<4sII")
-_ZSTANDARD = b"zstd"  # no zlib stream starts with this
+MARK = b"zstd"
 _ARRAY_KEY = "$array"
 _NUMERIC_KINDS = "biuf"
 
@@ -20,8 +20,7 @@ def pack(tree: Any) -> bytes:
     """Store dicts with text keys, lists, numbers, text, None and numeric arrays exactly.
 
     The content is the header's length, a JSON header and the arrays' bytes. It is compressed with
-    Zstandard, after a mark, its length and a checksum. Format 1 used zlib, which is slower.
-    Tuples return as lists.
+    Zstandard, after a mark, its length and a checksum. Tuples return as lists.
     """
     body = bytearray()
 
@@ -37,12 +36,20 @@ def pack(tree: Any) -> bytes:
     header = json.dumps(tree, default=describe, separators=(",", ":")).encode()
     raw = _LENGTH.pack(len(header)) + header + body
     compressed: bytes = pa.compress(raw, "zstd", asbytes=True)
-    return _LEAD.pack(_ZSTANDARD, len(raw), zlib.crc32(compressed)) + compressed
+    return _LEAD.pack(MARK, len(raw), zlib.crc32(compressed)) + compressed
 
 
 def unpack(packed: bytes) -> Any:
     """The tree that `pack` was given."""
-    raw = _expanded(packed)
+    compressed = packed[_LEAD.size :]
+    mark, size, checksum = _LEAD.unpack_from(packed) if compressed else (None, 0, 0)
+    if mark != MARK or zlib.crc32(compressed) != checksum:
+        raise ValueError("the stored data is damaged")
+    return tree_of(bytes(pa.decompress(compressed, size, "zstd", asbytes=True)))
+
+
+def tree_of(raw: bytes) -> Any:
+    """The tree in content that is no longer compressed."""
     body_at = _LENGTH.size + _LENGTH.unpack_from(raw)[0]
 
     def revive(entry: dict[str, Any]) -> Any:
@@ -52,15 +59,6 @@ def unpack(packed: bytes) -> Any:
         return np.frombuffer(raw, dtype, math.prod(shape), body_at + offset).reshape(shape).copy()
 
     return json.loads(raw[_LENGTH.size : body_at], object_hook=revive)
-
-
-def _expanded(packed: bytes) -> bytes:
-    if not packed.startswith(_ZSTANDARD):
-        return zlib.decompress(packed)
-    (_, size, checksum), compressed = _LEAD.unpack_from(packed), packed[_LEAD.size :]
-    if zlib.crc32(compressed) != checksum:
-        raise ValueError("the stored data is damaged")
-    return bytes(pa.decompress(compressed, size, "zstd", asbytes=True))
 
 
 def plain(tree: Any, decimals: int = 4) -> Any:

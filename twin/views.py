@@ -130,8 +130,8 @@ class SizeView(TypedDict):
     rt_modulus: Numbers  # by class
     outlook: Outlook | None
     lab: LabPoint | None
-    skill: NotRequired[ForecastSkill | None]  # these two are absent from cycles of format 1
-    curve: NotRequired[str | None]  # what the solids probe's settling curve tells
+    skill: ForecastSkill | None
+    curve: str | None  # what the solids probe's settling curve tells
 
 
 class Condition(TypedDict):

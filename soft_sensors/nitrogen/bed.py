@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.models.settling import CHAPTER_5, TWIN, Suspension, bed_height_m
+from soft_sensors.models.settling import TWIN, Suspension, bed_height_m
 from soft_sensors.nitrogen.column import Column, stand
 from soft_sensors.nitrogen.ensemble import Members
 from soft_sensors.spread import moments
 
 LAYERS = 32
 STILL_STEP_S = 120.0
-FORMAT_1_SETTLING = replace(CHAPTER_5, apparent_margin=-1.0)
 MOST_DOUBT = 2.0  # about that of a bed which was never dipped
 BED_RISE = 0.45  # assumed: a member's larger batch lifts its bed by this share of the extra water
 
@@ -31,7 +30,6 @@ class SizeClasses:
     expansion: float = 1.0  # on the expansion index: how far a weak upflow lifts it
     bulk: float = 1.0  # on every height
     dipped_at_m_h: float | None = None  # the upflow at which these three were measured
-    format_1: bool = False  # from a stored forecast, which keeps the settling that it was made with
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SizeClasses) and self._values() == other._values()
@@ -41,7 +39,7 @@ class SizeClasses:
 
     def _values(self) -> tuple[object, ...]:
         classes = self.diameters_um.tobytes(), self.g_l.tobytes()
-        return *classes, self.speed, self.expansion, self.bulk, self.dipped_at_m_h, self.format_1
+        return *classes, self.speed, self.expansion, self.bulk, self.dipped_at_m_h
 
     def suspension(self, depth_m: float, temperature_c: float) -> Suspension:
         """Evenly mixed. `speed` and `bulk` are left to whoever lets it settle."""
@@ -52,7 +50,7 @@ class SizeClasses:
             depth_m=depth_m,
             temperature_c=temperature_c,
             layers=LAYERS,
-            parameters=FORMAT_1_SETTLING if self.format_1 else own,
+            parameters=own,
         )
 
 
@@ -75,7 +73,6 @@ class Stillness:
     solids_g_l: Array  # [step, layer]
     bed_height_m: Array
     doubt: float = 1.0  # on how far the members' beds differ, in ln
-    rise: float = BED_RISE
 
     def run(
         self,
@@ -89,7 +86,7 @@ class Stillness:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
         factor = members.bed_height_factor**self.doubt
         batches, tops_m = _by_member(
-            self.feeding, self.bed_height_m, factor, lift_m, self.rise, float(column.depth_m)
+            self.feeding, self.bed_height_m, factor, lift_m, float(column.depth_m)
         )
         passage = stand(
             column,
@@ -111,7 +108,7 @@ class Stillness:
 
 @kernel
 def _by_member(
-    feeding: Array, height_m: Array, factor: Array, lift_m: Array, rise: float, depth_m: float
+    feeding: Array, height_m: Array, factor: Array, lift_m: Array, depth_m: float
 ) -> tuple[Array, Array]:
     """As [step, member]: how far the water is lifted, and the depth of the bed's top."""
     shape, fed = (feeding.size, lift_m.size), 0.0
@@ -121,7 +118,7 @@ def _by_member(
         fed += feeding[step]
         for m in range(lift_m.size):
             own_m = height_m[step] * factor[m] / mean_factor
-            own_m += fed * rise * (lift_m[m] - mean_lift_m)
+            own_m += fed * BED_RISE * (lift_m[m] - mean_lift_m)
             lifted_m[step, m] = feeding[step] * lift_m[m]
             tops_m[step, m] = max(depth_m - max(own_m, 0.0), 0.0)
     return lifted_m, tops_m
@@ -191,7 +188,6 @@ def _stillness(
         solids_g_l=solids_g_l,
         bed_height_m=bed_height_m(solids_g_l, bed.depth_m),
         doubt=min(max(beyond, 1.0) ** 0.5, MOST_DOUBT),
-        rise=0.0 if sludge.format_1 else BED_RISE,
     )
 
 

@@ -1,6 +1,5 @@
 """What has been learned about one reactor from its own signals."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,18 +9,7 @@ import numpy as np
 
 from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.observations import Observation
-from soft_sensors.nitrogen.priors import (
-    INFLUENT_DENITRIFICATION_MG_G_H,
-    MEMORY_CYCLES,
-    PRIOR_SD,
-    Constant,
-)
-
-# Format 1 stored its constants in this order, and no names.
-_FORMAT_1 = (
-    *(constant.name for constant in Constant if constant <= Constant.THRESHOLD),
-    *("LAG", "REMIX_ERROR", "FEED_REMIX_ERROR", "KLA_ERROR"),
-)
+from soft_sensors.nitrogen.priors import MEMORY_CYCLES, PRIOR_SD, Constant
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,29 +56,8 @@ class Calibration:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """The inverse of `state`. A constant that it lacks starts from its prior."""
-        places = [Constant[name] for name in state.get("constants", _FORMAT_1)]
+        places = [Constant[name] for name in state["constants"]]
         belief = Belief.prior(PRIOR_SD)
         belief.mean[places] = state["mean"]
         belief.covariance[np.ix_(places, places)] = state["covariance"]
-        if "constants" not in state:
-            _migrate_format_1(belief)
         return cls(belief=belief, cycles=Counter(state["lessons"]))
-
-
-def _migrate_format_1(belief: Belief) -> None:
-    """It held the influent's rate as a factor on 1 mg/g/h, and took a clear effluent as proof."""
-    fed = Constant.INFLUENT_DENITRIFICATION
-    rate_mg_g_h = math.exp(belief.mean[fed])
-    belief.mean[fed] = rate_mg_g_h - INFLUENT_DENITRIFICATION_MG_G_H
-    scale = min(rate_mg_g_h, PRIOR_SD[fed] / math.sqrt(belief.covariance[fed, fed]))
-    belief.covariance[fed] *= scale
-    belief.covariance[:, fed] *= scale
-    # What turbidity alone had taught is kept where it calls for caution.
-    for constant, cautious in (
-        (Constant.BED_HEIGHT, max),
-        (Constant.THRESHOLD, max),
-        (Constant.OFFSET, min),
-    ):
-        belief.mean[constant] = cautious(belief.mean[constant], 0.0)
-        belief.covariance[constant] = belief.covariance[:, constant] = 0.0
-        belief.covariance[constant, constant] = PRIOR_SD[constant] ** 2

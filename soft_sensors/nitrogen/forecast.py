@@ -9,7 +9,7 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.bed import STILL_STEP_S, Bed, SizeClasses, Stillness
-from soft_sensors.nitrogen.column import SHARP_ONSET_MG_L, Column, aerate, n2_after_each_mg_l
+from soft_sensors.nitrogen.column import Column, aerate, n2_after_each_mg_l
 from soft_sensors.nitrogen.ensemble import FEW_MEMBERS, FeedDeficit, Members
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.gas import KLA_N2_PER_O2, n2_solubility_mg_l_pa
@@ -17,7 +17,7 @@ from soft_sensors.nitrogen.hindcast import AERATED_STEP_S, Air, dispersion_m2_s
 from soft_sensors.nitrogen.priors import THETA
 from soft_sensors.spread import between_nodes
 
-STATE_FORMAT = 2  # stored with every cycle: a change of fields needs a new number and a migration
+STATE_FORMAT = 3  # stored with every cycle: a change of fields needs a new number and a migration
 CURVE_NODES, ROUGH_NODES = 8, 5
 GAIN_NODES_MIN = np.array([0.0, 3, 8, 15, 25, 45, 90, 180])
 COARSE_STEP_S = 300.0  # for a reaction, whose last minutes alone are left in the water
@@ -160,9 +160,7 @@ class Forecast:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        """The inverse of `state`, for this format and earlier ones."""
-        if state["format"] == 1:
-            state = _from_format_1(state)
+        """The inverse of `state`."""
         profiles = {n: state["column"][n].astype(np.float64) for n in ("n2_mg_l", "nitrate_mg_l")}
         parts: dict[str, Any] = {
             "column": Column(**state["column"] | profiles),
@@ -219,22 +217,6 @@ class Forecast:
 
 def _floats(values: Array) -> Array:
     return np.ascontiguousarray(values, dtype=np.float64)
-
-
-def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """It knew no other gases and no bias of the probe, and nitrate rose at a steady rate."""
-    state, none = dict(state), np.zeros_like(state["lift_m"])
-    rise_mg_l = state.pop("nitrate_rise_mg_l_h") * GAIN_NODES_MIN / 60
-    gain_mg_l = np.minimum(rise_mg_l, state.pop("nitrate_room_mg_l"))
-    lacking = {"nitrate_bias_mg_l": none, "other_gases_mg_l": none, "absorption_factor": none + 1}
-    return state | {
-        "members": state["members"] | lacking | {"onset_mg_l": none + SHARP_ONSET_MG_L},
-        "sludge": state["sludge"] | {"format_1": True},
-        "oxygen_mg_l": 0.0,
-        "steady_oxygen_mg_l": none,
-        "absorbed_share": none,
-        "nitrate_gain_mg_l": gain_mg_l[:, np.newaxis] + none,
-    }
 
 
 def _first(instance: _Part, count: int) -> _Part:

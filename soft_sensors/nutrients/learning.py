@@ -63,10 +63,8 @@ class LearnedRates:
         return asdict(self)
 
     @classmethod
-    def from_state(cls, state: dict[str, Any] | None) -> Self:
-        """The inverse of `state`. Without one, the priors."""
-        if state is None:
-            return cls()
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The inverse of `state`."""
         oxygen = OxygenHabit(**state["known"]["oxygen"])
         ammonium, phosphate = (TrackRecord(**record) for record in state["records"])
         known = replace(Knowledge(**state["known"]), oxygen=oxygen)

@@ -100,7 +100,7 @@ class Ensemble:
         An established bed is taken to be in balance with `regime`, which shows how much of the
         sludge above the wasting depth really leaves.
         """
-        draws = _stratified(random, members, len(UNKNOWNS) + 3 + len(g_l))
+        draws = stratified(random, members, len(UNKNOWNS) + 3 + len(g_l))
         logs = np.log(_MEDIAN) + _SPREAD * draws[:, : len(UNKNOWNS)]
         total_draw, decay_draw, reach_draw = draws[:, len(UNKNOWNS) : -len(g_l)].T
         heavier = np.exp(mlss_error * total_draw - mlss_error**2 / 2)
@@ -213,17 +213,12 @@ class Ensemble:
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        """The ensemble that `state` described. What format 1 lacks starts as in a new one."""
-        members, known = state["logs"].shape
-        draws = _stratified(np.random.default_rng(0), members, len(UNKNOWNS))
-        added = (np.log(_MEDIAN) + _SPREAD * draws)[:, known:]
+        """The ensemble that `state` described."""
         return replace(
             cls(**state),
-            logs=np.hstack((state["logs"], added)),
-            levels=np.hstack((state["levels"], added)),
             sludge=Sludge(*state["sludge"]),
             meals=Meals(*state["meals"]),
-            discrepancy=Discrepancy(**state.get("discrepancy", {})),
+            discrepancy=Discrepancy(**state["discrepancy"]),
         )
 
     @property
@@ -275,7 +270,7 @@ def _traits(logs: Array) -> Traits:
     return Traits(outgrowth=np.ones(len(logs)), **named)
 
 
-def _stratified(random: np.random.Generator, members: int, columns: int) -> Array:
+def stratified(random: np.random.Generator, members: int, columns: int) -> Array:
     """Normal draws that cover each column's distribution evenly (a Latin hypercube)."""
     quantiles = ndtri((np.arange(members) + 0.5) / members)
     return random.permuted(np.tile(quantiles[:, None], (1, columns)), axis=0)

@@ -1,7 +1,3 @@
-import json
-import struct
-import zlib
-
 import numpy as np
 import pytest
 
@@ -14,12 +10,6 @@ def test_a_tree_returns_exactly():
     assert tree["a"] == [1, "é", None]
     assert np.array_equal(tree["b"], values)
     assert (tree["c"].shape, tree["c"].dtype) == ((0, 2), np.float32)
-
-
-def test_the_compression_of_format_1_is_still_read():
-    header = json.dumps({"x": {"$array": ["<f8", [2], 0]}}).encode()
-    packed = zlib.compress(struct.pack("<I", len(header)) + header + struct.pack("<2d", 1.5, -2))
-    assert unpack(packed)["x"].tolist() == [1.5, -2.0]
 
 
 def test_a_changed_bit_is_noticed():

@@ -76,13 +76,12 @@ def backup(
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
     """Copy the store, consistently, while the service runs."""
-    from twin.store import LIVE_NAME, Store
+    from twin.store import LIVE_NAME, back_up
 
     copy = Path(target)
     if copy.is_dir() or target.endswith(("/", os.sep)):
         copy /= time.strftime("twin-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
-    with Store(data / LIVE_NAME, create=False) as store:
-        store.backup(copy)
+    back_up(data / LIVE_NAME, copy)
     typer.echo(f"Wrote {copy}. To restore, put it in an empty data folder as {LIVE_NAME}.")
 
 

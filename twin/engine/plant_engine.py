@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from connectors.samples import SampleBlock
-from twin.config import Config, ReactorConfig
+from twin.config import Config
 from twin.engine.cycles.tracker import LONGEST_CYCLE_S
 from twin.engine.quality.sisters import SisterWatch, in_order, settled_s
 from twin.engine.reactor_engine import ReactorEngine
@@ -129,9 +129,8 @@ class PlantEngine:
         *,
         live: bool = True,
         details: bool = True,
-        earlier: Config | None = None,
     ) -> Self:
-        """Continue from a checkpoint. `earlier` is the configuration behind one of format 1.
+        """Continue from a checkpoint.
 
         A reactor that is new in `config` starts afresh. One that is missing from it is kept.
         """
@@ -139,7 +138,6 @@ class PlantEngine:
         plant._sisters = SisterWatch(**state["sisters"])
         plant._held = [CycleRecord(**fields) for fields in state["held"]]
         saved = {name: packed.tobytes() for name, packed in state["reactors"]}
-        settings = {reactor.name: reactor for reactor in earlier.reactors} if earlier else {}
         for reactor in config.reactors:
             name = known_as = reactor.name
             if reactor.former_name in saved:
@@ -147,7 +145,7 @@ class PlantEngine:
                 saved.pop(name, None)
                 plant._sisters.rename(known_as, name)
             if known_as in saved:
-                plant._resume(name, saved.pop(known_as), settings.get(known_as))
+                plant._resume(name, saved.pop(known_as))
         plant._absent = saved
         known = {name for name, _ in state["reactors"]}
         for reactor in config.reactors if saved else ():
@@ -155,10 +153,8 @@ class PlantEngine:
                 plant.notices[reactor.name] = sentences([because("new_reactor", absent=[*saved])])
         return plant
 
-    def _resume(self, name: str, checkpoint: bytes, earlier: ReactorConfig | None) -> None:
-        engine = ReactorEngine.restore(
-            self._config, name, checkpoint, earlier=earlier, **self._options
-        )
+    def _resume(self, name: str, checkpoint: bytes) -> None:
+        engine = ReactorEngine.restore(self._config, name, checkpoint, **self._options)
         self._engines[name] = engine
         if engine.notice:
             self.notices[name] = engine.notice

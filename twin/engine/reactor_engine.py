@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
-from twin.config import Config, ReactorConfig
+from twin.config import Config
 from twin.engine import advising
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
@@ -32,7 +32,7 @@ from twin.views import Snapshot
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_FORMAT = 2  # a key that format 1 lacks gets its default where the part is restored
+CHECKPOINT_FORMAT = 3  # `twin.store.migrations` converts older ones
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
 
 
@@ -172,12 +172,8 @@ class ReactorEngine:
         live: bool = True,
         details: bool | Detail = True,
         tolerant: bool = False,
-        earlier: ReactorConfig | None = None,
     ) -> Self:
-        """Continue from a checkpoint, under the configuration as it is now.
-
-        A checkpoint of format 1 does not hold its settings; `earlier` gives them, if known.
-        """
+        """Continue from a checkpoint, under the configuration as it is now."""
         state = unpack(checkpoint)
         if state["format"] > CHECKPOINT_FORMAT:
             raise InputError(
@@ -188,8 +184,7 @@ class ReactorEngine:
         engine._phases = PhaseReader.restore(state["phases"])
         engine._tracker.load(state["tracker"])
         memory = Memory.restore(config.reactor(reactor), state)
-        basis = state.get("basis") or basis_of(earlier or memory.reactor, memory.baselines)
-        memory, engine.notice = adapted(memory, basis)
+        memory, engine.notice = adapted(memory, state["basis"])
         engine._use(memory)
         engine._refreshed_s = state["refreshed_s"]
         return engine

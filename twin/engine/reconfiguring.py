@@ -56,7 +56,7 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
         if not math.isclose(value, old["priors"].get(name, value), abs_tol=1e-9)
     }
     calibration = memory.calibration.rebased(moves)
-    if old.get("dip", new["dip"]) != new["dip"]:
+    if old["dip"] != new["dip"]:
         # A measurement of the bed, which takes the place of what was inferred of it.
         calibration = calibration.without(Constant.BED_HEIGHT)
     memory = replace(memory, calibration=calibration)

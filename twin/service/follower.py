@@ -154,17 +154,6 @@ class Follower:
         self._latest = {tag: (time_s, value) for tag, (time_s, value) in state["latest"].items()}
         if set(state["tags"]) - self.tags or self._engine.reactor(self.name).notice:
             self.last_day.clear()
-        self._mark_start()
-
-    def restore_format_1(self, plant: dict[str, Any]) -> None:
-        """Go on from the ordering that all reactors then shared."""
-        doubted = [row for row in plant["clock"]["doubted"] if row[0] in self.tags]
-        self.ordering.restore(plant | {"clock": plant["clock"] | {"doubted": doubted}})
-        self.reached_s = self._issued.until_s = plant["watermark_s"]
-        self._latest = {tag: (s, None) for tag, s in plant["newest_s"].items() if tag in self.tags}
-        self._mark_start()
-
-    def _mark_start(self) -> None:
         if not self.last_day.times_s and math.isfinite(self.reached_s):
             self._mark(self.reached_s)
 

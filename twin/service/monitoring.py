@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.exposition import CONTENT_TYPE_LATEST
 from prometheus_client.registry import Collector
 
-from twin.store import Health, SourceHealth, is_alive
+from twin.store import Health, is_alive
 from twin.views import Snapshot
 
 Reading = Callable[[], tuple[Health, Mapping[str, Snapshot]]]
@@ -37,20 +37,16 @@ def add_monitoring(app: FastAPI, read: Reading) -> None:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
-def _public(source: SourceHealth) -> str:
-    return source.get("public_name", source["kind"])
-
-
 def _troubles(health: Health) -> Iterator[str]:
-    names = {source["name"]: _public(source) for source in health["sources"]}
+    names = {source["name"]: source["public_name"] for source in health["sources"]}
     for source in health["sources"]:
         if source["state"] == "down":
-            yield f"source {_public(source)} is down"
+            yield f"source {source['public_name']} is down"
         elif source["message"]:
-            yield f"source {_public(source)} reports that it is not healthy"
+            yield f"source {source['public_name']} reports that it is not healthy"
         elif source["problems"]:
-            yield f"source {_public(source)} cannot deliver some tags"
-    for trouble in health.get("data_troubles", []):
+            yield f"source {source['public_name']} cannot deliver some tags"
+    for trouble in health["data_troubles"]:
         source_name, reactor = names.get(trouble["source"], "unknown"), trouble["reactor"]
         if trouble["kind"] == "clock":
             yield f"source {source_name} has a wrong clock for {reactor}: it {trouble['cause']}"
@@ -89,17 +85,21 @@ def _of_service(health: Health) -> Iterator[Metric]:
     yield _family(
         "source_up",
         "1 while connected",
-        [({"source": _public(s)}, s["state"] != "down") for s in sources],
+        [({"source": s["public_name"]}, s["state"] != "down") for s in sources],
     )
     yield _family(
         "source_tag_problems",
         "Tags that the source cannot deliver",
-        [({"source": _public(s)}, len(s["problems"])) for s in sources],
+        [({"source": s["public_name"]}, len(s["problems"])) for s in sources],
     )
     yield _family(
         "source_events_total",
         "What the source has counted since the start",
-        [({"source": _public(s), "event": e}, n) for s in sources for e, n in s["counts"].items()],
+        [
+            ({"source": s["public_name"], "event": e}, n)
+            for s in sources
+            for e, n in s["counts"].items()
+        ],
     )
     if influx:
         yield _family("influx_up", "1 while it takes points", [({}, influx["state"] == "ok")])

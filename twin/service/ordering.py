@@ -92,14 +92,14 @@ class Ordering:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Go on from `state`, or from the whole plant's of format 1. Waiting starts afresh."""
+        """Go on from `state`. Waiting starts afresh."""
         self.clock.restore(state["clock"])
-        for name, saved in state.get("sources", {}).items():
+        for name, saved in state["sources"].items():
             if clock := self._source_clock(name):
                 clock.restore(saved)
-        self.complete_s, self.set_back_s = state["watermark_s"], state.get("set_back_s")
+        self.complete_s, self.set_back_s = state["watermark_s"], state["set_back_s"]
         self._fronts = deque(map(tuple, state["fronts"]))
-        self._present = unpacked(state.get("present", []))
+        self._present = unpacked(state["present"])
 
     def _source_clock(self, source: str) -> SourceClock | None:
         if source not in self.source_clocks:

@@ -15,7 +15,6 @@ from typing import Any
 from connectors.clock import DAY_S, TOLERANCE_S
 from connectors.samples import Sample
 from twin.config import Config
-from twin.config.loading import check_tables
 from twin.engine import PlantEngine
 from twin.lab import LabResult
 from twin.records import Advice, CycleRecord, Record
@@ -60,9 +59,7 @@ class Processor:
         if checkpoint is None:
             self._engine = PlantEngine(config, live=live)
         else:
-            tables = store.document("format_1_config") if "ordering" in progress else None
-            earlier = tables and check_tables(tables, Config, origin=str(store.path))
-            self._engine = PlantEngine.restore(config, checkpoint, live=live, earlier=earlier)
+            self._engine = PlantEngine.restore(config, checkpoint, live=live)
         self._exporter = Exporter(config, progress.get("exporter"))
         self._entry_id: int = progress.get("entry_id", 0)
         self._followers = {
@@ -145,13 +142,8 @@ class Processor:
             follower = self._followers[reactor.name]
             if reactor.former_name in states:
                 states[reactor.name] = states.pop(reactor.former_name)
-            if "ordering" in progress:
-                follower.restore_format_1(progress["ordering"])
-            elif reactor.name in states:
+            if reactor.name in states:
                 follower.restore(states.pop(reactor.name))
-        if plant := progress.get("ordering"):
-            counts = plant["counts"] | {"doubted": plant["clock"]["discarded"]}
-            next(iter(self._followers.values())).losses.counts.update(counts)
         return states
 
     def _is_urgent(self) -> bool:

@@ -33,7 +33,7 @@ class Receiver:
         self._store, self._min_free_mb = store, min_free_mb
         earlier_start_s = note_start(store, HOST_CLOCK.now_s())
         last = store.health()
-        fetched_s = {s["name"]: s.get("reached_s") for s in last["sources"]} if last else {}
+        fetched_s = {s["name"]: s["reached_s"] for s in last["sources"]} if last else {}
         self._sources = []
         for route in routes:
             # A reactor may have gone on without this source while it was down.

@@ -1,17 +1,24 @@
 """One SQLite connection: opening, migrating, transactions, and errors in plain words."""
 
+import logging
 import os
+import random
 import sqlite3
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
 from connectors.errors import InputError
-from twin.store import schema
+from twin.store import migrations
 
+log = logging.getLogger(__name__)
+
+APPLICATION_ID = 0x4E547731  # "NTw1"; tells our files from other SQLite databases
 BUSY_TIMEOUT_S = 30.0
+SOLE_USE_WAIT_S = 3.0  # for others to let go of a store that must be converted
 WAL_KEPT_BYTES = 32 * 2**20
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
 
@@ -20,15 +27,24 @@ class StoreError(InputError):
     """The store cannot be read or written. Whatever was being written is undone."""
 
 
+class StoreBusyError(StoreError):
+    """Another connection holds the lock."""
+
+
 class Database:
     """Safe to share between threads, which then take turns."""
 
-    def __init__(self, path: Path, *, create: bool) -> None:
+    def __init__(self, path: Path, *, create: bool, convert: bool = True) -> None:
+        """With `convert=False` the file stays as it is, in whatever format, to be copied."""
         self.path = path
         self._lock = threading.RLock()
         self._connection = _connect(path, create=create)
         try:
-            self._prepare()
+            found = self._format()
+            if convert and found < migrations.FORMAT:
+                self._bring_up_to_date(found, create=create)
+            self.read("PRAGMA synchronous = FULL")  # acknowledged samples survive a power cut
+            self.read(f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}")
         except BaseException:
             self._connection.close()
             raise
@@ -81,32 +97,64 @@ class Database:
         with self._lock, self._explained(), closing(sqlite3.connect(target)) as copy:
             self._connection.backup(copy)
 
-    def _prepare(self) -> None:
-        found = self._format()
-        self.read("PRAGMA synchronous = FULL")  # acknowledged samples survive a power cut
-        self.read(f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}")
-        if found == len(schema.MIGRATIONS):
-            return
-        self.read("PRAGMA journal_mode = WAL")
+    def _bring_up_to_date(self, found: int, *, create: bool) -> None:
+        if not found:
+            self.read("PRAGMA journal_mode = WAL")
+            self._migrate()
+        elif create or all(os.access(place, os.W_OK) for place in (self.path, self.path.parent)):
+            self._migrate_alone()
+        else:
+            self._migrate_a_copy()
+
+    def _migrate_alone(self) -> None:
+        """An older version that still had the file open would go on writing its own format.
+
+        SQLite grants the exclusive mode only to a file's sole connection.
+        """
+        until_s = time.monotonic() + SOLE_USE_WAIT_S
+        while self._format() < migrations.FORMAT:
+            try:
+                self.read("PRAGMA busy_timeout = 0")
+                self.read("PRAGMA locking_mode = EXCLUSIVE")
+                self._migrate()
+            except StoreBusyError:
+                if time.monotonic() > until_s:
+                    raise StoreError(
+                        f"{self.path}: this version must convert the store, but another program "
+                        "has it open; stop the older nereda-twin first"
+                    ) from None
+            finally:
+                self._connection.close()
+            time.sleep(random.uniform(0.0, 0.1))  # two that start together must not keep colliding
+            self._connection = _connect(self.path, create=False)
+
+    def _migrate_a_copy(self) -> None:
+        log.warning("%s is read-only, so a temporary copy is converted", self.path)
+        with closing(self._connection) as original, self._explained():
+            # SQLite keeps a database without a name on disk, and deletes it on closing.
+            self._connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+            original.backup(self._connection)
+        self._migrate()
+        self.read("PRAGMA query_only = ON")  # what is written to the copy would be lost
+
+    def _migrate(self) -> None:
+        self.read("PRAGMA synchronous = FULL")
         with self.transaction():
             # Asked again under the lock: another process may have migrated meanwhile.
-            for step in schema.MIGRATIONS[self._format() :]:
-                for statement in step:
-                    self._connection.execute(statement)
-            self._connection.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
-            self._connection.execute(f"PRAGMA user_version = {len(schema.MIGRATIONS)}")
+            migrations.migrate(self._connection, self._format(), str(self.path))
+            self._connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
     def _format(self) -> int:
         ((owner, found, tables),) = self.read(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
         )
-        if owner != schema.APPLICATION_ID and tables:
+        if owner != APPLICATION_ID and tables:
             raise StoreError(f"{self.path}: another program's database; choose another folder")
-        if found > len(schema.MIGRATIONS):
+        if found > migrations.FORMAT:
             raise StoreError(
                 f"{self.path}: store format {found} is newer than this version reads "
-                f"({len(schema.MIGRATIONS)}); upgrade nereda-twin or restore an older backup"
+                f"({migrations.FORMAT}); upgrade nereda-twin or restore an older backup"
             )
         return int(found)
 
@@ -119,6 +167,10 @@ class Database:
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode in _NO_ROOM:
                 raise StoreError(f"{self.path}: the disk is full; free some space") from error
+            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+                raise StoreBusyError(
+                    f"{self.path}: {error} by another program; try again when that has finished"
+                ) from error
             damaged = not isinstance(error, sqlite3.OperationalError)
             remedy = "restore a backup" if damaged else "check its permissions and its disk"
             raise StoreError(f"{self.path}: {error}; {remedy}") from error

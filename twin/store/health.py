@@ -1,6 +1,6 @@
 """What the service says about itself, about once a second."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, TypedDict
 
 HEARTBEAT_TIMEOUT_S = 15.0
 TroubleKind = Literal["discarded", "clock"]
@@ -43,8 +43,8 @@ class SourceHealth(TypedDict):
     reactors: list[str]  # that read from it
     problems: dict[str, str]  # by tag
     counts: dict[str, int]
-    public_name: NotRequired[str]  # for those without a login; it holds no address
-    reached_s: NotRequired[float | None]  # by its own clock; nothing before is still to be fetched
+    public_name: str  # for those without a login; it holds no address
+    reached_s: float | None  # by its own clock; nothing before is still to be fetched
 
 
 class InfluxHealth(TypedDict):
@@ -72,7 +72,7 @@ class Health(TypedDict):
     influx: InfluxHealth | None
     failures: dict[str, str]  # by reactor
     problems: dict[str, str]  # anything else, by a stable key such as "lab" or "clock"
-    data_troubles: NotRequired[list[DataTrouble]]
+    data_troubles: list[DataTrouble]
     gaps: list[Gap]  # the latest, newest first
     counts: dict[str, int]
 

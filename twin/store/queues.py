@@ -11,7 +11,7 @@ from twin.store.health import Gap, Refusal
 
 POINTS_PER_ROW = 2000
 REFUSED_KEPT = 100_000
-_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,'',?,?)"  # only format 1 used the fourth column
+_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,?,?)"
 
 
 class Entry(NamedTuple):

@@ -161,24 +161,3 @@ class Store:
         """What `save_bytes` kept, or None."""
         rows = self._database.read("SELECT packed FROM documents WHERE name = ?", name)
         return rows[0][0] if rows else None
-
-    def backup(self, target: Path) -> None:
-        """Write a checked copy to a new file, while the service goes on."""
-        if target.exists():
-            raise StoreError(f"{target}: exists already; choose a new name")
-        partial = target.with_name(target.name + ".partial")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            partial.unlink(missing_ok=True)
-            partial.touch()
-        except OSError as error:
-            raise StoreError(f"{target}: {error.strerror}; choose another place") from None
-        try:
-            self._database.copy_to(partial)
-            with Store(partial) as copy:
-                (verdict,), *_ = copy._database.read("PRAGMA quick_check")
-            if verdict != "ok":
-                raise StoreError(f"{self.path}: damaged ({verdict}); restore an earlier backup")
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)

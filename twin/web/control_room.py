@@ -169,7 +169,6 @@ class ControlRoom:
             return None
         fields: Any = {key: advice[key] for key in StandingAdvice.__annotations__ if key in advice}
         standing: StandingAdvice = fields
-        standing["evidence"] = advice.get("evidence")  # format 1 has none
         standing["expired"] = now_s is None or now_s >= advice["expires_s"]
         standing["decision"] = self._decision(advice)
         return standing

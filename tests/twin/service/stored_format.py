@@ -10,13 +10,24 @@ from pathlib import Path
 from tests.twin.service.bench import START_S, Bench
 from tests.twin.service.rig import small_config
 from twin.lab import LabResult
-from twin.store import Store, schema
+from twin.store import Store, migrations
 
 STOPPED_MIN = 430  # during the second stripping
 
 
 def path_of(number):
     return Path(__file__).parent / f"format_{number}.sqlite.xz"
+
+
+# Each was written by its release, after a lab result of 5 g/L. Never regenerate one.
+RELEASED = sorted({1, 2} | {n for n in range(3, migrations.FORMAT + 1) if path_of(n).exists()})
+
+
+def released(folder, number):
+    (path := folder / f"format_{number}.sqlite").write_bytes(
+        lzma.decompress(path_of(number).read_bytes())
+    )
+    return path
 
 
 def main():
@@ -27,7 +38,7 @@ def main():
             bench = Bench(store, config, START_S + 60 * STOPPED_MIN)
             bench.send(0, STOPPED_MIN)
             bench.processor.commit(bench.wall_s)
-        path_of(len(schema.MIGRATIONS)).write_bytes(lzma.compress(path.read_bytes()))
+        path_of(migrations.FORMAT).write_bytes(lzma.compress(path.read_bytes()))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-import lzma
 import random
 
 import pytest
@@ -6,9 +5,7 @@ import pytest
 from connectors.samples import Sample, SampleBlock
 from tests.twin.service.bench import START_S, Bench
 from tests.twin.service.rig import small_config
-from tests.twin.service.stored_format import path_of
-from twin.config import Config
-from twin.engine import PlantEngine, what_if
+from twin.engine import PlantEngine
 from twin.engine.reactor_engine import ReactorEngine
 from twin.lab import LabResult
 from twin.records import CycleRecord
@@ -16,7 +13,7 @@ from twin.service import processor as processing
 from twin.service.ordering import Supply
 from twin.service.progress import PROGRESS
 from twin.service.warmup import made_up_samples
-from twin.store import Store, StoreError, schema
+from twin.store import Store, StoreError
 
 INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: nothing here sends
 
@@ -45,44 +42,6 @@ def test_crashes_between_any_two_steps_change_no_record(bench, expected):
     assert bench.store.cycles.between()[:2] == expected
     counts = bench.store.snapshot("R1")["counts"]
     assert (counts["accepted"], counts["late"], counts["repeated"]) == (4 * 550, 0, 0)
-
-
-def released_store(folder, number):
-    # Each was written by its release, 430 minutes into the made-up samples: during stripping, and
-    # after a lab result of 5 g/L. Never regenerate one.
-    (folder / "twin.sqlite").write_bytes(lzma.decompress(path_of(number).read_bytes()))
-    return Store(folder / "twin.sqlite")
-
-
-@pytest.mark.parametrize("number", range(1, len(schema.MIGRATIONS) + 1))
-def test_a_service_stopped_in_each_format_goes_on_with_all_it_knew(tmp_path, number):
-    with released_store(tmp_path, number) as store:
-        (before,), advice = store.cycles.between(), store.advice.latest("R1", "stripping")
-        bench = Bench(store, store.config())
-        bench.wall_s = START_S + 60 * 550
-        bench.send(430, 550)
-        bench.wait(60)
-        first, second = store.cycles.between()
-        detail, advised_min = store.cycles.detail("R1", START_S), first.values["strip_advice_min"]
-        varied = what_if(bench.config.reactor("R1"), detail, strip_min=advised_min)
-        assert store.snapshot("R1")["counts"]["accepted"] == 4 * 550
-    assert first == before
-    # The stored forecast is in single precision, and no longer counts the wait before the feed.
-    assert varied["risk_pct"] == pytest.approx(first.values["strip_advice_risk_pct"], rel=0.05)
-    assert second.values["strip_advice_min"] == advice.value
-    assert second.values["n2_deficit_basis"] == "observed"
-    assert second.values["mlss_g_l"] == pytest.approx(5, abs=0.5)
-
-
-def test_a_unit_that_is_corrected_during_the_upgrade_from_format_1_is_noticed(tmp_path):
-    with released_store(tmp_path, 1) as store:
-        tables = store.config().model_dump(exclude_unset=True)
-        tables["reactors"][0]["signals"]["oxygen"]["unit"] = "ug/L"
-        store.save_config(config := Config.model_validate(tables))  # as the service does first
-        Bench(store, config, START_S + 60 * 430).wait(5)
-        (entry,) = store.audit.recent(action="configuration-changed")
-        conditions = {c["key"]: c["message"] for c in store.snapshot("R1")["conditions"]}
-    assert "signals.oxygen changed" in entry["details"]["reason"] == conditions["configuration"]
 
 
 def test_a_backlog_is_worked_off_in_order(bench, expected, monkeypatch):

@@ -1,14 +1,14 @@
 import sqlite3
 import threading
 from contextlib import closing
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
 import pytest
 
-from connectors.samples import Quality, Sample, SampleBlock
+from connectors.samples import Sample, SampleBlock
 from twin.config import Config
 from twin.records import CycleRecord
-from twin.store import Store, StoreError, is_alive, plant_now_s, schema
+from twin.store import Store, StoreError, back_up, is_alive, plant_now_s
 from twin.store.database import sqlite_uri
 
 
@@ -18,53 +18,8 @@ def store(tmp_path):
         yield opened
 
 
-@pytest.fixture
-def format_1(tmp_path):
-    path = tmp_path / "old.sqlite"
-    with closing(sqlite3.connect(path)) as connection:
-        connection.executescript((Path(__file__).parent / "format_1.sql").read_text())
-    return path
-
-
 def cycle(start_s, reactor="R1", detail=None, **values):
     return CycleRecord(reactor=reactor, start_s=start_s, values=values, detail=detail)
-
-
-def tables_of(path):
-    with closing(sqlite3.connect(path)) as connection:
-        return sorted(connection.execute("SELECT name, sql FROM sqlite_master"))
-
-
-def test_format_1_opens_with_all_it_held(format_1, store):
-    with Store(format_1) as old:
-        assert old.config().reactors[0].volume_m3 == 1000
-        assert old.cycles.between() == [cycle(1e9, complete=True, snd_pct=61.5, end=None)]
-        assert old.cycles.detail("R1", 1e9)["trends"]["time_s"].tolist() == [1e9, 1e9 + 60]
-        assert old.advice.latest("R1", "stripping").value == 12
-        (entry,) = old.journal.after(0, 10)
-        assert list(entry.block) == [Sample("p", 1e9, "feed"), Sample("n", 1e9, None, Quality.BAD)]
-        assert old.outbox.oldest(10)[1] == ["cycle,reactor=R1 snd_pct=61.5 1"]
-        assert old.lab.all()[0]["mlss_g_l"] == 8
-        assert old.audit.recent()[0]["details"] == {"accepted": True}
-    assert tables_of(format_1) == tables_of(store.path)
-
-
-def test_a_migration_runs_wholly_or_not_at_all(format_1, monkeypatch):
-    released, before = schema.MIGRATIONS, tables_of(format_1)
-    step = "CREATE TABLE later (x)"
-    monkeypatch.setattr(schema, "MIGRATIONS", (*released, (step, "NOT SQL")))
-    with pytest.raises(StoreError):
-        Store(format_1)
-    assert tables_of(format_1) == before
-
-    monkeypatch.setattr(schema, "MIGRATIONS", (*released, (step,)))
-    with Store(format_1) as migrated:
-        assert migrated.cycles.counts() == {"R1": 1}
-    assert ("later", step) in tables_of(format_1)
-
-    monkeypatch.undo()
-    with pytest.raises(StoreError, match=r"newer than this version.*upgrade"):
-        Store(format_1)
 
 
 def test_other_files_are_refused_and_left_alone(tmp_path):
@@ -153,14 +108,14 @@ def test_a_backup_under_writes_is_consistent(store, tmp_path):
     try:
         while store.outbox.waiting() < 20:
             done.wait(0.01)
-        store.backup(tmp_path / "copy")
+        back_up(store.path, tmp_path / "copy")
     finally:
         done.set()
         writer.join()
     with Store(tmp_path / "copy") as copy:
         assert copy.cycles.counts()["R1"] == copy.outbox.waiting() >= 20
     with pytest.raises(StoreError, match="exists already"):
-        store.backup(tmp_path / "copy")
+        back_up(store.path, tmp_path / "copy")
 
 
 def test_the_plant_clock_runs_on_when_the_heartbeat_stops():

@@ -16,6 +16,8 @@ def health(plant_time_s=None, *, source="connected", reactors=("R1",), **changes
             "reactors": list(reactors),
             "problems": {},
             "counts": {},
+            "public_name": "opcua-1",
+            "reached_s": None,
         }
     ]
     return {
@@ -30,6 +32,7 @@ def health(plant_time_s=None, *, source="connected", reactors=("R1",), **changes
         "influx": None,
         "failures": {},
         "problems": {},
+        "data_troubles": [],
         "gaps": [],
         "counts": {},
     } | changes

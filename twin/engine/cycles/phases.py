@@ -23,10 +23,8 @@ class PhaseReader:
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        """From a checkpoint. Format 1 knew single flags only, and kept the true ones."""
-        flags = state.get("raised", [])
-        equipment = state.get("equipment", {"raised": flags, "on": dict.fromkeys(flags, True)})
-        return cls(heard_s=state["heard_s"], equipment=Equipment(**equipment))
+        """From a checkpoint."""
+        return cls(heard_s=state["heard_s"], equipment=Equipment(**state["equipment"]))
 
     def read(
         self, reactor: ReactorConfig, series: dict[str, Series], until_s: float, silence_s: float

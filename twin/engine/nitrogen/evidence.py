@@ -159,10 +159,8 @@ class Ledger:
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any] | None) -> Self:
-        """The inverse of `state`. Format 1 had no ledger."""
-        if state is None:
-            return cls()
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The inverse of `state`."""
         places = [Constant[name] for name in state["constants"]]
 
         def entry(row: list[Any]) -> list[Any]:

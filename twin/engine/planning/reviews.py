@@ -53,7 +53,7 @@ class Standing:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """From its fields as plain values."""
-        advice = state.get("advice")
+        advice = state["advice"]
         return replace(cls(**state), advice=Advice(**advice) if advice else None)
 
 

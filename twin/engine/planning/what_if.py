@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from connectors.errors import InputError
-from soft_sensors.nitrogen.forecast import STATE_FORMAT, Forecast
+from soft_sensors.nitrogen.forecast import STATE_FORMAT
 from soft_sensors.nitrogen.frames import Frames
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.nitrogen.field import nitrogen_field
 from twin.engine.planning.endings import Outlook
-from twin.engine.planning.stripping import advise_stripping, choose, risk_curve
+from twin.engine.planning.stripping import advise_stripping
 from twin.views import CycleDetail
 
 
@@ -32,20 +32,16 @@ def what_if(
     _require_within("batch_m3", batch_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3)
     _require_within("temperature_c", temperature_c, 45)
     state = detail["what_if"]
-    outlook = Outlook.from_state(state) if state["format"] > 1 else None
-    forecast = outlook.nitrogen if outlook else Forecast.from_state(state)
+    outlook = Outlook.from_state(state)
+    forecast = outlook.nitrogen
     if temperature_c is not None:
         forecast = forecast.at_temperature(temperature_c)
     if batch_m3 is not None:
         lift_m = max(batch_m3, 1e-3) / reactor.area_m2
         forecast = replace(forecast, lift_m=np.full_like(forecast.lift_m, lift_m))
-    if outlook:
-        outlook, rest_min = replace(outlook, nitrogen=forecast), state.get("rest_min", (0.0, 0.0))
-        choice, curve = advise_stripping(outlook, rest_min, reactor, None)
-        forecast = outlook.at_stripping(*rest_min)
-    else:  # format 1 has no forecast of the nutrients
-        curve = risk_curve(forecast, reactor.stripping)
-        choice = choose(forecast, curve, reactor.stripping)
+    outlook, rest_min = replace(outlook, nitrogen=forecast), state.get("rest_min", (0.0, 0.0))
+    choice, curve = advise_stripping(outlook, rest_min, reactor, None)
+    forecast = outlook.at_stripping(*rest_min)
     advice_min = choice.minutes
     strip_min = advice_min if strip_min is None else strip_min
     deficit, frames = forecast.play(strip_min)

@@ -45,7 +45,7 @@ class SisterWatch:
     def rewind(self, reactor: str, time_s: float) -> None:
         """Take back this reactor's cycles that settled after that time, to review them again."""
         verdicts = self.drifting.get(reactor, [])
-        first_s = min((v[0] for v in verdicts if len(v) > 2 and v[2] > time_s), default=math.inf)
+        first_s = min((v[0] for v in verdicts if v[2] > time_s), default=math.inf)
         verdicts[:] = [verdict for verdict in verdicts if verdict[0] < first_s]
         for key, gaps in self.gaps.items():
             if key.partition("\n")[0] == reactor:

@@ -47,10 +47,8 @@ class CurveReader:
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
     @classmethod
-    def restore(cls, state: dict[str, Any] | None) -> Self:
-        """The reader that `state` described. Format 1 has none."""
-        if state is None:
-            return cls()
+    def restore(cls, state: dict[str, Any]) -> Self:
+        """The reader that `state` described."""
         return replace(
             cls(**state),
             recent=tuple(Curve(*curve) for curve in state["recent"]),

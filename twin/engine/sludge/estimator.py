@@ -162,7 +162,7 @@ class SizeEstimator:
         estimator._log = SizeLog.restore(reactor, state["history"])
         estimator._memory = _Memory(**state["memory"])
         estimator._watch = morphology.Watch(*state["watch"])
-        estimator._curves = CurveReader.restore(state.get("curves"))
+        estimator._curves = CurveReader.restore(state["curves"])
         estimator._lab = tuple(map(LabResult.from_dict, state["lab"]))
         return estimator
 

@@ -40,7 +40,7 @@ class LoggedCycle(NamedTuple):
     pressure_m_h: float
     mixed_fraction: float
     solids_g_l: float
-    # What the settling before this cycle showed of the floc share. Format 1 lacks these.
+    # What the settling before this cycle showed of the floc share.
     curve_logit: float = math.nan
     curve_sd: float = math.nan
 

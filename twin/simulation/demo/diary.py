@@ -34,8 +34,7 @@ class Diary:
         if not (entry := self._entries.get(_key(reactor))):
             return self._told(reactor, self._last.get(reactor.name, Setting()))
         orders, pressure_m_h = entry
-        fields = orders if isinstance(orders, dict) else {"strip_min": orders}  # in format 1
-        return self._told(reactor, Setting(Orders(**fields), pressure_m_h))
+        return self._told(reactor, Setting(Orders(**orders), pressure_m_h))
 
     def _told(self, reactor: VirtualReactor, setting: Setting) -> Setting:
         self._last[reactor.name] = Setting() if reactor.at_stripping else setting

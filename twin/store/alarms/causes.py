@@ -79,7 +79,7 @@ def reactors_cut_off(health: Health | None) -> set[str]:
 
 
 def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[str, Cause]]:
-    troubles = health.get("data_troubles", [])
+    troubles = health["data_troubles"]
     yield from _of_data(troubles)
     for source in health["sources"]:
         name = source["name"]

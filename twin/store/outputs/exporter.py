@@ -22,7 +22,7 @@ class Exporter:
         self._config = config
         # By reactor: how far each series has gone out, and how often each cycle.
         parts = ("signals_s", "profiles_s", "ended_s", "revisions")
-        self.state = {part: (state or {}).get(part, {}) for part in parts}
+        self.state = state or {part: {} for part in parts}
         self._written_s = 0.0
 
     def of_records(self, records: Iterable[Record]) -> list[str]:

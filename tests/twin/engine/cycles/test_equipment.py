@@ -6,7 +6,6 @@ from tests.twin.batches import START_S, plant, replayed
 from twin.config import ReactorConfig
 from twin.config.loading import check_tables
 from twin.engine.reactor_engine import ReactorEngine
-from twin.packing import pack, unpack
 
 # Minutes of a 150-minute cycle in which each tag is on, and its values when off and on.
 RUNS = {
@@ -77,20 +76,6 @@ def test_a_restart_in_any_step_changes_nothing():
         engine = ReactorEngine.restore(config, "R1", engine.checkpoint())
     expected = whole.advance(START_S + 60 * 300)
     assert [getattr(r, "values", r) for r in records] == [getattr(r, "values", r) for r in expected]
-
-
-def test_flags_of_the_first_format_stay_raised():
-    config = plant((), phase_flags={"feed": "pump", "react": "mixer"})
-    engine = ReactorEngine(config, "R1", live=False)
-    engine.push(logged(1))
-    engine.advance(START_S)
-    state = unpack(engine.checkpoint())
-    state["phases"] = {"heard_s": START_S, "raised": ["react", "feed"]}
-    engine = ReactorEngine.restore(config, "R1", pack(state), live=False)
-    later = [Sample("pump", START_S + 1200, 0), Sample("mixer", START_S + 3600, 0)]
-    later.append(Sample("pump", START_S + 4200, 1))
-    engine.push(SampleBlock.of(later))
-    assert next(r for r in engine.finish() if hasattr(r, "values")).values["react_min"] == 40
 
 
 @pytest.mark.parametrize(

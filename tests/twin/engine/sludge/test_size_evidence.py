@@ -133,21 +133,6 @@ def test_a_curve_that_is_no_settling_is_not_used(spoil):
     assert analyse(probe, curve._replace(shares=spoil(curve.shares))) is None
 
 
-def test_a_size_state_of_format_1_opens_whole():
-    tracker = SludgeTracker(reactor())
-    before = run(tracker, range(3))
-    state = unpack(pack(tracker.state()))
-    del state["curves"], state["memory"]["final_solids_g_l"]
-    state["history"]["entries"] = state["history"]["entries"][:, :12]
-    for _, ensemble in state["history"]["states"]:
-        del ensemble["discrepancy"], ensemble["checks"]
-        ensemble |= {key: ensemble[key][:, :8] for key in ("logs", "levels")}
-    restored = SludgeTracker.restore(reactor(), state)
-    assert restored.report().values == before.values
-    restored.set_lab([analysis(1, (1.4, 2.2, 3.4))])
-    assert run(restored, range(3, 8)).values["large_g_l"] < before.values["large_g_l"] - 0.3
-
-
 def test_a_blanket_meter_teaches_the_beds_height_unless_it_is_stuck():
     def learned_pct(height_m, *, stuck=False):
         def alter(signal, _, value):

@@ -1,6 +1,4 @@
-"""The store's formats. A released step is never edited: a change is a further step."""
-
-APPLICATION_ID = 0x4E547731  # "NTw1"; tells our files from other SQLite databases
+"""The tables of each format. A released step is never edited: a change is a further step."""
 
 _FORMAT_1 = (
     "CREATE TABLE revisions (topic TEXT PRIMARY KEY, revision INTEGER NOT NULL)",
@@ -56,5 +54,16 @@ _FORMAT_2 = (
     "INSERT INTO documents SELECT 'format_1_config', packed FROM documents WHERE name = 'config'",
 )
 
-# Step n takes a store from format n - 1 to format n.
-MIGRATIONS: tuple[tuple[str, ...], ...] = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = (
+    # The journal loses its column `supply`. Its numbering goes on, even if it is empty.
+    "ALTER TABLE journal RENAME TO old_journal",
+    """CREATE TABLE journal (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, received_s REAL NOT NULL, source TEXT NOT NULL,
+        samples INTEGER NOT NULL, packed BLOB NOT NULL)""",
+    "UPDATE sqlite_sequence SET name = 'journal' WHERE name = 'old_journal'",
+    "INSERT INTO journal SELECT id, received_s, source, samples, packed FROM old_journal",
+    "DROP TABLE old_journal",
+)
+
+# Step n takes the tables from format n - 1 to format n.
+STEPS: tuple[tuple[str, ...], ...] = (_FORMAT_1, _FORMAT_2, _FORMAT_3)

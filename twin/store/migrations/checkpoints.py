@@ -1,0 +1,116 @@
+"""The engine's state: the plant's checkpoint, and a reactor's, which savepoints hold too."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from soft_sensors.nutrients.learning import LearnedRates
+from twin.config import ReactorConfig
+from twin.engine.cycles.baselines import Baselines
+from twin.engine.nitrogen.evidence import Ledger
+from twin.engine.planning.reviews import Standing
+from twin.engine.reconfiguring import basis_of
+from twin.engine.signals.held import HeldSamples
+from twin.packing import pack
+from twin.store.migrations import learned, results
+from twin.store.migrations.blobs import Tree, unpacked
+from twin.store.migrations.results import Reactors
+
+
+def plant(state: Tree, reactors: Reactors) -> Tree:
+    """The state of a `PlantEngine`."""
+    each = [(name, reactor(unpacked(s.tobytes()), name, reactors)) for name, s in state["reactors"]]
+    return state | {
+        "reactors": [(name, np.frombuffer(pack(own), np.uint8)) for name, own in each],
+        "sisters": _sisters(state["sisters"]),
+        "held": [_record(fields, reactors) for fields in state["held"]],
+    }
+
+
+def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
+    """The state of a `ReactorEngine`."""
+    return state | {
+        "format": 3,
+        "basis": state.get("basis") or _basis(name, reactors.get(name), state["recent"]),
+        "phases": _phases(state["phases"]),
+        "tracker": _tracker(state["tracker"]),
+        "sensor": _nitrogen(state["sensor"]),
+        "nutrients": state.get("nutrients") or LearnedRates().state(),
+        "sludge": learned.sludge(state["sludge"]),
+        "recorder": _recorder(state, name, reactors),
+    }
+
+
+def _sisters(state: Tree) -> Tree:
+    """A verdict of format 1 does not say when its cycle settled, and is never taken back."""
+    drifting = {
+        name: [[*verdict, -math.inf][:3] for verdict in verdicts]
+        for name, verdicts in state["drifting"].items()
+    }
+    return {"earlier": {}} | state | {"drifting": drifting}
+
+
+def _record(fields: Tree, reactors: Reactors) -> Tree:
+    detail = fields["detail"] and results.detail(fields["detail"], fields["reactor"], reactors)
+    return fields | {"values": results.values(fields["values"]), "detail": detail}
+
+
+def _basis(name: str, settings: ReactorConfig | None, series: Tree) -> Tree:
+    """Format 1 kept the settings only in the store's configuration."""
+    if settings:
+        return basis_of(settings, Baselines(series))
+    # A reactor that was removed meanwhile fits no later settings, and would start afresh.
+    geometry = {"volume_m3": math.nan, "depth_m": math.nan}
+    return {"name": name, "geometry": geometry, "signals": {}, "dip": [], "priors": {}}
+
+
+def _phases(state: Tree) -> Tree:
+    """Format 1 knew single flags only, and kept the true ones."""
+    if "equipment" in state:
+        return state
+    equipment = {"on": dict.fromkeys(state["raised"], True), "raised": state["raised"], "feed_s": 0}
+    return {"heard_s": state["heard_s"], "equipment": equipment}
+
+
+def _tracker(state: Tree) -> Tree:
+    """The running cycle, with its notes."""
+    return state
+
+
+def _nitrogen(state: Tree) -> Tree:
+    kept = {key: part for key, part in state.items() if key != "waypoints"}  # they only saved work
+    knowledge = learned.calibration(state["knowledge"])
+    return {"ledger": Ledger().state(), **kept, "knowledge": knowledge}
+
+
+def _recorder(state: Tree, name: str, reactors: Reactors) -> Tree:
+    old, course = state["recorder"], _course(state)
+    standing = old.get("plan") or asdict(Standing())
+    return {
+        **old,
+        "drafts": [
+            draft and draft | {"detail": results.detail(draft["detail"], name, reactors, course)}
+            for draft in old["drafts"]
+        ],
+        "latest": {subject: results.advice(fields) for subject, fields in old["latest"].items()},
+        "plan": standing | {"advice": standing["advice"] and results.advice(standing["advice"])},
+        "conditions": {
+            cause: [results.condition(fields) for fields in raised]
+            for cause, raised in old["conditions"].items()
+        },
+    }
+
+
+def _course(state: Tree) -> Tree | None:
+    """The running cycle's phases and trends, which its draft gets only when settling starts."""
+    if not (cycle := state["tracker"]["cycle"]):
+        return None
+    samples = HeldSamples()
+    samples.load(state["history"])
+    first_s = 60.0 * math.ceil(cycle["spans"][0]["start_s"] / 60)
+    time_s = np.arange(first_s, state["intake"]["released_s"] + 1, 60.0)
+    values = {name: samples.held(name, time_s)[0] for name in state["history"]}
+    flagged = {name: np.zeros(time_s.size, np.bool_) for name in values}
+    trends = {"time_s": time_s, "values": values, "flagged": flagged}
+    return {"phases": cycle["spans"], "trends": trends}

@@ -1,0 +1,52 @@
+"""What the engine gave out, wherever it is kept."""
+
+from collections.abc import Mapping
+
+from twin.config import ReactorConfig
+from twin.records import CYCLE_COLUMNS
+from twin.store.migrations import forecasts
+from twin.store.migrations.blobs import Tree
+
+Reactors = Mapping[str, ReactorConfig]  # by name; one that was removed is missing
+
+
+def advice(fields: Tree) -> Tree:
+    """The fields of an `Advice`."""
+    return {"evidence": None, "plan": None, "reasons": []} | fields
+
+
+def condition(fields: Tree) -> Tree:
+    """A `Condition`."""
+    return fields
+
+
+def values(old: Tree) -> Tree:
+    """A cycle's values, in which a column that came later is unknown."""
+    return dict.fromkeys(column.name for column in CYCLE_COLUMNS) | old
+
+
+def lab_result(fields: Tree) -> Tree:
+    """The fields of a `LabResult`."""
+    return {"svi5_ml_g": None, "svi30_ml_g": None} | fields
+
+
+def detail(parts: Tree, name: str, reactors: Reactors, course: Tree | None = None) -> Tree:
+    """A cycle's detail, or as much as there is. `course` has phases and trends if that has none."""
+    parts = dict(parts)
+    if parts.get("sizes"):
+        parts["sizes"] = {"skill": None, "curve": None} | parts["sizes"]
+    if parts.get("plan"):
+        parts["plan"] = advice(parts["plan"])
+    for key in ("what_if", "plan_what_if"):
+        if parts.get(key):
+            seen = (course or {}) | parts
+            parts[key] = forecasts.outlook(parts[key], seen, name, reactors.get(name))
+    return parts
+
+
+def snapshot(old: Tree, name: str, reactors: Reactors) -> Tree:
+    """A reactor as it was last seen."""
+    shown = {"evidence": "none"} | detail(old, name, reactors)
+    for subject in ("stripping", "selection"):
+        shown[subject] = old[subject] and advice(old[subject])
+    return shown | {"conditions": [condition(fields) for fields in old["conditions"]]}
