@@ -34,11 +34,10 @@ measured beside its baseline in the same run, after warm-up, and is a median unl
 
 Replay does more than the first release, which is its baseline. It also forecasts the nutrients,
 reads the settling curve, and checks each sensor for more faults. A plan forecasts N₂ and nutrients
-again at each of its reviews, about four times a cycle. Each review sets the time of the next, so a
-second core can take only the last one. No single step takes most of the time. The compiled kernels
+at each of its decisions. No single step takes most of the time. The compiled kernels
 take about a quarter of it, and the rest goes to many small steps in Python.
 
-Each minute of a signal is checked once, and the N₂ ensemble goes through it once. What the checks
+Each minute of a signal is checked once. What the checks
 found is weighed again at each moment of the cycle, because that depends on the phases. The
 [architecture](architecture.md#decisions) has the details. No ensemble or grid was cut for speed.
 

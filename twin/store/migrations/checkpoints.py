@@ -1,6 +1,7 @@
 """The engine's state: the plant's checkpoint, and a reactor's, which savepoints hold too."""
 
 import math
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -12,7 +13,9 @@ from twin.engine.nitrogen.evidence import Ledger
 from twin.engine.planning.reviews import Standing
 from twin.engine.reconfiguring import basis_of
 from twin.engine.signals.held import HeldSamples
+from twin.engine.wording import TEXTS
 from twin.packing import pack
+from twin.reasons import Reason, because
 from twin.store.migrations import learned, results
 from twin.store.migrations.blobs import Tree, unpacked
 from twin.store.migrations.results import Reactors
@@ -74,8 +77,15 @@ def _phases(state: Tree) -> Tree:
 
 
 def _tracker(state: Tree) -> Tree:
-    """The running cycle, with its notes."""
-    return state
+    """The running cycle's notes were sentences."""
+    cycle = state["cycle"]
+    return state | {"cycle": cycle and cycle | {"notes": [_note(n) for n in cycle["notes"]]}}
+
+
+def _note(sentence: str) -> Reason:
+    if minutes := re.search(r"(\d+) minutes before settling", sentence):
+        return because("unassigned_minutes", minutes=float(minutes[1]))
+    return because(next(code for code, text in TEXTS.items() if f"{text}." == sentence.lower()))
 
 
 def _nitrogen(state: Tree) -> Tree:

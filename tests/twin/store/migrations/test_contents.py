@@ -21,6 +21,7 @@ from tests.twin.service.bench import Bench
 from tests.twin.service.stored_format import RELEASED, released
 from twin.engine import ReactorEngine, what_if
 from twin.engine.sludge.tracker import SludgeTracker
+from twin.engine.wording import sentences
 from twin.packing import pack, unpack
 from twin.records import CYCLE_COLUMNS, Advice
 from twin.store import Store
@@ -168,3 +169,14 @@ def test_a_size_state_of_format_1_opens_whole():
     assert restored.report().values == before.values
     restored.set_lab([analysis(1, (1.4, 2.2, 3.4))])
     assert run(restored, range(3, 8)).values["large_g_l"] < before.values["large_g_l"] - 0.3
+
+
+def test_the_notes_of_a_running_cycle_become_codes_that_say_the_same():
+    said = [
+        "Stripping was repeated; the last one is reported.",
+        "The twin's model failed in this cycle, so some figures are missing.",
+        "Add what runs then to [reactors.phase_flags]: 7 minutes before settling belong to no "
+        "phase.",
+    ]
+    notes = checkpoints._tracker({"cycle": {"notes": said}})["cycle"]["notes"]
+    assert [sentences([note]) for note in notes] == said
