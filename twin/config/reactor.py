@@ -15,7 +15,7 @@ from twin.config.tags import SignalTag
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
 MAX_EXCHANGE_RATIO = 0.9
 # Feeding and stripping use the same mixers and blowers as the reaction, so they go before it.
-PHASE_PRIORITY = ("feed", "strip", "waste", "react", "settle", "idle")
+PHASE_PRIORITY = ("feed", "strip", "waste", "anoxic", "react", "drain", "settle", "idle")
 
 
 def phase_code(code: object) -> str:

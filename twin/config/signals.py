@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 Conversion = tuple[float, float]  # ours = theirs × factor + offset
 
 PHASE = "phase"
-PHASES = ("feed", "react", "strip", "settle", "waste", "idle")
+PHASES = ("feed", "react", "strip", "settle", "waste", "idle", "anoxic", "drain")  # stored by place
+PART_OF = {"anoxic": "react"}  # whoever asks for the whole gets the part too
 # How a switch's state is spelled, after `phase_code`, which also reads true and false.
 TRUTH = {
     **dict.fromkeys(("1.0", "on", "yes", "open", "run", "running", "aan", "ein"), 1.0),
@@ -35,6 +36,11 @@ _VOLUME_FLOW = {
     "gpm": (60 * _US_GALLON_M3, 0.0),
     "MGD": (1e6 * _US_GALLON_M3 / 24, 0.0),
 }
+
+
+def counts_as(phase: str, *asked: str) -> bool:
+    """Whether a phase is one of those asked for, or a part of one."""
+    return phase in asked or PART_OF.get(phase) in asked
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,9 +71,10 @@ def air_pressure_pa(data: CycleData) -> tuple[float, bool]:
 
 
 def uncoded_stripping_s(cycle: Cycle, end_s: float, reactor: ReactorConfig) -> float:
-    """Where a plant has no code for it, stripping is taken to be the end of the reaction."""
+    """Where a plant has no code for it, stripping is taken to be the reaction's last air."""
     start_s = end_s - 60 * reactor.stripping.fixed_min
-    return min(max(start_s, cycle.first_start_s(*WORK)), end_s)
+    # `max` keeps its first argument against the NaN of a step that did not run.
+    return min(max(start_s, cycle.first_start_s(*WORK), cycle.last_end_s("anoxic")), end_s)
 
 
 def _with_stripping(cycle: Cycle, time_s: float, reactor: ReactorConfig) -> list[PhaseSpan]:

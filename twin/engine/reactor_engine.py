@@ -97,7 +97,7 @@ class ReactorEngine:
         for reading_s, phase in self._phases.read(
             self._memory.reactor, series, time_s, self._silence_s
         ):
-            if phase == tracker.phase:
+            if phase == tracker.step:
                 continue
             records += self._keep_time(math.nextafter(reading_s, -math.inf))
             lost_s = reading_s - self._silence_s

@@ -45,7 +45,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     snapshot = Snapshot(
         reactor=reactor.name,
         time_s=now_s if math.isfinite(now_s) else None,
-        phase="unknown" if _phase_is_lost(data) else tracker.phase or "unknown",
+        phase="unknown" if _phase_is_lost(data) else tracker.step or "unknown",
         phase_since_s=tracker.since_s,
         cycle_start_s=cycle.start_s if cycle else None,
         phases=cycle.spans_until(now_s) if cycle else [],

@@ -38,7 +38,10 @@ def air_history(trace: Trace, *, area_m2: float, lag_min: float) -> AirHistory:
     blowing = airflow > MIN_AIR_M_H * area_m2
     working = trace.during("react", "strip")
     if np.isnan(airflow[working]).any():
-        blowing = np.where(np.isnan(airflow), _inferred(trace, lag_min), blowing)
+        inferred = _inferred(trace, lag_min)
+        for start_s, end_s in trace.periods("anoxic"):  # only a meter can show air there
+            inferred &= ~trace.between(start_s, end_s)
+        blowing = np.where(np.isnan(airflow), inferred, blowing)
     time_s, found = trace.time_s, []
     for start_s, end_s in trace.periods("react"):
         for first, stop in runs(blowing & trace.between(start_s, end_s)):

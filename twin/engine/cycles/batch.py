@@ -90,7 +90,10 @@ def _measured_volume_m3(
     volume_m3 = trace.mean("flow", feeding) * feed_min / 60
     levels_m = trace.values("level", feeding)
     if math.isnan(volume_m3) and levels_m.size and levels_m[-1] - levels_m[0] > SMALLEST_FILL_M:
-        volume_m3 = float(levels_m[-1] - levels_m[0]) * reactor.area_m2
+        rise_m = float(levels_m[-1] - levels_m[0])
+        # A level that was lowered rises only up to the weir, and the rest of the batch overflows.
+        if levels_m[-1] - levels_m[2 * levels_m.size // 3] > rise_m / 6:
+            volume_m3 = rise_m * reactor.area_m2
     return volume_m3
 
 

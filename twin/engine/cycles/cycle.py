@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from twin.config.signals import counts_as
 from twin.reasons import Reason, because
 from twin.views import PhaseSpan
 
@@ -33,7 +34,7 @@ class Cycle:
 
     def has(self, *phases: str) -> bool:
         """Whether any of these phases was seen."""
-        return not {span["phase"] for span in self.spans}.isdisjoint(phases)
+        return bool(self._steps(phases))
 
     def spans_until(self, time_s: float) -> list[PhaseSpan]:
         """The steps, cut off at a time."""
@@ -45,7 +46,7 @@ class Cycle:
 
     def minutes(self, *phases: str, until_s: float = math.inf) -> float:
         """Time spent in these phases."""
-        chosen = [s for s in self.spans if s["phase"] in phases and s["start_s"] <= until_s]
+        chosen = [s for s in self._steps(phases) if s["start_s"] <= until_s]
         return sum(min(s["end_s"], until_s) - s["start_s"] for s in chosen) / 60
 
     def stripped_min(self, until_s: float = math.inf) -> float:
@@ -53,7 +54,7 @@ class Cycle:
         total_min = reacted_min = 0.0
         for span in self.spans_until(until_s):
             length_min = (span["end_s"] - span["start_s"]) / 60
-            if span["phase"] == "react":
+            if counts_as(span["phase"], "react"):
                 reacted_min += length_min
             elif span["phase"] == "strip":
                 total_min = length_min + (total_min if reacted_min < RESUMED_MIN else 0.0)
@@ -62,13 +63,16 @@ class Cycle:
 
     def first_start_s(self, *phases: str) -> float:
         """When the first of these phases began; NaN if none did."""
-        return next((s["start_s"] for s in self.spans if s["phase"] in phases), math.nan)
+        return next((s["start_s"] for s in self._steps(phases)), math.nan)
 
     def last_end_s(self, *phases: str) -> float:
         """When the last of these phases ended; NaN if none was seen."""
-        return next((s["end_s"] for s in reversed(self.spans) if s["phase"] in phases), math.nan)
+        return next((s["end_s"] for s in reversed(self._steps(phases))), math.nan)
 
     def note(self, code: str, **numbers: float) -> None:
         """Record something irregular. It takes the place of an earlier note with this code."""
         by_code = {note["code"]: note for note in self.notes} | {code: because(code, **numbers)}
         self.notes[:] = by_code.values()
+
+    def _steps(self, phases: tuple[str, ...]) -> list[PhaseSpan]:
+        return [span for span in self.spans if counts_as(span["phase"], *phases)]

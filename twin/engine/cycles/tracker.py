@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from twin.config import ReactorConfig
+from twin.config.signals import PART_OF, counts_as
 from twin.engine.cycles.cycle import RESUMED_MIN, SETTLING, WORK, Cycle
 from twin.views import PhaseSpan
 
@@ -33,26 +34,32 @@ class CycleTracker:
         coded = reactor.phase_flags or reactor.phase_of_code.values()
         self._has_settle_code = any(phase in coded for phase in SETTLING)
         self._idle_is_unassigned = "idle" not in (reactor.phase_flags or ["idle"])
-        self.phase: str | None = None
+        self.step: str | None = None  # as the plant names it
         self.since_s: float | None = None
         self.cycle: Cycle | None = None
         self._doubted_feed_s: float | None = None  # a feed that began before any settling
 
-    def read(self, time_s: float, phase: str) -> Iterator[Event]:
+    @property
+    def phase(self) -> str | None:
+        """The phase that the running step is a part of."""
+        return self.step and PART_OF.get(self.step, self.step)
+
+    def read(self, time_s: float, step: str) -> Iterator[Event]:
         """Take a reading of the phase."""
-        if phase == self.phase:
+        if step == self.step:
             return
-        witnessed, self.phase, self.since_s = self.phase is not None, phase, time_s
+        witnessed, self.step, self.since_s = self.step is not None, step, time_s
+        phase = PART_OF.get(step, step)
         if self._doubted_feed_s is not None and self.cycle:
             self._doubted_feed_s = None
             self.cycle.spans[-1]["phase"] = "unknown"
             self.cycle.note("feed_blip")
         if self.cycle and self._starts_another(self.cycle, time_s, phase):
             yield from self._end(time_s, next_feed=phase == "feed")
-        span = PhaseSpan(phase=phase, start_s=time_s, end_s=math.inf)
+        span = PhaseSpan(phase=step, start_s=time_s, end_s=math.inf)
         if self.cycle:
-            yield from self._continue(self.cycle, span)
-        elif phase not in ("idle", "unknown"):
+            yield from self._continue(self.cycle, span, phase)
+        elif phase not in ("idle", "drain", "unknown"):
             self.cycle = Cycle(spans=[span], start_seen=witnessed)
             if phase != "feed":
                 self.cycle.note("feed_unseen")
@@ -85,13 +92,13 @@ class CycleTracker:
 
     def lose(self, time_s: float) -> Iterator[Event]:
         """The data stopped at `time_s`."""
-        self.phase = self.since_s = self._doubted_feed_s = None
+        self.step = self.since_s = self._doubted_feed_s = None
         yield from self._end(time_s, next_feed=False)
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint."""
         return {
-            "phase": self.phase,
+            "phase": self.step,
             "since_s": self.since_s,
             "cycle": asdict(self.cycle) if self.cycle else None,
             "doubted_feed_s": self._doubted_feed_s,
@@ -99,7 +106,7 @@ class CycleTracker:
 
     def load(self, state: dict[str, Any]) -> None:
         """Continue from `state`."""
-        self.phase, self.since_s = state["phase"], state["since_s"]
+        self.step, self.since_s = state["phase"], state["since_s"]
         self.cycle = Cycle(**state["cycle"]) if state["cycle"] else None
         self._doubted_feed_s = state["doubted_feed_s"]
 
@@ -108,7 +115,7 @@ class CycleTracker:
         cycle = self.cycle
         if self._has_settle_code or not cycle or cycle.settle_s is not None:
             return None
-        return self.since_s if self.phase == "idle" and cycle.has(*WORK) else None
+        return self.since_s if self.phase in ("idle", "drain") and cycle.has(*WORK) else None
 
     @staticmethod
     def _starts_another(cycle: Cycle, time_s: float, phase: str) -> bool:
@@ -119,12 +126,12 @@ class CycleTracker:
             settled_s = math.inf if cycle.settle_s is None else cycle.settle_s
             return phase == "react" and time_s - settled_s >= MISSED_FEED_S
         if 60 * cycle.minutes(*WORK, until_s=time_s) >= GLITCH_S or not cycle.has("feed"):
-            return cycle.settle_s is not None or cycle.spans[-1]["phase"] not in WORK
+            return cycle.settle_s is not None or not counts_as(cycle.spans[-1]["phase"], *WORK)
         settled = 60 * cycle.minutes(*SETTLING, until_s=time_s) >= GLITCH_S
         return settled or time_s - cycle.last_end_s("feed") > FEED_PAUSE_S
 
-    def _continue(self, cycle: Cycle, span: PhaseSpan) -> Iterator[Event]:
-        phase, time_s = span["phase"], span["start_s"]
+    def _continue(self, cycle: Cycle, span: PhaseSpan, phase: str) -> Iterator[Event]:
+        time_s = span["start_s"]
         cycle.spans[-1]["end_s"] = time_s
         worked, fed = cycle.has(*WORK), cycle.has(*WORK, *SETTLING)
         last_strip_s = cycle.last_end_s("strip")

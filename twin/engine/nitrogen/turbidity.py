@@ -49,7 +49,7 @@ class Effluent:
 def read_effluent(data: CycleData, baselines: Baselines) -> Effluent:
     """The feed that has just ended, against the usual level in such weather."""
     trace, rain = data.trace, data.batch.rain
-    feeding = trace.during("feed")
+    feeding = trace.effluent()
     dry_fnu = baselines.median("dry_turbidity", USUAL_FNU, least=5)
     usual_fnu = baselines.median("rain_turbidity", dry_fnu, least=5) if rain else dry_fnu
     verdict = judge_feed(trace["turbidity"][feeding], usual_fnu=usual_fnu, rain=rain)

@@ -31,7 +31,7 @@ def measure_cycle(
 ) -> Figures:
     """What the trace shows. Unless the reaction has `finished`, totals stay unknown."""
     now = trace.between(cycle.start_s)
-    feeding, working = now & trace.during("feed"), now & trace.during(*WORK)
+    feeding, working = now & trace.effluent(), now & trace.during(*WORK)
     fed = cycle.has("feed") and cycle.has(*WORK, *SETTLING)
     periods, aerated_min = trace.air.periods, trace.air.minutes
     figures = {

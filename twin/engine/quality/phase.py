@@ -103,7 +103,7 @@ def _overdue(cycle: Cycle, now_s: float, reactor: ReactorConfig, earlier: Earlie
         return lasted_min > max(limit_min("strip_min", longest_min), OVERDUE_FACTOR * longest_min)
     # A settled reactor may wait long for sewage, and an idle one may be out of service.
     waiting_min = max(limit_min("settle_min", assume.settle_min), assume.cycle_min)
-    return phase in SETTLING and lasted_min > waiting_min
+    return phase in (*SETTLING, "drain") and lasted_min > waiting_min
 
 
 def _contradicted(
@@ -124,7 +124,7 @@ def _misplaced(trace: Trace, reactor: ReactorConfig) -> dict[str, tuple[Mask, Ma
     """By meter: where it should show nothing, and where among those it shows something."""
     feed_m3_h = 60 * reactor.assumed_batch_m3 / reactor.assume.feed_min
     rules = {
-        "flow": (~trace.during("feed"), SMALLEST_FEED_SHARE * feed_m3_h),
+        "flow": (~trace.during("feed", "drain"), SMALLEST_FEED_SHARE * feed_m3_h),
         "airflow": (~trace.during(*WORK), MIN_AIR_M_H * reactor.area_m2),
     }
     return {

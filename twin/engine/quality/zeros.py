@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from twin.config.signals import counts_as
 from twin.engine.signals.scans import usable_values
 from twin.engine.signals.trace import MINUTE_S, Trace, robust_norm
 
@@ -25,7 +26,7 @@ def zero_level(trace: Trace, name: str) -> float:
         seen = mixed and np.count_nonzero(np.isfinite(trace[name])) / trace.time_s.size > 0.9
         return float(np.fmin.reduce(trace[name])) if seen else math.nan
     if name == "turbidity":  # the gutter stands still between feeds
-        quiet = ~trace.during("feed") & trace.between(now_s - 120 * MINUTE_S)
+        quiet = ~trace.during("feed", "drain") & trace.between(now_s - 120 * MINUTE_S)
     else:  # late in the feed, air has been off for longest
         quiet = trace.within([((start_s + end_s) / 2, end_s) for start_s, end_s in feeds])
     values = np.sort(usable_values(trace.raw[name], quiet))
@@ -41,7 +42,7 @@ def zero_has_shifted(trace: Trace, name: str, earlier: list[float]) -> bool:
     if name == "oxygen":  # air may have come while lingering oxygen was still being used up
         lowest_at = int(np.nanargmin(trace[name]))
         level -= np.nanmax(trace[name][max(lowest_at - FALLING_MIN, 0) : lowest_at + 1]) - level
-    if name == "oxygen" and trace.spans[-1]["phase"] == "react":
+    if name == "oxygen" and counts_as(trace.spans[-1]["phase"], "react"):
         level = min(level, earlier[-1])  # this cycle's low may be yet to come
     usual, spread = robust_norm(earlier)
     return bool(level - usual > max(ZERO_SHIFTS[name], 6 * spread))

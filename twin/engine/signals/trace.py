@@ -9,6 +9,7 @@ import numpy as np
 
 from soft_sensors.air_history import AirHistory
 from soft_sensors.compiled import Array
+from twin.config.signals import counts_as
 from twin.engine.signals import scans
 from twin.engine.signals.faults import Fault
 from twin.views import PhaseSpan, Trends
@@ -49,13 +50,18 @@ class Trace:
 
     def periods(self, *phases: str) -> list[tuple[float, float]]:
         """When these phases ran."""
-        return [(s["start_s"], s["end_s"]) for s in self.spans if s["phase"] in phases]
+        return [(s["start_s"], s["end_s"]) for s in self.spans if counts_as(s["phase"], *phases)]
 
     def during(self, *phases: str) -> Mask:
         """The points in these phases."""
         if phases not in self._during:
             self._during[phases] = self.within(self.periods(*phases))
         return self._during[phases].copy()
+
+    def effluent(self) -> Mask:
+        """The points at which this cycle's feed pushes out water, or its level is lowered after."""
+        mixed_s = min(self.periods("react", "strip"), default=(math.inf,))[0]
+        return self.during("feed") | self.during("drain") & (self.time_s <= mixed_s)
 
     def values(self, name: str, where: Mask) -> Array:
         """The usable values among these points."""

@@ -30,7 +30,9 @@ _SIGNALS = {
 _PHASES = {
     "feed": r"feed\w*|fill\w*|vull?\w*|voed\w*|füll\w*",
     "strip": r"strip\w*|degas\w*|ontgas\w*",
-    "react": r"react(?!or)\w*|aerat\w*|aerob\w*|belucht\w*|belüft\w*|anox\w*|mix\w*|denit\w*",
+    "anoxic": r"anox\w*|denit\w*",
+    "drain": r"drain\w*|lower\w*|(?:niveau)?verlag\w*|aflaat|aflaten|absenk\w*",
+    "react": r"react(?!or)\w*|aerat\w*|aerob\w*|belucht\w*|belüft\w*|mix\w*",
     "settle": r"settl\w*|bezink\w*|absetz\w*|sediment\w*|draw|decant\w*",
     "waste": r"wast\w*|spui\w*|discharge",
     "idle": r"idle|wait\w*|wacht\w*|rust|pause|standby",

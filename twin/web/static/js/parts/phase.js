@@ -6,12 +6,17 @@ import { duration } from "../format.js";
 export const PHASES = {
   feed: { doing: "Feeding", short: "Feed", usualMin: 60 },
   react: { doing: "Reacting", short: "React", usualMin: 180 },
+  anoxic: { doing: "Reacting without air", short: "Anoxic", partOf: "react" },
   strip: { doing: "Stripping", short: "Strip", usualMin: 40 },
   settle: { doing: "Settling", short: "Settle", usualMin: 45 },
   waste: { doing: "Wasting", short: "Waste" },
+  drain: { doing: "Lowering the level", short: "Drain" },
   idle: { doing: "Idle", short: "Idle" },
   unknown: { doing: "Phase unknown", short: "?" },
 };
+
+/** The phase that a step is a part of. */
+export const wholeOf = (phase) => PHASES[phase]?.partOf ?? phase;
 
 export function phaseText(reactor) {
   if (!app.plant.live) return h(".phase", h("strong", "End of data"));
@@ -25,9 +30,9 @@ export function phaseText(reactor) {
 
 /** The steps of a cycle: done, running and to come. */
 export function phaseSteps(reactor) {
-  const seen = new Set(reactor.phases.map((span) => span.phase));
+  const seen = new Set(reactor.phases.map((span) => wholeOf(span.phase)));
   const step = ([name, { short, usualMin }]) => {
-    const running = name === reactor.phase && !isCutOff(reactor);
+    const running = name === wholeOf(reactor.phase) && !isCutOff(reactor);
     const progress = running ? "running" : seen.has(name) ? "done" : "";
     return h("li", { class: progress, style: { "flex-grow": Math.sqrt(usualMin) } }, short);
   };

@@ -6,6 +6,7 @@ import { clock, number, quantity, reading, riskReading } from "../format.js";
 import { decision, statusTag } from "./advice.js";
 import { evidenceLine } from "./evidence.js";
 import { facts, panel, table, tag } from "./layout.js";
+import { wholeOf } from "./phase.js";
 import { timeline } from "./timeline.js";
 
 const LEVERS = [
@@ -52,7 +53,7 @@ function planReason(reactor) {
 /** By part, whether its step is over. The phase tells, because a plant may not keep the times. */
 function pastParts({ plan: advice, cycle_start_s, phases }) {
   const { advised, final } = advice.plan;
-  const began = (phase) => phases.some((span) => span.phase === phase);
+  const began = (phase) => phases.some((span) => wholeOf(span.phase) === phase);
   const nextCycle = !app.plant.live || cycle_start_s > advice.cycle_start_s;
   const stripped = nextCycle || began("settle");
   const reacted = stripped || began("strip");
@@ -93,7 +94,7 @@ function levers({ advised, own }, reactor) {
 }
 
 function beside({ advised, own }, phases, cycle_start_s, now_s) {
-  const react = phases.find((span) => span.phase === "react" && span.start_s < own.next_feed_s);
+  const react = phases.find((span) => wholeOf(span.phase) === "react" && span.start_s < own.next_feed_s);
   const rows = [
     ["Plan", advised],
     ["Own", own],
