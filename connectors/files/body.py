@@ -6,7 +6,7 @@ import numpy as np
 
 from connectors.files import names
 from connectors.files.dates import split_stamp
-from connectors.files.numbers import parse_number
+from connectors.files.numbers import is_measurement, parse_number
 from connectors.files.quality import NO_SAMPLE, TRUTH, is_fault
 from connectors.files.table import Row, folded
 from connectors.files.times import times_of_numbers
@@ -102,7 +102,7 @@ def _is_label(cell: str) -> bool:
     """A word or a date, as opposed to a value or the mark of a missing one."""
     word = folded(cell)
     marks = word in NO_SAMPLE or word in TRUTH or is_fault(word)
-    return not marks and parse_number(cell, ".,") is None
+    return not marks and not is_measurement(cell)
 
 
 def _are_headings(labels: list[str], *, expected: bool) -> bool:

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from connectors.errors import InputError
 from connectors.files import limits, text
-from connectors.files.settings import FileSettings
+from connectors.files.settings import FileSettings, remedy
 from connectors.files.table import HEAD_ROWS, Chunk, Row, Table, chunk_of, trimmed
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # by precedence
@@ -37,7 +37,14 @@ class DelimitedTable(Table):
     def form(self) -> str:
         """The encoding and the delimiter."""
         between = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
-        return f"{self._file.encoding} text, separated by {between}"
+        return f"{self._file.encoding or 'utf-8'} text, separated by {between}"
+
+    @property
+    def cautions(self) -> list[str]:
+        """A code page that was guessed."""
+        guessed = self._file.guessed_encoding
+        advice = f"if letters look wrong, {remedy('encoding')}"
+        return [f"it is not Unicode, and is read as {guessed}; {advice}"] if guessed else []
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not empty, except Excel's `sep=` line and code fences."""

@@ -16,10 +16,13 @@ from connectors.files.dates import ORDER_WORDS, readings, split_stamp
 from connectors.files.layout import Layout, ValueColumn
 from connectors.files.names import TagMatcher, unit_in
 from connectors.files.settings import FileSettings, remedy, zone_named
+from connectors.files.shared_times import SharedTimes
+from connectors.files.strays import Strays
 from connectors.files.survey import Survey, time_cells
 from connectors.files.table import Cells, Chunk, Table, distinct, folded
 from connectors.files.timeline import Mask, SkipCounts, Timeline
 from connectors.files.times import Floats, parse_times
+from connectors.files.units import TagUnits
 from connectors.files.values import read_values, says_nothing
 from connectors.samples import SampleBlock
 
@@ -33,7 +36,10 @@ Keys = list[tuple[str, ...]]
 
 
 class Description(TypedDict):
-    """How one table was read. `skipped` gives `rows` and `first_row` for each cause."""
+    """How one table was read. `skipped` gives `rows` and `first_row` for each cause.
+
+    `cautions` say what was guessed, changed or not used.
+    """
 
     file: str
     form: str
@@ -44,6 +50,7 @@ class Description(TypedDict):
     rows: int
     skipped: dict[str, dict[str, int]]
     notes: list[str]
+    cautions: list[str]
 
 
 class Export:
@@ -62,8 +69,10 @@ class Export:
         self.zone = zone_named(zone_name) if zone_name else zone
         self.rows = 0
         self.skipped = SkipCounts()
-        self.units: dict[str, str] = {}  # by tag, as the file states them
+        self.units = TagUnits()
         self.timeline = Timeline(table.name, self.zone, settings, self.skipped)
+        self._shared = SharedTimes(table.name)
+        self._strays = Strays()
         self._series: dict[tuple[str, ...], int] = {}
         self._names: dict[tuple[int, tuple[str, ...]], list[str]] = {}
         self._rivals = {column.name for column in layout.values}
@@ -81,7 +90,9 @@ class Export:
             self.rows += chunk.rows.size + len(chunk.overlong)
             self.skipped.add(OVERLONG, np.array(chunk.overlong, dtype=np.int64))
             if chunk.rows.size:
-                yield SampleBlock.join(list(self._samples(chunk, matcher, columns)))
+                block = SampleBlock.join(list(self._samples(chunk, matcher, columns)))
+                self._shared.see(block)
+                yield block
         self._check_losses()
         yield self.timeline.release()
 
@@ -103,7 +114,19 @@ class Export:
             rows=self.rows,
             skipped={cause: asdict(skipped) for cause, skipped in self.skipped.items()},
             notes=notes,
+            cautions=self._cautions(),
         )
+
+    def _cautions(self) -> list[str]:
+        names = [self.layout.names[at] or f"column {at + 1}" for at in self.layout.unused]
+        listed = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
+        return [
+            *self.table.cautions,
+            *[f"these columns are not used to time, name or judge a value: {listed}"] * bool(names),
+            *self._strays.cautions(),
+            *self._shared.cautions(),
+            *self.units.cautions(),
+        ]
 
     def _samples(
         self, chunk: Chunk, matcher: TagMatcher, columns: list[ValueColumn]
@@ -127,18 +150,18 @@ class Export:
                 taken, tag_index = rows, tag_of_key[row_keys]
                 if len(tags) < len(present):
                     taken, tag_index = rows[tag_index >= 0], tag_index[tag_index >= 0]
+                values, units = read_values(
+                    cells if taken.size == len(cells) else cells.take(taken),
+                    qualities[column.quality][taken],
+                    self.survey.decimal,
+                )
                 block = SampleBlock(
-                    tags=tuple(tags.values()),
-                    tag_index=tag_index,
-                    time_s=time_s[taken],
-                    **read_values(
-                        cells if taken.size == len(cells) else cells.take(taken),
-                        qualities[column.quality][taken],
-                        self.survey.decimal,
-                    ),
+                    tags=tuple(tags.values()), tag_index=tag_index, time_s=time_s[taken], **values
                 )
                 if self.layout.unit is not None:
-                    self._note_units(chunk.columns[self.layout.unit].take(taken), block)
+                    self.units.align(block, chunk.columns[self.layout.unit].take(taken))
+                if units is not None:
+                    self.units.align(block, units)
                 if (empty := says_nothing(block)).any():
                     block, taken = block.take(~empty), taken[~empty]
                 if later_s.any():
@@ -188,6 +211,7 @@ class Export:
                 + f", or if another column holds the tags, {remedy('tag_column')}"
                 * (self._settings.tag_column is None)
             )
+        self._strays.mend(chunk.rows, times, series[key_index])
         time_s, later_s = self.timeline.place(chunk.rows, times, series[key_index], used)
         time_s[~used] = np.nan
         return time_s, later_s
@@ -222,31 +246,26 @@ class Export:
             for name in self._names[column.index, key]:
                 matcher.claim(name, tag, self.table.name)
                 if unit := column.unit or (self.layout.unit is None and unit_in(tag.name)):
-                    self.units[name] = unit
+                    self.units.setdefault(name, unit)
         return self._names[column.index, key]
-
-    def _note_units(self, cells: Cells, block: SampleBlock) -> None:
-        units, index = distinct(cells)
-        for pair in np.unique(block.tag_index.astype(np.int64) * len(units) + index).tolist():
-            tag, unit = block.tags[pair // len(units)], units[pair % len(units)]
-            if unit and folded(self.units.setdefault(tag, unit)) != folded(unit):
-                raise InputError(
-                    f"{self.table.name}: the tag {tag!r} is in both {self.units[tag]} and {unit}; "
-                    "export it in one unit"
-                )
 
     def _check_losses(self) -> None:
         advice = {
             UNREADABLE_TIME: self._advice_on_times(),
             OVERLONG: "; put quotes around cells that hold the delimiter, such as decimal commas",
         }
+        tolerated = min(max(TOLERATED_ROWS, TOLERATED_SHARE * self.rows), self.rows / 3)
         for cause, what_to_do in advice.items():
-            lost = self.skipped.get(cause)
-            tolerated = min(max(TOLERATED_ROWS, TOLERATED_SHARE * self.rows), self.rows / 3)
-            if lost and lost.rows > tolerated:
+            if (lost := self.skipped.get(cause)) and lost.rows > tolerated:
                 raise InputError(
                     f"{self.table.name}, row {lost.first_row}: {lost.rows:,} of {self.rows:,} "
                     f"rows {cause}{what_to_do}"
+                )
+        for (tag, unit), count in self.units.foreign.items():
+            if count > tolerated:
+                raise InputError(
+                    f"{self.table.name}: the tag {tag!r} is in both {self.units[tag]} and {unit}; "
+                    "export it in one unit"
                 )
 
     def _advice_on_times(self) -> str:

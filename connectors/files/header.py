@@ -17,7 +17,7 @@ from connectors.files.body import (
     time_candidates,
 )
 from connectors.files.dates import DAY_S, split_stamp
-from connectors.files.numbers import parse_number
+from connectors.files.numbers import is_measurement, parse_number
 from connectors.files.settings import FileSettings, remedy, withdrawal
 from connectors.files.table import HEAD_ROWS, NoSeriesError, Row, folded
 from connectors.files.times import times_of_numbers
@@ -45,7 +45,7 @@ class Head:
     def numeric_share(self, column: int) -> float:
         """Of a column's first filled cells; 1 if there are none."""
         cells = self.cells(column)[:40]
-        return sum(parse_number(c) is not None for c in cells) / len(cells) if cells else 1.0
+        return sum(map(is_measurement, cells)) / len(cells) if cells else 1.0
 
     def is_clock(self, column: int) -> bool:
         """Whether the column holds times of day without a date."""
@@ -126,7 +126,7 @@ def find_head(origin: str, rows: Sequence[Row], settings: FileSettings) -> Head:
 
 
 def _ends_early(data: Sequence[Row], column: int) -> bool:
-    return not any(parse_number(row.cell(column)) is not None for row in later_rows(data))
+    return not any(is_measurement(row.cell(column)) for row in later_rows(data))
 
 
 def _starts_like(row: Row, column: int, time: int) -> bool:
@@ -174,7 +174,7 @@ def _header(
     ends = [
         at
         for at, row in enumerate(above)
-        if holds_time(row.cell(time)) and any(parse_number(c) is not None for c in labels_of(row))
+        if holds_time(row.cell(time)) and any(map(is_measurement, labels_of(row)))
     ]
     fitting = [row for row in above[max(ends, default=-1) + 1 :][-20:] if labels_of(row)]
     unit_rows = {

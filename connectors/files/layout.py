@@ -6,7 +6,7 @@ A long table has keys and one value column; a wide table has many value columns 
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,9 +14,10 @@ from connectors.files import names
 from connectors.files.body import holds_time
 from connectors.files.dates import split_stamp
 from connectors.files.header import Head
+from connectors.files.keys import flux_keys, key_columns, legend_of
 from connectors.files.names import FileTag, bare
 from connectors.files.numbers import parse_number
-from connectors.files.quality import NO_SAMPLE, TRUTH, is_fault, is_verdict
+from connectors.files.quality import is_verdict
 from connectors.files.settings import FileSettings
 from connectors.files.table import NoSeriesError, folded
 
@@ -24,7 +25,6 @@ _FLUX_BOOKKEEPING = ("", "result", "table", "_start", "_stop")
 _ZONE_IN_NAME = re.compile(
     r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE
 )
-_QUALITY_OF = re.compile(r"(.+?)[ _.:/\\(-]+(?:quality|validity|status|kwaliteit|q|qc)\)?")
 _PAIR_LABELS = {"time", "timestamp", "date", "datetime", "tijd", "zeit", "datum", "numberofvalues"}
 _TREND_SUFFIX = re.compile(r" ValueY$")  # WinCC's trend export
 
@@ -54,6 +54,8 @@ class Layout:
     unit: int | None
     flux: bool  # InfluxDB's annotated CSV
     paired: bool  # other columns have other times, and may go on after these end
+    legend: Mapping[str, str]  # the tags' names, where the rows give only their numbers
+    unused: tuple[int, ...]  # filled columns that no sample rests on
 
     @property
     def zone_name(self) -> str | None:
@@ -65,6 +67,7 @@ class Layout:
         """The tag of that column's cell in a row with these keys."""
         own = [column.name] if column.name else []
         if not self.flux:
+            keys = [*keys[:-1], *(self.legend.get(key, key) for key in keys[-1:])]
             parts = [column.name, self.names[column.index], *column.aliases] if own else keys[-1:]
             return FileTag(".".join([*filter(None, keys), *own]), frozenset(map(folded, parts)))
         pairs = {self.names[at]: key for at, key in zip(self.keys, keys, strict=True) if key}
@@ -79,6 +82,7 @@ def find_layouts(head: Head, settings: FileSettings, lone_name: str) -> list[Lay
     A table of nothing but `time` and `value` is a tag called `lone_name`.
     """
     columns = range(len(head.names))
+    spans: Mapping[int, Sequence[int]]
     if settings.time_column:
         time = head.column_named(settings.time_column, "time_column")
         if not any(map(holds_time, head.cells(time))):
@@ -86,6 +90,8 @@ def find_layouts(head: Head, settings: FileSettings, lone_name: str) -> list[Lay
                 f"the column {head.names[time]!r} holds no dates", "time_column"
             )
         spans = {time: columns}
+    elif named := _times_by_name(head):
+        spans = named
     elif _values_come_first(head):
         spans = {time: range(time - 1, time + 1) for time in columns[1::2]}
     elif starts := _paired_times(head):
@@ -94,6 +100,26 @@ def find_layouts(head: Head, settings: FileSettings, lone_name: str) -> list[Lay
     else:
         spans = {max(head.time_columns, key=lambda at: _merit_as_time(head, at)): columns}
     return [_layout(head, time, span, settings, lone_name) for time, span in spans.items()]
+
+
+def _times_by_name(head: Head) -> dict[int, list[int]]:
+    """`NH4 time` is the time of `NH4`, wherever it stands. The rest share the table's own time."""
+    if any(bare(name) in names.TAG | names.VALUE for name in head.names):
+        return {}
+    about = [names.role_in(name)[0] for name in head.names]
+    spans: dict[int, list[int]] = {}
+    rest = set(range(len(about)))
+    for time in sorted(head.time_columns, key=lambda at: _merit_as_time(head, at), reverse=True):
+        span = [at for at in sorted(rest) if about[at] == about[time]]
+        owns = any(at not in head.time_columns and not head.is_clock(at) for at in span)
+        if owns and names.role_in(head.names[time])[1] == "time":
+            spans[time] = span
+            rest -= set(span)
+    if spans and any(head.cells(at) for at in rest - set(head.time_columns)):
+        if not (shared := rest.intersection(head.time_columns)):
+            return {}
+        spans[max(shared, key=lambda at: _merit_as_time(head, at))] = sorted(rest)
+    return dict(sorted(spans.items()))
 
 
 def _values_come_first(head: Head) -> bool:
@@ -159,7 +185,9 @@ def _is_date_alone(head: Head, column: int) -> bool:
     )
 
 
-def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_name: str) -> Layout:
+def _layout(
+    head: Head, time: int, span: Sequence[int], settings: FileSettings, lone_name: str
+) -> Layout:
     flux = {"result", "table", "_time"} <= set(head.names)
     clocks = [at for at in span if at != time and head.is_clock(at)]
     clock = clocks[0] if clocks and _is_date_alone(head, time) else None
@@ -173,7 +201,9 @@ def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_nam
     qualities = _quality_columns(head, free, settings)
     unit = next((at for at in free if bare(head.names[at]) in names.UNIT), None)
     free = [at for at in free if at != unit and at not in qualities.values()]
-    keys, value = _flux_keys(head, free) if flux else _keys(head, [time, *clocks], free, settings)
+    keys, value = (
+        flux_keys(head, free) if flux else key_columns(head, [time, *clocks], free, settings)
+    )
     measured = [at for at in free if at not in keys] if value is None else [value]
     if not measured:
         raise NoSeriesError(
@@ -185,6 +215,10 @@ def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_nam
         values = [replace(values[0], name="")]
     elif not keys and len(values) == 1 and bare(values[0].name) in names.VALUE:
         values = [replace(values[0], name=lone_name)]
+    # In a wide table, such a column is listed as a tag, but qualifies nothing.
+    idle = {at for at in measured if len(measured) > 1 and _qualifies(head, at)}
+    used = {time, clock, unit, *keys, *measured, *(column.quality for column in values)} - idle
+    kept_by_flux = {at for at in span if flux and head.names[at] in _FLUX_BOOKKEEPING}
     return Layout(
         names=head.names,
         header_row=head.header_row,
@@ -196,88 +230,52 @@ def _layout(head: Head, time: int, span: range, settings: FileSettings, lone_nam
         unit=unit,
         flux=flux,
         paired=len(span) < len(head.names),
+        legend=legend_of(head, keys[-1]) if keys and not flux else {},
+        unused=tuple(at for at in span if at not in used | kept_by_flux and head.cells(at)),
     )
+
+
+def _qualifies(head: Head, column: int) -> bool:
+    words = {folded(cell) for cell in head.cells(column)[:40]}
+    judges = any(word.startswith("good") for word in words) and all(map(is_verdict, words))
+    return judges or names.qualifies_values(head.names[column])
 
 
 def _quality_columns(head: Head, free: list[int], settings: FileSettings) -> dict[int, int]:
     """For each column that has one, the column with its quality."""
     if settings.quality_column:
         return dict.fromkeys(free, head.column_named(settings.quality_column, "quality_column"))
-    labels = {folded(names.split_unit(head.names[at])[0]): at for at in free}
+    named = _qualities_by_name(head, free)
     long = any(bare(head.names[at]) in names.VALUE for at in free)
+    words = {at: bare(head.names[at]).rstrip("0123456789") for at in free}  # "Quality.1"
     # In a wide table "Status" may well be the phase.
     plain = [
         at
         for at in free
-        if bare(head.names[at]) in names.QUALITY
-        and (long or bare(head.names[at]) != "status" or any(map(is_verdict, head.cells(at))))
+        if words[at] in names.QUALITY
+        and at not in named.values()
+        and (long or words[at] != "status" or any(map(is_verdict, head.cells(at))))
     ]
-    if len(plain) > 1 and not long:
-        return {at - 1: at for at in plain}
-    plain.sort(key=lambda at: bare(head.names[at]) == "status")
-    found = dict.fromkeys(free, plain[0]) if plain else {}
-    for label, at in labels.items():
-        if (match := _QUALITY_OF.fullmatch(label)) and match[1] in labels:
-            found[labels[match[1]]] = at
+    if len({words[at] for at in plain}) < len(plain) or (len(plain) > 1 and not long):
+        side = 1 if plain[0] == free[0] else -1  # each stands before its value, or after it
+        return {at + side: at for at in plain} | named
+    plain.sort(key=lambda at: words[at] == "status")
+    return (dict.fromkeys(free, plain[0]) if plain else {}) | named
+
+
+def _qualities_by_name(head: Head, free: list[int]) -> dict[int, int]:
+    """`NH4 quality` judges `NH4` or `NH4 value`. It goes before `NH4 status`."""
+    roles = {at: names.role_in(head.names[at]) for at in free}
+    judges: dict[str, int] = {}
+    for at in sorted(free, key=lambda at: not names.qualifies_values(head.names[at])):
+        if roles[at][1] == "quality":
+            judges.setdefault(roles[at][0], at)
+    found = {}
+    for at, (about, role) in roles.items():
+        own = judges.get(bare(head.names[at]), judges.get(about))
+        if own is not None and role != "quality":
+            found[at] = own
     return found
-
-
-def _is_text(head: Head, column: int) -> bool:
-    words = [folded(cell) for cell in head.cells(column)[:40]]
-    marks = all(word in NO_SAMPLE or word in TRUTH or is_fault(word) for word in words)
-    return head.numeric_share(column) == 0 and not marks
-
-
-def _flux_keys(head: Head, free: list[int]) -> tuple[list[int], int | None]:
-    if "_value" in head.names:
-        value = head.names.index("_value")
-        return [at for at in free if at != value], value
-    group = next((row for row in head.above if row.cell(0) == "#group"), None)
-    return [at for at in free if group and group.cell(at).lower() == "true"], None
-
-
-def _keys(
-    head: Head, times: list[int], free: list[int], settings: FileSettings
-) -> tuple[list[int], int | None]:
-    """The key columns and, if the table is long, its value column."""
-
-    def named(kinds: frozenset[str]) -> list[int]:
-        return [at for at in free if bare(head.names[at]) in kinds]
-
-    value = next(iter(named(names.VALUE)), None)
-    if settings.value_column:
-        value = head.column_named(settings.value_column, "value_column")
-    texts = [at for at in free if at != value and _is_text(head, at)]
-    places = [at for at in named(names.PLACE) if at in texts or _holds_labels(head, at)]
-    tags = [at for at in named(names.TAG) if at in texts or value is not None]
-    tags = sorted(tags, key=lambda at: at not in texts)[:1]
-    if settings.tag_column:
-        tags = [head.column_named(settings.tag_column, "tag_column")]
-    elif not tags and (value is not None or len(free) == 2):
-        tags = [at for at in texts if at not in places and _could_be_tags(head, at)][:1]
-    keys = [at for at in places if at not in tags] + tags
-    # Rows that share a time must differ in something, or two reactors would be mixed up.
-    repeats = _repeats(head, [*times, *keys])
-    if repeats > len(head.data) / 4:
-        keys = [at for at in texts if _repeats(head, [*times, *keys, at]) < repeats / 4][:1] + keys
-    rest = [at for at in free if at not in keys]
-    if value is None and tags and len(numeric := [at for at in rest if at not in texts]) == 1:
-        value = numeric[0]
-    return keys, value if keys else None
-
-
-def _holds_labels(head: Head, column: int) -> bool:
-    """Reactors may go by number, but a column `Tank` may also hold its level."""
-    return all(cell.isdigit() and len(cell) <= 2 for cell in head.cells(column))
-
-
-def _could_be_tags(head: Head, column: int) -> bool:
-    always_filled = len(head.cells(column)) > 0.9 * len(head.data)
-    return always_filled and not names.WORDY.search(head.names[column])
-
-
-def _repeats(head: Head, columns: list[int]) -> int:
-    return len(head.data) - len({tuple(map(row.cell, columns)) for row in head.data})
 
 
 def _value_columns(head: Head, columns: list[int], qualities: dict[int, int]) -> list[ValueColumn]:

@@ -12,14 +12,27 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-TAG = _words(
-    "tag tagname tagid tagpath signal signaal varname variable name parameter sensor point "
+TAG_NUMBER = _words(
+    "tagid tagindex tagno tagnr pointid sensorid signalid variableid valueid channelid itemid"
+)
+TAG = TAG_NUMBER | _words(
+    "tag tagname tagpath signal signaal varname variable name parameter sensor point "
     "pointname pipoint field channel item metric nodeid topic series naam"
 )
 PLACE = _words("reactor tank basin line station location site plant")
 VALUE = _words("value varvalue val valuey reading waarde wert messwert valeur valor")
 UNIT = _words("unit units uom engunits eenheid einheit unité unidad")
-QUALITY = _words("quality validity valid status statuscode opcquality kwaliteit qualität")
+QUALITY = _words(
+    "quality validity valid status statuscode opcquality kwaliteit qualität qualitaet qualité "
+    "calidad qualitycode qualityflag qcflag qual qc dataquality dataintegrity"
+)
+_ROLES = {
+    "value": VALUE | _words("pv processvalue avg average mean"),
+    "quality": QUALITY | _words("flag q"),
+    "time": _words("time timestamp datetime date ts tijd datum zeit zeitstempel sourcetime"),
+}
+_BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z][a-z])")
+_QUALIFYING = re.compile(r"qualit|kwalit|valid|timezone|utcoffset|^(?:tz|flags?)$|millitm|millisec")
 _TIME_LIKE = re.compile(
     r"time|dat(?:e|um|age)|stamp|tijd|zeit|epoch|unix|^(?:ts?|heure|fecha|hora)$"
 )
@@ -55,6 +68,26 @@ def bare(name: str) -> str:
     """A column's name in lower-case letters and digits, without anything in brackets."""
     found = _BRACKETED.fullmatch(name[:1000])
     return re.sub(r"[\W_]", "", folded(found[1] if found else name))
+
+
+def role_in(name: str) -> tuple[str, str]:
+    """What a heading such as `NH4 quality` or `Value (NH4)` is about, and its role there.
+
+    The role is `value`, `quality`, `time`, or empty if the heading names none.
+    """
+    words = [folded(word) for word in _BETWEEN_WORDS.split(split_unit(name)[0][:1000]) if word]
+    ends = [(words[:-n], words[-n:]) for n in (2, 1)] + [(words[n:], words[:n]) for n in (2, 1)]
+    for rest, end in ends:
+        for role, known in _ROLES.items():
+            # Q_air is a flow.
+            if "".join(end) in known and rest and words[0] != "q":
+                return "".join(rest), role
+    return "".join(words), ""
+
+
+def qualifies_values(name: str) -> bool:
+    """Whether a column of this name says how far, or for when, other columns hold."""
+    return bool(_QUALIFYING.search(bare(name)))
 
 
 def says_time(name: str) -> bool:

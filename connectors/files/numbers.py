@@ -21,6 +21,27 @@ _IS_PLAIN = re.compile(_PLAIN).fullmatch
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or one and a bit
 
+# Narrower than a unit in a heading, because "1 fill/draw" is a phase.
+_WITH_UNIT = re.compile(
+    r"([-+]?[.,]?\d[\d.,'’ ]*(?:e[-+]?\d+)?) ?("
+    r"(?:[kmμu]?g(?:[ -]?[a-z][a-z\d-]{0,5})?|[ns]?m\^?3|[mk]?l|m|gal|ft3|[mμu]s)"
+    r" ?/ ?(?:l|m\^?3|g|h|hr|u|d|day|s|min|cm)(?: (?:as )?[a-z][a-z\d-]{0,5})?"
+    r"|%(?: ?sat\w*)?|(?:°|deg ?)[cf]|pp[mb]v?|[nf][tn]u|[cmμ]?m|m3|ft|[mk]?g|m?l|gpm|mgd|s?cfm"
+    r"|kwh?|m?bar|[hk]?pa|mm ?hg|psi|mv|ma|hz|rpm|ph|min)",
+    re.IGNORECASE,
+)
+
+
+def without_unit(cell: str) -> tuple[str, str]:
+    """A cell such as `0.83 mg/L` as its number and its unit. Any other has no unit."""
+    found = _WITH_UNIT.fullmatch(_ordinary(cell[:100]))
+    return (found[1].rstrip(), found[2]) if found else (cell, "")
+
+
+def is_measurement(cell: str) -> bool:
+    """Whether the cell holds a number, with or without a unit."""
+    return parse_number(without_unit(cell)[0]) is not None
+
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The finite number in a cell, or None. `decimal` holds the file's decimal marks.
@@ -51,7 +72,7 @@ class DecimalEvidence:
     def see(self, cells: Iterable[str]) -> None:
         """Weigh these cells."""
         for cell in cells:
-            text = _ordinary(cell)
+            text = _ordinary(without_unit(cell)[0])
             if _EITHER.fullmatch(text):
                 self.doubtful = self.doubtful or text
             elif ("," in text or "." in text) and parse_number(text) is not None:

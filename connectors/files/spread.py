@@ -62,6 +62,10 @@ class _Rewritten(Table):
     def form(self) -> str:
         return self._table.form
 
+    @property
+    def cautions(self) -> list[str]:
+        return self._table.cautions
+
     def rows(self) -> Iterator[Row]:
         stamper, rows = self._stamper(), self._table.rows()
         while some := list(islice(rows, HEAD_ROWS)):

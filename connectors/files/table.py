@@ -57,6 +57,11 @@ class Table(ABC):
     def form(self) -> str:
         """What kind of file this is, in words."""
 
+    @property
+    def cautions(self) -> list[str]:
+        """What was guessed about the file itself, as far as it has been read."""
+        return []
+
     @abstractmethod
     def rows(self) -> Iterator[Row]:
         """Every row that is not empty."""

@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from connectors.errors import InputError
 from connectors.files import limits
+from connectors.files.encoding import encoding_of, is_unicode
 from connectors.files.settings import remedy
 from connectors.files.table import NoSeriesError
 
@@ -24,16 +25,7 @@ _UNPACKERS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
-_WESTERN_SIGNS = "°µ²³¹€£§±×÷·½¼¾®©™–—‘’“”„…«»ºª´‰¡¿\xa0"
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class TextFile:
@@ -41,9 +33,15 @@ class TextFile:
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
-        self.encoding = encoding or "utf-8"  # as last found
+        self.encoding: str | None = None  # unknown while all that was read is plain ASCII
         self.share_read = 0.0
         self._given_encoding = encoding
+
+    @property
+    def guessed_encoding(self) -> str | None:
+        """The code page, if it was not given."""
+        certain = self.encoding in (None, self._given_encoding) or is_unicode(self.encoding or "")
+        return None if certain else self.encoding
 
     def pieces(self, piece_bytes: int) -> Iterator[bytes]:
         """Whole lines with `\\n` at their ends; a quoted cell is not cut in two."""
@@ -56,29 +54,33 @@ class TextFile:
             end = _last_row_end(text)
             rest = text[end:] + held
             if end:
-                yield self._valid_utf8(text[:end], lines)
+                yield text[:end]
                 lines += text.count(b"\n", 0, end)
         if rest := rest.rstrip(b"\r\n\x1a"):
-            yield self._valid_utf8(rest + b"\n", lines)
+            yield rest + b"\n"
 
     def _transcoded(self, piece_bytes: int) -> Iterator[bytes]:
         decoder = None
         for number, raw in enumerate(self._unpacked(piece_bytes)):
-            if number == 0:
-                self.encoding = _marked_encoding(raw) or self._given_encoding or "utf-8"
-                if self.encoding != "utf-8":
-                    decoder = codecs.getincrementaldecoder(self.encoding)()
-            try:
-                text = decoder.decode(raw).encode() if decoder else raw
-            except UnicodeError:
-                given = self.encoding == self._given_encoding
-                other = ", or correct the encoding that you named" * given
-                raise InputError(
-                    f"{self.path}: not {self.encoding} throughout; save it as UTF-8{other}"
-                ) from None
+            text = raw
+            if decoder or self._given_encoding or not raw.isascii() or b"\0" in raw[:2]:
+                self.encoding = self.encoding or encoding_of(raw, self._given_encoding)
+                if self.encoding is None:
+                    raise self._no_table()
+                decoder = decoder or codecs.getincrementaldecoder(self.encoding)()
+                try:
+                    text = decoder.decode(raw).encode()
+                except UnicodeError:
+                    raise InputError(
+                        f"{self.path}: not {self.encoding} throughout; save it as UTF-8, or for "
+                        f"another code page, {remedy('encoding', 'cp1252', 'cp1250', 'gbk')}"
+                    ) from None
             if number == 0 and len(_CONTROL.findall(text, 0, 4096)) > 20:
-                raise NoSeriesError(f"{self.path}: not a table; give CSV, a workbook or Parquet")
-            yield text.removeprefix(codecs.BOM_UTF8) if number == 0 else text
+                raise self._no_table()
+            yield text.replace(b"\0", b"")  # a logger that loses power leaves runs of them
+
+    def _no_table(self) -> NoSeriesError:
+        return NoSeriesError(f"{self.path}: not a table; give CSV, a workbook or Parquet")
 
     def _unpacked(self, piece_bytes: int) -> Iterator[bytes]:
         try:
@@ -128,23 +130,6 @@ class TextFile:
                 )
             at = end + 1
 
-    def _valid_utf8(self, text: bytes, lines_before: int) -> bytes:
-        text = text.replace(b"\0", b"") if b"\0" in text else text
-        if text.isascii():
-            return text
-        try:
-            text.decode()
-        except UnicodeDecodeError:
-            if found := next(filter(_is_foreign, _HIGH_BYTES.finditer(text)), None):
-                line = lines_before + text.count(b"\n", 0, found.start()) + 1
-                raise InputError(
-                    f"{self.path}, line {line}: the encoding is neither UTF-8 nor Western "
-                    f"European; save it as UTF-8, or {remedy('encoding', 'cp1251', 'gbk')}"
-                ) from None
-            self.encoding = "cp1252"
-            return text.decode(errors="surrogateescape").translate(_WESTERN).encode()
-        return text
-
 
 def check_unpacked(path: Path, *, packed: int, unpacked: int) -> None:
     """Refuse a file that unpacks to more than any export does."""
@@ -157,27 +142,6 @@ def check_unpacked(path: Path, *, packed: int, unpacked: int) -> None:
             f"{path}: unpacks to more than the limit of {limits.MAX_PACKING_RATIO} times its "
             "size; if it is a real export, unpack it first"
         )
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    if start.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0:400:2], start[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
-
-
-def _is_foreign(run: re.Match[bytes]) -> bool:
-    """Western text has lone accents and signs; other code pages give runs of odd ones."""
-    if "\ufffd" not in run[0].decode(errors="replace"):
-        return False
-    letters = run[0].decode("cp1252", "replace")
-    usual = all(c in _WESTERN_SIGNS or (c.isalpha() and c not in "ƒˆ") for c in letters)
-    return len(letters) > 3 or not usual
 
 
 def _one_line_end(text: bytes) -> bytes:

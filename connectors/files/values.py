@@ -4,9 +4,10 @@ import unicodedata
 from typing import TypedDict
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from connectors.files.numbers import parse_number, parse_numbers
+from connectors.files.numbers import parse_number, parse_numbers, without_unit
 from connectors.files.quality import NO_SAMPLE, TRUTH, is_fault
 from connectors.files.table import Cells, distinct, folded
 from connectors.samples import NO_TEXT, Quality, SampleBlock
@@ -21,12 +22,21 @@ class Values(TypedDict):
     quality: NDArray[np.uint8]
 
 
-def read_values(cells: Cells, quality: NDArray[np.uint8], decimal: str) -> Values:
-    """Plain numbers are read in bulk, and every other text once."""
+def read_values(
+    cells: Cells, quality: NDArray[np.uint8], decimal: str
+) -> tuple[Values, Cells | None]:
+    """The values, and each cell's unit if any has one.
+
+    Plain numbers are read in bulk, and every other text once.
+    """
     value, odd = parse_numbers(cells, decimal)
     texts, index = distinct(cells.take(odd))
     words = [folded(text) for text in texts]
-    numbers = np.array([TRUTH.get(w, parse_number(w, decimal)) for w in words], dtype=np.float64)
+    bare, units = zip(*map(without_unit, texts), strict=True)
+    numbers = np.array(
+        [TRUTH.get(w, parse_number(n, decimal)) for w, n in zip(words, bare, strict=True)],
+        dtype=np.float64,
+    )
     value[odd] = numbers[index]
     faulty = np.array([is_fault(word) for word in words])
     spoken = np.isnan(numbers) & ~faulty & np.array([word not in NO_SAMPLE for word in words])
@@ -34,12 +44,17 @@ def read_values(cells: Cells, quality: NDArray[np.uint8], decimal: str) -> Value
     text_index[odd] = np.where(spoken, np.cumsum(spoken) - 1, NO_TEXT)[index]
     quality = quality.copy()
     quality[odd[faulty[index]]] = Quality.BAD
-    return Values(
+    values = Values(
         value=value,
         texts=tuple(unicodedata.normalize("NFKC", texts[at]) for at in np.flatnonzero(spoken)),
         text_index=text_index,
         quality=quality,
     )
+    if not any(units):
+        return values, None
+    unit_index = np.full(len(cells), len(units) - 1)
+    unit_index[odd] = index
+    return values, pa.array(units).take(unit_index)
 
 
 def says_nothing(block: SampleBlock) -> NDArray[np.bool_]:

@@ -24,7 +24,7 @@ _FILE_OPTIONS = {
     "repeated_hour": ("CHOICE", "first, second or skip, where rows do not tell the autumn pass."),
     "missing_hour": ("skip", "Leave out rows in the hour that clocks skip in spring."),
     "decimal": ("MARK", "The decimal mark, where a number such as 1,234 is ambiguous."),
-    "encoding": ("NAME", "The code page, such as cp1251, unless it is Unicode or Western."),
+    "encoding": ("NAME", "The code page, such as cp1251, if the one that is guessed is wrong."),
     "delimiter": ("MARK", "Between cells, unless it is a tab, semicolon, bar or comma."),
     "sheet": ("NAME", "Read only this sheet of a workbook."),
     "header_row": ("N", "The row with the column names."),

@@ -1,7 +1,7 @@
 """Reading the TOML file, and turning what is wrong with it into one message."""
 
-import codecs
 import difflib
+import logging
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -10,7 +10,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from connectors.errors import InputError
+from connectors.files.encoding import encoding_of, is_unicode
 from twin.config.root import Config
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 1_000_000
 MAX_PROBLEMS_SHOWN = 8
@@ -61,12 +64,18 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}; give the path of a TOML file") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than {MAX_BYTES:,} bytes; is this the right file?")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = encoding_of(raw)
+    if encoding is None:
+        raise InputError(f"{path}: not a text file; give the path of a TOML file")
     try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+        text = raw.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"{path}: not {encoding} throughout; save it as UTF-8") from None
+    if not (is_unicode(encoding) or text.isascii()):
+        log.warning(
+            "%s is not Unicode, and is read as %s. If names look wrong, save it as UTF-8.",
+            *(path, encoding),
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -62,6 +62,7 @@ def gather(
     if reader:
         history.tables = [export.describe() for export in reader.exports]
         history.warnings += [f"Passed over {reason}." for reason in reader.ignored]
+        history.warnings += _cautions(history.tables)
         history.warnings += _unit_warnings(config, reader)
     _check_tags(config, history, reader)
     return history
@@ -82,6 +83,18 @@ def _from_influxdb(
     for block in read_blocks(config.influxdb, tags, start_s, end_s):
         yield block
         progress((block.time_s[-1] - start_s) / (end_s - start_s))
+
+
+def _cautions(tables: list[Description]) -> list[str]:
+    """A folder's files mostly share theirs, so each is said once."""
+    files: dict[str, dict[str, None]] = {}
+    for table in tables:
+        for caution in table["cautions"]:
+            files.setdefault(caution, {})[table["file"]] = None
+    return [
+        f"{first}{f' and {len(others)} more' if others else ''}: {caution}."
+        for caution, (first, *others) in files.items()
+    ]
 
 
 def _unit_warnings(config: Config, reader: SeriesReader) -> list[str]:

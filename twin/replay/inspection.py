@@ -114,6 +114,7 @@ def _table_lines(table: Description) -> list[str]:
         table["form"],
         f"{table['layout']} table of {table['rows']:,} rows, {header}, {columns}",
         *table["notes"],
+        *table["cautions"],
         *(f"skipped {phrase}" for phrase in skipped_rows(table)),
     ]
     return [table["file"], *(f"  {fact}" for fact in facts), ""]

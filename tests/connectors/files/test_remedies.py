@@ -50,7 +50,7 @@ def advised(message, given):
         ("time,a\n2024-10-27 01:30,1\n2024-10-27 02:30,2\n", {}),
         ("time,a\n2024-03-31 01:30,1\n2024-03-31 02:30,2\n", {"timezone": "Europe/Paris"}),
         ("a,moment\n1,1705104060\n2,1705104120\n", {}),
-        ("time,氨氮浓度\n2024-01-13,1\n".encode("gbk"), {}),
+        ("time,Trübung\n2024-01-13,1\n".encode("cp1252"), {"encoding": "utf-8"}),
         (GOOD.replace(",", "~"), {}),
         (GOOD, {"time_column": "when"}),
         (GOOD, {"time_column": "a"}),

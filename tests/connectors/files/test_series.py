@@ -188,18 +188,6 @@ def test_refusals_name_the_file_and_the_cause(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "cp932", "cp949"])
-def test_other_code_pages_are_refused_until_named(tmp_path, encoding):
-    name = {"cp1251": "Азот", "gbk": "氨氮浓度", "cp932": "アンモニア", "cp949": "암모니아"}[
-        encoding
-    ]
-    path = tmp_path / "f.csv"
-    path.write_text(f"time,{name}\n2024-01-13,1\n", encoding=encoding)
-    with pytest.raises(InputError, match=r"line 1.*encoding"):
-        SeriesReader([path], FileSettings(), UTC)
-    assert next(read_series([path], FileSettings(encoding=encoding), UTC)).tags == (name,)
-
-
 @pytest.mark.parametrize("piece_bytes", [16, 37, 1000])
 def test_the_size_of_the_pieces_does_not_matter(tmp_path, monkeypatch, piece_bytes):
     monkeypatch.setattr(text_files, "PIECE_BYTES", piece_bytes)

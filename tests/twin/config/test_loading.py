@@ -69,14 +69,20 @@ def test_a_file_from_notepad_reads_the_same(tmp_path, encoding):
     assert load(tmp_path, PLAIN.replace("\n", "\r\n"), encoding) == load(tmp_path, PLAIN)
 
 
+def test_a_code_page_is_read_and_named(tmp_path, caplog):
+    clean = load(tmp_path, PLAIN)
+    assert not caplog.text
+    assert load(tmp_path, PLAIN, "cp1252") == clean
+    assert "is read as cp1252" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "encoding", "words"),
     [
-        (PLAIN, "cp1252", "line 3: not UTF-8"),
         ("a = " + "[" * 5000, "utf-8", "nested"),
         ("#" * 1_000_001, "utf-8", "larger than"),
     ],
-    ids=["code page", "nesting", "size"],
+    ids=["nesting", "size"],
 )
 def test_an_unreadable_file_is_refused(tmp_path, text, encoding, words):
     with pytest.raises(InputError, match=words):

@@ -7,10 +7,15 @@ import pytest
 
 from connectors.files import FileSettings
 from connectors.files.series import read_series
+from connectors.files.spool import Spool
+from tests.twin.service.rig import small_config
 from twin.config import Config, load_config
 from twin.config.loading import check_tables
+from twin.replay.history import gather
 from twin.replay.inspection import Inspection
+from twin.replay.request import ReplayOptions
 from twin.replay.starter import starting_config
+from twin.replay.starter.words import signal_named
 from validation.export_forms import forms, prepare
 from validation.exports import CHECKS, read_check, replay_form, replay_mines
 
@@ -117,3 +122,20 @@ def test_init_overwrites_nothing(cli, traces, tmp_path):
     done = cli("init", traces[0], cwd=tmp_path)
     assert done.returncode == 2
     assert (tmp_path / "plant.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("tag", ["T 1.PROCESSPHASE value", "ProcessPhase", "R1_CycleStep"])
+def test_a_phase_is_recognised_without_a_space_in_its_name(tag):
+    assert signal_named(tag) == "phase"
+
+
+def test_a_replay_warns_of_what_a_file_holds_and_it_does_not_use(tmp_path):
+    config, path = small_config(), tmp_path / "f.csv"
+    tag = config.reactors[0].signals["phase"].tag
+    rows = "".join(f"2024-01-13 00:0{n},{tag},feed,2024-01-13 00:1{n}\n" for n in range(5))
+    path.write_text(f"time,tag,value,received\n{rows}")
+    request = ReplayOptions(plants=[config], out=tmp_path, files=[path])
+    with Spool() as spool:
+        history = gather(request, config, spool, lambda _: None)
+    assert f"{path}: these columns are not used" in history.warnings[0]
+    assert "'received'" in history.warnings[0]

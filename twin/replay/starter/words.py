@@ -9,7 +9,8 @@ _AIR = r"air|blow\w*|aerat\w*|lucht\w*|luft\w*|belucht\w*|belüft\w*|gebläse|co
 # The first pattern that fits wins.
 _SIGNALS = {
     "maintenance": r"maint\w*|onderhoud|wartung",
-    PHASE: r"phase|fase|step|stap|schritt|stage|cycle state",
+    PHASE: r"(?:process?|prozess|cycle|cyclus|current|active|batch|seq|sequence)?"
+    r"(?:phase|fase|step|stap|schritt|stage)|cycle ?state",
     "n2o_liquid": r"(?=.*\bn2o\b).*\b(?:liq\w*|dissolved|water|aq|opgelost)",
     "n2o_offgas": r"n2o",
     "ammonium": r"nh4n?|nh3|ammoni\w*",
