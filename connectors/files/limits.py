@@ -11,5 +11,5 @@ MAX_PACKING_RATIO = 250  # exports reach 5 to 100; deflate's own ceiling is abou
 RATIO_FREE_BYTES = 10 * 10**6  # below this unpacked size any ratio is harmless
 MAX_WORKBOOK_BYTES = 500 * 10**6  # unpacked; a sheet is held in memory whole
 MAX_WORKBOOK_CELLS = 12_000_000
-MAX_SMALL_ROWS = 100_000  # for `read_rows`
+MAX_SMALL_ROWS = 100_000  # for `read_small`
 MAX_SMALL_CELLS = 2_000_000

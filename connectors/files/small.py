@@ -20,9 +20,13 @@ from connectors.files.zones import offsets_s
 _DEFAULTS = FileSettings()
 
 
-def read_rows(path: Path, settings: FileSettings = _DEFAULTS) -> list[Row]:
-    """The rows that are not empty, all of one length; of a workbook, the first sheet with any."""
-    for table in open_tables(path, settings):
+def read_small(path: Path, settings: FileSettings = _DEFAULTS) -> tuple[list[Row], list[str]]:
+    """The rows that are not empty, all of one length; and what was guessed or passed over.
+
+    Of a workbook, the first sheet with any rows is read.
+    """
+    tables = open_tables(path, settings)
+    for at, table in enumerate(tables):
         rows: list[Row] = []
         width = 0
         for row in table.rows():
@@ -34,13 +38,11 @@ def read_rows(path: Path, settings: FileSettings = _DEFAULTS) -> list[Row]:
                     f"{limits.MAX_SMALL_CELLS:,} cells; is this the right file?"
                 )
         if rows:
-            return [Row(row.number, tuple(map(row.cell, range(width)))) for row in rows]
+            others = [repr(other.title) for other in tables[at + 1 :] if any(other.rows())]
+            passed = [f"only the first sheet is read, and not {', '.join(others[:10])}"]
+            whole = [Row(row.number, tuple(map(row.cell, range(width)))) for row in rows]
+            return whole, table.cautions + passed * bool(others)
     raise InputError(f"{path}: the file is empty; export it again")
-
-
-def other_sheets(path: Path, settings: FileSettings = _DEFAULTS) -> list[str]:
-    """The sheets with anything in them that `read_rows` leaves out."""
-    return [table.title for table in open_tables(path, settings) if any(table.rows())][1:]
 
 
 def decimal_marks(cells: Sequence[str], origin: str, settings: FileSettings = _DEFAULTS) -> str:

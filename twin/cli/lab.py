@@ -44,20 +44,18 @@ def inspect_lab(
 ) -> None:
     """Show which columns are used and what they give, without importing anything."""
     from twin.config import load_config
-    from twin.lab.finding_sheet import FindingImport, read_any_sheet
+    from twin.lab import read_sheet
     from twin.lab.findings import key_of
 
     config = load_config(config_file) if config_file else None
-    found = read_any_sheet(file, config, _files(config, date_order, decimal, encoding))
+    found = read_sheet(file, config, _files(config, date_order, decimal, encoding))
     if as_json:
         used = [{"heading": heading, "as": use} for heading, use in found.used]
         typer.echo(json.dumps(asdict(found) | {"used": used}, indent=2))
         return
     lines = found.account()
-    if isinstance(found, FindingImport):
-        rows = [(key_of(f)[1], f.reactor, f.in_words()) for f in found.findings]
-    else:
-        rows = [(r.sampled_s, r.reactor, r.in_words()) for r in found.results]
+    rows = [(r.sampled_s, r.reactor, r.in_words()) for r in found.results]
+    rows = sorted(rows + [(key_of(f)[1], f.reactor, f.in_words()) for f in found.findings])
     lines += [f"The last {_SHOWN} samples:"] * (len(rows) > _SHOWN)
     for sampled_s, reactor, words in rows[-_SHOWN:]:
         sampled = datetime.fromtimestamp(sampled_s, config.plant.zone if config else UTC)

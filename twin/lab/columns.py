@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from connectors.errors import InputError
+from connectors.files.numbers import without_unit
 from connectors.files.table import folded
-from twin.lab.headings import CLASS, PER_G, PER_G_L, PER_L, PERCENT, QUANTITIES, Heading, unit_in
+from twin.lab.headings import CLASS, Heading, unit_in
+from twin.lab.quantities import PER_G, PER_G_L, PER_L, PERCENT, QUANTITIES, Quantity
 from twin.lab.sheet import Sheet
 
 _LABELS = {
@@ -44,13 +46,12 @@ def choose_columns(sheet: Sheet) -> Columns:
     classes = _one_set(sheet)
     if not any(heading.unit in PER_G for heading in classes.values()):
         found["volume"] = []
-    found["volume"] = [at for at in found["volume"] if headings[at].unit in PER_L]
+    found["volume"] = [at for at in found["volume"] if _unit_of(sheet, at) in PER_L]
     for meaning, quantity in QUANTITIES.items():
-        unknown = [at for at in found[meaning] if headings[at].unit not in quantity.units]
-        if quantity.strict and unknown:
-            raise _unknown_unit(headings[unknown[0]])
-        if not quantity.strict and (unknown or len(found[meaning]) > 1):
-            found[meaning] = []
+        wanted = quantity.beside is None or sheet.columns(quantity.beside)
+        found[meaning] = _most_direct(sheet, found[meaning], quantity) if wanted else []
+    # Nothing tells which of two SVIs is meant, and the other results need neither.
+    found |= {name: [] for name in ("svi5_ml_g", "svi30_ml_g") if len(found[name]) > 1}
     for first, *others in filter(None, found.values()):
         if others:
             one, other = headings[first], headings[others[0]]
@@ -83,13 +84,30 @@ def choose_columns(sheet: Sheet) -> Columns:
     )
 
 
+def _most_direct(sheet: Sheet, columns: list[int], quantity: Quantity) -> list[int]:
+    """A meter's log gives one quantity in several units. Per cent and unknown ones come last."""
+
+    def rank(column: int) -> int:
+        unit = sheet.headings[column].unit
+        return 0 if unit is None or unit in quantity.units else 1 if quantity.knows(unit) else 2
+
+    return [at for at in columns if rank(at) == min(map(rank, columns))]
+
+
+def _unit_of(sheet: Sheet, column: int) -> str | None:
+    """That of its heading, or else the most usual one in its cells."""
+    stated = Counter(unit_in(without_unit(sample.cells[column])[1]) for sample in sheet.samples)
+    return sheet.headings[column].unit or next((u for u, _ in stated.most_common() if u), None)
+
+
 def _one_set(sheet: Sheet) -> dict[int, Heading]:
     """A sheet may give each sieve in g/L, in % and added up. The most direct of these is used."""
     classes = {at: sheet.headings[at] for at in sheet.columns(CLASS)}
-    if not any(heading.unit for heading in classes.values()):
+    classes = {at: replace(heading, unit=_unit_of(sheet, at)) for at, heading in classes.items()}
+    if not any(sheet.headings[at].unit for at in classes):
         titled = next((unit for title in sheet.titles if (unit := unit_in(title)) == PERCENT), None)
-        marked = any(s.cells[at].endswith(PERCENT) for s in sheet.samples for at in classes)
-        classes = {at: replace(h, unit=PERCENT if marked else titled) for at, h in classes.items()}
+        usual = next((heading.unit for heading in classes.values() if heading.unit), titled)
+        classes = {at: replace(heading, unit=usual) for at, heading in classes.items()}
     for heading in classes.values():
         if heading.unit not in (*PER_G_L, *PER_G, PERCENT):
             raise _unknown_unit(heading)

@@ -7,37 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from connectors.files.table import folded
+from twin.lab.quantities import PERCENT, QUANTITIES, SOLIDS
 
 Counting = Literal["retained", "passing", "cumulative retained", "cumulative"]
 CLASS = "class"
-PERCENT = "%"
-
-
-class Quantity(NamedTuple):
-    """A result that is one number for a sample. Its key is the field of `LabResult`."""
-
-    label: str
-    words: str
-    units: dict[str | None, float]  # the factor to the field's unit; None if no unit is given
-    strict: bool = False  # whether a wrong value refuses the file, or is only left out
-
-
-PER_G_L: dict[str | None, float] = {
-    None: 1.0, "g/l": 1.0, "kg/m3": 1.0, "mg/l": 1e-3, "g/m3": 1e-3,
-}  # fmt: skip
-PER_G: dict[str | None, float] = {"g": 1.0, "mg": 1e-3}
-PER_L: dict[str | None, float] = {"l": 1.0, "ml": 1e-3}
-_WHOLE = r"(?:total|totaal|totale|gesamt|reactor|gehalte?|concentrati(?:on|e))"
-_SOLIDS = r"mlss|(?:mixed liquor )?suspended solids|t?ss|ts|ds|droge ?stof|slib|trockensubstanz"
-_SVI = r"(?:svi|isv|sludge volume index|slib ?volume ?index|schlamm(?:volumen)?index)"
-_MINUTES = r"(?: ?(?:min\w*|'))?"
-QUANTITIES = {
-    "mlss_g_l": Quantity(
-        "MLSS", rf"(?:{_WHOLE} )?(?:{_SOLIDS})(?:[ -]?{_WHOLE})*", PER_G_L, strict=True
-    ),
-    "svi5_ml_g": Quantity("SVI₅", rf"{_SVI}[ -]?5{_MINUTES}", {None: 1.0, "ml/g": 1.0}),
-    "svi30_ml_g": Quantity("SVI₃₀", rf"{_SVI}(?:[ -]?30{_MINUTES})?", {None: 1.0, "ml/g": 1.0}),
-}
+# The meanings that make a table a sheet of results.
+RESULTS = (CLASS, *(name for name, quantity in QUANTITIES.items() if not quantity.beside))
 _SIEVE = r"sieves?|mesh|aperture|opening|fraction|class|size|zeef\w*|fractie|sieb\w*|fraktion"
 _WORDS = {
     "reactor": r"(?:reactor|reaktor|nereda|tank|basin|becken|sbr)(?: (?:name|id|no|nr))?",
@@ -50,7 +25,7 @@ _WORDS = {
     "volume": r"(?:(?:sample|monster|proben) ?)?volumen?",
     # These stand in a sheet with a row for each sieve.
     "item": rf"(?:(?:{_SIEVE}|particle|granule|diameter|maaswijdte|maschenweite|korrelgrootte"
-    r"|parameter|analyte|analys[ie]s?|determinand|bepaling) ?)+",
+    r"|parameter|variable|analyte|analys[ie]s?|determinand|bepaling) ?)+",
     "tare": r"(?:tare|tarra|tara|empty)(?: (?:weight|mass|dish|gewicht))?",
     "gross": r"(?:dry|dried|gross|final|bruto|brutto|droog|trocken) ?(?:weight|mass|gewicht)?",
     "unit": r"units?|eenheid|einheit",
@@ -61,17 +36,20 @@ _CUMULATIVE = r"cum|cumulati\w+|kum|kumul\w+"
 _NOT_CUMULATIVE = rf"(?:not|non|niet|nicht)[ -]?(?:{_CUMULATIVE})|individual|incremental|per sieve"
 _AMOUNT = (
     rf"{_RETAINED}|{_PASSING}|{_NOT_CUMULATIVE}|{_CUMULATIVE}|mass[ae]?|weight|gewicht|net|share"
-    r"|value|result|waarde|resultaat|wert|concentrati(?:on|e)|of|on|by|than"
+    r"|value|result|reading|measurement|(?:meet)?waarde|resultaat|(?:mess)?wert|ergebnis"
+    r"|concentrati(?:on|e)|of|on|by|than"
 )
-_FILLER = re.compile(rf"\b(?:{_SIEVE}|{_AMOUNT}|{_SOLIDS})\b\.?")
+_FILLER = re.compile(rf"\b(?:{_SIEVE}|{_AMOUNT}|{SOLIDS})\b\.?")
 _OTHER_STREAM = r"effluent|influent|ablauf|zulauf|wast\w+|spui\w*|return|retour\w*"
-_SAMPLING_POINT = (
-    r"(?:sampl(?:e|ing) )?(?:point|location|site|source|stream|type)|sample|monster(?:punt)?"
-    r"|meetpunt|locatie|(?:probe(?:nahme)?|mess)stelle|probe"
+_PLACE = (
+    r"(?:sampl(?:e|ing) )?(?:point|location|site|source|stream)|monsterpunt|meetpunt|locatie"
+    r"|(?:probe(?:nahme)?|mess)stelle"
 )
+_SAMPLING_POINT = rf"{_PLACE}|(?:sample )?type|sample|monster|probe"
 _UNIT = re.compile(
-    r"(?<![a-z])(mg|kg|g|ml(?!ss)) ?(?:ds|ts|tss|ss)? ?[/ ] ?(l|m3|g)(?:[-−]1)?(?![a-z])"
-    r"|(%|\b(?:pct|percent(?:age)?|procent|prozent)\b)|(?<![^\s(\[])(m?g|m?l)(?![^\s)\]])"
+    r"(?<![a-z])(mg|kg|g|ml(?!ss)|l(?= ?/ ?kg)) ?(?:ds|ts|tss|ss|o2)? ?[/ ] ?(l|m3|k?g)"
+    r"(?:[-−]1)?(?![a-z])|(%(?: ?sat\w*)?|\b(?:pct|percent(?:age)?|procent|prozent)\b)"
+    r"|(?<![^\s(\[])(m?g|m?l|[hk]?pa|m?bar|mm ?hg|psi|ppm)(?![^\s)\]])"
 )
 _SIZE_UNIT = r"μm|um|microns?|mm"
 _NUMBER = rf"(\d+(?:[.,]\d+)*) ?({_SIZE_UNIT})?"
@@ -141,8 +119,11 @@ def _read_plain(texts: Sequence[str], group: str) -> Heading:
     own_unit = _split_unit(name)[1]
     *upper, own = [text for text, _ in parts if not re.fullmatch(f"{_SIZE_UNIT}|", text)] or [""]
     over = " ".join(upper)
-    if _has(_OTHER_STREAM, f"{over} {own}") or not name:
+    if not name:
         return Heading(name=name, meaning=None)
+    if _has(_OTHER_STREAM, f"{over} {own}"):
+        meaning = _meaning(f"{over} {own}".strip())
+        return Heading(name=name, meaning=meaning if meaning in QUANTITIES else None, unit=unit)
     counting = counting_in(own) or counting_in(over)
     if counting == "retained" and counting_in(over) in ("cumulative", "cumulative retained"):
         counting = "cumulative retained"
@@ -160,9 +141,7 @@ def _read_plain(texts: Sequence[str], group: str) -> Heading:
         size_unit = "um" if core in _NAMED_CLASSES else sizes[-1] if sizes else None
         heading = Heading(name=name, meaning=CLASS, unit=unit, counting=counting)
         return _with_sizes(heading, found, size_unit)
-    if re.fullmatch(rf"(?:(?:{_AMOUNT}|{_SOLIDS}|fraction|fractie)\b\.? ?)*", own) and (
-        own or unit
-    ):
+    if re.fullmatch(rf"(?:(?:{_AMOUNT}|{SOLIDS}|fraction|fractie)\b\.? ?)*", own) and (own or unit):
         return Heading(name=name, meaning="amount", unit=unit, counting=counting)
     return Heading(name=name, meaning=None, doubtful=bool(_LIKE_A_CLASS.search(own)))
 
@@ -196,6 +175,17 @@ def is_sampling_point(heading: Heading) -> bool:
     return not heading.meaning and bool(re.fullmatch(_SAMPLING_POINT, folded(heading.name)))
 
 
+def is_place(heading: Heading) -> bool:
+    """Whether it is a sampling point that cannot be a sample's own number."""
+    return not heading.meaning and bool(re.fullmatch(_PLACE, folded(heading.name)))
+
+
+def reactor_named_in(cell: str) -> str | None:
+    """The `R1` of `R1 mixed liquor`, unless the cell names several."""
+    found = _ONE_REACTOR.findall(cell[:_MAX_HEADING])
+    return found[0] if len(found) == 1 else None
+
+
 def names_other_stream(cell: str) -> bool:
     """Whether it names something else than the mixed reactor, such as the effluent."""
     return _has(_OTHER_STREAM, folded(cell[:_MAX_HEADING]))
@@ -225,8 +215,10 @@ def _speaks_of_sieves(text: str) -> bool:
 def _split_unit(heading: str) -> tuple[str, str | None]:
     text = folded(heading[:_MAX_HEADING]).replace("_", " ")
     found = _UNIT.search(text)
-    unit = found and (f"{found[1]}/{found[2]}" if found[1] else found[4] or PERCENT)
-    return " ".join(re.sub(r"[()\[\]:*]|, |,$|\bin\b", " ", _UNIT.sub("", text)).split()), unit
+    unit = found and (f"{found[1]}/{found[2]}" if found[1] else found[4] or PERCENT).replace(
+        " ", ""
+    )
+    return " ".join(re.sub(r"[()\[\]:*?]|, |,$|\bin\b", " ", _UNIT.sub("", text)).split()), unit
 
 
 def _with_sizes(heading: Heading, found: re.Match[str], unit: str | None) -> Heading:

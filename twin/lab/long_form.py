@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 from connectors.errors import InputError
+from connectors.files.numbers import parse_number
 from connectors.files.table import folded
-from twin.lab.headings import CLASS, QUANTITIES, Heading, read_heading
-from twin.lab.sheet import IDENTITY, NOT_MEASURED, Sample, Sheet
-
-_MAX_ITEMS = 200
+from twin.lab.headings import CLASS, Heading, read_heading
+from twin.lab.quantities import QUANTITIES
+from twin.lab.sheet import IDENTITY, MAX_ITEMS, NOT_MEASURED, Clash, Sample, Sheet, names_results
 
 
 def gathered(sheet: Sheet) -> Sheet:
     """The sheet itself, unless one of its columns names sieves or results."""
-    item = next((at for at in sheet.columns("item") if _names_results(sheet, at)), None)
+    item = next((at for at in sheet.columns("item") if names_results(sheet, at)), None)
     if item is None or sheet.columns(CLASS):
         return sheet
     samples = _by_sample(sheet)
@@ -38,28 +38,33 @@ def gathered(sheet: Sheet) -> Sheet:
         for at in shared
     ]
     places: dict[tuple[str, ...], int] = {}
+    read: dict[tuple[str, ...], Heading] = {}
     tares, tables = {}, []
     for rows in samples:
         cells = {new: _first(rows, old) for new, old in enumerate(shared)}
         for row, at in ((row, at) for row in rows for at in amounts if row.cells[at]):
             texts = [row.cells[item], *(row.cells[column] for column in unit)]
-            if (key := (str(at), *map(folded, texts))) not in places:
+            if (spelled := (str(at), *map(folded, texts))) not in read:
+                read[spelled] = _heading(sheet, texts, item, at)
+            heading, key, cell = read[spelled], spelled, row.cells[at]
+            if heading.meaning in QUANTITIES:  # its unit may change from row to row
+                key = (*spelled[:2], heading.meaning)
+                if heading.unit and parse_number(cell) is not None:
+                    cell = f"{cell} {heading.unit}"
+                heading = replace(heading, unit=None)
+            if key not in places:
                 places[key] = len(headings)
-                headings.append(_heading(sheet, texts, item, at))
+                headings.append(heading)
                 if weighed:
                     tares[places[key]] = len(headings)
                     headings.append(sheet.headings[weighed[0]])
-            if len(places) > _MAX_ITEMS:
+            if len(places) > MAX_ITEMS:
                 raise InputError(
-                    f"{row.place}: more than the limit of {_MAX_ITEMS} kinds of result; keep the "
+                    f"{row.place}: more than the limit of {MAX_ITEMS} kinds of result; keep the "
                     "rows about the sludge"
                 )
-            known = cells.setdefault(places[key], row.cells[at])
-            if known != row.cells[at] and headings[places[key]].meaning:
-                raise InputError(
-                    f"{row.place}: {texts[0][:40]!r} stands twice in one sample; keep one row, or "
-                    "give each sample its own time"
-                )
+            if (known := cells.setdefault(places[key], cell)) != cell:
+                cells[places[key]] = Clash(f"{known[:60]} and {cell}")
             if weighed:
                 cells[tares[places[key]]] = row.cells[weighed[0]]
         tables.append((rows, cells))
@@ -73,11 +78,6 @@ def gathered(sheet: Sheet) -> Sheet:
             for rows, cells in tables
         ],
     )
-
-
-def _names_results(sheet: Sheet, column: int) -> bool:
-    cells = list(dict.fromkeys(sample.cells[column] for sample in sheet.samples))[:_MAX_ITEMS]
-    return any(read_heading([cell]).meaning in (CLASS, *QUANTITIES) for cell in cells)
 
 
 def _by_sample(sheet: Sheet) -> list[list[Sample]]:
@@ -106,7 +106,7 @@ def _heading(sheet: Sheet, texts: list[str], item: int, amount: int) -> Heading:
     elif (
         heading.meaning != CLASS
         and not heading.unit
-        and over.unit in QUANTITIES[heading.meaning].units
+        and QUANTITIES[heading.meaning].knows(over.unit)
     ):
         heading = replace(heading, unit=over.unit)
     return replace(heading, name=f"{heading.name}: {over.name}")

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 from connectors.errors import InputError
 from connectors.files.dates import split_stamp
-from connectors.files.numbers import parse_number
+from connectors.files.numbers import is_measurement
 from connectors.files.table import Row, folded
 from twin.lab.headings import (
-    CLASS,
-    QUANTITIES,
+    RESULTS,
     Heading,
+    is_place,
     is_sampling_point,
     is_unit,
     names_other_stream,
+    reactor_named_in,
     read_heading,
 )
 
 IDENTITY = ("reactor", "sampled", "clock", "reported")
+MAX_ITEMS = 200
 _MAX_TITLE_ROWS = 30
 _MAX_SUBHEADINGS = 2
 _MAX_LABELS = 3  # columns in front of the samples, where each sample has a column
@@ -26,6 +28,12 @@ _SUMMARIES = {"total", "sum", "average", "mean", "min", "max", "totaal", "gemidd
 NOT_MEASURED = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "null", "nd", "n.d."}
 _DASHES = ("-", "[-]", "(-)")  # in a row of units
 _EXAMPLE = "reactor, sampled, MLSS (g/L), <200, 200-1000, >1000"
+
+
+class Clash(str):
+    """In place of a cell that several rows fill differently."""
+
+    __slots__ = ()
 
 
 class Sample(NamedTuple):
@@ -46,7 +54,7 @@ class Sheet:
     samples: list[Sample]
     tares: dict[int, int] = field(default_factory=dict)  # for a column of gross weights
 
-    def columns(self, meaning: str) -> list[int]:
+    def columns(self, meaning: str | None) -> list[int]:
         """Those with that meaning."""
         return [at for at, heading in enumerate(self.headings) if heading.meaning == meaning]
 
@@ -54,16 +62,17 @@ class Sheet:
 def find_sheet(rows: Sequence[Row], origin: str) -> Sheet:
     """Titles, a second row of headings, units and repeated headers may surround the samples."""
     if sheet := _by_rows(rows) or _by_columns(rows):
-        return sheet
+        return _with_reactor(sheet)
     raise InputError(
-        f"{origin}: no row names both a sampling date and MLSS, SVI or sieve classes; add a header "
-        f"such as: {_EXAMPLE}"
+        f"{origin}: no row names both a sampling date and a result, such as MLSS, SVI, a sieve "
+        f"class, gas pressure or scum; add a header such as: {_EXAMPLE}"
     )
 
 
 def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
     """Without the results of other streams, and a note on each sample that is left out."""
     points = [at for at, heading in enumerate(sheet.headings) if is_sampling_point(heading)]
+    points += sheet.columns("reactor")
     samples, notes = [], []
     for sample in sheet.samples:
         cells = sample.cells
@@ -74,6 +83,45 @@ def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
             cells = tuple(cell if heading.meaning in IDENTITY else "" for cell, heading in kept)
         samples.append(Sample(sample.place, cells))
     return replace(sheet, samples=samples), notes
+
+
+def names_results(sheet: Sheet, column: int) -> bool:
+    """Whether any of the column's cells could head a result."""
+    cells = list(dict.fromkeys(sample.cells[column] for sample in sheet.samples))[:MAX_ITEMS]
+    return any(read_heading([cell]).meaning in RESULTS for cell in cells)
+
+
+def _with_items(sheet: Sheet) -> Sheet:
+    """Whatever its heading, a column that holds `MLSS` or `SVI` says what each row is."""
+    if _has_results(sheet) or sheet.columns("item") or not _has_amounts(sheet):
+        return sheet
+    for at in sheet.columns(None):
+        worded = not any(_is_value(sample.cells[at]) for sample in sheet.samples)
+        if worded and names_results(sheet, at):
+            return _meaning(sheet, at, "item")
+    return sheet
+
+
+def _with_reactor(sheet: Sheet) -> Sheet:
+    """Whatever its heading, a column that names reactors keeps their samples apart."""
+    if sheet.columns("reactor") or any(heading.owned for heading in sheet.headings):
+        return sheet
+    for at in (*sheet.columns(None), *sheet.columns("unit")):
+        cells = {folded(sample.cells[at]) for sample in sheet.samples} - NOT_MEASURED
+        cells = {cell for cell in cells if not names_other_stream(cell)}
+        if is_place(sheet.headings[at]):
+            fits = len(cells) > 1 or any(map(reactor_named_in, cells))
+        else:
+            fits = bool(cells) and all(reactor_named_in(cell) == cell for cell in cells)
+        if fits:
+            return _meaning(sheet, at, "reactor")
+    return sheet
+
+
+def _meaning(sheet: Sheet, column: int, meaning: str) -> Sheet:
+    headings = list(sheet.headings)
+    headings[column] = replace(headings[column], meaning=meaning)
+    return replace(sheet, headings=headings)
 
 
 def _by_rows(rows: Sequence[Row]) -> Sheet | None:
@@ -99,9 +147,10 @@ def _by_rows(rows: Sequence[Row]) -> Sheet | None:
             samples=[
                 Sample(f"row {row.number}", row.cells)
                 for row in below
-                if row.cells not in repeats and not sums_up(row.cells[0], row.cells[dated[0]])
+                if row.cells not in repeats and not _sums_up(row.cells[0], row.cells[dated[0]])
             ],
         )
+        sheet = _with_items(sheet)
         if _has_results(sheet) or (sheet.columns("item") and _has_amounts(sheet)):
             return sheet
     return None
@@ -138,7 +187,7 @@ def _by_columns(rows: Sequence[Row]) -> Sheet | None:
             samples=[
                 Sample(f"column {_letters(at)}", cells)
                 for at, cells in enumerate(zip(*kept, strict=True), start=first)
-                if not sums_up(dates.cells[at])
+                if not _sums_up(dates.cells[at])
             ],
         )
         if _has_results(sheet):
@@ -182,14 +231,14 @@ def _is_group_row(row: Row, header: Row) -> bool:
 
 
 def _has_results(sheet: Sheet) -> bool:
-    return any(h.owned or h.meaning in (CLASS, *QUANTITIES) for h in sheet.headings)
+    return any(h.owned or h.meaning in RESULTS for h in sheet.headings)
 
 
 def _has_amounts(sheet: Sheet) -> bool:
     return bool(sheet.columns("amount") or sheet.columns("gross"))
 
 
-def sums_up(*labels: str) -> bool:
+def _sums_up(*labels: str) -> bool:
     """Whether these cells mark a row of totals or means."""
     return any(folded(label).rstrip(":") in _SUMMARIES for label in labels)
 
@@ -198,8 +247,12 @@ def _is_date(cell: str) -> bool:
     return split_stamp(cell) is not None
 
 
+def _is_size(cell: str) -> bool:
+    return folded(cell).endswith(("μm", "mm"))
+
+
 def _is_value(cell: str) -> bool:
-    return _is_date(cell) or parse_number(cell.removesuffix("%"), ".,") is not None
+    return _is_date(cell) or (is_measurement(cell) and not _is_size(cell))
 
 
 def _letters(column: int) -> str:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from connectors.errors import InputError
-from twin.lab.headings import PER_G, PER_G_L, PERCENT, Counting, Heading, counting_in
+from twin.lab.headings import Counting, Heading, counting_in
+from twin.lab.quantities import PER_G, PER_G_L, PERCENT
 from twin.lab.result import SUM_TOLERANCE
 
 Analysis = tuple[tuple[float, ...], tuple[float, ...]]  # sieves [µm] and classes [g/L]
@@ -51,6 +52,14 @@ class Sieving:
         except InputError:
             return False
         return not self.mlss_g_l or abs(sum(g_l) / self.mlss_g_l - 1) <= SUM_TOLERANCE
+
+    def contradicts_mlss(self, counting: Counting) -> bool:
+        """Whether masses that are sound in themselves miss MLSS, so that either may be wrong."""
+        try:
+            self.analysis(counting)
+        except InputError:
+            return False
+        return not self.fits(counting)
 
     def _as_retained(self) -> Analysis:
         headings = self.headings
@@ -147,7 +156,7 @@ def settle_counting(samples: Sequence[Sieving], titles: Sequence[str]) -> tuple[
     titled = counting_in(" ".join(titles))
     if stated == "retained" and titled in ("cumulative", "cumulative retained"):
         stated = "cumulative retained"
-    if not said and not (ranges and all(sample.fits("retained") for sample in samples)):
+    if not said and not (ranges and "retained" in _fitting_most(samples, _ADDED_UP)):
         stated = titled
     if len(said) > 1:
         raise InputError(f"some sieves are cumulative and others are not; {_SAY_IT}")
@@ -155,8 +164,9 @@ def settle_counting(samples: Sequence[Sieving], titles: Sequence[str]) -> tuple[
         return stated, "as the sheet says"
     several = [sample for sample in samples if len(sample.values) > 1]
     signs = sum(h.to_um == math.inf for h in headings) > 1 or _all_below(headings)
-    ways = [w for w in _ADDED_UP if several and _may_mean(headings, w) and _all_fit(several, w)]
-    plain = _all_fit(several, "retained") and not stated
+    best = _fitting_most(several, [w for w in _ADDED_UP if _may_mean(headings, w)])
+    ways = [w for w in _ADDED_UP if w in best]
+    plain = "retained" in best and not stated
     if not stated and (ranges or not ways):
         return "retained", ""
     percent = several[0].in_percent if several else False
@@ -168,8 +178,11 @@ def settle_counting(samples: Sequence[Sieving], titles: Sequence[str]) -> tuple[
     raise InputError(f"the sieves' numbers could be cumulative or not; {_SAY_IT}")
 
 
-def _all_fit(samples: Sequence[Sieving], counting: Counting) -> bool:
-    return all(sample.fits(counting) for sample in samples)
+def _fitting_most(samples: Sequence[Sieving], added_up: Sequence[Counting]) -> list[Counting]:
+    """The readings that fit the most samples, so that one wrong row does not decide."""
+    readings: list[Counting] = ["retained", *added_up]
+    fits = {way: sum(sample.fits(way) for sample in samples) for way in readings}
+    return [way for way in readings if fits[way] == max(fits.values()) > 0]
 
 
 def _all_below(headings: set[Heading]) -> bool:

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from connectors.files.table import folded
-from twin.lab.headings import CLASS, QUANTITIES, Heading
+from twin.lab.headings import CLASS, RESULTS, Heading
+from twin.lab.quantities import QUANTITIES
 from twin.lab.sheet import Sample, Sheet
 
 
@@ -12,9 +13,16 @@ def spread(sheet: Sheet) -> Sheet:
     owned = {at: heading.owned for at, heading in enumerate(sheet.headings) if heading.owned}
     shared = [at for at in range(len(sheet.headings)) if at not in owned]
     reactors = {folded(own.reactor): own.reactor for own in owned.values()}
-    ownerless = any(sheet.headings[at].meaning in (CLASS, *QUANTITIES) for at in shared)
-    if not owned or sheet.columns("reactor") or (ownerless and len(reactors) > 1):
+    kinds = {_kind(own.meaning) for own in owned.values() if own.meaning in RESULTS}
+    ownerless = {at for at in shared if len(reactors) > 1 and sheet.headings[at].meaning in RESULTS}
+    if not kinds or sheet.columns("reactor"):
         return sheet
+    if any(_kind(sheet.headings[at].meaning or "") in kinds for at in ownerless):
+        return sheet
+    common = [
+        replace(sheet.headings[at], meaning=None) if at in ownerless else sheet.headings[at]
+        for at in shared
+    ]
     # Reactors share a new column if theirs agree in meaning and unit. A second one stays apart.
     sources: dict[tuple[str, str | None, int], dict[str, int]] = {}
     for at, own in owned.items():
@@ -47,6 +55,10 @@ def spread(sheet: Sheet) -> Sheet:
     return replace(
         sheet,
         layout=f"{sheet.layout}, with results headed by their reactor",
-        headings=[*(sheet.headings[at] for at in shared), *results, named],
+        headings=[*common, *results, named],
         samples=samples,
     )
+
+
+def _kind(meaning: str) -> str:
+    return "sludge" if meaning == CLASS else QUANTITIES[meaning].kind

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
-from twin.lab import LabResult
-from twin.lab.finding_sheet import FindingImport, read_any_sheet
+from twin.lab import LabResult, read_sheet
 from twin.lab.findings import Finding, key_of
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import output
@@ -108,12 +107,10 @@ def _read_lab(
     results: dict[object, LabResult] = {}
     found: dict[object, Finding] = {}
     account: list[str] = []
-    for sheet in (read_any_sheet(path, config) for path in paths):
+    for sheet in (read_sheet(path, config) for path in paths):
         account += sheet.account()
-        if isinstance(sheet, FindingImport):
-            found |= {(finding.reactor, key_of(finding)): finding for finding in sheet.findings}
-        else:
-            results |= {(result.reactor, result.sampled_s): result for result in sheet.results}
+        found |= {(finding.reactor, key_of(finding)): finding for finding in sheet.findings}
+        results |= {(result.reactor, result.sampled_s): result for result in sheet.results}
     return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
 
 

@@ -213,7 +213,8 @@ def _try_publisher(publisher: Publisher) -> str | None:
 
 
 def _try_lab(config: Config, place: Path) -> None:
-    from twin.lab.finding_sheet import read_any_sheet
+    from twin.lab import read_sheet
 
     for path in lab_files(place):
-        read_any_sheet(path, config)
+        if problem := read_sheet(path, config).problem:
+            raise InputError(problem)

@@ -2,15 +2,20 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from connectors.errors import InputError
 from twin.config import Config
-from twin.store import Store, StoreError
+from twin.lab import LabImport, read_sheet
+from twin.lab.findings import key_of
+from twin.store import Store
 
 log = logging.getLogger(__name__)
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _DOCUMENT = "lab_files"
+Key = tuple[Any, ...]  # a result's reactor and time, or a finding's reactor, kind and time
+Files = dict[str, dict[str, Any]]  # by path: a `signature`, and the `keys` that it gave
 
 
 def lab_files(place: Path) -> list[Path]:
@@ -26,37 +31,80 @@ def lab_files(place: Path) -> list[Path]:
 
 
 def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[str]:
-    """Take all of a file's results or none; gives sentences on how it was read.
+    """Take all that can be used of a file, in one transaction; gives sentences on how it was read.
 
     A row that an earlier version of this file had, and no file has now, is withdrawn.
     """
-    from twin.lab.finding_sheet import FindingImport, read_any_sheet
-    from twin.lab.findings import key_of
-
     signature = _signature(path)
-    found = read_any_sheet(path, config)
-    results = [] if isinstance(found, FindingImport) else found.results
-    findings = found.findings if isinstance(found, FindingImport) else []
-    keys = [[result.reactor, result.sampled_s] for result in results]
-    keys += [[finding.reactor, *key_of(finding)] for finding in findings]
+    return _store_sheet(store, path, signature, read_sheet(path, config), now_s)
+
+
+def _store_sheet(
+    store: Store, path: Path, signature: list[int] | None, found: LabImport, now_s: float
+) -> list[str]:
+    keys = [[result.reactor, result.sampled_s] for result in found.results]
+    keys += [[finding.reactor, *key_of(finding)] for finding in found.findings]
     with store.transaction():
         files = store.document(_DOCUMENT) or {}
-        before = files.get(str(path.resolve()), {"keys": []})["keys"]
+        before = _keys(files.get(str(path.resolve()), {"keys": []}))
         files[str(path.resolve())] = {"signature": signature, "keys": keys}
-        # A file that was renamed must not keep its rows alive under its old name.
-        present = (file for name, file in files.items() if Path(name).exists())
-        listed = {tuple(key) for file in present for key in file["keys"]}
-        gone = [key for key in before if tuple(key) not in listed]
-        changed = sum((store.lab if len(key) == 2 else store.findings).remove(*key) for key in gone)
-        changed += store.findings.put(findings)
-        changed += store.lab.put(result.to_dict() for result in results)
-        store.save_document(_DOCUMENT, files)
-        if changed:
-            store.audit.add(now_s, "file", "lab-import", None, {"file": path.name, "rows": changed})
-    where = ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
-        findings
+        dropped, notes = _follow_renames(files)
+        changed = _withdraw(store, files, before | dropped)
+        changed += store.findings.put(found.findings)
+        changed += store.lab.put(result.to_dict() for result in found.results)
+        _save(store, files, path.name, changed, now_s)
+    notes += ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
+        found.findings
     )
-    return [*found.account(), f"{path}: {changed} new, corrected or withdrawn.", *where]
+    return [*found.account(), f"{path}: {changed} new, corrected or withdrawn.", *notes]
+
+
+def _follow_renames(files: Files) -> tuple[set[Key], list[str]]:
+    """Forget each file that is gone and has a successor; gives the rows that were deleted.
+
+    A successor is no older, and has at least half of its rows. A file that is merely taken away,
+    or followed by a few corrections, withdraws nothing.
+    """
+    present = {name: _keys(file) for name, file in files.items() if Path(name).exists()}
+    deleted: set[Key] = set()
+    notes = []
+    for old in files.keys() - present.keys():
+        had = _keys(files[old])
+        later = [name for name in present if _changed(files[name]) >= _changed(files[old])]
+        shared, new = max(((len(had & present[name]), name) for name in later), default=(0, ""))
+        if not shared or shared < len(had) / 2:
+            continue
+        del files[old]
+        lost, times_s = had - present[new], [key[-1] for key in present[new]]
+        notes.append(f"{Path(new).name} takes the place of {Path(old).name}.")
+        # An export of the last weeks loses its oldest rows as it gains new ones.
+        rolls_on = max(times_s) > max(key[-1] for key in had)
+        if aged := {key for key in lost if rolls_on and key[-1] < min(times_s)}:
+            notes.append(
+                f"It starts and ends later, so the rows before its first stay: {len(aged)}."
+            )
+        deleted |= lost - aged
+    return deleted, notes
+
+
+def _withdraw(store: Store, files: Files, keys: set[Key]) -> int:
+    listed = {key for name, file in files.items() if Path(name).exists() for key in _keys(file)}
+    gone = keys - listed
+    return sum((store.lab if len(key) == 2 else store.findings).remove(*key) for key in gone)
+
+
+def _save(store: Store, files: Files, name: str, changed: int, now_s: float) -> None:
+    store.save_document(_DOCUMENT, files)
+    if changed:
+        store.audit.add(now_s, "file", "lab-import", None, {"file": name, "rows": changed})
+
+
+def _keys(file: dict[str, Any]) -> set[Key]:
+    return {tuple(key) for key in file["keys"]}
+
+
+def _changed(file: dict[str, Any]) -> int:
+    return int((file["signature"] or [0])[0])
 
 
 class LabWatch:
@@ -65,7 +113,8 @@ class LabWatch:
     def __init__(self, store: Store, config: Config, place: Path) -> None:
         self._store, self._config, self._place = store, config, place
         self._seen: dict[Path, list[int] | None] = {}
-        self._refused: dict[Path, tuple[list[int] | None, str]] = {}
+        self._read: dict[Path, tuple[list[int] | None, str]] = {}  # with what was wrong, if any
+        self._settled: set[Path] | None = None
         self.problem = ""
 
     def look(self, now_s: float) -> None:
@@ -75,28 +124,38 @@ class LabWatch:
         except InputError as error:
             self.problem = str(error)
             return
-        imported = self._store.document(_DOCUMENT) or {}
-        self._refused = {p: r for p, r in self._refused.items() if seen.get(p, ...) == r[0]}
+        self._read = {p: r for p, r in self._read.items() if seen.get(p, ...) == r[0]}
         for path, signature in seen.items():
-            known = imported.get(str(path.resolve()), {}).get("signature")
-            if (
-                signature != known
-                and signature == self._seen.get(path)
-                and path not in self._refused
-            ):
-                self._import(path, signature, now_s)
+            if path not in self._read and signature == self._seen.get(path, ...):
+                self._read[path] = (signature, self._import(path, signature, now_s))
+        if seen == self._seen and seen.keys() != self._settled:
+            self._notice_removals(now_s)
+            self._settled = set(seen)
         self._seen = seen
-        self.problem = next((message for _, message in self._refused.values()), "")
+        self.problem = next((message for _, message in self._read.values() if message), "")
 
-    def _import(self, path: Path, signature: list[int] | None, now_s: float) -> None:
+    def _import(self, path: Path, signature: list[int] | None, now_s: float) -> str:
+        """After a restart a file is only read, for its faults: the page may have corrected it."""
         try:
-            for line in import_file(self._store, self._config, path, now_s):
-                log.info("%s", line.strip())
-        except StoreError:
-            raise  # not the file's fault, so it is tried again
+            found = read_sheet(path, self._config)
         except InputError as error:
             log.warning("%s", error)
-            self._refused[path] = (signature, str(error))
+            return str(error)
+        imported = self._store.document(_DOCUMENT) or {}
+        if signature != imported.get(str(path.resolve()), {}).get("signature"):
+            for line in _store_sheet(self._store, path, signature, found, now_s):
+                log.info("%s", line.strip())
+        return found.problem
+
+    def _notice_removals(self, now_s: float) -> None:
+        """A file may be saved under its new name some time before the old one is deleted."""
+        with self._store.transaction():
+            files = self._store.document(_DOCUMENT) or {}
+            deleted, notes = _follow_renames(files)
+            if notes:
+                changed = _withdraw(self._store, files, deleted)
+                _save(self._store, files, self._place.name, changed, now_s)
+                log.info("%s Withdrawn: %d.", " ".join(notes), changed)
 
 
 def _signature(path: Path) -> list[int] | None:

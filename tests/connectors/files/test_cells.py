@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from connectors.errors import InputError
 from connectors.files import FileSettings
 from connectors.files.numbers import parse_number, parse_numbers
-from connectors.files.small import decimal_marks, read_rows, read_times
+from connectors.files.small import decimal_marks, read_small, read_times
 from connectors.files.zones import offsets_s
 
 AMSTERDAM = ZoneInfo("Europe/Amsterdam")
@@ -105,4 +105,4 @@ def test_every_instant_of_a_year_is_one_of_its_local_times_two_readings(name):
 def test_small_tables_keep_their_row_numbers(tmp_path):
     path = tmp_path / "lab.txt"
     path.write_bytes('sep=;\r\nTitle\r\n\r\na;"b\r\nc"\r\n µm ;2,5\r\n;\r\n'.encode("cp1252"))
-    assert read_rows(path) == [(2, ("Title", "")), (4, ("a", "b\nc")), (6, ("µm", "2,5"))]
+    assert read_small(path)[0] == [(2, ("Title", "")), (4, ("a", "b\nc")), (6, ("µm", "2,5"))]

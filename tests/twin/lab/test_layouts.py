@@ -1,6 +1,7 @@
 """Each sheet holds one sample: MLSS 6 g/L, of which 1.2 is below 250 µm and 3.0 above 800 µm."""
 
 import json
+import re
 
 import openpyxl
 import pytest
@@ -111,18 +112,37 @@ def test_a_sheet_that_could_be_cumulative_is_refused_until_a_title_says(read, te
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("Date,MLSS,% passing 250,% passing 800\n@,6,50,20", "row 2: .*cannot be passing"),
-        ("Date,Sieve,Retained\n@,250,1\n@,250,2", "row 3: '250' stands twice"),
+        ("Date,Sieve,Retained\n@,250,1\n@,250,2", "row 3: '250: Retained' stands twice"),
         ("Date,MLSS,Sieve,Colour\n@,6,250,brown", "row 1: no column holds the amount"),
         ("Date,MLSS,Retained (g/L)\n@,6,3", "row 1: .*names no sieve"),
         ("Date,Sludge,250,800\n@,6,1.8,3", "need MLSS.*heading MLSS, TSS, DS"),
-        ("Date,MLSS,250 (g),800 (g)\n@,6,0.9,1.5", "add a column 'sample volume"),
-        ("Date,@,2025-03-21\nMLSS,6,six", "column C: 'six'"),
     ],
 )
 def test_refusals_name_the_place_and_the_change(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Date,MLSS,% passing 250,% passing 800\n@,6,50,20", "row 2, .*cannot be passing"),
+        ("Date,MLSS,250 (g),800 (g)\n@,6,0.9,1.5", "add a column 'sample volume"),
+        ("Date,MLSS,<200 %,>200 %\n@,6,20,60", "row 2, .*add up to 80 %"),
+        ("Date,MLSS,>200 %\n@,6,0.8", "row 2, .*shares of 1 or of 100"),
+        ("Date,@,2025-03-21\nMLSS,6,six", "column C, .*'six'"),
+    ],
+)
+def test_a_fault_names_the_place_and_the_change_and_spares_the_mlss(read, text, cause):
+    found = read(text)
+    assert [(result.mlss_g_l, result.g_l) for result in found.results] == [(6, ())]
+    assert re.search(cause, found.problem)
+
+
+def test_one_wrong_row_does_not_change_how_the_sieves_are_counted(read):
+    rows = "@,6,20,50,90\n2025-03-15,6,20,50,90\n2025-03-16,6,20,5,9"
+    found = read(f"Date,MLSS,250 %,800 %,2000 %\n{rows}")
+    assert [result.g_l for result in found.results] == [(1.2, 1.8, 2.4, 0.6)] * 2 + [()]
 
 
 @pytest.mark.slow
@@ -188,27 +208,98 @@ def test_a_column_for_each_reactor_is_read(tmp_path, text):
     assert [(r.reactor, r.mlss_g_l) for r in results] == [("R1", 8), ("R2", 7.5), ("R2", 7)]
 
 
+@pytest.fixture
+def read_two(tmp_path):
+    def reading(text):
+        (tmp_path / "lab.csv").write_text(text.replace("@", DAY), encoding="utf-8")
+        return read_sheet(tmp_path / "lab.csv", config("R1", "R2"))
+
+    return reading
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Date,MLSS R1,MLSS R7\n@,8,7", r"row 2 \(R7\): unknown reactor 'R7'"),
         ("Date,MLSS R1,MLSS R1\n@,8,7", "mean the same"),
-    ],
-)
-def test_a_column_of_no_certain_reactor_is_refused(read, text, message):
-    with pytest.raises(InputError, match=message):
-        read(text)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("Date,MLSS R1,MLSS R2\n@,8,high", "'high' under 'MLSS R2' is not a number"),
-        ("Date,MLSS R1,MLSS R2\n@,-8,7", "-8 under 'MLSS R1' is negative"),
         ("Date,MLSS R1,MLSS R2,R2 MLSS\n@,8,7,7", ": 'MLSS R2' and 'R2 MLSS' mean the same"),
     ],
 )
-def test_an_error_names_only_the_column_of_the_reactor_at_fault(tmp_path, text, message):
-    (tmp_path / "lab.csv").write_text(text.replace("@", DAY), encoding="utf-8")
+def test_two_columns_for_one_reactor_are_refused(read_two, text, message):
     with pytest.raises(InputError, match=message):
-        read_sheet(tmp_path / "lab.csv", config("R1", "R2"))
+        read_two(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,MLSS R1,MLSS R7\n@,8,7", r"row 2 \(R7\), .*unknown reactor 'R7'"),
+        ("Date,MLSS R1,MLSS R2\n@,8,high", "'high' under 'MLSS R2' is not a number"),
+        ("Date,MLSS R2,MLSS R1\n@,-7,8", "'-7' under 'MLSS R2' is impossible"),
+    ],
+)
+def test_a_fault_costs_and_names_only_its_own_reactor(read_two, text, message):
+    found = read_two(text)
+    assert [(r.reactor, r.mlss_g_l) for r in found.results] == [("R1", 8)]
+    assert re.search(message, found.problem)
+
+
+@pytest.mark.parametrize(
+    ("header", "one", "other"),
+    [
+        ("date,location,variable,value", "R1", "R2"),
+        ("date,location,Parameter,value", "R1", "R2"),
+        ("date,Sample point,test,result", "Nereda 1 mixed liquor", "Nereda 2 mixed liquor"),
+        ("date,site,name,reading", "1", "2"),
+        ("date,train,what,value", "R1", "R2"),
+    ],
+)
+def test_a_long_sheet_is_read_by_what_its_columns_hold(read_two, header, one, other):
+    rows = f"@,{one},MLSS,7.9\n@,{other},MLSS,7.4\n@,{one},SVI,48\n@,{other},SVI,55"
+    found = [(r.reactor, r.mlss_g_l, r.svi30_ml_g) for r in read_two(f"{header}\n{rows}").results]
+    assert found == [("R1", 7.9, 48), ("R2", 7.4, 55)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,MLSS,SVI,<250,250-800,>800\n@,6000 mg/L,45 mL/g,1200 mg/L,1.8 g/L,3000 mg/L",
+        "Date;MLSS (mg/L);SVI;<250;250-800;>800\n@;6,0 g/l;45ml/g;20 %;30 %;50 %",
+        "Date,Parameter,Value\n@,MLSS,6 kg/m³\n@,SVI,45\n@,250-800 µm,1.8 g/L\n@,>800 µm,3 g/L",
+    ],
+)
+def test_units_in_cells_are_read(read, text):
+    (result,) = read(text).results
+    assert (result.mlss_g_l, result.svi30_ml_g) == (6, 45)
+    assert result.g_l == pytest.approx((1.2, 1.8, 3))
+
+
+def test_a_long_sheet_may_change_its_unit(read):
+    found = read("Date,Parameter,Value,Unit\n@,MLSS,6,g/L\n2025-03-15,MLSS,7000,mg/L")
+    assert [result.mlss_g_l for result in found.results] == [6, 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Parameter,Value\n@,MLSS,6\n@,MLSS,7\n@,SVI,45",
+        "Date,MLSS,SVI\n@,6,45\n@,7,",
+    ],
+)
+def test_two_results_on_one_time_are_both_left_out_and_named(read, text):
+    found = read(text)
+    assert [(r.mlss_g_l, r.svi30_ml_g) for r in found.results] == [(None, 45)]
+    assert "MLSS is left out" in found.problem
+
+
+def test_a_result_that_is_reported_later_adds_to_its_sample(read):
+    found = read("Date,reported,Parameter,Value\n@,2025-03-15,MLSS,6\n@,2025-03-17,SVI,45")
+    assert [(r.mlss_g_l, r.svi30_ml_g) for r in found.results] == [(6, 45)]
+
+
+def test_a_code_page_is_read_and_named(tmp_path):
+    (path := tmp_path / "lab.csv").write_text(
+        f"Date,MLSS (kg/m³),250 µm,800 µm\n{DAY},6,1.8,3", encoding="cp1252"
+    )
+    found = read_sheet(path, config("R1"))
+    assert found.results[0].sieves_um == (250, 800)
+    assert "is read as cp1252" in found.notes[-1]

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 
 import openpyxl
@@ -6,7 +7,7 @@ import pytest
 from connectors.errors import InputError
 from twin.config import Config
 from twin.config.loading import check_tables
-from twin.lab import LabResult, read_lab
+from twin.lab import LabResult, read_lab, read_sheet
 
 HEADER = "reactor,sampled,reported,MLSS (g/L),<200,200-1000,>1000\n"
 GOOD = "R1,2025-03-14 09:30,2025-03-17 16:00,8.0,1.6,2.4,4.0\n"
@@ -82,32 +83,37 @@ def test_a_later_report_corrects_an_earlier_one(read):
 
 
 @pytest.mark.parametrize(
-    ("row", "cause"),
+    ("row", "cause", "kept_g_l"),
     [
-        ("R1,2025-03-21,,8.0,1.6,2.4,1.0", "add up to 5.00 g/L but MLSS is 8.00"),
-        ("R1,2025-03-21,,5.0,,2.4,4.0", "add up to 6.40 g/L but MLSS is 5.00"),
-        ("R1,2025-03-21,,8.0,-0.1,4.1,4.0", "-0.1 under '<200' is negative"),
-        ("R9,2025-03-21,,8.0,1.6,2.4,4.0", "unknown reactor 'R9'.*R1, R2"),
-        (",2025-03-21,,8.0,,,", "reactor is not named"),
-        ("R1,2025-03-21,,8000,,,", "8000 g/L is impossible"),
-        ("R1,2025-03-21,,8.0,1.6,,4.0", "do not join up after '<200'"),
-        ("R1,2025-03-21,,,,2.4,4.0", "need MLSS"),
-        ("R1,2025-03-21,,eight,,,", "'eight' under 'MLSS"),
-        ("R1,Friday,,8.0,,,", "'Friday' is not a date"),
-        ("R1,2025-03-21,2025-03-20,8.0,,,", "reported before"),
-        ("R1,2025-03-14 09:30,2025-03-17 16:00,7.0,,,", "row 2 has other results"),
+        ("R1,2025-03-21,,8.0,1.6,2.4,1.0", "add up to 5.00 g/L but MLSS is 8.00", []),
+        ("R1,2025-03-21,,5.0,,2.4,4.0", "add up to 6.40 g/L but MLSS is 5.00", []),
+        ("R1,2025-03-21,,7.0,-0.1,4.1,3.0", "'-0.1' under '<200' is negative", [7]),
+        ("R9,2025-03-21,,8.0,1.6,2.4,4.0", "unknown reactor 'R9'.*R1, R2", []),
+        (",2025-03-21,,8.0,,,", "reactor is not named", []),
+        ("R1,2025-03-21,,8000,,,", "impossible as 8000 g/L", []),
+        ("R1,2025-03-21,,0,,,", "impossible as 0 g/L", []),
+        ("R1,2025-03-21,,0,1,2,3", "impossible as 0 g/L", [6]),
+        ("R1,2025-03-21,,7.0,1.6,,4.0", "do not join up after '<200'", [7]),
+        ("R1,2025-03-21,,,,2.4,4.0", "need MLSS", []),
+        ("R1,2025-03-21,,eight,,,", "'eight' under 'MLSS", []),
+        ("R1,Friday,,8.0,,,", "'Friday' is not a date", []),
+        ("R1,2025-03-21,2025-03-20,8.0,,,", "reported before", []),
     ],
 )
-def test_a_bad_row_is_refused_by_its_number(read, row, cause):
-    with pytest.raises(InputError, match=f"lab.csv, row 3: .*{cause}"):
-        read(HEADER + GOOD + row)
+def test_a_bad_row_is_named_and_costs_no_other(tmp_path, row, cause, kept_g_l):
+    (path := tmp_path / "lab.csv").write_text(HEADER + GOOD + row, encoding="utf-8")
+    found = read_sheet(path, config("R1", "R2"))
+    assert [result.total_g_l for result in found.results] == [8, *kept_g_l]
+    assert found.results[0].g_l == (1.6, 2.4, 4.0)
+    (fault,) = found.faults
+    assert re.match(f"In row 3, .* is left out: .*{cause}", fault)
+    assert f"  {fault}" in found.account()
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("date,MLSS,<200 %,>200 %\n2025-03-21,8,20,70", "row 2: .*add up to 90 %"),
-        ("date,MLSS,>200 %\n2025-03-21,8,0.8", "row 2: .*shares of 1 or of 100"),
+        ("date,MLSS\n2025-03-21,8000\n2025-03-22,7900", "row 2: .*another unit"),
         ("date,MLSS,>200,>1000\n2025-03-21,8,5,2", "row 1: .*could be cumulative or not"),
         ("date,MLSS,kept by 200\n2025-03-21,8,5", "row 1: .*looks like a size class"),
         ("date,MLSS\n03/04/2025,8", "ambiguous"),
