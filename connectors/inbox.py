@@ -7,10 +7,11 @@ from collections import Counter, deque
 from operator import attrgetter
 from typing import NamedTuple
 
-from connectors.clock import DAY_S, HOST_CLOCK, DataClock, clock_words
+from connectors.clock import DAY_S, HOST_CLOCK, clock_words
 from connectors.live import Deliver, Gap, Probe, SourceStatus, Wanted
 from connectors.samples import Quality, Sample
 from connectors.source_settings import CommonSourceSettings
+from connectors.stamps import Stamps
 from connectors.values import Unusable, clean_value
 
 log = logging.getLogger(__name__)
@@ -21,8 +22,6 @@ HOLD_SLACK_S = 60.0
 INSTANT_S = 0.001
 REDELIVER_S = 1.0
 DISCARD_STANDS_S = 600.0  # a discard is an event; it is shown as a problem this long
-FROZEN_S = 2.0  # values that change sooner under one stamp only show that stamps are coarse
-FROZEN = "changes its value while its stamp stands still, so the time of arrival is used"
 NOTHING_YET = "no value has arrived yet"
 
 
@@ -41,14 +40,6 @@ class Reading(NamedTuple):
         return self.quality is other.quality and repr(self.raw) == repr(other.raw)
 
 
-class _Given(NamedTuple):
-    """A tag's last usable value, the stamp that it came with, and since when that has come."""
-
-    raw: object
-    stamp_s: float | None
-    since_s: float
-
-
 class Inbox:
     """One source's samples on their way to the journal, and the account of them."""
 
@@ -57,7 +48,7 @@ class Inbox:
     ) -> None:
         self.name, self.kind, self.settings, self.wanted = name, kind, settings, wanted
         groups = {wanted.groups.get(tag) for tag in wanted.tags}
-        self._clocks = {group: DataClock(settings) for group in groups}
+        self._clocks = {group: Stamps(settings) for group in groups}
         self.connected = False
         self.backfilling = False
         self.state = "connecting"
@@ -69,7 +60,6 @@ class Inbox:
         self.pending: list[Sample] = []
         self._gaps: deque[Gap] = deque(maxlen=GAPS_KEPT)
         self._open_gap: tuple[float, str] | None = None
-        self._given: dict[str, _Given] = {}
         self._heard: dict[str, float] = {}
         self._held: dict[str, tuple[float, Sample]] = {}
         self._unconfirmed: set[str] = set()  # found again on reconnecting
@@ -78,7 +68,7 @@ class Inbox:
         self._offsets_s: dict[str, float] = {}  # how far each tag's latest change was ahead
         self._flushing = asyncio.Lock()
 
-    def clock(self, tag: str) -> DataClock:
+    def clock(self, tag: str) -> Stamps:
         """The clock of the tag's group. One source may carry several controllers."""
         return self._clocks[self.wanted.groups.get(tag)]
 
@@ -97,14 +87,15 @@ class Inbox:
         """The reading's stamp, if it has one that is to be believed."""
         if self.settings.timestamps == "arrival" or reading.stamp_s is None:
             return None
-        return reading.stamp_s if self.clock(reading.tag).believes(reading.stamp_s) else None
+        return reading.stamp_s if self.clock(reading.tag).is_plausible(reading.stamp_s) else None
 
     def change(self, reading: Reading) -> None:
         """A value that has just been measured, or one from the history that led up to now."""
         stamp_s = self._stamp(reading)
         sample = None if stamp_s is None else self._sample(reading, stamp_s)
         if sample:
-            self.clock(sample.tag).observe(sample.tag, sample.time_s)
+            is_own = sample.tag not in self._wrong_clocks
+            self.clock(sample.tag).observe(sample.tag, sample.time_s, is_own=is_own)
             _, standing = self._held.pop(sample.tag, (0.0, sample))
             if standing.time_s < sample.time_s:  # so it was no placeholder
                 self._add(standing)
@@ -115,7 +106,8 @@ class Inbox:
 
     def standing(self, reading: Reading) -> None:
         """A value found on connecting. It may be a placeholder, so it does not set the clock."""
-        own_s = None if self._is_frozen(reading) else self.own_stamp(reading)
+        is_frozen = self.clock(reading.tag).stands_still(reading.tag, reading.raw, reading.stamp_s)
+        own_s = None if is_frozen else self.own_stamp(reading)
         sample = self._sample(reading, own_s or self.clock(reading.tag).now_s or HOST_CLOCK.now_s())
         if sample:
             if sample.time_s < self.last_s.get(sample.tag, 0.0) + DAY_S:
@@ -133,7 +125,7 @@ class Inbox:
 
     def last_reading(self, tag: str) -> Reading | None:
         """The tag's last value, if it was good and came since the start."""
-        given = self._given.get(tag)
+        given = self.clock(tag).last.get(tag)
         return (
             Reading(tag, given.raw, given.stamp_s) if given and tag not in self.problems else None
         )
@@ -201,6 +193,8 @@ class Inbox:
     def status(self) -> SourceStatus:
         """See `Source.status`."""
         lately = time.monotonic() - DISCARD_STANDS_S
+        offsets = {group: words for group, c in self._clocks.items() if (words := c.offset)}
+        groups = ((tag, self.wanted.groups.get(tag)) for tag in self._offsets_s)
         return SourceStatus(
             name=self.name,
             kind=self.kind,
@@ -212,7 +206,8 @@ class Inbox:
             warning=self.warning,
             tag_problems=dict(self.problems),
             discards={tag: cause for tag, (at, cause) in self._discards.items() if at > lately},
-            wrong_clocks=dict(self._wrong_clocks),
+            wrong_clocks={tag: offsets[g] for tag, g in groups if g in offsets}
+            | self._wrong_clocks,
             counters=dict(self.counters),
             gaps=tuple(self._gaps),
         )
@@ -234,57 +229,35 @@ class Inbox:
             return False
         return (clock.now_s or 0.0) - self.last_s[tag] > self.settings.keep_alive_s
 
-    def _is_frozen(self, reading: Reading) -> bool:
-        """Whether the value has changed under a stamp that has stood for a while."""
-        given = self._given.get(reading.tag)
-        if given is None or reading.stamp_s is None or reading.stamp_s != given.stamp_s:
-            return False
-        if self._wrong_clocks.get(reading.tag) == FROZEN:
-            return True
-        passed_s = (self.clock(reading.tag).now_s or 0.0) - reading.stamp_s
-        passed_s = passed_s if self.clock(reading.tag).has_moved else 0.0
-        stood_s = max(HOST_CLOCK.now_s() - given.since_s, passed_s)
-        return stood_s > FROZEN_S and repr(reading.raw) != repr(given.raw)
-
     def _stamp(self, reading: Reading) -> float | None:
+        """The reading's time, by the rule in `connectors.stamps`. None if it is dropped."""
         tag, stamp_s, clock = reading.tag, reading.stamp_s, self.clock(reading.tag)
         if self.settings.timestamps == "arrival":
             return HOST_CLOCK.now_s()
+        self._wrong_clocks.pop(tag, None)
         if stamp_s is None:
             return clock.substitute_s() if clock.off_the_wall else HOST_CLOCK.now_s()
-        if not clock.believes(stamp_s, tag):
-            return self._replaced(tag, stamp_s)
+        if not clock.is_plausible(stamp_s, tag):
+            return self._replaced(tag, stamp_s, "implausible_time", "has stamps that are")
         if reading.quality is Quality.BAD:
-            if tag not in self._given or stamp_s != self._given[tag].stamp_s:
+            if tag not in clock.last or stamp_s != clock.last[tag].stamp_s:
                 return stamp_s
             # Servers leave the last good value's stamp on a failure, which happened later.
             return max(clock.now_s or HOST_CLOCK.now_s(), self.last_s.get(tag, 0.0) + INSTANT_S)
-        if self._is_frozen(reading):
-            self._wrong_clocks[tag] = FROZEN
-        elif not self._repeats_beside_frozen(reading):
-            self._wrong_clocks.pop(tag, None)
-            return stamp_s
-        self.counters["frozen_time"] += 1
-        in_backlog = clock.off_the_wall and clock.has_moved
-        return clock.substitute_s() if in_backlog else HOST_CLOCK.now_s()
+        if clock.stands_still(tag, reading.raw, stamp_s):
+            fault = "changes its value while its stamp stands still,"
+            return self._replaced(tag, stamp_s, "frozen_time", fault)
+        return stamp_s
 
-    def _repeats_beside_frozen(self, reading: Reading) -> bool:
-        """A steady value cannot show that its stamp is frozen, but its neighbours can."""
-        if not self._wrong_clocks or (given := self._given.get(reading.tag)) is None:
-            return False
-        frozen = (tag for tag, cause in self._wrong_clocks.items() if cause == FROZEN)
-        return any(self._given[tag].stamp_s == given.stamp_s == reading.stamp_s for tag in frozen)
-
-    def _replaced(self, tag: str, stamp_s: float) -> float | None:
-        wrong = f"has stamps that are {clock_words(stamp_s - HOST_CLOCK.now_s())}"
+    def _replaced(self, tag: str, stamp_s: float, counter: str, fault: str) -> float | None:
+        wrong = f"{fault} {clock_words(stamp_s - HOST_CLOCK.now_s())}"
         remedy = "set the controller's clock"
-        if self.settings.implausible_time == "drop":
-            problem = f"{wrong}, so its values are dropped; {remedy}"
-            self.drop(tag, Unusable("implausible_time", problem))
+        if counter == "implausible_time" and self.settings.implausible_time == "drop":
+            self.drop(tag, Unusable(counter, f"{wrong}, so its values are dropped; {remedy}"))
             return None
-        self.counters["implausible_time"] += 1
+        self.counters[counter] += 1
         self._wrong_clocks[tag] = f"{wrong}, so the time of arrival is used; {remedy}"
-        return self.clock(tag).substitute_s()
+        return self.clock(tag).arrival_s()
 
     def _sample(self, reading: Reading, stamp_s: float, *, current: bool = True) -> Sample | None:
         tag, quality = reading.tag, reading.quality
@@ -300,10 +273,7 @@ class Inbox:
             self.drop(tag, error)
             return None
         if current and value is not None:
-            given = self._given.get(tag)
-            same = given is not None and given.stamp_s == reading.stamp_s
-            since_s = given.since_s if given and same else HOST_CLOCK.now_s()
-            self._given[tag] = _Given(reading.raw, reading.stamp_s, since_s)
+            self.clock(tag).note(tag, reading.raw, reading.stamp_s)
         if current and quality is Quality.GOOD and reading.remark:
             self.problems[tag] = reading.remark
         elif current and quality is Quality.GOOD:

@@ -50,7 +50,7 @@ class SourceStatus:
     warning: str  # about the source as a whole, while it is connected; else empty
     tag_problems: dict[str, str]
     discards: dict[str, str]  # by tag, why samples were dropped lately
-    wrong_clocks: dict[str, str]  # by tag, why its stamps are replaced
+    wrong_clocks: dict[str, str]  # by tag, how far its stamps are off, and what is done
     counters: dict[str, int]  # since the start
     gaps: tuple[Gap, ...]  # the latest ones
 

@@ -19,6 +19,7 @@ class CommonSourceSettings(ConnectionSettings):
 
     name: str | None = Field(None, min_length=1, max_length=100)
     keep_alive_s: float = Field(60.0, ge=0.1, le=3600)
+    simulated: bool = False  # its time is its own, and not this machine's
     timestamps: Literal["checked", "source", "arrival"] = "checked"
     implausible_time: Literal["replace", "drop"] = "replace"
     max_ahead_min: float = Field(15.0, gt=0)

@@ -10,11 +10,11 @@ from urllib.parse import unquote
 
 from asyncua import Client, ua
 
-from connectors.clock import DataClock
 from connectors.inbox import Reading
 from connectors.opcua.settings import NODE_ID, OpcUaSettings
 from connectors.opcua.structures import Layout, Layouts, picked
 from connectors.samples import Quality
+from connectors.stamps import Stamps
 
 NODES_PER_REQUEST = 100  # small controllers refuse more
 MOST_STEPS = 8  # into an array or structure
@@ -122,7 +122,7 @@ def seconds(stamp: datetime | None) -> float | None:
     return (stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp()
 
 
-def reading_of(tag: str, place: Place, data: ua.DataValue, clock: DataClock) -> Reading:
+def reading_of(tag: str, place: Place, data: ua.DataValue, clock: Stamps) -> Reading:
     """Judged by severity alone: a good status need not be zero."""
     code = status_code(data)
     raw = data.Value.Value if data.Value is not None else None

@@ -8,7 +8,7 @@ from datetime import datetime
 from asyncua import Client, ua
 
 from connectors.clock import HOST_CLOCK, TOLERANCE_S, clock_words
-from connectors.inbox import FROZEN_S, Inbox, Reading
+from connectors.inbox import Inbox, Reading
 from connectors.live import Probe
 from connectors.opcua.nodes import (
     GONE,
@@ -26,6 +26,7 @@ from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.structures import Layouts
 from connectors.opcua.subscription import missing_node
 from connectors.reconnect import LinkError, describe
+from connectors.stamps import FROZEN_S
 
 TICK_S = 0.2
 WATCH_S = FROZEN_S + 1  # stamps that are on time are watched only until a frozen one would show

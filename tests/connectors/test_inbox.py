@@ -54,8 +54,17 @@ def test_a_live_clock_that_is_reset_is_replaced_dropped_or_believed_as_configure
         assert stamps_after([*live, absurd_s], timestamps="source")[-1] == absurd_s
 
 
-def test_an_absurd_stamp_does_not_throw_a_backlog_forward():
-    assert stamps_after([OLD_S, YEAR_2000_S])[-1] == pytest.approx(OLD_S, abs=60)
+def test_an_absurd_stamp_gets_its_time_of_arrival_and_does_not_throw_a_backlog_forward():
+    intake = intake_with([OLD_S, OLD_S + 1, OLD_S + 2, YEAR_2000_S, OLD_S + 3])
+    assert intake.pending[3].time_s == pytest.approx(time.time(), abs=60)
+    assert intake.clock_s == OLD_S + 3
+
+
+def test_only_a_simulated_source_may_run_into_the_future():
+    stamps = [time.time() + 600 * step for step in range(1, 4)]
+    assert stamps_after(stamps, simulated=True) == stamps
+    kept, *replaced = stamps_after(stamps)
+    assert (kept, max(replaced) <= time.time()) == (stamps[0], True)
 
 
 def test_substituted_stamps_do_not_drift_from_the_wall_clock(monkeypatch):

@@ -8,13 +8,13 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from connectors.clock import clock_words
+from connectors.clock import TOLERANCE_S
 from connectors.samples import Sample, SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.engine import PlantEngine
@@ -22,10 +22,10 @@ from twin.records import Advice
 from twin.service.advice_log import Issued
 from twin.service.arrivals import Arrival, packed, unpacked
 from twin.service.last_day import REACH_S, LastDay
-from twin.service.losses import OVERRUN, STRAY, TOO_LATE, Losses
+from twin.service.losses import OVERRUN, TOO_LATE, Losses
 from twin.service.ordering import Ordering, Supply
+from twin.service.routing import is_simulated
 from twin.store import Store
-from twin.store.health import DataTrouble
 from twin.store.queues import pack_block, unpack_block
 from twin.views import Snapshot
 
@@ -51,11 +51,12 @@ class Follower:
     ) -> None:
         self.name, self.tags = reactor.name, engine.reactor(reactor.name).tags
         self._settings, self._engine = config.service, engine
+        self._is_simulated = is_simulated(config)
         self.ordering = Ordering(config, reactor)
         self.losses, self.last_day = Losses(reactor.name), LastDay(reactor.name, store)
         self._issued = Issued(reactor.name, store)
         self.reached_s = -math.inf  # how far the engine has come
-        self.rework: Rework | None = None  # in the last `step`
+        self.rework: Rework | None = None  # to be taken
         self._waiting: list[SampleBlock] = []
         self._late: list[Arrival] = []
         self._latest: dict[str, tuple[float, float | str | None]] = {}  # time and value, by tag
@@ -70,26 +71,18 @@ class Follower:
             return min(sample.time_s for sample, _ in self._late) - 1
         return self.reached_s if self.ordering.is_waiting else None
 
-    @property
-    def resume_s(self) -> float:
-        """Up to when it has all that was sent, by the slowest clock among its sources."""
-        clocks = self.ordering.source_clocks.values()
-        offsets_s = (s for clock in clocks for s in clock.offsets_s().values() if clock.corrects(s))
-        return self.reached_s + min([0.0, *offsets_s])
-
     def admit(self, source: str, samples: Sequence[Sample], received_s: float) -> None:
         """Take this reactor's part of one delivery."""
         self.losses.source_of.update((sample.tag, source) for sample in samples)
-        self._sort(self.ordering.admit(source, samples, received_s), received_s)
+        if self._is_overrun(samples, received_s):
+            self._set_back(received_s)
+        self._sort(self.ordering.admit(samples, received_s), received_s)
 
     def step(self, wall_s: float, supply: Supply) -> list[Advice]:
         """Work in what came late, and go on as far as the samples are in."""
-        self._sort(self.ordering.release(wall_s), wall_s)
         self.ordering.advance(wall_s, supply)
-        advice, self.rework = [], None
-        if self.ordering.set_back_s is not None:
-            self._set_back(self.ordering.set_back_s, wall_s)
-        elif self._late and self._is_rework_due(wall_s):
+        advice = []
+        if self._late and self._is_rework_due(wall_s):
             advice = self._work_in_late(wall_s)
         if (until_s := self.ordering.complete_s) > self.reached_s:
             waiting, from_s = SampleBlock.join(self._waiting), self.reached_s
@@ -114,19 +107,6 @@ class Follower:
         counts = {name: count + self._unused[name] for name, count in snapshot["counts"].items()}
         shown: Snapshot = snapshot | standing | {"counts": counts}
         return shown
-
-    def troubles(self, wall_s: float) -> Iterator[DataTrouble]:
-        """Discarded samples and wrong clocks."""
-        yield from self.losses.troubles(wall_s)
-        for source, clock in self.ordering.source_clocks.items():
-            offsets_s = {tag: s for tag, s in clock.offsets_s().items() if tag in self.tags}
-            if offsets_s:
-                offset_s = max(offsets_s.values(), key=abs)
-                done = "corrected" if clock.corrects(offset_s) else "taken for a backlog"
-                cause = f"has stamps that are {clock_words(offset_s)}, and they are {done}"
-                yield DataTrouble(
-                    reactor=self.name, source=source, kind="clock", tags=[*offsets_s], cause=cause
-                )
 
     def state(self) -> dict[str, Any]:
         """For `twin.packing`."""
@@ -162,11 +142,8 @@ class Follower:
 
     def _sort(self, samples: Sequence[Sample], received_s: float) -> None:
         """Into those that wait for their time, those that came late, and those that are lost."""
-        clock = self.ordering.clock
-        self.losses.discard(clock.strays, STRAY, received_s)
-        self.losses.counts["doubted"] += clock.replaced
-        clock.strays, clock.replaced = [], 0
-        reached_s = min(self.reached_s, self.ordering.complete_s)  # they differ after a set-back
+        self.losses.counts["doubted"] += self.ordering.front.replaced
+        self.ordering.front.replaced, reached_s = 0, self.reached_s
         earliest_s = min(self.last_day.times_s, default=reached_s)
         timely, lost = [], []
         for sample in samples:
@@ -204,9 +181,9 @@ class Follower:
         slightly = sum(self.reached_s - s.time_s <= self._settings.max_late_s for s in late)
         self.losses.counts.update(shifted=slightly, reworked=len(late) - slightly)
         self.last_day.add(SampleBlock.of(late))
-        until_s, clock = self.reached_s, self.ordering.clock
-        if until_s > clock.now_s(wall_s):  # what was taken for silence is being filled
-            until_s = self.ordering.complete_s = clock.newest_s
+        until_s, front = self.reached_s, self.ordering.front
+        if until_s > front.now_s(wall_s):  # what was taken for silence is being filled
+            until_s = self.ordering.complete_s = front.newest_s
             self._waiting.insert(0, self.last_day.take_after(until_s))
         late_s = min(until_s, *(sample.time_s for sample in late))
         advice = self._go_back(late_s, until_s)
@@ -234,26 +211,39 @@ class Follower:
 
     def _go_back(self, late_s: float, until_s: float) -> list[Advice]:
         self.reached_s, checkpoint = self.last_day.back_to(late_s)
-        self.rework = Rework(self.reached_s, late_s)
+        self._note_rework(self.reached_s, late_s)
         self._engine.rewind(self.name, checkpoint, self.reached_s)
         resets_s = [s for s in self._resets_s if self.reached_s <= s <= until_s]
         return self._run(self.last_day.samples(self.reached_s), until_s, resets_s)
 
-    def _set_back(self, time_s: float, wall_s: float) -> None:
+    def _note_rework(self, from_s: float, late_s: float) -> None:
+        earlier = self.rework or Rework(from_s, late_s)
+        self.rework = Rework(min(from_s, earlier.from_s), min(late_s, earlier.late_s))
+
+    def _is_overrun(self, samples: Sequence[Sample], received_s: float) -> bool:
+        """Whether a tag that a fast clock had led into the future is on time again."""
+        on_time = (s.tag for s in samples if abs(s.time_s - received_s) <= TOLERANCE_S)
+        latest_s = (self._latest[tag][0] for tag in on_time if tag in self._latest)
+        return not self._is_simulated and any(s > received_s + 2 * TOLERANCE_S for s in latest_s)
+
+    def _set_back(self, time_s: float) -> None:
         log.warning("%s: its time was ahead of the present, and is set back", self.name)
-        waiting, self.ordering.set_back_s = SampleBlock.join(self._waiting), None
-        ahead = waiting.time_s > self.ordering.clock.now_s(wall_s) + self._settings.max_late_s
-        self._waiting = [waiting.take(~ahead)]
-        lost = [*self.last_day.take_after(time_s), *waiting.take(ahead)]
-        self.losses.discard(lost, OVERRUN, wall_s)
+        self.ordering.set_back(time_s)
+        waiting = SampleBlock.join(self._waiting)
+        self._waiting = [waiting.take(waiting.time_s <= time_s)]
+        lost = [*self.last_day.take_after(time_s), *waiting.take(waiting.time_s > time_s)]
+        self.losses.discard(lost, OVERRUN, time_s)
         self._late = [late for late in self._late if late.sample.time_s <= time_s]
-        self._latest = {}
+        self._latest = {tag: last for tag, last in self._latest.items() if last[0] <= time_s}
+        if self.reached_s <= time_s:
+            return
         if self.last_day.times_s and self.last_day.times_s[0] < time_s:
             self._go_back(time_s, time_s)
-        else:
+        else:  # its cycles cannot be worked out again, so their records stay
             self._engine.reactor(self.name).set_back()
             self.last_day.clear()
-            self.reached_s, self.rework = -math.inf, Rework(time_s, time_s)
+            self.reached_s = -math.inf
+            self._note_rework(math.inf, time_s)
         self._issued.set_back(time_s)
 
     def _run(

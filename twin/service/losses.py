@@ -9,7 +9,6 @@ from connectors.samples import Sample
 from twin.store.health import DataTrouble, Gap
 
 TOO_LATE = "arrives more than a day late"
-STRAY = "has stamps far ahead of the reactor's other data"
 OVERRUN = "was stamped by a clock that has since been set back"
 GAP_JOINED_S = 900.0
 

@@ -49,7 +49,7 @@ def _troubles(health: Health) -> Iterator[str]:
     for trouble in health["data_troubles"]:
         source_name, reactor = names.get(trouble["source"], "unknown"), trouble["reactor"]
         if trouble["kind"] == "clock":
-            yield f"source {source_name} has a wrong clock for {reactor}: it {trouble['cause']}"
+            yield f"source {source_name} is not on time for {reactor}: it {trouble['cause']}"
         else:
             yield f"samples of {reactor} from source {source_name} are discarded"
     if health["influx"] and health["influx"]["state"] != "ok":

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
-from connectors.clock import DAY_S, TOLERANCE_S
+from connectors.clock import DAY_S
 from connectors.samples import Sample
 from twin.config import Config
 from twin.engine import PlantEngine
@@ -22,6 +22,7 @@ from twin.service.follower import Follower
 from twin.service.live_snapshot import aged, with_notice, with_standing
 from twin.service.ordering import Supply
 from twin.service.progress import CHECKPOINT, PROGRESS, REACHED, WATERMARK, View
+from twin.service.routing import is_simulated
 from twin.store import Store
 from twin.store.health import Gap
 from twin.store.operators import Request
@@ -209,6 +210,7 @@ class Processor:
         for name, follower in self._followers.items():
             if not (rework := follower.rework):
                 continue
+            follower.rework = None
             last = {cycle.start_s: cycle for cycle in cycles if cycle.reactor == name}
             stored = self._store.cycles.between(name, min([rework.from_s, *last]))
             gone = [c for c in stored if c.start_s > rework.from_s and c.start_s not in last]
@@ -223,13 +225,13 @@ class Processor:
         return max(follower.reached_s for follower in self._followers.values())
 
     def _now_s(self, wall_s: float) -> float | None:
-        """The plant's present: that of the foremost reactor, unless only some are in the future."""
-        clocks = [follower.ordering.clock for follower in self._followers.values()]
-        times_s = [s for clock in clocks if math.isfinite(s := clock.now_s(wall_s))]
-        times_s = times_s or [s for c in clocks if math.isfinite(s := c.standing(wall_s)[1])]
-        present_s = [time_s for time_s in times_s if abs(time_s - wall_s) <= TOLERANCE_S]
-        simulated = self._config.service.speed > 1
-        return max(times_s if simulated else present_s or times_s, default=None)
+        """The plant's present, by which advice expires; None before any data."""
+        fronts = [follower.ordering.front for follower in self._followers.values()]
+        times_s = [s for front in fronts if math.isfinite(s := front.now_s(wall_s))]
+        times_s = times_s or [s for f in fronts if math.isfinite(s := f.standing(wall_s)[1])]
+        if not times_s:
+            return None
+        return max(times_s) if is_simulated(self._config) else wall_s
 
     def _show(self, wall_s: float, *, at_once: bool) -> None:
         every_s = max(self._redraw_every_s, self._redraw_cost_s / SNAPSHOT_SHARE)
@@ -252,7 +254,9 @@ class Processor:
             entry_id=self._entry_id,
             failures=dict(self._engine.failures),
             counts={name: sum(f.losses.counts[name] for f in followers) for name in outcomes},
-            troubles=[trouble for follower in followers for trouble in follower.troubles(wall_s)],
+            troubles=[
+                trouble for follower in followers for trouble in follower.losses.troubles(wall_s)
+            ],
         )
         states = [
             (
@@ -267,7 +271,7 @@ class Processor:
             with self._store.transaction():
                 self._store.save_snapshots(snapshots)
                 self._store.save_document(WATERMARK, self._reached_s())
-                self._store.save_document(REACHED, {f.name: f.resume_s for f in followers})
+                self._store.save_document(REACHED, {f.name: f.reached_s for f in followers})
                 self._store.outbox.add(self._unsaved.lines)
                 self._store.journal.note_gaps(self._unsaved.gaps)
             self._shown, self._unsaved.lines, self._unsaved.gaps = states, [], []
@@ -277,15 +281,13 @@ class Processor:
         lag_s = settings.speed * (settings.reorder_s + 2 * self._redraw_every_s)
         is_news = abs(wall_s - (self._noticed_s or wall_s)) < NOTICE_STANDS_S
         for reactor in (r for r in self._config.reactors if r.name in self._snapshots):
-            ordering, snapshot = (
-                self._followers[reactor.name].ordering,
-                self._snapshots[reactor.name],
-            )
-            if ordering.clock.newest_s == -math.inf:
-                snapshot = with_standing(snapshot, reactor, ordering.standing(wall_s))
+            front = self._followers[reactor.name].ordering.front
+            snapshot = self._snapshots[reactor.name]
+            if front.newest_s == -math.inf:
+                snapshot = with_standing(snapshot, reactor, front.standing(wall_s)[0])
             if is_news and (notice := self._engine.notices.get(reactor.name)):
                 snapshot = with_notice(snapshot, notice)
-            seen_s = max(ordering.clock.now_s(wall_s), now_s or -math.inf) - lag_s
+            seen_s = max(front.now_s(wall_s), now_s or -math.inf) - lag_s
             snapshots[reactor.name] = aged(snapshot, reactor, seen_s)
         return snapshots
 

@@ -71,12 +71,18 @@ class Route:
         return MqttSource(self.settings, wanted)
 
 
+def is_simulated(config: Config) -> bool:
+    """Whether the plant's time is that of its data. Otherwise it is this machine's."""
+    return config.service.speed > 1 or {source.simulated for source in config.sources} == {True}
+
+
 def route(config: Config, origin: str) -> tuple[list[Route], Config]:
     """The sources in use, and the configuration with each tag made unique across them.
 
     Two controllers of one make often have the same node ids, while the engine knows only tags.
     """
-    routes = {settings.label: Route(settings) for settings in config.sources}
+    declared = {"simulated": True} if is_simulated(config) else {}
+    routes = {s.label: Route(s.model_copy(update=declared)) for s in config.sources}
     if len(routes) < len(config.sources):
         raise InputError(f"{origin}: sources: two have the same name; give each its own `name`")
     chosen: dict[Use, Route] = {}

@@ -16,7 +16,7 @@ from twin.service.warmup import made_up_samples
 from twin.store import Store
 
 START_S = 1.5e9
-TROUBLES = ("delay", "outage", "skew", "frozen stamps", "duplicates")
+TROUBLES = ("delay", "outage", "fast clock", "frozen stamps", "duplicates")
 MINUTES = 800  # two cycles, and the feed that judges the second
 
 
@@ -67,13 +67,12 @@ def _deliveries(name, troubles, chance):
     minutes = {}
     for sample in batches.until(batches.cycles(3, name=name), MINUTES):
         minutes.setdefault(sample.time_s, []).append(sample)
-    # One after the other: a clock that goes wrong during a delay cannot be told from the delay.
     share = (MINUTES - 60) // max(len(troubles), 1)
     spans = {}
     for place, trouble in enumerate(chance.sample(troubles, len(troubles))):
         first = 20 + place * share + chance.randrange(share // 4)
         spans[trouble] = range(first, first + chance.randrange(share // 4, share // 2))
-    skew_s = chance.choice([-1, 1]) * chance.randrange(90, 840) * chance.choice([1, 1, 1, 12])
+    skew_s = chance.randrange(1000, 10_000)  # beyond the window, so that it cannot be right
     stamps, found = {}, []
     for minute, (time_s, samples) in enumerate(sorted(minutes.items())):
         now, arrivals_s = {trouble for trouble, span in spans.items() if minute in span}, [time_s]
@@ -84,7 +83,7 @@ def _deliveries(name, troubles, chance):
         elif "duplicates" in now:
             arrivals_s.append(time_s + chance.uniform(0, 3600))
         if "frozen stamps" not in now:
-            stamps |= {sample.tag: time_s + skew_s * ("skew" in now) for sample in samples}
+            stamps |= {sample.tag: time_s + skew_s * ("fast clock" in now) for sample in samples}
         readings = [Reading(s.tag, s.value, stamps[s.tag]) for s in samples]
         found += [(arrival_s, name, readings) for arrival_s in arrivals_s]
     return found

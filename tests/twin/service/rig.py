@@ -120,6 +120,9 @@ def opcua_table(server):
     return f'[[sources]]\nkind = "opcua"\n{endpoint}reconnect_max_s = 1\n'
 
 
+SIMULATOR = {"kind": "mqtt", "host": HOST, "simulated": True}  # for a bench, which never connects
+
+
 def influx_table(server, api):
     return f'[influxdb]\nurl = "{server.url}"\napi = "{api}"\nbucket = "twin"\norg = "plant"\n'
 

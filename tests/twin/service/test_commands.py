@@ -137,6 +137,27 @@ def test_failing_writes_are_a_clear_state_that_ends_by_itself(running, advice_en
         wait_until(lambda: any(3.567 in e.block.value for e in store.journal.after(0, 10**6)))
 
 
+def test_a_flush_of_old_data_gives_no_valid_advice_on_any_outlet(tmp_path):
+    endpoint = f"opc.tcp://{HOST}:{unused_port()}"
+    rows = [(tag, value, at_s - 6 * 3600) for tag, value, at_s in until_stripping()]
+    with Mosquitto(tmp_path) as broker:
+        publish = f'[publish.mqtt]\nhost = "{HOST}"\nport = {broker.port}\ntopic = "advice"\n'
+        publish += f'[publish.opcua]\nendpoint = "{endpoint}"\nsecurity = "none"\n'
+        with rig.Twin(tmp_path, PLANT + rig.mqtt_table(broker) + publish) as twin:
+            twin.wait_for_source()
+            with broker.listening("advice/R1/stripping") as heard:
+                broker.publish(rig.messages(rows))
+                twin.wait_until_done(rows[-1][2])
+                wait_until(lambda: heard and json.loads(heard[-1].payload)["status"] == "expired")
+                wait_until(lambda: "6 h behind" in twin.get("api/alarms").data.decode())
+            assert {json.loads(message.payload)["value"] for message in heard} == {None}
+            wait_until(lambda: offered(endpoint, "R1.stripping.Status") == "expired")
+            assert offered(endpoint, "R1.stripping.Valid") is False
+            advice = twin.get("api/reactors").json()[0]["stripping"]
+            assert (advice["final"], advice["expired"]) == (True, True)
+            assert twin.get("healthz").json()["status"] == "degraded"
+
+
 def test_a_second_service_on_one_store_is_refused(running, cli):
     twin, _ = running
     done = cli("run", "--config", twin.config, "--data", twin.data, "--port", 0)

@@ -156,7 +156,7 @@ def test_wrong_and_frozen_clocks_are_named_and_cost_no_reactor_a_sample(plc, che
         alarms = {alarm["key"] for alarm in twin.get("api/alarms").json()}
     assert (health["counts"]["too_late"], answer["status"]) == (0, "degraded")
     assert "10 min ahead" in health["sources"][0]["problems"][plc.tag("R2.NH4")]
-    assert any("plc has a wrong clock for R2" in trouble for trouble in answer["troubles"])
+    assert any("plc is not on time for R2" in trouble for trouble in answer["troubles"])
     assert {key for key in alarms if key.startswith("data:")} == {
         "data:R2:plc:clock",
         "data:R3:plc:clock",

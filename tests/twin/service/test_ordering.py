@@ -27,7 +27,7 @@ class Bench:
 
     def send(self, *rows):
         samples = [Sample(tag, at_s, value) for tag, value, at_s in rows]
-        self._take(self.ordering.admit("plc", samples, self.wall_s))
+        self._take(self.ordering.admit(samples, self.wall_s))
 
     def _take(self, samples):
         self.pushed += [
@@ -37,7 +37,6 @@ class Bench:
     def wait(self, seconds):
         for _ in range(round(seconds * 4)):
             self.wall_s += 0.25
-            self._take(self.ordering.release(self.wall_s))
             self.ordering.advance(self.wall_s, self.supply)
 
     def restart(self):
@@ -64,7 +63,7 @@ def test_old_data_in_pieces_with_long_pauses_is_all_used(bench):
         assert bench.used == sorted(series(0, 100 * piece + 100), key=str)
         bench.wait(600)
         bench.restart()
-    assert bench.ordering.clock.now_s(bench.wall_s) == OLD_S + 20 * 499 + 603
+    assert bench.ordering.front.now_s(bench.wall_s) == OLD_S + 20 * 499 + 603
 
 
 def test_a_burst_sent_tag_by_tag_or_shuffled_is_all_used():
@@ -111,13 +110,7 @@ def test_one_stray_stamp_does_not_move_the_clock(bench, stray_s):
     bench.send(*series(100, 200))
     bench.wait(3)
     assert bench.used == sorted(series(0, 200), key=str)
-    assert len(bench.ordering.clock.strays) + bench.ordering.clock.replaced == 1
-
-
-def test_a_sample_without_a_value_does_not_take_the_clock_far(bench):
-    bench.send(*series(0, 10), ("c", None, OLD_S + 2700))
-    bench.wait(3)
-    assert bench.ordering.complete_s == OLD_S + 180
+    assert bench.ordering.front.replaced == (stray_s == TODAY_S)  # the others wait for their time
 
 
 def test_a_real_leap_is_followed_from_its_first_sample(bench):

@@ -4,7 +4,7 @@ import pytest
 
 from connectors.samples import Sample, SampleBlock
 from tests.twin.service.bench import START_S, Bench
-from tests.twin.service.rig import small_config
+from tests.twin.service.rig import SIMULATOR, small_config
 from twin.engine import PlantEngine
 from twin.engine.reactor_engine import ReactorEngine
 from twin.lab import LabResult
@@ -21,7 +21,7 @@ INFLUX = {"url": "http://127.0.0.1:1", "bucket": "twin"}  # never contacted: not
 @pytest.fixture
 def bench(tmp_path):
     with Store(tmp_path / "twin.sqlite") as store:
-        yield Bench(store, small_config(influxdb=INFLUX))
+        yield Bench(store, small_config(influxdb=INFLUX, sources=[SIMULATOR]))
 
 
 @pytest.fixture(scope="module")

@@ -13,11 +13,12 @@ from connectors.source_settings import CommonSourceSettings
 from tests.connectors.mqtt.test_sparkplug import convert, metric
 from tests.servers import HOST
 from tests.twin.service.bench import START_S, TROUBLES, Bench, disturbed_run
-from tests.twin.service.rig import small_config
+from tests.twin.service.rig import SIMULATOR, small_config
 from tests.twin.web.health import health
 from twin.config import Config
 from twin.service.ordering import Supply
-from twin.service.progress import resume_from_s
+from twin.service.published_advice import offers_of
+from twin.service.routing import route
 from twin.service.warmup import made_up_samples
 from twin.store import Store
 from twin.store.alarms.causes import causes_of
@@ -75,14 +76,10 @@ def hand_over(inbox, bench):
     inbox.pending = []
 
 
-def long_seed(seed):
-    reason = "delays of 67, 65 and 62 s in a row pass for a slow clock, and shift R2 by a minute"
-    known = pytest.mark.xfail(seed == 126, reason=reason, strict=True)
-    return pytest.param(seed, marks=[pytest.mark.long, known])
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, *map(long_seed, range(100, 130))])
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(s, marks=pytest.mark.long) for s in range(100, 130))]
+)
 def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(seed, calm, tmp_path):
     outcome = disturbed_run(tmp_path / "twin.sqlite", seed, TROUBLES)
     assert [cycle.values["n2_deficit_basis"] for cycle in calm.cycles["R2"]] == ["observed"] * 2
@@ -92,23 +89,77 @@ def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(se
     assert outcome.counts["reworked"] > 0
 
 
-@pytest.mark.parametrize("ahead_s", [600, -600, -3600])
-def test_a_wrong_clock_is_corrected_and_named_and_its_sister_goes_on(store, ahead_s):
+def feed(bench, inbox, samples, late_s):
+    """Minute by minute through the inbox, each so late. Gives what was said of the clock."""
+    said = set()
+    for time_s in sorted({sample.time_s for sample in samples}):
+        bench.wall_s = time_s + late_s
+        for sample in (s for s in samples if s.time_s == time_s):
+            inbox.change(Reading(sample.tag, sample.value, time_s))
+        hand_over(inbox, bench)
+        said |= set(inbox.status().wrong_clocks.values())
+    bench.wait(3)
+    return said
+
+
+@pytest.mark.parametrize(
+    ("late_s", "words"), [(65, "1.1 min behind"), (3600, "60 min behind"), (-90, "1.5 min ahead")]
+)
+def test_stamps_that_are_steadily_off_are_kept_and_the_offset_is_named(
+    store, undisturbed, monkeypatch, late_s, words
+):
+    bench = Bench(store, small_config(), START_S)
+    inbox = inbox_of(bench, monkeypatch)
+    assert feed(bench, inbox, minutes(0, 170), 0) == set()
+    (said,) = feed(bench, inbox, minutes(170, 220), late_s)  # stripping and settling start
+    assert words in said
+    feed(bench, inbox, minutes(220, 790), max(late_s - 60, 0))
+    assert store.cycles.between() == undisturbed
+    inbox.change(Reading("R1/oxygen", 1.0, bench.wall_s))
+    assert inbox.status().wrong_clocks == {}
+
+
+def test_a_fast_clock_that_is_set_right_takes_its_reactor_back_and_spares_the_sister(store):
     bench = Bench(store, small_config(("R1", "R2")))
-    began_s = bench.wall_s
-    live(bench, 120, {"R1": 0, "R2": ahead_s}, lambda second: "feed" if second < 75 else "react")
+    live(bench, 30, {"R1": 0, "R2": 0})
+    live(bench, 30, {"R1": 0, "R2": 600})
+    assert bench.processor.view.plant_time_s == bench.wall_s
+    changed_s = bench.wall_s
+    live(bench, 30, {"R1": 0, "R2": 0}, lambda _: "react")
     for shown in store.snapshots().values():
-        assert (shown["phase"], shown["counts"]["late"]) == ("react", 0)
-        assert shown["cycle_start_s"] == pytest.approx(began_s, abs=1)
-        assert shown["phase_since_s"] == pytest.approx(began_s + 75, abs=1)
+        assert shown["phase"] == "react"
+        assert shown["phase_since_s"] == pytest.approx(changed_s, abs=1)
+    assert [trouble["reactor"] for trouble in bench.processor.view.troubles] == ["R2"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "is_revived"),
+    [
+        ({}, False),
+        ({"plant": {"name": "Test", "simulated": True}}, False),
+        ({"sources": [SIMULATOR | {"simulated": False, "timestamps": "source"}]}, False),
+        ({"sources": [SIMULATOR, SIMULATOR | {"simulated": False, "name": "real"}]}, False),
+        ({"sources": [SIMULATOR]}, True),
+        ({"service": {"speed": 2}}, True),
+    ],
+)
+def test_a_flush_revives_no_advice_unless_the_time_is_a_simulators(store, tables, is_revived):
+    bench = Bench(store, small_config(**tables), START_S + 60 * 160)
+    bench.send(0, 160)
+    bench.wait(6.5 * 3600)
+    bench.send(160, 185)  # stripping started six hours ago
+    bench.wait(40)
     view = bench.processor.view
-    ((key, cause),) = causes_of({}, health(data_troubles=view.troubles)).items()
-    words = f"{abs(ahead_s) // 60} min {'ahead of' if ahead_s > 0 else 'behind'} this machine"
-    assert (key, cause.reactor, words in cause.message) == ("data:R2:plc R2:clock", "R2", True)
-    assert view.plant_time_s == pytest.approx(bench.wall_s, abs=1)
-    assert resume_from_s(store, "R2") < bench.wall_s + min(ahead_s, 0)  # by the source's own clock
-    live(bench, 10, {"R1": 0, "R2": 0})
-    assert bench.processor.view.troubles == []
+    offer = offers_of(bench.config, view.snapshots, (), view.plant_time_s)[0]
+    shown = offer.at(view.plant_time_s)
+    assert (offer.path, offer.value > 0) == (("R1", "stripping"), True)
+    assert (shown.value is not None, shown.status != "expired") == (is_revived, is_revived)
+    assert (view.snapshots["R1"]["signals"]["nitrate"]["state"] == "ok") == is_revived
+
+
+def test_a_speed_declares_every_source_to_be_simulated():
+    config = small_config(sources=[SIMULATOR | {"simulated": False}], service={"speed": 60})
+    assert [r.settings.simulated for r in route(config, "plant.toml")[0]] == [True]
 
 
 @pytest.mark.parametrize("step_is_repeated", [True, False])
@@ -130,7 +181,7 @@ def test_values_under_a_stamp_that_never_moved_reach_the_models(
 
 
 def test_a_simulator_that_runs_into_the_future_keeps_its_stamps(store, undisturbed):
-    bench = Bench(store, small_config(), START_S)
+    bench = Bench(store, small_config(sources=[SIMULATOR]), START_S)
     for minute in range(790):
         bench.journal(minutes(minute, minute + 1))
         bench.wall_s += 1

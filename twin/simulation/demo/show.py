@@ -80,7 +80,7 @@ def _config(scenario: DemoPlant, endpoint: str, port: int | None, speed: float) 
         "name": "Simulated plant",
         "endpoint": endpoint,
         "security": "none",
-        "timestamps": "source",
+        "simulated": True,
     }
     config = scenario.plant().twin_config(source=source, planned=True)
     service = ServiceConfig(speed=speed, reorder_s=REORDER_S, journal_days=1, min_free_mb=10)

@@ -31,7 +31,7 @@ _FIRST_DAY, _FILE_DAYS, _MOST_DAYS = "2025-01-06", 14.0, 3660
 _MOST_REACTORS = 12
 # The plant's samples come in order, and its clock may run far ahead of this machine's.
 _PROMPT_SERVICE = {"reorder_s": 0.5, "burst_wait_s": 0.5}
-_OWN_CLOCK = {"timestamps": "source"}
+_OWN_CLOCK = {"simulated": True}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -120,8 +120,8 @@ def _of_data(troubles: list[DataTrouble]) -> Iterator[tuple[str, Cause]]:
         causes.setdefault(key, []).append(as_sentence(f"the tag {tags} {trouble['cause']}"))
     for (reactor, source, kind), sentences in causes.items():
         if kind == "clock":
-            lead = f"The clock behind {source} is wrong for {reactor}."
-            action = "Have the controller's or the gateway's clock set."
+            lead = f"The stamps of {reactor} from {source} are not on time."
+            action = "Have the controller's or the gateway's clock checked, and the link to it."
         else:
             lead = f"Samples of {reactor} from {source} are discarded."
             action = "Have the tags checked at their source. The System page lists them."

@@ -16,6 +16,7 @@ def progress(state: Tree, reactors: Reactors) -> Tree:
         state["reactors"] if "reactors" in state else _shared_out(state["ordering"], reactors)
     )
     for follower in followers.values():
+        _without_clocks(follower)
         issued = follower["issued"]
         issued["standing"] = [results.advice(fields) for fields in issued["standing"]]
     parts = ("signals_s", "profiles_s", "ended_s", "revisions")
@@ -35,6 +36,15 @@ def diary(entries: Tree) -> Tree:
         stop: [orders if isinstance(orders, dict) else {"strip_min": orders}, pressure_m_h]
         for stop, (orders, pressure_m_h) in entries.items()
     }
+
+
+def _without_clocks(follower: Tree) -> None:
+    """Samples that waited for a verdict on their clock now wait for the front, as they came."""
+    old = follower["ordering"]
+    held = [row for clock in old["sources"].values() for row in clock["held"]]
+    front = {key: old["clock"][key] for key in ("newest_s", "moved_s")}
+    front["beyond"] = [*old["clock"]["doubted"], *held, *old["present"]]
+    follower["ordering"] = {"front": front} | {key: old[key] for key in ("watermark_s", "fronts")}
 
 
 def _shared_out(plant: Tree, reactors: Reactors) -> Tree:
@@ -64,7 +74,6 @@ def _follower(plant: Tree, reactor: ReactorConfig) -> Tree:
             "watermark_s": reached_s,
             "fronts": plant["fronts"],
             "present": [],
-            "set_back_s": None,
         },
         "losses": {"counts": {}, "source_of": {}, "seen": []},
         "issued": {"until_s": reached_s, "standing": []},

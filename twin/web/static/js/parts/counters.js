@@ -10,7 +10,7 @@ const COUNTERS = {
   shifted: ["Slightly late samples", "They were used, and the results were worked out again."],
   reworked: ["Very late samples", "They came after the allowed delay, but were still used."],
   too_late: ["Samples too late to use", "The twin goes back one day at most."],
-  doubted: ["Samples with a doubtful time", "The twin did not believe their time stamps."],
+  doubted: ["Samples out of their time", "Data replaced them, or their clock was set back."],
   // A source
   samples: ["Samples received", "This source has passed them on since the service started."],
   keep_alives: ["Unchanged values confirmed", "The source showed that a steady value still holds."],
