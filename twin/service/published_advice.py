@@ -59,8 +59,8 @@ def offers_of(
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
             if subject != "selection":
-                fields["notes"] = {"evidence": advice["evidence"] or "none"}
+                fields["notes"] = {"evidence": advice.get("evidence") or "none"}
             if subject == "plan":
-                fields["parts"] = flat_plan(advice["plan"])
+                fields["parts"] = flat_plan(advice.get("plan"))
             offers.append(Offer(path=(reactor.name, subject), unit=unit, **fields))
     return offers
