@@ -151,7 +151,8 @@ def test_wrong_and_frozen_clocks_are_named_and_cost_no_reactor_a_sample(plc, che
         step[0] = 2.0
         wait_until(lambda: {r["phase"] for r in twin.get("api/reactors").json()} == {"react"})
         for reactor in twin.get("api/reactors").json():
-            assert reactor["time_s"] == pytest.approx(time.time(), abs=120)
+            kept_s = 600 * (reactor["name"] == "R2")
+            assert reactor["time_s"] == pytest.approx(time.time() + kept_s, abs=120)
         health, answer = twin.health(), twin.get("healthz").json()
         alarms = {alarm["key"] for alarm in twin.get("api/alarms").json()}
     assert (health["counts"]["too_late"], answer["status"]) == (0, "degraded")
