@@ -42,22 +42,39 @@ def dropped_out(series: Series, time_s: Array, fall_per_h: float, noise: float) 
 def _dropped_out(
     sampled_s: Array, values: Array, time_s: Array, fall_per_h: float, noise: float
 ) -> Mask:
-    lost, first = np.zeros(time_s.size, dtype=np.bool_), max(values.size - 1, 0)
-    while first and not (sampled_s[first] <= time_s[0] and values[first] > NEAR_ZERO):
-        first -= 1
-    above, dropped, point = -1, False, 0  # `above` is the last sample, if it lay above zero
-    for i in range(first, values.size):
+    lost, dropped, point = np.zeros(time_s.size, dtype=np.bool_), False, 0
+    risen = above = -1  # the first and the last sample of a running stretch above zero
+    was_low = before = False  # `before` is whether it had dropped out until that stretch
+    for i in range(values.size):
         if values[i] > NEAR_ZERO:
+            if above < 0:
+                risen, before = i, dropped
             above, dropped = i, False
-        elif above >= 0 and math.isfinite(values[i]):
-            taken_h = (sampled_s[i] - _shown_since_s(sampled_s, values, above)) / 3600
-            allowed = noise if values[i] <= ZERO else ABOVE_ZERO_NOISES * noise
-            above, dropped = -1, values[above] > fall_per_h * taken_h + allowed
+        elif math.isfinite(values[i]):
+            if above >= 0 and was_low and sampled_s[i] - sampled_s[risen] < LONGEST_HOLD_S:
+                dropped = before  # it is back from a spike
+            elif above >= 0:
+                taken_h = (sampled_s[i] - _shown_since_s(sampled_s, values, above)) / 3600
+                allowed = noise if values[i] <= ZERO else ABOVE_ZERO_NOISES * noise
+                dropped = _level(sampled_s, values, risen, above) > fall_per_h * taken_h + allowed
+            above, was_low = -1, True
         until_s = sampled_s[i + 1] if i + 1 < values.size else math.inf
         while point < time_s.size and time_s[point] < until_s:
             lost[point] = dropped
             point += 1
     return lost
+
+
+@inner
+def _level(sampled_s: Array, values: Array, first: int, last: int) -> float:
+    """What it fell from: the lowest of late, for the last value may be a spike."""
+    level = values[last]
+    for i in range(last - 1, first - 1, -1):
+        if sampled_s[i + 1] <= sampled_s[last] - LONGEST_HOLD_S:
+            break
+        if values[i] < level:
+            level = values[i]
+    return float(level)
 
 
 @inner

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner, kernel
 from twin.engine.signals.intake import Series, last_of_each
+from twin.engine.signals.scans import Mask
 
 BIN_S = 10.0
 NEAR_ZERO = 0.3  # assumed: what a dead instrument may still read, with its offset and noise
@@ -31,15 +32,11 @@ class HeldSamples:
         self._series[name] = last_of_each(np.ceil(time_s / BIN_S), (time_s, values))
 
     def forget_before(self, time_s: float) -> None:
-        """Drop older samples, except the one that holds at `time_s` and its fall to zero."""
+        """Drop older samples, except those that say what holds at `time_s` and how it came to."""
         for name, (times_s, values) in self._series.items():
-            if (keep := int(times_s.searchsorted(time_s - BIN_S)) - 1) <= 0:
-                continue
-            kept = np.arange(keep, times_s.size)
-            if not values[keep] > NEAR_ZERO:
-                fall = _last_fall(times_s[: keep + 1], values[: keep + 1])
-                kept = np.concatenate([np.array([i for i in fall if i < keep], dtype=int), kept])
-            self._series[name] = times_s[kept], values[kept]
+            if (holding := int(times_s.searchsorted(time_s - BIN_S)) - 1) > 0:
+                kept = _still_needed(times_s, values, holding)
+                self._series[name] = times_s[kept], values[kept]
 
     def forget(self, names: Iterable[str]) -> None:
         """Drop all samples of these signals."""
@@ -77,14 +74,37 @@ class HeldSamples:
         self._series = {name: (time_s, values) for name, (time_s, values) in state.items()}
 
 
-def _last_fall(times_s: Array, values: Array) -> list[int]:
-    """The last samples above zero, and the first one that is not."""
-    if not (above := np.flatnonzero(values > NEAR_ZERO)).size:
-        return []
-    last = int(above[-1])
-    first = int(np.searchsorted(times_s, times_s[last] - LONGEST_HOLD_S))
-    fallen = last + 1 + np.flatnonzero(np.isfinite(values[last + 1 :]))[:1]
-    return [*range(first, last + 1), *fallen.tolist()]
+@kernel
+def _still_needed(times_s: Array, values: Array, holding: int) -> Mask:
+    """The last minutes up to a sample, all later ones, and the last fall to zero that was no spike.
+
+    These give the same dropouts as all samples would.
+    """
+    risen = above = fell_from = fell_to = -1
+    was_low = False
+    for i in range(holding + 1):
+        if values[i] > NEAR_ZERO:
+            risen, above = (i if above < 0 else risen), i
+        elif values[i] <= NEAR_ZERO:
+            if above >= 0 and not (was_low and times_s[i] - times_s[risen] < LONGEST_HOLD_S):
+                fell_from, fell_to = above, i
+            above, was_low = -1, True
+    kept = np.zeros(times_s.size, dtype=np.bool_)
+    kept[_lead_in(times_s, values, holding if above < 0 else above) :] = True
+    if fell_to >= 0:
+        kept[_lead_in(times_s, values, fell_from) : fell_from + 1] = kept[fell_to] = True
+    return kept
+
+
+@inner
+def _lead_in(times_s: Array, values: Array, last: int) -> int:
+    """Back from a sample to one at zero, or to one that held an analyser's hold earlier."""
+    first = last
+    while first and not values[first] <= NEAR_ZERO:
+        if values[first] > NEAR_ZERO and times_s[first] <= times_s[last] - LONGEST_HOLD_S:
+            break
+        first -= 1
+    return first
 
 
 @kernel

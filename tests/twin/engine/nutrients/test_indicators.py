@@ -101,3 +101,13 @@ def test_the_nitrate_drop_dates_air_that_lingering_oxygen_hides(lingering_mg_l):
     oxygen = ([0, 80, 84, 310], [lingering_mg_l, lingering_mg_l, 2, 2])
     rows = replayed(plant(ALL[:6]), cycles(8, shapes={"oxygen": oxygen}))
     assert [row["aerated_min"] for row in rows] == pytest.approx([230] * 8, abs=2)
+
+
+@pytest.mark.parametrize("late_min", [0, 10, 20])
+def test_a_jump_that_an_analyser_shows_late_is_no_part_of_the_rate(late_min):
+    ammonium = ([0, 90 + late_min, 94 + late_min, 214 + late_min], [2, 2, 8, 2])
+    air = {"airflow": ([0, 79.9, 80, 200, 200.1, 279.9, 280, 310], [0, 0, 600, 600, 0, 0, 0, 0])}
+    shapes = air | {"ammonium": ammonium, "oxygen": ([0, 79.9, 80, 200, 205], [0, 0, 2, 2, 0])}
+    steps = [("feed", 0), ("react", 60), ("settle", 310)]
+    (row,) = replayed(plant(), cycles(steps=steps, shapes=shapes))
+    assert row["nitrification_mg_l_h"] == pytest.approx(3, rel=0.05)

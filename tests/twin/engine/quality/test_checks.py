@@ -140,3 +140,20 @@ def test_oxygen_is_not_blamed_in_mid_reaction_for_a_low_that_is_yet_to_come(late
     conditions = engine.snapshot()["conditions"]
     messages = [c["message"] for c in conditions if c["key"] == "sensor:oxygen"]
     assert ["still uses this" in message for message in messages] == [True] * alarmed
+
+
+@pytest.mark.parametrize("level", [0.0, 0.29, 0.4])
+@pytest.mark.parametrize("length_min", [1, 10])
+def test_the_fall_from_a_spike_is_no_dropout(level, length_min):
+    shapes = {"ammonium": ([0, 90, 94, 200, 249, 250], [1, 1, 9, level, level, min(level, 0.29)])}
+    alter = spoil("ammonium", 245, 245 + length_min, 8.0)
+    (row,) = replayed(plant(), cycles(shapes=shapes, alter=alter))
+    assert (row["faults"], row["strip_status"]) == ("ammonium: spike", "degraded")
+
+
+def test_a_blip_does_not_revive_a_probe_that_has_dropped_out():
+    def alter(signal, minute, value):
+        return 0.0 if signal == "nitrate" and minute > 200 and minute != 240 else value
+
+    (row,) = replayed(plant(), cycles(alter=alter))
+    assert "dropped to zero" in row["strip_reason"]

@@ -61,3 +61,19 @@ def test_minutes_that_are_known_are_not_read_again():
     np.testing.assert_equal(later.values[later.names.index("nitrate")], [4.0] * 5 + [np.nan] * 6)
     shifted = read_period(samples, REACTOR, (START_S + 120, START_S + 420), known)
     np.testing.assert_equal(shifted.values[later.names.index("nitrate")], [4.0] * 3 + [np.nan] * 3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_forgetting_older_samples_changes_no_dropout(seed):
+    rng, whole, trimmed = np.random.default_rng(seed), HeldSamples(), HeldSamples()
+    values = np.repeat(rng.choice([0.0, 0.2, 0.5, 4, 9, np.nan], 120), rng.integers(1, 25, 120))
+    time_s, lost = START_S + 70.0 * np.arange(values.size), 0
+    for samples in (whole, trimmed):
+        samples.extend("nitrate", (time_s, values))
+    for start_s in time_s[::17]:
+        trimmed.forget_before(start_s - 60)
+        found, true = (read_period(s, REACTOR, (start_s, start_s + 3000)) for s in (trimmed, whole))
+        np.testing.assert_equal(found.faulty, true.faulty)
+        lost += true.faulty[:, KINDS.index("dropout")].sum()
+    assert lost
+    assert trimmed.series("nitrate", np.inf)[0].size < 150

@@ -1,0 +1,47 @@
+"""Ways in which a sound reactor's signals reach the twin wrongly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from connectors.samples import SampleBlock
+
+
+def _of(block, tags):
+    return np.isin(block.tag_index, [block.tags.index(tag) for tag in tags])
+
+
+def coarsened(block, tags, step_min, *, stamp="start", mean=True):
+    """One value a step: its mean, or its value at the stamp. A phase is never averaged."""
+    parts = [block.take(~_of(block, tags))]
+    for tag in tags:
+        own = block.take(_of(block, [tag]))
+        bins, first, counts = np.unique(
+            own.time_s // (60 * step_min), return_index=True, return_counts=True
+        )
+        stamps_s = 60.0 * step_min * (bins + (stamp == "end"))
+        held = own.take(np.maximum(own.time_s.searchsorted(stamps_s, "right") - 1, 0))
+        values = np.add.reduceat(own.value, first) / counts if mean else held.value
+        parts.append(replace(held, time_s=stamps_s, value=values))
+    return SampleBlock.join(parts).sorted()
+
+
+def swapped(block, one, other):
+    places = np.arange(len(block.tags), dtype=np.int32)
+    a, b = block.tags.index(one), block.tags.index(other)
+    places[[a, b]] = b, a
+    return replace(block, tag_index=places[block.tag_index])
+
+
+def rescaled(block, tag, factor):
+    return replace(block, value=np.where(_of(block, [tag]), factor * block.value, block.value))
+
+
+def shifted(block, tags, minutes):
+    """A wrong clock or, by a part of the cycle, a sister reactor's tag."""
+    return replace(block, time_s=block.time_s + 60 * minutes * _of(block, tags)).sorted()
+
+
+def without(block, from_s, until_s, tags=None):
+    lost = (block.time_s > from_s) & (block.time_s < until_s)
+    return block.take(~(lost & _of(block, tags or block.tags)))
