@@ -77,11 +77,14 @@ class Export:
         self._names: dict[tuple[int, tuple[str, ...]], list[str]] = {}
         self._rivals = {column.name for column in layout.values}
         self._settings = settings
+        self._unused = list(layout.unused)
         self._unreadable: str | None = None  # the first such time
 
     def blocks(self, matcher: TagMatcher, columns: list[ValueColumn]) -> Iterator[SampleBlock]:
         """The wanted tags of those columns, in the file's order."""
         layout = self.layout
+        if matcher.wanted is not None and not layout.keys:  # "Status" may be mapped as the phase
+            self._unused = [at for at in layout.unused if all(c.index != at for c in columns)]
         needed = {layout.time, layout.clock, layout.unit, *layout.keys}
         needed |= {at for column in columns for at in (column.index, column.quality)}
         used = sorted(at for at in needed if at is not None)
@@ -118,7 +121,7 @@ class Export:
         )
 
     def _cautions(self) -> list[str]:
-        names = [self.layout.names[at] or f"column {at + 1}" for at in self.layout.unused]
+        names = [self.layout.names[at] or f"column {at + 1}" for at in self._unused]
         listed = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
         return [
             *self.table.cautions,

@@ -216,7 +216,8 @@ def _layout(
     elif not keys and len(values) == 1 and bare(values[0].name) in names.VALUE:
         values = [replace(values[0], name=lone_name)]
     # In a wide table, such a column is listed as a tag, but qualifies nothing.
-    idle = {at for at in measured if len(measured) > 1 and _qualifies(head, at)}
+    known = {"", *(names.role_in(head.names[at])[0] for at in measured)}
+    idle = {at for at in measured if len(measured) > 1 and _qualifies(head, at, known)}
     used = {time, clock, unit, *keys, *measured, *(column.quality for column in values)} - idle
     kept_by_flux = {at for at in span if flux and head.names[at] in _FLUX_BOOKKEEPING}
     return Layout(
@@ -235,10 +236,11 @@ def _layout(
     )
 
 
-def _qualifies(head: Head, column: int) -> bool:
+def _qualifies(head: Head, column: int, known: set[str]) -> bool:
     words = {folded(cell) for cell in head.cells(column)[:40]}
     judges = any(word.startswith("good") for word in words) and all(map(is_verdict, words))
-    return judges or names.qualifies_values(head.names[column])
+    name = head.names[column]
+    return judges or names.qualifies_values(name) or names.state_of(name) in known
 
 
 def _quality_columns(head: Head, free: list[int], settings: FileSettings) -> dict[int, int]:

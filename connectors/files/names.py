@@ -32,6 +32,9 @@ _ROLES = {
     "time": _words("time timestamp datetime date ts tijd datum zeit zeitstempel sourcetime"),
 }
 _BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z][a-z])")
+_STATE = re.compile(
+    r"(.*?)(?:ok|good|bad|err(?:or)?|fault|fail|state|sts|stat(?:us)?|storing|störung|fehler)\d*"
+)
 _QUALIFYING = re.compile(r"qualit|kwalit|valid|timezone|utcoffset|^(?:tz|flags?)$|millitm|millisec")
 _TIME_LIKE = re.compile(
     r"time|dat(?:e|um|age)|stamp|tijd|zeit|epoch|unix|^(?:ts?|heure|fecha|hora)$"
@@ -42,6 +45,7 @@ _ELAPSED = re.compile(
 # Columns of words that are no tags.
 WORDY = re.compile(r"(?i)phase|fase|step|stap|schritt|state|stage|mode|remark|comment|note|opmerk")
 
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*?\S)\s*(?:\(([^()]{1,24})\)|\[([^\[\]]{1,24})\])")
 _UNIT = re.compile(
     r"[\w°µ .-]{1,12}/[\w .()-]{1,12}|.{0,8}[%°].{0,8}|deg ?[cf]|pp[mb]v?|[nf][tn]u|[cm]?m|m3|ft|in"
@@ -66,7 +70,7 @@ class FileTag(NamedTuple):
 
 def bare(name: str) -> str:
     """A column's name in lower-case letters and digits, without anything in brackets."""
-    found = _BRACKETED.fullmatch(name[:1000])
+    found = _BRACKETED.fullmatch(name[:1000].translate(_WIDE_BRACKETS))
     return re.sub(r"[\W_]", "", folded(found[1] if found else name))
 
 
@@ -83,6 +87,15 @@ def role_in(name: str) -> tuple[str, str]:
             if "".join(end) in known and rest and words[0] != "q":
                 return "".join(rest), role
     return "".join(words), ""
+
+
+def state_of(name: str) -> str | None:
+    """The `nh4` of `NH4 error`, or nothing of `Status`; None if the heading names no state.
+
+    Such a heading does not say which state is the good one.
+    """
+    found = _STATE.fullmatch(bare(name))
+    return found[1] if found else None
 
 
 def qualifies_values(name: str) -> bool:
@@ -107,13 +120,13 @@ def is_unit(text: str) -> bool:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A heading such as `NH4 (mg/L)` as its name and its unit, if it has one."""
-    found = _BRACKETED.fullmatch(name[:1000])
+    found = _BRACKETED.fullmatch(name[:1000].translate(_WIDE_BRACKETS))
     return (found[1], unit) if found and is_unit(unit := found[2] or found[3]) else (name, "")
 
 
 def unit_in(tag: str) -> str:
     """The unit within a name such as `NH4 [ppm] probe 2` or `Flow_mgd`; else empty."""
-    plain = tag[:1000].translate(str.maketrans("（）［］", "()[]"))
+    plain = tag[:1000].translate(_WIDE_BRACKETS)
     bracketed = (found[1] or found[2] for found in _IN_BRACKETS.finditer(plain))
     if unit := next((text for text in bracketed if len(text) > 1 and is_unit(text)), None):
         return unit

@@ -96,11 +96,11 @@ class CellReader:
             return None
         shown = self._shown(sample, at)
         if quantity.answers:
-            if folded(text) not in quantity.answers:
+            if (answer := folded(text).rstrip(".!")) not in quantity.answers:
                 words = {value: word for word, value in reversed([*quantity.answers.items()])}
                 choices = " or ".join(map(repr, reversed(words.values())))
                 raise InputError(f"{shown} is not understood; write {choices}")
-            return quantity.answers[folded(text)]
+            return quantity.answers[answer]
         value, unit = self._number(sample, at)
         if not quantity.knows(unit):
             problem = "is in a unit that is not known here" if unit else "needs a unit"

@@ -60,6 +60,9 @@ def test_each_quality_judges_its_own_value_alone(read, header):
         ("time,NH4,NO3,check\n@01,1,2,Good\n@02,1,2,Bad\n", "check"),
         ("time,tag,value,quality,status\n@01,a,1,Good,3\n", "status"),
         ("time,tag,value,received\n@01,a,1,@05\n@02,a,1,@06\n", "received"),
+        ("time,NH4,NH4_ok,Blower fault\n@01,1,0,0\n", "NH4_ok"),
+        ("time,NH4,Sts_00,NO3\n@01,1,E,2\n", "Sts_00"),
+        ("time,NH4,Status\n@01,1,3\n", "Status"),
         ("time,a,b,time zone\n@01,1,2,CET\n", "time zone"),
     ],
 )

@@ -44,6 +44,7 @@ def read(tmp_path):
         'Plant\nFrom,2024-01-13\nTo,2024-01-14\n\ntime,a,b\n,mg/L,%\n@01, "1.5",\n@02,,2\nEnd\n',
         ",a,b\n@01,1.5,\n@02,,2\n",
         "n,time,a [mg/L],b (%)\n1,@01,1.5,\n2,@02,,2\n",
+        "time,a （mg/L）,b ［%］\n@01,1.5,\n@02,,2\n",
         "@01,a,1.5\n@02,b,2\n",
         "meetpunt;tijd;meting\na;@01;1,5\nb;@02;2\n",
         "Tag,Description,Time,Value,Unit\nA ,first,@01,1.5,mg/L\nb,second,@02,2,%\n",

@@ -21,7 +21,7 @@ def read(tmp_path):
 def test_one_sheet_gives_both_kinds_and_says_what_it_leaves_out(read):
     found = read(
         "Rounds in March\nreactor,time,TDG (kPa),DO (mg/L),scum,by\n"
-        "R1,2025-03-14 09:40,112.5,2.1,,Ann\n1,2025-03-14 10:40,,,Not seen,Ann\n"
+        "R1,2025-03-14 09:40,112.5,2.1,,Ann\n1,2025-03-14 10:40,,,Not seen.,Ann\n"
         "R1,2025-03-14 11:40,,2.0,,Ann\nAverage,,112.5,2.1,,\n"
     )
     later_s = AT_S + 3600
@@ -91,6 +91,7 @@ def test_results_and_findings_may_share_a_sheet(read):
         "time,TDG,DO\n2025-03-14 09:40,1125 hPa,2.1 mg/L",
         "time,parameter,value,unit\n2025-03-14 09:40,TDG,112.5,kPa\n2025-03-14 09:40,DO,2.1,mg/L",
         "time,2025-03-14 09:40\nTDG (kPa),112.5\nDO,2.1",
+        "time,Gas Pressure (K Pa),DO\n2025-03-14 09:40,112.5,2.1",
         "time,TDG R1 (kPa),DO R1\n2025-03-14 09:40,112.5,2.1",
     ],
 )
