@@ -1,9 +1,10 @@
 """The settling model against the measurements of van Dijk (2022), chapter 3."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from soft_sensors.compiled import Array
 from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
@@ -17,18 +18,21 @@ from soft_sensors.models.settling import (
 )
 from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.settling_fit import (
-    PRIORS,
+    LATER_MIN,
+    PRIOR_SD,
     ROOM_C,
-    Estimate,
+    Mask,
     Measurements,
+    bed_height_sd,
     fed_bed_height_m,
     fit,
+    from_published_g_l,
     left_out,
+    twins_set,
 )
 
 DATA = REFERENCE_DATA / "settling"
 SETS = {"`CHAPTER_3`": CHAPTER_3, "`CHAPTER_5`": CHAPTER_5, "`TWIN`": TWIN}
-_LEFT_OUT = "`TWIN`, left out of the fit"
 
 
 def profile_errors(parameters: SettlingParameters, layers: int = utrecht.LAYERS) -> pd.DataFrame:
@@ -48,45 +52,54 @@ def profile_errors(parameters: SettlingParameters, layers: int = utrecht.LAYERS)
     )
 
 
-def _estimate(estimate: Estimate) -> str:
-    errors = np.sqrt(np.diag(estimate.covariance))
-    rows = [
-        [f"`{name}`", f"{prior[0]:g}", f"{value:.3g} ± {error:.2g}", f"{getattr(TWIN, name):g}"]
-        for (name, prior), value, error in zip(PRIORS.items(), estimate.values, errors, strict=True)
-    ]
+def _choice(data: Measurements) -> str:
+    fits: dict[str, Callable[[Mask | None], SettlingParameters]] = {
+        "`TWIN`": lambda used: twins_set(data, used),
+        "Free: the flocs' size": lambda used: fit(data, ["floc_um"], used)[0],
+        "Free: six constants": lambda used: fit(data, list(PRIOR_SD), used)[0],
+    }
+    rows, measured_g_l = [], data.profiles["measured_g_l"]
+    for name, fitted in fits.items():
+        found = fitted(None)
+        modelled = data.split(data.modelled(found))[0], left_out(data, fitted)
+        errors = [(measured_g_l - g_l).abs().mean() for g_l in modelled]
+        figures = (f"{g_l:.2f}" for g_l in (*errors, from_published_g_l(found)))
+        rows.append([name, f"{found.floc_um:.0f}", f"{found.index_exponent:.3f}", *figures])
+    header = ["Fit", "`floc_um`", "`index_exponent`", "Error", "Left out", "Distance"]
     return f"""## The twin's set
 
-Six constants are fitted to the three tests below together, by robust least squares on logarithms
-(`validation/settling_fit.py`). Flocs were not measured, so the fit also asks that a blanket of
-3 g/L falls at about 3 m/h. The solids in a granule stay at the published 50 g/L, because only one
-bottle could tell them. The form of the model was chosen with all samples in view.
+`TWIN` keeps chapter 3's constants, and fits one: the power by which the expansion index falls with
+size, which is -0.412 by eq. 3.11. Flocs were not measured. They get the size at which a blanket of
+3 g/L falls at 3 m/h (§5.3.1). The samples end after 15 minutes, and a free fit moves the later bed
+far from the published one, where nothing checks it. So the power is the one with the least sum of
+the error at Utrecht and the distance from the published model after \
+{", ".join(map(str, LATER_MIN))} minutes.
 
-{table(["Constant", "Prior", "Estimate", "In `TWIN`"], rows)}
+The table compares it, in g/L, with free fits to all three tests below. "Left out" predicts each
+bottle, with its six classes, by a fit that has not seen it. The form of the fit was chosen with all
+samples in view. The fits are in `validation/settling_fit.py`.
+
+{table(header, rows)}
 
 After 45 minutes of settling and an hour of feeding at 2 m/h, the Utrecht bed stands
-{fed_bed_height_m(TWIN):.1f} m high. The fit's errors, with 20 % on the velocity of flocs, make that
-uncertain by {100 * estimate.bed_height_sd():.0f} %. The twin's intervals include
-{100 * TWIN_BED_HEIGHT_SD:.0f} % for this."""
+{fed_bed_height_m(TWIN):.1f} m high. What the measurements leave open, with 20 % on the
+flocs' velocity, makes that uncertain by {100 * bed_height_sd(data):.0f} %. The twin's intervals
+include {100 * TWIN_BED_HEIGHT_SD:.0f} % for this."""
 
 
-def _profiles(unseen_g_l: Array) -> str:
+def _profiles() -> str:
     errors = {name: profile_errors(parameters) for name, parameters in SETS.items()}
     twin, copied = errors["`TWIN`"], errors["`CHAPTER_3`"]["to_published"].mean()
     edge = (twin["minute"] == 15) & (twin["depth_m"] == 6)
-    published, unseen = twin["published_to_measured"], (twin["measured_g_l"] - unseen_g_l).abs()
     named = {name: error["to_measured"] for name, error in errors.items()}
     rows = [
         [name, *(f"{part.mean():.3f}" for part in (error, error[edge], error[~edge]))]
-        for name, error in {"The published model": published, **named, _LEFT_OUT: unseen}.items()
+        for name, error in {"The published model": twin["published_to_measured"], **named}.items()
     ]
-    rows[-1][1] += miss(
-        unseen.mean() <= published.mean(), "no further off than the published model"
-    )
     return f"""## Full-scale settling at Utrecht
 
 Mean absolute error in g/L over {len(twin)} samples: six sieve classes, three depths, after 5 and
 15 minutes. The bed's edge lies near 6 m after 15 minutes, so a small shift there counts heavily.
-In the last row, each bottle with its six classes is predicted by a fit that has not seen it.
 
 {table(["Model", "All samples", "At 6 m, 15 min", "Elsewhere"], rows)}
 
@@ -94,26 +107,21 @@ In the last row, each bottle with its six classes is predicted by a fit that has
 {miss(copied <= 0.1, "within 0.1 g/L")}."""
 
 
-def _terminal(data: Measurements, unseen_m_h: Array) -> str:
+def _terminal(data: Measurements) -> str:
     sizes_mm, measured = data.velocities["diameter_mm"], data.velocities["velocity_m_h"]
-    published, twin = (terminal_velocity_m_h(1000 * sizes_mm, ROOM_C, p) for p in (CHAPTER_3, TWIN))
-    error_pct = [100 * (m_h / measured - 1).abs().mean() for m_h in (published, twin, unseen_m_h)]
+    error_pct = 100 * (terminal_velocity_m_h(1000 * sizes_mm, ROOM_C) / measured - 1).abs().mean()
     return f"""## Single granules
 
 {len(measured)} terminal velocities of {sizes_mm.min():g} to {sizes_mm.max():g} mm. \
 The mean absolute
-error is {error_pct[0]:.1f} % with the published drag law, which was fitted to them,
-{error_pct[1]:.1f} % with `TWIN`, and {error_pct[2]:.1f} % when each is left out of the fit."""
+error is {error_pct:.1f} %. All three sets use the published drag law, which was fitted to them."""
 
 
-def _expansion(data: Measurements, unseen_heights: Array) -> str:
+def _expansion(data: Measurements) -> str:
     upflow_m_h, measured = data.voidages["upflow_m_h"], data.voidages["voidage"]
-    voidages = {
-        name: np.array([fluidised_voidage(u, parameters) for u in upflow_m_h])
-        for name, parameters in SETS.items()
-    }
     rows = []
-    for name, voidage in (voidages | {_LEFT_OUT: 1 - 1 / unseen_heights}).items():
+    for name, parameters in SETS.items():
+        voidage = np.array([fluidised_voidage(u, parameters) for u in upflow_m_h])
         off_pct = 100 * ((1 - measured) / (1 - voidage) - 1)
         extent = f"{off_pct.min():+.0f} to {off_pct.max():+.0f} %"
         extent += miss(off_pct.abs().max() <= 15, "all within 15 %")
@@ -122,8 +130,7 @@ def _expansion(data: Measurements, unseen_heights: Array) -> str:
 
 {len(measured)} heights of a bed of 1 to 2 mm granules, taken as 1.5 mm, at \
 {upflow_m_h.min():.1f} to
-{upflow_m_h.max():.1f} m/h. The column model is run to its steady state. The last row uses eq. 3.9,
-with which `TWIN`'s column agrees.
+{upflow_m_h.max():.1f} m/h. The column model is run to its steady state.
 
 {table(["Model", "Mean error in height", "Range"], rows)}"""
 
@@ -163,9 +170,8 @@ The [settling model](../models/settling.md) against measurements by E.J.H. van D
 read from the figures of van Dijk (2022), chapter 3 and appendix A. The water's temperature is not
 reported; 20 °C is assumed."""
     data = Measurements.read()
-    solids_g_l, velocities_m_h, heights = data.split(left_out(data))
-    tests = [_profiles(solids_g_l), _terminal(data, velocities_m_h), _expansion(data, heights)]
-    write_page("settling", "\n\n".join([opening, _estimate(fit(data)), *tests, _resolution()]))
+    parts = [opening, _choice(data), _profiles(), _terminal(data), _expansion(data), _resolution()]
+    write_page("settling", "\n\n".join(parts))
 
 
 if __name__ == "__main__":

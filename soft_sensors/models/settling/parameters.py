@@ -1,4 +1,4 @@
-"""The settling constants of van Dijk (2022), chapters 3 and 5, and the twin's own estimate."""
+"""The settling constants of van Dijk (2022), chapters 3 and 5, and the twin's own set."""
 
 import math
 from dataclasses import dataclass, replace
@@ -53,17 +53,10 @@ CHAPTER_5 = replace(
     CHAPTER_3, fluidising_ratio=0.8, index_from="archimedes", apparent_margin=0.1, floc_um=210.0
 )
 
-# Estimated from all of chapter 3's measurements together, by validation/settling_fit.py.
+# Chapter 3's constants, with one fitted by validation/settling_fit.py: the power of the size in the
+# index. Flocs were not measured; at this size a blanket of 3 g/L falls at 3 m/h (§5.3.1).
 TWIN = replace(
-    CHAPTER_3,
-    drag_factor=22.36,
-    drag_exponent=-0.701,
-    fluidising_ratio=0.489,
-    index_from="size",
-    index_at_1500_um=5.87,
-    index_exponent=-0.424,
-    interstitial_upflow=True,
-    floc_um=404.0,
+    CHAPTER_3, index_from="size", index_exponent=-0.51, interstitial_upflow=True, floc_um=409.0
 )
-# What that estimate leaves uncertain of the bed's height, as a standard deviation of its ln.
+# What the measurements leave uncertain of the bed's height, as a standard deviation of its ln.
 TWIN_BED_HEIGHT_SD = 0.06

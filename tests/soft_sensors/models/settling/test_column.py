@@ -14,7 +14,7 @@ from soft_sensors.models.settling import (
     utrecht,
 )
 from validation.settling import fluidised_voidage, profile_errors
-from validation.settling_fit import PRIORS, Measurements, fit
+from validation.settling_fit import Measurements, bed_height_sd, from_published_g_l, twins_set
 
 
 def one_size(diameter_um, g_l, minutes, upflow_m_h=0.0):
@@ -106,7 +106,7 @@ def test_impossible_columns_are_refused(change):
 @pytest.mark.usefixtures("shared_data")
 def test_the_utrecht_profiles_are_reproduced():
     assert profile_errors(CHAPTER_3)["to_published"].mean() < 0.1
-    assert profile_errors(TWIN)["to_measured"].mean() < 0.3  # the published model: 0.53
+    assert profile_errors(TWIN)["to_measured"].mean() < 0.42  # the published model: 0.53
 
 
 @pytest.mark.usefixtures("shared_data")
@@ -116,8 +116,11 @@ def test_the_measured_fluidised_bed_is_reproduced():
         assert height == pytest.approx(1, abs=0.15)
 
 
+def test_the_later_bed_stays_near_the_published_model():
+    assert from_published_g_l(TWIN) < 0.16  # a free fit: 0.44
+
+
 @pytest.mark.usefixtures("shared_data")
 def test_the_twins_set_is_what_the_measurements_give():
-    estimate = fit(Measurements.read())
-    assert [getattr(TWIN, name) for name in PRIORS] == pytest.approx(estimate.values, rel=0.01)
-    assert estimate.bed_height_sd() == pytest.approx(TWIN_BED_HEIGHT_SD, abs=0.01)
+    assert twins_set(Measurements.read()) == TWIN
+    assert bed_height_sd(Measurements.read()) == pytest.approx(TWIN_BED_HEIGHT_SD, abs=0.01)
