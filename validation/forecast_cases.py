@@ -133,7 +133,7 @@ def plant_cases(seed: int) -> PlantCases:
     trial = Trial(plant="random", seed=seed, start_s=start_s, days=CYCLES / 4)
     plant, table = trial.build(), trial.spec.timetable
     reactor = plant.reactors["R1"]
-    probe = reactor._sensors._gains["nitrate"], trial.spec.instruments.nitrate_bias_mg_l
+    probe = reactor._sensors.errors.gains["nitrate"], trial.spec.instruments.nitrate_bias_mg_l
     watchers = {name: _Watcher(plant.twin_config(signals=name)) for name in ("all", "six")}
     cases = PlantCases({name: [] for name in watchers}, {name: [] for name in watchers})
     history, closing_s = HISTORIES[seed % 3], 60 * (table.settle_min + table.wait_min)
@@ -171,7 +171,7 @@ def _drawn(random: np.random.Generator, now_s: float, settle_s: float) -> Orders
 
 def _branch(reactor: VirtualReactor, orders: Orders) -> CycleTruth:
     """What this ending would have led to."""
-    shared = (reactor._weather, reactor._schedule, reactor._sensors, reactor._spec, *reactor.truth)
+    shared = (reactor._weather, reactor.feeds, reactor._sensors, reactor.spec, *reactor.truth)
     other = copy.deepcopy(reactor, {id(part): part for part in shared})
     other.sensed = False
     other.run_to_stripping(orders)

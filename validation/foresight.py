@@ -10,8 +10,15 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.engine.planning.next_cycle import PER_AMMONIUM, PER_NITRATE
 from twin.parallel import run_tasks
-from twin.simulation.loop.score import AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L, Score
-from twin.simulation.loop.trial import JudgedCycle, Policy, Trial, TrialResult
+from twin.simulation.loop.score import Score
+from twin.simulation.loop.trial import (
+    AMMONIUM_LIMIT_MG_L,
+    PHOSPHATE_LIMIT_MG_L,
+    JudgedCycle,
+    Policy,
+    Trial,
+    TrialResult,
+)
 from twin.simulation.virtual_plant import CycleTruth, PlantSpec, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
 from validation.kept import kept
@@ -29,7 +36,7 @@ RIVALS: tuple[Policy, ...] = ("fixed", "timetable", "plan")
 def _finish(reactor: VirtualReactor, orders: Orders) -> CycleTruth:
     """The rest of the cycle, and the feed that judges it."""
     reactor.run_to_stripping(orders)
-    reactor.finish_cycle(orders.strip_min, wait_min=orders.wait_min, feed_min=orders.feed_min)
+    reactor.finish(orders)
     reactor.run_to(reactor.time_s)
     return reactor.truth[-1]
 

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from scipy.special import stdtrit
 
 from twin.simulation.loop.score import Score
-from validation.policies import COLUMNS
+from validation.policies import CLAIMS, COLUMNS, Figure
 
 Figures = dict[str, list[float]]  # by column, then by plant
 CONFIDENCE = 0.95
@@ -22,7 +22,7 @@ def figures_of(scores: Sequence[Score], fixed: Sequence[Score]) -> Figures:
     """Of one policy, beside the same plants under their own timetable."""
     return {
         column: [figure(*pair) for pair in zip(scores, fixed, strict=True)]
-        for column, (figure, _) in COLUMNS.items()
+        for column, (figure, _) in (COLUMNS | CLAIMS).items()
     }
 
 
@@ -39,16 +39,18 @@ def difference(these: Sequence[float], those: Sequence[float], form: str) -> str
 
 
 def judge_table(
-    figures: Mapping[str, Figures], against: Mapping[str, Mapping[str, Figures]]
+    figures: Mapping[str, Figures],
+    against: Mapping[str, Mapping[str, Figures]],
+    columns: Mapping[str, tuple[Figure, str]] = COLUMNS,
 ) -> str:
     """A row for each policy, and under it its difference from each thing that it is set against."""
     # Whole numbers would round a small change and its noise away.
-    forms = {column: form.replace(".0", ".1") for column, (_, form) in COLUMNS.items()}
+    forms = {column: form.replace(".0", ".1") for column, (_, form) in columns.items()}
     rows = []
     for policy, own in figures.items():
         means = (f"{fmean(own[c]):{form}} ({max(own[c]):{form}})" for c, form in forms.items())
         rows.append([policy, *means])
-        for name, other in against[policy].items():
+        for name, other in against.get(policy, {}).items():
             # An earlier run lacks the columns that were added since.
             cells = (
                 difference(own[c], other[c], f) if c in other else "" for c, f in forms.items()

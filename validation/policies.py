@@ -18,8 +18,13 @@ def share(name: str) -> Figure:
 
 
 def air_pct(score: Score, fixed: Score) -> float:
-    """Of the air under the plant's own timetable."""
-    return 100 * score.air_nm3 / fixed.air_nm3
+    """Of the air under the plant's own timetable, for each cubic metre that is treated."""
+    return 100 * score.air_nm3 / score.treated_m3 / (fixed.air_nm3 / fixed.treated_m3)
+
+
+def treated_pct(score: Score, fixed: Score) -> float:
+    """Of what the plant's own timetable treats in a day."""
+    return 100 * score.treated_m3_d / fixed.treated_m3_d
 
 
 def mean_of(figure: Figure, scores: Scores, policy: str) -> float:
@@ -31,12 +36,21 @@ COLUMNS: dict[str, tuple[Figure, str]] = {
     "Degassed (%)": (share("degassed"), ".1f"),
     "Over 2 mg/L ammonium (%)": (share("ammonium_over"), ".1f"),
     "Over 1 mg/L phosphate (%)": (share("phosphate_over"), ".1f"),
-    "Ammonium (mg/L)": (lambda score, _: score.ammonium_mg_l, ".2f"),
-    "Nitrate (mg/L)": (lambda score, _: score.nitrate_mg_l, ".1f"),
-    "Phosphate (mg/L)": (lambda score, _: score.phosphate_mg_l, ".2f"),
+    "Total N (mg/L)": (lambda score, _: score.total_n_mg_l, ".1f"),
+    "Solids (mg/L)": (lambda score, _: score.solids_mg_l, ".1f"),
+    "Treated (% of `fixed`)": (treated_pct, ".0f"),
     "Air (% of `fixed`)": (air_pct, ".0f"),
     "Stripping (min)": (lambda score, _: score.strip_min, ".0f"),
     "Feed (min)": (lambda score, _: score.feed_min, ".0f"),
+}
+# What the twin claims, in per cent of the cycles. The second is over the same cycles as the first.
+CLAIMS: dict[str, tuple[Figure, str]] = {
+    "Stated risk (%)": (share("expected_degassed"), ".1f"),
+    "Came true (%)": (share("stated_degassed"), ".1f"),
+    "`ok` (%)": (share("ok_cycles"), ".0f"),
+    "`ok`, but degassed (%)": (share("ok_degassed"), ".1f"),
+    "No advice (%)": (share("fallback"), ".0f"),
+    "Final values changed (per 100 cycles)": (share("final_changed"), ".0f"),
 }
 
 
@@ -67,13 +81,14 @@ def comparison_table(scores: Scores) -> str:
         )
         for rival, most in DEGASSING_AIMS_PCT.items()
     ]
-    own_pct = mean_of(share("either_over"), scores, "fixed")
     aims += [
         (
-            f"Cycles over either limit under `{policy}`, in points more than under `fixed`",
-            mean_of(share("either_over"), scores, policy) - own_pct,
+            f"Cycles over the {name} limit under `{policy}`, in points more than under `fixed`",
+            mean_of(over, scores, policy) - mean_of(over, scores, "fixed"),
             2.0,
         )
+        for name in ("ammonium", "phosphate")
+        for over in [share(f"{name}_over")]
         for policy in ("plan", "stripping")
     ]
     aims += [

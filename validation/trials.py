@@ -10,13 +10,13 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.parallel import run_tasks
 from twin.simulation.loop.operating import operate
-from twin.simulation.loop.trial import JudgedCycle, Policy, Signals, Trial, TrialResult
+from twin.simulation.loop.rivals import best_timetable, searched
+from twin.simulation.loop.trial import WITH_TWIN, JudgedCycle, Policy, Signals, Trial, TrialResult
 from validation.kept import fingerprint, kept, sources_of
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
 # The twin was tuned on seeds up to 120, and from 9001 to 9102. Take new ones after tuning on these.
 SEEDS, DAYS = range(24_001, 24_025), 90
-WITH_TWIN = ("stripping", "plan")
 # The loop imports these, but no rival's result depends on them.
 _TWIN_ONLY = (
     "connectors.files",
@@ -26,9 +26,10 @@ _TWIN_ONLY = (
     "twin.simulation.loop.following",
 )
 PLANT_SOURCES = sources_of(operate.__module__, without=_TWIN_ONLY)
+SEARCH_SOURCES = sources_of(best_timetable.__module__, without=_TWIN_ONLY)
 TWIN_SOURCES = sources_of(operate.__module__)
 # Taken on import, so that a file that is edited during a run does not lend it its new fingerprint.
-PLANT_CODE, TWIN_CODE = fingerprint(PLANT_SOURCES), fingerprint(TWIN_SOURCES)
+SEARCH_CODE, PLANT_CODE, TWIN_CODE = map(fingerprint, (SEARCH_SOURCES, PLANT_SOURCES, TWIN_SOURCES))
 
 
 def population(
@@ -55,12 +56,25 @@ def results_of(trials: Sequence[Trial]) -> dict[Trial, TrialResult]:
 
 def result_of(trial: Trial) -> TrialResult:
     """One run, kept for as long as the code behind it stands."""
+
+    def run() -> TrialResult:
+        if trial.policy != "timetable":
+            return operate(trial)
+        name = f"search-{_name_of(searched(trial))}"
+        return operate(trial, timetable=kept(name, SEARCH_SOURCES, lambda: best_timetable(trial)))
+
+    if trial.policy in WITH_TWIN:
+        return kept(_name_of(trial), TWIN_SOURCES, run)
+    # What only the twin is told or shown changes nothing for a rival.
+    plain = replace(trial, dipped=True, own_settings=True, looks_per_week=0)
+    return kept(_name_of(plain), PLANT_SOURCES, run)
+
+
+def _name_of(trial: Trial) -> str:
     named = repr(replace(trial, inflow=None)).encode()
     if inflow := trial.inflow:
         named += np.hstack([inflow.start_s, inflow.water, inflow.rain, inflow.load]).tobytes()
-    name = f"{trial.plant}-{trial.policy}-{hashlib.sha256(named).hexdigest()[:12]}"
-    sources = TWIN_SOURCES if trial.policy in WITH_TWIN else PLANT_SOURCES
-    return kept(name, sources, lambda: operate(trial))
+    return f"{trial.plant}-{trial.policy}-{hashlib.sha256(named).hexdigest()[:12]}"
 
 
 def cycles_of(results: Iterable[TrialResult]) -> list[JudgedCycle]:

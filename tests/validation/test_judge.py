@@ -10,10 +10,11 @@ from validation import judge
 from validation.judge_table import difference, figures_of, judge_table
 
 DEGASSED, AIR = "Degassed (%)", "Air (% of `fixed`)"
+USUAL = {"cycles": 100, "air_nm3": 1000, "treated_m3": 500, "treated_m3_d": 20}
 
 
 def score(**given):
-    return Score(**{f.name: 0 for f in fields(Score)} | {"cycles": 100, "air_nm3": 1000} | given)
+    return Score(**{f.name: 0 for f in fields(Score)} | USUAL | given)
 
 
 def rows_of(text):
@@ -65,7 +66,7 @@ def run(monkeypatch, tmp_path):
     """The column of degassing, with a stand-in for the simulation."""
     monkeypatch.setattr(judge, "HISTORY", tmp_path)
 
-    def run(code, degassed, names=("plan",), seeds=range(1, 3)):
+    def run(code, degassed, names=("plan",), seeds=range(1, 5), **options):
         def scored(task):
             trial = task[1]
             return score(
@@ -74,7 +75,8 @@ def run(monkeypatch, tmp_path):
 
         monkeypatch.setattr(judge, "TWIN_CODE", code)
         monkeypatch.setattr(judge, "_score_of", scored)
-        return [row[DEGASSED] for row in rows_of(judge.judge(names, seeds, 5, workers=1))]
+        text = judge.judge(names, seeds, 5, workers=1, **options)
+        return [row[DEGASSED] for row in rows_of(text.split("\n\n")[2])]
 
     return run
 
@@ -87,9 +89,36 @@ def test_the_change_is_from_the_last_run_of_other_code(run):
 
 def test_other_plants_are_never_compared_and_a_subset_forgets_nothing(run):
     run("a", 5)
-    assert run("b", 3, seeds=range(7, 9)) == ["9.0 (9.0)", "3.0 (3.0)"]
+    assert run("b", 3, seeds=range(7, 11)) == ["9.0 (9.0)", "3.0 (3.0)"]
     run("b", 3, names=["rule"])
     assert run("c", 1)[-1] == "-4.0 ± 0.0 *"
+
+
+def test_a_run_with_another_setup_is_not_compared(run):
+    run("a", 5)
+    assert run("b", 3, setup=judge.Setup(dipped=False)) == ["9.0 (9.0)", "3.0 (3.0)"]
+
+
+def test_each_kind_of_control_has_its_own_plants_and_its_own_table(monkeypatch, tmp_path):
+    degassed = {"clock": 3, "setpoints": 6, "intermediate": 12}
+    monkeypatch.setattr(judge, "HISTORY", tmp_path)
+    monkeypatch.setattr(judge, "_score_of", lambda task: score(degassed=degassed[task[1].control]))
+    parts = judge.judge([], range(1, 7), 5, workers=1).split("\n\n")[1:-1]
+    shown = {
+        t: rows_of(table)[0][DEGASSED] for t, table in zip(parts[::2], parts[1::2], strict=True)
+    }
+    assert shown == {
+        "Control: clock (2 plants)": "3.0 (3.0)",
+        "Control: setpoints (2 plants)": "6.0 (6.0)",
+        "Control: intermediate (2 plants)": "12.0 (12.0)",
+        "Control: all (6 plants)": "7.0 (12.0)",
+    }
+
+
+def test_air_is_counted_for_each_cubic_metre():
+    more = score(air_nm3=1100, treated_m3=550, treated_m3_d=22)
+    figures = figures_of([more], [score()])
+    assert figures[AIR] + figures["Treated (% of `fixed`)"] == pytest.approx([100, 110])
 
 
 def test_six_signals_are_set_against_all(run):

@@ -1,6 +1,7 @@
 """`simulate plant`."""
 
 import signal
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,15 +9,28 @@ import typer
 
 PLANT_HELP = "low-oxygen, post-denitrification, ammonium-ended, or random: drawn by --seed."
 INFLOW_HELP = "An export with times and the plant's inflow, in place of invented weather."
+CONTROL_HELP = (
+    "clock: a fixed cycle. setpoints: the reaction ends on ammonium and nitrate, and the cycle is "
+    "free. intermediate: a fixed cycle that pauses to denitrify between two aerations."
+)
 _FAULT_HELP = (
     "reactor:signal:kind:hours in:hours long, as R1:nitrate:flat:24:6. Kinds: drift, flat, spikes, "
     "dropout, calibration, fouling. May be repeated."
 )
 
 
+class ControlName(StrEnum):
+    """The choices of `--control`."""
+
+    clock = "clock"
+    setpoints = "setpoints"
+    intermediate = "intermediate"
+
+
 def plant(
     out: Annotated[Path, typer.Option(help="Folder for history, lab, truth and configuration.")],
     name: Annotated[str, typer.Option("--plant", help=PLANT_HELP)] = "post-denitrification",
+    control: Annotated[ControlName, typer.Option(help=CONTROL_HELP)] = ControlName.clock,
     days: Annotated[float | None, typer.Option(help="14; when serving, until Ctrl-C.")] = None,
     start: Annotated[
         str | None, typer.Option(help="First day, as 2025-01-06; when serving, now.")
@@ -45,6 +59,7 @@ def plant(
     request = PlantOptions(
         out=out,
         plant=name,
+        control=control.value,
         seed=seed,
         start=start,
         days=days,

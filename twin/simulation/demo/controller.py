@@ -14,7 +14,7 @@ from connectors.samples import SampleBlock
 from twin.service.progress import resume_from_s
 from twin.simulation.demo.diary import Diary
 from twin.simulation.demo.scenario import LEAD_S, DemoPlant
-from twin.simulation.loop.following import orders_of
+from twin.simulation.loop.following import advised_pressure_m_h, heard_from
 from twin.simulation.virtual_plant import VirtualReactor, retagged
 from twin.simulation.virtual_plant.live import leap
 from twin.simulation.virtual_plant.outlets import Publish, opcua_outlet
@@ -83,17 +83,14 @@ class _Controller:
             self._give_lab_results()
 
     async def _advice(self, reactor: VirtualReactor) -> Setting:
-        orders, pressure_m_h = await self._steering.orders(reactor), None
-        if reactor.at_stripping and (
-            advised := self._store.advice.latest(reactor.name, "selection")
-        ):
-            pressure_m_h = min(advised.value, reactor.highest_pressure_m_h)
+        orders = await self._steering.orders(reactor)
+        selection = self._store.advice.latest(reactor.name, "selection")
+        pressure_m_h = advised_pressure_m_h(selection, reactor.time_s)
         return self._diary.noted(reactor, Setting(orders, pressure_m_h))
 
     async def _plan(self, reactor: VirtualReactor) -> Heard | None:
-        if not (plan := self._store.advice.latest(reactor.name, "plan")):
-            return None
-        return Heard(orders_of(plan, self._plant.spec.timetable), plan.issued_s, plan.expires_s)
+        plan = self._store.advice.latest(reactor.name, "plan")
+        return heard_from(plan, reactor.spec) if plan else None
 
     def _give_lab_results(self) -> None:
         results = sorted(self._playback.lab, key=lambda result: result.known_s)

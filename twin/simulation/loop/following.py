@@ -1,56 +1,83 @@
-"""A controller that does as the twin's plan says."""
+"""A controller that does as the twin advises."""
+
+import math
 
 from connectors.samples import SampleBlock
 from twin.engine import ReactorEngine
 from twin.records import Advice, CycleRecord, Record
-from twin.simulation.loop.trial import Trial
+from twin.simulation.loop.finals import changed_finals
+from twin.simulation.loop.trial import Followed, Trial
 from twin.simulation.virtual_plant import VirtualPlant, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
-from twin.simulation.virtual_plant.spec import Timetable
-from twin.simulation.virtual_plant.steering import orders_from
+from twin.simulation.virtual_plant.lookout import Lookout, Rounds
+from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.steering import (
+    Heard,
+    at_pressure,
+    orders_from,
+    strip_orders,
+    valid_orders,
+)
 
 
-def orders_of(advice: Advice | None, table: Timetable) -> Orders:
-    """Without a plan, as in a fallback, the plant keeps its own settings."""
-    return orders_from(advice.plan["advised"], table) if advice and advice.plan else Orders()
+def heard_from(advice: Advice, spec: PlantSpec) -> Heard:
+    """In a fallback, the plant keeps its own settings."""
+    orders = Orders()
+    if advice.plan:
+        orders = orders_from(advice.plan["advised"], spec)
+    elif advice.subject == "stripping" and advice.status != "fallback":
+        orders = strip_orders(advice.value)
+    return Heard(orders, advice.issued_s, advice.expires_s, advice.final)
+
+
+def advised_pressure_m_h(advice: Advice | None, time_s: float) -> float | None:
+    """Of selection advice that is still valid. It holds for more than one cycle."""
+    valid = advice and advice.status != "fallback" and time_s < advice.expires_s
+    return advice.value if advice and valid else None
 
 
 class Twin:
     """The engine beside a reactor that does as it advises."""
 
     def __init__(self, plant: VirtualPlant, reactor: VirtualReactor, trial: Trial) -> None:
-        self._planned, self._table = trial.policy == "plan", plant.spec.timetable
+        self._planned, self._selecting = trial.policy != "stripping", trial.policy == "twin"
         config = plant.twin_config(
-            signals="six" if trial.signals == "six" else "all", planned=self._planned
+            signals="six" if trial.signals == "six" else "all",
+            planned=self._planned,
+            own_settings=trial.own_settings,
         )
         self._engine = ReactorEngine(config, reactor.name, live=False, details=False)
-        self._reactor, self._lab_results = reactor, 0
+        self._reactor, self._lab_results, self._sightings = reactor, 0, 0
+        self.lookout = Lookout(trial.seed, Rounds(trial.seed, trial.looks_per_week))
         self._records: dict[float, CycleRecord] = {}
+        self._issued: list[Advice] = []  # for the running cycle, on the subject that is followed
+        self._selection: Advice | None = None
+        self._mixed_pct_d: float | None = None
 
-    def cycle(self) -> Advice | None:
-        """One cycle. Returns the advice that was followed."""
+    def watch(self) -> None:
+        """One cycle at the plant's own settings."""
         reactor = self._reactor
-        if self._planned:
-            return self._planned_cycle()
-        advice = self._hear(reactor.run_to_stripping()).get("stripping")
-        self._engine.push(reactor.finish_cycle(advice.value if advice else None))
-        return advice
+        self._start()
+        self._hear(reactor.run_to_stripping())
+        self._engine.push(reactor.finish_cycle())
 
-    def _planned_cycle(self) -> Advice | None:
-        """The plan changes only at a review, so the plant need not stop in between."""
-        reactor, plan, until_s = self._reactor, None, self._reactor.time_s
+    def cycle(self) -> Followed:
+        """One cycle. Advice changes only at a review, so the plant need not stop in between."""
+        reactor = self._reactor
+        self._start()
         while not reactor.at_stripping:
-            plan = self._hear(reactor.run_to(until_s, orders_of(plan, self._table))).get(
-                "plan", plan
-            )
-            until_s = self._engine.next_review_s()
-        orders = orders_of(plan, self._table)
-        self._engine.push(
-            reactor.finish_cycle(
-                orders.strip_min, wait_min=orders.wait_min, feed_min=orders.feed_min
-            )
+            # Stripping advice alone does not move the start of stripping.
+            orders = self._orders() if self._planned else Orders()
+            self._hear(reactor.run_to(self._next_stop_s(), orders))
+        advice = self._standing()
+        followed = Followed(
+            status=advice.status if advice else "fallback",
+            risk_pct=advice.risk_pct if advice else None,
+            final_changed=changed_finals(self._issued),
         )
-        return plan
+        wasting_pct_d = self._mixed_pct_d if self._pressure_m_h() else None
+        self._engine.push(reactor.finish(self._orders(), wasting_pct_d))
+        return followed
 
     def finish(self, block: SampleBlock) -> dict[float, CycleRecord]:
         """Every cycle's record, by its start."""
@@ -58,16 +85,54 @@ class Twin:
         self._keep(self._engine.finish())
         return self._records
 
-    def _hear(self, block: SampleBlock) -> dict[str, Advice]:
-        """What the twin advises for the running cycle after these samples, by subject."""
+    def _start(self) -> None:
+        """Up to the first air."""
+        reactor, self._issued = self._reactor, []
+        block = reactor.run_to(reactor.time_s)
+        if reactor.truth:
+            self.lookout.attend(reactor.truth[-1], reactor.fed.feed_s / 60)
+        self._hear(block)
+
+    def _next_stop_s(self) -> float:
+        advice, review_s = self._standing(), self._engine.next_review_s()
+        if review_s == math.inf:  # a twin may look no further than a pause
+            review_s = self._reactor.pause_end_s
+        return max(
+            min(review_s, advice.expires_s if advice else math.inf), self._reactor.time_s + 1
+        )
+
+    def _standing(self) -> Advice | None:
+        valid = self._issued and self._reactor.time_s < self._issued[-1].expires_s
+        return self._issued[-1] if valid else None
+
+    def _pressure_m_h(self) -> float | None:
+        selection = self._selection if self._selecting else None
+        return advised_pressure_m_h(selection, self._reactor.time_s)
+
+    def _orders(self) -> Orders:
+        reactor, advice = self._reactor, self._standing()
+        orders = valid_orders(heard_from(advice, reactor.spec) if advice else None, reactor)
+        return at_pressure(orders, self._pressure_m_h(), reactor.spec)
+
+    def _hear(self, block: SampleBlock) -> None:
         reactor, engine = self._reactor, self._engine
         if len(reactor.lab) > self._lab_results:
             self._lab_results = len(reactor.lab)
             engine.set_lab(reactor.lab)
+        if len(sightings := self.lookout.reported(reactor.time_s)) > self._sightings:
+            self._sightings = len(sightings)
+            engine.set_findings(sightings)
         engine.push(block)
-        self._keep(records := engine.advance(reactor.time_s))
-        began_s = reactor.truth[-1].end_s if reactor.truth else 0.0
-        return {r.subject: r for r in records if isinstance(r, Advice) and r.issued_s >= began_s}
+        self._keep(engine.advance(reactor.time_s))
 
     def _keep(self, records: list[Record]) -> None:
-        self._records |= {r.start_s: r for r in records if isinstance(r, CycleRecord)}
+        subject = "plan" if self._planned else "stripping"
+        for record in records:
+            if isinstance(record, CycleRecord):
+                self._records[record.start_s] = record
+                if isinstance(pct_d := record.values["mixed_wasting_pct_d"], int | float):
+                    self._mixed_pct_d = pct_d
+            elif record.subject == "selection":
+                self._selection = record
+            elif record.subject == subject and record.issued_s > self._reactor.began_s:
+                self._issued.append(record)

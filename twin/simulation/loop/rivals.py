@@ -1,9 +1,11 @@
 """What a plant could do without the twin: a rule of two lines, or a better fixed timetable."""
 
+import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -11,16 +13,17 @@ from scipy.special import expit
 from connectors.clock import DAY_S
 from connectors.samples import SampleBlock
 from soft_sensors.compiled import Array
-from twin.simulation.loop.score import AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L
-from twin.simulation.loop.trial import Trial
-from twin.simulation.virtual_plant import PlantSpec
+from twin.simulation.loop.trial import AMMONIUM_LIMIT_MG_L, PHOSPHATE_LIMIT_MG_L, Trial
+from twin.simulation.virtual_plant import VirtualReactor
+from twin.simulation.virtual_plant.control import Orders
 
-SAMPLED_DAYS, EVERY_NTH_DAY = 19, 19  # of the earlier year
-ALLOWED_BREACHES = 0.02  # more than the plant's own, as a share of all cycles; as for the twin
+SAMPLED_DAYS, EVERY_NTH_DAY = 13, 29  # of the earlier year
+# What a timetable may cost beyond the plant's own. Breaches are a share of all cycles, by limit.
+ALLOWED_BREACHES, ALLOWED_SOLIDS, ALLOWED_SLUDGE_LOSS, ALLOWED_VOLUME_LOSS = 0.02, 0.1, 0.05, 0.02
 # Few cycles degas or breach, so near misses count in part. That makes a sample of days enough.
 _MARGIN_BLUR_MG_L, _LIMIT_BLUR = 0.35, 0.06
-_AIR_WEIGHT = 0.02  # all of the air counts as much as this share of cycles degassing
-SEARCH_RUNS = 12
+_AIR_WEIGHT = 0.25  # 4 % more air is worth one point of degassing, as it is to the twin
+SEARCH_RUNS = 18
 
 
 def rule_min(block: SampleBlock, reactor: str, own_min: float) -> float:
@@ -39,75 +42,101 @@ def rule_min(block: SampleBlock, reactor: str, own_min: float) -> float:
     return min(max(3 * (float(nitrate[-1]) - 2) + 0.8 * (float(water_c[-1]) - 13), 3.0), 29.0)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class FixedLevers:
-    """Every lever of the twin's plan, at one setting for all cycles."""
+def in_words(levers: Orders) -> str:
+    """A timetable that `best_timetable` has found."""
+    after = f"at least {levers.reserve_min:g} min without air"
+    if levers.nitrate_mg_l is not None:
+        after = f"none until {levers.nitrate_mg_l:.2g} mg/L nitrate"
+    return (
+        f"pause {levers.pause_min:g} min, air until {levers.ammonium_mg_l:.2g} mg/L ammonium, "
+        f"{after}, strip {levers.strip_min:g}, settle {levers.settle_min:g}, "
+        f"wait {levers.wait_min:g}, feed {levers.feed_min:g}"
+    )
 
-    ammonium_mg_l: float  # at which aeration ends
-    anoxic_min: float  # the least that follows it
-    strip_min: float
-    wait_min: float
-    feed_min: float
 
-    def __str__(self) -> str:
-        return (
-            f"air until {self.ammonium_mg_l:.2g} mg/L ammonium, at least {self.anoxic_min:g} min "
-            f"without air, strip {self.strip_min:g}, wait {self.wait_min:g}, feed {self.feed_min:g}"
+class Year(NamedTuple):
+    """What a timetable did on the sampled days. The first three are shares of the cycles."""
+
+    degassing: float
+    ammonium_over: float
+    phosphate_over: float
+    solids_mg_l: float
+    mlss_g_l: float  # at the end
+    treated_m3_s: float
+    air_nm3_m3: float
+
+    def cost(self, own: "Year") -> float:
+        """Infinite if it takes more from the effluent, the sludge or the capacity than it may."""
+        allowed = (
+            self.ammonium_over <= own.ammonium_over + ALLOWED_BREACHES
+            and self.phosphate_over <= own.phosphate_over + ALLOWED_BREACHES
+            and self.solids_mg_l <= own.solids_mg_l * (1 + ALLOWED_SOLIDS)
+            and self.mlss_g_l >= own.mlss_g_l * (1 - ALLOWED_SLUDGE_LOSS)
+            and self.treated_m3_s >= own.treated_m3_s * (1 - ALLOWED_VOLUME_LOSS)
         )
-
-    def applied(self, spec: PlantSpec) -> PlantSpec:
-        """The plant with these settings as its own. The time that is freed goes to the reaction."""
-        table = spec.timetable
-        return replace(
-            spec,
-            control=replace(
-                spec.control, ammonium_mg_l=self.ammonium_mg_l, shortest_anoxic_min=self.anoxic_min
-            ),
-            timetable=replace(
-                table,
-                strip_min=self.strip_min,
-                wait_min=self.wait_min,
-                feed_min=self.feed_min,
-                rain_feed_min=table.rain_feed_min * self.feed_min / table.feed_min,
-            ),
-        )
+        air = _AIR_WEIGHT * self.air_nm3_m3 / own.air_nm3_m3
+        return self.degassing + air if allowed else math.inf
 
 
-def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> FixedLevers:
-    """The levers that degassed least in the year before the trial, within the same limits.
+def searched(trial: Trial) -> Trial:
+    """The year before the trial. It holds all that the search depends on, and nothing else."""
+    return Trial(
+        plant=trial.plant,
+        seed=trial.seed,
+        start_s=max(trial.start_s - 380 * DAY_S, 10 * DAY_S),
+        days=SAMPLED_DAYS,
+        control=trial.control,
+        settings=trial.settings,
+        inflow=trial.inflow,
+        reactor=trial.reactor,
+    )
+
+
+def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> Orders:
+    """The fixed settings that did best in the year before the trial, within the same limits.
 
     The search knows the plant's truth. It moves one lever at a time, and keeps what helps.
     """
-    spec, table = trial.spec, trial.spec.timetable
-    own = FixedLevers(
-        ammonium_mg_l=spec.control.ammonium_mg_l,
-        anoxic_min=spec.control.shortest_anoxic_min,
+    table, control = trial.spec.timetable, trial.spec.control
+    own = Orders(
+        pause_min=table.pause_min,
+        ammonium_mg_l=control.ammonium_mg_l,
+        nitrate_mg_l=control.nitrate_mg_l if control.free else None,
+        reserve_min=control.shortest_anoxic_min,
         strip_min=table.strip_min,
+        settle_min=table.settle_min,
         wait_min=table.wait_min,
         feed_min=table.feed_min,
     )
+    reactor = searched(trial).build(every_nth_day=EVERY_NTH_DAY).reactors[trial.reactor]
+    reactor.sensed = False
+    reactor.run_cycle()  # all timetables share the warm-up
 
     @cache
-    def outcome(levers: FixedLevers) -> tuple[float, float, float]:
+    def year(levers: Orders) -> Year:
         tried()
-        return _earlier_year(trial, levers.applied(spec))
+        return _sampled_year(copy.deepcopy(reactor), levers)
 
-    def cost(levers: FixedLevers) -> float:
-        degassing, breaches, air_nm3 = outcome(levers)
-        if breaches > outcome(own)[1] + ALLOWED_BREACHES:
-            return math.inf
-        return degassing + _AIR_WEIGHT * air_nm3 / outcome(own)[2]
+    def cost(levers: Orders) -> float:
+        return year(levers).cost(year(own))
 
-    best = min(own, replace(own, wait_min=table.shortest_wait_min), key=cost)
+    reserve_min, nitrate_mg_l = control.shortest_anoxic_min, control.nitrate_mg_l
     moves: dict[str, tuple[list[float], ...]] = {
-        "ammonium_mg_l": (
-            [f * own.ammonium_mg_l for f in (1.35, 1.8, 2.4)],
-            [0.7 * own.ammonium_mg_l],
-        ),
+        "wait_min": ([table.shortest_wait_min],),
+        "settle_min": ([table.settle_min - less for less in (5, 10, 15)],),
+        "pause_min": ([0], [table.pause_min + 15]),
         "feed_min": ([table.shortest_feed_min],),
+        "ammonium_mg_l": (
+            [f * control.ammonium_mg_l for f in (1.35, 1.8, 2.4)],
+            [0.7 * control.ammonium_mg_l],
+        ),
         "strip_min": ([21, 14, 8], [37, 45]),
-        "anoxic_min": ([own.anoxic_min + 25, own.anoxic_min + 50], [max(own.anoxic_min - 25, 0)]),
     }
+    if control.free:
+        moves["nitrate_mg_l"] = ([nitrate_mg_l - 1], [nitrate_mg_l + 1, nitrate_mg_l + 2])
+    else:
+        moves["reserve_min"] = ([reserve_min + 25, reserve_min + 50], [max(reserve_min - 25, 0)])
+    best = own
     for lever, directions in moves.items():
         start = best
         for values in directions:
@@ -118,23 +147,25 @@ def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> Fi
     return best
 
 
-def _earlier_year(trial: Trial, spec: PlantSpec) -> tuple[float, float, float]:
-    """The shares of cycles that degassed and that breached a limit, and the air."""
-    earlier = replace(trial, start_s=max(trial.start_s - 365 * DAY_S, 10 * DAY_S), faults=())
-    reactor = earlier.build(spec, every_nth_day=EVERY_NTH_DAY).reactors[trial.reactor]
-    reactor.sensed = False
-    while reactor.time_s < earlier.start_s + SAMPLED_DAYS * DAY_S:
-        reactor.run_cycle()
-    cycles = reactor.truth[:-1]
-    margins_mg_l = np.array([cycle.degassing_margin_mg_l for cycle in cycles])
-    of_limit = np.array(
-        [
-            max(c.nh4_end_mg_l / AMMONIUM_LIMIT_MG_L, c.po4_end_mg_l / PHOSPHATE_LIMIT_MG_L)
-            for c in cycles
-        ]
-    )
-    return (
-        float(expit(-margins_mg_l / _MARGIN_BLUR_MG_L).mean()),
-        float(expit((of_limit - 1) / _LIMIT_BLUR).mean()),
-        sum(cycle.air_nm3 for cycle in cycles),
+def _sampled_year(reactor: VirtualReactor, levers: Orders) -> Year:
+    end_s = reactor.truth[0].start_s + SAMPLED_DAYS * DAY_S
+    while reactor.time_s < end_s:
+        reactor.run_cycle(levers)
+    cycles = reactor.truth[1:-1]
+
+    def each(name: str) -> Array:
+        return np.array([getattr(cycle, name) for cycle in cycles])
+
+    def over(name: str, limit_mg_l: float) -> float:
+        return float(expit((each(name) / limit_mg_l - 1) / _LIMIT_BLUR).mean())
+
+    treated_m3 = float(each("batch_m3").sum())
+    return Year(
+        degassing=float(expit(-each("degassing_margin_mg_l") / _MARGIN_BLUR_MG_L).mean()),
+        ammonium_over=over("nh4_end_mg_l", AMMONIUM_LIMIT_MG_L),
+        phosphate_over=over("po4_end_mg_l", PHOSPHATE_LIMIT_MG_L),
+        solids_mg_l=float(np.average(each("effluent_solids_mg_l"), weights=each("next_batch_m3"))),
+        mlss_g_l=cycles[-1].mlss_g_l,
+        treated_m3_s=treated_m3 / (cycles[-1].end_s - cycles[0].start_s),
+        air_nm3_m3=float(each("air_nm3").sum()) / treated_m3,
     )

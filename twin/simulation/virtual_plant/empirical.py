@@ -1,19 +1,27 @@
-"""N₂O and effluent turbidity. Both are empirical: shaped after measurements, not mechanistic."""
+"""N₂O and the effluent's solids. Both are empirical: shaped after measurements, not mechanistic."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.simulation.virtual_plant.schedule import PlannedFeed
-from twin.simulation.virtual_plant.spec import Instruments
+from soft_sensors.water import viscosity_pa_s
+from twin.simulation.virtual_plant.buffer import PlannedFeed
+from twin.simulation.virtual_plant.spec import PlantSpec
 
 GUTTER_FNU = 1.0  # standing water; van Dijk (2022), Figure 2.3
 AMBIENT_PPM = 0.33
 PPM_PER_G_NM3 = 1e6 * 0.022414 / 28.01
 _N2O_KLA_SHARE = 0.45  # of oxygen's: N₂O is soluble enough to load the bubbles
 _N2O_REDUCTION_PER_S = 3 / 3600
+_MG_L_PER_FNU = 1.6  # 7.8 mg/L (§2.3.6) over 4.9 FNU (§2.3.2)
+# Assumed. The settling model has one speed for all flocs, but some are slower: this share of them
+# falls at less than this speed at 15 °C, and the share goes with the cube of the speed.
+_SLOW_SHARE, _SLOW_M_H = 0.06, 4.5
+_CLEARED_M = 1.0  # a floc that has not sunk this far reaches the weir
+_DRAWN_M = 0.25  # the weir's pull on the bed fades by a factor e over this depth
 
 
 @dataclass(slots=True)
@@ -46,20 +54,50 @@ class NitrousOxide:
         return stripping * self.mg_l
 
 
-def effluent_fnu(
-    instruments: Instruments, batch: PlannedFeed, exchanged: Array, excess_mg_l: Array, luck: float
+class Effluent(NamedTuple):
+    """Of one feed."""
+
+    turbidity_fnu: Array  # by step
+    solids_mg_l: float  # weighted by flow
+
+
+def unsettled_mg_l(
+    flocs_g_l: float, settled_h: float, fed_h: Array, upflow_m_h: float, temperature_c: float
 ) -> Array:
-    """Turbidity through a feed, by the share `exchanged` so far and the bed's excess of N₂.
+    """The flocs that are too slow to have left the top, by the time that has been fed."""
+    needed_m_h = (_CLEARED_M + upflow_m_h * fed_h) / (settled_h + fed_h)
+    slow_m_h = _SLOW_M_H * viscosity_pa_s(15.0) / viscosity_pa_s(temperature_c)
+    return np.asarray(1000 * flocs_g_l * np.minimum(_SLOW_SHARE * (needed_m_h / slow_m_h) ** 3, 1))
+
+
+def drawn_mg_l(solids_g_l: Array, depths_m: Array) -> Array:
+    """What the weir draws from a bed that stands near it, given its solids by step and depth."""
+    pull = np.exp(-depths_m / _DRAWN_M)
+    return np.asarray(1000 * solids_g_l @ pull / pull.sum())
+
+
+def effluent(
+    spec: PlantSpec, batch: PlannedFeed, lifted_mg_l: Array, excess_mg_l: Array, luck: float
+) -> Effluent:
+    """From the sludge that the upflow lifts to the weir, and the bed's excess of N₂, by step.
 
     As in van Dijk (2022), Figure 2.3: nothing until the weir runs, then a bump that fades. A bed
-    that degasses adds a step, and more as scum gathers. Rain washes out fines.
+    that degasses adds a step, and more as scum gathers. Rain washes out fines. The turbidity probe
+    may see more or less of the floating sludge than there is.
     """
+    instruments, steps = spec.instruments, lifted_mg_l.size
+    exchanged = batch.volume_m3 / spec.volume_m3 * np.arange(1, steps + 1) / steps
     past_weir = np.maximum(exchanged - instruments.weir_exchange_ratio, 0)
     running = 1 - np.exp(-((past_weir / 0.012) ** 2))
     bump = 7.0 * np.exp(-past_weir / 0.07)
     fines = 14.0 * batch.rain_share * exchanged[-1] / 0.4
-    clear = (instruments.clear_fnu + bump + fines) * math.exp(0.18 * luck)
+    clear = instruments.clear_fnu + bump + fines + lifted_mg_l / _MG_L_PER_FNU
+    clear *= math.exp(0.18 * luck)
     bubbling = np.maximum.accumulate(1 - np.exp(-np.maximum(excess_mg_l, 0) / 0.4))
-    scum = np.cumsum(bubbling * np.diff(exchanged, prepend=0)) / 0.33
-    floating = instruments.floating_fnu * (0.85 * bubbling + scum**3)
-    return np.asarray(GUTTER_FNU + running * (clear + floating - GUTTER_FNU))
+    floating = 0.85 * bubbling + (bubbling.cumsum() * exchanged[0] / 0.33) ** 3
+    solids_mg_l = _MG_L_PER_FNU * clear + spec.physics.floating_mg_l * floating
+    weights = running + 1e-9
+    return Effluent(
+        GUTTER_FNU + running * (clear + instruments.floating_fnu * floating - GUTTER_FNU),
+        float(solids_mg_l @ weights / weights.sum()),
+    )

@@ -2,10 +2,9 @@
 
 import asyncio
 import json
-import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 from typing import Any
 from urllib.parse import unquote
@@ -15,13 +14,14 @@ from connectors.mqtt.settings import MqttPublishSettings
 from twin.simulation.virtual_plant.control import Orders
 from twin.simulation.virtual_plant.outlets import Publish, broker_link
 from twin.simulation.virtual_plant.playback import Playback, Setting
-from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
-from twin.simulation.virtual_plant.spec import Timetable
-from twin.simulation.virtual_plant.steering import Heard, Steering, orders_from
+from twin.simulation.virtual_plant.reactor import VirtualReactor
+from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.steering import Heard, Steering, orders_from, strip_orders
 
 Advise = Callable[[VirtualReactor], Awaitable[Setting]]
 ADVICE_TOPIC: str = MqttPublishSettings.model_fields["topic"].default
 _TICK_S = 0.1
+_NOT_ADVICE = (ValueError, TypeError, KeyError, OverflowError, RecursionError)  # or withdrawn
 _LARGEST_LEAP_S = 6 * 3600.0  # a slow machine slows the plant, instead of getting it in bursts
 
 
@@ -56,68 +56,57 @@ async def leap(
 
 
 class _Follower:
-    """Keeps the latest valid advice by reactor and subject, with when it was issued and expires."""
+    """Keeps the latest advice by reactor and subject."""
 
-    def __init__(self, link: Link, wait_s: float, planned: Timetable | None) -> None:
-        self._link, self._wait_s, self._table = link, wait_s, planned
-        self._plans: dict[str, Heard] = {}
-        self._steering = Steering(self._plan, wait_s)
-        self._advice: dict[tuple[str, ...], tuple[float, float, float]] = {}
+    def __init__(self, link: Link, wait_s: float, planned: bool) -> None:
+        self._link, self._subject = link, "plan" if planned else "stripping"
+        self._steering = Steering(self._latest, wait_s)
+        self._payloads: dict[tuple[str, ...], bytes] = {}
 
     async def advise(self, reactor: VirtualReactor) -> Setting:
-        orders = await (self._steering.orders if self._table else self._stripping)(reactor)
-        pressure_m_h = self._value(reactor, "selection", -math.inf)
-        return Setting(orders, pressure_m_h and min(pressure_m_h, reactor.highest_pressure_m_h))
+        # Stripping advice alone does not move the start of stripping.
+        if self._subject == "stripping" and not reactor.at_stripping:
+            return Setting()
+        orders, pressure_m_h = await self._steering.orders(reactor), None
+        with suppress(*_NOT_ADVICE):
+            advice, issued_s, expires_s = self._advice(reactor, "selection")
+            valid = issued_s <= reactor.time_s + 1 and reactor.time_s < expires_s
+            if valid and advice.get("status") != "fallback" and advice["value"] > 0:
+                pressure_m_h = float(advice["value"])
+        return Setting(orders, pressure_m_h)
 
-    async def _plan(self, reactor: VirtualReactor) -> Heard | None:
-        await self._read(0)
-        return self._plans.get(reactor.name)
+    async def _latest(self, reactor: VirtualReactor) -> Heard | None:
+        for message in await self._link.take(0):
+            self._payloads[tuple(map(unquote, message.topic.split("/")[-2:]))] = message.payload
+        try:
+            advice, issued_s, expires_s = self._advice(reactor, self._subject)
+            orders = self._orders(advice, reactor.spec)
+        except _NOT_ADVICE:
+            return None
+        return Heard(orders, issued_s, expires_s, advice.get("final") is True)
 
-    async def _stripping(self, reactor: VirtualReactor) -> Orders:
-        deadline_s = time.monotonic() + self._wait_s
-        await self._read(0)
-        while (strip_min := self._value(reactor, "stripping", reactor.time_s - 1)) is None:
-            if time.monotonic() >= deadline_s:
-                break
-            await self._read(_TICK_S)
-        return Orders(strip_min=strip_min and min(strip_min, LONGEST_STRIP_MIN))
+    def _advice(self, reactor: VirtualReactor, subject: str) -> tuple[dict[str, Any], float, float]:
+        advice = json.loads(self._payloads[reactor.name, subject])
+        return advice, _seconds(advice["issued"]), _seconds(advice["expires"])
 
-    def _value(self, reactor: VirtualReactor, subject: str, since_s: float) -> float | None:
-        value, issued_s, expires_s = self._advice.get((reactor.name, subject), (0, 0, 0))
-        # Advice from the future is a leftover of an earlier run.
-        current = since_s <= issued_s <= reactor.time_s + 1 and reactor.time_s < expires_s
-        return value if current and 0 <= value < math.inf else None
-
-    async def _read(self, wait_s: float) -> None:
-        for message in await self._link.take(wait_s):
-            key = tuple(map(unquote, message.topic.split("/")[-2:]))
-            try:
-                advice = json.loads(message.payload)
-                issued, expires = (datetime.fromisoformat(advice[k]) for k in ("issued", "expires"))
-                self._advice[key] = float(advice["value"]), issued.timestamp(), expires.timestamp()
-                if self._table and key[-1] == "plan":
-                    orders = _orders(advice, self._table)
-                    self._plans[key[0]] = Heard(orders, *self._advice[key][1:])
-            except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-                self._advice.pop(key, None)  # withdrawn, or not advice
-                if key[-1] == "plan":
-                    self._plans.pop(key[0], None)
+    def _orders(self, advice: dict[str, Any], spec: PlantSpec) -> Orders:
+        if advice.get("status") == "fallback":
+            return Orders()
+        if self._subject == "stripping":
+            return strip_orders(advice["value"])
+        end = advice.get("aeration_end")
+        return orders_from(advice | {"aeration_end_s": end and _seconds(end)}, spec)
 
 
-def _orders(plan: dict[str, Any], table: Timetable) -> Orders:
-    if plan["aeration_end"] is None:  # a fallback
-        return Orders()
-    end_s = datetime.fromisoformat(plan["aeration_end"]).timestamp()
-    return orders_from(plan | {"aeration_end_s": end_s}, table)
+def _seconds(stamp: str) -> float:
+    return datetime.fromisoformat(stamp).timestamp()
 
 
 @asynccontextmanager
-async def following(
-    port: int, wait_s: float, planned: Timetable | None = None
-) -> AsyncIterator[Advise]:
+async def following(port: int, wait_s: float, planned: bool = False) -> AsyncIterator[Advise]:
     """The twin's advice from its MQTT topics; the plant's own settings if none comes in time.
 
-    With the timetable of the plant that is `planned`, the plan replaces the stripping advice.
+    If the plant is `planned`, the plan replaces the stripping advice.
     """
     async with broker_link(port) as link:
         for _ in range(2):  # the second is answered after the first one's retained advice

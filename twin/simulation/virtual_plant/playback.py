@@ -9,6 +9,7 @@ from twin.lab.result import LabResult
 from twin.simulation.virtual_plant.control import Orders
 from twin.simulation.virtual_plant.plant import VirtualPlant
 from twin.simulation.virtual_plant.reactor import VirtualReactor
+from twin.simulation.virtual_plant.steering import at_pressure
 
 STEERING_S = 120.0  # how often a controller that follows a plan fetches it
 
@@ -23,12 +24,14 @@ class Setting(NamedTuple):
 class Playback:
     """Time stops where a reactor starts stripping, until it is told how to go on.
 
-    From `steered_from_s` on, it also stops every few minutes of each reaction.
+    From `steered_from_s` on, it also stops every few minutes of each reaction. On a free cycle it
+    always does, so that the reactors take their turns in order.
     """
 
     def __init__(self, plant: VirtualPlant, steered_from_s: float = math.inf) -> None:
         self._reactors, self._steered_from_s = list(plant.reactors.values()), steered_from_s
         self._ahead = SampleBlock.of([])
+        self._ahead_s = plant.together()
         self._stopped: set[str] = set()
         self.time_s = min(reactor.time_s for reactor in self._reactors)
 
@@ -55,17 +58,11 @@ class Playback:
 
     def resume(self, reactor: VirtualReactor, setting: Setting) -> None:
         """Let the waiting reactor react on, or finish its cycle if it has started stripping."""
-        orders = setting.orders
+        orders = at_pressure(setting.orders, setting.pressure_m_h, reactor.spec)
         if not reactor.at_stripping:
             self._run(reactor, orders)
             return
-        block = reactor.finish_cycle(
-            orders.strip_min,
-            setting.pressure_m_h,
-            wait_min=orders.wait_min,
-            feed_min=orders.feed_min,
-        )
-        self._ahead = SampleBlock.join([self._ahead, block])
+        self._ahead = SampleBlock.join([self._ahead, reactor.finish(orders)])
         self._stopped.remove(reactor.name)
 
     def skip(self, until_s: float, setting_of: Callable[[VirtualReactor], Setting]) -> SampleBlock:
@@ -78,5 +75,6 @@ class Playback:
 
     def _run(self, reactor: VirtualReactor, orders: Orders) -> None:
         stop_s = max((reactor.time_s // STEERING_S + 1) * STEERING_S, self._steered_from_s)
+        stop_s = min(stop_s, reactor.time_s + self._ahead_s)
         self._ahead = SampleBlock.join([self._ahead, reactor.run_to(stop_s, orders)])
         self._stopped.add(reactor.name)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from twin.simulation.virtual_plant.chance import stream
-from twin.simulation.virtual_plant.plants import FIELD_KINETICS, granulation
+from twin.simulation.virtual_plant.plants import FIELD_KINETICS, PLANTS, granulation
 from twin.simulation.virtual_plant.spec import (
     Control,
+    ControlKind,
     Instruments,
     Physics,
     PlantSpec,
@@ -18,6 +19,8 @@ from twin.simulation.virtual_plant.spec import (
 
 BLIND_SHARE = 0.25  # of plants, whose turbidity hardly shows degassing
 WEAK_SHARE = 0.25  # of plants, whose "stripping" only finishes the treatment, as at Dinxperlo
+UNCODED_SHARE = 0.25  # of plants, that have no code for stripping
+DRAINING_SHARE = UNTOLD_SHARE = 1 / 3  # that lower the level; whose aeration the twin is not told
 _O2_G_NM3_AIR, _SATURATION_G_M3 = 299.0, 12.0
 
 
@@ -30,7 +33,7 @@ def random_plant(seed: int) -> PlantSpec:
     transfer_per_m = random.uniform(0.05, 0.075)  # the share of its oxygen that a bubble gives up
     air_m_h = physics.kla_o2_per_h * _SATURATION_G_M3 / (_O2_G_NM3_AIR * transfer_per_m)
     strip_kla_per_h = physics.kla_o2_per_h * control.strip_air**physics.kla_airflow_exponent
-    return PlantSpec(
+    spec = PlantSpec(
         name=f"random-{seed}",
         reactors=tuple(f"R{i + 1}" for i in range(random.integers(3, 5))),
         volume_m3=volume_m3,
@@ -50,6 +53,61 @@ def random_plant(seed: int) -> PlantSpec:
         control=control,
         physics=physics,
         instruments=_instruments(random),
+    )
+    return _with_habits(spec, stream(seed, "habits"))
+
+
+def _with_habits(spec: PlantSpec, random: np.random.Generator) -> PlantSpec:
+    drains, uncoded, untold = random.random(3) < (DRAINING_SHARE, UNCODED_SHARE, UNTOLD_SHARE)
+    # The operator knows that the analyser lags, and adds what falls meanwhile to the setpoint.
+    late_min = spec.instruments.analyser_lag_min + spec.instruments.analyser_hold_min / 2 + 3
+    ammonium_mg_l = spec.control.ammonium_mg_l + late_min * (0.04 if spec.control.paced else 0.06)
+    return replace(
+        spec,
+        timetable=replace(
+            spec.timetable,
+            drain_min=float(random.integers(4, 9) * drains),
+            uncoded=("strip",) if uncoded else (),
+        ),
+        control=replace(spec.control, told=not untold, ammonium_mg_l=round(ammonium_mg_l, 1)),
+        physics=replace(
+            spec.physics,
+            bed_hindrance=_factor(random, 0.85, 1.36),
+            floating_mg_l=random.uniform(15, 40),
+        ),
+        instruments=replace(spec.instruments, composite_every_weeks=int(random.integers(1, 3))),
+    )
+
+
+def under_control(spec: PlantSpec, kind: ControlKind) -> PlantSpec:
+    """A plant with a fixed clock, rebuilt for this kind of control. Its name sets the draws."""
+    if kind == "clock":
+        return spec
+    own, table, random = spec.control, spec.timetable, stream(0, spec.name, kind)
+    control = replace(own, kind=kind, paced=False, nitrate_mg_l=0.0, shortest_anoxic_min=0.0)
+    if kind == "setpoints":  # around Utrecht's: van Dijk (2022), §2.2.1
+        # The operator has chosen the setpoint by what this probe shows.
+        nitrate_mg_l = random.uniform(3.0, 5.5) + spec.instruments.nitrate_bias_mg_l
+        control = replace(
+            control,
+            oxygen_mg_l=random.uniform(0.7, 1.6),
+            longest_anoxic_min=float(10 * random.integers(8, 13)),
+            nitrate_mg_l=round(nitrate_mg_l, 1),
+            pulse_every_min=float(random.integers(10, 16)),
+        )
+        return replace(spec, control=control)
+    first = ((5.0, 20.0),) * (random.random() < 1 / 3)  # mix the batch in, and denitrify on it
+    between = (5.0 * float(random.integers(5, 11)), 5.0 * float(random.integers(6, 10)))
+    control = replace(
+        control,
+        oxygen_mg_l=random.uniform(0.8, 1.6),
+        pauses_min=(*first, between),
+        pulse_every_min=min(own.pulse_every_min, 20.0),
+    )
+    uncoded = table.uncoded + ("anoxic",) * (spec.name not in PLANTS and random.random() < 1 / 3)
+    pause_min = 0.0 if first else table.pause_min
+    return replace(
+        spec, control=control, timetable=replace(table, uncoded=uncoded, pause_min=pause_min)
     )
 
 

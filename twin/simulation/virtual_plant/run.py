@@ -26,6 +26,7 @@ from twin.simulation.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, 
 from twin.simulation.virtual_plant.playback import Playback, Setting
 from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
 from twin.simulation.virtual_plant.settings import plant_named
+from twin.simulation.virtual_plant.spec import ControlKind
 
 _FIRST_DAY, _FILE_DAYS, _MOST_DAYS = "2025-01-06", 14.0, 3660
 _MOST_REACTORS = 12
@@ -55,6 +56,7 @@ class PlantOptions:
     inflow: Path | None = None
     gas_probe: bool = False
     follow_plan: bool = False
+    control: ControlKind = "clock"
 
     def __post_init__(self) -> None:
         limits = {
@@ -125,7 +127,7 @@ def first_day_s(given: str | None) -> float:
 
 
 def _plant(request: PlantOptions, start_s: float, say: Callable[[str], None]) -> VirtualPlant:
-    spec = plant_named(request.plant, request.seed)
+    spec = plant_named(request.plant, request.seed, request.control)
     if request.reactors:
         spec = replace(spec, reactors=tuple(f"R{i + 1}" for i in range(request.reactors)))
     if request.faults_per_week is not None:
@@ -201,8 +203,7 @@ async def _serve(
             source = {"kind": "mqtt", "host": outlets.HOST, "port": port}
             publishers.append(await stack.enter_async_context(outlets.mqtt_outlet(port)))
             if request.follow or request.follow_plan:
-                planned = plant.spec.timetable if request.follow_plan else None
-                follower = live.following(port, request.advice_wait_s, planned)
+                follower = live.following(port, request.advice_wait_s, request.follow_plan)
                 twin = await stack.enter_async_context(follower)
                 extra += "\n" + toml_table("[publish.mqtt]", broker)
         if port := request.opcua_port:

@@ -2,64 +2,27 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from connectors.samples import NO_TEXT, SampleBlock
 from soft_sensors.compiled import Array
-from twin.config.signals import PHASE, PHASES
+from twin.config.signals import PHASES
 from twin.simulation.virtual_plant.faults import InjectedFault
+from twin.simulation.virtual_plant.probes import CONTROLLED, MEMORY_MIN, STATES, ProbeErrors
 from twin.simulation.virtual_plant.spec import Instruments
 from twin.simulation.virtual_plant.tank import TRACE
 
-_MEMORY_MIN = 60  # longer than any lag
-_NOISE_MIN = 65_521  # the noise repeats after this prime number of minutes, 45 days
-
-
-class _Probe(NamedTuple):
-    """All assumed, by eye from van Dijk (2022), Figures 4.5, 4.12 and 4.14."""
-
-    response_min: float  # first order; includes the minutes that mixing takes to reach the top
-    noise: float
-    relative_noise: float
-    gain_error: float  # the spread of a fixed error, between one probe and the next
-    zero: float = 0.0  # what it shows when there is nothing
-
-
-_PROBES = {
-    "oxygen": _Probe(1.5, 0.012, 0.03, 0.03, zero=0.1),
-    "ammonium": _Probe(3.0, 0.015, 0.006, 0.025, zero=0.03),
-    "nitrate": _Probe(4.0, 0.03, 0.004, 0.03, zero=0.1),
-    "phosphate": _Probe(3.0, 0.01, 0.006, 0.025, zero=0.03),
-    "solids": _Probe(2.0, 0.01, 0.02, 0.05, zero=0.03),
-    "n2o_liquid": _Probe(2.0, 0.002, 0.02, 0.08),
-    "n2o_offgas": _Probe(2.0, 0.03, 0.02, 0.03),
-    "turbidity": _Probe(0.7, 0.04, 0.08, 0.05),
-    "airflow": _Probe(0.0, 0.0, 0.015, 0.03),
-    "flow": _Probe(0.0, 0.0, 0.01, 0.015),
-    "temperature": _Probe(0.0, 0.02, 0.0, 0.005),
-    "buffer": _Probe(0.0, 2.0, 0.0, 0.01),
-}
-_GAS_PROBES = {
-    "gas_pressure": _Probe(0.0, 0.05, 0.0, 0.003),  # its response is the plant's own
-    "air_pressure": _Probe(0.0, 0.02, 0.0, 0.001),
-}
 _UNSTIRRED_SLOWER = 3.0  # a membrane in still water
-SIGNALS = (*_PROBES, "selection_pressure", "maintenance", PHASE)
-_ALL = (*SIGNALS, *_GAS_PROBES)
 
 
 class Sensors:
-    """The instruments of one reactor. Their noise depends on the time alone."""
+    """The instruments of one reactor."""
 
-    def __init__(self, instruments: Instruments, prefix: str, random: np.random.Generator) -> None:
-        self._probes = _PROBES | (_GAS_PROBES if instruments.gas_probe else {})
-        self.signals = (*self._probes, *SIGNALS[len(_PROBES) :])
+    def __init__(self, instruments: Instruments, prefix: str, errors: ProbeErrors) -> None:
+        self.signals = (*errors.probes, *STATES)
         self.tags = tuple(f"{prefix}.{signal}" for signal in self.signals)
-        self._instruments = instruments
-        self._noise = random.standard_normal(_NOISE_MIN)
-        self._gains = {name: random.normal(1, p.gain_error) for name, p in self._probes.items()}
+        self._instruments, self.errors = instruments, errors
         self._membrane_kpa = math.nan
         self._trace = np.empty((0, len(TRACE)))
         self._phase_s = 0.0
@@ -75,48 +38,42 @@ class Sensors:
     ) -> SampleBlock:
         """The whole minutes after the span's start up to its end, and each change of phase.
 
-        `trace` continues the last one; `others` gives the signals that it lacks, at given times.
+        `trace` continues the last one; `others` gives the signals that it lacks, at given times;
+        those that are `CONTROLLED` as they are read.
         `phases` are the changes, from the one in force at the start.
         """
-        kept = self._trace[self._trace[:, 0] > span_s[0] - 60 * (_MEMORY_MIN + 5)]
+        kept = self._trace[self._trace[:, 0] > span_s[0] - 60 * (MEMORY_MIN + 5)]
         self._trace = np.concatenate([kept, *trace])
         minutes = np.arange(*(int(time_s // 60) + 1 for time_s in span_s), dtype=np.float64)
         times_s = 60.0 * minutes
         true = others(times_s)
         if self._instruments.gas_probe:
             true["gas_pressure"] = self._through_membrane(times_s)
-        readings = {name: self._measure(name, minutes, true.get(name)) for name in self._probes}
-        bias_mg_l = self._instruments.nitrate_bias_mg_l
-        if bias_mg_l:  # the transmitter shows nothing below zero
-            readings["nitrate"] = np.maximum(readings["nitrate"] + bias_mg_l, 0.0)
+        readings = {
+            name: true[name] if name in CONTROLLED else self._measure(name, minutes, true.get(name))
+            for name in self.errors.probes
+        }
         readings["selection_pressure"] = true["selection_pressure"]
         readings["maintenance"] = np.zeros(minutes.size)
         for fault in faults:
             self._spoil(readings, minutes, fault)
         return self._block(times_s, np.array(list(readings.values())), phases)
 
-    def _normal(self, what: str, minutes: Array) -> Array:
-        offset = 4099 * (_ALL.index(what) + 1)
-        return np.asarray(self._noise[(minutes.astype(int) + offset) % _NOISE_MIN])
-
     def _measure(self, name: str, minutes: Array, true: Array | None) -> Array:
-        probe, instruments = self._probes[name], self._instruments
-        analysed = name in ("ammonium", "phosphate")
-        hold = instruments.nitrate_hold_min if name == "nitrate" else 1
-        taken = minutes - minutes % (instruments.analyser_hold_min if analysed else hold)
+        errors, instruments, lag_min = self.errors, self._instruments, 0.0
+        if name == "phosphate":
+            minutes = minutes - minutes % instruments.analyser_hold_min
+            lag_min = instruments.analyser_lag_min
         if true is None:
-            lag_min = instruments.analyser_lag_min if analysed else 0.0
-            true = self._seen(name, 60.0 * (taken - lag_min), probe.response_min)
-        value = self._gains[name] * np.maximum(true, 0.0) + probe.zero
-        spread = probe.noise + probe.relative_noise * value
-        return np.asarray(value + spread * self._normal(name, taken))
+            true = self._seen(name, 60.0 * (minutes - lag_min), errors.probes[name].response_min)
+        return errors.shown(name, np.maximum(true, 0.0), errors.normal(name, minutes))
 
     def _seen(self, name: str, times_s: Array, response_min: float) -> Array:
         known_s, known = self._trace[:, 0], self._trace[:, TRACE.index(name)]
         if not (response_min and times_s.size):
             step = np.searchsorted(known_s, times_s, side="right")
             return np.asarray(known[np.minimum(step, known.size - 1)])
-        weights = np.exp(-np.arange(_MEMORY_MIN // 2) / response_min)
+        weights = np.exp(-np.arange(MEMORY_MIN // 2) / response_min)
         grid_s = np.arange(times_s[0] - 60 * (weights.size - 1), times_s[-1] + 1, 60)
         lagged = np.convolve(np.interp(grid_s, known_s, known), weights / weights.sum(), "valid")
         return np.asarray(lagged[np.rint((times_s - times_s[0]) / 60).astype(int)])
@@ -136,13 +93,13 @@ class Sensors:
 
     def _spoil(self, readings: dict[str, Array], minutes: Array, fault: InjectedFault) -> None:
         during = fault.during(60.0 * minutes)
-        if during.any() and fault.signal in readings:
+        if fault.kind == "calibration":
+            readings["maintenance"][during] = 1.0
+        if during.any() and fault.signal in readings and fault.signal not in CONTROLLED:
             values, struck = readings[fault.signal][during], minutes[during]
             stuck_at = self._stuck_at.setdefault(fault, float(values[0]))
-            noise = self._normal("maintenance", struck)
+            noise = self.errors.normal("maintenance", struck)
             readings[fault.signal][during] = fault.distort(60.0 * struck, values, noise, stuck_at)
-            if fault.kind == "calibration":
-                readings["maintenance"][during] = 1.0
 
     def _block(
         self, times_s: Array, readings: Array, phases: Sequence[tuple[float, str]]

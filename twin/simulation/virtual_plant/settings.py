@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from connectors.errors import InputError
 from twin.simulation.virtual_plant.plants import PLANTS
-from twin.simulation.virtual_plant.population import random_plant
-from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.population import random_plant, under_control
+from twin.simulation.virtual_plant.spec import ControlKind, PlantSpec
 
 RANDOM = "random"
 # By key: the values that the models can run.
@@ -17,6 +17,8 @@ SETTABLE = {
     "physics.co2_mg_l": (0, 300),
     "physics.bubble_n2_share": (0.7, 0.95),
     "physics.bed_share": (0.5, 0.995),
+    "physics.bed_hindrance": (0.5, 1.8),
+    "physics.floating_mg_l": (0, 500),
     "physics.kla_o2_per_h": (0.5, 40),
     "physics.kla_airflow_exponent": (0.3, 1.5),
     "physics.kla_per_degree": (1, 1.1),
@@ -41,13 +43,13 @@ SETTABLE = {
 }
 
 
-def plant_named(name: str, seed: int) -> PlantSpec:
+def plant_named(name: str, seed: int, control: ControlKind = "clock") -> PlantSpec:
     """A named plant, or the one that this seed draws from the population."""
     if name == RANDOM:
-        return random_plant(seed)
+        return under_control(random_plant(seed), control)
     if name not in PLANTS:
         raise InputError(f"--plant {name}: unknown; give one of {', '.join([*PLANTS, RANDOM])}")
-    return PLANTS[name]
+    return under_control(PLANTS[name], control)
 
 
 def changed(spec: PlantSpec, settings: Sequence[str]) -> PlantSpec:

@@ -8,8 +8,9 @@ from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
 from soft_sensors.models.biokinetics.stoichiometry import SA, SF, XS
 from soft_sensors.models.granulation import ClusterModel, CycleConditions, SeedSludge
+from soft_sensors.models.granulation.model import CycleBalance
 from twin.lab.result import LabResult
-from twin.simulation.virtual_plant.schedule import PlannedFeed
+from twin.simulation.virtual_plant.buffer import PlannedFeed
 from twin.simulation.virtual_plant.spec import PlantSpec
 
 # The classes that the biology and the settling of the tank know.
@@ -17,7 +18,6 @@ CLASS_DIAMETERS_UM = (120.0, 420.0, 1000.0, 2000.0)
 _CLASS_SIEVES_UM = (200.0, 630.0, 1400.0)
 LAB_SIEVES_UM = (212.0, 425.0, 630.0, 1000.0, 1400.0, 2000.0)  # van Dijk (2022), §4.2.3
 _FLOC_SHARE = 0.16  # van Dijk (2022), Table 2.3
-_TRIM_M_H = 5.0  # per unit of floc share above that; assumed
 _HYDROLYSED = 0.2  # of the particles, in time to grow granules; assumed
 _MOST_MLSS_G_L = 14.0  # whatever is advised
 
@@ -39,7 +39,6 @@ class TrueSludge:
     def __init__(self, spec: PlantSpec, random: np.random.Generator) -> None:
         self._spec = spec
         self._target_g_l = spec.control.mlss_g_l * random.uniform(0.95, 1.05)
-        self.selection_pressure_m_h = spec.control.selection_pressure_m_h
         self.model = ClusterModel(
             int(random.integers(2**31)),
             spec.clusters,
@@ -63,26 +62,34 @@ class TrueSludge:
         self,
         batch: PlannedFeed,
         temperature_c: float,
-        pressure_m_h: float,
+        settle_min: float,
         wasted_share: float | None,
-    ) -> float:
-        """Waste and grow. Without a share to waste mixed, MLSS is held. Returns the share."""
+    ) -> CycleBalance:
+        """Waste and grow. Without a share to waste mixed, MLSS is held."""
         spec, influent = self._spec, batch.influent
-        balance = self.model.cycle(
+        return self.model.cycle(
             CycleConditions(
                 depth_m=spec.depth_m,
                 exchange_ratio=batch.volume_m3 / spec.volume_m3,
                 feed_min=batch.feed_s / 60,
-                settle_min=spec.timetable.settle_min,
+                settle_min=settle_min,
                 temperature_c=temperature_c,
                 gfs_mg_l=float(influent[SA] + influent[SF] + _HYDROLYSED * influent[XS]),
                 ngfs_mg_l=float((1 - _HYDROLYSED) * influent[XS]),
-                selection_pressure_m_h=pressure_m_h,
+                selection_pressure_m_h=60 * spec.wasting_depth_m / settle_min,
                 mixed_wasting_fraction=wasted_share or 0.0,
                 max_mlss_g_l=self._target_g_l if wasted_share is None else _MOST_MLSS_G_L,
             )
         )
-        return balance.mixed_waste_g_l / (balance.mixed_waste_g_l + self.model.mlss_g_l)
+
+    def wash_out(self, lost_g_l: float) -> None:
+        """To the effluent. Flocs go first (van Dijk 2022, §2.3.5), and at most half of any size."""
+        sludge = self.model.population
+        order = np.argsort(sludge.diameter_um, kind="stable")
+        loose_g_l = 0.5 * sludge.g_l[order]
+        g_l = sludge.g_l.copy()
+        g_l[order] -= np.clip(lost_g_l - (loose_g_l.cumsum() - loose_g_l), 0, loose_g_l)
+        self.model.population = replace(sludge, g_l=g_l)
 
     def lose_granules(self, share: float, *, as_flocs: bool) -> None:
         """A mishap: that share of the granules is washed out, or falls apart and stays."""
@@ -94,12 +101,6 @@ class TrueSludge:
         sizes_um[hit] = self.model.parameters.new_floc_um
         kept = before[np.delete(np.arange(len(before)), hit)]
         self.model.population = replace(before, diameter_um=sizes_um) if as_flocs else kept
-
-    def trim(self) -> None:
-        """The operator looks at a sample, and moves the plant's own selection pressure."""
-        surplus = float(self.classes_g_l[0]) / self.model.mlss_g_l - _FLOC_SHARE
-        usual_m_h = self._spec.control.selection_pressure_m_h
-        self.selection_pressure_m_h = round(usual_m_h + _TRIM_M_H * surplus, 1)
 
     def analyse(self, reactor: str, time_s: float, random: np.random.Generator) -> LabResult:
         """A sieve analysis with MLSS, reported one to four days later. Errors are assumed."""

@@ -1,9 +1,15 @@
 """What defines a virtual plant. Every value is assumed unless it names a source."""
 
 from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 from soft_sensors.models.biokinetics import Kinetics
 from soft_sensors.models.granulation.parameters import GranulationParameters
+
+# clock: a fixed cycle. intermediate: the same, with pauses between aerations (van Dijk 2022, §6.5).
+# setpoints: the reaction ends on ammonium and nitrate, and the cycle is free (§2.2.1).
+ControlKind = Literal["clock", "setpoints", "intermediate"]
+CONTROL_KINDS: tuple[ControlKind, ...] = get_args(ControlKind)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -25,15 +31,19 @@ class Timetable:
     """The cycle, after Dinxperlo's (van Dijk 2022, §4.2.8). The stripping time is an example."""
 
     cycle_min: float = 360.0
-    rain_cycle_min: float = 240.0
+    shortest_cycle_min: float = 240.0  # a fixed cycle shortens only in rain
+    longest_cycle_min: float = 480.0  # of a free one; §2.2.1
     feed_min: float = 60.0
     rain_feed_min: float = 75.0
     largest_exchange_ratio: float = 0.45
     pause_min: float = 25.0  # the reaction phase opens without air; skipped in rain
+    drain_min: float = 0.0  # the first minutes after the feed lower the level, if any
+    drain_m: float = 0.2
     strip_min: float = 29.0
     settle_min: float = 38.0
     wait_min: float = 8.0
     wait_phase: str = "idle"
+    uncoded: tuple[str, ...] = ()  # the phases that the plant reports as "react"
     # How far a plan, or a better timetable, may go.
     shortest_wait_min: float = 1.0
     shortest_feed_min: float = 45.0
@@ -44,18 +54,28 @@ class Timetable:
 class Control:
     """The reaction phase: air until the ammonium setpoint, then none until stripping."""
 
+    kind: ControlKind = "clock"
     oxygen_mg_l: float = 0.8
     paced: bool = False  # move the DO setpoint so that ammonium is gone just in time
     ammonium_mg_l: float = 2.0
     shortest_aeration_min: float = 45.0
-    nitrate_mg_l: float = 0.0  # with no more than this, a little air stays on instead
+    pauses_min: tuple[tuple[float, float], ...] = ()  # of air and then without; skipped in rain
+    # With less than this, a little air stays on instead. On a free cycle, it ends the reaction.
+    nitrate_mg_l: float = 0.0
     shortest_anoxic_min: float = 0.0  # given up in rain
+    longest_anoxic_min: float = 120.0  # on a free cycle; then the bed would release phosphate
     pulse_every_min: float = 60.0  # while unaerated, air is pulsed to mix
     pulse_min: float = 4.0
     least_air: float = 0.06  # share of full airflow that keeps the sludge suspended
     strip_air: float = 0.6
-    selection_pressure_m_h: float = 5.0
+    selection_pressure_m_h: float = 5.0  # at the timetable's settling time
     mlss_g_l: float = 8.0  # kept by mixed wasting
+    told: bool = True  # whether the twin's configuration says how the aeration ends
+
+    @property
+    def free(self) -> bool:
+        """Whether the cycle has no fixed length."""
+        return self.kind == "setpoints"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,6 +95,8 @@ class Physics:
     co2_mg_l: float = 20.0
     degassing_deficit_mg_l: float | None = None  # given: below this N₂ deficit instead
     bed_share: float = 0.95  # of the sludge; bubbles above the height that holds it do no harm
+    bed_hindrance: float = 1.0  # scales the expansion index of the twin's settling model
+    floating_mg_l: float = 25.0  # of solids that degassing adds to the effluent
     adsorbed_per_dissolved: float = 1.7  # ammonium in a granule
     diffusivity_share: float = 0.8
     n2o_yield: float = 0.005  # of nitrified nitrogen, when warm and well aerated
@@ -99,6 +121,7 @@ class Instruments:
     gas_depth_m: float = 1.0
     gas_response_min: float = 8.0  # of its membrane, in moving water
     faults_per_week: float = 0.5  # per reactor, at most 1
+    composite_every_weeks: int = 1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -124,3 +147,13 @@ class PlantSpec:
     still_step_s: float = 150.0
     mixed_step_s: float = 60.0
     clusters: int = 400
+
+    @property
+    def dry_batch_m3(self) -> float:
+        """The mean one."""
+        return self.sewage.exchange_ratio * self.volume_m3
+
+    @property
+    def wasting_depth_m(self) -> float:
+        """After settling, the sludge above this fixed depth is wasted."""
+        return self.control.selection_pressure_m_h * self.timetable.settle_min / 60

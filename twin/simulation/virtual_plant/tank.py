@@ -2,30 +2,43 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.models.biokinetics import (
     GranuleReactor,
     Granules,
     amounts,
     oxygen_saturation_g_m3,
 )
-from soft_sensors.models.biokinetics.stoichiometry import NH4, NO3, O2, PO4, STRUCTURE, XI
-from soft_sensors.models.settling import solids_history
+from soft_sensors.models.biokinetics.stoichiometry import (
+    CONTENT,
+    N2,
+    NH4,
+    NO3,
+    O2,
+    PO4,
+    STRUCTURE,
+    XI,
+)
+from soft_sensors.models.settling import TWIN, SettlingParameters, solids_history
 from twin.simulation.virtual_plant import dinitrogen, gases
+from twin.simulation.virtual_plant.buffer import PlannedFeed
 from twin.simulation.virtual_plant.empirical import (
     AMBIENT_PPM,
     GUTTER_FNU,
     PPM_PER_G_NM3,
     NitrousOxide,
-    effluent_fnu,
+    drawn_mg_l,
+    effluent,
+    unsettled_mg_l,
 )
-from twin.simulation.virtual_plant.schedule import PlannedFeed
+from twin.simulation.virtual_plant.probes import ControlProbes
 from twin.simulation.virtual_plant.sludge import CLASS_DIAMETERS_UM
-from twin.simulation.virtual_plant.spec import PlantSpec
+from twin.simulation.virtual_plant.spec import Physics, PlantSpec
 
 # The columns of a trace. A row holds the end of a step; flows are those during that step.
 TRACE = (
@@ -37,18 +50,53 @@ _USUAL_BUBBLE_N2_SHARE = 0.81  # only for the little argon that goes with it
 _CELLS_PER_LAYER = 2  # settling and N₂ are cheap, and get a finer grid than the biology
 _NO_INFLUENT = amounts()
 REPORTED_BED_SHARE = 0.95  # the deficit is reported for the bed that the twin speaks of
+ORGANIC_EFFLUENT_N_MG_L = 1.5  # inert, so the biology leaves it out; van Dijk (2022), eq. 4.3
+_SOLIDS_N_G_G = 0.07  # assumed
 
-# Given the time, the step and the water's solutes: the share of full airflow, or None to stop.
-Blower = Callable[[float, float, Array], float | None]
+# Given the time and the step: the share of full airflow, or None to stop.
+Blower = Callable[[float, float], float | None]
 
 
-class WorstMoment(NamedTuple):
-    """When and where the bed came closest to degassing during a feed."""
+class FeedOutcome(NamedTuple):
+    """What left with the effluent, and when and where the bed came closest to degassing."""
 
+    solids_mg_l: float
+    total_n_mg_l: float
     margin_mg_l: float  # of N₂, before gas comes out in this plant's own bed; negative: it did
-    deficit_mg_l: float  # this and the others in the height that holds 95 % of the sludge
+    deficit_mg_l: float  # this and the next two in the height that holds 95 % of the sludge
     bed_top_depth_m: float
     air_deficit_mg_l: float  # at that bed top, had the water been in equilibrium with air there
+
+
+def bed_settling(physics: Physics) -> SettlingParameters:
+    """The model that is fitted to real sludge, with this plant's own granules."""
+    own = physics.granulation.settling
+    return replace(
+        TWIN,
+        granule_density_kg_m3=own.granule_density_kg_m3,
+        granule_solids_g_l=own.granule_solids_g_l,
+        index_at_1500_um=physics.bed_hindrance * TWIN.index_at_1500_um,
+    )
+
+
+@kernel
+def _worst_in_bed(solids_g_l: Array, share: float, cell_m: float, values: Array) -> Array:
+    """By step: the smallest value in the bed with this share of the sludge, and its top's depth."""
+    worst, cells = np.empty((2, len(values))), values.shape[1]
+    for step in range(len(values)):
+        solids, row = solids_g_l[step], values[step]
+        above, top = (1 - share) * solids.sum(), 0
+        while above > solids[top] and top < cells - 1:
+            above -= solids[top]
+            top += 1
+        edge = top + above / max(solids[top], 1e-30)
+        centre = min(max(edge - 0.5, 0.0), cells - 1.0)
+        upper = min(int(centre), cells - 2)
+        smallest = row[upper] + (centre - upper) * (row[upper + 1] - row[upper])
+        for cell in range(upper + 1, cells):
+            smallest = min(smallest, row[cell])
+        worst[0, step], worst[1, step] = smallest, edge * cell_m
+    return worst
 
 
 def _mature_profiles(granules: Granules) -> Array:
@@ -64,7 +112,14 @@ def _mature_profiles(granules: Granules) -> Array:
 class Tank:
     """Biology, settling, N₂ and N₂O on one clock. Every spell adds rows to `trace`."""
 
-    def __init__(self, spec: PlantSpec, g_l: Array, time_s: float, temperature_c: float) -> None:
+    def __init__(
+        self,
+        spec: PlantSpec,
+        g_l: Array,
+        time_s: float,
+        temperature_c: float,
+        probes: ControlProbes,
+    ) -> None:
         physics = spec.physics
         granules = Granules(
             diameters_um=CLASS_DIAMETERS_UM,
@@ -82,11 +137,11 @@ class Tank:
             depth_m=spec.depth_m,
             dispersion_m2_s=physics.still_dispersion_m2_s,
         )
-        self.time_s = time_s
+        self.time_s, self.probes = time_s, probes
         self.trace: list[Array] = []
         self.n2o = NitrousOxide()
         self.n2o_emitted_g_m3 = self.n2_formed_g_m3 = self.air_nm3 = 0.0
-        self._spec = spec
+        self._spec, self._settling = spec, bed_settling(physics)
         cells = spec.layers * _CELLS_PER_LAYER
         self._cell_m = spec.depth_m / cells
         self._depths_m = (np.arange(cells) + 0.5) * self._cell_m
@@ -118,6 +173,12 @@ class Tank:
         warmth = math.pow(physics.kla_per_degree, temperature_c - 20)
         self.full_kla_per_h = physics.kla_o2_per_h * transfer * warmth
 
+    def lower_level(self, by_m: float) -> None:
+        """Until the next feed. The water below is under so much less pressure; the grid stays."""
+        self._saturation_mg_l = dinitrogen.saturation_mg_l(
+            self.biology.temperature_c, self.pressure_pa, np.maximum(self._depths_m - by_m, 0.0)
+        )
+
     def kla_per_h(self, air: float) -> float:
         """For oxygen, at this share of full airflow."""
         return self.full_kla_per_h * math.pow(air, self._spec.physics.kla_airflow_exponent)
@@ -134,11 +195,12 @@ class Tank:
         ppm_per_g_m3 = PPM_PER_G_NM3 * spec.volume_m3 * 3600 / step_s
         rows, steps, nitrate_before = [], [], float(water[NO3])
         for time_s in times_s.tolist():
-            if (air := blower(self.time_s, step_s, water)) is None:
+            if (air := blower(self.time_s, step_s)) is None:
                 break
             kla_per_h, airflow = self.kla_per_h(air), air * spec.full_airflow_nm3_h
             formed = biology.stir(step_s, kla_per_h, self._oxygen_saturation)
             oxygen, ammonium, _, _, nitrate, phosphate, _ = water.tolist()
+            self.probes.see(time_s, oxygen, ammonium, nitrate)
             nitrified, nitrate_before = max(formed + nitrate - nitrate_before, 0.0), nitrate
             emitted = self.n2o.aerate(step_s, kla_per_h, nitrified, oxygen, nitrate)
             self.n2o_emitted_g_m3 += emitted
@@ -173,11 +235,13 @@ class Tank:
         if until_s > self.time_s:
             self._stand(until_s, 0.0, _NO_INFLUENT)
 
-    def feed(self, batch: PlannedFeed, luck: float) -> WorstMoment:
+    def feed(self, batch: PlannedFeed, luck: float) -> FeedOutcome:
         """Push the batch in from below; `luck` scatters the turbidity."""
         spec = self._spec
         exchange_ratio = batch.volume_m3 / spec.volume_m3
         upflow_m_h = exchange_ratio * spec.depth_m * 3600 / batch.feed_s
+        settled_h = sum(minutes for minutes, _ in self._still) / 60
+        discharged = self.biology.ledger.discharged.copy()
         solids_g_l, n2_mg_l, oxygen_mg_l = self._stand(
             self.time_s + batch.feed_s, upflow_m_h, batch.influent
         )
@@ -187,33 +251,30 @@ class Tank:
             margins = deficits - self._n2_mg_l_pa * others_pa + physics.supersaturation_mg_l
         else:
             margins = deficits - physics.degassing_deficit_mg_l
-        tops_m = self._bed_tops_m(solids_g_l, REPORTED_BED_SHARE)
-        smallest = self._smallest_below(tops_m, deficits)
-        margin_mg_l = self._smallest_below(self._bed_tops_m(solids_g_l, physics.bed_share), margins)
+        reported = _worst_in_bed(solids_g_l, REPORTED_BED_SHARE, self._cell_m, deficits)
+        deficit_mg_l, top_m = reported[:, reported[0].argmin()]
+        margins_mg_l = _worst_in_bed(solids_g_l, physics.bed_share, self._cell_m, margins)[0]
 
-        rows = self.trace[-1]
-        exchanged = exchange_ratio * np.arange(1, len(rows) + 1) / len(rows)
-        turbidity = effluent_fnu(spec.instruments, batch, exchanged, -margin_mg_l, luck)
-        rows[:, TRACE.index("turbidity")] = turbidity
+        rows, biology = self.trace[-1], self.biology
+        fed_h = batch.feed_s / 3600 * np.arange(1, len(rows) + 1) / len(rows)
+        lifted_mg_l = drawn_mg_l(solids_g_l, self._depths_m) + unsettled_mg_l(
+            biology.g_l[0], settled_h, fed_h, upflow_m_h, biology.temperature_c
+        )
+        turbidity_fnu, solids_mg_l = effluent(spec, batch, lifted_mg_l, -margins_mg_l, luck)
+        rows[:, TRACE.index("turbidity")] = turbidity_fnu
         rows[:, TRACE.index("flow")] = batch.volume_m3 * 3600 / batch.feed_s
         self.n2o.mg_l *= 0.3  # of what the surface showed: the bed has reduced its share
-        worst = smallest.argmin()
-        saturation_mg_l = float(np.interp(tops_m[worst], self._depths_m, self._saturation_mg_l))
-        air_deficit_mg_l = (1 - dinitrogen.N2_IN_AIR) * saturation_mg_l
-        return WorstMoment(
-            float(margin_mg_l.min()), float(smallest[worst]), float(tops_m[worst]), air_deficit_mg_l
+        left = (biology.ledger.discharged - discharged) / exchange_ratio
+        dissolved_n_mg_l = float(CONTENT[1] @ left - left[N2]) + ORGANIC_EFFLUENT_N_MG_L
+        saturation_mg_l = float(np.interp(top_m, self._depths_m, self._saturation_mg_l))
+        return FeedOutcome(
+            solids_mg_l=solids_mg_l,
+            total_n_mg_l=dissolved_n_mg_l + _SOLIDS_N_G_G * solids_mg_l,
+            margin_mg_l=float(margins_mg_l.min()),
+            deficit_mg_l=float(deficit_mg_l),
+            bed_top_depth_m=float(top_m),
+            air_deficit_mg_l=(1 - dinitrogen.N2_IN_AIR) * saturation_mg_l,
         )
-
-    def _bed_tops_m(self, solids_g_l: Array, share: float) -> Array:
-        """By step: the depth below which this share of the sludge lies."""
-        edges_m = self._cell_m * np.arange(self._depths_m.size + 1)
-        above = np.cumsum(np.pad(solids_g_l, ((0, 0), (1, 0))), axis=1)
-        return np.array([np.interp((1 - share) * row[-1], row, edges_m) for row in above])
-
-    def _smallest_below(self, tops_m: Array, values: Array) -> Array:
-        below = np.where(self._depths_m >= tops_m[:, None], values, np.inf).min(axis=1)
-        at_tops = [np.interp(z, self._depths_m, row) for z, row in zip(tops_m, values, strict=True)]
-        return np.asarray(np.minimum(below, at_tops))
 
     def _gas_pressure_kpa(self, n2_mg_l: Array, oxygen_mg_l: Array) -> Array:
         """By step: all dissolved gases and vapour together, where the gas probe hangs."""
@@ -242,7 +303,7 @@ class Tank:
             times_min=minutes.cumsum(),
             upflow_m_h=upflows_m_h,
             layers=self._depths_m.size,
-            parameters=spec.physics.granulation.settling,
+            parameters=self._settling,
         )[-count:]
         by_layer = fine.reshape(count, -1, spec.layers, _CELLS_PER_LAYER).mean(axis=3)
         formed, probed = np.empty((count, spec.layers)), np.empty((count, biology.water.shape[0]))
@@ -250,6 +311,8 @@ class Tank:
         for step, solids_g_l in enumerate(by_layer):
             formed[step] = biology.stand(step_s, solids_g_l, upflow_m_h, influent)
             probed[step], oxygen[step] = biology.water[:, self._probe_layer], biology.water[O2]
+        for time_s, water in zip(times_s.tolist(), probed.tolist(), strict=True):
+            self.probes.see(time_s, water[O2], water[NH4], water[NO3])
 
         total_g_l, layer_g_l = fine.sum(axis=1), by_layer.sum(axis=1)
         per_solids = np.repeat(formed / (layer_g_l + 1e-12), _CELLS_PER_LAYER, axis=1)

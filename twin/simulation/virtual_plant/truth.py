@@ -13,6 +13,7 @@ class CycleTruth:
     end_s: float
     strip_min: float
     anoxic_min: float  # from the end of the reaction's aeration to stripping
+    settle_min: float
     wait_min: float
     feed_min: float
     air_nm3: float  # in every phase
@@ -39,6 +40,8 @@ class CycleTruth:
     d50_um: float
     selection_pressure_m_h: float
     mixed_wasting_fraction: float
+    grown_g_l: float
+    wasted_g_l: float  # selectively and mixed
     # Over the next feed; None until that has run.
     min_bed_deficit_mg_l: float | None = None
     degassing_margin_mg_l: float | None = None  # negative where gas came out
@@ -47,3 +50,5 @@ class CycleTruth:
     air_equilibrium_deficit_mg_l: float | None = None  # there, for water in equilibrium with air
     next_batch_m3: float | None = None
     next_rain: bool | None = None
+    effluent_solids_mg_l: float | None = None  # these two in the water that it pushes out
+    effluent_total_n_mg_l: float | None = None

@@ -3,22 +3,28 @@ from dataclasses import replace
 import pytest
 
 from connectors.samples import SampleBlock
-from twin.simulation.loop import rivals
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import JudgedCycle, Trial
+from twin.simulation.virtual_plant.control import Orders
 
 TRIAL = Trial(plant="post-denitrification", seed=2, start_s=1_749_740_800, days=1.5)
-LEVERS = rivals.FixedLevers(ammonium_mg_l=2, anoxic_min=30, strip_min=18, wait_min=1, feed_min=45)
+LEVERS = Orders(
+    pause_min=5,
+    ammonium_mg_l=2,
+    reserve_min=30,
+    strip_min=18,
+    settle_min=25,
+    wait_min=1,
+    feed_min=45,
+)
 
 
 @pytest.fixture(scope="module")
 def runs():
-    with pytest.MonkeyPatch.context() as patch:  # the search has tests of its own
-        patch.setattr("twin.simulation.loop.operating.best_timetable", lambda *_: LEVERS)
-        trial = replace(TRIAL, settings=("instruments.faults_per_week=1", "sewage.rain_chance=1"))
-        policies = ("fixed", "rule", "timetable", "stripping", "plan")
-        return {policy: operate(replace(trial, policy=policy)) for policy in policies}
+    trial = replace(TRIAL, settings=("instruments.faults_per_week=1", "sewage.rain_chance=1"))
+    policies = ("fixed", "rule", "timetable", "stripping", "plan")
+    return {policy: operate(replace(trial, policy=policy), timetable=LEVERS) for policy in policies}
 
 
 @pytest.mark.slow
@@ -35,10 +41,10 @@ def test_every_policy_meets_the_same_weather_load_and_faults(runs):
 
 
 def test_a_timetable_is_kept_and_its_freed_time_goes_to_the_reaction(runs):
-    own, other = (runs[policy].cycles[0].truth for policy in ("fixed", "timetable"))
+    own, other = (runs[policy].cycles[1].truth for policy in ("fixed", "timetable"))
     assert (other.strip_min, other.wait_min, other.feed_min / own.feed_min) == (18, 1, 0.75)
     assert other.end_s == own.end_s
-    assert other.strip_start_s - own.strip_start_s == 60 * (29 - 18 + 10 - 1)
+    assert other.strip_start_s - own.strip_start_s == 60 * (29 - 18 + 30 - 25 + 10 - 1)
 
 
 def test_the_plant_strips_as_long_as_the_twin_advised(runs):

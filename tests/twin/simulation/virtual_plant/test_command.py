@@ -98,8 +98,9 @@ def test_a_terminated_plant_completes_its_files(broker, tmp_path):
     assert (tmp_path / "truth.csv").exists()
 
 
-def test_only_final_and_valid_advice_is_followed(broker):
+def test_the_latest_valid_advice_of_the_running_cycle_is_followed(broker):
     reactor = VirtualPlant(PLANTS["demo"], seed=2, start_s=START_S).reactors["R1"]
+    reactor.run_to_stripping()
     now_s = reactor.time_s
 
     def followed(stripping, selection, wait_s):
@@ -113,8 +114,11 @@ def test_only_final_and_valid_advice_is_followed(broker):
 
         return asyncio.run(ask())
 
-    assert followed(advice(11, now_s), advice(4.0, now_s - 9000, 20_000), 60)[0] == 11
-    assert followed(advice(11, now_s - 300), advice(4.0, now_s - 60), 2) == (None, 4.0)
+    assert followed(advice(11, now_s), advice(4.0, now_s - 9000, 20_000), 0.5)[0] == 11
+    early = advice(12, now_s - 300) | {"final": True}
+    assert followed(early, advice(4.0, now_s - 60), 60) == (12, 4.0)
+    assert followed(advice(11, now_s - 4000), advice(4.0, now_s + 60), 0.5) == (None, None)
+    assert followed(advice(11, START_S - 60, 86_400), "", 0.5) == (None, None)
     assert followed(advice(None, now_s), advice(4.0, now_s - 9000), 0.5) == (None, None)
     assert followed("[[[", advice(-1, now_s), 0.5) == (None, None)
 

@@ -6,6 +6,8 @@ from twin.simulation.virtual_plant.settings import changed
 
 START_S = 1_760_000_400.0
 
+LOST_MG_L = 0.01  # the sludge that degassing washes out changes the next deficit by less
+
 
 def two_cycles(*settings):
     spec = changed(PLANTS["demo"], settings)
@@ -57,7 +59,7 @@ def test_richer_bubbles_leave_more_n2_behind(usual):
 def test_carbon_dioxide_brings_degassing_nearer_by_its_own_pressure(usual):
     sour, water_c = two_cycles("physics.co2_mg_l=120"), usual.temperature_c
     as_n2_mg_l = gases.carbon_dioxide_pa(100, water_c) * dinitrogen.solubility_mg_l_pa(water_c)
-    assert sour.min_bed_deficit_mg_l == usual.min_bed_deficit_mg_l
+    assert sour.min_bed_deficit_mg_l == pytest.approx(usual.min_bed_deficit_mg_l, abs=LOST_MG_L)
     lost_mg_l = usual.degassing_margin_mg_l - sour.degassing_margin_mg_l
     assert lost_mg_l == pytest.approx(as_n2_mg_l, rel=0.01)  # the next feed's temperature differs
 
@@ -66,5 +68,5 @@ def test_carbon_dioxide_brings_degassing_nearer_by_its_own_pressure(usual):
 def test_a_given_threshold_replaces_the_total_pressure(usual, above_mg_l):
     threshold_mg_l = usual.min_bed_deficit_mg_l + above_mg_l
     cycle = two_cycles(f"physics.degassing_deficit_mg_l={threshold_mg_l}")
-    assert cycle.degassing_margin_mg_l == pytest.approx(-above_mg_l)
+    assert cycle.degassing_margin_mg_l == pytest.approx(-above_mg_l, abs=LOST_MG_L)
     assert cycle.degassed == (above_mg_l > 0)

@@ -8,6 +8,7 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from soft_sensors.models.biokinetics.stoichiometry import CONTENT, N2
 from twin.simulation.virtual_plant import PLANTS, InjectedFault, VirtualPlant, dinitrogen
+from twin.simulation.virtual_plant.control import Orders
 from twin.simulation.virtual_plant.schedule import Schedule
 from twin.simulation.virtual_plant.weather import Weather
 
@@ -119,10 +120,12 @@ def test_a_reactor_does_not_depend_on_its_sisters_having_run(stripped):
 def test_without_stripping_the_bed_degasses_and_the_effluent_clouds(stripped, unstripped):
     def outcome(one, blocks):
         fnu = series(SampleBlock.join(blocks[2:]), "turbidity")[1]
-        return sum(bool(cycle.degassed) for cycle in one.truth), fnu[fnu > 2].mean()
+        margins_mg_l = np.array([cycle.degassing_margin_mg_l for cycle in one.truth[:-1]])
+        return margins_mg_l, fnu[fnu > 2].mean()
 
-    (few, clear_fnu), (many, cloudy_fnu) = outcome(*stripped), outcome(*unstripped)
-    assert few <= 1 and many >= 3
+    (wide_mg_l, clear_fnu), (narrow_mg_l, cloudy_fnu) = outcome(*stripped), outcome(*unstripped)
+    assert (narrow_mg_l < 0).all() and (wide_mg_l > 0).any()
+    assert (narrow_mg_l < wide_mg_l - 1).all()
     assert cloudy_fnu > 2 * clear_fnu
     assert stripped[0].truth[-1].min_bed_deficit_mg_l is None  # its next feed has not run
 
@@ -136,7 +139,8 @@ def test_the_analyser_holds_and_sees_the_batch_only_after_mixing(stripped):
     assert mg_l.max() == pytest.approx(one.truth[1].nh4_peak_mg_l, rel=0.3)
 
 
-def test_each_fault_does_what_it_says_and_nothing_else(stripped):
+def test_each_fault_does_what_it_says_and_nothing_else(monkeypatch):
+    """The control reads three of these probes, so it is given full air by the clock."""
     kinds = {
         "ammonium": "drift",
         "nitrate": "flat",
@@ -146,10 +150,15 @@ def test_each_fault_does_what_it_says_and_nothing_else(stripped):
     }
     span = {"start_s": START_S + HOUR_S, "end_s": START_S + 9 * HOUR_S}
     faults = [InjectedFault(reactor="R1", signal=s, kind=kind, **span) for s, kind in kinds.items()]
-    faulty, sound = (
-        SampleBlock.join(follow(29, 2, faults=faults)[1]),
-        SampleBlock.join(stripped[1][:4]),
-    )
+    spec = replace(PLANTS["demo"], control=replace(PLANTS["demo"].control, least_air=1.0))
+
+    def samples(faults):
+        one = VirtualPlant(spec, seed=3, start_s=START_S, faults=faults).reactors["R1"]
+        ends_s = (START_S + 3 * HOUR_S, START_S + 9 * HOUR_S)
+        return SampleBlock.join([one.run_cycle(Orders(aeration_end_s=end_s)) for end_s in ends_s])
+
+    monkeypatch.setattr("twin.simulation.virtual_plant.control._BLIND_AIR", 1.0)
+    faulty, sound = samples(faults), samples([])
     during = faults[0].during(series(sound, "nitrate")[0])
 
     def error(signal):
@@ -180,7 +189,11 @@ def test_a_year_has_seasons_and_rain_with_a_first_flush_and_short_cycles():
 
 def test_the_configuration_holds_no_hidden_value():
     spec = PLANTS["ammonium-ended"]
-    hidden = replace(PLANTS["demo"].physics, granulation=spec.physics.granulation)
+    hidden = replace(
+        PLANTS["demo"].physics,
+        granulation=spec.physics.granulation,
+        bed_hindrance=spec.physics.bed_hindrance,
+    )
     other = replace(spec, physics=hidden, instruments=PLANTS["demo"].instruments)
     plants = [VirtualPlant(s, seed=1, start_s=START_S) for s in (spec, other)]
     assert asdict(spec.physics) != asdict(hidden)
@@ -197,6 +210,6 @@ def test_impossible_orders_are_refused_and_change_nothing():
     one.run_to_stripping()
     with pytest.raises(InputError, match="strip_min is nan"):
         one.finish_cycle(math.nan)
-    one.finish_cycle(10, 5.0, 8.0)
-    assert (one.truth[0].strip_min, one.truth[0].selection_pressure_m_h) == (10, 5)
-    assert one.truth[0].mixed_wasting_fraction == pytest.approx(0.08 * 341 / 1440, rel=0.2)
+    one.finish_cycle(10, 20, 8.0)
+    assert (one.truth[0].strip_min, one.truth[0].selection_pressure_m_h) == pytest.approx((10, 5.4))
+    assert one.truth[0].mixed_wasting_fraction == pytest.approx(0.08 * 331 / 1440, rel=0.2)

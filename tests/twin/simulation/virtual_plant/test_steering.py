@@ -12,7 +12,7 @@ from twin.simulation.virtual_plant import PLANTS, VirtualPlant
 from twin.simulation.virtual_plant.control import Orders
 from twin.simulation.virtual_plant.live import following, leap
 from twin.simulation.virtual_plant.playback import Playback, Setting
-from twin.simulation.virtual_plant.steering import Heard, Steering
+from twin.simulation.virtual_plant.steering import Heard, Steering, orders_from
 from twin.store import Store
 
 START_S = 1_751_245_200.0
@@ -31,11 +31,11 @@ def test_the_plant_follows_a_plan_from_mqtt_and_not_into_the_next_cycle(tmp_path
     made = plant()
     playback, reactor = Playback(made, START_S), made.reactors["R1"]
     plan = {"value": 7, "strip_min": 7, "settle_min": 30, "wait_min": 2, "feed_min": 45}
-    plan |= {"aeration_end": iso(START_S + 200 * 60)}
+    plan |= {"aeration_end": iso(START_S + 200 * 60), "anoxic_min": 121}
     plan |= {"issued": iso(START_S + 60), "expires": iso(START_S + 86_400)}
 
     async def run():
-        async with following(broker.port, 0, SPEC.timetable) as advise:
+        async with following(broker.port, 0, planned=True) as advise:
             while len(reactor.truth) < 2:
                 await leap(playback, [], advise, START_S + 86_400)
 
@@ -55,7 +55,9 @@ def test_a_late_twin_is_waited_for_once_and_an_expired_plan_is_not_followed(monk
 
     async def latest(_):
         asked.append(reactor.time_s)
-        return Heard(Orders(strip_min=7), START_S + 6000, START_S + 7500)
+        return Heard(
+            Orders(strip_min=7, aeration_end_s=START_S + 9000), START_S + 6000, START_S + 7500
+        )
 
     steering, given = Steering(latest, 0.2), {}
     for second in (6000, 6600, 7200, 7400, 7600):
@@ -84,8 +86,22 @@ def test_the_demos_diary_makes_the_same_plant_again(tmp_path):
         assert samples(lambda _: Setting()) != first
 
 
-def test_the_diary_of_an_earlier_release_is_read(tmp_path):
-    reactor = plant().reactors["R1"]
-    with Store(tmp_path / "twin.sqlite") as store:
-        store.save_document(FOLLOWED, {f"R1 {reactor.time_s:.0f}": [11.0, 4.0]})
-        assert Diary(store, START_S).as_before(reactor) == (Orders(strip_min=11.0), 4.0)
+def test_final_advice_is_followed_without_waiting_however_early_it_came():
+    reactor, asked = plant().reactors["R1"], []
+
+    async def latest(_):
+        asked.append(reactor.time_s)
+        return Heard(Orders(strip_min=7), START_S + 9000, START_S + 86_400, final=True)
+
+    reactor.run_to_stripping()
+    assert asyncio.run(Steering(latest, 5).orders(reactor)).strip_min == 7
+    assert len(asked) == 1
+
+
+def test_setpoints_make_the_times_mere_expectations_and_are_kept_within_bounds():
+    advised = {"strip_min": 500, "settle_min": 25, "wait_min": 2, "feed_min": 45}
+    advised |= {"aeration_end_s": START_S, "anoxic_min": 9, "next_feed_s": None}
+    advised |= {"ammonium_setpoint_mg_l": 50, "nitrate_setpoint_mg_l": None}
+    assert orders_from(advised, SPEC) == Orders(
+        ammonium_mg_l=8, strip_min=90, settle_min=25, wait_min=2, feed_min=45
+    )
