@@ -72,7 +72,7 @@ def _with_habits(spec: PlantSpec, random: np.random.Generator) -> PlantSpec:
         control=replace(spec.control, told=not untold, ammonium_mg_l=round(ammonium_mg_l, 1)),
         physics=replace(
             spec.physics,
-            bed_hindrance=_factor(random, 0.85, 1.36),
+            bed_hindrance=_factor(random, 0.93, 1.48),
             floating_mg_l=random.uniform(15, 40),
         ),
         instruments=replace(spec.instruments, composite_every_weeks=int(random.integers(1, 3))),

@@ -95,7 +95,7 @@ class Physics:
     co2_mg_l: float = 20.0
     degassing_deficit_mg_l: float | None = None  # given: below this N₂ deficit instead
     bed_share: float = 0.95  # of the sludge; bubbles above the height that holds it do no harm
-    bed_hindrance: float = 1.0  # scales the expansion index of the twin's settling model
+    bed_hindrance: float = 1.0  # scales the expansion index; more makes the bed stand higher
     floating_mg_l: float = 25.0  # of solids that degassing adds to the effluent
     adsorbed_per_dissolved: float = 1.7  # ammonium in a granule
     diffusivity_share: float = 0.8

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from soft_sensors.models.biokinetics.stoichiometry import (
     STRUCTURE,
     XI,
 )
-from soft_sensors.models.settling import TWIN, SettlingParameters, solids_history
+from soft_sensors.models.settling import SettlingParameters, solids_history
 from twin.simulation.virtual_plant import dinitrogen, gases
 from twin.simulation.virtual_plant.buffer import PlannedFeed
 from twin.simulation.virtual_plant.empirical import (
@@ -69,13 +68,22 @@ class FeedOutcome(NamedTuple):
 
 
 def bed_settling(physics: Physics) -> SettlingParameters:
-    """The model that is fitted to real sludge, with this plant's own granules."""
+    """Constants fitted to Utrecht's sludge (van Dijk 2022, ch. 3), with this plant's granules.
+
+    They are the plant's own, so that a change to the twin's model does not move its judge.
+    """
     own = physics.granulation.settling
-    return replace(
-        TWIN,
+    return SettlingParameters(
+        drag_factor=22.36,
+        drag_exponent=-0.701,
+        fluidising_ratio=0.489,
+        index_from="size",
+        index_exponent=-0.424,
+        interstitial_upflow=True,
+        floc_um=404.0,
         granule_density_kg_m3=own.granule_density_kg_m3,
         granule_solids_g_l=own.granule_solids_g_l,
-        index_at_1500_um=physics.bed_hindrance * TWIN.index_at_1500_um,
+        index_at_1500_um=physics.bed_hindrance * 5.87,
     )
 
 

@@ -81,7 +81,8 @@ def test_a_faulty_analyser_misleads_the_control_unless_it_knows_of_the_fault(kin
     spec = spec_of("clock", oxygen_mg_l=0.6)
     (sound,), (faulty,) = (run(spec, cycles=1, faults=f)[0] for f in ([], [fault]))
     if kind == "drift":
-        assert faulty.nh4_end_mg_l > sound.nh4_end_mg_l + 0.3
+        assert faulty.nh4_end_mg_l > sound.nh4_end_mg_l
+        assert faulty.anoxic_min > sound.anoxic_min + 5
     else:  # it aerates until the reserve
         assert faulty.anoxic_min == pytest.approx(45, abs=1)
         assert sound.anoxic_min > 60

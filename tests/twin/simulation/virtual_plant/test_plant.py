@@ -119,14 +119,14 @@ def test_a_reactor_does_not_depend_on_its_sisters_having_run(stripped):
 
 def test_without_stripping_the_bed_degasses_and_the_effluent_clouds(stripped, unstripped):
     def outcome(one, blocks):
-        fnu = series(SampleBlock.join(blocks[2:]), "turbidity")[1]
+        by_feed = [series(block, "turbidity")[1] for block in blocks[2::2]]
         margins_mg_l = np.array([cycle.degassing_margin_mg_l for cycle in one.truth[:-1]])
-        return margins_mg_l, fnu[fnu > 2].mean()
+        return margins_mg_l, np.array([fnu[fnu > 2].mean() for fnu in by_feed])
 
     (wide_mg_l, clear_fnu), (narrow_mg_l, cloudy_fnu) = outcome(*stripped), outcome(*unstripped)
     assert (narrow_mg_l < 0).all() and (wide_mg_l > 0).any()
     assert (narrow_mg_l < wide_mg_l - 1).all()
-    assert cloudy_fnu > 2 * clear_fnu
+    assert cloudy_fnu.min() > 2 * clear_fnu[wide_mg_l > 0].max()
     assert stripped[0].truth[-1].min_bed_deficit_mg_l is None  # its next feed has not run
 
 
