@@ -290,6 +290,8 @@ class UaServer(Server):
     certificate, private_key   offer only signed endpoints (node-opcua, as the rest)
     users        {name: password}; nobody else may log in
     user_certificate           the one certificate that may log in
+    limits                     of its capabilities, such as {"maxSessions": 4}
+    slowest_ms                 the shortest publishing interval that it grants
     trust_clients              False refuses every client's certificate
     """
 

@@ -13,7 +13,7 @@ from connectors.errors import InputError
 from connectors.live import Offer, Part
 from connectors.offers import OfferBoard
 from connectors.opcua.certificates import Identity, der, trusted_certificates
-from connectors.opcua.session import APPLICATION_URI
+from connectors.opcua.client import APPLICATION_URI
 from connectors.opcua.settings import OpcUaPublishSettings
 from connectors.reconnect import LinkError, keep_connected
 

@@ -1,6 +1,5 @@
 """Opening one OPC UA session securely, and saying why when that fails."""
 
-import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator, Iterator
@@ -14,6 +13,7 @@ from cryptography import x509
 from connectors.credentials import secret
 from connectors.errors import InputError
 from connectors.opcua.certificates import Identity, leaf_certificate, summary, trusted_certificates
+from connectors.opcua.client import APPLICATION_URI, Ticket, TidyClient
 from connectors.opcua.settings import OpcUaSettings
 from connectors.reconnect import LinkError, stop_if_cancelled
 
@@ -30,11 +30,8 @@ MODES = {
     "sign": ua.MessageSecurityMode.Sign,
     "none": ua.MessageSecurityMode.None_,
 }
-APPLICATION_URI = "urn:nereda-twin"
-MAX_MESSAGE_BYTES = 64_000_000
-MIN_SESSION_S = 30.0  # short, because a killed twin's session occupies one of the server's few
 DISCOVERY = "discovery"  # as Ignition and Eclipse Milo name it
-GOODBYE_S = 1.0
+CLOSING_TRIES = 3  # a server may hang up on a session that it has forgotten
 LOGIN_REFUSALS = ("BadUser", "BadIdentityToken")
 CERTIFICATE_REFUSALS = ("BadCertificate", "BadSecurityChecksFailed")
 
@@ -48,6 +45,7 @@ class Connector:
 
     def __init__(self, settings: OpcUaSettings) -> None:
         self.settings = settings
+        self._left_open: list[list[Ticket]] = [[] for _ in settings.endpoint]  # by server
         self._password = secret(settings.password_env, "password_env")
         key_password = secret(settings.private_key_password_env, "private_key_password_env")
         self._identity = self._user = None
@@ -73,25 +71,48 @@ class Connector:
             raise LinkError(f"the server answered: {error}") from error
         finally:
             if client:
-                await _close(client)
+                await self._leave(server, client)
 
-    async def _connect(self, server: int, timeout_s: float) -> Client:
+    async def _connect(self, server: int, timeout_s: float) -> TidyClient:
         settings, failures = self.settings, list[Exception]()
         endpoint, discovery = settings.endpoint[server], settings.discovery_url[server : server + 1]
         offered = await discover(endpoint, timeout_s, *discovery)
+        await self._close_left_open(server, offered, timeout_s)
         for url in _session_urls(endpoint, offered, MODES[settings.security]):
-            client = _client(url, timeout_s)
+            client = TidyClient(url, timeout_s)
             try:
                 with self._refusals_explained():
                     self._secure(client, offered)
                     await client.connect()
                 return client
             except BaseException as error:
-                await _close(client)
+                await self._leave(server, client)
                 if not isinstance(error, Exception) or isinstance(error, _LoginRefused):
                     raise
                 failures.append(error)
         raise failures[0]
+
+    async def _close_left_open(
+        self, server: int, offered: list[ua.EndpointDescription], timeout_s: float
+    ) -> None:
+        """Before any new session, so that a flaky link never adds to what the twin occupies."""
+        while self._left_open[server]:
+            ticket = self._left_open[server].pop()
+            client = TidyClient(ticket.url, timeout_s)
+            try:
+                self._secure(client, offered)
+                await client.enter(ticket)
+            except (ua.UaStatusCodeError, AssertionError, ConnectionRefusedError):
+                client.ticket = None  # the server has ended it, or will not let us back in
+            finally:
+                await self._leave(server, client)
+
+    async def _leave(self, server: int, client: TidyClient) -> None:
+        try:
+            await client.leave()
+        finally:
+            if client.ticket and client.ticket.tries < CLOSING_TRIES:
+                self._left_open[server].append(client.ticket)
 
     def _secure(self, client: Client, endpoints: list[ua.EndpointDescription]) -> None:
         if self.settings.username:
@@ -171,22 +192,13 @@ async def fetch_server_certificate(endpoint: str, timeout_s: float) -> x509.Cert
     raise LinkError("the server has no certificate")
 
 
-def _client(endpoint: str, timeout_s: float) -> Client:
-    client = Client(endpoint, timeout=timeout_s, watchdog_intervall=timeout_s)
-    client.name = client.description = "nereda-twin"
-    client.application_uri = client.product_uri = APPLICATION_URI
-    client.session_timeout = round(1000 * max(MIN_SESSION_S, 3 * timeout_s))
-    client.max_messagesize = MAX_MESSAGE_BYTES
-    return client
-
-
 async def discover(
     endpoint: str, timeout_s: float, discovery_url: str | None = None
 ) -> list[ua.EndpointDescription]:
     """What the server offers. One that allows only secure channels tells this at another URL."""
     usual = [endpoint, f"{endpoint.rstrip('/')}/{DISCOVERY}"]
     for url in [discovery_url] if discovery_url else usual:
-        client = _client(url, timeout_s)
+        client = TidyClient(url, timeout_s)
         try:
             return list(await client.connect_and_get_server_endpoints())
         except (ua.UaError, AssertionError, ConnectionError) as error:
@@ -216,15 +228,6 @@ def _session_urls(
     if ours.path.rstrip("/").endswith(DISCOVERY):
         return [*urls[1:2], endpoint]
     return urls[:2]
-
-
-async def _close(client: Client) -> None:
-    # In a task of its own: the library swallows cancellations while it closes.
-    goodbye = asyncio.create_task(client.disconnect())
-    try:
-        await asyncio.wait([goodbye], timeout=GOODBYE_S)
-    finally:
-        client.disconnect_socket()
 
 
 def _not_offered(security: str, endpoints: list[ua.EndpointDescription]) -> str:

@@ -1,20 +1,23 @@
 """One connection's subscription: which nodes are watched, and what they have reported."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from asyncua import Client, ua
 
 from connectors.inbox import Inbox
+from connectors.opcua.client import lifetime_s
 from connectors.opcua.nodes import Place, Resolver, in_requests, locate, status_text
 from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.structures import Layouts
 from connectors.reconnect import LinkError
 
-LIFETIME_S = 3600.0  # how long the server queues for us while we are too busy to ask
-MAX_ANSWERS_QUEUED = 20  # beyond this the server's own queues take over
-MAX_NOTIFICATIONS = 20_000
+MAX_NOTIFICATIONS = 20_000  # in one answer
+# While the journal is busy, values wait here: a server ends a subscription that we leave alone.
+MAX_WAITING = 10 * MAX_NOTIFICATIONS
 Notification = tuple[str, ua.DataValue]
 
 
@@ -26,7 +29,8 @@ class Subscription:
     ) -> None:
         self._client, self._settings = client, settings
         self._resolver, self._intake = resolver, intake
-        self._answers: asyncio.Queue[ua.PublishResult] = asyncio.Queue(MAX_ANSWERS_QUEUED)
+        self._answers: asyncio.Queue[ua.PublishResult] = asyncio.Queue()
+        self._waiting, self._room = 0, asyncio.Event()
         self._tags = sorted(intake.wanted.tags)  # a tag's place is its client handle
         self._id = 0
         self._next_number = 1
@@ -41,15 +45,14 @@ class Subscription:
     async def create(self) -> None:
         """Start the subscription, as yet without nodes."""
         interval_s = self._settings.publish_interval_s
-        request = ua.CreateSubscriptionParameters(
-            RequestedPublishingInterval=interval_s * 1000,
-            RequestedLifetimeCount=round(LIFETIME_S / interval_s),
-            RequestedMaxKeepAliveCount=max(1, round(self._settings.timeout_s / 4 / interval_s)),
-            MaxNotificationsPerPublish=MAX_NOTIFICATIONS,
-            PublishingEnabled=True,
-        )
-        granted = await self._client.uaclient.create_subscription(request, self._answers.put)
+        request = ua.CreateSubscriptionParameters(PublishingEnabled=True, **self._terms(interval_s))
+        granted = await self._client.uaclient.create_subscription(request, self._receive)
         self._id = granted.SubscriptionId
+        if (slower_s := granted.RevisedPublishingInterval / 1000) > 1.5 * interval_s:
+            # The lifetime is a count of intervals, so it has grown with them.
+            change = ua.ModifySubscriptionParameters(self._id, **self._terms(slower_s))
+            with contextlib.suppress(ua.UaStatusCodeError):  # the smallest servers cannot
+                granted = await self._client.uaclient.update_subscription(change)
         keep_alive_s = granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
         self._patience_s += keep_alive_s
         self._heard = time.monotonic()
@@ -84,13 +87,15 @@ class Subscription:
         """All that has been reported, waiting at most `wait_s` for the first of it."""
         taken: list[Notification] = []
         more = True
-        while more and len(taken) < 10 * MAX_NOTIFICATIONS:
+        while more and len(taken) < MAX_WAITING:
             try:
                 async with asyncio.timeout(wait_s):
                     answer = await self._answers.get()
             except TimeoutError:
                 break
             self._heard = time.monotonic()
+            self._waiting -= _size(answer)
+            self._room.set()
             taken += self._notifications(answer.NotificationMessage)
             # An answer that was cut short holds some tags' past and not yet the others'.
             more = answer.MoreNotifications or not self._answers.empty()
@@ -103,6 +108,25 @@ class Subscription:
             raise LinkError(f"the subscription ended: {self._ended}")
         if self._answers.empty() and time.monotonic() - self._heard > self._patience_s:
             raise LinkError("the subscription went silent; subscribing afresh")
+
+    def _terms(self, interval_s: float) -> dict[str, Any]:
+        timeout_s = self._settings.timeout_s
+        keep_alive = max(1, round(timeout_s / 4 / interval_s))
+        lifetime = max(3 * keep_alive, round(lifetime_s(timeout_s) / interval_s))
+        return {
+            "RequestedPublishingInterval": interval_s * 1000,
+            "RequestedLifetimeCount": lifetime,
+            "RequestedMaxKeepAliveCount": keep_alive,
+            "MaxNotificationsPerPublish": MAX_NOTIFICATIONS,
+        }
+
+    async def _receive(self, answer: ua.PublishResult) -> None:
+        """The server is not asked for more until this returns."""
+        self._answers.put_nowait(answer)
+        self._waiting += _size(answer)
+        while self._waiting > MAX_WAITING - MAX_NOTIFICATIONS:
+            self._room.clear()
+            await self._room.wait()
 
     async def _watch(self, nodes: Sequence[tuple[str, ua.NodeId]], *, every_stamp: bool) -> None:
         trigger = ua.DataChangeFilter(Trigger=ua.DataChangeTrigger.StatusValueTimestamp)
@@ -140,6 +164,11 @@ class Subscription:
                 self._intake.open_gap(self._intake.reached_s, "a notification was lost")
             self._next_number = message.SequenceNumber + 1
         return taken
+
+
+def _size(answer: ua.PublishResult) -> int:
+    parts = answer.NotificationMessage.NotificationData or []
+    return 1 + sum(len(getattr(data, "MonitoredItems", None) or []) for data in parts)
 
 
 def missing_node(code: int) -> str:

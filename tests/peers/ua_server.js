@@ -33,13 +33,14 @@ async function security() {
 }
 
 async function serve() {
+  if (setup.slowest_ms) ua.Subscription.minimumPublishingInterval = setup.slowest_ms;
   const server = new ua.OPCUAServer({
     host: "127.0.0.1",
     hostname: "127.0.0.1",
     port: setup.port,
     maxConnectionsPerEndpoint: 200,
     // A killed client's session lingers; and with any other rate, quick changes are merged.
-    serverCapabilities: { maxSessions: 200, minSupportedSampleRate: 0 },
+    serverCapabilities: { maxSessions: 200, minSupportedSampleRate: 0, ...setup.limits },
     serverInfo: { applicationUri: "urn:test:server" },
     ...(await security()),
   });
