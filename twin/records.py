@@ -192,6 +192,8 @@ class Advice:
     risk_pct: float | None = None  # of degassing, if stripping advice or a plan is followed
     evidence: EvidenceLevel | None = None  # None for selection advice
     plan: Plan | None = None  # `value` is its stripping time; None in a fallback
+    settle_min: float | None = None  # selection advice: the settling time that gives `value`
+    mixed_wasting_pct_d: float | None = None  # selection advice; None in a fallback
     reasons: list[Reason] = field(default_factory=list)  # what `reason` says, as codes
 
 

@@ -211,6 +211,7 @@ class Snapshot(CycleDetail):
     phase: str
     phase_since_s: float | None
     cycle_start_s: float | None
+    cycle_number: int  # rises by one with each cycle; 0 before the first
     signals: dict[str, SignalView]
     stripping: dict[str, Any] | None  # the latest Advice's fields
     selection: dict[str, Any] | None

@@ -140,7 +140,7 @@ class ReactorEngine:
 
     def abandon_cycle(self) -> None:
         """After an exception: drop the running cycle, keep what was learned, await a phase."""
-        self._tracker = CycleTracker(self._memory.reactor)
+        self._tracker = CycleTracker(self._memory.reactor, self._tracker.number)
         self._memory.lose_thread()
 
     def snapshot(self) -> Snapshot:

@@ -48,6 +48,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         phase="unknown" if _phase_is_lost(data) else tracker.step or "unknown",
         phase_since_s=tracker.since_s,
         cycle_start_s=cycle.start_s if cycle else None,
+        cycle_number=tracker.number,
         phases=cycle.spans_until(now_s) if cycle else [],
         trends=data.trace.trends(data.cycle.start_s) if data else _no_trends(),
         nitrogen=None,

@@ -30,13 +30,14 @@ class Event:
 class CycleTracker:
     """Its methods are generators: handle each event before taking the next."""
 
-    def __init__(self, reactor: ReactorConfig) -> None:
+    def __init__(self, reactor: ReactorConfig, number: int = 0) -> None:
         coded = reactor.phase_flags or reactor.phase_of_code.values()
         self._has_settle_code = any(phase in coded for phase in SETTLING)
         self._idle_is_unassigned = "idle" not in (reactor.phase_flags or ["idle"])
         self.step: str | None = None  # as the plant names it
         self.since_s: float | None = None
         self.cycle: Cycle | None = None
+        self.number = number  # of the cycle that began last
         self._doubted_feed_s: float | None = None  # a feed that began before any settling
 
     @property
@@ -61,6 +62,7 @@ class CycleTracker:
             yield from self._continue(self.cycle, span, phase)
         elif phase not in ("idle", "drain", "unknown"):
             self.cycle = Cycle(spans=[span], start_seen=witnessed)
+            self.number += 1
             if phase != "feed":
                 self.cycle.note("feed_unseen")
             if phase == "strip":
@@ -83,6 +85,7 @@ class CycleTracker:
             self.cycle.note("settling_skipped")
             yield from self._end(feed["start_s"], next_feed=True)
             self.cycle = Cycle(spans=[feed], start_seen=True)
+            self.number += 1
         elif self.cycle and (idle_s := self._uncoded_settling_s()) is not None:
             self.cycle.spans[-1]["phase"], self.cycle.settle_s = "settle", idle_s
             yield Event("settling", idle_s, self.cycle)
@@ -101,6 +104,7 @@ class CycleTracker:
             "phase": self.step,
             "since_s": self.since_s,
             "cycle": asdict(self.cycle) if self.cycle else None,
+            "number": self.number,
             "doubted_feed_s": self._doubted_feed_s,
         }
 
@@ -109,6 +113,7 @@ class CycleTracker:
         self.step, self.since_s = state["phase"], state["since_s"]
         self.cycle = Cycle(**state["cycle"]) if state["cycle"] else None
         self._doubted_feed_s = state["doubted_feed_s"]
+        self.number = state["number"]
 
     def _uncoded_settling_s(self) -> float | None:
         """Where a plant has no code for settling, a lasting idle after the reaction is that."""

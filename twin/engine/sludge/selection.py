@@ -56,11 +56,13 @@ def advise(
         status=status,
         reason=sentences(reasons),
         reasons=reasons,
+        settle_min=settle_min,
+        mixed_wasting_pct_d=None if evidence.blind else strategy.mixed_pct_d,
     )
     return advice, {
         "selection_advice_m_h": value_m_h,
         "selection_settle_min": settle_min,
-        "mixed_wasting_pct_d": None if evidence.blind else strategy.mixed_pct_d,
+        "mixed_wasting_pct_d": advice.mixed_wasting_pct_d,
         "selection_status": status,
         "selection_reason": advice.reason,
     }

@@ -79,6 +79,7 @@ def _phases(state: Tree) -> Tree:
 def _tracker(state: Tree) -> Tree:
     """The running cycle's notes were sentences."""
     cycle = state["cycle"]
+    state = {"number": int(cycle is not None)} | state
     return state | {"cycle": cycle and cycle | {"notes": [_note(n) for n in cycle["notes"]]}}
 
 

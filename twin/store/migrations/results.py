@@ -12,7 +12,8 @@ Reactors = Mapping[str, ReactorConfig]  # by name; one that was removed is missi
 
 def advice(fields: Tree) -> Tree:
     """The fields of an `Advice`."""
-    return {"evidence": None, "plan": None, "reasons": []} | fields
+    selection = {"settle_min": None, "mixed_wasting_pct_d": None}
+    return {"evidence": None, "plan": None, "reasons": []} | selection | fields
 
 
 def condition(fields: Tree) -> Tree:
@@ -46,7 +47,9 @@ def detail(parts: Tree, name: str, reactors: Reactors, course: Tree | None = Non
 
 def snapshot(old: Tree, name: str, reactors: Reactors) -> Tree:
     """A reactor as it was last seen."""
-    shown = {"evidence": "none"} | detail(old, name, reactors)
+    shown = {"evidence": "none", "cycle_number": int(old["cycle_start_s"] is not None)} | detail(
+        old, name, reactors
+    )
     for subject in ("stripping", "selection"):
         shown[subject] = old[subject] and advice(old[subject])
     return shown | {"conditions": [condition(fields) for fields in old["conditions"]]}

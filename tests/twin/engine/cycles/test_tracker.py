@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from connectors.samples import Sample, SampleBlock
 from tests.twin.batches import ALL, START_S, cycles, plant, replayed, until
 from twin.config.signals import PHASES
+from twin.engine import PlantEngine
 
 
 def minute_of(time_s):
@@ -160,3 +161,16 @@ def test_any_sequence_of_phases_gives_ordered_cycles(steps):
         assert row["end"] in (None, next_start)
     for row in rows:
         assert not row["complete"] or 3 <= row["strip_advice_min"] <= 45
+
+
+def test_the_cycle_number_rises_by_one_through_restarts_and_forgetting():
+    config, block, numbers = plant(), cycles(3), []
+    engine = PlantEngine(config)
+    for minute in range(0, 3 * 360, 180):
+        from_s, to_s = START_S + 60 * minute, START_S + 60 * (minute + 180)
+        engine.push(block.take((block.time_s >= from_s) & (block.time_s < to_s)))
+        engine.advance(to_s - 60)
+        engine.reset_learning("R1")
+        engine = PlantEngine.restore(config, engine.checkpoint())
+        numbers.append(engine.snapshots()["R1"]["cycle_number"])
+    assert numbers == [1, 1, 2, 2, 3, 3]
