@@ -98,7 +98,7 @@ class Subscription:
             self._room.set()
             taken += self._notifications(answer.NotificationMessage)
             # An answer that was cut short holds some tags' past and not yet the others'.
-            more = answer.MoreNotifications or not self._answers.empty()
+            more = (answer.MoreNotifications and not self._ended) or not self._answers.empty()
             wait_s = self._settings.timeout_s
         return taken
 
