@@ -3,6 +3,9 @@
 import re
 
 MAX_WORD_CHARACTERS = 200
+UNREADABLE = "\ufffd"  # in the place of bytes that were not UTF-8
+# How C libraries print what is no number, beside `nan` and `inf`.
+_NO_NUMBER = re.compile(r"[+-]?(?:nan\(\w*\)|1\.#(?:inf|ind|[qs]nan)\d*)", re.I | re.A)
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 _TRUTH = {"true": True, "false": False}
 
@@ -23,6 +26,9 @@ def clean_value(raw: object, *, word_allowed: bool, truth_allowed: bool = True) 
         text = raw.strip(" \t\r\n\0")  # controllers pad their fixed-length strings
         if len(text) > MAX_WORD_CHARACTERS:
             raise Unusable("oversized", f"sends text of over {MAX_WORD_CHARACTERS} characters")
+        if UNREADABLE in text:
+            raise Unusable("malformed", "sends text that is not UTF-8")
+        text = "nan" if _NO_NUMBER.fullmatch(text) else text
         raw = float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text.lower())
         if raw is None and text:
             if word_allowed and text.isprintable():

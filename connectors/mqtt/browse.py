@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator
 
 from connectors.live import MAX_VALUE_CHARACTERS, Variable
+from connectors.mqtt.documents import parse
 from connectors.mqtt.link import Broker, Message, passing_client_id
 from connectors.mqtt.paths import Found, find, naming_key
-from connectors.mqtt.payloads import parse
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.sparkplug import Names
 from connectors.mqtt.sparkplug_payload import decode, typed

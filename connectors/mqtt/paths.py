@@ -65,6 +65,11 @@ def naming_key(entry: object) -> str | None:
     return next((plain[key] for key in NAMING_KEYS if key in plain), None)
 
 
+def last_key(path: str) -> str:
+    """The key in which a path ends; empty if it ends in an entry of a list."""
+    return "" if path.endswith("]") else path.rpartition(".")[2]
+
+
 def uses_position(path: str) -> bool:
     """Whether the path may take an entry by its place in a list."""
     steps = re.sub(r"\[[^=\]]+=.*\]", "", path)

@@ -1,50 +1,45 @@
 """Plain and JSON payloads. Whatever the bytes, the outcome is a reading or Unusable."""
 
-import json
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import datetime
-from itertools import accumulate
 from zoneinfo import ZoneInfo
 
+from connectors.beside import ROLE_WORDS, quality_of, role_of, verdict
 from connectors.inbox import Reading
-from connectors.mqtt.paths import Found, Shape, find, nearest
+from connectors.mqtt.marks import Mark, marks_around, own_part
+from connectors.mqtt.paths import Found, Shape, find, last_key, nearest
 from connectors.mqtt.settings import MqttSettings
 from connectors.samples import Quality
 from connectors.values import Unusable
 
-MAX_DEPTH = 32
+MIN_EPOCH_S = 1e9  # anything smaller counts from a device's start, or is no time at all
 MAX_EPOCH_S = 1e11  # anything larger counts in thousandths, millionths or billionths
+YEAR_S = 365 * 86_400.0
 _DECIMAL_COMMA = re.compile(
     r"\s*[+-]?(?:\d+|\d{1,3}(?:\.\d{3})+),\d+(?:[eE][+-]?\d+)?\s*", re.ASCII
 )
-# In a quality that is an object. Words come first, because they need no numbering.
-_QUALITY_KEYS = ("symbol", "name", "text", "isgood", "good", "status", "quality", "code", "value")
-_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|([][{}])', re.S)
-
-
-def parse(payload: bytes) -> object:
-    """The JSON in a payload, or else its text."""
-    try:
-        text = payload.decode("utf-8-sig").strip(" \t\r\n\0")
-        if not text.startswith(("{", "[", '"')):
-            return None if text == "null" else text
-        if text.count("{") + text.count("[") > MAX_DEPTH and _depth(text) > MAX_DEPTH:
-            raise Unusable("too_deep", f"sends JSON nested more than {MAX_DEPTH} deep")
-        return json.loads(text)
-    except ValueError:
-        raise Unusable("malformed", "sends something that is not UTF-8 text or JSON") from None
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", re.ASCII)
+_TIME_WORDS = ROLE_WORDS["time"].split()  # the likeliest first
 
 
 class PayloadReader:
     """One tag's readings from the messages of its topic. It outlasts a connection."""
 
-    def __init__(self, tag: str, path: str | None, settings: MqttSettings) -> None:
+    def __init__(
+        self, tag: str, path: str | None, settings: MqttSettings, others: Collection[str] = ()
+    ) -> None:
+        """`others` holds the paths of the topic's other tags."""
         self.tag, self.path, self._settings = tag, path, settings
+        self._own = last_key((path or "").removesuffix(f".{settings.value_path}"))
+        self._signals = {last_key(each) for each in (path or "", settings.value_path, *others)}
         keys = (
             ["quality_path"] if settings.timestamps == "arrival" else ["time_path", "quality_path"]
         )
-        self._unmatched = [key for key in keys if key in settings.model_fields_set]
+        self._unmatched = [
+            key for key in keys if key in settings.model_fields_set and getattr(settings, key)
+        ]
         self._shapes: tuple[Shape, ...] | None = None  # as in the first message
         self._has_grown = False
 
@@ -59,6 +54,13 @@ class PayloadReader:
                     readings.append(self._reading(found, document, arrived_s))
                 except Unusable as error:
                     readings.append(error)
+        untimed = [r for r in readings if isinstance(r, Reading) and r.stamp_s is None]
+        if len(untimed) > 1 and self._settings.timestamps != "arrival":
+            remark = "one message holds several of its values without a time; check time_path"
+            return [
+                r._replace(remark=r.remark or remark) if isinstance(r, Reading) else r
+                for r in readings
+            ]
         return readings
 
     def _values(self, place: Found) -> list[Found]:
@@ -74,24 +76,74 @@ class PayloadReader:
         if isinstance(found.value, Unusable):
             raise found.value
         self._check_shapes(found.shapes)
-        code, stamp_s = self._beside(found, document, "quality_path"), None
-        quality = Quality.GOOD if code is None else quality_of(code, settings.quality_codes)
-        if settings.timestamps != "arrival":
-            stamp = self._beside(found, document, "time_path")
-            stamp_s = None if stamp is None else _seconds(stamp, settings, arrived_s)
-        paths = " and ".join(f"{key} = {getattr(settings, key)!r}" for key in self._unmatched)
-        remark = f"nothing in its messages matches {paths}; correct that key" if paths else ""
-        note = f"{code!r:.40}" if quality else ""
-        if code is None and (key := _unread_bad_quality(found, settings)):
-            quality, note = Quality.BAD, f"its messages say so under {key!r}"
-            note += f"; set quality_path = {key!r}, and check quality_codes"
-        return Reading(self.tag, self._number(found.value), stamp_s, quality, note, remark)
+        around, remarks = list(marks_around(found, self._own, self._signals)), list[str]()
+        quality, note = self._quality(found, document, around, remarks)
+        stamp_s = None
+        if settings.timestamps != "arrival" and settings.time_path:
+            stamp_s = self._time(found, document, around, remarks, arrived_s)
+        if paths := " and ".join(f"{key} = {getattr(settings, key)!r}" for key in self._unmatched):
+            remarks.insert(0, f"nothing in its messages matches {paths}; correct that key")
+        value = self._number(found.value)
+        return Reading(self.tag, value, stamp_s, quality, note, "; ".join(remarks))
 
-    def _beside(self, found: Found, document: object, key: str) -> object:
+    def _quality(
+        self, found: Found, document: object, around: list[list[Mark]], remarks: list[str]
+    ) -> tuple[Quality, str]:
+        """As configured, or else the worst that the nearest object with a clear mark says."""
+        numbering = self._settings.quality_codes
+        if not self._settings.quality_path:
+            return Quality.GOOD, ""
+        if (code := self._configured(found, document, "quality_path")) is not None:
+            key = last_key(self._settings.quality_path)
+            role = role_of(key, self._own)  # true is bad under `error`, and 1 is good under `valid`
+            said = verdict(key, role, code, numbering) if role in ("sound", "faulty") else None
+            quality = quality_of(code, numbering) if said is None else said
+            return quality, f"{code!r:.40}" if quality else ""
+        for marks in around:
+            judged = [
+                (verdict(mark.key, mark.role, mark.content, numbering), mark)
+                for mark in marks
+                if mark.role and mark.role != "time"
+            ]
+            if clear := [(said, mark) for said, mark in judged if said is not None]:
+                quality, mark = max(clear, key=lambda pair: pair[0])
+                note = f"its messages say {mark.content!r:.40} under {mark.path!r}; if that is "
+                note += "not its quality, set quality_path, and check quality_codes"
+                return quality, note if quality else ""
+            remarks += [_unused(mark, "quality") for _, mark in judged]
+        return Quality.GOOD, ""
+
+    def _time(
+        self,
+        found: Found,
+        document: object,
+        around: list[list[Mark]],
+        remarks: list[str],
+        arrived_s: float,
+    ) -> float | None:
+        """As configured, or else the nearest that is a time by its key and by its form."""
+        settings = self._settings
+        if (stamp := self._configured(found, document, "time_path")) is not None:
+            return _seconds(stamp, settings, arrived_s)
+        for marks in around:
+            times = sorted((mark for mark in marks if mark.role == "time"), key=_likelihood)
+            for mark in () if "time_path" in settings.model_fields_set else times:
+                if mark.path == settings.time_path:
+                    return _seconds(mark.content, settings, arrived_s)
+                with suppress(Unusable):
+                    if (stamp_s := _seconds(mark.content, settings, arrived_s)) >= MIN_EPOCH_S:
+                        return stamp_s
+            times += [m for m in marks if not m.role and _looks_like_time(m.content, arrived_s)]
+            remarks += [_unused(mark, "time") for mark in times]
+        return None
+
+    def _configured(self, found: Found, document: object, key: str) -> object:
+        if key not in self._settings.model_fields_set:
+            return None
         near = nearest(found, document, getattr(self._settings, key))
         if near and key in self._unmatched:  # once is enough: some send a quality only when bad
             self._unmatched.remove(key)
-        return near.value if near else None
+        return own_part(near.value, self._own) if near else None
 
     def _check_shapes(self, shapes: tuple[Shape, ...]) -> None:
         """A position means one signal only for as long as its list stays the same."""
@@ -111,54 +163,25 @@ class PayloadReader:
         return Unusable("text_in_number", problem)
 
 
-def quality_of(code: object, numbering: str) -> Quality:
-    """From a word, a truth value, a status code or an object with one. Anything else is bad."""
-    if isinstance(code, dict):
-        plain = {key.casefold().replace("_", ""): value for key, value in code.items()}
-        if not plain:  # how OPC UA's own JSON says good
-            return Quality.GOOD
-        code = next((plain[key] for key in _QUALITY_KEYS if plain.get(key) is not None), None)
-    if isinstance(code, str):
-        code = code.strip().lower()
-        if re.fullmatch(r"\d{1,10}|0x[\da-f]{1,8}", code, re.ASCII):
-            code = int(code, 16 if "x" in code else 10)
-    elif isinstance(code, float) and code.is_integer():
-        code = int(code)
-    if isinstance(code, bool):
-        good, uncertain = code, False
-    elif isinstance(code, int) and numbering == "opc-ua":
-        good, uncertain = code >> 30 == 0, code >> 30 == 1
-    elif isinstance(code, int):
-        good, uncertain = code >> 6 == 3, code >> 6 == 1
-    else:
-        word = code if isinstance(code, str) else ""
-        good, uncertain = word.startswith(("good", "ok", "true")), word.startswith("uncertain")
-    return Quality.GOOD if good else Quality.UNCERTAIN if uncertain else Quality.BAD
+def _unused(mark: Mark, what: str) -> str:
+    return (
+        f"{mark.path!r:.60} in its messages is not used; if that is its {what}, set "
+        f'{what}_path = {mark.path!r:.60}, and if not, {what}_path = ""'
+    )
 
 
-def _unread_bad_quality(found: Found, settings: MqttSettings) -> str | None:
-    """The nearest key around a value that looks like its quality, if it says bad."""
-    for holder in found.around:
-        for key, code in holder.items() if isinstance(holder, dict) else ():
-            name = key.casefold().replace("_", "")
-            numbering = "opc-ua" if name == "statuscode" else settings.quality_codes
-            if code is not None and _looks_like_quality(name, code):
-                return str(key) if quality_of(code, numbering) is Quality.BAD else None
-    return None
+def _likelihood(mark: Mark) -> tuple[bool, int]:
+    name = mark.key.casefold().replace("_", "")
+    return not mark.is_own, _TIME_WORDS.index(name) if name in _TIME_WORDS else len(_TIME_WORDS)
 
 
-def _looks_like_quality(name: str, code: object) -> bool:
-    """A number under `q` may be a flow, and a `status` may be that of a pump."""
-    if isinstance(code, str) and name in ("q", "qual", "status"):
-        return code.strip().casefold().startswith(("good", "uncertain", "bad"))
-    if isinstance(code, bool) and name in ("q", "qual", "valid", "isvalid", "good", "isgood"):
-        return True
-    return name in ("quality", "statuscode")
-
-
-def _depth(text: str) -> int:
-    brackets = filter(None, _STRING_OR_BRACKET.findall(text))
-    return max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0)
+def _looks_like_time(content: object, arrived_s: float) -> bool:
+    """ISO 8601, or a Unix time within a year of now."""
+    if isinstance(content, str):
+        return bool(_ISO_TIME.match(content))
+    if not isinstance(content, int | float) or content < MIN_EPOCH_S:
+        return False
+    return any(abs(content / scale - arrived_s) < YEAR_S for scale in (1, 1e3, 1e6, 1e9))
 
 
 def _seconds(stamp: object, settings: MqttSettings, arrived_s: float) -> float:

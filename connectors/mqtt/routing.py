@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from connectors.inbox import Inbox, Reading
+from connectors.mqtt.documents import parse
 from connectors.mqtt.link import Message
-from connectors.mqtt.payloads import PayloadReader, parse
+from connectors.mqtt.payloads import PayloadReader
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.sparkplug import EdgeNode, Key
 from connectors.mqtt.tags import SPARKPLUG, MetricTag, parse_tag
@@ -22,6 +23,7 @@ class Router:
         self._paths: dict[str, dict[str, PayloadReader]] = {}  # by topic, then by tag
         readers = {} if readers is None else readers
         metrics: dict[tuple[str, str], dict[str, Key]] = {}
+        paths: dict[str, dict[str, str | None]] = {}
         for tag in sorted(intake.wanted.tags):
             try:
                 place = parse_tag(tag)
@@ -31,8 +33,13 @@ class Router:
             if isinstance(place, MetricTag):
                 metrics.setdefault(place[:2], {})[tag] = (place.device, place.metric)
             else:
-                reader = readers.setdefault(tag, PayloadReader(tag, place.path, settings))
-                self._paths.setdefault(place.topic, {})[tag] = reader
+                paths.setdefault(place.topic, {})[tag] = place.path
+        for topic, own in paths.items():
+            others = [path for path in own.values() if path]
+            self._paths[topic] = {
+                tag: readers.setdefault(tag, PayloadReader(tag, path, settings, others))
+                for tag, path in own.items()
+            }
         self.nodes = {
             name: EdgeNode(*name, tags, intake, settings) for name, tags in metrics.items()
         }

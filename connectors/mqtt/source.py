@@ -55,9 +55,7 @@ class MqttSource:
             ):
                 await _subscribe(link, router, router.subscriptions)
                 intake.connected = True
-                while intake.problems.keys() - (
-                    _usable_retained(router, intake) if watch else router.retained.keys()
-                ):
+                while intake.problems.keys() - _heard(router, intake, watch=watch):
                     for message in await link.take(TICK_S):
                         router.accept(message)
         except Exception as error:
@@ -127,6 +125,12 @@ class MqttSource:
                 link.client.publish(node.command_topic, rebirth_request(HOST_CLOCK.now_s()))
                 self._rebirth_asked[node.command_topic] = time.monotonic()
                 self._intake.counters["rebirth_requests"] += 1
+
+
+def _heard(router: Router, intake: Inbox, *, watch: bool) -> set[str]:
+    """The tags that have given a value, whatever is remarked on it."""
+    retained = _usable_retained(router, intake) if watch else router.retained
+    return {sample.tag for sample in intake.pending if sample.value is not None} | set(retained)
 
 
 def _usable_retained(router: Router, intake: Inbox) -> set[str]:

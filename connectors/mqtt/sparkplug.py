@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from connectors.beside import quality_of
 from connectors.inbox import INSTANT_S, Inbox, Reading
 from connectors.mqtt.link import Message
-from connectors.mqtt.payloads import quality_of
-from connectors.mqtt.sequence import Sequence
+from connectors.mqtt.sequence import RECENT, Sequence
 from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.sparkplug_payload import Metric, Payload, decode, typed
 from connectors.mqtt.tags import SPARKPLUG
@@ -16,6 +16,10 @@ from connectors.samples import Quality
 from connectors.values import Unusable
 
 NO_BIRTH = "no birth message seen; restart the edge node, or set request_rebirth = true"
+NO_ALIASES = (
+    "messages were lost, so its alias may have changed; it is read again after the node's next "
+    "birth, so restart the edge node, or set request_rebirth = true"
+)
 KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
 FLUSH_WAIT_S = 10.0  # after a birth, for the values that the node stored while it was away
 MOST_FILLERS = 16
@@ -48,6 +52,12 @@ class Names:
         self._aliases = {key: name for key, name in self._aliases.items() if key[0] != device}
         self.types = {key: kind for key, kind in self.types.items() if key[0] != device}
 
+    def forget_aliases(self) -> set[Key]:
+        """After lost messages, which may have held a birth. Gives the metrics that had one."""
+        aliased = {(device, name) for (device, _), name in self._aliases.items()}
+        self._aliases = {}
+        return aliased
+
     def named(
         self, device: str | None, metrics: Iterable[Metric], within: str = ""
     ) -> Iterator[tuple[str, Metric]]:
@@ -77,6 +87,7 @@ class EdgeNode:
         self._names, self._sequence = Names(), Sequence[_Received](settings.reorder_timeout_s)
         self._current: dict[str, Reading] = {}  # values that hold until the node says otherwise
         self._birth_number: object = None
+        self._lately = deque[int](maxlen=RECENT)  # the hashes of the last messages
         # By tag: the stamps of our own keep-alives and marks, each with that of the value before.
         self._fillers = {tag: deque[tuple[float, float]](maxlen=MOST_FILLERS) for tag in tags}
         self._buried: dict[str, tuple[float, Reading]] = {}  # when, and the value that held
@@ -98,13 +109,21 @@ class EdgeNode:
         if kind in ("NBIRTH", "NDEATH"):
             self.give_up_waiting()
             self._sequence.restart()
-        if (number := received.payload.seq) is None or kind == "NDEATH":
+        number, mark = received.payload.seq, hash((message.topic, message.payload))
+        if number is None or kind == "NDEATH":
             self._handle(received)
-        elif self._sequence.is_past(number) and kind.endswith("DATA"):
+        elif not self._sequence.is_past(number):
+            self._take_in_turn(number, received)
+        elif mark in self._lately:
+            return
+        elif self._sequence.was_missed(number) and kind.endswith("DATA"):
             self._handle(received, is_straggler=True)
-        else:
-            for in_turn in self._sequence.add(number, received):
-                self._handle(in_turn)
+        else:  # the node counts afresh, so its birth was lost
+            self.give_up_waiting()
+            self._lose()
+            self._sequence.restart()
+            self._take_in_turn(number, received)
+        self._lately.append(mark)
         self._skip_overdue()
 
     def tick(self) -> None:
@@ -132,15 +151,27 @@ class EdgeNode:
         while self._sequence.is_overdue:
             self._skip()
 
+    def _take_in_turn(self, number: int, received: _Received) -> None:
+        for in_turn in self._sequence.add(number, received):
+            self._handle(in_turn)
+
     def _skip(self) -> None:
-        self._intake.counters["sequence_gaps"] += 1
-        self._intake.open_gap(self._intake.reached_s, "Sparkplug messages were lost")
-        self.wants_birth, self._current = True, {}  # any value may have changed unseen
+        self._lose()
         for received in self._sequence.skip():
             self._handle(received)
 
+    def _lose(self) -> None:
+        """Any value may have changed unseen, and so may any alias."""
+        self._intake.counters["sequence_gaps"] += 1
+        self._intake.open_gap(self._intake.reached_s, "Sparkplug messages were lost")
+        self.wants_birth, self._current = True, {}
+        for key in self._names.forget_aliases():
+            self._intake.problems.update(dict.fromkeys(self._tags_of.get(key, ()), NO_ALIASES))
+
     def _handle(self, received: _Received, *, is_straggler: bool = False) -> None:
         kind, device, payload = received
+        if device is not None and all(device != watched for watched, _ in self._tags_of):
+            return
         if kind == "NDEATH":
             for device in {device for device, _ in self._tags_of}:
                 self._bury(device, "the edge node is offline")
@@ -152,7 +183,8 @@ class EdgeNode:
             self._birth_number, self.wants_birth = _birth_number(payload), False
         if kind.endswith("BIRTH"):
             self._learn(device, payload)
-        for name, metric in self._names.named(device, payload.metrics):
+        names = Names() if is_straggler else self._names  # it may be from before the last birth
+        for name, metric in names.named(device, payload.metrics):
             for tag in self._tags_of.get((device, name), ()):
                 self._read(tag, metric, birth=kind.endswith("BIRTH"), is_straggler=is_straggler)
 

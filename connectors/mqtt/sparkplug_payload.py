@@ -44,7 +44,7 @@ class Metric(NamedTuple):
     stamp_s: float | None
     datatype: int | None
     historical: bool
-    quality: int | None
+    quality: int | float | str | None
     raw: int | float | str | None
     members: "tuple[Metric, ...] | None" = None  # of a template
 
@@ -108,14 +108,14 @@ def rebirth_request(now_s: float) -> bytes:
 def _metric(metric: Any, around: Metric, depth: int) -> Metric:
     """What a metric leaves out of time and quality, it has from its template or payload."""
     properties = zip(metric.properties.keys, metric.properties.values, strict=False)
-    quality = next((_value(value) for key, value in properties if key == b"Quality"), None)
+    quality = next((_value(value) for key, value in properties if key.lower() == b"quality"), None)
     own = Metric(
         name=metric.name.decode(errors="replace") or None,
         alias=metric.alias if metric.HasField("alias") else None,
         stamp_s=metric.timestamp / 1000 or around.stamp_s,
         datatype=metric.datatype or None,
         historical=metric.historical or around.historical,
-        quality=quality if isinstance(quality, int) else around.quality,
+        quality=around.quality if quality is None else quality,
         raw=None if metric.null else _value(metric),
     )
     if not metric.HasField("template"):

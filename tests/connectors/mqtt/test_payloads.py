@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from connectors.mqtt.payloads import PayloadReader, parse
+from connectors.mqtt.documents import parse
+from connectors.mqtt.payloads import PayloadReader
 from connectors.mqtt.settings import MqttSettings
 from connectors.samples import Quality
 from connectors.values import Unusable, clean_value
@@ -200,6 +201,16 @@ def test_each_example_in_the_manual_reads_as_it_says():
         ("StatusCode", {"Code": 0x808C0000}, 0),
         ("status", "BadSensorFailure", "stopped"),
         ("is_valid", False, True),
+        ("valid", 0, 1),
+        ("state", "Error", "OK"),
+        ("State", "Failed", "no error"),
+        ("sensorStatus", "COMM_FAIL", "Normal"),
+        ("health", "offline", "healthy"),
+        ("error", "timeout", None),
+        ("err", 17, 0),
+        ("fault", True, False),
+        ("errors", ["lamp"], []),
+        ("Quality", "Bad sensor. StatusBadSensorFailure (0x808C0000)", "Succeeded (0x0)"),
     ],
 )
 def test_a_value_that_is_bad_under_a_key_that_is_not_set_is_not_used(key, bad, good):
@@ -208,10 +219,100 @@ def test_a_value_that_is_bad_under_a_key_that_is_not_set_is_not_used(key, bad, g
         read({"value": 1, key: bad}, quality_path="misspelt"),
         read({"probe": {"value": 1}, key: bad}, "probe"),
     ):
-        assert (reading.quality, f"quality_path = {key!r}" in reading.note) == (Quality.BAD, True)
+        assert (reading.quality, f"under {key!r}" in reading.note) == (Quality.BAD, True)
     assert read({"value": 1, key: good}).quality is Quality.GOOD
     assert read({"value": 1, key: bad}, quality_path=key).quality is Quality.BAD
 
 
 def test_decimal_commas_may_come_with_points_for_thousands():
     assert float(read({"value": "1.234,5"}, decimal_comma=True).raw) == 1234.5
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        {"nh4": 1, "no3": 2, "nh4_quality": "bad", "no3_quality": "good"},
+        {"nh4": 1, "no3": 2, "nh4Status": "Error", "pumpStatus": "Error", "quality": "good"},
+        {"nh4": 1, "no3": 2, "quality": {"nh4": "bad", "no3": "good"}},
+        {"nh4": {"value": 1, "meta": {"state": "fault"}}, "no3": {"value": 2}},
+        {"nh4": {"value": 1, "state": "Error"}, "no3": 2, "quality": "good"},
+        {"nh4": {"value": 1}, "no3": {"value": 2, "state": "OK"}, "state": "Error"},
+    ],
+)
+def test_a_mark_counts_for_its_own_value_and_no_other(message):
+    nh4, no3 = read(message, "nh4"), read(message, "no3")
+    assert (nh4.quality, no3.quality, no3.raw, no3.remark) == (Quality.BAD, Quality.GOOD, 2, "")
+
+
+def test_a_mark_that_cannot_be_read_is_named_until_the_user_has_decided():
+    message = {"nh4": 3.5, "status": 7}
+    assert read(message, "nh4").quality is Quality.GOOD
+    assert "'status' in its messages is not used" in read(message, "nh4").remark
+    assert read(message, "nh4", quality_path="").remark == ""
+    assert read(message, "nh4", quality_path="status").quality is Quality.BAD
+    assert read({"value": 1, "status": "Uncertain"}).quality is Quality.UNCERTAIN
+
+
+def test_a_key_that_another_tag_reads_is_no_mark():
+    settings, message = MqttSettings(kind="mqtt", host="127.0.0.1"), {"nh4": 1, "state": "Fault"}
+    for path in message:
+        (reading,) = PayloadReader("tag", path, settings, list(message)).read(message, 0.0)
+        assert (reading.raw, reading.quality, reading.remark) == (message[path], Quality.GOOD, "")
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        {"nh4": 1, "ts": 1_510_000_000_000},
+        {"nh4": 1, "Timestamp": "2017-11-06T20:26:40Z"},
+        {"nh4": 1, "ServerTimestamp": 1.6e9, "SourceTimestamp": 1.51e9},
+        {"nh4": 1, "time": 1.6e9, "nh4_time": 1.51e9, "no3_time": 1.7e9},
+        {"nh4": {"value": 1, "t": 1.51e9}, "time": 1.6e9},
+        {"nh4": 1, "meta": {"timestamp_ms": 1.51e12}},
+    ],
+)
+def test_a_time_under_a_usual_key_is_used(message):
+    reading = read(message, "nh4")
+    assert (reading.stamp_s, reading.remark) == (1.51e9, "")
+
+
+@pytest.mark.parametrize(
+    ("key", "stamp"),
+    [("ts", 5123), ("Time", "2017-11-06T20:26:40"), ("seen", "2017-11-06T20:26Z"), ("at", 1.51e12)],
+)
+def test_any_other_time_is_named_as_unused(key, stamp):
+    message = {"value": 1, key: stamp}
+    reading = read(message, arrived_s=1.51e9)
+    assert (reading.stamp_s, f"set time_path = {key!r}" in reading.remark) == (None, True)
+    assert read(message, arrived_s=1.51e9, time_path="").remark == ""
+
+
+def test_several_values_without_a_time_are_not_pooled_in_silence():
+    assert "several of its values" in read([{"value": 1}, {"value": 2}]).remark
+
+
+@pytest.mark.parametrize(
+    ("bad", "counter"),
+    [
+        *((word, "not_finite") for word in (b"nan", b"-nan", b"inf", b"-nan(ind)", b"1.#QNAN0")),
+        *((word, "text_in_number") for word in (b"ovf", b"None", b"---", b"3.5 mg/L", b"1.2.3")),
+        (b"", "empty"),
+        (b"9" * 5000, "oversized"),
+        (b'"\xb5"', "malformed"),
+    ],
+    ids=lambda given: repr(given)[:20],
+)
+def test_one_value_that_is_not_json_costs_no_other(bad, counter):
+    payload = b'{"no3": ' + bad + b', "unit": "\xb0C\t", "text": "a:, nan", "nh4": 3.5, "do": .5}'
+    assert (read(payload, "nh4").raw, read(payload, "text").raw) == (3.5, "a:, nan")
+    assert clean_value(read(payload, "do").raw, word_allowed=False) == 0.5
+    with pytest.raises(Unusable) as refusal:
+        clean_value(read(payload, "no3").raw, word_allowed=False)
+    assert refusal.value.counter == counter
+
+
+@given(DOCUMENTS.filter(lambda document: isinstance(document, dict | list)))
+def test_sound_json_is_read_as_the_library_reads_it(document):
+    with suppress(ValueError):  # NaN and infinity are not JSON
+        text = json.dumps(document, allow_nan=False, indent=1)
+        assert parse(text.encode()) == json.loads(text)

@@ -151,7 +151,9 @@ def test_a_rebirth_is_requested_only_if_allowed_and_then_rarely(edge, allowed):
         edge.follow(request_rebirth=allowed) as watch,
     ):
         watch.until_problem(NH4, "no birth message")
-        lossy = [message("DDATA", seq, seq, metric(float(seq), alias=7)) for seq in (5, 9)]
+        lossy = [
+            message("DDATA", seq, seq, metric(float(seq), name="Analysers/NH4")) for seq in (5, 9)
+        ]
         edge.send(*births(), *lossy)
         watch.until_value(NH4, 9)
         assert watch.status().counters["sequence_gaps"] == 2
@@ -254,3 +256,54 @@ def test_a_death_for_which_no_stored_values_come_is_a_gap(edge, monkeypatch):
         (gap,) = watch.status().gaps
     assert gap.start_s == pytest.approx(T0_S + 60, abs=1)
     assert (gap.end_s >= T0_S + 240, "sent no stored values" in gap.reason) == (True, True)
+
+
+@pytest.mark.parametrize("last", [20, 100])
+def test_after_a_lost_birth_no_alias_is_trusted_until_the_next(edge, last):
+    """The lost births gave ammonium's alias to the flow. The count seems to go back, or to leap."""
+    with edge.follow(reorder_timeout_s=0.1) as watch:
+        edge.send(
+            *births(seq=last - 2),
+            message("DDATA", last, 10, metric(2.0, alias=7)),
+            message("DDATA", 2, 30, metric(451.0, alias=7), metric(2.5, alias=8)),
+            message("NDATA", 3, 40, metric("react", "String", name="phase")),
+        )
+        watch.until_value(PHASE, "react")
+        watch.until_problem(NH4, "alias may have changed")
+        edge.send(*births(alias=8, second=50), message("DDATA", 2, 60, metric(3.0, alias=8)))
+        watch.until_value(NH4, 3.0)
+        assert (watch.status().tag_problems, len(watch.status().gaps)) == ({}, 1)
+    assert watch.values(NH4) == [1.0, 2.0, 1.0, 3.0]
+
+
+def test_a_repeated_message_is_no_loss(edge):
+    twice = message("DDATA", 2, 10, metric(2.0, alias=7))
+    with edge.follow() as watch:
+        edge.send(*births(), twice, twice, message("DDATA", 3, 20, metric(3.0, alias=7)))
+        watch.until_value(NH4, 3.0)
+        assert "sequence_gaps" not in watch.status().counters
+
+
+def test_the_death_of_a_device_that_is_not_watched_is_no_gap(edge, monkeypatch):
+    def of_other(kind, seq, second):
+        topic, payload = message(kind, seq, second, metric(5.0, name="Level", alias=9))
+        return topic.replace("/R1", "/Pump"), payload
+
+    monkeypatch.setattr(sparkplug, "FLUSH_WAIT_S", 0.0)
+    with edge.follow() as watch:
+        edge.send(*births(), message("DDATA", 2, 10, metric(2.0, alias=7)))
+        watch.until_value(NH4, 2.0)
+        edge.send(of_other("DDEATH", 3, 20), of_other("DBIRTH", 4, 30))
+        for seq in (5, 6):
+            edge.send(message("DDATA", seq, 10 * seq, metric(float(seq), alias=7)))
+            watch.until_value(NH4, seq)
+        assert watch.status().gaps == ()
+
+
+def test_a_quality_in_words_or_under_a_lower_case_key_is_used(edge):
+    marks = [{"quality": metric(0, "Int32")}, {"Quality": metric("Bad_Stale", "String")}, {}]
+    with edge.follow() as watch:
+        data = (metric(2.0, alias=7, properties=mark) for mark in marks)
+        edge.send(*births(), *(message("DDATA", n, 10 * n, m) for n, m in enumerate(data, 2)))
+        watch.until_value(NH4, 2.0)
+    assert [sample.quality for sample in watch.of(NH4)][-3:] == [Quality.BAD] * 2 + [Quality.GOOD]

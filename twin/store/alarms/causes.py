@@ -95,7 +95,7 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
             source["reactors"], snapshots
         ):
             action = "Compare the problem tags on the System page with the configuration."
-            message = f"{name} cannot deliver {count} {'tag' if count == 1 else 'tags'}."
+            message = f"{name} has a problem with {count} {'tag' if count == 1 else 'tags'}."
             yield f"tags:{name}", _cause("tags", "low", message, action)
     for reactor, failure in health["failures"].items():
         action = "Use the plant's own settings for this reactor. Report this message."
