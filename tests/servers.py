@@ -197,11 +197,11 @@ class Mosquitto(Server):
 class Influx(Server):
     """influxd 1.x, holding the database `twin`."""
 
-    def __init__(self, folder, *, admin=None, http=""):
+    def __init__(self, folder, *, admin=None, http="", data=""):
         super().__init__(folder)
         self.url = f"http://{HOST}:{self.port}"
         self.admin = admin  # (user, password) turns authentication on
-        self.http = http
+        self.http, self.data = http, data
 
     def start(self):
         (self.folder / "conf").write_text(f"""
@@ -214,6 +214,7 @@ class Influx(Server):
             dir = "{self.folder}/data"
             wal-dir = "{self.folder}/wal"
             query-log-enabled = false
+            {self.data}
             [monitor]
             store-enabled = false
             [http]

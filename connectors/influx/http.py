@@ -54,7 +54,10 @@ class Http:
         try:
             answer = json.loads(text)
             text = str(answer.get("message") or answer["error"])
-        except (ValueError, AttributeError, KeyError, RecursionError):
+            details = answer.get("data") or []  # InfluxDB 3 gives the cause only here
+            for detail in details if isinstance(details, list) else [details]:
+                text += f": {detail['error_message']}"
+        except (ValueError, AttributeError, KeyError, TypeError, RecursionError):
             pass
         return " ".join((text.replace(self.token, "***") if self.token else text).split())
 

@@ -1,5 +1,6 @@
 """Writing lines and knowing what became of each."""
 
+import json
 import re
 import time
 from collections.abc import Mapping, Sequence
@@ -23,13 +24,14 @@ from connectors.influx.settings import InfluxSettings
 
 MAX_RETRY_AFTER_S = 3600.0
 NO_ORG = "-"  # the client insists on one; servers without organisations ignore it
-TOO_LARGE, UNPROCESSABLE = 413, 422
-# Status alone does not tell: a 400 may be about the address, and a 500 about one old point.
-_ABOUT_POINTS = re.compile(
-    r"partial write|unable to parse|parsing failed|line protocol|field type conflict"
-    r"|(beyond|outside( of)?( the)?) retention|points? .*dropped|max.*exceeded.*dropped",
+TOO_LARGE = 413
+# Status alone does not tell: a 422 may be about the server's limits, and a 500 about one old point.
+_POINT_AT_FAULT = re.compile(
+    r"unable to parse|parsing failed|line protocol|type conflict|invalid (column|field|tag)"
+    r"|(beyond|outside( of)?( the)?) retention",
     re.I,
 )
+_SERVER_FULL = re.compile(r"limit exceeded|exceed.{0,40} limit|limit reached|max.series", re.I)
 _DROPPED = re.compile(r"dropped=(\d+)")
 
 
@@ -103,11 +105,24 @@ class InfluxWriter:
     def check(self) -> str | None:
         """What is wrong with address, token or bucket, if anything. Stores no point."""
         try:
+            if (names := self._databases_of_version_3()) is not None:
+                return _missing_database(self._settings.bucket, names)
             answer = self._post(b"# nereda-twin check\n")
         except NETWORK_ERRORS as error:
             return network_problem(error)
         no_points = answer.status == 400 and re.search("requires points|empty", answer.text)
         return None if answer.stored or no_points else self._problem(answer)
+
+    def _databases_of_version_3(self) -> list[str] | None:
+        """That version creates whatever database a write names, so a write proves nothing."""
+        short_body(ping := self._http.request("/ping", {}))
+        if not ping.headers.get("X-Influxdb-Version", "").lstrip("v").startswith("3"):
+            return None
+        body = short_body(self._http.request("/query", {"q": "SHOW DATABASES"}))
+        try:
+            return [row[0] for row in json.loads(body)["results"][0]["series"][0]["values"]]
+        except (ValueError, LookupError, TypeError):  # as with a token that may only write
+            return None
 
     def _post(self, body: bytes) -> _Answer:
         if self._settings.api == "v1":
@@ -134,19 +149,34 @@ class InfluxWriter:
 
     def _problem(self, answer: _Answer) -> str:
         problem = status_problem(answer.status, answer.text)
+        if _SERVER_FULL.search(answer.text):
+            return f"{problem}; make room on the server, or raise that limit"
+        if answer.status in (400, 404) and re.search(r"organi[sz]ation|\borg(ID)?\b", answer.text):
+            return (
+                f"{problem}; {'correct' if self._settings.org else 'InfluxDB 2 needs the key'} org"
+            )
         if answer.status != 404:
             return problem
-        if self._settings.api == "v2" and not re.search("bucket|database|organi", answer.text):
+        if self._settings.api == "v2" and not re.search("bucket|database", answer.text):
             return f'{problem}; this server has no /api/v2/write, so set api = "v1"'
         return f"{problem}; check url, and create {self._settings.bucket!r} or correct bucket"
 
 
+def _missing_database(bucket: str, names: list[str]) -> str | None:
+    if {bucket, bucket.removesuffix("/autogen")} & set(names):
+        return None
+    return (
+        f"it has no database {bucket!r}, and InfluxDB 3 would create one at the first point; "
+        f"create it, or set bucket to one of: {', '.join(names)}"
+    )
+
+
 def _about_points(answer: _Answer) -> bool:
-    if answer.status in (TOO_LARGE, UNPROCESSABLE):
-        return True
-    if answer.status == 500:  # "partial write" also heads a cluster's passing troubles
+    if answer.status not in (400, 422, 500) or _SERVER_FULL.search(answer.text):
+        return answer.status == TOO_LARGE
+    if answer.status == 500:  # any of the other words may head a cluster's passing troubles
         return bool(re.search("beyond retention|field type conflict", answer.text))
-    return answer.status == 400 and bool(_ABOUT_POINTS.search(answer.text))
+    return bool(_POINT_AT_FAULT.search(answer.text))
 
 
 def _wait_s(answer: _Answer) -> float | None:

@@ -25,6 +25,7 @@ from tests.export import NAME
 from tests.servers import HOST, Influx, Server, program, unused_port, wait_until
 from twin.config import load_config
 from twin.config.web import WebConfig
+from twin.records import CYCLE_COLUMNS
 from twin.service.routing import route
 from twin.web import WebServer
 
@@ -197,3 +198,34 @@ def test_a_clone_made_on_windows_keeps_the_line_ends_of_the_scripts(tmp_path):
 def test_help_is_printed_where_the_output_has_a_windows_code_page(cli):
     done = cli("simulate", "--help", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert (done.returncode, "N₂" in done.stdout) == (0, True)
+
+
+def test_no_panel_shows_a_number_that_a_later_revision_withdrew(tmp_path):
+    dashboard = json.loads((DEPLOY / "grafana/dashboards/nereda-twin.json").read_text())
+    queries = [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
+    never = {"unit", "status", "final", "aeration_final", "expires", "evidence", "reason"}
+    never |= {"simulated", "withdrawn", "complete"}
+    never |= {column.name for column in CYCLE_COLUMNS if column.kind == "text"}  # they are emptied
+    variables = {"$reactor": "R1", "$timeFilter": "time > 0 AND time < 10m", "$__interval": "1m"}
+
+    def write(fields, time_ns):
+        subject = "plan" if "= 'plan'" in query.replace("!=", "") else "stripping"
+        series = f"{measurement},plant={variables['$plant']},reactor=R1,subject={subject}"
+        body = f'{series} status="ok",{fields} {time_ns}'
+        assert urllib3.request("POST", f"{influx.url}/write?db=twin", body=body).status == 204
+
+    def shown():
+        rows = influx.query(re.sub(r"\$\w+", lambda found: variables[found[0]], query))
+        return {value for row in rows for value in row.values()} & {41, 42}
+
+    with Influx(tmp_path) as influx:
+        for number, query in enumerate(q for q in queries if "n2_profile" not in q):
+            measurement = re.search(r'FROM "(\w+)"', query)[1]
+            selected = re.findall(r'(?<!AS )"(\w+)"', query.partition(" FROM ")[0])
+            for field in set(selected) - never:
+                variables["$plant"] = f"P{number}{field}"
+                write(f'{field}=41,withdrawn=""', 60 * 10**9)
+                write(f'{field}=42,withdrawn="other; own_{field}"', 120 * 10**9)
+                assert 42 in shown(), query
+                write(f'withdrawn="other; {field}"', 120 * 10**9)
+                assert shown() == (set() if "LIMIT 1" in query else {41}), query

@@ -40,7 +40,7 @@ def gather(
     wanted = sorted({mapped.tag for reactor in config.reactors for mapped in reactor.tags})
     reader = None
     if request.from_influxdb:
-        blocks = _from_influxdb(config, wanted, start_s, end_s, progress)
+        blocks = _from_influxdb(config, wanted, start_s, end_s, progress, history.warnings.append)
     else:
         reader = SeriesReader(request.files or config.files.paths, config.files, zone, wanted)
         blocks = _from_files(reader, progress)
@@ -75,12 +75,18 @@ def _from_files(reader: SeriesReader, progress: Callable[[float], None]) -> Iter
 
 
 def _from_influxdb(
-    config: Config, tags: list[str], start_s: float, end_s: float, progress: Callable[[float], None]
+    config: Config,
+    tags: list[str],
+    start_s: float,
+    end_s: float,
+    progress: Callable[[float], None],
+    warn: Callable[[str], None],
 ) -> Iterator[SampleBlock]:
     from connectors.influx.reader import read_blocks
 
     assert config.influxdb is not None
-    for block in read_blocks(config.influxdb, tags, start_s, end_s):
+    good = config.files.good_quality
+    for block in read_blocks(config.influxdb, tags, start_s, end_s, good_quality=good, warn=warn):
         yield block
         progress((block.time_s[-1] - start_s) / (end_s - start_s))
 

@@ -17,7 +17,7 @@ from connectors.influx.reader import read_blocks
 from connectors.influx.settings import InfluxSettings
 from connectors.influx.writer import InfluxWriter, WriteResult
 from connectors.opcua.certificates import make_identity, save_identity
-from connectors.samples import Sample, SampleBlock
+from connectors.samples import Quality, Sample, SampleBlock
 from tests.servers import HOST, Influx, InfluxV2, unused_port
 
 T0_S = 1_510_000_000.0
@@ -48,9 +48,9 @@ def store(influx, lines, **keys):
         return w.write(lines)
 
 
-def read(server, tags, span_s=86_400 * 3, **history):
+def read(server, tags, span_s=86_400 * 3, warn=pytest.fail, good=(), **history):
     settings = InfluxSettings(url=server.url, bucket="twin", history=history)
-    return list(read_blocks(settings, tags, T0_S, T0_S + span_s))
+    return list(read_blocks(settings, tags, T0_S, T0_S + span_s, good_quality=good, warn=warn))
 
 
 @contextlib.contextmanager
@@ -224,6 +224,10 @@ def test_history_comes_whole_and_in_order_past_the_row_limit(influx):
         ('{"results":[{"error":"database not found: twin"}]}', "database not found"),
         ('{"results":[{"series":[{"values":[[1,2]],"partial":true}]}]}', "cut short"),
         ('{"results":[{"series":[{"val', "cut short"),
+        (
+            '{"results":[{"error":"would scan 433 Parquet files"}]}',
+            "lower influxdb.history.window_h",
+        ),
         ("<html>", "not InfluxQL"),
     ],
 )
@@ -234,7 +238,7 @@ def test_an_error_inside_a_200_is_an_error(answer, words):
 
 @pytest.mark.parametrize("chunks", [0, 1, 3])
 def test_influxdb_3_sends_chunks_without_newlines_and_no_body_for_no_rows(chunks, monkeypatch):
-    monkeypatch.setattr("connectors.influx.reader.READ_BYTES", 7)  # cuts a character in two
+    monkeypatch.setattr("connectors.influx.query.READ_BYTES", 7)  # cuts a character in two
 
     def chunk(number):
         rows = [[round(T0_S + number) * 10**6, "Füllen}{"]]
@@ -245,3 +249,122 @@ def test_influxdb_3_sends_chunks_without_newlines_and_no_body_for_no_rows(chunks
     with stand_in(lambda _: (200, "".join(map(chunk, range(chunks))), {})) as server:
         samples = list(SampleBlock.join(read(server, ["phase"], span_s=60)))
     assert samples == [Sample("phase", T0_S + number, "Füllen}{") for number in range(chunks)]
+
+
+def stored(influx, rows):
+    """A new measurement with (second, tags, fields) rows."""
+    name = next(NAMES)
+    lines = [line(name, tags, fields, T0_S + second) for second, tags, fields in rows]
+    assert store(influx, lines) == WriteResult()
+    return name
+
+
+def seen(influx, tag, **keys):
+    return [(s.value, s.quality.name) for s in SampleBlock.join(read(influx, [tag], **keys))]
+
+
+@pytest.mark.parametrize("apart_s", [1, 86_400])
+def test_the_series_of_two_reactors_are_never_merged(influx, apart_s):
+    rows = [(0, {"reactor": "R1"}, {"value": 1}), (apart_s, {"reactor": "R2"}, {"value": 2})]
+    name = stored(influx, rows)
+    with pytest.raises(InputError, match=f"reactor=R1 and reactor=R2; .* {name},reactor=R1#value"):
+        read(influx, [name])
+    assert seen(influx, f"{name},reactor=R1#value") == [(1, "GOOD")]
+
+
+@pytest.mark.parametrize("as_tag", [False, True])
+@pytest.mark.parametrize(
+    ("key", "good", "bad"),
+    [
+        ("quality", "Good", "Bad"),
+        ("Quality", 192, 0),  # the first window holds only the 0, which alone would be good
+        ("StatusCode", 0, 0x808C0000),
+        ("Quality", "The operation succeeded. StatusGood (0x0)", "StatusBadNoData (0x809B0000)"),
+        ("state", "OK", "Error"),
+        ("valid", True, False),
+        ("nh4_q", "good", "bad"),
+    ],
+)
+def test_a_row_that_is_marked_bad_comes_back_bad(influx, key, good, bad, as_tag):
+    def row(second, value, mark):
+        tags, fields = ({key: str(mark)}, {}) if as_tag else ({}, {key: mark})
+        return second, tags, {"nh4": value, "no3_quality": "Bad", **fields}
+
+    name = stored(influx, [row(0, 1, bad), row(86_400, 2, good), row(86_401, 3, bad)])
+    assert seen(influx, f"{name}#nh4") == [(1, "BAD"), (2, "GOOD"), (3, "BAD")]
+
+
+def test_a_failure_that_was_stored_without_a_value_is_a_bad_sample(influx):
+    name = stored(influx, [(0, {}, {"value": 1, "quality": "good"}), (1, {}, {"quality": "bad"})])
+    assert seen(influx, name) == [(1, "GOOD"), (None, "BAD")]
+
+
+def test_unclear_quality_codes_are_asked_for_as_in_a_file(influx):
+    name = stored(influx, [(code, {}, {"value": code, "quality": code}) for code in (2, 3)])
+    with pytest.raises(InputError, match="good_quality"):
+        read(influx, [name])
+    assert seen(influx, name, good=[3]) == [(2, "BAD"), (3, "GOOD")]
+
+
+def test_what_stands_beside_a_value_and_is_not_used_is_named_once(influx):
+    fields = {"value": 1, "status": 7, "source_timestamp": "noon", "runtime": 5}
+    name, said = stored(influx, [(0, {}, fields), (86_400, {}, fields)]), []
+    assert seen(influx, name, warn=said.append) == [(1, "GOOD")] * 2
+    assert sorted(text.split("'")[3] for text in said) == ["source_timestamp", "status"]
+
+
+def test_a_field_that_is_named_like_a_quality_can_be_the_signal(influx):
+    name = stored(influx, [(0, {}, {"state": "Error"}), (1, {}, {"state": "NaN"})])
+    said = []
+    samples = list(SampleBlock.join(read(influx, [f"{name}#state"], warn=said.append)))
+    assert [(s.value, s.quality) for s in samples] == [("Error", Quality.GOOD), (None, 0)]
+    assert len(said) == 1
+
+
+def test_points_are_kept_while_a_real_server_is_at_its_limit(tmp_path):
+    lines = [line("m", {"n": str(number)}, {"v": 1}, T0_S) for number in range(5)]
+    with Influx(tmp_path, data="max-series-per-database = 2") as full:
+        result = store(full, lines)
+    assert (result.retry, result.refused, "raise that limit" in result.error) == (True, {}, True)
+
+
+@pytest.mark.parametrize(
+    ("status", "answer"),
+    [
+        (422, {"error": "Adding a new database would exceed limit of 5 databases"}),
+        (422, {"message": "something that no version says yet"}),
+        (
+            400,
+            {
+                "error": "partial write of line protocol occurred",
+                "data": [{"error_message": "Update to schema would exceed number of tables limit"}],
+            },
+        ),
+    ],
+)
+def test_points_are_kept_unless_they_are_at_fault(status, answer):
+    with stand_in(lambda _: (status, json.dumps(answer), {})) as server:
+        result = store(server, [f"m v=1 {number}" for number in range(200)], api="v2")
+    assert (result.retry, result.refused) == (True, {})
+
+
+@pytest.mark.parametrize(("org", "remedy"), [(None, "needs the key org"), ("typo", "correct org")])
+def test_a_missing_organisation_is_not_blamed_on_the_bucket(org, remedy):
+    answer = json.dumps({"message": f'organization name "{org or "-"}" not found'})
+    with stand_in(lambda _: (404, answer, {})) as server:
+        assert store(server, ["m v=1 1"], api="v2", org=org).error.endswith(remedy)
+
+
+def test_check_finds_a_misspelt_bucket_on_influxdb_3_without_creating_it():
+    listing, bodies = json.dumps({"results": [{"series": [{"values": [["twin"]]}]}]}), []
+
+    def answer(body):
+        bodies.append(body)
+        return 200, listing, {"X-Influxdb-Version": "3.10.0"}
+
+    with stand_in(answer) as server:
+        for bucket in ("twin", "twim"):
+            with InfluxWriter(InfluxSettings(url=server.url, bucket=bucket)) as writer:
+                problem = writer.check()
+            assert problem is None if bucket == "twin" else "no database 'twim'" in problem
+    assert not any(bodies)
