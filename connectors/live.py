@@ -10,7 +10,9 @@ from connectors.samples import Sample
 # Returns once the samples are safely stored. It may wait as long as it must (a full disk); if it
 # raises, the source keeps the samples and offers them again.
 Deliver = Callable[[list[Sample]], Awaitable[None]]
-EXPIRED = "expired"
+NOT_YET, OK, EXPIRED = "none", "ok", "expired"
+# A controller's memory starts at 0, so that must not mean `ok`.
+STATUS_CODES = {NOT_YET: 0, OK: 1, "degraded": 2, "fallback": 3, "unreachable": 4, EXPIRED: 5}
 STARTING = "starting"  # a publisher's problem until its first attempt has an outcome
 MAX_VALUE_CHARACTERS = 60  # of a value that browsing shows
 
@@ -115,15 +117,19 @@ class Offer:
     expires_s: float
     notes: Mapping[str, str] = field(default_factory=dict)  # further texts, by lower-case name
     parts: Mapping[str, Part] = field(default_factory=dict)  # they expire with the value
+    final: bool = False
+    cycle: int = 0  # the number of the reactor's running cycle
+    is_test: bool = False
 
     def at(self, now_s: float) -> Self:
         """As it may be shown at that time: without its value once it has expired."""
-        expired = self.value is not None and now_s >= self.expires_s
+        expired = self.status != NOT_YET and now_s >= self.expires_s
         valid = _is_number(self.value) and not expired
         return replace(
             self,
             value=self.value if valid else None,
             status=EXPIRED if expired else self.status,
+            final=self.final and valid,
             parts={
                 name: part if valid and _is_number(part.value) else part.withdrawn()
                 for name, part in self.parts.items()

@@ -2,12 +2,22 @@
 
 import asyncio
 import contextlib
+import math
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from connectors.live import STARTING, Offer
+from connectors.live import OK, STARTING, STATUS_CODES, Offer
 
 HEARTBEAT_WRAP = 2**31  # fits a controller's signed 32-bit integer
+SILENT_S = 30  # with no heartbeat for this long, nobody vouches for the advice (assumed)
+
+
+class Shown(NamedTuple):
+    """An offer at this moment, and the flags and integers by which a controller decides."""
+
+    offer: Offer
+    signs: dict[str, bool | int]  # by lower-case name
 
 
 class OfferBoard:
@@ -28,9 +38,14 @@ class OfferBoard:
         self.heartbeat = (self.heartbeat + 1) % HEARTBEAT_WRAP
         self._news.set()
 
-    def _current(self) -> list[Offer]:
-        now_s = (self.updated_s or 0.0) + time.monotonic() - self._updated_at
-        return [offer.at(now_s) for offer in self._offers]
+    def _current(self, *, leaving: bool = False) -> list[Shown]:
+        silent_s = time.monotonic() - self._updated_at
+        now_s, vouched = (self.updated_s or 0.0) + silent_s, silent_s < SILENT_S and not leaving
+        return [_shown(offer.at(now_s), now_s, vouched=vouched) for offer in self._offers]
+
+    @property
+    def _is_test(self) -> bool:
+        return any(offer.is_test for offer in self._offers)
 
     async def _wait_for_news(self, at_most_s: float = 0.5) -> None:
         with contextlib.suppress(TimeoutError):
@@ -40,3 +55,17 @@ class OfferBoard:
 
     def _lost(self, problem: str) -> None:
         self.problem = problem
+
+
+def _shown(offer: Offer, now_s: float, *, vouched: bool) -> Shown:
+    valid = offer.value is not None
+    signs = {
+        "safe_to_follow": valid and offer.status == OK and vouched,
+        "valid": valid,
+        "final": bool(offer.final),
+        "status_code": STATUS_CODES[offer.status],
+        "cycle": offer.cycle,
+        "expires_in_s": math.floor(offer.expires_s - now_s) if valid else 0,
+        "test": offer.is_test,
+    }
+    return Shown(offer, signs)

@@ -34,6 +34,7 @@ MAX_INBOX_BYTES = 64_000_000
 MAX_PACKET_BYTES = 17_000_000  # MQTT 5 brokers send nothing larger
 # As wide as MQTT 5 allows: a broker's own queue is short, and it drops what does not fit.
 RECEIVE_WINDOW = 65_535
+TOPICS_PER_REQUEST = 8  # AWS IoT Core hangs up on more
 UNSUPPORTED_VERSION, BAD_LOGIN, NOT_AUTHORISED = 0x84, 0x86, 0x87
 
 
@@ -117,7 +118,8 @@ class Link:
     def __init__(self, client: paho.Client, timeout_s: float) -> None:
         self.client, self._timeout_s = client, timeout_s
         self.session_present = False
-        self.refusal: str | None = None  # of the latest publication; only MQTT 5 tells
+        self.refusals: dict[str, str] = {}  # by topic, of its latest confirmed publication
+        self._unconfirmed: dict[int, str] = {}  # topics, by message id
         self._inbox: list[Message] = []
         self._inbox_bytes = 0
         self._accepted = False
@@ -150,10 +152,19 @@ class Link:
 
     async def subscribe(self, topics: Mapping[str, int]) -> dict[str, str]:
         """Subscribe to topics at their QoS; gives the refused ones with the reason."""
-        _, mid = self.client.subscribe(list(topics.items()))
-        await self._until(lambda: mid in self._grants, self._timeout_s)
-        grants = zip(topics, self._grants.pop(mid or 0), strict=True)
-        return {topic: str(grant) for topic, grant in grants if grant.is_failure}
+        refused, wanted = dict[str, str](), list(topics.items())
+        for first in range(0, len(wanted), TOPICS_PER_REQUEST):
+            refused |= await self._subscribe(wanted[first : first + TOPICS_PER_REQUEST])
+        return refused
+
+    def retain(self, topic: str, payload: str, lifetime_s: int | None = None) -> None:
+        """At QoS 0, which no broker queues. Under MQTT 5, it forgets this after `lifetime_s`."""
+        self.client.publish(topic, payload, 0, True, self._expiry(lifetime_s))
+
+    def publish_confirmed(self, topic: str, payload: str, lifetime_s: int) -> None:
+        """The broker's answer comes to `refusals`. Before MQTT 5 it has none: nothing is sent."""
+        if expiry := self._expiry(lifetime_s):
+            self._unconfirmed[self.client.publish(topic, payload, 1, False, expiry).mid] = topic
 
     async def take(self, wait_s: float) -> list[Message]:
         """All that has arrived, waiting at most `wait_s` for the first of it."""
@@ -167,6 +178,19 @@ class Link:
         for message in messages:
             if message.qos and not self._failure:
                 self.client.ack(message.mid, message.qos)
+
+    async def _subscribe(self, topics: list[tuple[str, int]]) -> dict[str, str]:
+        _, mid = self.client.subscribe(topics)
+        await self._until(lambda: mid in self._grants, self._timeout_s)
+        grants = zip(topics, self._grants.pop(mid or 0), strict=True)
+        return {topic: str(grant) for (topic, _), grant in grants if grant.is_failure}
+
+    def _expiry(self, lifetime_s: int | None) -> Properties | None:
+        if lifetime_s is None or self.client.protocol != paho.MQTTv5:
+            return None
+        properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        properties.MessageExpiryInterval = lifetime_s
+        return properties
 
     async def _until(self, condition: Callable[[], bool], timeout_s: float) -> None:
         async with asyncio.timeout(timeout_s):
@@ -240,9 +264,13 @@ class Link:
         self._grants[mid] = grants
 
     def _on_publish(
-        self, _client: object, _data: object, _mid: int, why: ReasonCode, _: object
+        self, _client: object, _data: object, mid: int, why: ReasonCode, _: object
     ) -> None:
-        self.refusal = str(why) if why.is_failure else None
+        topic = self._unconfirmed.pop(mid, None)
+        if topic and why.is_failure:
+            self.refusals[topic] = str(why)
+        elif topic:
+            self.refusals.pop(topic, None)
 
     def _on_message(self, _client: object, _data: object, got: paho.MQTTMessage) -> None:
         try:

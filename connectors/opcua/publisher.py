@@ -10,8 +10,8 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import SimpleRoleRuleset, User, UserRole
 
 from connectors.errors import InputError
-from connectors.live import Offer, Part
-from connectors.offers import OfferBoard
+from connectors.live import Part
+from connectors.offers import OfferBoard, Shown
 from connectors.opcua.certificates import Identity, der, trusted_certificates
 from connectors.opcua.client import APPLICATION_URI
 from connectors.opcua.settings import OpcUaPublishSettings
@@ -75,11 +75,10 @@ class OpcUaPublisher(OfferBoard):
             raise LinkError(f"cannot listen ({error.strerror}); change its endpoint") from None
         try:
             while True:
-                for offer in self._current():
-                    for name, value in _values(offer).items():
-                        await tree.show((*offer.path, name), value)
-                beat = ua.Variant(self.heartbeat, ua.VariantType.Int32)
-                await tree.show(("Heartbeat",), ua.DataValue(beat))
+                for shown in self._current():
+                    await _show(tree, shown)
+                await tree.show(("Test",), _sign(self._is_test))
+                await tree.show(("Heartbeat",), _sign(self.heartbeat))
                 self.problem = None
                 await self._wait_for_news()
         finally:
@@ -154,10 +153,24 @@ class _Tree:
         return ua.NodeId(identifier, self._namespace), ua.QualifiedName(path[-1], self._namespace)
 
 
-def _values(offer: Offer) -> dict[str, ua.DataValue]:
+async def _show(tree: _Tree, shown: Shown) -> None:
+    """`SafeToFollow` falls before any value changes, and rises only after all have."""
+    values = _values(shown)
+    safe = ("SafeToFollow", values.pop("SafeToFollow"))
+    rest = list(values.items())
+    for name, value in [*rest, safe] if shown.signs["safe_to_follow"] else [safe, *rest]:
+        await tree.show((*shown.offer.path, name), value)
+
+
+def _sign(value: bool | int) -> ua.DataValue:
+    kind = ua.VariantType.Boolean if isinstance(value, bool) else ua.VariantType.Int32
+    return ua.DataValue(ua.Variant(value, kind))
+
+
+def _values(shown: Shown) -> dict[str, ua.DataValue]:
     """`Issued` follows the values, so a client that sees it change finds them renewed."""
+    offer = shown.offer
     others = {
-        "Valid": offer.value is not None,
         "Unit": offer.unit,
         "Status": offer.status,
         "Reason": offer.reason,
@@ -167,6 +180,7 @@ def _values(offer: Offer) -> dict[str, ua.DataValue]:
     }
     parts = {"value": Part("number", offer.value), **offer.parts}
     values = {_node_name(name): _data_value(part) for name, part in parts.items()}
+    values |= {_node_name(name): _sign(sign) for name, sign in shown.signs.items()}
     return values | {name: ua.DataValue(ua.Variant(v)) for name, v in others.items()}
 
 

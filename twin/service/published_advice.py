@@ -3,15 +3,15 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from connectors.live import STARTING, Offer, Publisher
+from connectors.live import NOT_YET, STARTING, Offer, Part, Publisher
 from twin.config import Config
 from twin.store.alarms.causes import as_sentence
 from twin.store.outputs.flat_plan import flat_plan
 from twin.views import Snapshot
 
-NOT_YET = "none"
 STARTING_S = 120.0  # a publisher may take this long to start, in real time (assumed)
 UNITS = {"stripping": "min", "selection": "m/h", "plan": "min"}  # by subject
+SELECTION_PARTS = ("settle_min", "mixed_wasting_pct_d")
 
 
 def publishers_of(config: Config, identity: str) -> dict[str, Publisher]:
@@ -43,6 +43,7 @@ def offers_of(
     """One per reactor and subject. As on the page, advice expires while its reactor is cut off."""
     nothing = {
         "value": None,
+        "final": False,
         "status": NOT_YET,
         "reason": "No advice has been issued yet.",
         "issued_s": now_s,
@@ -58,7 +59,10 @@ def offers_of(
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
-            if subject != "selection":
+            fields["cycle"] = shown.get("cycle_number", 0)
+            if subject == "selection":
+                fields["parts"] = {key: Part("number", advice.get(key)) for key in SELECTION_PARTS}
+            else:
                 fields["notes"] = {"evidence": advice.get("evidence") or "none"}
             if subject == "plan":
                 fields["parts"] = flat_plan(advice.get("plan"))

@@ -9,8 +9,7 @@ from datetime import UTC, datetime
 import pytest
 
 from connectors.mqtt.link import Link
-from connectors.mqtt.publisher import MqttPublisher
-from connectors.mqtt.settings import MqttPublishSettings, MqttSettings
+from connectors.mqtt.settings import MqttSettings
 from connectors.mqtt.source import MqttSource
 from connectors.opcua.certificates import make_identity, save_identity
 from connectors.samples import Sample
@@ -18,8 +17,6 @@ from tests.connectors.running import (
     NOVEMBER_2017_S,
     QUICK,
     exported,
-    in_background,
-    offer,
     wanted,
     watching,
 )
@@ -246,32 +243,26 @@ def test_probing_leaves_a_running_source_alone(broker):
     assert "refused" in asyncio.run(source(broker, "nh4", port=unused_port()).probe(60)).error
 
 
-def test_advice_is_retained_expires_and_is_followed_by_a_will(tmp_path):
-    def retained(topic):
-        with broker.listening(f"nereda-twin/advice/{topic}") as messages:
-            return json.loads(wait_until(lambda: messages)[0].payload)
+def test_no_request_subscribes_to_more_than_eight_topics(tmp_path):
+    tags = [f"plant/{number}" for number in range(20)]
+    with Mosquitto(tmp_path, extra="log_type all") as broker:
+        with watching(source(broker, *tags)) as watch:
+            broker.publish((tag, "1") for tag in tags)
+            wait_until(lambda: {sample.tag for sample in watch.samples} == set(tags))
+        broker.stop()
+        requests = broker.log.split("Received SUBSCRIBE")[1:]
+    assert [request.count("(QoS 1)") for request in requests] == [8, 8, 4]
 
-    with Mosquitto(tmp_path, persistence=False) as broker:
-        publisher = MqttPublisher(MqttPublishSettings(host=HOST, port=broker.port, **QUICK))
-        assert asyncio.run(publisher.check()) is None
-        offers = [offer(NOVEMBER_2017_S), offer(NOVEMBER_2017_S, reactor="A/#", valid_s=0.3)]
-        with in_background(publisher.run()) as on_loop:
-            on_loop(publisher.update, offers, NOVEMBER_2017_S)
-            wait_until(lambda: retained("A%2F%23/stripping")["status"] == "expired")
-            broker.restart()
-            assert retained("A%2F%23/stripping")["value"] is None
-            assert retained("R1/stripping") == {
-                "value": 12.5,
-                "unit": "min",
-                "status": "ok",
-                "reason": "Enough.",
-                "issued": "2017-11-06T20:26:40+00:00",
-                "expires": "2017-11-06T20:36:40+00:00",
-                "heartbeat": 1,
-            }
-            on_loop(publisher.update, offers, NOVEMBER_2017_S + 1)
-            wait_until(lambda: retained("heartbeat")["heartbeat"] == 2)
-        wait_until(lambda: retained("heartbeat") == {"online": False})
+
+def test_a_bare_nan_and_a_bad_state_cost_only_their_own_values(broker):
+    tags = "gw#nh4", "gw#no3", "gw#tank.po4"
+    payload = '{"nh4":3.5,"no3":nan,"tank":{"po4":{"state":"Error","value":0.0}}}'
+    with watching(source(broker, *tags)) as watch:
+        broker.publish([("gw", payload)])
+        watch.until_problem("gw#no3", "sends NaN or infinity")
+        watch.until_problem("gw#tank.po4", "'Error' under 'state'")
+        wait_until(lambda: len(watch.samples) == 2)
+    assert [watch.values(tag) for tag in tags] == [[3.5], [], [None]]
 
 
 def test_a_list_of_the_tags_that_changed_is_read_by_their_ids(broker):

@@ -135,3 +135,16 @@ def test_a_publisher_that_is_starting_is_a_problem_only_if_that_lasts():
     publisher = OpcUaPublisher(OpcUaPublishSettings(endpoint=endpoint, security="none"))
     assert problem_of(publisher, STARTING_S - 1) == ""
     assert f"{endpoint}. It has not finished starting." in problem_of(publisher, STARTING_S)
+
+
+def test_a_controller_gets_the_cycle_number_and_the_selection_advice_as_numbers():
+    snapshot, records = planned().snapshot, planned().records
+    offers = offers_of(planned().config, {"R1": snapshot}, (), snapshot["time_s"])
+    cycles = {r.start_s: r.values for r in records if not isinstance(r, Advice)}
+    assert {offer.cycle for offer in offers} == {len({*cycles, snapshot["cycle_start_s"]})}
+    values = cycles[snapshot["selection"]["cycle_start_s"]]
+    assert values["selection_settle_min"] > 0
+    assert {name: part.value for name, part in offers[1].parts.items()} == {
+        "settle_min": pytest.approx(values["selection_settle_min"], abs=0.001),  # it is rounded
+        "mixed_wasting_pct_d": pytest.approx(values["mixed_wasting_pct_d"], abs=0.001),
+    }
