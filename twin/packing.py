@@ -1,5 +1,6 @@
-"""Trees of JSON values and arrays as bytes, for checkpoints and cycle details. No pickle."""
+"""Trees of JSON values and arrays as bytes, with a checksum. No pickle."""
 
+import contextlib
 import json
 import math
 import struct
@@ -14,6 +15,10 @@ _LEAD = struct.Struct("<4sII")
 MARK = b"zstd"
 _ARRAY_KEY = "$array"
 _NUMERIC_KINDS = "biuf"
+
+
+class DamagedError(ValueError):
+    """These bytes are not what was stored."""
 
 
 def pack(tree: Any) -> bytes:
@@ -41,11 +46,22 @@ def pack(tree: Any) -> bytes:
 
 def unpack(packed: bytes) -> Any:
     """The tree that `pack` was given."""
+    return tree_of(_content(packed))
+
+
+def checked(packed: bytes) -> bytes:
+    """The same bytes, if `unpack` can read them."""
+    _content(packed)
+    return packed
+
+
+def _content(packed: bytes) -> bytes:
     compressed = packed[_LEAD.size :]
     mark, size, checksum = _LEAD.unpack_from(packed) if compressed else (None, 0, 0)
-    if mark != MARK or zlib.crc32(compressed) != checksum:
-        raise ValueError("the stored data is damaged")
-    return tree_of(bytes(pa.decompress(compressed, size, "zstd", asbytes=True)))
+    if mark == MARK and zlib.crc32(compressed) == checksum:
+        with contextlib.suppress(OSError, MemoryError):  # the checksum does not cover the length
+            return bytes(pa.decompress(compressed, size, "zstd", asbytes=True))
+    raise DamagedError("the stored data is damaged")
 
 
 def tree_of(raw: bytes) -> Any:

@@ -1,6 +1,8 @@
 """Kills, restarts and stalls, against real mosquitto, node-opcua and influxd."""
 
+import re
 import tempfile
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,16 +11,19 @@ from tests.twin.service.disturbance import STALL_S, Outcome, disturbed, unreport
 from validation.pages import REFERENCE_DATA, table, write_page
 
 DATA = REFERENCE_DATA / "dinxperlo"
-RUNS = {  # kind: what it is called, and how often the twin is killed
-    "mqtt": ("mosquitto, persistent session", 25),
-    "opcua": ("node-opcua with history", 25),
-    "opcua without history": ("node-opcua without history", 3),
-}
+RUNS = (  # what it is called, its kind, how often the twin is killed, and whether bits are flipped
+    ("mosquitto, persistent session", "mqtt", 25, False),
+    ("node-opcua with history", "opcua", 25, False),
+    ("node-opcua without history", "opcua without history", 3, False),
+    ("mosquitto, with wrong bits", "mqtt", 25, True),
+    ("node-opcua with history, with wrong bits", "opcua", 25, True),
+)
 HEADER = (
     "Source",
     "SIGKILLs",
     "Restarts and stalls",
-    "Journalled samples lost",
+    "Rows set aside",
+    "Journalled samples lost unnamed",
     "Samples never delivered",
     "Of those, in no reported gap",
     "Cycles in store, in InfluxDB",
@@ -35,6 +40,7 @@ def _row(name: str, outcome: Outcome, calm: Outcome) -> list[object]:
         name,
         kills,
         outcome.troubles.total() - kills,
+        len(outcome.damaged),
         outcome.lost,
         f"{len(outcome.missing)} of {outcome.sent}",
         len(unreported(outcome)),
@@ -44,6 +50,13 @@ def _row(name: str, outcome: Outcome, calm: Outcome) -> list[object]:
     ]
 
 
+def _kinds(outcome: Outcome) -> str:
+    kinds = Counter(
+        re.sub(r"^\d+ | (that|of R|for R|at \d|up to).*", "", n) for n in outcome.damaged
+    )
+    return "; ".join(f"{kind} ({count})" for kind, count in sorted(kinds.items()))
+
+
 def main() -> None:
     """Rewrite docs/validation/resilience.md."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -51,12 +64,19 @@ def main() -> None:
         replayed = rig.replayed(DATA, folder / "replay")  # first, to compile the models once
         with ThreadPoolExecutor(len(RUNS)) as pool:  # the runs mostly wait
             runs = {
-                name: pool.submit(disturbed, kind, DATA, folder, kills=kills, seed=seed)
-                for seed, (kind, (name, kills)) in enumerate(RUNS.items())
+                name: pool.submit(
+                    disturbed, kind, DATA, folder, kills=kills, seed=seed, flipping=flipping
+                )
+                for seed, (name, kind, kills, flipping) in enumerate(RUNS)
             }
             calm = disturbed("mqtt", DATA, folder, kills=0, troubles=())
         unlike_replay = rig.differences(calm.in_influx, replayed)
         rows = [_row(name, run.result(), calm) for name, run in runs.items()]
+        named = "\n".join(
+            f"- {name}: {_kinds(run.result())}."
+            for name, run in runs.items()
+            if run.result().damaged
+        )
     write_page(
         "resilience",
         f"""
@@ -67,6 +87,7 @@ The {calm.sent} Dinxperlo samples (van Dijk 2022) are sent in pieces, with their
 
 - the twin gets SIGKILL at a seeded moment while it starts, journals, models or writes, and the
   next piece is sent while it is dead;
+- in the runs with wrong bits, one random bit of a row in a random table is flipped after each kill;
 - the source and InfluxDB are each restarted once, and each frozen for {STALL_S:g} s, which is
   longer than the twin is set to wait for them.
 
@@ -76,11 +97,16 @@ The undisturbed run has {len(calm.in_influx)} cycles; {len(unlike_replay)} of th
 from `replay`'s. A server without history cannot redeliver, so there the records must differ, and
 the test is whether every missing sample lies in a gap that the twin reports.
 
+At the end of each run, `backup` finds no damaged row. A flipped row that was replaced before anyone
+read it is not counted. The twin named these:
+
+{named}
+
 The first mishap comes after the first sample is journalled. A twin killed before that refills from
 the moment it first started, which is right for a live plant but misses years-old samples like
 these, and reports no gap.
 
-Not tried: a power cut, a failing disk, InfluxDB 2 and 3.
+Not tried: a power cut, damage to SQLite's own pages, InfluxDB 2 and 3.
 """,
     )
 

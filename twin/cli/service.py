@@ -75,7 +75,7 @@ def backup(
     target: Annotated[str, typer.Argument(help="A new file, or a folder/ to put a dated one in.")],
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
-    """Copy the store, consistently, while the service runs."""
+    """Copy the store while the service runs, and check every checksum."""
     from twin.store import LIVE_NAME, back_up
 
     copy = Path(target)

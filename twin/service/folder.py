@@ -11,10 +11,14 @@ from twin.store import Store
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Hold the folder. SQLite's file lock works on every system and dies with the process."""
+def exclusive(folder: Path) -> Iterator[bool]:
+    """Hold the folder. SQLite's file lock works on every system and dies with the process.
+
+    Gives whether no service has run in it before.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        is_new = not (folder / "twin.lock").exists()
         connection = sqlite3.connect(folder / "twin.lock", timeout=1.0, isolation_level=None)
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", error)
@@ -27,7 +31,7 @@ def exclusive(folder: Path) -> Iterator[None]:
             busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
             cause = "another nereda-twin is using this folder" if busy else error
             raise InputError(f"{folder}: {cause}; stop it, or give --data another folder") from None
-        yield
+        yield is_new
 
 
 def identity_of(store: Store) -> str:

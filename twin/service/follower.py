@@ -137,6 +137,30 @@ class Follower:
         if not self.last_day.times_s and math.isfinite(self.reached_s):
             self._mark(self.reached_s)
 
+    def recover(self) -> None:
+        """The engine's checkpoint does not match: work up to `reached_s` from a savepoint."""
+        last_day = self.last_day
+        missing_s = last_day.drop_damaged()
+        if self.reached_s == -math.inf:
+            self.reached_s = self.ordering.complete_s = max(last_day.times_s, default=-math.inf)
+        if last_day.times_s and last_day.times_s[0] <= self.reached_s:
+            last_day.take_after(self.reached_s)  # the journal gives these again
+            self._go_back(math.nextafter(self.reached_s, math.inf), self.reached_s)
+            if self.rework and missing_s > self.rework.from_s:
+                self.losses.note_damage(self.rework.from_s, missing_s)
+            self.rework = None  # what it gave up to here is on record
+        elif math.isfinite(self.reached_s):
+            self._engine.reactor(self.name).abandon_cycle()
+            last_day.clear()
+            self._mark(self.reached_s)
+
+    def _drop_damaged(self) -> None:
+        """Never go back across missing samples: good records would give way to worse ones."""
+        missing_s = self.last_day.drop_damaged()
+        self.last_day.times_s = [s for s in self.last_day.times_s if s >= missing_s]
+        if not self.last_day.times_s:
+            self._mark(self.reached_s)
+
     def _mark(self, time_s: float) -> None:
         self.last_day.mark(time_s, self._engine.reactor(self.name).checkpoint())
 
@@ -176,7 +200,9 @@ class Follower:
 
     def _work_in_late(self, wall_s: float) -> list[Advice]:
         began_s, late = time.perf_counter(), self._without_repeats()
-        if not late:
+        if late:
+            self._drop_damaged()
+        if not (late := self._within_reach(late, wall_s)):
             return []
         slightly = sum(self.reached_s - s.time_s <= self._settings.max_late_s for s in late)
         self.losses.counts.update(shifted=slightly, reworked=len(late) - slightly)
@@ -192,15 +218,14 @@ class Follower:
         self._reworked_s, self._rework_cost_s = wall_s, time.perf_counter() - began_s
         return self._issued.admit(advice, -math.inf, until_s)
 
+    def _within_reach(self, late: list[Sample], wall_s: float) -> list[Sample]:
+        earliest_s = min(self.last_day.times_s, default=math.inf)
+        self.losses.discard([s for s in late if s.time_s <= earliest_s], TOO_LATE, wall_s)
+        return [sample for sample in late if sample.time_s > earliest_s]
+
     def _without_repeats(self) -> list[Sample]:
         """Take the late samples that say something new."""
-        earliest_s = self.last_day.times_s[0]
-        late = [sample for sample, _ in self._late if sample.time_s > earliest_s]
-        self.losses.discard(
-            [sample for sample, _ in self._late if sample.time_s <= earliest_s],
-            TOO_LATE,
-            self._late[-1].received_s,
-        )
+        late = [sample for sample, _ in self._late]
         first_s = min((sample.time_s for sample in late), default=math.inf)
         used = {(s.tag, s.time_s): s for s in self.last_day.samples(first_s - 1)}
         last = {(sample.tag, sample.time_s): sample for sample in late}
@@ -237,7 +262,8 @@ class Follower:
         self._latest = {tag: last for tag, last in self._latest.items() if last[0] <= time_s}
         if self.reached_s <= time_s:
             return
-        if self.last_day.times_s and self.last_day.times_s[0] < time_s:
+        self._drop_damaged()
+        if self.last_day.times_s[0] < time_s:
             self._go_back(time_s, time_s)
         else:  # its cycles cannot be worked out again, so their records stay
             self._engine.reactor(self.name).set_back()

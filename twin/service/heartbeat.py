@@ -12,6 +12,7 @@ from twin.config import Config
 from twin.service.engine_thread import Modelling
 from twin.service.published_advice import offers_of, problem_of
 from twin.service.receiver import Receiver
+from twin.service.upkeep import problems_of
 from twin.store import Health, Store, StoreError
 from twin.store.alarms import update_alarms
 from twin.store.alarms.causes import reactors_cut_off
@@ -24,6 +25,7 @@ BEAT_S = 1.0
 STARTING_BEAT_S = 0.2
 CONNECTING_S = 8.0  # sources get this long before their absence is news
 GAPS_SHOWN = 20
+PATIENCE_S = 10.0  # with a locked store; short enough to say so before the heartbeat is missed
 
 
 class Heartbeat:
@@ -64,7 +66,7 @@ class Heartbeat:
         self._store.save_health(self.health)
 
     async def _beat(self) -> None:
-        self._intake.check_disk()
+        await self._intake.check_disk(self._store)
         health, snapshots = self._gather(self.health), self._modelling.view.snapshots
         now_s = health["plant_time_s"] or health["written_s"]
         if health["state"] in ("starting", "running"):  # else the controller's watchdog must trip
@@ -72,19 +74,21 @@ class Heartbeat:
             for publisher in self._publishers.values():
                 publisher.update(offers, now_s)
         try:
-            await self._intake.note_gaps()
             await asyncio.to_thread(self._save, health, snapshots, now_s)
+            await self._intake.note_gaps()
             self._store_problem = ""
         except StoreError as error:
             if not self._store_problem:
                 log.error("%s", error)
             self._store_problem = f"{error}."
+            health = self._gather(health)
         self.health = health
         if health["state"] != "starting":
             self.started.set()
 
     def _save(self, health: Health, snapshots: Mapping[str, Snapshot], now_s: float) -> None:
         store = self._store
+        self.problems |= problems_of(store)
         health["backlog"] = store.journal.samples_after(self._modelling.view.entry_id)
         health["gaps"] = store.journal.gaps(GAPS_SHOWN)
         health["influx"] = self._sender.health(store) if self._sender else None

@@ -4,7 +4,7 @@ import math
 
 from connectors.clock import DAY_S
 from connectors.samples import SampleBlock
-from twin.store import Store
+from twin.store import Store, StoreError
 
 REACH_S = DAY_S + 7200.0  # a flush of a whole day takes a while to arrive
 
@@ -14,6 +14,7 @@ class LastDay:
 
     def __init__(self, reactor: str, store: Store) -> None:
         self._reactor, self._recent = reactor, store.recent
+        self._damage = store.damage
         self.times_s = store.recent.savepoint_times(reactor)
         self._savepoints: dict[float, bytes] = {}
         self._blocks: list[SampleBlock] = []
@@ -34,7 +35,20 @@ class LastDay:
         """The last savepoint before that time. The later ones are dropped."""
         self.times_s = [earlier_s for earlier_s in self.times_s if earlier_s < time_s]
         last_s = self.times_s[-1]
-        return last_s, self._savepoints.get(last_s) or self._recent.savepoint(self._reactor, last_s)
+        if (checkpoint := self._savepoint(last_s)) is None:
+            self.times_s.pop()
+            raise StoreError(f"a savepoint of {self._reactor} was damaged while it was in use")
+        return last_s, checkpoint
+
+    def drop_damaged(self) -> float:
+        """Forget the savepoints that cannot be read. Gives up to when samples are missing."""
+        self.times_s = [time_s for time_s in self.times_s if self._savepoint(time_s)]
+        self.samples(-math.inf)  # reading sets the damaged ones aside
+        own = (lost for lost in self._damage.of("recent") if lost.owner == self._reactor)
+        return max((lost.last_s or -math.inf for lost in own), default=-math.inf)
+
+    def _savepoint(self, time_s: float) -> bytes | None:
+        return self._savepoints.get(time_s) or self._recent.savepoint(self._reactor, time_s)
 
     def samples(self, after_s: float) -> SampleBlock:
         """In the order in which they were added."""

@@ -10,6 +10,7 @@ from twin.store.health import DataTrouble, Gap
 
 TOO_LATE = "arrives more than a day late"
 OVERRUN = "was stamped by a clock that has since been set back"
+DAMAGED = "samples were damaged in the store"
 GAP_JOINED_S = 900.0
 
 
@@ -38,6 +39,11 @@ class Losses:
             reason = f"samples of {self._reactor} arrived too late to be used"
             self._last_gap[source] = Gap(source=source, start_s=start_s, end_s=end_s, reason=reason)
             self.gaps.append(self._last_gap[source])
+
+    def note_damage(self, start_s: float, end_s: float) -> None:
+        """The reactor went through that stretch again without some of its samples."""
+        for source in sorted(set(self.source_of.values())):
+            self.gaps.append(Gap(source=source, start_s=start_s, end_s=end_s, reason=DAMAGED))
 
     def troubles(self, wall_s: float) -> Iterator[DataTrouble]:
         """What was discarded lately."""

@@ -38,6 +38,8 @@ def add_monitoring(app: FastAPI, read: Reading) -> None:
 
 
 def _troubles(health: Health) -> Iterator[str]:
+    if health["state"] == "disk_full":  # the cause, without the path before it
+        yield f"the store cannot be written: {health['message'].rpartition(': ')[2]}"
     names = {source["name"]: source["public_name"] for source in health["sources"]}
     for source in health["sources"]:
         if source["state"] == "down":

@@ -20,6 +20,7 @@ from twin.lab import LabResult
 from twin.records import Advice, CycleRecord, Record
 from twin.service.follower import Follower
 from twin.service.live_snapshot import aged, with_notice, with_standing
+from twin.service.losses import DAMAGED
 from twin.service.ordering import Supply
 from twin.service.progress import CHECKPOINT, PROGRESS, REACHED, WATERMARK, View
 from twin.service.routing import is_simulated
@@ -80,7 +81,10 @@ class Processor:
         self._redraw = self._moved = True
         self._redrawn_s = self._committed_s = -math.inf
         self._redraw_cost_s = 0.0
+        self._lost_ids = set[int]()
         self.view = View()
+        if not all(store.read_bytes(name, or_spare=False) for name in (CHECKPOINT, PROGRESS)):
+            self._recover()
 
     def step(self, wall_s: float, supplies: Mapping[str, Supply] = ALL_WHOLE) -> bool:
         """Do what is due, given that all that arrived by `wall_s` is in the journal.
@@ -147,6 +151,20 @@ class Processor:
                 follower.restore(states.pop(reactor.name))
         return states
 
+    def _recover(self) -> None:
+        """One of the two that belong together is damaged, or the store is new.
+
+        The engine is brought to where the last good progress stood, and the journal gives the rest.
+        """
+        self._take_lab()
+        for follower in self._followers.values():
+            follower.recover()
+        self._engine.cycles(self._reached_s())  # these are on record
+        self._lab_revision = -1  # so that the first step commits
+        reached_s = [f.reached_s for f in self._followers.values() if math.isfinite(f.reached_s)]
+        if reached_s and not self._entry_id:
+            self._entry_id = self._store.journal.id_before(min(reached_s))
+
     def _is_urgent(self) -> bool:
         return bool(self._unsaved.records or self._unsaved.requests or self._unsaved.withdrawn)
 
@@ -158,7 +176,7 @@ class Processor:
         self._store.cycles.forget_details(before_s)
         self._store.advice.forget_provisional(before_s)
 
-    def _take_entries_of_people(self) -> bool:
+    def _take_lab(self) -> bool:
         names = {reactor.name for reactor in self._config.reactors}
         revision = sum(self._store.revisions().get(topic, 0) for topic in ("lab", "findings"))
         entered = revision != self._lab_revision
@@ -167,6 +185,10 @@ class Processor:
             self._engine.set_lab([LabResult.from_dict(fields) for fields in results])
             self._engine.set_findings(self._store.findings.all())
             self._lab_revision = revision
+        return entered
+
+    def _take_entries_of_people(self) -> bool:
+        names, entered = self._followers.keys(), self._take_lab()
         for request in self._store.requests.waiting():
             if request.reactor in names:
                 self._followers[request.reactor].reset_learning()
@@ -177,6 +199,7 @@ class Processor:
 
     def _take_samples(self, wall_s: float, supplies: Mapping[str, Supply]) -> bool:
         entries = self._store.journal.after(self._entry_id, BATCH_SAMPLES)
+        self._note_lost_entries(wall_s)
         for entry in entries:
             parts: dict[Follower, list[Sample]] = {}
             for sample in entry.block:
@@ -204,6 +227,15 @@ class Processor:
         self._unsaved.records += records
         self._unsaved.lines += self._exporter.of_records(records)
         return behind
+
+    def _note_lost_entries(self, wall_s: float) -> None:
+        """Damaged entries leave a gap, unless the models had them before."""
+        for row_id, source, first_s, last_s in self._store.damage.of("journal"):
+            if row_id > self._entry_id and row_id not in self._lost_ids:
+                self._lost_ids.add(row_id)
+                start_s, end_s = first_s or min(self._reached_s(), wall_s), last_s or wall_s
+                gap = Gap(source=source, start_s=start_s, end_s=end_s, reason=DAMAGED)
+                self._unsaved.gaps.append(gap)
 
     def _changed(self, cycles: list[CycleRecord]) -> list[Record]:
         """Of a reactor that was worked out again, only the cycles that differ from the store's."""
@@ -266,7 +298,7 @@ class Processor:
             )
             for shown in snapshots.values()
         ]
-        if states != self._shown:
+        if states != self._shown or self._unsaved.gaps:
             # These lines may be queued again after a crash, which InfluxDB does not mind.
             with self._store.transaction():
                 self._store.save_snapshots(snapshots)

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import shutil
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +12,7 @@ from connectors.samples import Sample, SampleBlock
 from twin.service.ordering import Supply
 from twin.service.progress import note_start, resume_from_s
 from twin.service.routing import Route
+from twin.service.upkeep import RestoreGaps
 from twin.store import SourceHealth, Store, StoreError
 from twin.store.health import DataTrouble, Gap, TroubleKind
 
@@ -28,19 +28,29 @@ class Receiver:
     """Runs the sources, and says up to which moment the journal is complete."""
 
     def __init__(
-        self, routes: list[Route], store: Store, identity: str, min_free_mb: float
+        self,
+        routes: list[Route],
+        store: Store,
+        identity: str,
+        min_free_mb: float,
+        *,
+        is_new_folder: bool,
     ) -> None:
         self._store, self._min_free_mb = store, min_free_mb
         earlier_start_s = note_start(store, HOST_CLOCK.now_s())
         last = store.health()
         fetched_s = {s["name"]: s["reached_s"] for s in last["sources"]} if last else {}
-        self._sources = []
+        self._sources, confirmed_s = [], {}
         for route in routes:
             # A reactor may have gone on without this source while it was down.
             limit_s = fetched_s.get(route.settings.label) or math.inf
             reached_s = {r: resume_from_s(store, r) or earlier_start_s for r in route.reactors}
             resume_s = {r: min(s, limit_s) - OVERLAP_S for r, s in reached_s.items() if s}
             self._sources.append((route, route.connect(identity, resume_s)))
+            if route.settings.kind == "mqtt" and resume_s:  # a server's refill finds its own gaps
+                confirmed_s[route.settings.label] = min(resume_s.values()) + OVERLAP_S
+        self._restore_gaps = RestoreGaps(store)
+        self._restore_gaps.open(confirmed_s, is_new_folder=is_new_folder)
         self._reactors = {name for route in routes for name in route.reactors}
         self._crashed: dict[str, str] = {}
         self._writing: dict[str, float] = {}  # since when, by source
@@ -110,17 +120,21 @@ class Receiver:
             await asyncio.to_thread(self._store.journal.note_gaps, gaps)
         self._noted = set(found)
 
-    def check_disk(self) -> bool:
+    async def check_disk(self, store: Store) -> bool:
         """Whether there is room. Stopping early leaves some for saying so on the page."""
-        free_mb = shutil.disk_usage(self._store.path.parent).free / 1e6
-        if free_mb < self._min_free_mb:
+        try:
+            has_room = await asyncio.to_thread(store.room_bytes) >= 1e6 * self._min_free_mb
+        except StoreError as error:
+            self._disk_is(f"{error}. No data is taken in meanwhile.")
+            return False
+        if not has_room:
             self._disk_is(
-                f"The disk is full: less than {self._min_free_mb:g} MB is free in "
-                f"{self._store.path.parent}. No data is taken in until space is freed."
+                f"{self._store.path.parent}: the disk is full, with less than "
+                f"{self._min_free_mb:g} MB free. No data is taken in until space is freed."
             )
         elif not self._writing:
             self._disk_is("")
-        return free_mb >= self._min_free_mb
+        return has_room
 
     def _disk_is(self, problem: str) -> None:
         if problem != self.disk_problem:
@@ -154,14 +168,18 @@ class Receiver:
         self._disk_is("")
 
     async def _journal(self, name: str, block: SampleBlock) -> bool:
-        if not self.check_disk():
+        if not await self.check_disk(self._store):
             return False
         try:
-            await asyncio.to_thread(self._store.journal.append, HOST_CLOCK.now_s(), name, block)
+            await asyncio.to_thread(self._append, name, block)
         except StoreError as error:
             self._disk_is(f"{error}. No data is taken in meanwhile.")
             return False
         return True
+
+    def _append(self, name: str, block: SampleBlock) -> None:
+        self._restore_gaps.close(name, float(block.time_s.max()))
+        self._store.journal.append(HOST_CLOCK.now_s(), name, block)
 
     async def _watch(self) -> None:
         before_s = HOST_CLOCK.now_s()

@@ -15,12 +15,13 @@ from connectors.errors import InputError
 from twin.config import Config
 from twin.service.engine_thread import Modelling
 from twin.service.folder import exclusive, identity_of
-from twin.service.heartbeat import Heartbeat
+from twin.service.heartbeat import PATIENCE_S, Heartbeat
 from twin.service.lab_files import LabWatch
 from twin.service.monitoring import add_monitoring
 from twin.service.published_advice import publishers_of
 from twin.service.receiver import Receiver
 from twin.service.routing import route
+from twin.service.upkeep import search_for_damage
 from twin.store import LIVE_NAME, Store, StoreError
 from twin.store.outputs.outbox import Sender
 from twin.web import WebServer, create_app
@@ -44,12 +45,12 @@ class Service:
         routes, modelled = route(config, origin)
         path = folder / LIVE_NAME
         with contextlib.ExitStack() as held:
-            held.enter_context(exclusive(folder))
+            is_new_folder = held.enter_context(exclusive(folder))
 
             def connection() -> Store:  # one each, so that no part waits while another reads
                 return held.enter_context(Store(path))
 
-            store = connection()
+            store = held.enter_context(Store(path, patience_s=PATIENCE_S))
             if (
                 store.document("config")
                 and store.config().plant.simulated != config.plant.simulated
@@ -59,13 +60,20 @@ class Service:
                 )
             _rename_reactors(store, config)
             identity = identity_of(store)
-            self._intake = Receiver(routes, connection(), identity, config.service.min_free_mb)
+            self._intake = Receiver(
+                routes,
+                connection(),
+                identity,
+                config.service.min_free_mb,
+                is_new_folder=is_new_folder,
+            )
             self._modelling = Modelling(modelled, path, lambda: self._intake.complete)
             self._sender = Sender(connection(), config.influxdb) if config.influxdb else None
             self._publishers = publishers_of(config, identity)
             self._heartbeat = Heartbeat(
                 config, store, self._intake, self._modelling, self._sender, self._publishers
             )
+            self._searched = connection()
             place = config.service.lab
             self._lab = LabWatch(connection(), config, place) if place else None
             self._web = _web_server(config, path, self._heartbeat)
@@ -92,6 +100,7 @@ class Service:
                 number, lambda *_: self._stop.is_set() or loop.call_soon_threadsafe(asked.set)
             )
         work = [self._intake.run(), self._heartbeat.run(), self._in_thread(self._modelling.run)]
+        work += [self._in_thread(lambda stop: search_for_damage(self._searched, stop))]
         work += [publisher.run() for publisher in self._publishers.values()]
         work += [self._in_thread(self._sender.run)] if self._sender else []
         work += [self._watch_lab(self._lab)] if self._lab else []
@@ -169,6 +178,7 @@ def _rename_reactors(store: Store, config: Config) -> None:
 def _web_server(config: Config, path: Path, heartbeat: Heartbeat) -> WebServer:
     app = create_app(config, path, live=True)
     add_monitoring(app, heartbeat.read)
+    app.state.plant.unstored_health = lambda: heartbeat.health
     web = config.web
     # A port that nobody asked for is no reason to leave a plant without advice.
     spare = 0 if "port" in web.model_fields_set else SPARE_PORTS

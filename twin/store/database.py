@@ -7,7 +7,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 APPLICATION_ID = 0x4E547731  # "NTw1"; tells our files from other SQLite databases
 BUSY_TIMEOUT_S = 30.0
 SOLE_USE_WAIT_S = 3.0  # for others to let go of a store that must be converted
-WAL_KEPT_BYTES = 32 * 2**20
+WAL_KEPT_BYTES = 4 * 2**20  # as SQLite's own checkpoints would keep it
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
 
 
@@ -34,15 +34,22 @@ class StoreBusyError(StoreError):
 class Database:
     """Safe to share between threads, which then take turns."""
 
-    def __init__(self, path: Path, *, create: bool, convert: bool = True) -> None:
+    def __init__(
+        self, path: Path, *, create: bool, convert: bool = True, patience_s: float = BUSY_TIMEOUT_S
+    ) -> None:
         """With `convert=False` the file stays as it is, in whatever format, to be copied."""
-        self.path = path
+        self.path, self._wal = path, Path(f"{path}-wal")
         self._lock = threading.RLock()
-        self._connection = _connect(path, create=create)
+        # The last connection that may write moves the log into the file when it closes.
+        self._connection = _connect(
+            path, create=create, only_read=not convert and self._wal.exists()
+        )
         try:
-            found = self._format()
+            found = self.format()
             if convert and found < migrations.FORMAT:
                 self._bring_up_to_date(found, create=create)
+            self.read("PRAGMA wal_autocheckpoint = 0")  # see `_checkpoint`
+            self.read(f"PRAGMA busy_timeout = {round(1000 * patience_s)}")
             self.read("PRAGMA synchronous = FULL")  # acknowledged samples survive a power cut
             self.read(f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}")
         except BaseException:
@@ -68,6 +75,8 @@ class Database:
             except BaseException:
                 self._connection.rollback()
                 raise
+            finally:  # also after a failure, for which a long log may be the cause
+                self._checkpoint()
 
     def read(self, query: str, *parameters: object) -> list[Any]:
         """All rows of a query."""
@@ -92,10 +101,39 @@ class Database:
             by,
         )
 
-    def copy_to(self, target: Path) -> None:
-        """A consistent copy, while others go on writing."""
-        with self._lock, self._explained(), closing(sqlite3.connect(target)) as copy:
-            self._connection.backup(copy)
+    @contextmanager
+    def copied_to(self, target: Path) -> Iterator[Path]:
+        """A consistent copy, while others go on writing. It gets its name once the block ends."""
+        partial = target.with_name(target.name + ".partial")
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(b"")
+        except OSError as error:
+            raise StoreError(f"{target}: {error.strerror}; choose another place") from None
+        try:
+            with self._lock, self._explained(target), closing(sqlite3.connect(partial)) as copy:
+                self._connection.backup(copy)
+            yield partial
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _checkpoint(self) -> None:
+        """Move a long log into the file, while holding the lock that every writer needs.
+
+        SQLite's own checkpoints run outside that lock. Up to version 3.51.2, one that meets another
+        connection's commit can corrupt the file (the "WAL-reset bug", sqlite.org/wal.html).
+        """
+        with suppress(OSError, sqlite3.OperationalError, StoreError):  # the next commit tries again
+            if self._wal.stat().st_size <= WAL_KEPT_BYTES:
+                return
+            with closing(_connect(self.path, create=False)) as mover:
+                mover.execute("PRAGMA busy_timeout = 0")
+                self._connection.execute("BEGIN IMMEDIATE")
+                try:
+                    mover.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                finally:
+                    self._connection.rollback()
 
     def _bring_up_to_date(self, found: int, *, create: bool) -> None:
         if not found:
@@ -112,10 +150,11 @@ class Database:
         SQLite grants the exclusive mode only to a file's sole connection.
         """
         until_s = time.monotonic() + SOLE_USE_WAIT_S
-        while self._format() < migrations.FORMAT:
+        while self.format() < migrations.FORMAT:
             try:
                 self.read("PRAGMA busy_timeout = 0")
                 self.read("PRAGMA locking_mode = EXCLUSIVE")
+                self._keep_a_copy()
                 self._migrate()
             except StoreBusyError:
                 if time.monotonic() > until_s:
@@ -127,6 +166,14 @@ class Database:
                 self._connection.close()
             time.sleep(random.uniform(0.0, 0.1))  # two that start together must not keep colliding
             self._connection = _connect(self.path, create=False)
+
+    def _keep_a_copy(self) -> None:
+        with self.transaction():  # the exclusive mode keeps this lock from here on
+            found = self.format()
+        if found < migrations.FORMAT:
+            target = self.path.with_stem(f"{self.path.stem}.format-{found}")
+            with self.copied_to(target):
+                log.warning("%s: keeping a copy for the older version as %s", self.path, target)
 
     def _migrate_a_copy(self) -> None:
         log.warning("%s is read-only, so a temporary copy is converted", self.path)
@@ -141,10 +188,11 @@ class Database:
         self.read("PRAGMA synchronous = FULL")
         with self.transaction():
             # Asked again under the lock: another process may have migrated meanwhile.
-            migrations.migrate(self._connection, self._format(), str(self.path))
+            migrations.migrate(self._connection, self.format(), str(self.path))
             self._connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
-    def _format(self) -> int:
+    def format(self) -> int:
+        """The number of the file's format; 0 for a new one."""
         ((owner, found, tables),) = self.read(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -159,14 +207,15 @@ class Database:
         return int(found)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, written: Path | None = None) -> Iterator[None]:
         try:
             yield
         except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
             raise  # our mistake, not the user's
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode in _NO_ROOM:
-                raise StoreError(f"{self.path}: the disk is full; free some space") from error
+                full = written or self.path
+                raise StoreError(f"{full}: the disk is full; free some space") from error
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                 raise StoreBusyError(
                     f"{self.path}: {error} by another program; try again when that has finished"
@@ -182,16 +231,21 @@ def sqlite_uri(path: PurePath) -> str:
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
-def _connect(path: Path, *, create: bool) -> sqlite3.Connection:
+def _connect(path: Path, *, create: bool, only_read: bool = False) -> sqlite3.Connection:
     try:
         if create:
             path.parent.mkdir(parents=True, exist_ok=True)
         elif not path.is_file():
             raise StoreError(f"{path}: no store here; give the folder that the twin writes to")
+        if path.is_file() and not path.stat().st_size:
+            raise StoreError(
+                f"{path}: the file is empty, as after a failed copy or a disk fault; restore a "
+                "backup, or remove the file to start afresh"
+            )
         # WAL needs files beside the database; a finished one on read-only media has none.
         frozen = not (create or os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists())
         return sqlite3.connect(
-            sqlite_uri(path.absolute()) + ("?immutable=1" if frozen else ""),
+            sqlite_uri(path.absolute()) + ("?immutable=1" if frozen else "?mode=ro" * only_read),
             uri=True,
             timeout=BUSY_TIMEOUT_S,
             isolation_level=None,

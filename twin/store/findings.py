@@ -1,11 +1,11 @@
 """Sightings of scum and readings of a hand-held gas meter."""
 
-import json
 from collections.abc import Iterable
 
 from twin.lab.findings import Finding, from_fields, key_of, to_fields
+from twin.packing import pack
+from twin.store.damage import sound_rows
 from twin.store.database import Database
-from twin.store.results import to_json
 
 
 class FindingLog:
@@ -20,7 +20,7 @@ class FindingLog:
             changed = self._database.write_many(
                 "INSERT INTO findings VALUES (?,?,?,?) ON CONFLICT (reactor, kind, time_s) "
                 "DO UPDATE SET fields = excluded.fields WHERE fields != excluded.fields",
-                [(f.reactor, *key_of(f), to_json(to_fields(f))) for f in findings],
+                [(f.reactor, *key_of(f), pack(to_fields(f))) for f in findings],
             )
             if changed:
                 self._database.bump("findings")
@@ -28,11 +28,9 @@ class FindingLog:
 
     def get(self, reactor: str, kind: str, time_s: float) -> Finding | None:
         """The one with this key."""
-        rows = self._database.read(
-            "SELECT fields FROM findings WHERE reactor = ? AND kind = ? AND time_s = ?",
-            *(reactor, kind, time_s),
-        )
-        return from_fields(json.loads(rows[0][0])) if rows else None
+        clause = "WHERE reactor = ? AND kind = ? AND time_s = ?"
+        rows = sound_rows(self._database, "findings", "", clause, reactor, kind, time_s)
+        return from_fields(rows[0][0]) if rows else None
 
     def remove(self, reactor: str, kind: str, time_s: float) -> bool:
         """Withdraw one; False if there was none."""
@@ -47,9 +45,6 @@ class FindingLog:
 
     def all(self, reactor: str | None = None) -> list[Finding]:
         """Oldest first."""
-        rows = self._database.read(
-            "SELECT fields FROM findings WHERE reactor = coalesce(?, reactor) "
-            "ORDER BY time_s, reactor, kind",
-            reactor,
-        )
-        return [from_fields(json.loads(fields)) for (fields,) in rows]
+        clause = "WHERE reactor = coalesce(?, reactor) ORDER BY time_s, reactor, kind"
+        rows = sound_rows(self._database, "findings", "", clause, reactor)
+        return [from_fields(fields) for (fields,) in rows]

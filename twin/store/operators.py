@@ -1,11 +1,11 @@
 """What people put in: lab results, requests, answers to alarms, and the trail of it all."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, TypedDict
 
+from twin.packing import pack
+from twin.store.damage import sound_rows
 from twin.store.database import Database
-from twin.store.results import to_json
 
 
 class Lab:
@@ -20,7 +20,7 @@ class Lab:
             changed = self._database.write_many(
                 "INSERT INTO lab VALUES (?,?,?) ON CONFLICT (reactor, sampled_s) "
                 "DO UPDATE SET fields = excluded.fields WHERE fields != excluded.fields",
-                [(r["reactor"], r["sampled_s"], to_json(dict(r))) for r in results],
+                [(r["reactor"], r["sampled_s"], pack(dict(r))) for r in results],
             )
             if changed:
                 self._database.bump("lab")
@@ -38,12 +38,8 @@ class Lab:
 
     def all(self, reactor: str | None = None) -> list[dict[str, Any]]:
         """Oldest first."""
-        rows = self._database.read(
-            "SELECT fields FROM lab WHERE reactor = coalesce(?, reactor) "
-            "ORDER BY sampled_s, reactor",
-            reactor,
-        )
-        return [json.loads(fields) for (fields,) in rows]
+        clause = "WHERE reactor = coalesce(?, reactor) ORDER BY sampled_s, reactor"
+        return [fields for (fields,) in sound_rows(self._database, "lab", "", clause, reactor)]
 
 
 class Request(NamedTuple):
@@ -81,13 +77,12 @@ class Alarms:
 
     def all(self) -> dict[str, dict[str, Any]]:
         """By key."""
-        rows = self._database.read("SELECT key, fields FROM alarms ORDER BY key")
-        return {key: json.loads(fields) for key, fields in rows}
+        return dict(sound_rows(self._database, "alarms", "key", "ORDER BY key"))
 
     def put(self, key: str, fields: Mapping[str, Any]) -> None:
         """Add or replace."""
         with self._database.transaction():
-            self._database.write("REPLACE INTO alarms VALUES (?,?)", key, to_json(dict(fields)))
+            self._database.write("REPLACE INTO alarms VALUES (?,?)", key, pack(dict(fields)))
             self._database.bump("alarms")
 
     def remove(self, key: str) -> None:
@@ -118,7 +113,7 @@ class Audit:
         self, time_s: float, who: str, action: str, reactor: str | None, details: Mapping[str, Any]
     ) -> None:
         """Record one act."""
-        row = (time_s, who, action, reactor, to_json(dict(details)))
+        row = (time_s, who, action, reactor, pack(dict(details)))
         with self._database.transaction():
             self._database.write("INSERT INTO audit VALUES (NULL,?,?,?,?,?)", *row)
             self._database.bump("audit")
@@ -132,13 +127,16 @@ class Audit:
         limit: int = 100,
     ) -> list[AuditEntry]:
         """Newest first; a negative limit gives all."""
-        rows = self._database.read(
-            "SELECT * FROM audit WHERE reactor IS coalesce(?, reactor) "
+        rows = sound_rows(
+            self._database,
+            "audit",
+            "id, time_s, who, action, reactor",
+            "WHERE reactor IS coalesce(?, reactor) "
             "AND action = coalesce(?, action) AND id < coalesce(?, id + 1) "
             "ORDER BY id DESC LIMIT ?",
             *(reactor, action, before_id, limit),
         )
         return [
-            AuditEntry(id=n, time_s=at, who=who, action=act, reactor=name, details=json.loads(text))
-            for n, at, who, act, name, text in rows
+            AuditEntry(id=n, time_s=at, who=who, action=act, reactor=name, details=details)
+            for n, at, who, act, name, details in rows
         ]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from connectors.samples import SampleBlock
 from twin.packing import pack, unpack
+from twin.store.damage import sound_rows
 from twin.store.database import Database
 from twin.store.health import Gap, Refusal
 
 POINTS_PER_ROW = 2000
 REFUSED_KEPT = 100_000
-_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,?,?)"
+_ADD_ENTRY = "INSERT INTO journal VALUES (?,?,?,?,?,?,?)"
 
 
 class Entry(NamedTuple):
@@ -31,7 +32,7 @@ class Journal:
 
     def append(self, received_s: float, source: str, block: SampleBlock) -> None:
         """Add at the end."""
-        self._database.write(_ADD_ENTRY, None, received_s, source, len(block), pack_block(block))
+        self._database.write(_ADD_ENTRY, None, received_s, source, *_columns(block))
 
     def merge(self, entries: Sequence[Entry]) -> None:
         """Make these one entry per source, in the place of its last. Small entries pack badly."""
@@ -40,7 +41,7 @@ class Journal:
             block = SampleBlock.join(
                 [entry.block for entry in entries if entry.source == last.source]
             )
-            rows.append((*last[:-1], len(block), pack_block(block)))
+            rows.append((*last[:-1], *_columns(block)))
         with self._database.transaction():
             self._database.write_many(
                 "DELETE FROM journal WHERE id = ?", [(e.id,) for e in entries]
@@ -54,13 +55,20 @@ class Journal:
             entry_id,
             max_samples,
         )
-        rows = self._database.read(
-            "SELECT id, received_s, source, packed FROM journal WHERE id > ? AND id <= ? "
-            "ORDER BY id",
-            entry_id,
-            _last_within(sizes, max_samples),
+        rows = sound_rows(
+            self._database,
+            "journal",
+            "id, received_s, source",
+            "WHERE id > ? AND id <= ? ORDER BY id",
+            *(entry_id, _last_within(sizes, max_samples)),
+            read=unpack_block,
         )
-        return [Entry._make([*head, unpack_block(packed)]) for *head, packed in rows]
+        return [Entry._make(row) for row in rows]
+
+    def id_before(self, time_s: float) -> int:
+        """The entries up to this one hold no sample after that time."""
+        query = "SELECT coalesce(min(id) FILTER (WHERE last_s > ?) - 1, max(id), 0) FROM journal"
+        return int(self._database.read(query, time_s)[0][0])
 
     def samples_after(self, entry_id: int) -> int:
         """How many samples came later."""
@@ -86,6 +94,12 @@ class Journal:
         """Newest first."""
         rows = self._database.read("SELECT * FROM gaps ORDER BY start_s DESC LIMIT ?", limit)
         return [Gap(source=name, start_s=a, end_s=b, reason=why) for name, a, b, why in rows]
+
+
+def _columns(block: SampleBlock) -> tuple[int, float | None, float | None, bytes]:
+    """The times stand beside the samples, to say what is missing if those are damaged."""
+    times_s = block.time_s.tolist()
+    return len(block), min(times_s, default=None), max(times_s, default=None), pack_block(block)
 
 
 def _last_within(sizes: Sequence[tuple[int, int]], wanted: int) -> int:
@@ -125,8 +139,8 @@ class Outbox:
         """About that many lines from the front, and the number that `settle` needs."""
         sizes = self._database.read("SELECT id, points FROM outbox ORDER BY id LIMIT ?", points)
         last_id = _last_within(sizes, points)
-        rows = self._database.read("SELECT packed FROM outbox WHERE id <= ? ORDER BY id", last_id)
-        return last_id, [line for (packed,) in rows for line in unpack(packed)]
+        rows = sound_rows(self._database, "outbox", "", "WHERE id <= ? ORDER BY id", last_id)
+        return last_id, [line for (lines,) in rows for line in lines]
 
     def settle(self, last_id: int, written: int, refused: Sequence[Refusal]) -> None:
         """The server has answered for everything up to `last_id`."""

@@ -1,6 +1,8 @@
 """Each reactor's last day: its part of the journal by time, and checkpoints from along the way."""
 
 from connectors.samples import SampleBlock
+from twin.packing import checked
+from twin.store.damage import sound_rows
 from twin.store.database import Database
 from twin.store.queues import pack_block, unpack_block
 
@@ -19,17 +21,19 @@ class Recent:
 
     def samples(self, reactor: str, after_s: float) -> list[SampleBlock]:
         """The blocks that reach past that time, in the order of adding."""
-        query = "SELECT packed FROM recent WHERE reactor = ? AND last_s > ? ORDER BY id"
-        return [unpack_block(row) for (row,) in self._database.read(query, reactor, after_s)]
+        clause = "WHERE reactor = ? AND last_s > ? ORDER BY id"
+        rows = sound_rows(self._database, "recent", "", clause, reactor, after_s, read=unpack_block)
+        return [block for (block,) in rows]
 
     def add_savepoint(self, reactor: str, time_s: float, checkpoint: bytes) -> None:
         """The reactor's engine as it was at that time."""
         self._database.write("REPLACE INTO savepoints VALUES (?,?,?)", reactor, time_s, checkpoint)
 
-    def savepoint(self, reactor: str, time_s: float) -> bytes:
-        """One of `savepoint_times`."""
-        query = "SELECT packed FROM savepoints WHERE reactor = ? AND time_s = ?"
-        return bytes(self._database.read(query, reactor, time_s)[0][0])
+    def savepoint(self, reactor: str, time_s: float) -> bytes | None:
+        """One of `savepoint_times`; None if it is damaged."""
+        clause = "WHERE reactor = ? AND time_s = ?"
+        rows = sound_rows(self._database, "savepoints", "", clause, reactor, time_s, read=checked)
+        return rows[0][0] if rows else None
 
     def savepoint_times(self, reactor: str) -> list[float]:
         """Oldest first."""

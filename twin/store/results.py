@@ -1,19 +1,14 @@
 """Cycles and advice."""
 
-import json
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
 
-from twin.packing import pack, unpack
-from twin.records import Advice, CycleRecord, Value
+from twin.packing import pack
+from twin.records import Advice, CycleRecord
+from twin.store.damage import sound_rows
 from twin.store.database import Database
 from twin.views import CycleDetail
-
-
-def to_json(fields: object) -> str:
-    """JSON text; numpy's scalars become Python's."""
-    return json.dumps(fields, separators=(",", ":"), default=lambda scalar: scalar.item())
 
 
 class Cycles:
@@ -26,7 +21,7 @@ class Cycles:
         """Add or replace. A record without detail keeps the detail already stored."""
         key = (record.reactor, record.start_s)
         with self._database.transaction():
-            self._database.write("REPLACE INTO cycles VALUES (?,?,?)", *key, to_json(record.values))
+            self._database.write("REPLACE INTO cycles VALUES (?,?,?)", *key, pack(record.values))
             if record.detail is not None:
                 self.put_packed_detail(*key, pack(record.detail))
             self._database.bump("cycles")
@@ -45,10 +40,9 @@ class Cycles:
 
     def detail(self, reactor: str, start_s: float) -> CycleDetail | None:
         """That cycle in full; None if it was never stored or is past retention."""
-        rows = self._database.read(
-            "SELECT packed FROM details WHERE reactor = ? AND start_s = ?", reactor, start_s
-        )
-        return unpack(rows[0][0]) if rows else None
+        clause = "WHERE reactor = ? AND start_s = ?"
+        rows = sound_rows(self._database, "details", "", clause, reactor, start_s)
+        return rows[0][0] if rows else None
 
     def between(
         self,
@@ -84,14 +78,9 @@ class Cycles:
         self._database.write("DELETE FROM details WHERE start_s < ?", before_s)
 
     def _select(self, clause: str, *parameters: object) -> list[CycleRecord]:
-        rows = self._database.read(
-            f"SELECT reactor, start_s, fields FROM cycles WHERE {clause}", *parameters
-        )
-        records = []
-        for reactor, start_s, fields in rows:
-            values: dict[str, Value] = json.loads(fields)
-            records.append(CycleRecord(reactor=reactor, start_s=start_s, values=values))
-        return records
+        columns, clause = "reactor, start_s", f"WHERE {clause}"
+        rows = sound_rows(self._database, "cycles", columns, clause, *parameters)
+        return [CycleRecord(reactor=name, start_s=s, values=values) for name, s, values in rows]
 
 
 class AdviceLog:
@@ -103,7 +92,7 @@ class AdviceLog:
     def put(self, pieces: Iterable[Advice]) -> None:
         """Add or replace."""
         rows = [
-            (a.reactor, a.subject, a.issued_s, a.cycle_start_s, bool(a.final), to_json(asdict(a)))
+            (a.reactor, a.subject, a.issued_s, a.cycle_start_s, bool(a.final), pack(asdict(a)))
             for a in pieces
         ]
         if rows:
@@ -131,5 +120,5 @@ class AdviceLog:
         self._database.write("DELETE FROM advice WHERE NOT final AND issued_s < ?", before_s)
 
     def _select(self, clause: str, *parameters: object) -> list[Advice]:
-        rows = self._database.read(f"SELECT fields FROM advice WHERE {clause}", *parameters)
-        return [Advice(**json.loads(fields)) for (fields,) in rows]
+        rows = sound_rows(self._database, "advice", "", f"WHERE {clause}", *parameters)
+        return [Advice(**fields) for (fields,) in rows]

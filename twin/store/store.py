@@ -1,6 +1,6 @@
 """The store's front door."""
 
-import json
+import shutil
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -9,15 +9,16 @@ from typing import Any, Self
 
 from twin.config import Config
 from twin.config.loading import check_tables
-from twin.packing import pack, unpack
+from twin.packing import checked, pack, unpack
 from twin.records import Advice, CycleRecord, Record
-from twin.store.database import Database, StoreError
+from twin.store.damage import Damage, sound_rows
+from twin.store.database import BUSY_TIMEOUT_S, Database, StoreError
 from twin.store.findings import FindingLog
 from twin.store.health import Health, plant_now_s
 from twin.store.operators import Alarms, Audit, Lab, Requests
 from twin.store.queues import Journal, Outbox
 from twin.store.recent import Recent
-from twin.store.results import AdviceLog, Cycles, to_json
+from twin.store.results import AdviceLog, Cycles
 from twin.views import Snapshot
 
 LIVE_NAME = "twin.sqlite"  # in the service's data folder
@@ -32,9 +33,11 @@ class Store:
     Every write is a transaction of its own unless it stands inside `transaction()`.
     """
 
-    def __init__(self, path: Path | str, *, create: bool = True) -> None:
+    def __init__(
+        self, path: Path | str, *, create: bool = True, patience_s: float = BUSY_TIMEOUT_S
+    ) -> None:
         self.path = Path(path)
-        self._database = Database(self.path, create=create)
+        self._database = Database(self.path, create=create, patience_s=patience_s)
         self.cycles = Cycles(self._database)
         self.advice = AdviceLog(self._database)
         self.lab = Lab(self._database)
@@ -45,6 +48,7 @@ class Store:
         self.journal = Journal(self._database)
         self.recent = Recent(self._database)
         self.outbox = Outbox(self._database)
+        self.damage = Damage(self._database)
 
     def __enter__(self) -> Self:
         return self
@@ -59,6 +63,11 @@ class Store:
     def transaction(self) -> AbstractContextManager[None]:
         """All writes inside it happen, or none. Other writers wait, so keep it short."""
         return self._database.transaction()
+
+    def room_bytes(self) -> int:
+        """What is free on the disk, and what is unused inside the file, which never shrinks."""
+        query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+        return shutil.disk_usage(self.path.parent).free + int(self._database.read(query)[0][0])
 
     def revisions(self) -> dict[str, int]:
         """Counters that rise when cycles, advice, snapshots, lab, alarms or audit change."""
@@ -82,13 +91,12 @@ class Store:
 
     def snapshot(self, reactor: str) -> Snapshot | None:
         """One reactor as it was last seen."""
-        rows = self._database.read("SELECT packed FROM snapshots WHERE reactor = ?", reactor)
-        return unpack(rows[0][0]) if rows else None
+        rows = sound_rows(self._database, "snapshots", "", "WHERE reactor = ?", reactor)
+        return rows[0][0] if rows else None
 
     def snapshots(self) -> dict[str, Snapshot]:
         """All of them, by reactor."""
-        rows = self._database.read("SELECT reactor, packed FROM snapshots ORDER BY reactor")
-        return {reactor: unpack(packed) for reactor, packed in rows}
+        return dict(sound_rows(self._database, "snapshots", "reactor", "ORDER BY reactor"))
 
     def save_health(self, health: Health) -> None:
         """The service's heartbeat."""
@@ -123,12 +131,10 @@ class Store:
                 query = f"UPDATE OR REPLACE {table} SET reactor = ? WHERE reactor = ?"
                 self._database.write(query, new, old)
                 if has_fields:
-                    rows = self._database.read(
-                        f"SELECT rowid, fields FROM {table} WHERE reactor = ?", new
-                    )
+                    rows = sound_rows(self._database, table, "rowid", "WHERE reactor = ?", new)
                     self._database.write_many(
                         f"UPDATE {table} SET fields = ? WHERE rowid = ?",
-                        [(to_json(json.loads(text) | {"reactor": new}), row) for row, text in rows],
+                        [(pack(fields | {"reactor": new}), row) for row, fields in rows],
                     )
                     self._database.bump(table)
         return True
@@ -155,9 +161,23 @@ class Store:
 
     def save_bytes(self, name: str, packed: bytes) -> None:
         """Keep something already packed, such as the engine's checkpoint."""
-        self._database.write("REPLACE INTO documents VALUES (?,?)", name, packed)
+        with self.transaction():
+            write = self._database.write
+            write("REPLACE INTO spares SELECT * FROM documents WHERE name = ?", name)
+            write("INSERT OR IGNORE INTO spares VALUES (?,?)", name, packed)
+            write("REPLACE INTO documents VALUES (?,?)", name, packed)
 
-    def read_bytes(self, name: str) -> bytes | None:
-        """What `save_bytes` kept, or None."""
-        rows = self._database.read("SELECT packed FROM documents WHERE name = ?", name)
-        return rows[0][0] if rows else None
+    def read_bytes(self, name: str, *, or_spare: bool = True) -> bytes | None:
+        """What `save_bytes` kept, or None. If it is damaged, what was kept the time before."""
+        for table in ("documents", "spares") if or_spare else ("documents",):
+            for (packed,) in sound_rows(
+                self._database, table, "", "WHERE name = ?", name, read=checked
+            ):
+                return bytes(packed)
+        return None
+
+    def remove_document(self, name: str) -> None:
+        """With its spare."""
+        with self.transaction():
+            for table in ("documents", "spares"):
+                self._database.write(f"DELETE FROM {table} WHERE name = ?", name)

@@ -46,6 +46,7 @@ class ControlRoom:
         self.config = config
         self.store = store
         self.live = live
+        self.unstored_health: Callable[[], Health] | None = None  # if the service is this process
         self._kept: dict[object, tuple[int, Any]] = {}
 
     def info(self) -> PlantInfo:
@@ -82,6 +83,11 @@ class ControlRoom:
         _, reactors = self._present()
         return [_without_old_advice(alarm, reactors) for alarm in list_alarms(self.store)]
 
+    def health(self) -> Health | None:
+        """The last heartbeat. A service that cannot write the store says why from its memory."""
+        unstored = self.unstored_health() if self.unstored_health else None
+        return unstored if unstored and unstored["state"] == "disk_full" else self.store.health()
+
     def snapshots(self) -> dict[str, Snapshot]:
         """By reactor. Shared: do not change them."""
         return self.until_changed("snapshots", None, self.store.snapshots)
@@ -95,7 +101,7 @@ class ControlRoom:
         return kept[1]
 
     def _present(self) -> tuple[Status, list[ReactorState]]:
-        health = self.store.health() if self.live else None
+        health = self.health() if self.live else None
         status = self._status(health)
         cut_off = reactors_cut_off(health)
         following = status["state"] in ("running", "source_lost")

@@ -9,6 +9,8 @@ from itertools import pairwise
 
 from tests.servers import Influx, Mosquitto, UaServer, wait_until
 from tests.twin.service import rig
+from tests.twin.store.flips import flip_anywhere
+from twin.store import LIVE_NAME, back_up
 
 STALL_S = 3.0
 IMPATIENT = "timeout_s = 1.5\n"  # so that a stall of STALL_S outlasts it
@@ -24,11 +26,12 @@ class Outcome:
     troubles: Counter
     sent: int
     missing: list  # samples sent that never reached the journal
-    lost: int  # samples once seen in the journal that are no longer there
+    lost: int  # samples once seen in the journal that are neither there nor named as damaged
     stored: list
     in_influx: list
     advice: list
     gaps: list
+    damaged: list  # the names of the rows that were set aside
 
 
 class Run:
@@ -54,11 +57,13 @@ class Run:
             entries = store.journal.after(0, 10**9)
         return {(s.tag, s.value, round(s.time_s, 3)) for entry in entries for s in entry.block}
 
-    def kill(self, before, after, chance):
+    def kill(self, before, after, chance, flips):
         self.send(before)
         time.sleep(chance.uniform(0, KILL_WITHIN_S))
         self.seen |= self.journal()
         self.twin.kill()
+        if flips:
+            flip_anywhere(self.twin.data / LIVE_NAME, flips)
         self.send(after)
 
     def disturb(self, trouble, before, after):
@@ -82,8 +87,9 @@ class Run:
             server.start()
 
 
-def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0):
+def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0, flipping=False):
     """Send the export in `data` in pieces, with one mishap between each pair of pieces."""
+    flips = random.Random(seed) if flipping else None  # one bit after each kill
     chance, rows = random.Random(seed), rig.export_rows(data)
     plan = chance.sample([*troubles, *["kill"] * kills], len(troubles) + kills)
     cuts = [len(rows) * n // (2 * len(plan) + 2) for n in range(2 * len(plan) + 3)]
@@ -99,10 +105,10 @@ def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0):
             if trouble != "kill":
                 run.disturb(trouble, before, after)
             elif run.twin.process:
-                run.kill(before, after, chance)
+                run.kill(before, after, chance, flips)
             else:
                 run.twin.launch()
-                run.kill(before, after, chance)
+                run.kill(before, after, chance, flips)
             done[trouble] += 1
             following = plan[done.total() :][:1]
             early = chance.random() < KILLED_WHILE_STARTING and following == ["kill"]
@@ -112,7 +118,14 @@ def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0):
         run.send(pieces[-1])
         run.twin.wait_until_done(rows[-1][2])
         journal = run.journal()
+        back_up(run.twin.data / LIVE_NAME, run.twin.folder / "copy")  # no damage is left unnamed
         with run.twin.store() as store:
+            spans = store.damage.of("journal")
+            journal |= {
+                sample
+                for sample in run.seen
+                if any(span.first_s - 1e-3 <= sample[2] <= span.last_s + 1e-3 for span in spans)
+            }
             return Outcome(
                 troubles=done,
                 sent=len(rows),
@@ -124,6 +137,7 @@ def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0):
                 in_influx=rig.read_back(run.influx),
                 advice=run.influx.query("SELECT * FROM advice"),
                 gaps=store.journal.gaps(),
+                damaged=store.damage.names(),
             )
 
 

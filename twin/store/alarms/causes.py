@@ -19,6 +19,8 @@ _NOT_FETCHED = "Until then, the control system cannot fetch new advice from ther
 _PROBLEM_ACTIONS = {  # by the key in the service's `problems`
     "publish.mqtt": f"Have the connection to the MQTT broker checked. {_NOT_FETCHED}",
     "publish.opcua": f"Have the twin's OPC UA server checked. {_NOT_FETCHED}",
+    "damage": "Have the twin's disk checked, and enter lost lab results again. The log lists all.",
+    "restore": "Enter lost lab results and findings again. The System page lists the gaps.",
     "lab": "Have the lab's file or folder corrected. Until then, the twin cannot read it.",
 }
 
@@ -106,7 +108,10 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
         yield "service", _cause("service", "high", as_sentence(health["message"]), action)
     for key, problem in health["problems"].items():
         action = _PROBLEM_ACTIONS.get(key, "Tell whoever looks after the twin.")
-        yield f"problem:{key}", _cause("service", "low", as_sentence(problem), action)
+        kind = (
+            "data" if key in ("damage", "restore") else "service"
+        )  # these never pass by themselves
+        yield f"problem:{key}", _cause(kind, "low", as_sentence(problem), action)
     yield from _of_database(health)
 
 

@@ -3,13 +3,9 @@
 import zlib
 from typing import Any
 
-from twin.packing import MARK, tree_of, unpack
+from twin.packing import MARK, DamagedError, tree_of, unpack
 
 Tree = dict[str, Any]
-
-
-class DamagedError(ValueError):
-    """No version could have read these bytes."""
 
 
 def unpacked(packed: bytes) -> Any:

@@ -10,11 +10,11 @@ from typing import Any
 from connectors.errors import InputError
 from twin.config import Config, ReactorConfig
 from twin.config.loading import check_tables
-from twin.packing import pack
+from twin.packing import DamagedError, pack
+from twin.store.damage import TABLES
 from twin.store.database import StoreError
 from twin.store.migrations import checkpoints, documents, results
-from twin.store.migrations.blobs import DamagedError, unpacked
-from twin.store.results import to_json
+from twin.store.migrations.blobs import unpacked
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +37,14 @@ def convert(connection: sqlite3.Connection, origin: str) -> None:
     store.trees("savepoints", "reactor", lambda s, name: checkpoints.reactor(s, name, reactors))
     store.trees("snapshots", "reactor", lambda s, name: results.snapshot(s, name, reactors))
     store.trees("details", "reactor", lambda d, name: results.detail(d, name, reactors))
-    for table in ("journal", "outbox"):
-        store.trees(table, "id", lambda tree, _: tree)
+    store.trees("journal", "id", store.note_times)
+    store.trees("outbox", "id", lambda tree, _: tree)
     store.fields("cycles", results.values)
     store.fields("advice", results.advice)
     store.fields("lab", results.lab_result)
+    for table in ("findings", "alarms", "audit"):
+        store.fields(table, _same)
+    connection.execute("INSERT INTO spares SELECT * FROM documents")
 
 
 def _same(tree: Any) -> Any:
@@ -70,19 +73,28 @@ class _OldStore:
         self._rewrite(table, "packed", key, lambda old, of: pack(converted(unpacked(old), of)))
 
     def fields(self, table: str, converted: Callable[[Any], Any]) -> None:
-        self._rewrite(
-            table, "fields", "reactor", lambda old, _: to_json(converted(json.loads(old)))
-        )
+        """Older formats kept these as JSON text, which has no checksum."""
+        column, _, owner, *_ = TABLES[table]
+        self._rewrite(table, column, owner, lambda old, _: pack(converted(json.loads(old))))
+
+    def note_times(self, samples: Any, entry_id: int) -> Any:
+        if len(times_s := samples["time_s"]):
+            row = (float(times_s.min()), float(times_s.max()), entry_id)
+            self._connection.execute("UPDATE journal SET first_s = ?, last_s = ? WHERE id = ?", row)
+        return samples
 
     def _rewrite(self, table: str, column: str, key: str, new: Callable[[Any, Any], Any]) -> None:
         run, row_id, damaged = self._connection.execute, 0, 0
         (count,) = run(f"SELECT count(*) FROM {table}").fetchone()
-        query = f"SELECT rowid, {key}, {column} FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT 1"
+        query = (
+            f"SELECT rowid, {key}, CAST({column} AS BLOB) FROM {table} "
+            "WHERE rowid > ? ORDER BY rowid LIMIT 1"
+        )
         for done in range(count):
             row_id, of, old = run(query, (row_id,)).fetchone()
             try:
                 value = new(old, of)
-            except (DamagedError, json.JSONDecodeError):
+            except (DamagedError, json.JSONDecodeError, UnicodeDecodeError):
                 damaged += 1  # one lost row must not lock the user out of all others
                 continue
             except (InputError, LookupError, TypeError, ValueError) as error:

@@ -55,14 +55,21 @@ _FORMAT_2 = (
 )
 
 _FORMAT_3 = (
-    # The journal loses its column `supply`. Its numbering goes on, even if it is empty.
+    # The journal loses its column `supply`, and says which times a row holds. Its numbering goes
+    # on, even if it is empty.
     "ALTER TABLE journal RENAME TO old_journal",
     """CREATE TABLE journal (
         id INTEGER PRIMARY KEY AUTOINCREMENT, received_s REAL NOT NULL, source TEXT NOT NULL,
-        samples INTEGER NOT NULL, packed BLOB NOT NULL)""",
+        samples INTEGER NOT NULL, first_s REAL, last_s REAL, packed BLOB NOT NULL)""",
     "UPDATE sqlite_sequence SET name = 'journal' WHERE name = 'old_journal'",
-    "INSERT INTO journal SELECT id, received_s, source, samples, packed FROM old_journal",
+    "INSERT INTO journal SELECT id, received_s, source, samples, NULL, NULL, packed "
+    "FROM old_journal",
     "DROP TABLE old_journal",
+    # Each document as it was before its last change, and the rows that failed their checksum.
+    "CREATE TABLE spares (name TEXT PRIMARY KEY, packed BLOB NOT NULL)",
+    """CREATE TABLE damaged (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, found_s REAL NOT NULL, origin TEXT NOT NULL,
+        row_id INTEGER NOT NULL, name TEXT, owner TEXT, first_s REAL, last_s REAL, content BLOB)""",
 )
 
 # Step n takes the tables from format n - 1 to format n.

@@ -49,7 +49,7 @@ def snapshot(plant: ThePlant, reactor: TheReactor) -> Response:
 @router.get("/system", responses=answers(System))
 def system(plant: ThePlant, limit: Annotated[int, Query(ge=0, le=5000)] = 50) -> Response:
     """Sources, gaps and InfluxDB, with the latest `limit` points that it refused."""
-    return answer(System(health=plant.store.health(), refused=plant.store.outbox.refused(limit)))
+    return answer(System(health=plant.health(), refused=plant.store.outbox.refused(limit)))
 
 
 class EventStream(StreamingResponse):

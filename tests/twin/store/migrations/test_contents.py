@@ -91,7 +91,7 @@ def test_all_has_the_shape_that_is_written_today(tmp_path, number):
     assert snapshot.keys() >= Snapshot.__required_keys__
     assert snapshot["sizes"].keys() == SizeView.__required_keys__
     with closing(sqlite3.connect(path)) as connection:
-        advice = [json.loads(text) for (text,) in connection.execute("SELECT fields FROM advice")]
+        advice = [unpack(row) for (row,) in connection.execute("SELECT fields FROM advice")]
     names = frozenset(field.name for field in fields(Advice))
     assert {frozenset(piece) for piece in [*advice, snapshot["stripping"]]} == {names}
 

@@ -15,7 +15,7 @@ from connectors.samples import Quality, Sample, SampleBlock
 from tests.twin.service.stored_format import released
 from twin.cli import build_app
 from twin.packing import pack
-from twin.store import LIVE_NAME, Store, StoreError, database, migrations
+from twin.store import LIVE_NAME, Store, StoreError, back_up, database, migrations
 
 
 @pytest.fixture
@@ -79,8 +79,8 @@ def test_a_damaged_row_is_reported_and_costs_no_other(format_1, caplog):
     change(format_1, "INSERT INTO details VALUES ('R1', 0, x'7801ff')")
     with Store(format_1) as store:
         assert store.cycles.detail("R1", 1e9)["trends"]["time_s"].size == 2
-        with pytest.raises(ValueError, match="damaged"):
-            store.cycles.detail("R1", 0)
+        assert store.cycles.detail("R1", 0) is None
+        assert store.damage.names() == ["the trends of the cycle of R1 at 1970-01-01 00:00:00 UTC"]
     assert "damaged rows of details are left as they are: 1" in caplog.text
 
 
@@ -137,6 +137,19 @@ def test_a_backup_changes_nothing_and_keeps_the_format(tmp_path):
     assert CliRunner().invoke(build_app(), arguments).exit_code == 0
     assert path.read_bytes() == before
     assert dump_of(tmp_path / "copy") == dump_of(path)
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_conversion_first_keeps_a_copy_for_the_older_version(tmp_path, number):
+    before = dump_of(path := released(tmp_path, number).rename(tmp_path / LIVE_NAME))
+    Store(path).close()
+    assert dump_of(tmp_path / f"twin.format-{number}.sqlite") == before != dump_of(path)
+
+
+def test_a_backup_of_an_older_store_checks_its_checksums_too(format_1, tmp_path):
+    change(format_1, "INSERT INTO details VALUES ('R1', 0, x'7801ff')")
+    with pytest.raises(StoreError, match="damaged: row 2 of details"):
+        back_up(format_1, tmp_path / "copy")
 
 
 def test_a_newer_store_is_refused(format_1):
