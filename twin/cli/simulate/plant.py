@@ -17,6 +17,10 @@ _FAULT_HELP = (
     "reactor:signal:kind:hours in:hours long, as R1:nitrate:flat:24:6. Kinds: drift, flat, spikes, "
     "dropout, calibration, fouling. May be repeated."
 )
+_PROCESS_FAULT_HELP = (
+    "reactor:part:hours in:hours long:percent lost, as R1:nitrifiers:480:120:50. Parts: granules, "
+    "nitrifiers, phosphate, diffusers. The loss stays. May be repeated."
+)
 
 
 class ControlName(StrEnum):
@@ -39,6 +43,7 @@ def plant(
     reactors: Annotated[int | None, typer.Option(help="Instead of the plant's number.")] = None,
     strip_min: Annotated[float | None, typer.Option(help="Instead of its own 29.")] = None,
     fault: Annotated[list[str] | None, typer.Option(help=_FAULT_HELP)] = None,
+    process_fault: Annotated[list[str] | None, typer.Option(help=_PROCESS_FAULT_HELP)] = None,
     faults_per_week: Annotated[
         float | None, typer.Option(help="Chance faults per reactor: 0 to 1; 0.5 if not given.")
     ] = None,
@@ -66,6 +71,7 @@ def plant(
         reactors=reactors,
         strip_min=strip_min,
         faults=fault or (),
+        process_faults=process_fault or (),
         faults_per_week=faults_per_week,
         opcua_port=opcua_port,
         mqtt_port=mqtt_port,

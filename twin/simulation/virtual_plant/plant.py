@@ -14,6 +14,7 @@ from twin.config.loading import check_tables
 from twin.config.signals import PHASES
 from twin.simulation.virtual_plant.faults import InjectedFault
 from twin.simulation.virtual_plant.inflow import MeasuredInflow
+from twin.simulation.virtual_plant.process_faults import ProcessFault
 from twin.simulation.virtual_plant.reactor import VirtualReactor
 from twin.simulation.virtual_plant.schedule import Schedule
 from twin.simulation.virtual_plant.spec import PlantSpec
@@ -47,7 +48,7 @@ class VirtualPlant:
         *,
         seed: int,
         start_s: float,
-        faults: Sequence[InjectedFault] = (),
+        faults: Sequence[InjectedFault | ProcessFault] = (),
         inflow: MeasuredInflow | None = None,
         told: PlantSpec | None = None,
         every_nth_day: int = 1,
@@ -71,7 +72,10 @@ class VirtualPlant:
             if fault.reactor not in self.reactors:
                 known = ", ".join(self.reactors)
                 raise InputError(f"there is no reactor {fault.reactor!r}; use one of: {known}")
-            self.reactors[fault.reactor].faults.append(fault)
+            if isinstance(fault, ProcessFault):
+                self.reactors[fault.reactor].process_faults.injected.append(fault)
+            else:
+                self.reactors[fault.reactor].faults.append(fault)
 
     def together(self) -> float:
         """From the start, always run the reactor that is furthest behind, by at most this time."""

@@ -19,6 +19,7 @@ from twin.simulation.virtual_plant.control import Orders, Reaction, Window, orde
 from twin.simulation.virtual_plant.faults import WEEK_S, InjectedFault, weekly_fault
 from twin.simulation.virtual_plant.laboratory import Laboratory
 from twin.simulation.virtual_plant.probes import ControlProbes, ProbeErrors
+from twin.simulation.virtual_plant.process_faults import ProcessFaults
 from twin.simulation.virtual_plant.schedule import Schedule
 from twin.simulation.virtual_plant.sensors import Sensors
 from twin.simulation.virtual_plant.sludge import CLASS_DIAMETERS_UM, TrueSludge
@@ -58,6 +59,7 @@ class VirtualReactor:
         self.truth: list[CycleTruth] = []
         # Add to it to inject one. Chance adds a week at a time.
         self.faults: list[InjectedFault] = []
+        self.process_faults = ProcessFaults()
         self.sensed = True  # false saves the work of readings that nobody looks at
         self.at_stripping = False
         self.spec, self.feeds, self._seed, self._weather = spec, feeds, seed, weather
@@ -205,6 +207,7 @@ class VirtualReactor:
         wasted = mixed_wasting_pct_d
         if wasted is not None:
             wasted *= (feed_s - self.began_s) / DAY_S / 100
+        self.process_faults.break_granules(self._sludge.model, feed_s)
         balance = self._sludge.cycle(self.fed, tank.biology.temperature_c, settle_min, wasted)
         self.truth.append(self._truth(strip_start_s, steps_min, balance, stripped))
         self.at_stripping = False
@@ -302,7 +305,9 @@ class VirtualReactor:
         # Surfactants change by the day and by the batch; rain dilutes them.
         alpha = 0.07 * weather.swing("alpha", time_s) + 0.04 * transfer + 0.15 * batch.rain_share
         pressure_pa = weather.pressure_pa(time_s)
-        tank.set_conditions(temperature_c, pressure_pa, self._diffusers * math.exp(alpha))
+        diffusers = self._diffusers * self.process_faults.left("diffusers", time_s)
+        tank.biology.kinetics = self.process_faults.kinetics(self.spec.physics.kinetics, time_s)
+        tank.set_conditions(temperature_c, pressure_pa, diffusers * math.exp(alpha))
         tank.n2o.begin(self.spec.physics.n2o_yield, batch, temperature_c, n2o)
         tank.n2o_emitted_g_m3 = tank.n2_formed_g_m3 = tank.air_nm3 = 0.0
         self._enter("feed")

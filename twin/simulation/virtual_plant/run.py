@@ -24,6 +24,7 @@ from twin.simulation.virtual_plant.files import RunFiles
 from twin.simulation.virtual_plant.inflow import read_inflow
 from twin.simulation.virtual_plant.plant import TIMEZONE, Source, VirtualPlant, toml_table
 from twin.simulation.virtual_plant.playback import Playback, Setting
+from twin.simulation.virtual_plant.process_faults import ProcessFault, process_fault
 from twin.simulation.virtual_plant.reactor import LONGEST_STRIP_MIN, VirtualReactor
 from twin.simulation.virtual_plant.settings import plant_named
 from twin.simulation.virtual_plant.spec import ControlKind
@@ -55,6 +56,7 @@ class PlantOptions:
     advice_wait_s: float
     inflow: Path | None = None
     gas_probe: bool = False
+    process_faults: Sequence[str] = ()
     follow_plan: bool = False
     control: ControlKind = "clock"
 
@@ -135,7 +137,8 @@ def _plant(request: PlantOptions, start_s: float, say: Callable[[str], None]) ->
         spec = replace(spec, instruments=instruments)
     if request.gas_probe:
         spec = replace(spec, instruments=replace(spec.instruments, gas_probe=True))
-    faults = [_fault(text, start_s) for text in request.faults]
+    faults: list[InjectedFault | ProcessFault] = [_fault(text, start_s) for text in request.faults]
+    faults += [process_fault(text, start_s) for text in request.process_faults]
     inflow = read_inflow(request.inflow) if request.inflow else None
     if inflow:
         say(inflow.note)
