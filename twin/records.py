@@ -44,6 +44,20 @@ def _estimate(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
     ]
 
 
+# What the early warnings follow, with its label.
+TRENDS = {
+    "nitrification": "Nitrification",
+    "denitrification": "Denitrification",
+    "po4_release": "Phosphate release",
+    "po4_uptake": "Phosphate uptake",
+    "air_need": "Air needed for the load",
+    "solids": "MLSS by the probe",
+    "mlss": "MLSS by the lab",
+    "granules": "Granule fraction",
+    "svi30": "SVI₃₀",
+    "svi5": "SVI₅",
+}
+
 CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     OutputColumn("reactor", "text", "The reactor's name"),
     OutputColumn(
@@ -79,6 +93,10 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("denitrification_mg_l_h", "Nitrogen turned to gas per aerated hour, by the balance"),
     _number("po4_release_mg_l_h", "Phosphate released per anaerobic hour"),
     _number("po4_uptake_mg_l_h", "Phosphate taken up per hour, over the first hour after its peak"),
+    _number("po4_peak_mg_l", "Highest phosphate during reaction"),
+    _number("oxygen_mg_l", "Mean DO while air flowed and more than 1 mg/L of ammonium was left"),
+    _number("standard_air_nm3", "Metered air, scaled to what would dissolve as much at a DO of 0"),
+    _number("solids_g_l", "What the solids probe read while the reactor was mixed"),
     _number("n_load_kg", "Nitrogen fed"),
     *_estimate("n2o_emitted", "kg_n", "N₂O emitted; with an interval if the airflow is estimated"),
     _number("n2o_emission_factor_pct", "N₂O emitted over nitrogen fed (eq. 4.2)"),
@@ -152,6 +170,11 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     OutputColumn("selection_reason", "text", "One sentence for the operator"),
     _number("rt_modulus", "Reversed Thiele modulus of the granules, weighted by mass"),
     OutputColumn("morphology_warning", "flag", "Granules are likely to grow outgrowths"),
+    *(
+        _number(f"{name}_of_normal_pct", f"{label}, smoothed, as a share of normal")
+        for name, label in TRENDS.items()
+    ),
+    OutputColumn("warned", "text", "The trends under an early warning, separated by `; `"),
     OutputColumn("assumed", "text", "Quantities assumed instead of measured, separated by `; `"),
     OutputColumn("faults", "text", "Sensor faults as `signal: kind`, separated by `; `"),
     OutputColumn("warnings", "text", "Process warnings and irregular steps, in sentences"),

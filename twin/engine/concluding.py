@@ -5,7 +5,6 @@ from dataclasses import replace
 from twin.engine import learning
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
-from twin.engine.nutrients.warnings import rate_baselines, rate_conditions
 from twin.engine.planning import reviews
 from twin.engine.recording import baselines, entries
 from twin.engine.recording.cycle_record import Detail, Draft
@@ -31,15 +30,13 @@ def reaction(memory: Memory, data: CycleData, *, gwp: float, details: Detail) ->
         memory.conditions["n2o"] = totals.n2o
     if first:
         sludge = memory.sludge.advance(operation_of(data, totals.figures, feed))
-        usual = baselines.of_reaction(data) | rate_baselines(totals.figures, data.batch)
-        memory.baselines = memory.baselines.after(usual)
-        memory.conditions["rates"] = rate_conditions(memory.baselines)
+        memory.baselines = memory.baselines.after(baselines.of_reaction(data))
         assumed = listed([*memory.assumed(data), *sludge.assumed])
         sizes = sludge.view if drawn else None
         draft = draft.filled(sludge.values | {"assumed": assumed}, sizes=sizes)
         records += memory.issue(sludge.advice)
     memory.settled = past.water
-    memory.draft = entries.description(draft, data, memory.conditions.get("rates", []))
+    memory.draft = entries.description(draft, data)
     return records
 
 
@@ -49,7 +46,7 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
     if not draft.concluded:
         totals = measure(data, memory.samples, memory.baselines, gwp=gwp, finished=False)
         draft = draft.filled(totals.values | {"assumed": listed(data.batch.assumed)})
-        draft = entries.description(draft, data, [])
+        draft = entries.description(draft, data)
     if details:
         draft = entries.trends(draft, data)
     if (followed := reviews.was_followed(data, memory.standing)) is not None:

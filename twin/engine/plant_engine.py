@@ -11,6 +11,7 @@ import numpy as np
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine.cycles.tracker import LONGEST_CYCLE_S
+from twin.engine.early_warning.watch import ProcessWatch
 from twin.engine.quality.sisters import SisterWatch, in_order, settled_s
 from twin.engine.reactor_engine import ReactorEngine
 from twin.engine.wording import sentences
@@ -42,6 +43,7 @@ class PlantEngine:
         self._lab: Sequence[LabResult] = ()
         self._findings: Sequence[Finding] = ()
         self._sisters = SisterWatch()
+        self._process = ProcessWatch(config)
         self._held: list[CycleRecord] = []
 
     def push(self, block: SampleBlock) -> None:
@@ -73,7 +75,7 @@ class PlantEngine:
         due_s = math.inf if self._live else time_s - 2 * LONGEST_CYCLE_S
         due = in_order(record for record in self._held if settled_s(record) <= due_s)
         self._held = [record for record in self._held if settled_s(record) > due_s]
-        return [self._sisters.review(record) for record in due]
+        return [self._process.review(self._sisters.review(record)) for record in due]
 
     def rewind(self, reactor: str, checkpoint: bytes, time_s: float) -> None:
         """Take one reactor back to a checkpoint of its own, which was made at that time."""
@@ -82,10 +84,12 @@ class PlantEngine:
         engine.set_findings([finding for finding in self._findings if finding.reactor == reactor])
         self._engines[reactor] = engine
         self._sisters.rewind(reactor, time_s)
+        self._process.rewind(reactor, time_s)
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All lab results of the plant, as they now stand."""
         self._lab = results
+        self._process.set_lab(results)
         for name, engine in self._engines.items():
             engine.set_lab([result for result in results if result.reactor == name])
 
@@ -99,6 +103,7 @@ class PlantEngine:
         """Forget all that was learned of one reactor."""
         self._engines[reactor].reset_learning()
         self._sisters.forget(reactor)
+        self._process.forget(reactor)
 
     def snapshots(self) -> dict[str, Snapshot]:
         """Each reactor now. One that cannot be shown is left out, and listed in `failures`."""
@@ -111,7 +116,8 @@ class PlantEngine:
                 continue
             raised = {condition["key"] for condition in snapshot["conditions"]}
             drift = (fault.condition() for fault in self._sisters.faults(name))
-            snapshot["conditions"] += [c for c in drift if c["key"] not in raised]
+            process = self._process.conditions(name, snapshot["time_s"] or -math.inf)
+            snapshot["conditions"] += [c for c in (*drift, *process) if c["key"] not in raised]
         return snapshots
 
     def checkpoint(self) -> bytes:
@@ -119,7 +125,8 @@ class PlantEngine:
         packed = self._absent | {name: e.checkpoint() for name, e in self._engines.items()}
         reactors = [(name, np.frombuffer(saved, np.uint8)) for name, saved in packed.items()]
         held = [asdict(record) for record in self._held]
-        return pack({"reactors": reactors, "sisters": asdict(self._sisters), "held": held})
+        watches = {"sisters": asdict(self._sisters), "process": self._process.state()}
+        return pack({"reactors": reactors, **watches, "held": held})
 
     @classmethod
     def restore(
@@ -136,6 +143,7 @@ class PlantEngine:
         """
         state, plant = unpack(checkpoint), cls(config, live=live, details=details)
         plant._sisters = SisterWatch(**state["sisters"])
+        plant._process = ProcessWatch.restore(config, state["process"])
         plant._held = [CycleRecord(**fields) for fields in state["held"]]
         saved = {name: packed.tobytes() for name, packed in state["reactors"]}
         for reactor in config.reactors:
@@ -160,6 +168,7 @@ class PlantEngine:
             self.notices[name] = engine.notice
         if engine.notice and not engine.has_learned:
             self._sisters.forget(name)
+            self._process.forget(name)
 
     def _work(self, name: str, work: Callable[[ReactorEngine], list[Record]]) -> list[Advice]:
         engine = self._engines[name]

@@ -157,11 +157,89 @@ _DEGASSING = {
     "look_for_scum": "look for scum during feeds, and report it whether you see any or not",
 }
 
+# By topic of an early warning, and by whom it concerns: the likely causes, and what to check.
+_CAUSES = {
+    "nitrification_own": (
+        "a loss of nitrifiers through too much wasting, a toxic discharge, or an ammonium or DO "
+        "probe that reads wrong",
+        "Compare the ammonium and DO probes with a grab sample. Then check the wasting, and allow "
+        "more aeration.",
+    ),
+    "nitrification_shared": (
+        "an inhibiting discharge, low pH or alkalinity in the sewage, or sudden cold",
+        "Measure the influent's pH and alkalinity, ask about unusual discharges, and allow more "
+        "aeration.",
+    ),
+    "denitrification_own": (
+        "more oxygen than the DO probe shows, a loss of large granules, or a nitrate probe that "
+        "reads wrong",
+        "Compare the nitrate and DO probes with a grab sample, and have a sieve analysis made.",
+    ),
+    "denitrification_shared": (
+        "less readily degradable COD in the sewage, or nitrate or oxygen in it",
+        "Measure the influent's COD and nitrate, and check the return flows.",
+    ),
+    "phosphate_own": (
+        "nitrate or air in the feed phase, a feed that bypasses the bed, a loss of the organisms "
+        "that store phosphate, or an analyser that reads wrong",
+        "Compare the phosphate analyser with a grab sample. Then check the nitrate before the "
+        "feed, the air valves and the feed's distribution.",
+    ),
+    "phosphate_shared": (
+        "fewer fatty acids in the sewage, a change in the dosing of metal salts, or an inhibiting "
+        "discharge",
+        "Measure the influent's fatty acids and phosphate, and check the dosing.",
+    ),
+    "oxygen_transfer_own": (
+        "fouled or torn diffusers, a leak of air, or an airflow meter or DO probe that reads wrong",
+        "Check the DO probe, the airflow meter, the pressure in the air main and the pattern of "
+        "bubbles. Flex or clean the diffusers.",
+    ),
+    "oxygen_transfer_shared": (
+        "surfactants or more COD in the sewage, or diffusers that have aged together",
+        "Measure the influent's COD, look for foam, and check the pressure in the air main.",
+    ),
+    "bed_own": (
+        "too much wasting, sludge lost with the effluent, granules that break up, or a sample that "
+        "was not well mixed",
+        "Repeat the analysis, with SVI and sieves. Check the wasting and the effluent's solids, "
+        "and do not waste more meanwhile.",
+    ),
+    "bed_shared": (
+        "a lower load or fewer fatty acids in the sewage, wash-out in rain, or a change in the "
+        "lab's method",
+        "Check the influent's COD, the effluent's solids and the lab's method. Do not waste more "
+        "meanwhile.",
+    ),
+}
+
+_CHANGES = {
+    "nitrification": ("nitrification has slowed", ".1f", "mg N/L/h"),
+    "denitrification": ("denitrification has slowed", ".1f", "mg N/L/h"),
+    "po4_release": ("phosphate release has slowed", ".1f", "mg P/L/h"),
+    "po4_uptake": ("phosphate uptake has slowed", ".1f", "mg P/L/h"),
+    "air_need": ("oxygen transfer has fallen", ",.0f", "Nm³ of air for this load"),
+    "solids": ("MLSS by the probe has fallen", ".1f", "g/L"),
+    "mlss": ("MLSS by the lab has fallen", ".1f", "g/L"),
+    "granules": ("the granule fraction has fallen", ".0f", "%"),
+    "svi30": ("SVI₃₀ has risen", ".0f", "mL/g"),
+    "svi5": ("SVI₅ has risen", ".0f", "mL/g"),
+}
+
 _RATES = {
-    f"{process}_{pace}": f"{process} has been unusually {pace} for {{cycles}} cycles: "
-    "{rate_mg_l_h:.1f} against a usual {usual_mg_l_h:.1f} mg N/L/h at {reference_c:.0f} °C"
-    for process in ("nitrification", "denitrification")
-    for pace in ("slow", "fast")
+    **{
+        f"{name}_changed": f"{change} since {{since}}: {{value:{digits}}} {unit}, where "
+        f"{{normal:{digits}}} is normal"
+        for name, (change, digits, unit) in _CHANGES.items()
+    },
+    **{code: f"likely causes are {causes}" for code, (causes, _) in _CAUSES.items()},
+    "sisters_alone": "the other reactors do not show this",
+    "sisters_shared": "the other reactors show this too",
+    "sisters_uncompared": "no other reactor can be compared, so the cause may also be in the "
+    "sewage",
+    "solids_unconfirmed": "no analysis has confirmed this yet, so clean the probe first",
+    "solids_contradicted": "the solids probe reads {pct:.0f} % below normal, but the lab's MLSS "
+    "has not fallen",
 }
 
 _N2O = {
@@ -257,8 +335,6 @@ TEXTS = (
 )
 
 # What to do about a reason that raises an alarm.
-_CHECK_NITRIFIERS = "Check the aeration and the analyser, and ask about unusual discharges."
-_CHECK_DENITRIFIERS = "Check the DO setpoint, the nitrate probe and the influent's COD."
 ACTIONS = {
     **{f"signal_{kind}": action for kind, (_, action) in _FAULTS.items()},
     "phase_unknown": "Check the phase tag and its source.",
@@ -267,8 +343,8 @@ ACTIONS = {
     "promise_broken": "Keep the plant's own settings, which the advice now gives. Check the "
     "nitrate "
     "probe against a grab sample, and the turbidity probe against what you see at the surface.",
-    **dict.fromkeys(("nitrification_slow", "nitrification_fast"), _CHECK_NITRIFIERS),
-    **dict.fromkeys(("denitrification_slow", "denitrification_fast"), _CHECK_DENITRIFIERS),
+    **{code: action for code, (_, action) in _CAUSES.items()},
+    "solids_contradicted": "Clean the probe, and calibrate it against the lab's MLSS.",
     "outgrowths": "Look at a sample under the microscope, and raise the selection pressure only as "
     "advised.",
     "wash_out": "Measure MLSS today. If it is falling, pause selective wasting.",

@@ -9,6 +9,7 @@ from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import review_sisters
+from twin.engine.early_warning.episodes import Episode, review_process
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.records import CycleRecord
@@ -35,6 +36,7 @@ class Results:
     found: list[Finding] = field(default_factory=list)  # sightings and gas readings
     runs: dict[tuple[WhatIf, str], list[ReplayedCycle]] = field(default_factory=dict)
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
+    episodes: list[Episode] = field(default_factory=list)  # of early warning
 
     def cycles(self, reactor: str, scenario: WhatIf = AS_CONFIGURED) -> list[ReplayedCycle]:
         """One reactor's, in time order."""
@@ -131,6 +133,9 @@ class PlantReplay:
                 for c in cycles
             ]
         )
+        records, results.episodes = review_process(results.config, records, results.lab)
+        for episode in (episode for episode in results.episodes if episode.standing):
+            results.snapshots[episode.reactor]["conditions"].append(episode.condition)
         for cycle, record in zip(cycles, records, strict=True):
             cycle.values = record.values
         with store.transaction():

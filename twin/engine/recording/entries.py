@@ -18,7 +18,7 @@ from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.faults import listed
 from twin.engine.wording import sentences
 from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
-from twin.views import Condition, RiskCurve
+from twin.views import RiskCurve
 
 _PLAN_COLUMNS = [column.name for column in CYCLE_COLUMNS if column.name.startswith("plan_")]
 
@@ -125,7 +125,7 @@ def effluent(draft: Draft, seen: Effluent) -> Draft:
     )
 
 
-def description(draft: Draft, data: CycleData, warnings: list[Condition]) -> Draft:
+def description(draft: Draft, data: CycleData) -> Draft:
     """Which cycle this is, and what was irregular in it."""
     cycle = data.cycle
     notes = [*cycle.notes, *batch_notes(data.batch, data.reactor)]
@@ -135,7 +135,7 @@ def description(draft: Draft, data: CycleData, warnings: list[Condition]) -> Dra
         "settle_start": cycle.settle_s,
         "complete": cycle.complete,
         "faults": listed(data.trace.faults),
-        "warnings": sentences([*notes, *(r for c in warnings for r in c["reasons"])]) or None,
+        "warnings": sentences(notes) or None,
     }
     return draft.filled(values)
 

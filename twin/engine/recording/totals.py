@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
+from twin.engine.early_warning.measuring import watched_columns
 from twin.engine.emissions.n2o import measure_emission
 from twin.engine.nutrients.indicators import Figures, measure_cycle
 from twin.engine.signals.held import HeldSamples
@@ -38,6 +39,7 @@ def measure(
         return Totals(figures, values)
     load_kg = figures.get("n_load_kg", math.nan)
     values |= measure_emission(data, baselines, load_kg=load_kg, gwp=gwp)
+    values |= watched_columns(data)
     values["analyser_lag_min"] = data.lag_min
     values["weather"] = "rain" if batch.rain else "dry"
     hint = values.get("n2o_hint")

@@ -17,7 +17,7 @@ from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
 from twin.replay.driver import Results
-from twin.replay.report import sentences
+from twin.replay.report import early_warnings, sentences
 from twin.replay.report.evidence import Confirmation
 from twin.replay.report.wording import counted, day, day_and_time, figure
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
@@ -80,6 +80,11 @@ class ReactorFindings:
     def sieved(self) -> bool:
         """Whether its sizes rest on any sieve analysis, from the lab or the configuration."""
         return bool(self.config.sludge.mass_fractions) or any(result.g_l for result in self.lab)
+
+    @property
+    def trended(self) -> bool:
+        """Whether the early warnings had anything to judge."""
+        return bool(early_warnings.charted(self.cycles))
 
     @property
     def savings(self) -> Tally | None:
@@ -232,7 +237,13 @@ class Findings:
     @property
     def summary(self) -> list[str]:
         """The result in a few sentences."""
-        return [*self.stripping_summary, *self.plan_summary, *self.weak_steps, *self.trial_summary]
+        advice = [*self.stripping_summary, *self.plan_summary, *self.weak_steps]
+        return [*advice, *self.warning_summary, *self.trial_summary]
+
+    @property
+    def warning_summary(self) -> list[str]:
+        """The early warnings."""
+        return early_warnings.summary(self.results.episodes, self.zone)
 
     @property
     def plan_summary(self) -> list[str]:

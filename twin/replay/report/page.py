@@ -12,7 +12,7 @@ from twin.engine.aeration.transfer import assumed_airflow_nm3_h
 from twin.engine.wording import GAS_CANNOT_TELL
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
-from twin.replay.report import charts, depth, drawing, wording
+from twin.replay.report import charts, depth, drawing, early_warnings, wording
 from twin.replay.report.findings import Findings
 from twin.replay.strip_step import NUTRIENTS
 
@@ -43,6 +43,7 @@ def report_html(findings: Findings) -> str:
         "charts": charts,
         "depth": depth,
         "drawing": drawing,
+        "early_warnings": early_warnings,
         "blower": blower,
         "planning": planning,
         "limit_words": _limits_in_words(findings.results.config.reactors),

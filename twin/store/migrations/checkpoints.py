@@ -20,6 +20,8 @@ from twin.store.migrations import learned, results
 from twin.store.migrations.blobs import Tree, unpacked
 from twin.store.migrations.results import Reactors
 
+_RATES = ("nitrification", "denitrification")  # baselines of the warning that the charts replaced
+
 
 def plant(state: Tree, reactors: Reactors) -> Tree:
     """The state of a `PlantEngine`."""
@@ -27,6 +29,7 @@ def plant(state: Tree, reactors: Reactors) -> Tree:
     return state | {
         "reactors": [(name, np.frombuffer(pack(own), np.uint8)) for name, own in each],
         "sisters": _sisters(state["sisters"]),
+        "process": {},  # the charts rest on columns that older formats lack, so they start afresh
         "held": [_record(fields, reactors) for fields in state["held"]],
     }
 
@@ -36,6 +39,7 @@ def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
     return state | {
         "format": 3,
         "basis": state.get("basis") or _basis(name, reactors.get(name), state["recent"]),
+        "recent": {key: kept for key, kept in state["recent"].items() if key not in _RATES},
         "phases": _phases(state["phases"]),
         "tracker": _tracker(state["tracker"]),
         "sensor": _nitrogen(state["sensor"]),
@@ -109,6 +113,7 @@ def _recorder(state: Tree, name: str, reactors: Reactors) -> Tree:
         "conditions": {
             cause: [results.condition(fields) for fields in raised]
             for cause, raised in old["conditions"].items()
+            if cause != "rates"
         },
     }
 

@@ -1,13 +1,9 @@
 from datetime import UTC
 
-import numpy as np
 import pytest
 
 from tests.twin.batches import ALL, cycles, plant, replayed
 from twin.engine import n2o_totals
-from twin.engine.cycles.baselines import Baselines
-from twin.engine.cycles.batch import Batch
-from twin.engine.nutrients.warnings import rate_baselines, rate_conditions
 
 HIGH_N2O = {"n2o_offgas": ([0, 79.9, 80, 200, 310, 310.1], [0, 0, 30, 30, 190, 0])}
 
@@ -70,20 +66,6 @@ def test_totals_say_how_much_they_cover():
     assert (year["period"], year["cycles"], year["coverage_pct"]) == ("2023", 4, 75)
     assert year["emitted_kg_n"] == pytest.approx(3 * rows[0]["n2o_emitted_kg_n"])
     assert year["ipcc_kg_n"] == pytest.approx(3 * rows[0]["n2o_ipcc_kg_n"])
-
-
-def test_a_rate_warning_sees_inhibition_but_not_the_cold():
-    baselines, random = Baselines(), np.random.default_rng(0)
-
-    def warned(temperature_c, activity=1.0):
-        rate = 3 * activity * 1.08 ** (temperature_c - 15) * random.normal(1, 0.05)
-        batch = Batch(volume_m3=250, temperature_c=temperature_c, depth_m=7, rain=False, assumed=())
-        nonlocal baselines
-        baselines = baselines.after(rate_baselines({"nitrification_mg_l_h": rate}, batch))
-        return [c["key"] for c in rate_conditions(baselines)]
-
-    assert not any(warned(temperature_c) for temperature_c in [20] * 40 + [10] * 10)
-    assert [warned(10, 0.5) for _ in range(3)] == [[], [], ["process:nitrification"]]
 
 
 def test_oxygen_that_lingers_at_a_still_surface_is_not_air():

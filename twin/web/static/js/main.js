@@ -12,11 +12,13 @@ import { overview } from "./views/overview.js";
 import { whatIfChoice } from "./views/plan-what-if.js";
 import { reactorView } from "./views/reactor.js";
 import { systemView } from "./views/system.js";
+import { trendsView } from "./views/trends.js";
 
 const VIEWS = [
   { name: "overview", label: "Overview", draw: overview },
   { name: "reactor", label: "Reactor", draw: reactorView, ofReactor: true },
   { name: "history", label: "History", draw: historyView, ofReactor: true },
+  { name: "trends", label: "Trends", draw: trendsView, ofReactor: true },
   { name: "what-if", label: "What if", draw: whatIfChoice, ofReactor: true },
   { name: "lab", label: "Lab", draw: labView, ofReactor: true },
   { name: "evidence", label: "Evidence", draw: evidenceView, ofReactor: true },
