@@ -50,7 +50,7 @@ def test_an_independent_client_can_read_but_not_write(advice, tmp_path):
     done = subprocess.run(command, env=environment, capture_output=True, check=True)
     outcome = json.loads(done.stdout.splitlines()[-1])
     assert outcome["before"] == outcome["after"] == 12.5
-    assert outcome["write"] == "BadUserAccessDenied"
+    assert outcome["write"] in ("BadUserAccessDenied", "BadNotWritable")  # asyncua 2.1, and 2.2
 
 
 def test_nothing_else_can_be_changed_either(advice):
