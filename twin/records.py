@@ -70,6 +70,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("feed_min", "Time spent feeding"),
     _number("react_min", "Time spent reacting"),
     _number("aerated_min", "Time with air, stripping included"),
+    OutputColumn("aeration_end", "time", "When the reaction's last aeration did end"),
     _number("settle_min", "From the start of settling to the next feed"),
     _number("temperature_c", "Mean measured temperature"),
     _number("batch_m3", "Batch size, measured or assumed (see `assumed`)"),
@@ -133,7 +134,9 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     OutputColumn(
         "plan_followed", "flag", "The plant ended aeration, stripped and waited as planned"
     ),
-    OutputColumn("plan_aeration_end", "time", "When to end aeration"),
+    _number("plan_nh4_setpoint_mg_l", "Aerate until the ammonium analyser reads this"),
+    _number("plan_no3_setpoint_mg_l", "On a free cycle, denitrify until nitrate reads this"),
+    OutputColumn("plan_aeration_end", "time", "When that reading came, or was expected"),
     _number("plan_aeration_min", "The time from the first air until then"),
     _number("plan_anoxic_min", "Time without air before stripping"),
     _number("plan_strip_min", "Time to strip"),
@@ -150,6 +153,8 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("plan_po4_mg_l", "The same for phosphate"),
     _number("plan_air_pct", "The cycle's air under the plan, as a share of the plant's own"),
     _number("plan_spare_min", "Minutes by which the cycle could be shorter"),
+    _number("plan_capacity_m3_d", "The capacity that a free cycle gains, or loses, by the plan"),
+    OutputColumn("plan_runners_up", "text", "The next best endings, and why each lost"),
     *_estimate("mlss", "g_l", "All sludge"),
     *_estimate("flocs", "g_l", "Sludge below 200 µm"),
     *_estimate("small", "g_l", "Granules of 200 to 1000 µm"),
@@ -204,12 +209,12 @@ class Advice:
     cycle_start_s: float
     issued_s: float
     expires_s: float
-    final: bool  # stripping advice is provisional until stripping starts
-    value: float
+    final: bool  # none of its values will change any more
+    value: float | None  # None only in a fallback, while the plant's own setting is unknown
     low: float | None  # 90 % interval of what is needed
     high: float | None
     unit: Literal["min", "m/h"]
-    plant_setting: float  # what the plant uses without the twin
+    plant_setting: float | None  # what the plant uses without the twin
     status: Status
     reason: str
     risk_pct: float | None = None  # of degassing, if stripping advice or a plan is followed

@@ -54,17 +54,10 @@ class RiskCurve(TypedDict):
     within_limits: NotRequired[NDArray[np.bool_]]  # as well as after the plant's own time
 
 
-class Ending(TypedDict):
-    """One way to end a cycle, and what it is expected to leave when settling starts."""
+class Expected(TypedDict):
+    """What an ending is expected to leave when settling starts."""
 
-    aeration_end_s: float
-    anoxic_min: float  # without air, up to the start of stripping
-    strip_min: float
-    settle_min: float
-    wait_min: float  # after the settling step
-    feed_min: float  # of the next feed, for a dry-weather batch
-    next_feed_s: float
-    risk_pct: float  # of degassing in that feed
+    risk_pct: float  # of degassing in the next feed
     ammonium_mg_l: float
     nitrate_mg_l: float
     phosphate_mg_l: float | None  # None if it is not watched
@@ -72,7 +65,29 @@ class Ending(TypedDict):
     phosphate_over_pct: float | None
 
 
-PlanPart = Literal["aeration", "anoxic", "strip", "wait", "feed"]
+class Ending(Expected):
+    """One way to end a cycle. The times of aeration and denitrification follow from setpoints."""
+
+    ammonium_setpoint_mg_l: float | None  # aerate until the analyser reads this
+    nitrate_setpoint_mg_l: float | None  # only where the cycle's length is free
+    aeration_end_s: float
+    anoxic_min: float  # without air, up to the start of stripping
+    strip_min: float
+    settle_min: float
+    wait_min: float  # after the settling step
+    feed_min: float  # of the next feed, for a dry-weather batch
+    next_feed_s: float | None  # None where the cycle's length is free
+
+
+class RunnerUp(TypedDict):
+    """An ending that was not chosen. Its figures are those of the search, which is rough."""
+
+    ending: Ending
+    air_pct: float
+    lost: Reason
+
+
+PlanPart = Literal["setpoints", "aeration", "anoxic", "strip", "wait", "feed"]
 
 
 class Plan(TypedDict):
@@ -82,8 +97,10 @@ class Plan(TypedDict):
     own: Ending
     final: list[PlanPart]  # the parts that will not change any more
     air_pct: float  # of the air that the plant's own cycle takes
-    spare_min: float  # by which the cycle could be shorter, at the same risk and limits
+    spare_min: float  # by which the cycle is shorter, or could be at the same risk and limits
+    capacity_m3_d: float | None  # what a free cycle gains by that; negative if it is longer
     granulation_delay_pct: float  # how much longer granules would take if every feed were so short
+    runners_up: list[RunnerUp]
 
 
 class Band(TypedDict):

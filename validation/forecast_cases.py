@@ -108,7 +108,7 @@ def real_cases() -> list[Case]:
     config = load_config(folder / "plant.toml")
     tags, strip_min = (
         {t.tag for t in config.reactors[0].tags},
-        config.reactors[0].stripping.fixed_min,
+        config.reactors[0].stripping.fixed_min or 0.0,
     )
     for path in sorted(folder.glob("*.csv")):
         block = SampleBlock.join(list(read_series([path], config.files, config.plant.zone, tags)))
@@ -119,7 +119,9 @@ def real_cases() -> list[Case]:
         for cycle, row in enumerate(rows):
             actual = np.array([row[f"{s}_end_mg_l"] for s in ("nh4", "no3", "po4")], dtype=float)
             for lead_min in reversed(LEADS_MIN):
-                look = watcher.look(float(row["strip_advice_at"] or math.nan) - 60 * lead_min)
+                look = watcher.look(
+                    float(row["settle_start"] or math.nan) - 60 * (strip_min + lead_min)
+                )
                 assert look
                 spells_min = (0, lead_min) if path.stem == _RESTING else (lead_min, 0)
                 found = look.forecast.readings(*spells_min, strip_min)

@@ -144,7 +144,7 @@ def start_up(task: tuple[int, bool]) -> Outcome:
         )
         cycle = replace(
             cycle,
-            selection_pressure_m_h=report.advice.value,
+            selection_pressure_m_h=report.advice.value or 0.0,
             mixed_wasting_fraction=told.get("mixed_wasting_pct_d", 0.0) / 100 / CYCLES_PER_DAY,
         )
     mlss, pressures = np.array(rows).T

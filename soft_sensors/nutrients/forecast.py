@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.endings import DENITRIFIED, play
 from soft_sensors.nutrients.hindcast import hindcast
 from soft_sensors.nutrients.learning import LearnedRates
@@ -15,10 +15,13 @@ from soft_sensors.nutrients.model import ANALYSER_RESPONSE_H
 from soft_sensors.nutrients.quantities import STATES, STEPPED, Row
 from soft_sensors.nutrients.readings import Reaction
 from soft_sensors.nutrients.track_record import corrected
+from soft_sensors.small import medians
 
-LONGEST_SPELL_MIN = 24 * 60.0
+LONGEST_STEP_MIN = 24 * 60.0
 # All assumed.
 WANDER_AHEAD_H = 0.5  # members keep their rates, so the wandering to come is given at once
+RECORD_REACH_MIN = 30.0  # the record is of the last minutes of air, and says little of more
+FAR_SPREAD = 1.0
 READING_SD_MG_L = np.array([0.05, 0.1, 0.04])
 
 
@@ -30,7 +33,7 @@ class Nutrients:
     nitrate_mg_l: Array
     phosphate_mg_l: Array | None
 
-    def take(self, cases: NDArray[np.bool_]) -> Self:
+    def take(self, cases: Any) -> Self:
         """These of the cases."""
         phosphate_mg_l = None if self.phosphate_mg_l is None else self.phosphate_mg_l[cases]
         return type(self)(self.ammonium_mg_l[cases], self.nitrate_mg_l[cases], phosphate_mg_l)
@@ -38,14 +41,14 @@ class Nutrients:
 
 @dataclass(frozen=True, slots=True)
 class Stages:
-    """The water after each of an ending's three spells, as [case, member]."""
+    """The water after each of an ending's three steps, as [case, member]."""
 
     aired: Nutrients
     rested: Nutrients
     stripped: Nutrients
-    air_denitrified_mg_l: Array  # the nitrate that the first spell turned to gas
+    air_denitrified_mg_l: Array  # the nitrate that the first step turned to gas
 
-    def take(self, cases: NDArray[np.bool_]) -> Self:
+    def take(self, cases: Any) -> Self:
         """These of the cases."""
         waters = (self.aired.take(cases), self.rested.take(cases), self.stripped.take(cases))
         return type(self)(*waters, self.air_denitrified_mg_l[cases])
@@ -102,20 +105,30 @@ class NutrientForecast:
 
     def ahead(self, air_min: ArrayLike, still_min: ArrayLike, strip_min: ArrayLike) -> Stages:
         """For each case: aerate from now, then stand without air, then strip."""
-        results = self._play(air_min, still_min, strip_min)
-        if not self.rested_h:  # the record is of forecasts that were made under air
-            for row, (shift_sd, spread) in zip((6, 8), self.corrections.tolist(), strict=True):
-                results[row] = corrected(results[row], shift_sd, spread)
-        aired, rested, stripped = (self._nutrients(results[k : k + 3]) for k in (0, 3, 6))
-        return Stages(aired, rested, stripped, results[DENITRIFIED])
+        return self._stages(self._play(air_min, still_min, strip_min), np.asarray(air_min))
+
+    def under_feedback(
+        self, air_min: Array, still_min: Array, strip_min: Array, *, fixed_end: bool
+    ) -> Stages:
+        """The same where each member has its own time with air, as [case, member].
+
+        `still_min` holds for the median member. With a `fixed_end`, more air leaves less of it.
+        """
+        nodes_min = np.array([air_min.min(axis=1), medians(air_min), air_min.max(axis=1)])
+        if not np.ptp(nodes_min, axis=0).any():
+            return self.ahead(nodes_min[1], still_min, strip_min)
+        stills_min = np.maximum(still_min + fixed_end * (nodes_min[1] - nodes_min), 0.0)
+        played = self._play(nodes_min.ravel(), stills_min.ravel(), np.tile(strip_min, 3))
+        played = played.reshape(len(played), 3, *air_min.shape)
+        return self._stages(_between(played, nodes_min, air_min), 0 * nodes_min[1])
 
     def readings(self, air_min: float, still_min: float, strip_min: float) -> Nutrients:
         """What the probes will show when settling starts after one ending, by member."""
         lengths_min = np.array([air_min, still_min, strip_min], dtype=np.float64)
         total_min, starts_min = lengths_min.sum(), np.cumsum(lengths_min) - lengths_min
         time_min = np.arange(0.0, total_min + 1)
-        spells_min = np.clip(time_min - starts_min[:, None], 0.0, lengths_min[:, None])
-        water = self._play(*spells_min)[6:DENITRIFIED]  # [nutrient, minute, member]
+        steps_min = np.clip(time_min - starts_min[:, None], 0.0, lengths_min[:, None])
+        water = self._play(*steps_min)[6:DENITRIFIED]  # [nutrient, minute, member]
         response_min = np.full((3, MEMBERS), 60 * ANALYSER_RESPONSE_H)
         response_min[1] = 60 * self.members[Row.NITRATE_RESPONSE]
         surface = self.members[Row.TOP_AMMONIUM : Row.SEEN_AMMONIUM].copy()
@@ -123,7 +136,7 @@ class NutrientForecast:
         surface[1] += self.members[Row.NITRATE_ZERO]
         # The surface is a weighted mean of what it is now and of the water while that is mixed.
         sampled_min = total_min - self.delay_min
-        mixed_min = np.append(0.0, np.cumsum(np.diff(spells_min[0] + spells_min[2])))
+        mixed_min = np.append(0.0, np.cumsum(np.diff(steps_min[0] + steps_min[2])))
         until_min = np.interp(sampled_min, time_min, mixed_min)
         since_min = np.maximum(until_min[:, None] - mixed_min[:, None], 0.0)
         kept = np.exp(-since_min / response_min[:, None])
@@ -143,18 +156,43 @@ class NutrientForecast:
         """The inverse of `state`."""
         return cls(**state)
 
-    def _play(self, *spells_min: ArrayLike) -> Array:
-        spells = [np.asarray(minutes, dtype=np.float64) for minutes in spells_min]
-        if not spells[0].size or any(each.shape != (spells[0].size,) for each in spells):
-            raise ValueError("each spell needs one length for each case, and at least one case")
-        lengths_min = np.array(spells)
-        if not (lengths_min.min() >= -1e-6 and lengths_min.max() <= LONGEST_SPELL_MIN):
-            raise ValueError(f"a spell lasts from 0 to {LONGEST_SPELL_MIN:g} minutes")
+    def _play(self, *steps_min: ArrayLike) -> Array:
+        steps = [np.asarray(minutes, dtype=np.float64) for minutes in steps_min]
+        if not steps[0].size or any(each.shape != (steps[0].size,) for each in steps):
+            raise ValueError("each step needs one length for each case, and at least one case")
+        lengths_min = np.array(steps)
+        if not (lengths_min.min() >= -1e-6 and lengths_min.max() <= LONGEST_STEP_MIN):
+            raise ValueError(f"a step lasts from 0 to {LONGEST_STEP_MIN:g} minutes")
         hours = np.maximum(lengths_min, 0.0) / 60
         return play(self.members, self.oxygen_mg_l, self.rested_h, *hours)
 
+    def _stages(self, results: Array, open_air_min: Array) -> Stages:
+        """`open_air_min` is the air that no reading will end, and whose effect is less sure."""
+        if not self.rested_h:  # the record is of forecasts that were made under air
+            near = np.exp(-open_air_min / RECORD_REACH_MIN)
+            for row, (shift_sd, spread) in zip((6, 8), self.corrections.tolist(), strict=True):
+                factors = near * spread + (1 - near) * max(spread, FAR_SPREAD)
+                results[row] = corrected(results[row], near * shift_sd, factors)
+        aired, rested, stripped = (self._nutrients(results[k : k + 3]) for k in (0, 3, 6))
+        return Stages(aired, rested, stripped, results[DENITRIFIED])
+
     def _nutrients(self, values: Array) -> Nutrients:
         return Nutrients(values[0], values[1], values[2] if self.has_phosphate else None)
+
+
+@kernel
+def _between(played: Array, nodes_min: Array, air_min: Array) -> Array:
+    """From [result, node, case, member] at three times with air, to each member's own time."""
+    results = np.empty((len(played), air_min.shape[0], air_min.shape[1]))
+    for case in range(len(air_min)):
+        for m in range(air_min.shape[1]):
+            more_min = air_min[case, m] - nodes_min[1, case]
+            node = 2 if more_min > 0 else 0
+            share = abs(more_min) / (abs(nodes_min[node, case] - nodes_min[1, case]) + 1e-9)
+            for row in range(len(played)):
+                middle = played[row, 1, case, m]
+                results[row, case, m] = middle + share * (played[row, node, case, m] - middle)
+    return results
 
 
 def interval(members: Array) -> tuple[float, float, float]:

@@ -41,12 +41,12 @@ class TrackRecord:
 
 
 @kernel
-def corrected(mg_l: Array, shift_sd: float, spread: float) -> Array:
-    """A forecast as [case, member], after a record's correction."""
+def corrected(mg_l: Array, shift_sd: Array, spread: Array) -> Array:
+    """A forecast as [case, member], after a correction by case."""
     after_mg_l = np.empty(mg_l.shape)
     for case in range(len(mg_l)):
         mean_mg_l, sd_mg_l = moments(mg_l[case])
         for m in range(mg_l.shape[1]):
-            moved_mg_l = shift_sd * sd_mg_l + spread * (mg_l[case, m] - mean_mg_l)
+            moved_mg_l = shift_sd[case] * sd_mg_l + spread[case] * (mg_l[case, m] - mean_mg_l)
             after_mg_l[case, m] = max(mean_mg_l + moved_mg_l, 0.0)
     return after_mg_l

@@ -28,6 +28,7 @@ SHAPES = {
 def plant(signals=ALL, names=("R1",), **settings):
     """Its bed is low and was dipped, so that a safe time exists before anything is learned."""
     settings["assume"] = {"bed_height_m": [1.7, 1.7]} | settings.get("assume", {})
+    settings["stripping"] = {"fixed_min": 29} | settings.get("stripping", {})
     reactors = [
         {
             "name": name,

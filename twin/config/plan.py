@@ -28,6 +28,9 @@ class LimitsConfig(Settings):
 
     ammonium_mg_l: float = Field(2.0, gt=0, le=100)
     phosphate_mg_l: float = Field(1.0, gt=0, le=100)
+    phosphate_applies: bool = True  # false where air does not decide it, as with iron dosing
+    nitrate_mg_l: float | None = Field(None, gt=0, le=100)
+    total_n_mg_l: float | None = Field(None, gt=1.5, le=200)  # 1.5 mg/L is organic
 
 
 class PlanConfig(Settings):
@@ -39,10 +42,10 @@ class PlanConfig(Settings):
     wait_min: Bounds | None = None  # after the settling step; None keeps the plant's own
     feed_min: Bounds | None = None  # for a dry-weather batch; None keeps the plant's own
     feed_shift_min: float = Field(0.0, ge=0, le=120)  # how far the next feed may move
-    # How the plant itself ends its aeration. A plan is measured against that.
-    own_ammonium_mg_l: float | None = Field(None, ge=0, le=100)  # None: air until the time is up
-    own_anoxic_min: float = Field(0.0, ge=0, le=600)  # kept free of air, except in rain
-    own_nitrate_mg_l: float = Field(0.0, ge=0, le=80)  # nor with less nitrate than this
+    # How the plant itself ends its aeration. What is left out is learned from its cycles.
+    own_ammonium_mg_l: float | None = Field(None, ge=0, le=100)
+    own_anoxic_min: float | None = Field(None, ge=0, le=600)  # kept free of air, except in rain
+    own_nitrate_mg_l: float | None = Field(None, ge=0, le=80)  # nor with less nitrate than this
 
     @field_validator(*_WIDEST_MIN)
     @classmethod

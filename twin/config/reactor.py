@@ -50,7 +50,7 @@ Heights = Annotated[tuple[float, float], BeforeValidator(_as_heights)]
 class StrippingConfig(Settings):
     """Limits of the stripping advice."""
 
-    fixed_min: float = Field(29.0, ge=0, le=180)  # an example, and no known practice
+    fixed_min: float | None = Field(None, ge=0, le=180)  # None: learned from the cycles
     min_min: float = Field(3.0, ge=0, le=180)
     max_min: float = Field(45.0, gt=0, le=180)
     risk_pct: float = Field(1.0, ge=0.1, le=50)
@@ -59,7 +59,9 @@ class StrippingConfig(Settings):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if not self.min_min <= self.fixed_min <= self.max_min:
+        if self.min_min > self.max_min:
+            raise ValueError(f"min_min ({self.min_min:g}) exceeds max_min; change one of them")
+        if self.fixed_min is not None and not self.min_min <= self.fixed_min <= self.max_min:
             raise ValueError(
                 f"min_min ({self.min_min:g}), fixed_min ({self.fixed_min:g}) and max_min "
                 f"({self.max_min:g}) must rise in that order; change one of them"

@@ -2,113 +2,122 @@
 
 import math
 from dataclasses import replace
-from functools import cache
 
-from soft_sensors.nutrients.forecast import NutrientForecast
 from twin.config.signals import PHASE
 from twin.engine.cycle_data import CycleData
+from twin.engine.deciding import decide
 from twin.engine.memory import Memory
-from twin.engine.planning import issuing, reviews
-from twin.engine.planning.stripping import advise_stripping, fall_back
+from twin.engine.planning import issuing
+from twin.engine.planning.standing import (
+    RETRY_MIN,
+    TAIL,
+    batch_known_s,
+    lowest_reading_mg_l,
+    reopened,
+    with_air_until,
+    with_final,
+)
 from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Detail
 from twin.reasons import Reason, because
 from twin.records import Record
 
+RECHECK_MIN = 4.0  # assumed: after a low reading that could not be believed
 
-def provisional(memory: Memory, data: CycleData) -> list[Record]:
-    """Stripping advice as the reaction is expected to end, and the plan that stands."""
-    baselines, plan, time_s = memory.baselines, memory.standing.advice, data.time_s
+
+def when_due(memory: Memory, data: CycleData, details: Detail, *, live: bool) -> list[Record]:
+    """Decide, unless the batch is not known yet, or the signals carry no estimate."""
+    now_s, standing = data.time_s, memory.standing
     if cause := _obstacle(memory, data):
-        return give_up(memory, data, cause, final=False)
-    level = memory.evidence(time_s).level
-    rest_min = reviews.rest_of_reaction_min(data, memory.standing, baselines)
-    outlook = cache(lambda: memory.outlook(data, sum(rest_min))[0])
-    last = memory.latest.get("final") if memory.origin else None
-    if not (choice := issuing.carried_over(data, last, baselines)):
-        choice = advise_stripping(outlook(), rest_min, data.reactor, data.doubt())[0]
-        choice = issuing.expecting(choice)
-    records = memory.issue(issuing.issue(data, choice, baselines, level, final=False))
-    if data.reactor.plan and not (plan and plan.issued_s == time_s):
-        plan = plan or reviews.preview(data, outlook(), baselines, level)
-        records += memory.issue(reviews.repeated(plan, time_s))
-    return records
+        memory.standing = replace(standing, due_s=now_s + 60 * RETRY_MIN)
+        return give_up(memory, data, cause)
+    if standing.known_s is None:
+        if (known_s := batch_known_s(data)) > now_s + 60:
+            memory.standing = replace(standing, due_s=60.0 * math.ceil(known_s / 60))
+            return []
+        memory.standing = replace(standing, known_s=min(known_s, now_s))
+    return decide(memory, data, details, stripping=False, live=live)
 
 
-def review(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
-    """The plan as it should be now."""
-    before, level, outlook = memory.standing, memory.evidence(data.time_s).level, None
+def on_reading(memory: Memory, data: CycleData) -> list[Record]:
+    """The analyser has reached the plan's setpoint. If that can be believed, aeration may end."""
+    advice, plan, now_s = memory.standing.plan, memory.standing.advised, data.time_s
+    assert advice and plan
+    setpoint_mg_l = plan["advised"]["ammonium_setpoint_mg_l"] or 0.0
+    if _obstacle(memory, data) or lowest_reading_mg_l(data, now_s) > setpoint_mg_l:
+        memory.standing = replace(memory.standing, watched_s=now_s + 60 * RECHECK_MIN)
+        return []
+    memory.standing = replace(memory.standing, watched_s=math.inf)
+    plan = with_final(with_air_until(plan, now_s), "aeration")
+    return memory.advise(data, issuing.again(advice, data, plan=plan))
+
+
+def at_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
+    """What is not final yet becomes so."""
+    standing = reopened(memory.standing) if memory.standing.stripped else memory.standing
+    memory.standing = replace(standing, due_s=math.inf, watched_s=math.inf, stripped=True)
+    if standing.decided:
+        if not (standing.plan and standing.advised) or standing.plan.final:
+            return []
+        plan = with_final(standing.advised, *TAIL)
+        return memory.advise(data, issuing.again(standing.plan, data, plan=plan, final=True))
     if cause := _obstacle(memory, data):
-        after = reviews.fall_back(data, before, cause, level, stripping=False)
-    else:
-        outlook = memory.outlook(data)[0]
-        after = reviews.review(data, before, outlook, memory.baselines, level, stripping=False)
-    assert after.advice is not None
-    if reviews.is_recorded(before, memory.baselines, stripping=False):
-        asked = Detail.PLAN_WHAT_IF in details and before.air_end_s is None
-        memory.draft = entries.plan(memory.draft, data, after.advice, outlook if asked else None)
-    memory.standing = after
-    return memory.issue(after.advice)
-
-
-def watch(memory: Memory, data: CycleData) -> list[Record]:
-    """Take the advice back if the reactor is not doing what its phase says."""
-    blindness = data.trace.blindness
-    unseen = blindness and blindness.signal == PHASE
-    return give_up(memory, data, blindness.reason, final=False) if blindness and unseen else []
-
-
-def final(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
-    """The stripping time, and the plan's last review."""
-    reactor, baselines, before = memory.reactor, memory.baselines, memory.standing
-    if cause := _obstacle(memory, data):
-        if nutrients := memory.nutrients(data):
-            _enter_readings(memory, nutrients)
         memory.batches = memory.batches.awaiting([])
         return give_up(memory, data, cause, final=True)
-    (outlook, feed), level = memory.outlook(data), memory.evidence(data.time_s).level
-    choice, curve = advise_stripping(outlook, (0.0, 0.0), reactor, data.doubt())
-    advice = issuing.issue(data, choice, baselines, level, final=True)
-    after = None
-    if reactor.plan and reactor.has_strip_code and data.cycle.settle_s is None:
-        after = reviews.review(data, before, outlook, baselines, level, stripping=True)
-    _enter_readings(memory, outlook.nutrients)
-    asked = Detail.WHAT_IF in details
-    memory.draft = entries.advice(memory.draft, advice, curve, outlook if asked else None)
-    memory.batches, memory.latest["final"] = memory.batches.awaiting(feed.predictors), advice
-    if not (after and after.advice):
-        return memory.issue(advice)
-    if reviews.is_recorded(before, baselines, stripping=True):
-        memory.draft = entries.plan(memory.draft, data, after.advice, None)
-    memory.standing = after
-    return memory.issue(advice, after.advice)
+    return decide(memory, data, details, stripping=True, live=False)
 
 
-def give_up(memory: Memory, data: CycleData, cause: Reason, *, final: bool) -> list[Record]:
-    """The plant's own setting takes the place of whatever advice stands."""
-    choice, level = fall_back(data.reactor.stripping, cause), memory.evidence(data.time_s).level
-    advice = issuing.issue(data, choice, memory.baselines, level, final=final)
-    if final:
-        memory.latest["final"] = advice
-        memory.draft = entries.advice(memory.draft, advice, None, None)
-    if not data.reactor.plan:
-        return memory.issue(advice)
-    own = reviews.fall_back(data, memory.standing, cause, level, stripping=final)
-    assert own.advice is not None
-    if final:
-        memory.standing, memory.draft = own, entries.plan(memory.draft, data, own.advice, None)
-    return memory.issue(advice, own.advice)
+def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
+    """The reaction has ended, and its stripping was skipped or has no code."""
+    if data.reactor.has_strip_code:
+        data.cycle.note("stripping_skipped")
+        return at_stripping(memory, data, details)
+    strip_s = data.air.stripping[0] if data.air.stripping else data.time_s
+    if memory.keep_offered(strip_s):
+        return []
+    level, cause = memory.evidence(data.time_s).level, because("no_decision")
+    memory.draft = entries.stripping_detail(memory.draft, None, None)
+    own = issuing.fallbacks(data, memory.baselines, cause, level, final=True)
+    return memory.advise(data, *own[: 1 if memory.standing.plan else None])
+
+
+def repeat(memory: Memory, data: CycleData) -> list[Record]:
+    """Live: say again what is not final, or take it back if the signals have failed."""
+    standing, blindness = memory.standing, data.trace.blindness
+    if blindness and blindness.signal == PHASE:
+        return give_up(memory, data, blindness.reason)
+    if standing.stripped or data.cycle.settle_s is not None or not data.cycle.has("react"):
+        return []
+    if not standing.decided and (cause := _obstacle(memory, data)):
+        return give_up(memory, data, cause)
+    return [
+        record
+        for advice in (standing.stripping if data.reactor.has_strip_code else None, standing.plan)
+        if advice
+        and not advice.final
+        and memory.latest.get(advice.subject, advice).issued_s < data.time_s
+        for record in memory.issue(issuing.again(advice, data))
+    ]
+
+
+def give_up(memory: Memory, data: CycleData, cause: Reason, *, final: bool = False) -> list[Record]:
+    """The plant's own settings take the place of whatever advice stands."""
+    level = memory.evidence(data.time_s).level
+    fallbacks = issuing.fallbacks(data, memory.baselines, cause, level, final=final)
+    if memory.standing.decided or (memory.standing.stripped and not final):
+        return memory.issue(*fallbacks)  # the record keeps what was final
+    if data.reactor.has_strip_code and not final:
+        return memory.issue(*fallbacks)
+    memory.draft = entries.stripping_detail(memory.draft, None, None)
+    return memory.advise(data, *fallbacks)
 
 
 def withdraw(memory: Memory) -> None:
-    """A model has failed: no advice stands, and the plan is not reviewed until stripping."""
+    """A model has failed: no advice stands, and none is made until stripping starts."""
     memory.latest = {k: a for k, a in memory.latest.items() if k not in ("stripping", "plan")}
-    memory.standing = replace(memory.standing, review_s=math.inf, advice=None)
-
-
-def _enter_readings(memory: Memory, nutrients: NutrientForecast) -> None:
-    own_min = memory.reactor.stripping.fixed_min
-    memory.draft = entries.nutrients(memory.draft, nutrients.readings(0.0, 0.0, own_min))
+    memory.standing = replace(
+        memory.standing, due_s=math.inf, watched_s=math.inf, stripping=None, plan=None
+    )
 
 
 def _obstacle(memory: Memory, data: CycleData) -> Reason | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from twin.engine import learning
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
-from twin.engine.planning import reviews
+from twin.engine.planning import following
 from twin.engine.recording import baselines, entries
 from twin.engine.recording.cycle_record import Detail, Draft
 from twin.engine.recording.totals import measure
@@ -49,11 +49,7 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
         draft = entries.description(draft, data)
     if details:
         draft = entries.trends(draft, data)
-    if (followed := reviews.was_followed(data, memory.standing)) is not None:
-        usual = reviews.for_baselines(memory.standing, followed=followed)
-        memory.baselines = memory.baselines.after(usual)
-        if followed and memory.standing.advice:
-            draft = entries.plan(draft, data, memory.standing.advice, None)
-        draft = draft.filled({"plan_followed": followed})
-    memory.baselines = memory.baselines.after(baselines.of_timing(data))
-    return entries.ending(draft, data.cycle)
+    draft = draft.filled({"plan_followed": following.was_followed(data, memory.standing)})
+    own = following.for_baselines(data, memory.standing, memory.baselines)
+    memory.baselines = memory.baselines.after(baselines.of_timing(data) | own)
+    return entries.ending(draft, data)

@@ -8,6 +8,7 @@ from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch, read_batch
 from twin.engine.cycles.cycle import WORK, Cycle
+from twin.engine.cycles.own_control import own_strip_min
 from twin.engine.quality import trust
 from twin.engine.quality.checks import build_trace
 from twin.engine.quality.phase import judge_phase
@@ -54,7 +55,7 @@ def validate(
     lag_min: float,
 ) -> CycleData:
     """The data at `time_s`, where the readings end. No later sample is used."""
-    spans = _with_stripping(cycle, time_s, reactor)
+    spans = _with_stripping(cycle, time_s, reactor, baselines)
     trace = build_trace(readings, reactor, spans, earlier=baselines.last, lag_min=lag_min)
     judge_phase(trace, samples, cycle, reactor, baselines.last, lag_min)
     batch = read_batch(trace, cycle, reactor, baselines)
@@ -70,17 +71,15 @@ def air_pressure_pa(data: CycleData) -> tuple[float, bool]:
     return 1000 * (data.reactor.assume.air_pressure_kpa if assumed else kpa), assumed
 
 
-def uncoded_stripping_s(cycle: Cycle, end_s: float, reactor: ReactorConfig) -> float:
+def _with_stripping(
+    cycle: Cycle, time_s: float, reactor: ReactorConfig, baselines: Baselines
+) -> list[PhaseSpan]:
     """Where a plant has no code for it, stripping is taken to be the reaction's last air."""
-    start_s = end_s - 60 * reactor.stripping.fixed_min
-    # `max` keeps its first argument against the NaN of a step that did not run.
-    return min(max(start_s, cycle.first_start_s(*WORK), cycle.last_end_s("anoxic")), end_s)
-
-
-def _with_stripping(cycle: Cycle, time_s: float, reactor: ReactorConfig) -> list[PhaseSpan]:
-    spans = cycle.spans_until(time_s)
-    end_s = cycle.last_end_s("react")
-    if reactor.has_strip_code or math.isnan(end_s) or end_s > time_s:
+    spans, end_s = cycle.spans_until(time_s), cycle.last_end_s("react")
+    own_min = own_strip_min(reactor, baselines)
+    if reactor.has_strip_code or math.isnan(end_s) or end_s > time_s or own_min is None:
         return spans
-    start_s = uncoded_stripping_s(cycle, end_s, reactor)
+    # `max` keeps its first argument against the NaN of a step that did not run.
+    start_s = max(end_s - 60 * own_min, cycle.first_start_s(*WORK), cycle.last_end_s("anoxic"))
+    start_s = min(start_s, end_s)
     return [PhaseSpan(phase="strip", start_s=start_s, end_s=end_s), *spans]

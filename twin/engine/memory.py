@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from soft_sensors.nitrogen.bed import LAYERS, SizeClasses
 from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.forecast import Forecast
@@ -15,6 +17,7 @@ from twin.config import ReactorConfig
 from twin.engine.cycle_data import CycleData, validate
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.cycles.own_control import OwnControl
 from twin.engine.next_feed import BatchForecaster, NextFeed, expect_feed
 from twin.engine.nitrogen.bed import commissioned_sludge
 from twin.engine.nitrogen.deficit import (
@@ -26,14 +29,20 @@ from twin.engine.nitrogen.deficit import (
 from twin.engine.nitrogen.evidence import Evidence, Ledger
 from twin.engine.nutrients.forecast import forecast_nutrients
 from twin.engine.planning.endings import Outlook
-from twin.engine.planning.reviews import Standing
+from twin.engine.planning.following import is_following
+from twin.engine.planning.plan import settings_in
+from twin.engine.planning.situation import Situation, expected_wait_min
+from twin.engine.planning.standing import Standing, lowest_reading_mg_l
 from twin.engine.quality.readings import Readings, read_period
+from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab.findings import Finding
 from twin.records import Advice, Record
 from twin.views import Condition
+
+OFFERS_KEPT = 5  # they span more than the longest stripping
 
 
 @dataclass(slots=True, kw_only=True)
@@ -52,7 +61,9 @@ class Memory:
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
-    standing: Standing = field(default_factory=Standing)  # of this cycle's plan
+    standing: Standing = field(default_factory=Standing)  # this cycle's advice
+    # Without a code for stripping: what stood at each of the latest decisions.
+    offered: list[tuple[float, Advice | None, Draft]] = field(default_factory=list)
     draft: Draft = field(default_factory=Draft)
     previous: Draft | None = None  # waits for the next feed to end
     latest: dict[str, Advice] = field(default_factory=dict)  # by subject; "final" for stripping
@@ -75,23 +86,57 @@ class Memory:
             previous=self.previous,
             latest=self.latest,
             standing=self.standing,
+            offered=self.offered,
             findings=self.findings,
         )
 
     def next_cycle(self, ended: Draft) -> None:
         """The next feed has begun. The record of the cycle that has `ended` waits for its end."""
         self.origin, self.settled, self.standing = self.settled, None, Standing()
-        self.draft, self.previous = Draft(), ended
+        self.draft, self.previous, self.offered = Draft(), ended, []
 
     def lose_thread(self) -> None:
         """The next cycle does not follow on: forget the water, and keep what was learned."""
         self.origin = self.settled = self.previous = None
         self.standing, self.draft, self.batches = Standing(), Draft(), self.batches.awaiting([])
+        self.offered = []
 
     def issue(self, *advice: Advice) -> list[Record]:
         """This advice now stands. Gives it as records."""
         self.latest |= {each.subject: each for each in advice}
         return [*advice]
+
+    def advise(self, data: CycleData, *advice: Advice, entered: bool = True) -> list[Record]:
+        """Issue this advice, and enter it in the cycle's record; stripping only if `entered`."""
+        for each in advice:
+            if each.subject == "plan":
+                kept = each if each.plan else None if each.final else self.standing.plan
+                self.standing = replace(self.standing, plan=kept)
+                self.draft = entries.plan(self.draft, data, each)
+                continue
+            self.standing = replace(self.standing, stripping=each)
+            self.draft = entries.stripping(self.draft, each) if entered else self.draft
+            self.latest |= {"final": each} if each.final else {}
+        if not self.reactor.has_strip_code:
+            offer = data.time_s, self.standing.stripping, self.draft
+            self.offered = [*self.offered[1 - OFFERS_KEPT :], offer]
+        return self.issue(*advice)
+
+    def uphold(self, earlier: Self, until_s: float) -> None:
+        """Take over the running cycle's advice, which an `earlier` memory gave up to that time."""
+        due_s = max(earlier.standing.due_s or until_s, until_s)
+        self.standing = replace(earlier.standing, due_s=due_s, stripped=self.standing.stripped)
+        self.draft, self.offered = self.draft.with_advice_of(earlier.draft), earlier.offered
+        self.latest |= {k: advice for k, advice in earlier.latest.items() if k != "selection"}
+
+    def keep_offered(self, strip_s: float) -> bool:
+        """The record takes what stood at that time. Gives whether stripping advice was among it."""
+        if not (in_time := [offer for offer in self.offered if offer[0] <= strip_s]):
+            return False
+        _, advice, draft = in_time[-1]
+        self.draft = self.draft.filled(draft.values, **draft.detail)
+        self.latest |= {"final": advice} if advice else {}
+        return advice is not None and strip_s < advice.expires_s
 
     def needed_from_s(self, cycle: Cycle) -> float:
         """The earliest time whose samples this cycle uses."""
@@ -131,8 +176,24 @@ class Memory:
         return hindcast_nitrogen(data, self.origin, self.setting(data), until_s)
 
     def next_feed(self, data: CycleData, settle_s: float) -> NextFeed:
-        """As expected if settling starts at about that time."""
-        return expect_feed(data, settle_s, self.batches, self.baselines)
+        """If settling starts at about that time, after the wait that the plant will use."""
+        feed = expect_feed(data, settle_s, self.batches, self.baselines)
+        if not (self.reactor.plan and is_following(self.baselines)):
+            return feed
+        own, plan = OwnControl.of(self.reactor, self.baselines), self.standing.advised
+        wait_min, feed_min = (
+            settings_in(plan["advised"])[3:] if plan else (own.wait_min, own.feed_min)
+        )
+        if not own.on_clock:
+            wait_min = float(expected_wait_min(np.array([wait_min]), self.baselines)[0])
+        error_min = 0.0 if own.on_clock else feed.wait_error_min
+        return replace(
+            feed,
+            wait_min=wait_min,
+            wait_error_min=error_min,
+            feed_min=feed_min,
+            shortest_wait_min=None,
+        )
 
     def forecast(self, data: CycleData, past: Hindcast, feed: NextFeed) -> Forecast:
         """From the end of the hindcast to the end of that feed."""
@@ -142,24 +203,25 @@ class Memory:
         """Ammonium, nitrate and phosphate from now on; None without the signals."""
         return forecast_nutrients(data, self.rates)
 
+    def situation(self, data: CycleData, stripping: bool) -> Situation:
+        """Where the reaction stands, for data without an obstacle."""
+        return Situation(
+            data=data,
+            baselines=self.baselines,
+            rates=self.rates,
+            own=OwnControl.of(self.reactor, self.baselines),
+            lowest_mg_l=lowest_reading_mg_l(data, self.standing.known_s),
+            stripping=stripping,
+        )
+
     def outlook(
-        self,
-        data: CycleData,
-        reaction_min: float = 0.0,
-        strip_min: float | None = None,
-        *,
-        past: Hindcast | None = None,
+        self, now: Situation, settle_min: float, past: Hindcast | None = None
     ) -> tuple[Outlook, NextFeed]:
-        """Both forecasts for data without an obstacle, with about these minutes still to go."""
-        if strip_min is None:
-            strip_min = self.baselines.median(
-                "strip_min", self.reactor.stripping.fixed_min, count=5
-            )
-        past, nutrients = past or self.hindcast(data), self.nutrients(data)
-        assert nutrients is not None
-        feed = self.next_feed(data, past.time_s + 60 * (reaction_min + strip_min))
-        forecast = self.forecast(data, past, feed)
-        return Outlook.of(past, forecast, nutrients, draws_of(self.reactor).ahead), feed
+        """Both forecasts, with settling expected in about so many minutes."""
+        data, past = now.data, past or self.hindcast(now.data)
+        feed = self.next_feed(data, past.time_s + 60 * settle_min)
+        forecast, draws = self.forecast(data, past, feed), draws_of(self.reactor).ahead
+        return Outlook.of(past, forecast, now.nutrients, draws, feed.shortest_wait_min), feed
 
     def assumed(self, data: CycleData) -> list[str]:
         """What stands in for a measurement."""
@@ -183,7 +245,8 @@ class Memory:
             "recorder": {
                 "drafts": [draft and asdict(draft) for draft in (self.draft, self.previous)],
                 "latest": {subject: asdict(advice) for subject, advice in self.latest.items()},
-                "plan": asdict(self.standing),
+                "standing": self.standing.state(),
+                "offered": [(s, a and asdict(a), asdict(draft)) for s, a, draft in self.offered],
                 "conditions": self.conditions,
             },
         }
@@ -206,7 +269,8 @@ class Memory:
             baselines=Baselines(state["recent"]),
             calibration=Calibration.from_state(nitrogen["knowledge"]),
             ledger=Ledger.from_state(nitrogen["ledger"]),
-            standing=Standing.from_state(recorded["plan"]),
+            standing=Standing.from_state(recorded["standing"]),
+            offered=[(s, a and Advice(**a), Draft(**draft)) for s, a, draft in recorded["offered"]],
             rates=LearnedRates.from_state(state["nutrients"]),
             batches=BatchForecaster(**nitrogen["batches"]),
             origin=origin,

@@ -105,6 +105,9 @@ class NextFeed:
     last: Batch
     forecaster: BatchForecaster
     announced_m3: float = math.nan  # by the controller
+    shortest_wait_min: float | None = (
+        None  # given if the feed keeps its time, however long stripping is
+    )
 
     def batch_m3(self, draws: Array) -> Array:
         """Its size, by member."""
@@ -118,10 +121,13 @@ def expect_feed(
 ) -> NextFeed:
     """The feed that follows if settling starts at `settle_s`."""
     assume = data.reactor.assume
-    wait_min, error_min = _expected_wait_min(data.cycle, settle_s, baselines, assume.settle_min)
+    wait_min, error_min, fixed = _expected_wait_min(
+        data.cycle, settle_s, baselines, assume.settle_min
+    )
+    shortest_min = min(baselines.last("settle_min"), default=assume.settle_min)
     if (feed_s := announced_feed_s(data)) is not None and feed_s > settle_s:
-        shortest_min = min(baselines.last("settle_min"), default=assume.settle_min)
-        wait_min, error_min = max((feed_s - settle_s) / 60, min(shortest_min, wait_min)), 0.0
+        wait_min = max((feed_s - settle_s) / 60, min(shortest_min, wait_min))
+        error_min, fixed = 0.0, True
     return NextFeed(
         wait_min=wait_min,
         wait_error_min=error_min,
@@ -130,6 +136,7 @@ def expect_feed(
         last=data.batch,
         forecaster=forecaster,
         announced_m3=data.trace.latest("next_batch", data.time_s),
+        shortest_wait_min=shortest_min if fixed else None,
     )
 
 
@@ -139,8 +146,8 @@ def announced_feed_s(data: CycleData) -> float | None:
     return data.time_s + 60 * left_min if left_min > 0 else None
 
 
-def expected_feed_s(data: CycleData, baselines: Baselines) -> float:
-    """From the length of recent cycles. In rain, cycles that have been shortened stay so."""
+def expected_feed_s(data: CycleData, baselines: Baselines, strip_min: float) -> float:
+    """On a clock, from recent cycles. In rain, cycles that have been shortened stay so."""
     reactor, cycle = data.reactor, data.cycle
     usual_min = baselines.median("cycle_min", reactor.assume.cycle_min, count=24)
     last_min = baselines.median("cycle_min", usual_min, count=1)
@@ -155,24 +162,26 @@ def expected_feed_s(data: CycleData, baselines: Baselines) -> float:
         usual_min = dry_min if usual_min < SHORTENED_SHARE * dry_min else usual_min
     start_s = cycle.start_s - 60 * reactor.assume.feed_min * (not cycle.has("feed"))
     # A reaction that has outlasted the expectation still leaves time to strip and settle.
-    soonest_s = data.time_s + 60 * (reactor.stripping.fixed_min + reactor.assume.settle_min)
+    soonest_s = data.time_s + 60 * (
+        strip_min + baselines.median("own_wait_min", reactor.assume.settle_min)
+    )
     return max(start_s + 60 * (last_min if shortened else usual_min), soonest_s)
 
 
 def _expected_wait_min(
     cycle: Cycle, settle_s: float, baselines: Baselines, default_min: float
-) -> tuple[float, float]:
-    """Time from `settle_s` to the next feed, and its usual error.
+) -> tuple[float, float, bool]:
+    """From `settle_s` to the next feed, its usual error, and whether the feed's time is fixed.
 
     Some plants keep this wait constant and others the cycle's length; the steadier one is used.
     """
     waits, lengths = baselines.last("settle_min", 12), baselines.last("cycle_min", 12)
     if len(waits) < 3 or len(lengths) < 3:
-        return baselines.median("settle_min", default_min), 0.2 * default_min
+        return baselines.median("settle_min", default_min), 0.2 * default_min, False
     wait_error, length_error = (
         statistics.median(abs(b - a) for a, b in pairwise(values)) for values in (waits, lengths)
     )
     if length_error < wait_error and cycle.has("feed"):
         left_min = lengths[-1] - (settle_s - cycle.start_s) / 60
-        return max(left_min, min(baselines.last("settle_min"))), length_error
-    return baselines.median("settle_min", default_min, count=3), wait_error
+        return max(left_min, min(baselines.last("settle_min"))), length_error, True
+    return baselines.median("settle_min", default_min, count=3), wait_error, False

@@ -82,6 +82,7 @@ class PlantEngine:
         engine = ReactorEngine.restore(self._config, reactor, checkpoint, **self._options)
         engine.set_lab([result for result in self._lab if result.reactor == reactor])
         engine.set_findings([finding for finding in self._findings if finding.reactor == reactor])
+        engine.uphold(self._engines[reactor])
         self._engines[reactor] = engine
         self._sisters.rewind(reactor, time_s)
         self._process.rewind(reactor, time_s)

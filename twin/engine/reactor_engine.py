@@ -10,13 +10,14 @@ from typing import NamedTuple, Self
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from twin.config import Config
+from twin.config.signals import counts_as
 from twin.engine import advising
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
 from twin.engine.planning.issuing import REFRESH_S
-from twin.engine.planning.reviews import review_due_s
+from twin.engine.planning.standing import decision_due_s, reading_due_s
 from twin.engine.reconfiguring import adapted, basis_of
 from twin.engine.recording.cycle_record import Detail
 from twin.engine.signals.intake import Intake
@@ -33,6 +34,7 @@ from twin.views import Snapshot
 log = logging.getLogger(__name__)
 
 CHECKPOINT_FORMAT = 3  # `twin.store.migrations` converts older ones
+SAME_CYCLE_S = 3600.0  # assumed: late data moves the start of a cycle by less than this
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
 
 
@@ -46,8 +48,8 @@ class Failure(NamedTuple):
 class ReactorEngine:
     """The same samples give the same records, in whatever chunks and with whatever ticks.
 
-    With `live=False` there is no provisional advice, and each cycle is given once, in its last
-    form. `details` says which parts of a record's detail are built: all, none, or some beside the
+    With `live=False` advice is not repeated, and each cycle is given once, in its last form.
+    `details` says which parts of a record's detail are built: all, none, or some beside the
     trends. With `tolerant=True` an exception in a model is logged and costs only its step.
     """
 
@@ -76,11 +78,18 @@ class ReactorEngine:
             details = Detail.ALL if details else Detail.NONE
         self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
         self._refreshed_s = -math.inf
+        self._earlier: ReactorEngine | None = None  # whose advice has yet to be taken over
 
     @property
     def has_learned(self) -> bool:
         """Whether any cycle has left something in its memory."""
         return bool(self._memory.baselines.series)
+
+    def uphold(self, earlier: "ReactorEngine") -> None:
+        """This engine works out again what an `earlier` one did. That one's advice stays final."""
+        standing = earlier._memory.standing
+        self._earlier = earlier if standing.plan or standing.stripping else None
+        self._take_over(self._tracker.cycle)
 
     def push(self, block: SampleBlock) -> None:
         """Take samples in any order. Those at or before the last `advance` are late and unused."""
@@ -192,11 +201,19 @@ class ReactorEngine:
     def _use(self, memory: Memory) -> None:
         self._memory, self._steps = memory, replace(self._steps, memory=memory)
 
+    def _take_over(self, cycle: Cycle | None) -> None:
+        earlier = self._earlier
+        theirs = earlier and earlier._tracker.cycle
+        if earlier and theirs and cycle and abs(cycle.start_s - theirs.start_s) < SAME_CYCLE_S:
+            self._memory.uphold(earlier._memory, earlier._intake.released_s)
+            self._earlier = None
+
     def _take(
         self, step: Callable[[Cycle, float], list[Record]], cycle: Cycle, time_s: float
     ) -> list[Record]:
         """One step of the cycle."""
         steps = self._steps
+        self._take_over(cycle)
         try:
             return step(cycle, time_s)
         except Exception as error:
@@ -207,7 +224,7 @@ class ReactorEngine:
         cycle.note("figures_missing")
         if step == steps.ended:
             self._memory.lose_thread()
-        elif step in (steps.reacting, steps.planning, steps.stripping):
+        elif step in (steps.deciding, steps.aerated, steps.stripping):
             advising.withdraw(self._memory)
             with suppress(Exception):  # validation itself may be what fails
                 data = self._memory.validate(cycle, time_s)
@@ -229,25 +246,37 @@ class ReactorEngine:
         """Do what falls due without any change of phase."""
         tracker, records = self._tracker, list[Record]()
         while tracker.cycle:
-            review_s, refresh_s = self.next_review_s(), self._next_refresh_s()
-            if (due_s := min(tracker.deadline_s(), review_s, refresh_s)) > until_s:
+            moments = (
+                (tracker.deadline_s(), None),
+                (self._next_reading_s(until_s), self._steps.aerated),
+                (self.next_review_s(), self._steps.deciding),
+                (self._next_refresh_s(), self._steps.watching),
+            )
+            due_s, step = min(moments, key=lambda moment: moment[0])
+            if due_s > until_s:
                 break
-            if due_s == tracker.deadline_s():
-                records += self._handle(tracker.expire())
-            elif due_s == review_s:
-                records += self._take(self._steps.planning, tracker.cycle, review_s)
-            else:
-                self._refreshed_s = refresh_s
-                step = self._steps.reacting if tracker.phase == "react" else self._steps.watching
-                records += self._take(step, tracker.cycle, refresh_s)
+            if step == self._steps.watching:
+                self._refreshed_s = due_s
+            records += (
+                self._take(step, tracker.cycle, due_s) if step else self._handle(tracker.expire())
+            )
         return records
 
     def next_review_s(self) -> float:
-        """When the plan is next reviewed, if the reaction goes on."""
-        tracker, memory = self._tracker, self._memory
-        if tracker.phase != "react" or tracker.since_s is None or not tracker.cycle:
+        """When the twin next decides, if the reaction goes on."""
+        memory, cycle = self._memory, self._tracker.cycle
+        if (since_s := self._reacting_since_s()) is None or not cycle:
             return math.inf
-        return max(review_due_s(memory.standing, tracker.cycle, memory.reactor), tracker.since_s)
+        return max(decision_due_s(memory.standing, cycle, memory.baselines), since_s)
+
+    def _next_reading_s(self, until_s: float) -> float:
+        if (since_s := self._reacting_since_s()) is None:
+            return math.inf
+        return reading_due_s(self._memory.standing, self._memory.samples, (since_s, until_s))
+
+    def _reacting_since_s(self) -> float | None:
+        tracker = self._tracker
+        return tracker.since_s if counts_as(tracker.phase or "", "react") else None
 
     def _next_refresh_s(self) -> float:
         tracker = self._tracker

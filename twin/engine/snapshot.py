@@ -11,14 +11,14 @@ from twin.config.signals import PHASE, SIGNALS
 from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.cycles.own_control import own_strip_min
 from twin.engine.cycles.tracker import CycleTracker
 from twin.engine.memory import Memory
 from twin.engine.nitrogen.evidence import FEED_SLACK_S, STRIPPED_S, Evidence
 from twin.engine.nitrogen.field import nitrogen_field
 from twin.engine.nitrogen.findings import finding_uses
 from twin.engine.nitrogen.learned import learned_values
-from twin.engine.planning.reviews import is_following, rest_of_reaction_min
-from twin.engine.planning.stripping import advise_stripping
+from twin.engine.planning.following import is_following
 from twin.engine.quality.readings import is_stale
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.intake import Intake
@@ -92,9 +92,11 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         snapshot["plan_what_if"] = plan_what_if
     if data and not data.obstacle():
         _add_nitrogen(snapshot, memory, data)
-    if curve := snapshot["risk"]:
-        at_setting = np.interp(reactor.stripping.fixed_min, curve["strip_min"], curve["risk_pct"])
-        snapshot["setting_risk_pct"] = float(at_setting)
+    own_min = own_strip_min(reactor, memory.baselines)
+    if (curve := snapshot["risk"]) and own_min is not None:
+        snapshot["setting_risk_pct"] = float(
+            np.interp(own_min, curve["strip_min"], curve["risk_pct"])
+        )
     return snapshot
 
 
@@ -107,8 +109,7 @@ def _until_next_reaction(plan: Advice, cycle: Cycle | None) -> Advice:
 
 def _add_nitrogen(snapshot: Snapshot, memory: Memory, data: CycleData) -> None:
     """N₂ until now, and as forecast for the next feed if the advice is followed."""
-    cycle, limits, detail = data.cycle, memory.reactor.stripping, memory.draft.detail
-    advice = memory.latest.get("stripping")
+    cycle, detail, standing = data.cycle, memory.draft.detail, memory.standing
     snapshot["risk"] = detail.get("risk")
     if detail.get("what_if"):
         snapshot["what_if"] = detail["what_if"]
@@ -117,19 +118,17 @@ def _add_nitrogen(snapshot: Snapshot, memory: Memory, data: CycleData) -> None:
         return
     past = memory.hindcast(data)
     frames, next_feed_s = list(past.frames), math.nan
-    if data.air.periods:
-        advised_min = advice.value if advice else limits.fixed_min
-        left_min = max(advised_min - cycle.stripped_min(data.time_s), 0.0)
-        rest_min = (0.0, 0.0)
-        if not memory.draft.advised:
-            rest_min = rest_of_reaction_min(data, memory.standing, memory.baselines)
-        outlook = memory.outlook(data, sum(rest_min), left_min, past=past)[0]
-        forecast = outlook.at_stripping(*rest_min)
+    if (advice := standing.stripping) and advice.value is not None:
+        left_min = max(advice.value - cycle.stripped_min(data.time_s), 0.0)
+        air_min = still_min = 0.0
+        if not standing.stripped:
+            ends_s = np.nan_to_num([standing.air_end_s, standing.strip_s]).clip(data.time_s)
+            air_min, still_min = (np.diff(ends_s, prepend=data.time_s) / 60).tolist()
+        now = memory.situation(data, standing.stripped)
+        outlook = memory.outlook(now, air_min + still_min + left_min, past)[0]
+        forecast = outlook.at_stripping(air_min, still_min)
         frames = frames + forecast.play(left_min).frames
         next_feed_s = forecast.feed_starts_s(left_min)
-        if not memory.draft.advised and advice and advice.risk_pct is not None:
-            snapshot["risk"] = advise_stripping(outlook, rest_min, memory.reactor, None)[1]
-            snapshot["what_if"] = outlook.state() | {"rest_min": rest_min}
     if frames:
         snapshot["nitrogen"] = nitrogen_field(
             Frames.join(frames, from_s=cycle.start_s),

@@ -1,4 +1,4 @@
-"""One cycle from top to bottom: fed, reacting, stripping, settling, ended.
+"""One cycle from top to bottom: fed, deciding, aerated, stripping, settling, ended.
 
 At each moment the same steps follow one another, as far as that moment needs them: validate the
 signals, follow the N₂ through what the reactor did, learn, forecast, advise and record.
@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from twin.engine import advising, concluding, learning
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.memory import Memory
-from twin.engine.planning.issuing import belated_advice_s
 from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Detail, Draft
 from twin.records import Record
@@ -30,21 +29,22 @@ class Steps:
         judged = learning.from_feed(self.memory, data)
         return self._record(judged, last=True) if judged else []
 
-    def reacting(self, cycle: Cycle, time_s: float) -> list[Record]:
-        """Provisional advice is due. It changes nothing that is recorded or decided later."""
-        return advising.provisional(self.memory, self.memory.validate(cycle, time_s))
+    def deciding(self, cycle: Cycle, time_s: float) -> list[Record]:
+        """The batch should be known by now, or stripping is near."""
+        data = self.memory.validate(cycle, time_s)
+        return advising.when_due(self.memory, data, self.details, live=self.live)
 
-    def planning(self, cycle: Cycle, time_s: float) -> list[Record]:
-        """A review of the plan is due."""
-        return advising.review(self.memory, self.memory.validate(cycle, time_s), self.details)
+    def aerated(self, cycle: Cycle, time_s: float) -> list[Record]:
+        """The analyser reads the plan's ammonium setpoint."""
+        return advising.on_reading(self.memory, self.memory.validate(cycle, time_s))
 
     def watching(self, cycle: Cycle, time_s: float) -> list[Record]:
-        """No advice is due, unless the reactor is not doing what its phase says."""
-        return advising.watch(self.memory, self.memory.validate(cycle, time_s))
+        """A live twin looks every ten minutes whether its advice can still stand."""
+        return advising.repeat(self.memory, self.memory.validate(cycle, time_s))
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
-        """Stripping starts, and the advice is final."""
-        return advising.final(self.memory, self.memory.validate(cycle, time_s), self.details)
+        """Stripping starts, and all advice is final."""
+        return advising.at_stripping(self.memory, self.memory.validate(cycle, time_s), self.details)
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The reactor's work is over: everything but the next feed is known."""
@@ -67,12 +67,10 @@ class Steps:
         return records + self._record(draft, last=not follows_on)
 
     def _conclude(self, cycle: Cycle, time_s: float) -> list[Record]:
-        memory, reactor, records = self.memory, self.memory.reactor, list[Record]()
-        if not (reactor.has_strip_code and memory.draft.advised):
-            if reactor.has_strip_code:
-                cycle.note("stripping_skipped")
-            records += self.stripping(cycle, belated_advice_s(cycle, reactor))
+        memory, records = self.memory, list[Record]()
         data = memory.validate(cycle, time_s)
+        if not memory.standing.stripped:
+            records += advising.without_stripping(memory, data, self.details)
         records += concluding.reaction(memory, data, gwp=self.gwp, details=self.details)
         if self.live and self.details:  # a replay draws the cycle once, when it has ended
             memory.draft = entries.trends(memory.draft, data)

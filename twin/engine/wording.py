@@ -95,7 +95,7 @@ _STRIPPING = {
     "strip": "strip for {minutes:g} min",
     "keep_fixed": "keep the plant's fixed {minutes:g} min",
     "fixed_fallback": "keep the plant's fixed {minutes:g} min: {cause}",
-    "as_last_cycle": "{action}, as last cycle, until this reaction is further on",
+    "if_now": "if stripping starts now, {action}",
     "if_as_expected": "if the reaction ends as expected, {action}",
     "bed_undersaturated": "the bed then stays {mg_l:.1f} mg/L under N₂ saturation through the next "
     "feed ({risk_pct:risk} risk of degassing)",
@@ -106,10 +106,8 @@ _STRIPPING = {
     "{risk_pct:risk}, and {longer}",
     "longer_is_worse": "longer is worse, as the air also forms nitrate",
     "longer_gains_little": "longer gains little",
-    "shorter_breaches": "a shorter time would be safer for the bed, but the effluent needs this "
-    "air",
-    "shorter_unproved": "a shorter time looks safer, but only if nitrate rises as this reactor "
-    "strips, and that has not yet been seen",
+    "air_for_unwatched": "the bed needs less, but phosphate may need this air",
+    "shorter_unproved": "a shorter time may do, but the twin is not sure enough of that",
     "would_help": "what would help is {remedies:or}",
     "remedy": "{change} ({risk_pct:risk} risk)",
     "less_nitrate": "ending the reaction at {nitrate_mg_l:.1f} mg/L nitrate",
@@ -118,6 +116,11 @@ _STRIPPING = {
     "larger_batch": "a batch a quarter larger",
     "more_air": "more air while stripping",
     "phosphate_unwatched": "phosphate is not watched",
+    "breach": "{limit} is expected at {mg_l:.1f} mg/L, which is above its limit of {limit_mg_l:g}",
+    "own_stripping_unknown": "the plant's own stripping time is not known yet, so the advice is "
+    "careful. Give it as stripping.fixed_min",
+    "own_setpoint_unknown": "the ammonium at which the plant ends aeration is not known yet",
+    "no_decision": "the reaction ended sooner than expected, before any advice stood",
     "broken_promise": "cycles that were called safe have degassed more often than promised",
     "model_failed": "the twin's model failed",
 }
@@ -126,10 +129,9 @@ _PLAN = {
     "own_fallback": "keep the plant's own settings: {cause}",
     "keep_own": "keep the plant's own settings",
     "steps": "{steps:and}",
-    "aerate": "aerate for {minutes:.0f} min in all",
-    # The words stay on the page after the air's end, so they must not order anything for "now".
-    "aerate_on": "aerate until {minutes:.0f} min after the first air (even if it has paused)",
-    "denitrify": "denitrify for {minutes:whole} min",
+    "aerate_until": "aerate until ammonium reads {mg_l:.3g} mg/L",
+    "denitrify_until": "denitrify until nitrate reads {mg_l:.3g} mg/L",
+    "feed": "feed for {minutes:.0f} min",
     "then_strip": "strip for {minutes:whole} min",
     "settle": "settle for {minutes:.0f} min",
     "wait": "wait {minutes:whole} min after settling",
@@ -142,7 +144,12 @@ _PLAN = {
     "{risk}",
     "granulation_delay": "if every feed were this short, large granules would take "
     "{delay_pct:.0f} % longer to form",
-    "bounds_not_kept": "the time until the next feed does not fit plan.{key}, so that is not kept",
+    "runner_up": "{steps} ({risk_pct:risk} risk, {air_pct:.0f} % of the air): {lost}",
+    "lost_on_limit": "it may pass the limit on {limit}",
+    "lost_on_unwatched": "it gives less air than the plant, and no signal watches phosphate",
+    "lost_on_risk": "its risk is too high",
+    "lost_on_doubt": "it is not surely as safe as the plant's own settings",
+    "lost_on_cost": "it is safer, but not by enough for what it costs",
 }
 
 _DEGASSING = {

@@ -12,7 +12,7 @@ from twin.engine import review_sisters
 from twin.engine.early_warning.episodes import Episode, review_process
 from twin.lab import LabResult
 from twin.lab.findings import Finding
-from twin.records import CycleRecord
+from twin.records import Advice, CycleRecord
 from twin.replay.history import History
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle, Segment, SegmentResult
@@ -37,6 +37,7 @@ class Results:
     runs: dict[tuple[WhatIf, str], list[ReplayedCycle]] = field(default_factory=dict)
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
     episodes: list[Episode] = field(default_factory=list)  # of early warning
+    advice: list[Advice] = field(default_factory=list)  # as configured
 
     def cycles(self, reactor: str, scenario: WhatIf = AS_CONFIGURED) -> list[ReplayedCycle]:
         """One reactor's, in time order."""
@@ -107,6 +108,7 @@ class PlantReplay:
                 self._checkpoints[scenario, name] = outcome.checkpoint
                 results.runs[scenario, name] += outcome.cycles
                 store.advice.put(outcome.advice)
+                results.advice += outcome.advice
                 for start_s, packed in outcome.details.items():
                     store.cycles.put_packed_detail(name, start_s, packed)
                 if scenario != AS_CONFIGURED:
@@ -136,8 +138,12 @@ class PlantReplay:
         records, results.episodes = review_process(results.config, records, results.lab)
         for episode in (episode for episode in results.episodes if episode.standing):
             results.snapshots[episode.reactor]["conditions"].append(episode.condition)
+        first_plans = {
+            (a.reactor, a.cycle_start_s): a.plan for a in reversed(results.advice) if a.plan
+        }
         for cycle, record in zip(cycles, records, strict=True):
             cycle.values = record.values
+            cycle.plan = first_plans.get((record.reactor, record.start_s))
         with store.transaction():
             store.save(records)
             store.save_snapshots(results.snapshots)

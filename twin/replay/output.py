@@ -10,7 +10,8 @@ from pathlib import Path
 
 from connectors.errors import InputError
 
-CYCLES, WHAT_IF, REPORT, STORE = "cycles.csv", "what_if.csv", "report.html", "results.sqlite"
+CYCLES, ADVICE, WHAT_IF = "cycles.csv", "advice.csv", "what_if.csv"
+REPORT, STORE = "report.html", "results.sqlite"
 _PREFIX = ".replay-"
 _ABANDONED_AFTER_S = 86_400
 
@@ -49,7 +50,7 @@ def staging(folder: Path) -> Iterator[Path]:
 
 def publish(staged: Path, folder: Path) -> None:
     """Replace the earlier results by the staged ones."""
-    names = (CYCLES, WHAT_IF, REPORT, STORE)
+    names = (CYCLES, ADVICE, WHAT_IF, REPORT, STORE)
     for name in names:  # a spreadsheet may hold one open; find out before any is replaced
         if (folder / name).exists():
             (folder / name).open("ab").close()

@@ -1,4 +1,4 @@
-"""What the plans of a replay come to, and the fixed timetable that would have done best."""
+"""What the plans of a replay come to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,15 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.config import ReactorConfig
-from twin.engine.planning import fixed_timetables as fixed
-from twin.engine.planning.choosing import RISK_PCT_WORTH, STAYING_WORTH
-from twin.engine.planning.limits import CHANCE_SLACK
 from twin.replay.segment import ReplayedCycle
-from twin.views import Ending, Plan
-
-BREACH_SLACK = 0.05  # assumed, as a share of the limit: where a breach is certain it must not grow
-OWN = fixed.OWN
+from twin.views import Ending
 
 
 class Expected(NamedTuple):
@@ -39,19 +32,10 @@ class PlanSummary:
     hurried: int  # with a shorter feed
     granulation_delay_pct: float  # the mean over all of them
     spare_min: float
+    capacity_m3_d: float | None  # the mean, where the cycle's length is free
     advised: Expected
     own: Expected
     times_min: dict[str, tuple[float, ...]]  # own median; the plan's 10, 50, 90 %
-
-
-class BestTimetable(NamedTuple):
-    """It is the plant's own if no other does clearly better."""
-
-    cycles: int
-    table: fixed.FixedTimetable
-    own_table: fixed.FixedTimetable
-    expected: Expected
-    own: Expected
 
 
 def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
@@ -60,11 +44,12 @@ def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
     if not planned:
         return None
     plans = [plan for _, plan in planned]
-    first_air_s = np.array([_first_air_s(cycle, plan) for cycle, plan in planned])
+    first_air_s = np.array([_first_air_s(cycle) for cycle, _ in planned])
     own_min, advised_min = (
         _times_min(endings, first_air_s)
         for endings in ([p["own"] for p in plans], [p["advised"] for p in plans])
     )
+    gains_m3_d = [m3_d for plan in plans if (m3_d := plan["capacity_m3_d"]) is not None]
     return PlanSummary(
         cycles=len(plans),
         followed=sum(cycle.values["plan_followed"] is True for cycle, _ in planned),
@@ -72,46 +57,17 @@ def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
         hurried=sum(p["advised"]["feed_min"] < p["own"]["feed_min"] for p in plans),
         granulation_delay_pct=float(np.mean([p["granulation_delay_pct"] for p in plans])),
         spare_min=float(np.mean([p["spare_min"] for p in plans])),
+        capacity_m3_d=float(np.mean(gains_m3_d)) if gains_m3_d else None,
         advised=_mean([p["advised"] for p in plans], float(np.mean([p["air_pct"] for p in plans]))),
         own=_mean([p["own"] for p in plans], 100.0),
         times_min={
-            step: (float(np.median(own_min[step])), *np.percentile(minutes, [10, 50, 90]).tolist())
+            step: (
+                float(np.nanmedian(own_min[step])),
+                *np.nanpercentile(minutes, [10, 50, 90]).tolist(),
+            )
             for step, minutes in advised_min.items()
         },
     )
-
-
-def best_timetable(reactor: ReactorConfig, cycles: Sequence[ReplayedCycle]) -> BestTimetable | None:
-    """By the plan's own rules, applied to the mean cycle: the limits, the risk, the air."""
-    by_cycle = [cycle.timetables for cycle in cycles if cycle.timetables is not None]
-    if not by_cycle:
-        return None
-    total = sum(np.nan_to_num(each.astype(np.float64)) for each in by_cycle)
-    with np.errstate(invalid="ignore"):
-        means = np.asarray(total / sum(np.isfinite(each) * 1 for each in by_cycle))
-    means[fixed.AIR] *= 100 / means[fixed.AIR, OWN]
-    more = np.nan_to_num(means - means[:, [OWN]])
-    over_mg_l = np.maximum(means[fixed.AMMONIUM_MG_L] / reactor.limits.ammonium_mg_l - 1, 0.0)
-    allowed = over_mg_l <= over_mg_l[OWN] + BREACH_SLACK
-    for chance in (fixed.AMMONIUM_OVER_PCT, fixed.PHOSPHATE_OVER_PCT):
-        allowed &= more[chance] <= 100 * CHANCE_SLACK
-
-    risk_pct, cost = means[fixed.RISK_PCT], means[fixed.AIR] / 100
-    cost[OWN] -= STAYING_WORTH
-    if (safe := allowed & (risk_pct <= reactor.stripping.risk_pct)).any():
-        best = int(np.where(safe, cost, np.inf).argmin())
-    else:
-        allowed &= risk_pct <= risk_pct[OWN]
-        best = int(np.where(allowed, cost + RISK_PCT_WORTH * risk_pct, np.inf).argmin())
-    tables = fixed.fixed_timetables(reactor)
-    expected, own = (_expected(means[:, case]) for case in (best, OWN))
-    return BestTimetable(len(by_cycle), tables[best], tables[OWN], expected, own)
-
-
-def _expected(quantities: Array) -> Expected:
-    expected = Expected(*quantities.tolist())
-    unwatched = np.isnan(quantities[fixed.PHOSPHATE_OVER_PCT])
-    return expected._replace(phosphate_over_pct=None) if unwatched else expected
 
 
 def _mean(endings: list[Ending], air_pct: float) -> Expected:
@@ -126,9 +82,9 @@ def _mean(endings: list[Ending], air_pct: float) -> Expected:
     )
 
 
-def _first_air_s(cycle: ReplayedCycle, plan: Plan) -> float:
-    aired_min = cycle.values["plan_aeration_min"]
-    return plan["advised"]["aeration_end_s"] - 60 * float(aired_min or 0.0)
+def _first_air_s(cycle: ReplayedCycle) -> float:
+    end_s, aired_min = (cycle.values[f"plan_aeration_{name}"] for name in ("end", "min"))
+    return float(end_s or "nan") - 60 * float(aired_min or 0.0)
 
 
 def _times_min(endings: list[Ending], first_air_s: Array) -> dict[str, Array]:

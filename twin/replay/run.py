@@ -20,6 +20,7 @@ from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
 from twin.replay.segment import run_segment
 from twin.store import Store
+from twin.store.outputs.advice_csv import advice_csv
 from twin.store.outputs.cycles_csv import cycles_csv
 
 __all__ = ["PlantOutcome", "replay_plants"]
@@ -50,7 +51,9 @@ def replay_plants(
         outcomes = _produce(request, staged, progress)
         for source, folder, outcome in zip(staged, folders, outcomes, strict=True):
             names = [
-                n for n in (output.REPORT, output.CYCLES, output.WHAT_IF) if (source / n).exists()
+                n
+                for n in (output.REPORT, output.CYCLES, output.ADVICE, output.WHAT_IF)
+                if (source / n).exists()
             ]
             output.publish(source, folder)
             outcome.lines.append(f"Wrote {', '.join(str(folder / name) for name in names)}.")
@@ -131,6 +134,7 @@ def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutco
     findings = Findings(results, request.shown_s(zone))
     texts = {
         output.CYCLES: cycles_csv((cycle.values for cycle in results.all_cycles()), zone),
+        output.ADVICE: advice_csv(results.advice, zone),
         output.REPORT: report_html(findings),
     }
     if request.what_ifs:

@@ -14,9 +14,7 @@ import numpy as np
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.config.plan import LimitsConfig
-from twin.engine import ReactorEngine
-from twin.engine.planning.endings import Outlook
-from twin.engine.planning.fixed_timetables import timetable_outcomes
+from twin.engine import ReactorEngine, what_if
 from twin.engine.recording.cycle_record import Detail
 from twin.lab import LabResult
 from twin.lab.findings import Finding
@@ -38,8 +36,7 @@ class ReplayedCycle:
     blower_kw: float
     limits: LimitsConfig = field(default_factory=LimitsConfig)
     step: StripStep | None = None  # only as configured
-    plan: Plan | None = None  # the same
-    timetables: Numbers | None = None  # the same; what each fixed timetable would have given
+    plan: Plan | None = None  # the same; the first, which the plant could have followed whole
     minutes: dict[str, tuple[int, int]]  # by signal: usable, and all
 
     def risk_pct_at(self, strip_min: float | None) -> float | None:
@@ -68,8 +65,7 @@ class Segment:
         """What the page will show, or else only what the report's figures are made from."""
         if self.stored and self.for_page:
             return Detail.ALL
-        asked = Detail.TRENDS | Detail.PLAN_WHAT_IF if self.stored else Detail.TRENDS
-        return asked | Detail.WHAT_IF if self.fixed_min else asked
+        return Detail.TRENDS | Detail.WHAT_IF if self.fixed_min else Detail.TRENDS
 
 
 @dataclass(slots=True, kw_only=True)
@@ -137,24 +133,20 @@ def _cycle(
         for signal, values in trends["values"].items()
     }
     step = read_step(record, reactor) if stored else None
-    rain = record.values["weather"] == "rain"
-    tables = timetable_outcomes(reactor, record.detail, rain=rain) if stored else None
     return ReplayedCycle(
         start_s=record.start_s,
         values=record.values,
         risk_curve=curve and np.array([curve["strip_min"], curve["risk_pct"]]),
-        fixed_risk_pct=_played(record.detail, fixed_min),
+        fixed_risk_pct=_played(reactor, record.detail, fixed_min),
         blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
         limits=reactor.limits,
         step=step,
-        plan=record.detail.get("plan", {}).get("plan") if stored else None,
-        timetables=None if tables is None else tables.astype(np.float16),  # years must fit
         minutes={signal: (int(known.sum()), known.size) for signal, known in usable.items()},
     )
 
 
-def _played(detail: CycleDetail, fixed_min: tuple[float, ...]) -> dict[float, float]:
-    if not fixed_min or not (state := detail.get("what_if")):
-        return {}
-    forecast = Outlook.from_state(state).at_stripping(0.0, 0.0)
-    return {minutes: forecast.play(minutes).deficit.risk_pct for minutes in fixed_min}
+def _played(
+    reactor: ReactorConfig, detail: CycleDetail, fixed_min: tuple[float, ...]
+) -> dict[float, float]:
+    tried_min = fixed_min if detail.get("what_if") else ()
+    return {each: what_if(reactor, detail, strip_min=each)["risk_pct"] for each in tried_min}

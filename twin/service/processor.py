@@ -8,7 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -16,6 +16,7 @@ from connectors.clock import DAY_S
 from connectors.samples import Sample
 from twin.config import Config
 from twin.engine import PlantEngine
+from twin.engine.recording.cycle_record import as_issued
 from twin.lab import LabResult
 from twin.records import Advice, CycleRecord, Record
 from twin.service.follower import Follower
@@ -223,7 +224,9 @@ class Processor:
             follower.losses.gaps = []
             if follower.rework or follower.reached_s != before_s:
                 self._moved = self._redraw = True
-        records = advice + self._changed(self._engine.cycles(self._reached_s()))
+        records = advice + self._changed(
+            [*map(self._as_issued, self._engine.cycles(self._reached_s()))]
+        )
         self._unsaved.records += records
         self._unsaved.lines += self._exporter.of_records(records)
         return behind
@@ -236,6 +239,14 @@ class Processor:
                 start_s, end_s = first_s or min(self._reached_s(), wall_s), last_s or wall_s
                 gap = Gap(source=source, start_s=start_s, end_s=end_s, reason=DAMAGED)
                 self._unsaved.gaps.append(gap)
+
+    def _as_issued(self, record: CycleRecord) -> CycleRecord:
+        """Late data changes what is known of a cycle, and never the advice that it was given."""
+        cycles, key = self._store.cycles, (record.reactor, record.start_s)
+        stored = cycles.between(*key, math.nextafter(record.start_s, math.inf))
+        return (
+            as_issued(record, replace(stored[0], detail=cycles.detail(*key))) if stored else record
+        )
 
     def _changed(self, cycles: list[CycleRecord]) -> list[Record]:
         """Of a reactor that was worked out again, only the cycles that differ from the store's."""

@@ -49,11 +49,11 @@ class ReactorInfo(TypedDict):
     name: str
     volume_m3: float
     depth_m: float
-    strip_fixed_min: float
+    strip_fixed_min: float | None
     strip_min_min: float
     strip_max_min: float
     accepted_risk_pct: float
-    limits: dict[str, float]  # of the effluent
+    limits: dict[str, float | bool | None]  # of the effluent
     plan: dict[str, float | list[float] | None] | None  # `[reactors.plan]`, if it has one
     sieves_um: list[float] | None
     assumptions: dict[str, float | list[float] | None]
@@ -90,11 +90,11 @@ class Decision(TypedDict):
 class StandingAdvice(TypedDict):
     """The latest advice. Once `expired`, use `plant_setting` instead of `value`."""
 
-    value: float
+    value: float | None
     low: float | None
     high: float | None
     unit: str
-    plant_setting: float
+    plant_setting: float | None
     risk_pct: float | None
     status: str
     reason: str

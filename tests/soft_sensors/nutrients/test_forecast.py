@@ -180,7 +180,7 @@ def test_stored_forecasts_and_rates_give_the_same_answers(learned):
 
 @pytest.mark.parametrize("spells", [([1], [1, 2], [1]), ([-1], [0], [0]), ([np.nan], [0], [0])])
 def test_impossible_endings_are_refused(spells):
-    with pytest.raises(ValueError, match="spell"):
+    with pytest.raises(ValueError, match="step"):
         NutrientForecast.of(reaction(0), LearnedRates()).ahead(*spells)
 
 

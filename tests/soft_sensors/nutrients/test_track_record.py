@@ -11,7 +11,7 @@ def after(came_mg_l):
     record = TrackRecord()
     for mg_l in came_mg_l:
         record = record.after(FORECAST_MG_L, mg_l)
-    return corrected(FORECAST_MG_L[np.newaxis], *record.correction())[0]
+    return corrected(FORECAST_MG_L[np.newaxis], *np.array([record.correction()]).T)[0]
 
 
 def test_without_a_record_the_forecast_stands():

@@ -44,7 +44,11 @@ def load(tmp_path, text, encoding="utf-8"):
         ('"nh4"', '{tag = "nh4", unit = "ft"}', ["ammonium", "mg NH4/L"]),
         ('phase = "step"', "", ["signals.phase"]),
         ("react = 2", "react = 1.0", ["code '1'", "both"]),
-        ("react = 2", "react = 2\n[reactors.stripping]\nmin_min = 40", ["min_min", "order"]),
+        (
+            "react = 2",
+            "react = 2\n[reactors.stripping]\nmin_min = 40\nfixed_min = 29",
+            ["min_min", "order"],
+        ),
         ("react = 2", "react = 2\n[reactors.assume]\nbatch_m3 = 2e5", ["batch_m3", "m3"]),
         ("[[reactors]]", "[reactors]", ["reactors", "double-bracket"]),
         ("react = 2", 'react = 2\n[[sources]]\nkind = "modbus"', ["sources[1]", "opcua"]),

@@ -48,12 +48,12 @@ def test_chunks_ticks_and_restarts_do_not_change_the_records(seed):
     assert last_forms(expected) == replayed(config, block)
 
 
-def test_advice_is_refreshed_while_reacting_and_final_when_stripping_starts():
+def test_advice_is_repeated_once_the_batch_is_known_and_final_when_stripping_starts():
     engine = ReactorEngine(plant(), "R1")
     engine.push(cycles())
     advice = [r for r in engine.advance(START_S + 60 * 280) if isinstance(r, Advice)]
-    assert [(a.issued_s - START_S) / 60 for a in advice] == list(range(70, 281, 10))
-    assert [a.final for a in advice] == [False] * 21 + [True]
+    assert [(a.issued_s - START_S) / 60 for a in advice] == [118, *range(120, 281, 10)]
+    assert [a.final for a in advice] == [False] * 17 + [True]
     assert all(a.low <= a.value <= a.high and a.expires_s > a.issued_s for a in advice)
 
 

@@ -97,6 +97,7 @@ def test_a_reset_leaves_nothing_that_a_first_start_does_not_have(checkpoint):
     states = [e.reactor("R1")._memory.state() for e in (engine, PlantEngine(plant()))]
     for state in states:  # the running cycle's samples and record go on
         del state["history"], state["recorder"]["drafts"], state["recorder"]["latest"]
+        del state["recorder"]["standing"]
     assert pack(states[0]) == pack(states[1])
     assert [row["weather"] for row in next_cycles(engine)[-3:]] == ["dry"] * 3
 

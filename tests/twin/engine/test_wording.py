@@ -7,51 +7,33 @@ import pytest
 
 from tests.conftest import ROOT
 from tests.twin.batches import cycles, plant, replayed
-from twin.engine.planning.describing import reasons_for
-from twin.engine.planning.timetable import Timetable
+from twin.engine.planning.plan import steps_of
 from twin.engine.wording import ACTIONS, TEXTS, sentences
 from twin.reasons import because
 
 OWN = {
-    "aeration_end_s": 9000.0,
-    "anoxic_min": 20.0,
+    "ammonium_setpoint_mg_l": 1.8,
+    "nitrate_setpoint_mg_l": 4.0,
     "strip_min": 29.0,
     "settle_min": 30.0,
     "wait_min": 20.0,
     "feed_min": 60.0,
-    "risk_pct": 0.8,
-    "phosphate_mg_l": 0.3,
 }
 
 
-def reason(**changes):
-    table = Timetable(
-        now_s=9300.0,
-        first_air_s=0.0,
-        air_ended_s=9000.0,
-        feed_s=14_940.0,
-        settle_min=30.0,
-        own_air_end_s=9000.0,
-    )
-    plan = {"advised": OWN | changes, "own": OWN, "granulation_delay_pct": 0.0}
-    return sentences(reasons_for(plan, table, plant().reactors[0], None))
+def steps(**changes):
+    return sentences([steps_of({"advised": OWN | changes, "own": OWN})])
 
 
-def test_a_plan_with_the_plants_own_times_says_to_keep_them_and_gives_one_risk():
-    assert reason(aeration_end_s=9010.0, anoxic_min=19.8, risk_pct=0.6) == (
-        "Keep the plant's own settings. The risk of degassing is then 0.6 %."
-    )
+def test_a_plan_with_the_plants_own_settings_says_to_keep_them():
+    assert steps(strip_min=29.2) == "Keep the plant's own settings."
 
 
-def test_a_plan_that_cannot_hold_the_risk_still_says_so():
-    assert reason(risk_pct=60.0).startswith("Keep the plant's own settings. No plan within")
-
-
-@pytest.mark.parametrize("key", [key for key in OWN if key.endswith(("_min", "_s"))])
-def test_a_plan_that_moves_any_time_gives_its_steps(key):
-    said = reason(**{key: OWN[key] - (60 if key.endswith("_s") else 1)})
-    assert said.startswith("Denitrify for")
-    assert "against 0.8 % with all of the plant's own settings" in said
+@pytest.mark.parametrize("key", OWN)
+def test_a_plan_that_moves_any_setting_gives_its_steps(key):
+    said = steps(**{key: OWN[key] * 0.9})
+    assert said.startswith("Aerate until ammonium reads")
+    assert f" {OWN[key] * 0.9:.2g} m" in said or f" {OWN[key] * 0.9:.3g} m" in said
 
 
 def test_stripping_advice_that_equals_the_fixed_time_says_to_keep_it():

@@ -10,6 +10,7 @@ from connectors.live import Wanted
 from connectors.samples import SampleBlock
 from connectors.source_settings import CommonSourceSettings
 from tests.twin import batches
+from twin.engine.recording.cycle_record import is_advice
 from twin.service.ordering import Supply
 from twin.service.processor import Processor
 from twin.service.warmup import made_up_samples
@@ -18,6 +19,11 @@ from twin.store import Store
 START_S = 1.5e9
 TROUBLES = ("delay", "outage", "fast clock", "frozen stamps", "duplicates")
 MINUTES = 800  # two cycles, and the feed that judges the second
+
+
+def unadvised(cycles):
+    """Their values without the advice, which stays as it was issued when data comes late."""
+    return [{k: v for k, v in c.values.items() if not is_advice(k)} for c in cycles]
 
 
 class Bench:

@@ -28,7 +28,11 @@ from twin.store.outputs.outbox import drain
 
 
 def partly_final():
-    return next(a for a in plans(planned().records) if a.plan and a.plan["final"] and not a.final)
+    return next(
+        a
+        for a in plans(planned().records)
+        if a.plan and "aeration" in a.plan["final"] and not a.final
+    )
 
 
 def offered(advice, cut_off=()):

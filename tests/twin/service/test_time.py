@@ -12,7 +12,7 @@ from connectors.samples import Sample
 from connectors.source_settings import CommonSourceSettings
 from tests.connectors.mqtt.test_sparkplug import convert, metric
 from tests.servers import HOST
-from tests.twin.service.bench import START_S, TROUBLES, Bench, disturbed_run
+from tests.twin.service.bench import START_S, TROUBLES, Bench, disturbed_run, unadvised
 from tests.twin.service.rig import SIMULATOR, small_config
 from tests.twin.web.health import health
 from twin.config import Config
@@ -244,13 +244,12 @@ def test_a_source_that_refills_while_another_stayed_live_loses_nothing(store, un
     fallback = store.advice.latest("R1", "stripping")
     bench.journal(nitrate, "analyser")
     bench.wait(10)
-    standing = store.advice.latest("R1", "stripping")
-    assert (fallback.status, fallback.final, standing.final) == ("fallback", True, True)
-    assert store.advice.get("R1", "stripping", fallback.issued_s) == fallback
-    assert (standing.status != "fallback", standing.issued_s) == (True, START_S + 60 * 424)
-    assert store.snapshot("R1")["stripping"]["issued_s"] == standing.issued_s
+    assert (fallback.status, fallback.final) == ("fallback", True)
+    assert store.advice.latest("R1", "stripping") == fallback  # the plant has acted on it
+    assert store.snapshot("R1")["stripping"]["issued_s"] == fallback.issued_s
     bench.send(425, 790)
-    assert store.cycles.between() == undisturbed
+    assert store.cycles.between()[1].values["strip_status"] == "fallback"
+    assert unadvised(store.cycles.between()) == unadvised(undisturbed)
 
 
 @pytest.mark.slow
@@ -299,7 +298,7 @@ def test_what_a_sparkplug_node_stored_while_it_was_dead_is_used(store, undisturb
         hand_over(inbox, bench)
         bench.wait(10)
     bench.wait(40)
-    assert store.cycles.between() == undisturbed
+    assert unadvised(store.cycles.between()) == unadvised(undisturbed)
 
 
 def test_a_gateway_that_is_silent_for_a_day_and_then_flushes_loses_nothing(store, undisturbed):
@@ -367,4 +366,5 @@ def test_an_instant_that_is_split_over_two_pieces_loses_no_sample(store, undistu
     for piece in (samples[: strips + 1], samples[strips + 1 :]):
         bench.journal(piece)
         bench.wait(5)
-    assert (store.cycles.between(), bench.processor.view.counts["shifted"]) == (undisturbed, 3)
+    assert unadvised(store.cycles.between()) == unadvised(undisturbed)
+    assert bench.processor.view.counts["shifted"] == 3

@@ -43,7 +43,7 @@ def test_the_cards_risk_is_told_apart_from_the_plans(page, store):  # noqa: F811
     page.goto("/")
     said = page.locator(".card .risk").first.inner_text()
     assert "if stripped 29" in said
-    assert "The plan’s risks are from its last review" in said
+    assert "For a plant that follows only the stripping time" in said
 
 
 def test_no_alarm_orders_a_time_once_the_data_or_the_twin_is_lost(page, store, recorded):  # noqa: F811
@@ -71,8 +71,9 @@ def show_plan(page, store, recorded, **changes):  # noqa: F811
 
     shown, now_s = store.snapshots(), recorded.now_s
     ending = dict.fromkeys(("anoxic_min", "strip_min", "settle_min", "wait_min", "feed_min"), 20)
+    ending |= {"ammonium_setpoint_mg_l": 1.8}
     ending |= {"aeration_end_s": now_s - 60, "ammonium_mg_l": 3.7, "phosphate_mg_l": 0.3}
-    plan = {"advised": ending, "own": ending, "final": ["aeration", "anoxic"], "air_pct": 93}
+    plan = {"advised": ending, "own": ending, "final": ["setpoints", "aeration"], "air_pct": 93}
     shown["R1"]["plan"] = shown["R1"]["stripping"] | {"subject": "plan", "plan": plan}
     shown["R1"]["plan"] |= {"reason": "Settle for 31 min, for a risk under 1 %."}
     shown["R1"] |= {"phases": []} | changes
@@ -85,13 +86,13 @@ def show_plan(page, store, recorded, **changes):  # noqa: F811
 
 def test_a_plans_card_marks_its_limits_and_the_steps_that_are_past(page, store, recorded):  # noqa: F811
     card = show_plan(page, store, recorded)
-    expect(card.locator(".stage")).to_have_text(["past", "final", *["may change"] * 3])
+    expect(card.locator(".stage")).to_have_text(["final", *["may change"] * 3])
     expect(card.locator(".expected")).to_contain_text("3.7 mg/L (limit 2), phosphate 0.3 mg/L")
     expect(card.locator(".over")).to_have_text(["3.7 mg/L"])
     assert card.locator(".reason").inner_text() == "Settle for 31\xa0min, for a risk under 1\xa0%."
     settling = {"phase": "settle", "start_s": recorded.now_s, "end_s": recorded.now_s}
     show_plan(page, store, recorded, phases=[settling])
-    expect(card.locator(".past")).to_have_count(3)
+    expect(card.locator(".past")).to_have_count(2)
 
 
 def test_a_finished_cycles_plan_is_not_called_expired(page, store, recorded):  # noqa: F811

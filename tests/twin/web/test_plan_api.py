@@ -50,11 +50,9 @@ def test_an_unchanged_what_if_is_the_plan(client, tried):
     assert same["tried"]["aeration_min"] == pytest.approx(
         cycle["values"]["plan_aeration_min"], abs=0.1
     )
-    for name, value in issued["advised"].items():
-        if name != "risk_pct":  # the search reads that from a table
-            assert same["tried"]["ending"][name] == pytest.approx(
-                value, abs=3 if name[-2:] == "_s" else 0.2
-            )
+    assert same["tried"]["ending"] == issued["advised"]
+    assert same["tried"]["ending"]["risk_pct"] == cycle["values"]["plan_risk_pct"]
+    assert tried(strip_min=5)["planned"] == same["planned"]
 
 
 def test_each_lever_acts_as_the_process_says(tried):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.cycles.own_control import own_strip_min
 from twin.engine.signals.trace import Trace
 from twin.reasons import Reason, because
 
@@ -102,7 +103,7 @@ def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, baselines: B
     length_min = baselines.median("cycle_min", usual_min, count=1)
     wait_min = baselines.median("settle_min", _habit("settle_min", reactor, baselines))
     if cycle.complete and cycle.settle_s is not None and not math.isnan(wait_min):
-        stripping_saved_min = reactor.stripping.fixed_min - cycle.minutes("strip")
+        stripping_saved_min = (own_strip_min(reactor, baselines) or 0.0) - cycle.minutes("strip")
         length_min = (cycle.settle_s - cycle.start_s) / 60 + wait_min + max(stripping_saved_min, 0)
     short = length_min < RAIN_CYCLE_FACTOR * usual_min
     if math.isnan(measured_m3):

@@ -18,7 +18,7 @@ from soft_sensors.small import median
 from soft_sensors.spread import moments_by_case, place_among
 
 UNSEEN_REACTION_AIR = 0.5  # assumed, as a share of the stripping's, until air has flowed
-NITRATE_NODES = 4
+NITRATE_NODES, MOST_WAITS = 4, 3
 _NITRATE_SHARES = np.linspace(0, 1, NITRATE_NODES)
 
 
@@ -40,26 +40,41 @@ class Endings:
             columns[place] = column
         return cls(*columns.reshape(len(minutes), columns[0].size))
 
-    @classmethod
-    def join(cls, *parts: Self) -> Self:
-        """The cases of all these."""
-        return cls(*map(np.concatenate, zip(*(part.columns for part in parts), strict=True)))
-
     @property
     def columns(self) -> list[Array]:
         """The fields in order."""
         return [self.air_min, self.still_min, self.strip_min, self.wait_min, self.feed_min]
 
+    @property
+    def aired_min(self) -> Array:
+        """With air, stripping included."""
+        return self.air_min + self.strip_min
+
     def take(self, cases: Any) -> Self:
         """By one index, several, or a mask."""
         return self.of(*(column[cases] for column in self.columns))
 
-    def distinct(self) -> Self:
-        """Each case once, sorted by the fields in order."""
-        columns = np.array(self.columns)
-        columns = columns[:, np.lexsort(columns[::-1])]
-        differs = np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0))
-        return self.of(*columns[:, differs])
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cases:
+    """Endings, with the settings that lead to them and the nutrients on the way."""
+
+    endings: Endings
+    stages: Stages
+    ammonium_mg_l: Array  # the setpoints; NaN is none
+    nitrate_mg_l: Array
+    set_wait_min: Array  # the feed may come later than is set
+    allowed: NDArray[np.bool_]  # by the configured bounds
+    changes: Array  # 1 where the settings are not those that stand
+    cycle_min: Array | None = None  # only where the cycle's length is free
+
+    def take(self, cases: list[int]) -> Self:
+        """These of the cases."""
+        parts = {name: getattr(self, name) for name in self.__slots__}
+        arrays = {name: part[cases] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        return replace(
+            self, endings=self.endings.take(cases), stages=self.stages.take(cases), **arrays
+        )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,7 +82,7 @@ class Outcomes:
     """By case."""
 
     risk_pct: Array
-    deficit_mg_l: Array
+    deficits_mg_l: Array  # as [case, member]
     water: Nutrients  # as settling starts, as [case, member]
     air: Array  # of the whole cycle, in transfer units
 
@@ -81,10 +96,16 @@ class Outlook:
     reaction: Air  # if the reaction aerates on
     air_so_far: float  # in transfer units
     draws: Array  # by N₂ member, for the nitrate to come
+    shortest_wait_min: float | None = None  # given if the next feed keeps its time in any case
 
     @classmethod
     def of(
-        cls, past: Hindcast, nitrogen: Forecast, nutrients: NutrientForecast, draws: Array
+        cls,
+        past: Hindcast,
+        nitrogen: Forecast,
+        nutrients: NutrientForecast,
+        draws: Array,
+        shortest_wait_min: float | None,
     ) -> Self:
         """From forecasts that start where the hindcast ends."""
         unseen = Air(
@@ -97,7 +118,15 @@ class Outlook:
             reaction=past.reaction or unseen,
             air_so_far=past.transfer_units,
             draws=draws,
+            shortest_wait_min=shortest_wait_min,
         )
+
+    def wait_min(self, usual: Endings, strip_min: Array) -> Array:
+        """After other stripping times. A feed that keeps its time is waited for all the longer."""
+        if self.shortest_wait_min is None:
+            return usual.wait_min + 0 * strip_min
+        least_min = np.minimum(usual.wait_min, self.shortest_wait_min)
+        return np.asarray(np.maximum(usual.wait_min + usual.strip_min - strip_min, least_min))
 
     def at_stripping(self, air_min: float, still_min: float) -> Forecast:
         """The forecast of N₂ as it will stand when stripping starts after this reaction."""
@@ -133,16 +162,26 @@ class Outlook:
     ) -> Outcomes:
         """Each reaction among the cases is played in full, unless they are `emulated`.
 
-        Then only one is, which has little air. The others differ from it by the nitrate that they
+        Then only a middling one is. The others differ from it by the nitrate that they
         leave, read from a table, and by the N₂ that they bring to the stripping, in a mixed tank.
         A caller that has their `stages` already may pass them.
         """
         stages = stages or self.stages(endings)
         outlook = self._roughly() if emulated else self
-        deficits_mg_l = outlook._emulated(endings, stages) if emulated else self._played(endings)
+
+        def deficits(waits_min: ArrayLike) -> Array:
+            waiting = Endings.of(*endings.columns[:3], waits_min, endings.feed_min)
+            return outlook._emulated(waiting, stages) if emulated else self._played(waiting)
+
+        waits_min = np.unique(endings.wait_min)
+        if waits_min.size <= MOST_WAITS:
+            deficits_mg_l = deficits(endings.wait_min)
+        else:  # each wait needs its own settling, and the deficit falls steadily with it
+            share = ((endings.wait_min - waits_min[0]) / np.ptp(waits_min))[:, np.newaxis]
+            deficits_mg_l = (1 - share) * deficits(waits_min[0]) + share * deficits(waits_min[-1])
         return Outcomes(
             risk_pct=100 * degassing_risk(deficits_mg_l, outlook.nitrogen.members),
-            deficit_mg_l=deficits_mg_l.mean(axis=1),
+            deficits_mg_l=deficits_mg_l,
             water=stages.stripped,
             air=self.air(endings.air_min, endings.strip_min),
         )
@@ -161,6 +200,7 @@ class Outlook:
             "reaction": [self.reaction.kla_o2_per_h, self.reaction.absorbed_share],
             "air_so_far": self.air_so_far,
             "draws": self.draws,
+            "shortest_wait_min": self.shortest_wait_min,
         }
 
     @classmethod
@@ -173,6 +213,7 @@ class Outlook:
             reaction=Air(kla_o2_per_h=kla_o2_per_h, absorbed_share=absorbed_share),
             air_so_far=state["air_so_far"],
             draws=state["draws"],
+            shortest_wait_min=state["shortest_wait_min"],
         )
 
     def _roughly(self) -> Self:
@@ -198,7 +239,7 @@ class Outlook:
 
     def _emulated(self, endings: Endings, stages: Stages) -> Array:
         middling = np.abs(endings.strip_min - median(endings.strip_min))
-        base = int((endings.air_min + middling).argmin())
+        base = int((np.abs(endings.air_min - median(endings.air_min)) + middling).argmin())
         reaction_min = float(endings.air_min[base]), float(endings.still_min[base])
         ahead = self._stripping_ahead(*reaction_min)
         forecast = self._at_stripping(*reaction_min, ahead)

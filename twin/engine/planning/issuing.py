@@ -1,107 +1,137 @@
-"""When stripping advice is issued, and for how long it stands."""
+"""A choice as the advice that is issued, and for how long that stands."""
 
 from dataclasses import replace
+from typing import Any, Literal
 
-from soft_sensors.air_history import LONGEST_LULL_S
-from twin.config.reactor import ReactorConfig
-from twin.engine.cycle_data import CycleData, uncoded_stripping_s
+from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.cycles.cycle import WORK, Cycle
-from twin.engine.planning.stripping import StrippingChoice, action
-from twin.reasons import because
+from twin.engine.cycles.own_control import own_strip_min
+from twin.engine.planning.plan import Planned, steps_of
+from twin.engine.planning.situation import Situation
+from twin.engine.planning.standing import RETRY_MIN, with_air_until
+from twin.engine.planning.stripping import Stripping, action
+from twin.engine.wording import sentences
+from twin.reasons import Reason, because
 from twin.records import Advice, EvidenceLevel
+from twin.views import Plan
 
-REFRESH_S = 600.0  # of provisional advice
-GRACE_MIN = 30.0
-# Before this share of the usual reaction has passed, the water says little about how it will end.
-INFORMATIVE_SHARE = 0.6
+REFRESH_S = 600.0  # a live twin repeats advice that is not final this often
+# Both assumed.
+LATE_MIN = 15.0  # advice that is not final expires this long after it should have been renewed
+GRACE_MIN = 30.0  # final advice outlasts the next feed by this
 
 
-def issue(
-    data: CycleData,
-    choice: StrippingChoice,
-    baselines: Baselines,
-    evidence: EvidenceLevel,
-    *,
-    final: bool,
+def stripping(
+    now: Situation, chosen: Stripping, evidence: EvidenceLevel, lead_min: float, *, final: bool
 ) -> Advice:
-    """A choice as it is issued. Final advice stands until the next reaction refreshes it."""
-    assume, limits = data.reactor.assume, data.reactor.stripping
-    valid_min = REFRESH_S / 60 + 5
-    if final:
-        wait_min = max(baselines.last("settle_min", 8), default=assume.settle_min)
-        feed_min = max(baselines.last("feed_min", 8), default=assume.feed_min)
-        valid_min = limits.max_min + wait_min + feed_min + GRACE_MIN
-    return Advice(
-        reactor=data.reactor.name,
-        subject="stripping",
-        cycle_start_s=data.cycle.start_s,
-        issued_s=data.time_s,
-        expires_s=data.time_s + 60 * valid_min,
+    """For stripping that starts in `lead_min`."""
+    first = action(chosen.minutes, now.own.strip_min)
+    if not final:
+        code = "if_as_expected" if now.data.reactor.has_strip_code else "if_now"
+        first = because(code, action=first)
+    valid_min = lead_min + _tail_min(now.data, now.baselines)
+    if not final:  # without a code, no final advice will take its place as stripping starts
+        coded = now.data.reactor.has_strip_code
+        valid_min = max(lead_min + LATE_MIN, _unrenewed_min(now)) if coded else RETRY_MIN + LATE_MIN
+    return _advice(
+        now.data,
+        "stripping",
+        [first, *chosen.reasons],
+        valid_min,
         final=final,
-        value=choice.minutes,
-        low=choice.low_min,
-        high=choice.high_min,
-        unit="min",
-        plant_setting=limits.fixed_min,
-        status=choice.status,
-        reason=choice.reason,
-        reasons=choice.reasons,
-        risk_pct=None if choice.risk_pct is None else round(choice.risk_pct, 3),
+        value=chosen.minutes,
+        low=chosen.low_min,
+        high=chosen.high_min,
+        plant_setting=now.own.strip_min,
+        status=chosen.status,
+        risk_pct=round(chosen.risk_pct, 3),
         evidence=evidence,
     )
 
 
-def carried_over(
-    data: CycleData, last: Advice | None, baselines: Baselines
-) -> StrippingChoice | None:
-    """The last cycle's final advice, while this reaction is too young to say better."""
-    usual_min = baselines.median("react_min", 0.0, count=3)
-    early = data.cycle.minutes("react", until_s=data.time_s) < INFORMATIVE_SHARE * usual_min
-    if not (early and last and last.status in ("ok", "degraded")) or data.obstacle():
-        return None
-    again = action(last.value, data.reactor.stripping.fixed_min)
-    return StrippingChoice(
-        minutes=last.value,
-        status=last.status,
-        reasons=[because("as_last_cycle", action=again)],
-        low_min=last.low,
-        high_min=last.high,
+def plan(now: Situation, planned: Planned, evidence: EvidenceLevel) -> Advice:
+    """It is final as a whole once none of its values can change."""
+    advised, parts = planned.plan["advised"], planned.plan["final"]
+    lead_min = float(planned.ending.air_min[0] + planned.ending.still_min[0])
+    tail_min = _tail_min(now.data, now.baselines) if "strip" in parts else LATE_MIN
+    return _advice(
+        now.data,
+        "plan",
+        [steps_of(planned.plan), *planned.why],
+        lead_min + tail_min if "strip" in parts else max(lead_min + tail_min, _unrenewed_min(now)),
+        final=now.stripping or "anoxic" in parts,
+        value=advised["strip_min"],
+        plant_setting=now.own.strip_min,
+        status=planned.status,
+        risk_pct=advised["risk_pct"],
+        evidence=evidence,
+        plan=planned.plan,
     )
 
 
-def habitual_rest_min(data: CycleData, baselines: Baselines) -> tuple[float, float]:
-    """The minutes with air and without that are still to come, if the plant keeps its habits."""
-    reactor, assume = data.reactor, data.reactor.assume
-    default_min = assume.cycle_min - assume.feed_min - assume.settle_min
-    coded_min = reactor.stripping.fixed_min * reactor.has_strip_code
-    usual_min = baselines.median("react_min", default_min - coded_min, count=3)
-    usual_min -= reactor.stripping.fixed_min - coded_min
-    left_min = max(usual_min - data.cycle.minutes("react", until_s=data.time_s), 0.0)
-    if aeration_has_ended(data):
-        return 0.0, left_min
-    still_min = min(baselines.median("anoxic_min", 0.0, count=5), left_min)
-    return left_min - still_min, still_min
+def again(
+    advice: Advice, data: CycleData, *, plan: Plan | None = None, final: bool = False
+) -> Advice:
+    """Advice that stands, said again, or with more of its plan final."""
+    now_s, plan = data.time_s, plan or advice.plan
+    if plan and "aeration" not in plan["final"] and not final:
+        # The air goes on until a reading ends it, so the expected time must not pass meanwhile.
+        plan = with_air_until(plan, max(plan["advised"]["aeration_end_s"], now_s + REFRESH_S))
+    return replace(
+        advice,
+        issued_s=now_s,
+        expires_s=max(advice.expires_s, now_s + REFRESH_S + 60 * LATE_MIN),
+        final=final or bool(plan and "anoxic" in plan["final"]),
+        plan=plan,
+    )
 
 
-def aeration_has_ended(data: CycleData) -> bool:
-    """Whether the reaction has had its air, and has gone without for longer than a lull."""
-    return data.time_s - data.air.aerated_until_s > LONGEST_LULL_S
+def fallbacks(
+    data: CycleData, baselines: Baselines, cause: Reason, evidence: EvidenceLevel, *, final: bool
+) -> list[Advice]:
+    """The plant's own settings, for each subject. A time that is not known has no value."""
+    own_min = own_strip_min(data.reactor, baselines)
+    own, valid_min = because("own_fallback", cause=cause), REFRESH_S / 60 + LATE_MIN
+    fixed = own if own_min is None else because("fixed_fallback", minutes=own_min, cause=cause)
+    fields = {"value": own_min, "plant_setting": own_min, "status": "fallback", "final": final}
+    valid_min = _tail_min(data, baselines) if final else valid_min
+    found = [_advice(data, "stripping", [fixed], valid_min, evidence=evidence, **fields)]
+    if data.reactor.plan:
+        found.append(_advice(data, "plan", [own], valid_min, evidence=evidence, **fields))
+    return found
 
 
-def expecting(choice: StrippingChoice) -> StrippingChoice:
-    """A choice made during the reaction."""
-    if choice.status == "fallback":
-        return choice
-    first, *why = choice.reasons
-    return replace(choice, reasons=[because("if_as_expected", action=first), *why])
+def _tail_min(data: CycleData, baselines: Baselines) -> float:
+    """From the start of stripping until the next feed is surely over."""
+    assume = data.reactor.assume
+    wait_min = max(baselines.last("settle_min", 8), default=assume.settle_min)
+    feed_min = max(baselines.last("feed_min", 8), default=assume.feed_min)
+    return data.reactor.stripping.max_min + wait_min + feed_min + GRACE_MIN
 
 
-def belated_advice_s(cycle: Cycle, reactor: ReactorConfig) -> float:
-    """The moment that final advice is for, in a cycle whose stripping was not seen to start."""
-    end_s = cycle.last_end_s(*WORK)
-    if reactor.has_strip_code:
-        return end_s
-    # The refresh that stood when stripping is taken to have started.
-    start_s = uncoded_stripping_s(cycle, end_s, reactor)
-    return max(start_s // REFRESH_S * REFRESH_S, cycle.first_start_s(*WORK))
+def _unrenewed_min(now: Situation) -> float:
+    """Where stripping starts later than expected, the advice must still stand then."""
+    reacted_min = now.data.cycle.minutes("react", until_s=now.data.time_s)
+    longest_min = min(now.own.reaction_min[1], now.data.reactor.assume.cycle_min)
+    return max(longest_min - reacted_min, REFRESH_S / 60) + LATE_MIN
+
+
+def _advice(
+    data: CycleData,
+    subject: Literal["stripping", "plan"],
+    reasons: list[Reason],
+    valid_min: float,
+    **fields: Any,
+) -> Advice:
+    no_interval: dict[str, Any] = {"low": None, "high": None}
+    return Advice(
+        reactor=data.reactor.name,
+        subject=subject,
+        cycle_start_s=data.cycle.start_s,
+        issued_s=data.time_s,
+        expires_s=data.time_s + round(60 * valid_min),
+        unit="min",
+        reason=sentences(reasons),
+        reasons=reasons,
+        **no_interval | fields,
+    )

@@ -1,51 +1,67 @@
-"""Whether an ending keeps the effluent's limits as well as the plant's own setting does."""
+"""Whether an ending keeps each of the effluent's limits. No limit makes up for another."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.forecast import Nutrients
-from soft_sensors.nutrients.members import MEMBERS
 from soft_sensors.spread import by_case, normal_share
 from twin.config.plan import LimitsConfig
 
+ORGANIC_NITROGEN_MG_L = 1.5  # in the effluent; van Dijk (2022), eq. 4.3
 # All assumed.
 PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
-CHANCE_SLACK = 1 / MEMBERS  # the ensemble cannot tell chances apart that differ by less
-EXCESS_SLACK = 0.025  # as a share of the limit: a breach that is certain must not grow either
-STAND_IN_SHARE = 0.5  # of the ammonium limit: the air that gets it so low also takes up phosphate
+UNLIKELY_PCT = 2.0  # a limit is kept if it is passed no more often than this
+SAME_SHARE = 0.005  # of the limit: so little more is no more
+
+
+class Limit(NamedTuple):
+    """One limit, and by case what each ending does to it."""
+
+    name: str
+    limit_mg_l: float
+    mg_l: Array
+    over_pct: Array
+
+    def kept(self, own: int, *, sure: bool) -> NDArray[np.bool_]:
+        """Where no more is left than in case `own`, or, if the twin is sure, little enough."""
+        no_more = self.mg_l <= self.mg_l[own] + SAME_SHARE * self.limit_mg_l
+        return np.asarray(no_more | (sure & (self.over_pct <= UNLIKELY_PCT)))
+
+
+def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
+    """Those that apply and that a signal watches, for the water as [case, member]."""
+    total_mg_l = water.ammonium_mg_l + water.nitrate_mg_l + ORGANIC_NITROGEN_MG_L
+    each = (
+        ("ammonium", limits.ammonium_mg_l, water.ammonium_mg_l),
+        ("phosphate", limits.phosphate_applies and limits.phosphate_mg_l, water.phosphate_mg_l),
+        ("nitrate", limits.nitrate_mg_l, water.nitrate_mg_l),
+        ("total nitrogen", limits.total_n_mg_l, total_mg_l),
+    )
+    return [
+        Limit(name, limit_mg_l, mg_l.mean(axis=1), 100 * chance_over(mg_l, limit_mg_l))
+        for name, limit_mg_l, mg_l in each
+        if limit_mg_l and mg_l is not None
+    ]
+
+
+def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:
+    """Whether the phosphate limit applies, though no signal watches it."""
+    return limits.phosphate_applies and water.phosphate_mg_l is None
 
 
 def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
     """By case, from [case, member]."""
-    return _breaches(by_case(mg_l), float(limit_mg_l))[0].reshape(mg_l.shape[:-1])
+    return _chance_over(by_case(mg_l), float(limit_mg_l)).reshape(mg_l.shape[:-1])
 
 
 @kernel
-def _breaches(mg_l: Array, limit_mg_l: float) -> tuple[Array, Array]:
-    """By case: the chance, and the mean excess as a share of the limit."""
+def _chance_over(mg_l: Array, limit_mg_l: float) -> Array:
     cases, members = mg_l.shape
-    chance, excess = np.zeros(cases), np.zeros(cases)
+    chance = np.zeros(cases)
     for case in range(cases):
         for m in range(members):
-            over = mg_l[case, m] / limit_mg_l - 1
-            chance[case] += normal_share(over / PROBE_SD)
-            excess[case] += max(over, 0.0)
-        chance[case], excess[case] = chance[case] / members, excess[case] / members
-    return chance, excess
-
-
-def overstep(water: Nutrients, own: int, limits: LimitsConfig) -> Array:
-    """By case: how far it does worse than case `own`, in slacks. Up to 1 it is as good.
-
-    Where phosphate is not measured, ammonium stands in for it.
-    """
-    worse = []
-    for mg_l, limit_mg_l in (
-        (water.ammonium_mg_l, limits.ammonium_mg_l),
-        (water.ammonium_mg_l, STAND_IN_SHARE * limits.ammonium_mg_l)
-        if water.phosphate_mg_l is None
-        else (water.phosphate_mg_l, limits.phosphate_mg_l),
-    ):
-        chance, excess = _breaches(by_case(mg_l), float(limit_mg_l))
-        worse += [(chance - chance[own]) / CHANCE_SLACK, (excess - excess[own]) / EXCESS_SLACK]
-    return np.asarray(np.max(worse, axis=0))
+            chance[case] += normal_share((mg_l[case, m] / limit_mg_l - 1) / PROBE_SD) / members
+    return chance

@@ -1,80 +1,168 @@
-"""The endings that the configured bounds and the next feed's time allow."""
+"""The endings that the planner compares. The first is always the plant's own."""
 
+import math
 from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from soft_sensors.compiled import Array
-from twin.config.plan import PlanConfig
-from twin.engine.cycle_data import CycleData
-from twin.engine.planning.endings import Endings
-from twin.engine.planning.timetable import Timetable, own_wait_min
+from soft_sensors.small import medians
+from twin.config.reactor import StrippingConfig
+from twin.engine.planning.endings import Cases, Endings, Outlook
+from twin.engine.planning.situation import Situation, expected_wait_min
 
-NOTICE_MIN = 2.0  # assumed: what a controller needs to fetch a plan
-STRIP_STEPS, AIR_STEPS = 8, 8
-# Only an end of aeration that is near becomes final, so the steps are finest there.
-SOON_MIN = np.array([2.0, 4, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40])
+# All assumed.
+AMMONIUM_STEPS = 3  # from the plant's own setpoint up to the limit
+LOWER_AMMONIUM_SHARE = 0.6
+LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
+COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
+LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
-def before_stripping(
-    data: CycleData, plan: PlanConfig, table: Timetable, likely: Endings
-) -> Endings:
-    """Endings that keep the next feed's time: a grid, and the `likely` ones."""
-    limits, waits_min = data.reactor.stripping, _waits_min(data, plan, table)
-    strips_min = (limits.max_min - limits.min_min) * np.linspace(0, 1, STRIP_STEPS) ** 1.3
-    strips_min = np.union1d(np.round(limits.min_min + strips_min), likely.strip_min)
-    strips_min = np.clip(strips_min, limits.min_min, limits.max_min)
+class Settings(NamedTuple):
+    """What a controller is given. NaN is no setpoint."""
 
-    # The bounds of aeration and of the time without air, counted from now.
-    least_air, most_air = (
-        max(b + table.minutes_to(table.first_air_s), NOTICE_MIN) for b in plan.aeration_min
+    ammonium_mg_l: float
+    nitrate_mg_l: float
+    strip_min: float
+    wait_min: float  # from the start of settling
+    feed_min: float
+
+
+def own_settings(now: Situation) -> Settings:
+    """The plant's own. On a clock, nitrate ends nothing."""
+    own, free = now.own, now.feed_s is None and now.own.on_clock is False
+    nitrate_mg_l = own.nitrate_mg_l if free and own.nitrate_mg_l else math.nan
+    return Settings(
+        now.own_ammonium_mg_l, nitrate_mg_l, now.own_strip_min, own.wait_min, own.feed_min
     )
-    least_still, most_still = plan.anoxic_min
-    if table.air_ended_s is not None:
-        least_air = most_air = 0.0
-        least_still = max(least_still + table.minutes_to(table.air_ended_s), NOTICE_MIN)
-        most_still += table.minutes_to(table.air_ended_s)
-    left_min = table.minutes_to(table.feed_s)
-    room_min = left_min - waits_min.min() - limits.min_min
-    least_air = min(least_air, max(room_min, NOTICE_MIN))
-    longest_min = max(min(most_air, room_min), least_air)
-    airs_min = np.round(np.linspace(least_air, longest_min, AIR_STEPS))
-    airs_min = np.unique(np.clip(np.hstack([airs_min, likely.air_min, SOON_MIN]), least_air, None))
 
-    grid = Endings.of(
-        airs_min[:, None, None], 0, strips_min[:, None], waits_min, own_feed_min(data, plan)
+
+def settings_of(cases: Cases, case: int) -> Settings:
+    """Those of one case."""
+    endings = cases.endings
+    columns = (cases.ammonium_mg_l, cases.nitrate_mg_l, endings.strip_min, cases.set_wait_min)
+    return Settings(*(float(column[case]) for column in (*columns, endings.feed_min)))
+
+
+def stripping_options(outlook: Outlook, own: Endings, limits: StrippingConfig) -> Cases:
+    """One free lever: each whole minute of stripping, after the reaction of the `own` ending."""
+    times_min = np.union1d(np.arange(limits.max_min), [limits.min_min, limits.max_min])
+    strip_min = np.append(own.strip_min, np.union1d(times_min, own.strip_min))
+    wait_min = outlook.wait_min(own, strip_min)
+    endings = Endings.of(own.air_min, own.still_min, strip_min, wait_min, own.feed_min)
+    allowed = (limits.min_min <= strip_min) & (strip_min <= limits.max_min)
+    allowed[0], none = False, np.full(strip_min.size, np.nan)
+    return Cases(
+        endings=endings,
+        stages=outlook.stages(endings),
+        ammonium_mg_l=none,
+        nitrate_mg_l=none,
+        set_wait_min=wait_min,
+        allowed=allowed,
+        changes=0.0 * strip_min,
     )
-    free_min = left_min - grid.strip_min - grid.wait_min
-    air_min = np.clip(
-        np.clip(grid.air_min, free_min - most_still, free_min - least_still), least_air, most_air
+
+
+def plan_options(now: Situation, standing: Settings | None, *, expected_tail_min: float) -> Cases:
+    """All levers. Setpoints that are `standing` are final, and stay.
+
+    Once stripping has begun, the controller has counted back `expected_tail_min` from its feed.
+    """
+    own = own_settings(now)
+    setpoints = [standing[:2]] if standing else _setpoints(now, own)
+    strips_min = _strips_min(now, own, 1 if len(setpoints) == 1 else COARSE_STRIP_MIN)
+    others = [(*a, b, *c) for a, b, c in product(setpoints, strips_min, _tails_min(now, own))]
+    cases = cases_of(now, [own, *map(Settings._make, others)])
+    endings, bounds = cases.endings, now.bounds
+    tail_min = endings.strip_min + cases.set_wait_min
+    if now.stripping:
+        beyond_min = np.abs(tail_min - expected_tail_min) * (now.feed_s is not None)
+        beyond_min -= bounds.feed_shift_min
+    elif now.feed_s is not None:
+        beyond_min = tail_min + LEAST_NOTICE_MIN - (now.feed_s - now.data.time_s) / 60
+        beyond_min = np.maximum(beyond_min, endings.still_min - bounds.anoxic_min[1])
+    else:
+        beyond_min = 0 * tail_min
+    allowed = beyond_min <= max(beyond_min[1:].min(), 0.0) + 0.01
+    allowed[0] = False
+    table = np.array([own, *others])
+    changes = ~np.isclose(table, standing or own, atol=0.05, equal_nan=True)
+    return replace(cases, allowed=allowed, changes=np.where(changes.any(axis=1), 1.0, 0.0))
+
+
+def cases_of(now: Situation, settings: list[Settings]) -> Cases:
+    """The course of the cycle under each of these. The first are the plant's own."""
+    ammonium_mg_l, nitrate_mg_l, strip_min, set_min, feed_min = np.array(settings).T
+    air_min, still_min = now.reaction_min(ammonium_mg_l, nitrate_mg_l, strip_min + set_min)
+    if settings[-1].ammonium_mg_l >= now.lowest_mg_l > ammonium_mg_l[0]:
+        # The plan has ended aeration early. The yardstick still gets all of its own air.
+        owed_min = now.reading_after_min(ammonium_mg_l[:1])[0]
+        air_min[0] = np.minimum(owed_min, air_min[0] + now.rested_min)
+    wait_min = expected_wait_min(set_min, now.baselines) if now.feed_s is None else set_min
+    endings = Endings.of(medians(air_min), still_min, strip_min, wait_min, feed_min)
+    so_far_min = (now.data.time_s - now.data.cycle.start_s) / 60
+    lasts_min = so_far_min + endings.air_min + still_min + strip_min + wait_min
+    return Cases(
+        endings=endings,
+        stages=now.stages(air_min, endings),
+        ammonium_mg_l=ammonium_mg_l,
+        nitrate_mg_l=nitrate_mg_l,
+        set_wait_min=set_min,
+        allowed=np.arange(len(settings)) > 0,
+        changes=0 * strip_min,
+        cycle_min=lasts_min + feed_min - feed_min[0] if now.feed_s is None else None,
     )
-    grid = replace(grid, air_min=air_min, still_min=np.maximum(free_min - air_min, 0.0))
-    # Where the bounds cannot all be kept, the endings that come nearest remain.
-    beyond_min = np.maximum(least_still - (free_min - air_min), grid.still_min - most_still)
-    grid = grid.take(beyond_min <= max(beyond_min.min(), 0.0) + 1e-6)
-    return grid.distinct()
 
 
-def at_stripping(data: CycleData, plan: PlanConfig, table: Timetable) -> Endings:
-    """Endings from the start of stripping, which move the next feed no further than allowed."""
-    limits, waits_min = data.reactor.stripping, _waits_min(data, plan, table)
-    left_min = table.minutes_to(table.feed_s)
-    strips_min = np.union1d(np.arange(limits.max_min + 1), np.round(left_min - waits_min, 3))
-    strips_min = np.unique(np.clip(strips_min, limits.min_min, limits.max_min))
-    feeds_min = np.unique([own_feed_min(data, plan), *(plan.feed_min or ())[:1]])
-    grid = Endings.of(0, 0, strips_min[:, None, None], waits_min[:, None], feeds_min)
-    shift_min = np.abs(grid.strip_min + grid.wait_min - left_min)
-    return grid.take(shift_min <= max(shift_min.min(), plan.feed_shift_min) + 0.01)
+def _setpoints(now: Situation, own: Settings) -> list[tuple[float, float]]:
+    """None leaves more ammonium in the analyser than the limit or the plant's own setpoint does."""
+    limits, ammonium_mg_l, nitrate_mg_l = (
+        now.data.reactor.limits,
+        own.ammonium_mg_l,
+        own.nitrate_mg_l,
+    )
+    if now.own.ammonium_mg_l is None or now.stripping:
+        return [own[:2]]
+    highest_mg_l = max(limits.ammonium_mg_l, ammonium_mg_l)
+    ammonium = np.linspace(ammonium_mg_l, highest_mg_l, AMMONIUM_STEPS)[1:]
+    ammonium = np.floor(10 * np.append(ammonium, LOWER_AMMONIUM_SHARE * ammonium_mg_l)) / 10
+    shares = [*LOWER_NITRATE_SHARES] * now.dry  # in rain, the plant needs all its capacity
+    shares += [HIGHER_NITRATE_SHARE] * bool(limits.nitrate_mg_l or limits.total_n_mg_l)
+    nitrate = [round(share * nitrate_mg_l, 1) for share in shares if math.isfinite(nitrate_mg_l)]
+    return list(product({ammonium_mg_l, *ammonium.tolist()}, [nitrate_mg_l, *nitrate]))
 
 
-def own_feed_min(data: CycleData, plan: PlanConfig) -> float:
-    """The plant's own time, within the bounds."""
-    own_min = data.reactor.assume.feed_min
-    return float(np.clip(own_min, *(plan.feed_min or (own_min, own_min))))
+def _strips_min(now: Situation, own: Settings, step_min: int) -> Array:
+    limits = now.data.reactor.stripping
+    times_min = np.arange(math.ceil(limits.min_min), limits.max_min, step_min)
+    times_min = np.append(times_min, [limits.max_min, own.strip_min])
+    return np.unique(times_min.clip(limits.min_min, limits.max_min))
 
 
-def _waits_min(data: CycleData, plan: PlanConfig, table: Timetable) -> Array:
-    """From the start of settling: the shortest, the plant's own and the longest."""
-    own_min = max(own_wait_min(data, plan) - (table.settle_min - plan.settle_min), 0.0)
-    bounds = plan.wait_min or (own_min, own_min)
-    return np.asarray(table.settle_min + np.unique([*bounds, np.clip(own_min, *bounds)]))
+def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
+    """Wait and feed. The bed makes N₂ all the while, so only shorter ones can help."""
+    bounds, settle_min = now.bounds, settling_min(now)
+    own_wait_min = max(own.wait_min - settle_min, 0.0)
+    waits_min, feeds_min = bounds.wait_min or (own_wait_min,) * 2, bounds.feed_min
+    wait_min, shortest_min = (
+        settle_min + np.clip(own_wait_min, *waits_min),
+        settle_min + waits_min[0],
+    )
+    feed_min = float(np.clip(own.feed_min, *feeds_min)) if feeds_min else own.feed_min
+    tails = [(wait_min, feed_min), (shortest_min, feed_min)]
+    return list(dict.fromkeys([*tails, (shortest_min, feeds_min[0] if feeds_min else feed_min)]))
+
+
+def settling_min(now: Situation) -> float:
+    """The settling step, lengthened if the selection pressure in force needs more."""
+    data, step_min = now.data, now.bounds.settle_min
+    depth_m = data.reactor.selection.wasting_depth_m
+    pressure_m_h: float | None = data.trace.latest("selection_pressure", data.time_s)
+    if not (pressure_m_h and pressure_m_h > 0):
+        pressure_m_h = data.reactor.sludge.selection_pressure_m_h
+    needed_min = 60 * depth_m / pressure_m_h if depth_m and pressure_m_h else 0.0
+    # No plan settles for longer than the plant's own settling and waiting together.
+    return max(step_min, min(math.ceil(needed_min - 1e-6), now.own.wait_min))

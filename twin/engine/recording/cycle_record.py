@@ -12,6 +12,10 @@ from twin.views import CycleDetail
 _DECIMALS = 3
 _FINE_COLUMNS = {*bounds_of("n2o_emitted", "kg_n"), "n2o_ipcc_kg_n", "rt_modulus"}  # often small
 
+# What the advice entered, which no later data may change.
+_ADVICE_COLUMNS = ("strip_advice_", "strip_status", "strip_reason", "evidence", "plan_")
+_ADVICE_DETAIL = ("risk", "what_if", "plan", "plan_what_if")
+
 
 class Detail(Flag):
     """The parts of a cycle's detail that take work. Each is built only if it is asked for."""
@@ -30,7 +34,6 @@ class Draft:
 
     values: dict[str, Value] = field(default_factory=dict)
     detail: dict[str, Any] = field(default_factory=dict)  # parts of a CycleDetail
-    advised: bool = False
     concluded: bool = False
     estimated: bool = False  # the signals carried an estimate of N₂ when settling started
 
@@ -38,6 +41,10 @@ class Draft:
         """With these columns and parts of the detail. NaN is unknown."""
         rounded = {name: _rounded(name, value) for name, value in values.items()}
         return replace(self, values=self.values | rounded, detail=self.detail | detail)
+
+    def with_advice_of(self, other: Self) -> Self:
+        """With the advice that another draft of this cycle holds."""
+        return self.filled(_advice_values(other.values), **_advice_detail(other.detail))
 
     def record(self, *, details: bool) -> CycleRecord:
         """The record as it stands."""
@@ -64,6 +71,33 @@ class Draft:
             if parts.get(name):
                 detail[name] = parts[name]
         return detail
+
+
+def as_issued(record: CycleRecord, stored: CycleRecord) -> CycleRecord:
+    """A cycle that was worked out again, with the advice that was offered at the time."""
+    advised_s, settled_s = record.values["strip_advice_at"], stored.values["settle_start"]
+    if not (stored.values["strip_status"] and isinstance(settled_s, float)):
+        return record
+    if isinstance(advised_s, float) and advised_s > settled_s:  # it has stripped once more
+        return record
+    values = record.values | _advice_values(stored.values)
+    if values["plan_followed"] is None:
+        values["plan_followed"] = record.values["plan_followed"]
+    detail: Any = record.detail and {**record.detail, **_advice_detail(stored.detail or {})}
+    return replace(record, values=values, detail=detail)
+
+
+def is_advice(column: str) -> bool:
+    """Whether a column holds advice, or a forecast that was issued with it."""
+    return column.startswith(_ADVICE_COLUMNS) or "_forecast_" in column
+
+
+def _advice_values(values: Mapping[str, Value]) -> dict[str, Value]:
+    return {n: v for n, v in values.items() if is_advice(n)}
+
+
+def _advice_detail(detail: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: detail[name] for name in _ADVICE_DETAIL if name in detail}
 
 
 def _rounded(name: str, value: Value) -> Value:

@@ -1,6 +1,6 @@
 """What each step enters on a cycle's draft. Every function gives the draft with that entry."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 
 from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
@@ -9,11 +9,11 @@ from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import Nutrients, interval
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.batch import batch_notes
-from twin.engine.cycles.cycle import Cycle
 from twin.engine.nitrogen.field import nitrogen_field, revised_field
 from twin.engine.nitrogen.gas import GasCheck
 from twin.engine.nitrogen.turbidity import Effluent
-from twin.engine.planning.endings import Outlook
+from twin.engine.planning.endings import Endings, Outlook
+from twin.engine.planning.plan import runner_up_reason
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.faults import listed
 from twin.engine.wording import sentences
@@ -23,8 +23,8 @@ from twin.views import RiskCurve
 _PLAN_COLUMNS = [column.name for column in CYCLE_COLUMNS if column.name.startswith("plan_")]
 
 
-def advice(draft: Draft, final: Advice, curve: RiskCurve | None, outlook: Outlook | None) -> Draft:
-    """The final stripping advice, and the outlook that what-ifs start from."""
+def stripping(draft: Draft, final: Advice) -> Draft:
+    """The stripping advice that the plant has as it starts to strip."""
     values: dict[str, Value] = {
         "strip_advice_min": final.value,
         "strip_advice_at": final.issued_s,
@@ -33,12 +33,22 @@ def advice(draft: Draft, final: Advice, curve: RiskCurve | None, outlook: Outloo
         "strip_reason": final.reason,
         "evidence": final.evidence,
     }
-    draft = draft.filled(values, risk=curve, what_if=outlook and outlook.state())
-    return replace(draft, advised=True)
+    return draft.filled(values)
 
 
-def plan(draft: Draft, data: CycleData, issued: Advice, outlook: Outlook | None) -> Draft:
-    """A plan in place of the last. `outlook` is what its what-ifs start from."""
+def stripping_detail(
+    draft: Draft, curve: RiskCurve | None, start: tuple[Outlook, Endings, float] | None
+) -> Draft:
+    """The curve, and what what-ifs `start` from: the outlook, its ending and the advised time."""
+    if start is None:
+        return draft.filled({}, risk=curve, what_if=None)
+    ending = [float(minutes[0]) for minutes in start[1].columns]
+    state = start[0].state() | {"ending": ending, "advised_min": start[2]}
+    return draft.filled({}, risk=curve, what_if=state)
+
+
+def plan(draft: Draft, data: CycleData, issued: Advice) -> Draft:
+    """A plan as it was issued, in place of the last."""
     values: dict[str, Value] = dict.fromkeys(_PLAN_COLUMNS)
     values |= {
         "plan_status": issued.status,
@@ -49,6 +59,8 @@ def plan(draft: Draft, data: CycleData, issued: Advice, outlook: Outlook | None)
     if issued.plan:
         advised = issued.plan["advised"]
         values |= {
+            "plan_nh4_setpoint_mg_l": advised["ammonium_setpoint_mg_l"],
+            "plan_no3_setpoint_mg_l": advised["nitrate_setpoint_mg_l"],
             "plan_aeration_end": advised["aeration_end_s"],
             "plan_aeration_min": (advised["aeration_end_s"] - first_air_s) / 60,
             "plan_anoxic_min": advised["anoxic_min"],
@@ -63,11 +75,15 @@ def plan(draft: Draft, data: CycleData, issued: Advice, outlook: Outlook | None)
             "plan_po4_mg_l": advised["phosphate_mg_l"],
             "plan_air_pct": issued.plan["air_pct"],
             "plan_spare_min": issued.plan["spare_min"],
+            "plan_capacity_m3_d": issued.plan["capacity_m3_d"],
+            "plan_runners_up": sentences(map(runner_up_reason, issued.plan["runners_up"])) or None,
         }
-    draft = draft.filled(values, plan={f.name: getattr(issued, f.name) for f in fields(issued)})
-    if outlook is None:
-        return draft
-    state = outlook.state() | {"first_air_s": first_air_s}
+    return draft.filled(values, plan={f.name: getattr(issued, f.name) for f in fields(issued)})
+
+
+def plan_detail(draft: Draft, data: CycleData, outlook: Outlook) -> Draft:
+    """What a plan's what-ifs start from."""
+    state = outlook.state() | {"first_air_s": data.air.first_s}
     if before := draft.detail.get("plan_what_if"):
         state["first"] = before.get("first", before)  # from there, aeration can end sooner
     return draft.filled({}, plan_what_if=state)
@@ -148,9 +164,11 @@ def trends(draft: Draft, data: CycleData) -> Draft:
     )
 
 
-def ending(draft: Draft, cycle: Cycle) -> Draft:
+def ending(draft: Draft, data: CycleData) -> Draft:
     """How the cycle ended."""
+    cycle = data.cycle
     values: dict[str, Value] = {"end": cycle.end_s, "complete": cycle.complete}
+    values["aeration_end"] = data.air.aerated_until_s
     if cycle.end_s is not None and cycle.settle_s is not None:
         values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
     return draft.filled(values)

@@ -33,11 +33,16 @@ def plan_keys(timings: Timings | None, assume: Assumptions) -> list[Key]:
         Key("aeration_min", [shortest_min, longest_min], "the shortest and the longest allowed"),
         Key("wait_min", [min(SHORTEST_WAIT_MIN, wait_min), wait_min], "after the settling step"),
         Key("# feed_min", [max(round(0.75 * assume.feed_min), 5), assume.feed_min], "if allowed"),
-        Key("# own_ammonium_mg_l", 2.0, "if the plant ends aeration at this ammonium"),
-        Key("# own_anoxic_min", 45, "if the plant keeps this time free of air"),
+        Key("# own_ammonium_mg_l", 2.0, "at which aeration ends; else it is learned"),
+        Key("# own_anoxic_min", 45, "kept free of air; else it is learned"),
     ]
 
 
 def limit_keys() -> list[Key]:
     """The defaults, which no file can tell."""
-    return [Key(name, mg_l, "when settling starts") for name, mg_l in LimitsConfig()]
+    usual = LimitsConfig()
+    return [
+        Key("ammonium_mg_l", usual.ammonium_mg_l, "when settling starts"),
+        Key("phosphate_mg_l", usual.phosphate_mg_l, "when settling starts"),
+        Key("# total_n_mg_l", 10.0, "if the permit has one"),
+    ]

@@ -151,12 +151,14 @@ def _assumptions(found: Candidates, timings: Timings | None, *, guessed: bool) -
 def _stripping(timings: Timings | None) -> Iterator[str]:
     usual = StrippingConfig()
     seen_min = min(round(timings.strip_min, 1), 180.0) if timings else 0.0
-    fixed_min = seen_min or usual.fixed_min
-    source = "as the files show it" if seen_min else "a placeholder"
     yield from ["", "[reactors.stripping]"]
-    yield _line("fixed_min", fixed_min, f"{CHECK}: the plant's setting and the fallback; {source}")
-    yield _line("min_min", min(usual.min_min, fixed_min), "advice stays within these limits")
-    yield _line("max_min", max(usual.max_min, fixed_min))
+    if seen_min:
+        yield _line("fixed_min", seen_min, f"{CHECK}: the plant's setting, as the files show it")
+    else:
+        yield _commented("# fixed_min = 15", f"{CHECK}: the plant's own stripping time")
+    least_min = min(usual.min_min, seen_min or usual.min_min)
+    yield _line("min_min", least_min, "advice stays within these limits")
+    yield _line("max_min", max(usual.max_min, seen_min))
 
 
 def _plan(timings: Timings | None) -> Iterator[str]:

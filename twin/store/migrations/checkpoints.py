@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import asdict
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.nitrogen.evidence import Ledger
-from twin.engine.planning.reviews import Standing
+from twin.engine.planning.standing import Standing
 from twin.engine.reconfiguring import basis_of
 from twin.engine.signals.held import HeldSamples
 from twin.engine.wording import TEXTS
@@ -39,7 +38,7 @@ def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
     return state | {
         "format": 3,
         "basis": state.get("basis") or _basis(name, reactors.get(name), state["recent"]),
-        "recent": {key: kept for key, kept in state["recent"].items() if key not in _RATES},
+        "recent": _baselines({k: v for k, v in state["recent"].items() if k not in _RATES}),
         "phases": _phases(state["phases"]),
         "tracker": _tracker(state["tracker"]),
         "sensor": _nitrogen(state["sensor"]),
@@ -72,6 +71,14 @@ def _basis(name: str, settings: ReactorConfig | None, series: Tree) -> Tree:
     return {"name": name, "geometry": geometry, "signals": {}, "dip": [], "priors": {}}
 
 
+def _baselines(series: Tree) -> Tree:
+    """A plant that did not follow its plans has shown its own times already."""
+    if any(series.get("plan_followed", [])):
+        return series
+    own = {"own_strip_min": "strip_min", "own_wait_min": "settle_min", "own_feed_min": "feed_min"}
+    return series | {name: series[old] for name, old in own.items() if old in series}
+
+
 def _phases(state: Tree) -> Tree:
     """Format 1 knew single flags only, and kept the true ones."""
     if "equipment" in state:
@@ -101,15 +108,23 @@ def _nitrogen(state: Tree) -> Tree:
 
 def _recorder(state: Tree, name: str, reactors: Reactors) -> Tree:
     old, course = state["recorder"], _course(state)
-    standing = old.get("plan") or asdict(Standing())
+    latest = {subject: results.advice(fields) for subject, fields in old["latest"].items()}
+    drafts = [
+        draft and draft | {"detail": results.detail(draft["detail"], name, reactors, course)}
+        for draft in old["drafts"]
+    ]
+    standing, advised = Standing().state(), drafts[0].pop("advised")
+    if drafts[1]:
+        del drafts[1]["advised"]
+    if advised and "final" in latest:  # otherwise the twin decides anew, in setpoints
+        plan = old.get("plan", {}).get("advice")
+        standing |= {"due_s": math.inf, "stripped": True, "stripping": latest["final"]}
+        standing["plan"] = results.advice(plan) if plan and plan["plan"] else None
     return {
-        **old,
-        "drafts": [
-            draft and draft | {"detail": results.detail(draft["detail"], name, reactors, course)}
-            for draft in old["drafts"]
-        ],
-        "latest": {subject: results.advice(fields) for subject, fields in old["latest"].items()},
-        "plan": standing | {"advice": standing["advice"] and results.advice(standing["advice"])},
+        "drafts": drafts,
+        "latest": latest,
+        "standing": standing,
+        "offered": [],
         "conditions": {
             cause: [results.condition(fields) for fields in raised]
             for cause, raised in old["conditions"].items()

@@ -28,6 +28,8 @@ from twin.engine.planning.endings import UNSEEN_REACTION_AIR
 from twin.engine.signals.trace import Trace
 from twin.store.migrations.blobs import Tree
 
+OLD_FIXED_MIN = 29.0  # what the earlier releases took a plant's own stripping time to be
+
 
 def outlook(state: Tree, course: Tree, name: str, reactor: ReactorConfig | None) -> Tree:
     """The state of an `Outlook`. `course` has its cycle's phases and trends."""
@@ -40,10 +42,30 @@ def outlook(state: Tree, course: Tree, name: str, reactor: ReactorConfig | None)
         state = _around_format_1(state, course, reactor or usual)
     nitrogen = state["nitrogen"]
     sludge = {key: value for key, value in nitrogen["sludge"].items() if key != "format_1"}
-    state = state | {"format": 3, "nitrogen": nitrogen | {"format": 3, "sludge": sludge}}
+    state = (
+        {"shortest_wait_min": None}
+        | state
+        | {"format": 3, "nitrogen": nitrogen | {"format": 3, "sludge": sludge}}
+    )
     if "first" in state:
         state["first"] = outlook(state["first"], course, name, reactor)
     return state
+
+
+def with_ending(state: Tree, curve: Tree, reactor: ReactorConfig | None) -> Tree:
+    """With the plant's own ending, and the stripping time that its curve asks for."""
+    nitrogen, own_min = state["nitrogen"], reactor.stripping.fixed_min if reactor else None
+    own_min = OLD_FIXED_MIN if own_min is None else own_min
+    ending = [
+        *state.pop("rest_min", (0.0, 0.0)),
+        own_min,
+        nitrogen["wait_min"],
+        nitrogen["feed_min"],
+    ]
+    safe = (curve["risk_pct"] <= curve["accepted_risk_pct"]) & curve.get("within_limits", True)
+    safe &= curve["strip_min"] >= (reactor.stripping.min_min if reactor else 0.0)
+    advised_min = float(curve["strip_min"][safe][0]) if safe.any() else own_min
+    return state | {"ending": ending, "advised_min": advised_min}
 
 
 def _around_format_1(old: Tree, course: Tree, reactor: ReactorConfig) -> Tree:

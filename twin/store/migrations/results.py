@@ -13,7 +13,12 @@ Reactors = Mapping[str, ReactorConfig]  # by name; one that was removed is missi
 def advice(fields: Tree) -> Tree:
     """The fields of an `Advice`."""
     selection = {"settle_min": None, "mixed_wasting_pct_d": None}
-    return {"evidence": None, "plan": None, "reasons": []} | selection | fields
+    new: Tree = {"evidence": None, "plan": None, "reasons": []} | selection | fields
+    if plan := new["plan"]:  # it gave times, and no setpoints
+        none = {"ammonium_setpoint_mg_l": None, "nitrate_setpoint_mg_l": None}
+        endings = {name: none | plan[name] for name in ("advised", "own")}
+        new["plan"] = {"capacity_m3_d": None, "runners_up": []} | plan | endings
+    return new
 
 
 def condition(fields: Tree) -> Tree:
@@ -42,6 +47,8 @@ def detail(parts: Tree, name: str, reactors: Reactors, course: Tree | None = Non
         if parts.get(key):
             seen = (course or {}) | parts
             parts[key] = forecasts.outlook(parts[key], seen, name, reactors.get(name))
+    if state := parts.get("what_if"):
+        parts["what_if"] = forecasts.with_ending(state, parts["risk"], reactors.get(name))
     return parts
 
 

@@ -6,7 +6,15 @@ from typing import Any, get_args
 from connectors.live import Part
 from twin.views import Plan, PlanPart
 
-_LEVERS = ("anoxic_min", "strip_min", "settle_min", "wait_min", "feed_min")
+_LEVERS = (
+    "ammonium_setpoint_mg_l",
+    "nitrate_setpoint_mg_l",
+    "anoxic_min",
+    "strip_min",
+    "settle_min",
+    "wait_min",
+    "feed_min",
+)
 _OUTCOMES = (
     "risk_pct",
     "ammonium_mg_l",
@@ -15,7 +23,7 @@ _OUTCOMES = (
     "ammonium_over_pct",
     "phosphate_over_pct",
 )
-_TOTALS = ("air_pct", "spare_min", "granulation_delay_pct")
+_TOTALS = ("air_pct", "spare_min", "capacity_m3_d", "granulation_delay_pct")
 
 
 def flat_plan(plan: Plan | None) -> dict[str, Part]:

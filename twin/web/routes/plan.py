@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from twin.engine.planning.plan_what_if import PlanWhatIf, can_vary_plan, plan_what_if
+from twin.engine.planning.what_if import PlanWhatIf, can_vary_plan, plan_what_if
 from twin.views import CycleDetail
 from twin.web.control_room import ControlRoom
 from twin.web.routes.common import OptionalTime, ThePlant, TheReactor, answer
@@ -25,11 +25,13 @@ def what_if_plan(
     strip_min: Minutes = None,
     wait_min: Minutes = None,
     feed_min: Minutes = None,
+    batch_m3: Annotated[float | None, Query(gt=0, le=1e6)] = None,
+    temperature_c: Annotated[float | None, Query(ge=0, le=45)] = None,
 ) -> Response:
     """The cycle with other times; those left out stay as planned. Nothing is stored.
 
     Without `anoxic_min`, the time without air changes so that the next feed keeps its time.
-    Without `at_s`: the running cycle once its plan was reviewed, else the latest one with a plan.
+    Without `at_s`: the running cycle once it has a plan, else the latest one with a plan.
     """
     return answer(
         plan_what_if(
@@ -40,6 +42,8 @@ def what_if_plan(
             strip_min=strip_min,
             wait_min=wait_min,
             feed_min=feed_min,
+            batch_m3=batch_m3,
+            temperature_c=temperature_c,
         )
     )
 

@@ -3,7 +3,7 @@ import pytest
 
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
 from twin.engine import ReactorEngine
-from twin.packing import pack, unpack
+from twin.packing import pack
 
 
 def engine_at(minute, config, block):
@@ -67,12 +67,3 @@ def test_rates_are_learned_each_cycle_unless_learning_is_off_or_reset():
     engine.reset_learning()
     assert engine._memory.rates.cycles == 0
     assert engine_at(800, plant(stripping={"learn": False}), cycles(3))._memory.rates.cycles == 0
-
-
-def test_a_checkpoint_from_before_the_forecast_starts_from_the_priors():
-    state = unpack(engine_at(800, plant(), cycles(3)).checkpoint())
-    del state["nutrients"]
-    engine = ReactorEngine.restore(plant(), "R1", pack(state))
-    assert engine._memory.rates.cycles == 0
-    engine.finish()
-    assert engine._memory.rates.cycles == 1

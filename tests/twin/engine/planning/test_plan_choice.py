@@ -12,10 +12,9 @@ from twin.config import Config
 from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.planning.describing import granulation_delay_pct
 from twin.engine.planning.endings import Endings, Outlook
-from twin.engine.planning.limits import overstep
-from twin.engine.planning.next_cycle import next_risk_pct_per_mg_l
+from twin.engine.planning.limits import watched_limits
+from twin.engine.planning.plan import granulation_delay_pct
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Trial
@@ -35,49 +34,45 @@ def reviewed(without=(), **tables):
 
 @cache
 def outlook():
-    """As the second cycle's aeration is about to end."""
+    """Once the second cycle's batch is known."""
     records = [r for r in planned().records if getattr(r, "detail", None)]
-    return Outlook.from_state(records[-1].detail["plan_what_if"])
+    return Outlook.from_state(records[-1].detail["plan_what_if"]["first"])
 
 
-def test_a_breach_may_be_no_likelier_and_no_larger_than_the_plants_own():
-    spread = np.linspace(-0.2, 0.2, 32)
-
-    def worse(own_mg_l, other_mg_l):
-        ammonium = np.array([own_mg_l + spread, other_mg_l + spread])
-        return overstep(Nutrients(ammonium, ammonium, 0 * ammonium), 0, LimitsConfig())[1] > 1
-
-    assert not worse(0.3, 1.4)  # higher, but as surely under the limit
-    assert worse(1.4, 1.9)
-    assert worse(5.0, 5.5)  # both are certain
-    assert not worse(5.0, 4.0)
+def kept(own_mg_l, other_mg_l, *, sure=True, **limits):
+    """By limit, for two endings that each leave this ammonium, nitrate and phosphate."""
+    water = np.array([own_mg_l, other_mg_l]).T[..., None] + np.linspace(-0.2, 0.2, 32)
+    found = watched_limits(Nutrients(*water), LimitsConfig(**limits))
+    return {limit.name: bool(limit.kept(0, sure=sure)[1]) for limit in found}
 
 
-def test_without_phosphate_ammonium_is_held_to_half_its_limit():
-    ammonium = np.array([[0.3], [0.7], [1.4]]) + np.linspace(-0.2, 0.2, 32)
-    beyond = overstep(Nutrients(ammonium, ammonium, None), 0, LimitsConfig())
-    assert (beyond > 1).tolist() == [False, False, True]
+def test_a_limit_is_kept_by_staying_well_under_it_or_by_leaving_no_more_than_the_plant():
+    assert kept((0.3, 5, 0.3), (1.4, 5, 0.3))["ammonium"]
+    assert not kept((0.3, 5, 0.3), (1.4, 5, 0.3), sure=False)["ammonium"]
+    assert not kept((1.4, 5, 0.3), (1.9, 5, 0.3))["ammonium"]
+    assert not kept((5.0, 5, 0.3), (5.1, 5, 0.3))["ammonium"]  # both are certain breaches
+    assert kept((5.0, 5, 0.3), (4.0, 5, 0.3))["ammonium"]
 
 
-def test_the_next_cycle_counts_only_after_cycles_near_degassing():
-    def slope(*risks_pct):
-        baselines = Baselines({"cycle_min": [360.0] * 8, "plan_risk_pct": list(risks_pct)})
-        return next_risk_pct_per_mg_l(baselines, planned().config.reactors[0])
-
-    assert slope() == 0
-    assert slope(*[0.0] * 4) < 0.01
-    # At even odds, the density of a normal curve with a standard deviation of 1.25 mg/L.
-    assert slope(*[50.0] * 4) == pytest.approx(100 * 0.3989 / 1.25, rel=1e-3)
-    assert slope(0, 50, 0, 0) > 2 * slope(0, 0, 50, 0)  # the next cycle's hour, a day earlier
+def test_no_limit_makes_up_for_another_and_each_can_be_set():
+    own, other = (3.0, 5.0, 0.5), (0.5, 9.0, 1.2)
+    assert kept(own, other) == {"ammonium": True, "phosphate": False}
+    assert kept(own, other, phosphate_applies=False, nitrate_mg_l=12, total_n_mg_l=10) == {
+        "ammonium": True,
+        "nitrate": True,
+        "total nitrogen": False,  # 0.5 + 9 + 1.5, against the plant's own 9.5
+    }
 
 
 def test_the_table_of_the_search_agrees_with_the_full_model():
     air_min, strip_min = np.array([[10.0], [0.0], [35.0]]), np.array([29.0, 12.0, 45.0])
     endings = Endings.of(air_min, 150 - air_min - strip_min, strip_min, [[40.0], [31], [31]], 60)
     rough, full = (outlook().outcomes(endings, emulated=each) for each in (True, False))
-    assert np.ptp(full.deficit_mg_l) > 1
+    assert np.ptp(full.deficits_mg_l.mean(axis=1)) > 1
     # Half of the estimate's own error.
-    assert rough.deficit_mg_l == pytest.approx(full.deficit_mg_l, abs=0.5)
+    assert rough.deficits_mg_l.mean(axis=1) == pytest.approx(
+        full.deficits_mg_l.mean(axis=1), abs=0.5
+    )
 
 
 def test_every_lever_stays_within_its_bounds_and_the_next_feed_keeps_its_time():
@@ -113,10 +108,36 @@ def test_a_strict_limit_costs_air_and_a_lax_one_saves_it():
         assert np.mean([p["advised"][name] - p["own"][name] for p in lax]) > 0.1
 
 
-def test_without_a_phosphate_signal_it_says_so():
-    for advice in reviewed(without=("phosphate",)):
+def test_an_unwatched_phosphate_limit_gets_no_less_air_until_it_is_said_not_to_apply():
+    lax = {"risk_pct": 50}
+    for advice in reviewed(without=("phosphate",), stripping=lax):
+        advised, own = advice.plan["advised"], advice.plan["own"]
         assert advice.reason.endswith("Phosphate is not watched.")
-        assert advice.plan["advised"]["phosphate_mg_l"] is None
+        assert advised["strip_min"] >= own["strip_min"] and advice.plan["air_pct"] >= 99.5
+        assert advised["ammonium_setpoint_mg_l"] <= own["ammonium_setpoint_mg_l"]
+    dosed = reviewed(without=("phosphate",), stripping=lax, limits={"phosphate_applies": False})
+    assert min(advice.plan["air_pct"] for advice in dosed) < 97
+    assert not any("hosphate" in advice.reason for advice in dosed)
+
+
+def test_a_plan_that_expects_a_breach_is_never_plain_ok():
+    found = reviewed(limits={"phosphate_mg_l": 0.01}, stripping={"risk_pct": 50})
+    assert {advice.status for advice in found} == {"degraded"}
+    assert all("above its limit of 0.01" in advice.reason for advice in found)
+
+
+def test_each_runner_up_lost_by_the_rule_that_is_named():
+    others = [(a.plan, other) for a in reviewed() for other in a.plan["runners_up"]]
+    assert len({other["lost"]["code"] for _, other in others}) >= 2
+    for plan, other in others:
+        code, ending = other["lost"]["code"], other["ending"]
+        if code == "lost_on_limit":
+            name = f"{other['lost']['limit']}_mg_l"
+            assert ending[name] >= plan["own"][name]
+        elif code == "lost_on_risk":
+            assert ending["risk_pct"] > 0.7
+        elif code == "lost_on_cost":
+            assert other["air_pct"] >= plan["air_pct"] or ending != plan["advised"]
 
 
 def test_without_nitrate_the_plant_keeps_its_own_settings():
@@ -142,14 +163,6 @@ def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air():
     assert margins_mg_l[1] > margins_mg_l[0] + 0.3
     assert Score.of(followed).air_nm3 < 1.05 * Score.of(own).air_nm3
     assert all(cycle.record.values["plan_followed"] for cycle in followed[1:])
-
-
-def test_bounds_that_do_not_fit_the_cycle_are_named():
-    first = reviewed(plan={"aeration_min": [400, 500]})[0]
-    assert "plan.aeration_min" in first.reason
-    assert first.plan["advised"]["next_feed_s"] == pytest.approx(
-        first.plan["own"]["next_feed_s"], abs=1
-    )
 
 
 def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():

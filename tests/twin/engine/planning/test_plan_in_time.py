@@ -1,7 +1,5 @@
 """A plan rests on earlier data alone, and on what the controller announces."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -21,7 +19,7 @@ def reviews(block, config=None):
 def whole():
     found = reviews(planned().block)
     assert len(found) >= 9
-    assert {bool(advice.plan and advice.plan["final"]) for advice in found} == {True, False}
+    assert {advice.final for advice in found} == {True, False}
     return found
 
 
@@ -52,21 +50,12 @@ def test_chunks_and_restarts_do_not_change_the_plans(whole):
 def test_a_live_twin_gives_the_reviews_of_a_replay_and_repeats_them_in_between(whole):
     live = plans(planned().records)
     assert [advice for advice in whole if advice not in live] == []
+    assert len(live) > 2 * len(whole)
     for advice in live:
-        cycle = [a for a in whole if a.cycle_start_s == advice.cycle_start_s]
-        if earlier := [a for a in cycle if a.issued_s <= advice.issued_s]:
-            assert advice.plan == earlier[-1].plan
-        else:
-            assert advice.plan is None or advice.plan["final"] == []
-
-
-def test_a_part_that_is_final_stays_as_it_is_until_it_is_due(whole):
-    ends = [a for a in whole if a.plan and "aeration" in a.plan["final"]]
-    assert ends
-    for first in ends:
-        end_s = first.plan["advised"]["aeration_end_s"]
-        due = [a for a in plans(planned().records) if first.issued_s <= a.issued_s < end_s]
-        assert all(a.plan["advised"]["aeration_end_s"] == end_s for a in due)
+        last = [a for a in whole if a.issued_s <= advice.issued_s][-1]
+        assert (advice.reason, advice.plan["final"]) == (last.reason, last.plan["final"])
+        if "aeration" not in advice.plan["final"] and advice not in whole:
+            assert advice.plan["advised"]["aeration_end_s"] > advice.issued_s
 
 
 def test_the_last_cycles_plan_has_expired_when_the_next_reaction_starts():
@@ -96,7 +85,7 @@ def announcing(signal, value_at):
 
 @pytest.mark.parametrize("later_min", [-30, 45])
 def test_an_announced_feed_time_takes_the_place_of_the_forecast(whole, later_min):
-    feed_s = whole[0].plan["advised"]["next_feed_s"] + 60 * later_min
+    feed_s = planned().truth[0].end_s + 60 * later_min
     first = announcing("next_feed", lambda time_s: max(feed_s - time_s, 0) / 60)[0]
     assert first.plan["advised"]["next_feed_s"] == pytest.approx(feed_s, abs=60)
     assert first.plan["own"]["next_feed_s"] == pytest.approx(feed_s, abs=60)
@@ -127,21 +116,3 @@ def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
     *_, plan = plans(engine.advance(planned().truth[0].strip_start_s))
     (alarm,) = (c for c in engine.snapshot()["conditions"] if c["key"] == "degassing")
     assert alarm["action"] == plan.reason
-
-
-@pytest.mark.parametrize(("off_min", "said"), [(0, False), (12, True)])
-def test_a_review_that_counts_on_air_that_is_off_says_to_go_on_with_it(whole, off_min, said):
-    review_s, block = whole[0].issued_s, planned().block
-    block = block.take(block.time_s <= review_s)
-    airflow = planned().config.reactors[0].signals["airflow"].tag
-    samples = [
-        replace(sample, value=0.0)
-        if sample.tag == airflow and sample.time_s > review_s - 60 * off_min
-        else sample
-        for sample in block
-    ]
-    engine = ReactorEngine(planned().config, "R1", live=False, details=False)
-    engine.push(SampleBlock.of(samples))
-    (advice,) = plans(engine.advance(review_s))
-    assert advice.reason.startswith("Aerate until" if said else "Aerate for")
-    assert ("after the first air (even if it has paused)" in advice.reason) == said

@@ -20,6 +20,8 @@ from tests.twin.engine.sludge.test_sludge import analysis, reactor, run
 from tests.twin.service.bench import Bench
 from tests.twin.service.stored_format import RELEASED, released
 from twin.engine import ReactorEngine, what_if
+from twin.engine.planning.endings import Endings, Outlook
+from twin.engine.planning.stripping import advise_stripping
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.wording import sentences
 from twin.packing import pack, unpack
@@ -64,16 +66,20 @@ def test_what_a_clear_effluent_had_taught_is_dropped_and_its_warnings_are_kept()
     assert np.diag(bold.covariance)[places] == pytest.approx(PRIOR_SD[places] ** 2)
 
 
-def test_a_what_if_of_format_1_answers_as_the_next_release_forecast_the_same_samples(tmp_path):
+def test_a_forecast_of_format_1_becomes_like_the_next_releases_and_keeps_its_figures(tmp_path):
     with Store(released(tmp_path, 1)) as first, Store(released(tmp_path, 2)) as second:
         (cycle,), settings = second.cycles.between(), first.config().reactor("R1")
         detail = first.cycles.detail("R1", cycle.start_s)
         curve = second.cycles.detail("R1", cycle.start_s)["risk"]
-    varied = what_if(settings, detail)
     # The two releases differ by 2 mg/L and 30 minutes here, and had different lab results.
-    assert varied["risk"]["deficit_mg_l"] == pytest.approx(curve["deficit_mg_l"], abs=0.5)
-    assert varied["advice_min"] == pytest.approx(cycle.values["strip_advice_min"], abs=3)
+    state = detail["what_if"]
+    today = advise_stripping(
+        Outlook.from_state(state), Endings.of(*state["ending"]), settings, None
+    )
+    assert today.curve["deficit_mg_l"] == pytest.approx(curve["deficit_mg_l"], abs=0.5)
     assert detail["risk"]["deficit_mg_l"][0] > 2  # what was shown at the time stays
+    same, warmer = (what_if(settings, detail, strip_min=0, temperature_c=c) for c in (None, 25))
+    assert warmer["deficit_mg_l"] < same["deficit_mg_l"] == detail["risk"]["deficit_mg_l"][0]
 
 
 @pytest.mark.parametrize("number", RELEASED)
@@ -147,9 +153,8 @@ def test_flags_of_the_first_format_stay_raised():
     engine.advance(START_S)
     state = unpack(engine.checkpoint())
     state["phases"] = {"heard_s": START_S, "raised": ["react", "feed"]}
-    engine = ReactorEngine.restore(
-        config, "R1", pack(checkpoints.reactor(state, "R1", {})), live=False
-    )
+    state["phases"] = checkpoints._phases(state["phases"])
+    engine = ReactorEngine.restore(config, "R1", pack(state), live=False)
     later = [Sample("pump", START_S + 1200, 0), Sample("mixer", START_S + 3600, 0)]
     later.append(Sample("pump", START_S + 4200, 1))
     engine.push(SampleBlock.of(later))

@@ -80,7 +80,7 @@ export function settingRisk({ stripping: advice, cycle_start_s, setting_risk_pct
 export const besidePlan = ({ plan: advice }) =>
   advice?.plan &&
   !isExpired(advice) &&
-  h("p.note", "For the reaction as it runs now. The plan’s risks are from its last review.");
+  h("p.note", "For a plant that follows only the stripping time.");
 
 /** The risk if the plant keeps its own stripping time; between reactions, that of the last cycle. */
 export function degassingRisk(reactor, roomy) {
@@ -88,7 +88,7 @@ export function degassingRisk(reactor, roomy) {
   const ahead = !settled && reactor.setting_risk_pct != null;
   const risk = ahead ? settingRisk(reactor) : reactor.last_risk_pct;
   const { accepted_risk_pct: limit, strip_fixed_min } = settingsOf(reactor.name);
-  const fixed = `if stripped ${amount(strip_fixed_min, "min")}`;
+  const fixed = `if stripped ${amount(reactor.stripping?.plant_setting ?? strip_fixed_min, "min")}`;
   const basis = ahead ? fixed : settled ? "as stripped" : "last cycle";
   return h(
     ".risk",
@@ -104,7 +104,7 @@ export function adviceReason(reactor, subject) {
   if (isCutOff(reactor)) return h("p.reason", "Without live data, use the plant’s own setting.");
   if (!advice) return h("p.reason", "Advice follows once the twin has seen enough of a cycle.");
   if (!isExpired(advice)) return h("p.reason", advice.reason);
-  const next = subject === "stripping" ? "during the next reaction phase" : "when settling starts";
+  const next = subject === "stripping" ? "once the batch is known" : "when settling starts";
   return h("p.reason", `Expired at ${clock(advice.expires_s)}. New advice follows ${next}.`);
 }
 

@@ -10,8 +10,8 @@ import { wholeOf } from "./phase.js";
 import { timeline } from "./timeline.js";
 
 const LEVERS = [
-  ["aeration", "End air at", "aeration_end_s"],
-  ["anoxic", "No air for", "anoxic_min"],
+  ["setpoints", "Air until NH₄", "ammonium_setpoint_mg_l"],
+  ["setpoints", "No air until NO₃", "nitrate_setpoint_mg_l"],
   ["strip", "Strip", "strip_min"],
   ["wait", "Wait", "wait_min"],
   ["feed", "Feed", "feed_min"],
@@ -44,23 +44,20 @@ function planReason(reactor) {
   if (isCutOff(reactor)) return h("p.reason", `${own} There is no live data.`);
   if (advice && !isExpired(advice)) return h("p.reason", advice.reason);
   if (isFinished(reactor)) {
-    const wait = "Wait for the next plan, which follows during the reaction.";
+    const wait = "Wait for the next plan, which follows once the batch is known.";
     return h("p.reason", `${wait} The last plan was for a cycle that has finished.`);
   }
-  return h("p.reason", `${own} A plan follows during the next reaction.`);
+  return h("p.reason", `${own} A plan follows once the batch is known.`);
 }
 
 /** By part, whether its step is over. The phase tells, because a plant may not keep the times. */
 function pastParts({ plan: advice, cycle_start_s, phases }) {
-  const { advised, final } = advice.plan;
   const began = (phase) => phases.some((span) => wholeOf(span.phase) === phase);
   const nextCycle = !app.plant.live || cycle_start_s > advice.cycle_start_s;
   const stripped = nextCycle || began("settle");
   const reacted = stripped || began("strip");
-  const stripping_s = advised.aeration_end_s + 60 * advised.anoxic_min;
   return {
-    aeration: reacted || (final.includes("aeration") && now() >= advised.aeration_end_s),
-    anoxic: reacted || (final.includes("strip") && now() >= stripping_s),
+    setpoints: reacted,
     strip: stripped,
     wait: nextCycle,
     feed: !app.plant.live || (nextCycle && began("react")),
@@ -74,27 +71,27 @@ function stage(reactor, part) {
 }
 
 /**
- * Each time to set, above the plant's own. Those that differ stand out. A stored plan has no
+ * Each value to set, above the plant's own. Those that differ stand out. A stored plan has no
  * `reactor`, and its times have no stage.
  */
 function levers({ advised, own }, reactor) {
   const lever = ([part, label, key]) => {
-    const isTime = key.endsWith("_s");
-    const text = (ending) => (isTime ? clock(ending[key]) : number(ending[key]));
+    const [unit, decimals] = key.endsWith("_mg_l") ? ["mg/L", 1] : ["min", 0];
+    const text = (ending) => number(ending[key], decimals);
     return h(
       "li",
       { class: text(advised) === text(own) ? "same" : "moved" },
       h(".label", label),
-      h(".value", isTime ? h("span.digits", text(advised)) : reading(advised[key], "min", 0)),
+      h(".value", reading(advised[key], unit, decimals)),
       h(".label.own", `own ${text(own)}`),
       reactor && stage(reactor, part),
     );
   };
-  return h("ul.levers", LEVERS.map(lever));
+  return h("ul.levers", LEVERS.filter(([, , key]) => advised[key] != null).map(lever));
 }
 
 function beside({ advised, own }, phases, cycle_start_s, now_s) {
-  const react = phases.find((span) => wholeOf(span.phase) === "react" && span.start_s < own.next_feed_s);
+  const react = phases.find((span) => wholeOf(span.phase) === "react" && span.start_s < own.aeration_end_s);
   const rows = [
     ["Plan", advised],
     ["Own", own],
@@ -148,9 +145,12 @@ function whole(name, plan, doing, ...rest) {
     h(
       ".besides",
       facts([
-        ["Spare time in the cycle", quantity(plan.spare_min, "min", 0)],
+        ["Air expected to end at", clock(advised.aeration_end_s)],
+        plan.capacity_m3_d == null
+          ? ["Spare time in the cycle", quantity(plan.spare_min, "min", 0)]
+          : ["Capacity gained", quantity(plan.capacity_m3_d, "m³/d", 0)],
         ["Settle for", quantity(advised.settle_min, "min", 0)],
-        ["Next feed at", clock(advised.next_feed_s)],
+        advised.next_feed_s != null && ["Next feed at", clock(advised.next_feed_s)],
         granulationCost(plan.granulation_delay_pct),
       ]),
       rest,

@@ -1,0 +1,82 @@
+"""How the plant itself ends a cycle: as configured, or else as its cycles have shown."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+from twin.config.reactor import ReactorConfig
+from twin.engine.cycles.baselines import Baselines
+
+# All assumed.
+REMEMBERED_CYCLES, LEAST_CYCLES = 28, 3
+SAME_LENGTH_MIN = 3.0
+STEADY_SHARE = 0.4  # of the cycles last as long as the one before, on a clock; rain spoils the rest
+LOW_SHARE = 0.3  # a cycle that ran out of time ends above its setpoint, and none ends far below it
+
+Bounds = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OwnControl:
+    """None is not known yet."""
+
+    on_clock: bool | None  # the cycle has a fixed length; otherwise it ends on its setpoints
+    ammonium_mg_l: float | None  # the reading at which aeration ends
+    nitrate_mg_l: float | None  # the reading below which no time is kept free of air
+    anoxic_min: Bounds  # without air, before stripping
+    pause_min: float  # without air, between aerations
+    reaction_min: Bounds
+    strip_min: float | None
+    wait_min: float  # from the start of settling, if nothing holds the feed up
+    feed_min: float
+
+    @classmethod
+    def of(cls, reactor: ReactorConfig, baselines: Baselines) -> Self:
+        """A configured value goes before a learned one."""
+        plan, assume, on_clock = reactor.plan, reactor.assume, _on_clock(reactor, baselines)
+        told = plan.model_dump(exclude_none=True) if plan else {}
+
+        def learned(name: str, share: float = 0.5, least: int = LEAST_CYCLES) -> float | None:
+            values = sorted(baselines.last(name, REMEMBERED_CYCLES))
+            return values[int(share * (len(values) - 1))] if len(values) >= least else None
+
+        least_min = told.get("own_anoxic_min", learned("own_anoxic_min", 0.1)) or 0.0
+        most_min = max(learned("own_anoxic_min", 1.0) or 0.0, least_min)
+        nitrate_mg_l = None if on_clock else learned("own_nitrate_mg_l")
+        wait_min = learned("own_wait_min", 0.5 if on_clock else 0.1, least=1)
+        feed_min = (
+            None if "feed_min" in assume.model_fields_set else learned("own_feed_min", least=1)
+        )
+        return cls(
+            on_clock=on_clock,
+            ammonium_mg_l=told.get("own_ammonium_mg_l", learned("own_ammonium_mg_l", LOW_SHARE)),
+            nitrate_mg_l=told.get("own_nitrate_mg_l") or nitrate_mg_l,
+            anoxic_min=(least_min, most_min),
+            pause_min=learned("pause_min", least=1) or 0.0,
+            reaction_min=(learned("react_min", 0.0) or 0.0, learned("react_min", 1.0) or math.inf),
+            strip_min=own_strip_min(reactor, baselines),
+            wait_min=float(round(wait_min)) if wait_min else assume.settle_min,
+            feed_min=float(round(feed_min)) if feed_min else assume.feed_min,
+        )
+
+
+def own_strip_min(reactor: ReactorConfig, baselines: Baselines) -> float | None:
+    """The plant's own stripping time. None until it is configured or has been seen."""
+    if reactor.stripping.fixed_min is not None:
+        return reactor.stripping.fixed_min
+    minutes = baselines.median("own_strip_min", math.nan, count=9)
+    return None if math.isnan(minutes) else float(round(minutes))
+
+
+def _on_clock(reactor: ReactorConfig, baselines: Baselines) -> bool | None:
+    """A plant that strips as advised may keep the clock for its feeds, or for its stripping."""
+    lengths_min = baselines.last("cycle_min", REMEMBERED_CYCLES)
+    if len(lengths_min) < LEAST_CYCLES:
+        return True if "cycle_min" in reactor.assume.model_fields_set else None
+    starts_s = baselines.last("strip_start_s", REMEMBERED_CYCLES + 1)
+    for minutes in (lengths_min, [(b - a) / 60 for a, b in pairwise(starts_s)]):
+        steady = [abs(b - a) <= SAME_LENGTH_MIN for a, b in pairwise(minutes)]
+        if sum(steady) >= max(STEADY_SHARE * len(steady), LEAST_CYCLES - 1):
+            return True
+    return False

@@ -1,0 +1,127 @@
+"""What the plant did beside what was advised, and what that shows of its own control."""
+
+import math
+
+from soft_sensors.air_history import SHORTEST_PAUSE_S
+from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.baselines import Baselines
+from twin.engine.cycles.batch import is_dry
+from twin.engine.cycles.own_control import OwnControl
+from twin.engine.planning.plan import settings_in
+from twin.engine.planning.standing import Standing
+from twin.views import Plan
+
+# Both assumed.
+SAME_MIN, AIRED_AS_PLANNED_MIN = 1.5, 15.0
+
+
+def is_following(baselines: Baselines) -> bool:
+    """Whether the plant has lately done as its plans said, where they differed from its own."""
+    return baselines.median("plan_followed", 0.0, count=3) > 0.5
+
+
+def was_followed(data: CycleData, standing: Standing) -> bool | None:
+    """Of a cycle that has ended. None if there was no plan to follow, or its end was not seen."""
+    cycle, plan = data.cycle, standing.advised
+    if not plan or cycle.end_s is None or cycle.settle_s is None:
+        return None
+    advised, settings = plan["advised"], settings_in(plan["advised"])
+    waited_min = (cycle.end_s - cycle.settle_s) / 60
+    waited = abs(waited_min - settings.wait_min) <= SAME_MIN or _was_held(waited_min, plan)
+    stripped = abs(cycle.stripped_min() - settings.strip_min) <= SAME_MIN
+    late_min = (data.air.aerated_until_s - advised["aeration_end_s"]) / 60
+    own_setpoint = settings.ammonium_mg_l == settings_in(plan["own"]).ammonium_mg_l
+    aired = own_setpoint or "aeration" not in plan["final"] or abs(late_min) <= AIRED_AS_PLANNED_MIN
+    return waited and aired and (stripped or not data.reactor.has_strip_code)
+
+
+def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> dict[str, float]:
+    """Of a cycle that has ended. A setting that came from the advice is not the plant's own."""
+    cycle, air, trace, plan = data.cycle, data.air, data.trace, standing.advised
+    if not cycle.complete or cycle.settle_s is None or trace.blindness:
+        return {}
+    own, strip_min = OwnControl.of(data.reactor, baselines), _stripped_min(data)
+    strip_s = cycle.settle_s - 60 * strip_min if math.isfinite(strip_min) else math.nan
+    if data.reactor.has_strip_code:
+        strip_s = air.stripping[0] if air.stripping else cycle.settle_s
+    elif math.isnan(strip_s):
+        strip_s = _uncoded_start_s(cycle.settle_s, standing, own)
+    aerated_s = min(air.until(strip_s).aerated_until_s, strip_s)
+    anoxic_min, dry = (strip_s - aerated_s) / 60, is_dry(data.batch, data.reactor, baselines)
+    seen = {
+        "own_ammonium_mg_l": trace.latest("ammonium", aerated_s),
+        "own_nitrate_mg_l": trace.latest("nitrate", strip_s),
+        "own_anoxic_min": anoxic_min if dry else math.nan,
+        "own_strip_min": strip_min,
+        "own_wait_min": ((cycle.end_s or math.nan) - cycle.settle_s) / 60,
+        "own_feed_min": cycle.minutes("feed") if cycle.start_seen and dry else math.nan,
+    }
+    wait_min, set_min, followed = seen["own_wait_min"], own.wait_min, was_followed(data, standing)
+    values = {
+        "strip_start_s": strip_s,
+        "strip_start_error_min": (strip_s - standing.strip_s) / 60,
+        "pause_min": sum(b - a for a, b in air.until(strip_s).pauses) / 60 if dry else math.nan,
+        "batch_known_min": ((standing.known_s or math.nan) - cycle.first_start_s("react")) / 60,
+    }
+    advised_min = standing.stripping.value if standing.stripping else None
+    if advised_min not in (None, own.strip_min) and _took(strip_min, advised_min, own.strip_min):
+        del seen["own_strip_min"]
+    if plan:
+        advised, usual = settings_in(plan["advised"]), settings_in(plan["own"])
+        telling_min = abs(advised.strip_min - usual.strip_min) * data.reactor.has_strip_code
+        if not _was_held(wait_min, plan):
+            telling_min = max(telling_min, abs(advised.wait_min - usual.wait_min))
+        if telling_min > 2 * SAME_MIN:
+            values["plan_followed"] = math.nan if followed is None else float(followed)
+        if followed or is_following(baselines):
+            set_min, changed = advised.wait_min, _changed(advised, usual)
+            seen = {name: value for name, value in seen.items() if name not in changed}
+    if any(baselines.last("feed_shortened", 1)):
+        seen.pop("own_feed_min", None)
+    shortened = plan and plan["advised"]["feed_min"] < plan["own"]["feed_min"] - 1
+    held = wait_min > set_min + 2 * SAME_MIN
+    values |= {"feed_shortened": float(bool(shortened)), "held_wait_min": wait_min * held}
+    return seen | values
+
+
+def _was_held(waited_min: float, plan: Plan) -> bool:
+    """Whether the feed of a free cycle had to wait for its turn, whatever wait was set."""
+    set_min = max(settings_in(plan["advised"]).wait_min, settings_in(plan["own"]).wait_min)
+    return plan["advised"]["next_feed_s"] is None and waited_min > set_min + SAME_MIN
+
+
+def _changed(advised: tuple[float, ...], own: tuple[float, ...]) -> set[str]:
+    """What a plan with these settings makes other than the plant's own."""
+    moved = (
+        {"own_ammonium_mg_l", "own_anoxic_min"},
+        {"own_nitrate_mg_l", "own_anoxic_min"},
+        {"own_strip_min"},
+        {"own_wait_min"},
+    )
+    pairs = zip(moved, advised, own, strict=False)
+    return {name for names, one, other in pairs if abs(one - other) > 0.05 for name in names}
+
+
+def _took(actual: float, advised: float | None, own: float | None) -> bool:
+    """Whether the plant did as advised, rather than as it usually does."""
+    off = abs(actual - (advised or 0.0))
+    return off <= SAME_MIN and (own is None or off < abs(actual - own))
+
+
+def _stripped_min(data: CycleData) -> float:
+    """Without a code, stripping shows only as the last air, if a pause went before it."""
+    if data.reactor.has_strip_code:
+        return data.cycle.stripped_min()
+    if len(data.air.periods) < 2:
+        return math.nan
+    (start_s, end_s), longest_min = data.air.periods[-1], data.reactor.stripping.max_min
+    to_the_end = (data.cycle.settle_s or math.inf) - end_s < SHORTEST_PAUSE_S
+    minutes = (end_s - start_s) / 60
+    return minutes if to_the_end and minutes <= longest_min else math.nan
+
+
+def _uncoded_start_s(settle_s: float, standing: Standing, own: OwnControl) -> float:
+    """After the plant's own time or the advised one, whichever fits the expected start better."""
+    advised = (advice.value for advice in (standing.stripping, standing.plan) if advice)
+    starts_s = [settle_s - 60 * (minutes or 0.0) for minutes in (own.strip_min, *advised)]
+    return min(starts_s, key=lambda start_s: abs(start_s - standing.strip_s))
