@@ -61,8 +61,7 @@ often on {sum(a > b for a, b in pairs)}, and equally often on {sum(a == b for a,
 
 A plan is `unreachable` when the twin cannot vouch for a risk under 1 %. On plants with much
 nitrate no allowed ending is that safe. On the others, the cause is mostly the twin's own doubt
-about the bed. [A rival with perfect knowledge](foresight.md) shows how much of the degassing is
-due to that doubt. [How far `ok` holds](trust.md) has the stated risk beside what happened,
+about the bed. [How far `ok` holds](trust.md) has the stated risk beside what happened,
 and the same figures for six signals, for a gas probe, without the dip and with measured inflow.
 """,
     )

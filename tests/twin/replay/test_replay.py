@@ -38,6 +38,7 @@ def test_three_files_months_apart_are_one_replay(cli, export, traces, rows, tmp_
     assert (done.returncode, done.stderr) == (0, "")
     assert "6 cycles" in done.stdout
     assert {path.name for path in tmp_path.iterdir()} == {
+        "advice.csv",
         "cycles.csv",
         "report.html",
         "results.sqlite",

@@ -84,7 +84,8 @@ def test_a_disturbed_source_changes_no_record_of_its_reactor_or_of_the_sister(se
     outcome = disturbed_run(tmp_path / "twin.sqlite", seed, TROUBLES)
     assert [cycle.values["n2_deficit_basis"] for cycle in calm.cycles["R2"]] == ["observed"] * 2
     assert outcome.advice["R1"] == calm.advice["R1"]
-    assert outcome.cycles == calm.cycles
+    assert outcome.cycles["R1"] == calm.cycles["R1"]
+    assert unadvised(outcome.cycles["R2"]) == unadvised(calm.cycles["R2"])
     assert (outcome.troubles, outcome.counts["too_late"]) == ({("R2", "clock")}, 0)
     assert outcome.counts["reworked"] > 0
 

@@ -131,19 +131,21 @@ def plan_what_if(
     most_min = LONGEST_MIN["aeration"] if planned_min >= early_min else least_min
     aeration_min = _lever("aeration", aeration_min, planned_min, least_min, most_min)
 
-    # The later decision knows more, but it cannot change the air that had flowed by then.
-    fits = aeration_min == planned_min or min(aeration_min, planned_min) >= late_min
-    outlook, aired_min = (last, late_min) if fits else (first, early_min)
-    rested_min = max(aired_min - planned_min, 0.0)
     strip_min = _lever("strip", strip_min, advised["strip_min"])
     wait_min = _lever("wait", wait_min, advised["wait_min"])
     feed_min = _lever("feed", feed_min, advised["feed_min"], SHORTEST_FEED_MIN)
     longer_min = aeration_min + strip_min + wait_min
     longer_min -= planned_min + advised["strip_min"] + advised["wait_min"]
     left_min = advised["anoxic_min"] - longer_min * (advised["next_feed_s"] is not None)
-    least_still_min = min(rested_min, advised["anoxic_min"])
+    least_still_min = min(max(early_min - planned_min, 0.0), advised["anoxic_min"])
     anoxic_min = _lever("anoxic", anoxic_min, max(left_min, least_still_min), least_still_min)
     shift_min = longer_min + anoxic_min - advised["anoxic_min"]
+
+    # The later decision knows more, but it cannot change what had been done by then.
+    fits = aeration_min == planned_min or min(aeration_min, planned_min) >= late_min
+    fits &= anoxic_min >= min(late_min - planned_min, advised["anoxic_min"])
+    outlook, aired_min = (last, late_min) if fits else (first, early_min)
+    rested_min = max(aired_min - planned_min, 0.0)
 
     endings = Endings.of(
         np.maximum(np.array([planned_min, aeration_min]) - aired_min, 0.0),
