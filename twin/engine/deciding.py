@@ -78,6 +78,10 @@ def decide(
         advice.append(issuing.plan(now, replace(planned, plan=plan), level))
         if Detail.PLAN_WHAT_IF in details:
             memory.draft = entries.plan_detail(memory.draft, data, outlook)
+        if not stripping:
+            advised = settings_in(plan["advised"])
+            counted_min = advised.strip_min + advised.wait_min
+            memory.standing = replace(memory.standing, counted_min=counted_min)
         if not (before.plan or stripping):
             earliest_s = data.air.first_s + 60 * now.bounds.aeration_min[0]
             watched_s = max(data.time_s, np.nan_to_num(earliest_s) - 1)

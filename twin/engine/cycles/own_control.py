@@ -70,12 +70,12 @@ def own_strip_min(reactor: ReactorConfig, baselines: Baselines) -> float | None:
 
 
 def _on_clock(reactor: ReactorConfig, baselines: Baselines) -> bool | None:
-    """A plant that strips as advised may keep the clock for its feeds, or for its stripping."""
+    """Late advice may move a feed, but not the time for which the controller had planned it."""
     lengths_min = baselines.last("cycle_min", REMEMBERED_CYCLES)
     if len(lengths_min) < LEAST_CYCLES:
         return True if "cycle_min" in reactor.assume.model_fields_set else None
-    starts_s = baselines.last("strip_start_s", REMEMBERED_CYCLES + 1)
-    for minutes in (lengths_min, [(b - a) / 60 for a, b in pairwise(starts_s)]):
+    due_s = baselines.last("feed_due_s", REMEMBERED_CYCLES + 1)
+    for minutes in (lengths_min, [(b - a) / 60 for a, b in pairwise(due_s)]):
         steady = [abs(b - a) <= SAME_LENGTH_MIN for a, b in pairwise(minutes)]
         if sum(steady) >= max(STEADY_SHARE * len(steady), LEAST_CYCLES - 1):
             return True

@@ -57,8 +57,9 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
         "own_feed_min": cycle.minutes("feed") if cycle.start_seen and dry else math.nan,
     }
     wait_min, set_min, followed = seen["own_wait_min"], own.wait_min, was_followed(data, standing)
+    counted_min = standing.counted_min if followed else (own.strip_min or 0.0) + own.wait_min
     values = {
-        "strip_start_s": strip_s,
+        "feed_due_s": strip_s + 60 * counted_min,
         "strip_start_error_min": (strip_s - standing.strip_s) / 60,
         "pause_min": sum(b - a for a, b in air.until(strip_s).pauses) / 60 if dry else math.nan,
         "batch_known_min": ((standing.known_s or math.nan) - cycle.first_start_s("react")) / 60,

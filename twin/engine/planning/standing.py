@@ -43,6 +43,7 @@ class Standing:
     watched_s: float = math.inf  # up to here, the analyser has not allowed aeration to end
     air_end_s: float = math.nan  # as last expected, for what the plant will do
     strip_s: float = math.nan  # the same
+    counted_min: float = math.nan  # from stripping to the feed, in the last plan before stripping
     stripping: Advice | None = None
     plan: Advice | None = None  # never a fallback, so that what was final is not forgotten
     stripped: bool = False  # stripping has begun
