@@ -58,7 +58,7 @@ def plant_toml(tmp_path):
 
 
 def test_the_columns_are_those_documented():
-    names = {re.sub("_(low|high)_", "_", column.name) for column in CYCLE_COLUMNS}
+    names = {re.sub("(_lab)?_(low|high)_", "_", column.name) for column in CYCLE_COLUMNS}
     table = read("outputs.md").partition("| Column |")[2]
     assert set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) == names
 

@@ -31,6 +31,11 @@ def bounds_of(stem: str, unit: str) -> tuple[str, str, str]:
     return f"{stem}_{unit}", f"{stem}_low_{unit}", f"{stem}_high_{unit}"
 
 
+def lab_bounds_of(stem: str, unit: str) -> tuple[str, str]:
+    """The names of the ends of the wider interval, which is for a lab's result."""
+    return bounds_of(f"{stem}_lab", unit)[1:]
+
+
 def _number(name: str, meaning: str) -> OutputColumn:
     return OutputColumn(name, "number", meaning)
 
@@ -41,6 +46,15 @@ def _estimate(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
         _number(value, meaning),
         _number(low, "Lower end of its 90 % interval"),
         _number(high, "Upper end of its 90 % interval"),
+    ]
+
+
+def _sampled(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
+    low, high = lab_bounds_of(stem, unit)
+    return [
+        *_estimate(stem, unit, meaning),
+        _number(low, "Lower end of the 90 % interval for a lab result of it"),
+        _number(high, "Upper end of the 90 % interval for a lab result of it"),
     ]
 
 
@@ -155,14 +169,14 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("plan_spare_min", "Minutes by which the cycle could be shorter"),
     _number("plan_capacity_m3_d", "The capacity that a free cycle gains, or loses, by the plan"),
     OutputColumn("plan_runners_up", "text", "The next best endings, and why each lost"),
-    *_estimate("mlss", "g_l", "All sludge"),
-    *_estimate("flocs", "g_l", "Sludge below 200 µm"),
-    *_estimate("small", "g_l", "Granules of 200 to 1000 µm"),
-    *_estimate("large", "g_l", "Granules above 1000 µm"),
+    *_sampled("mlss", "g_l", "All sludge"),
+    *_sampled("flocs", "g_l", "Sludge below 200 µm"),
+    *_sampled("small", "g_l", "Granules of 200 to 1000 µm"),
+    *_sampled("large", "g_l", "Granules above 1000 µm"),
     *_estimate("d10", "um", "Size below which 10 % of the mass lies"),
     *_estimate("d50", "um", "Median size by mass"),
     *_estimate("d90", "um", "Size below which 90 % of the mass lies"),
-    *_estimate("granule_fraction", "pct", "Share of the mass above 200 µm"),
+    *_sampled("granule_fraction", "pct", "Share of the mass above 200 µm"),
     *_estimate(
         "bed_height",
         "m",
@@ -171,6 +185,9 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("selection_advice_m_h", "Advised selection pressure"),
     _number("selection_settle_min", "The settling time that gives it at this wasting depth"),
     _number("mixed_wasting_pct_d", "Advised mixed wasting, as a share of the sludge per day"),
+    OutputColumn("target_bed_at", "time", "When a start-up is expected to reach its target bed"),
+    OutputColumn("target_bed_low_at", "time", "Early end of its 90 % interval"),
+    OutputColumn("target_bed_high_at", "time", "Late end of its 90 % interval"),
     OutputColumn("selection_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
     OutputColumn("selection_reason", "text", "One sentence for the operator"),
     _number("rt_modulus", "Reversed Thiele modulus of the granules, weighted by mass"),

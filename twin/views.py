@@ -138,14 +138,24 @@ class ForecastSkill(TypedDict):
     trust_pct: float  # the share of the model's changes that is believed
 
 
+class TargetBed(TypedDict):
+    """When a start-up reaches its target, with a 90 % interval. None is not in sight."""
+
+    mid_s: float | None
+    low_s: float | None
+    high_s: float | None
+
+
 class SizeView(TypedDict):
     """The size estimate by sieve class."""
 
     from_um: list[float]  # lower edge of each class, starting at 0
     g_l: Band
+    analysis_g_l: Band | None  # the wider interval, for a sieve analysis of that sludge
     age_d: Band
     rt_modulus: Numbers  # by class
     outlook: Outlook | None
+    target_bed: TargetBed | None
     lab: LabPoint | None
     skill: ForecastSkill | None
     curve: str | None  # what the solids probe's settling curve tells

@@ -21,9 +21,10 @@ from twin.engine.sludge.site import USUAL_SIEVES_UM
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab import LabResult
 from twin.parallel import run_tasks
+from twin.records import bounds_of
 from validation.pages import miss, table, write_page
 
-SEEDS = (31, 32, 33, 34, 35)  # the advice was developed on others
+SEEDS = range(51, 61)  # the advice was developed on others
 CLUSTERS, LAST_DAY, CYCLES_PER_DAY = 1000, 450, REFERENCE.cycles_per_day
 TARGET_G_L, TARGET_SHARE = 0.95 * REFERENCE.conditions.max_mlss_g_l, 0.8
 WASHED_OUT_G_L = 1.5  # a quarter of the seed is lost
@@ -87,6 +88,7 @@ class Outcome:
     mlss_g_l: Array  # by cycle
     pressure_m_h: Array
     covered: Array  # by cycle: the true MLSS and granule fraction lay within the twin's intervals
+    foreseen_d: Array  # by cycle: the day of the target bed and its interval; infinite if unseen
 
 
 def _sample(plant: ClusterModel, number: int, random: np.random.Generator) -> LabResult | None:
@@ -117,7 +119,7 @@ def start_up(task: tuple[int, bool]) -> Outcome:
     plant, random = ClusterModel(seed, CLUSTERS, parameters), np.random.default_rng([seed, 1])
     twin = SludgeTracker(start_up_reactor([plant.mlss_g_l, 0.0], [SMALL_FROM_UM]))
     results: list[LabResult] = []
-    rows, covered, reached_d = [], [], None
+    rows, covered, foreseen_s, reached_d = [], [], [], None
     for number in range(LAST_DAY * CYCLES_PER_DAY):
         plant.cycle(cycle)
         mlss_g_l = plant.mlss_g_l
@@ -142,13 +144,15 @@ def start_up(task: tuple[int, bool]) -> Outcome:
                 low_pct - 0.5 <= 100 * share <= high_pct + 0.5,
             )
         )
+        foreseen_s.append([told.get(name, np.inf) for name in bounds_of("target_bed", "at")])
         cycle = replace(
             cycle,
             selection_pressure_m_h=report.advice.value or 0.0,
             mixed_wasting_fraction=told.get("mixed_wasting_pct_d", 0.0) / 100 / CYCLES_PER_DAY,
         )
     mlss, pressures = np.array(rows).T
-    return Outcome(reached_d, mlss, pressures, np.array(covered))
+    foreseen_d = (np.array(foreseen_s) - START_S) / DAY_S
+    return Outcome(reached_d, mlss, pressures, np.array(covered), foreseen_d)
 
 
 def _in_time(advice: Outcome, ramp: Outcome) -> bool:
@@ -176,6 +180,22 @@ def _row(seed: int, advice: Outcome, ramp: Outcome) -> list[object]:
     ]
 
 
+def _dates(runs: list[Outcome]) -> str:
+    rows = []
+    for ahead_d in (180, 120, 60, 30):
+        told = [
+            run.foreseen_d[round((run.reached_d - ahead_d) * CYCLES_PER_DAY)] - run.reached_d
+            for run in runs
+            if run.reached_d and run.reached_d > ahead_d
+        ]
+        mid_d, low_d, high_d = np.array(told).T
+        errors = f"{np.median(mid_d):+.0f}", f"{np.median(np.abs(mid_d)):.0f}"
+        held = f"{np.count_nonzero((low_d <= 0) & (high_d >= 0))} of {len(told)}"
+        rows.append([ahead_d, *errors, f"{np.median(high_d - mid_d):.0f}", held])
+    header = ["Days before the target bed", "Error (d)", "Absolute error (d)"]
+    return table([*header, "Allowance for lateness (d)", "Interval held"], rows)
+
+
 def main(scheduler: str | None = None) -> None:
     """Rewrite docs/validation/selection.md."""
     tasks = [(seed, advised) for seed in SEEDS for advised in (True, False)]
@@ -192,6 +212,8 @@ def main(scheduler: str | None = None) -> None:
         "Largest step in a day (m/h)",
     ]
     mlss_held, share_held = 100 * np.vstack([advice.covered for advice, _ in pairs]).mean(axis=0)
+    in_time = sum(_in_time(*pair) for pair in pairs)
+    late = miss(in_time >= 0.9 * len(pairs), "nine in ten")
     write_page(
         "selection",
         f"""
@@ -210,9 +232,14 @@ The target bed holds {TARGET_G_L:g} g/L (95 % of the target) with {TARGET_SHARE:
 {table(header, [_row(seed, *pair) for seed, pair in zip(SEEDS, pairs, strict=True)])}
 
 The advice reached the target bed no later than the ramp for
-{sum(_in_time(*pair) for pair in pairs)} of {len(pairs)} seeds. The twin's 90 % interval held
+{in_time} of {len(pairs)} seeds{late}. The twin's 90 % interval held
 the true MLSS in {mlss_held:.0f} % of the cycles, and the true granule fraction, give or take half a
 percentage point, in {share_held:.0f} %.
+
+The date that the twin gave for the target bed, as medians over the seeds. These plants never
+stall, so its interval is wider than they need.
+
+{_dates([advice for advice, _ in pairs])}
 
 Plant and twin share their equations, so this tests the estimator and the advice, not the physics.
 Advice that gains time by holding fewer flocs than the ramp's 3 g/L also leaves less sludge to treat

@@ -1,5 +1,6 @@
 """The sectional model against the clusters, and the size estimate against a real start-up."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,13 +17,13 @@ from soft_sensors.models.granulation.parameters import (
 )
 from soft_sensors.models.granulation.startup import lag_day
 from soft_sensors.sizes import Ensemble, SectionalModel, SizeGrid, run_startup
-from soft_sensors.sizes.discrepancy import WEIGHING_G_L
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
 from twin.engine.sludge.log import SizeLog
-from twin.engine.sludge.site import entry_of
-from twin.engine.sludge.summary import band
+from twin.engine.sludge.site import entry_of, regime_of
+from twin.engine.sludge.summary import estimates
 from twin.lab import LabResult
+from twin.records import bounds_of, lab_bounds_of
 from validation import wrong_model
 from validation.granulation import cluster_runs
 from validation.pages import REFERENCE_DATA, miss, table, write_page
@@ -32,6 +33,7 @@ LAG_D, RMS_G_L = 10, 0.2
 EXEMPT = "feed-15-min"
 SIEVES_UM = [212.0, LARGE_FROM_UM]  # van Dijk (2022), §5.2.5
 QUANTITIES = ("Flocs", "Small granules", "Large granules", "MLSS")
+_STEMS = ("flocs", "small", "large", "mlss")
 _SCORES = ["Twin", "Same as last time", "Smoothing", "Interval held", "Without the lab's error"]
 SEEDS = range(101, 103)  # the method was developed on 0 to 9
 
@@ -131,16 +133,13 @@ def _with_total(g_l: Array) -> Array:
     return np.concatenate((g_l, g_l.sum(axis=-1, keepdims=True)), axis=-1)
 
 
-def _as_the_lab_would_find(members: Array, scatter: Array) -> Array:
-    """Many noisy analyses of each member. Flocs are MLSS less the sieved granules (§5.2.5)."""
-    sludge = start_up_reactor([1.0, 1.0, 1.0], SIEVES_UM).sludge
-    random, true = np.random.default_rng(0), _with_total(members).repeat(100, axis=1)
-    mlss_pct = np.full(len(scatter), sludge.mlss_error_pct)
-    errors = np.column_stack((sludge.sieve_error_pct * scatter, mlss_pct))[:, None]
-    floor_g_l = np.array([0, WEIGHING_G_L, WEIGHING_G_L, 0])
-    found: Array = (true + floor_g_l) * random.lognormal(0, errors / 100, true.shape) - floor_g_l
-    found[..., 0] = found[..., 3] - found[..., 1] - found[..., 2]
-    return found
+def _as_shown(ensembles: list[Ensemble], names: Callable[[str, str], Sequence[str]]) -> Array:
+    """Columns as the twin gives them: [name, analysis, quantity]."""
+    reactor = start_up_reactor([1.0, 1.0, 1.0], SIEVES_UM)
+    regime = regime_of(entry_of(operation(0, REFERENCE.conditions), reactor, None), reactor)
+    rows = [estimates(ensemble, regime, reactor.sludge) for ensemble in ensembles]
+    shown = [[[row[name] for name in names(stem, "g_l")] for stem in _STEMS] for row in rows]
+    return np.array(shown, dtype=np.float64).transpose(2, 0, 1)
 
 
 def _smoothing_errors(g_l: Array) -> Array:
@@ -156,12 +155,10 @@ def scores(ensembles: list[Ensemble], g_l: Array) -> dict[str, Array]:
     """By quantity: mean absolute errors [g/L], and how often each interval held [%]."""
     measured, shares = _with_total(g_l), MODEL.grid.class_shares(SIEVES_UM)
     members = np.array([ensemble.sludge.g_l @ shares for ensemble in ensembles])
-    scatter = np.array([ensemble.scatter for ensemble in ensembles])
-    sludge = band(_with_total(members).swapaxes(0, 1))
-    lab = band(_as_the_lab_would_find(members, scatter).swapaxes(0, 1))
-    held = [(b["low"] <= measured[1:]) & (measured[1:] <= b["high"]) for b in (lab, sludge)]
+    shown = (_as_shown(ensembles, names)[-2:] for names in (lab_bounds_of, bounds_of))
+    held = [(low <= measured[1:]) & (measured[1:] <= high) for low, high in shown]
     return {
-        "twin": np.abs(sludge["mid"] - measured[1:]).mean(axis=0),
+        "twin": np.abs(_with_total(members).mean(axis=1) - measured[1:]).mean(axis=0),
         "last": np.abs(np.diff(measured, axis=0)).mean(axis=0),
         "smoothed": _smoothing_errors(measured),
         "held": 100 * held[0].mean(axis=0),
@@ -223,9 +220,9 @@ from its vector graphics) is forecast from the earlier ones only. Operation ther
 granules, 20 °C), the published ramp acting on the twin's own MLSS, and the twin's default settings.
 
 Errors are mean absolute errors in g/L. Smoothing is exponential, with the weight that turns out
-best afterwards. The interval for an analysis adds the lab's error to the members'
-spread. The last column is for the narrower interval that the twin shows, which is meant for the
-sludge itself and not for a sample of it.
+best afterwards. "Interval held" is for the interval that the twin draws with analyses, which adds
+the lab's error to the members' spread. The last column is for the narrower interval of the sludge
+itself, which a sample is not meant to keep to.
 
 {table(["", *_SCORES], rows)}
 

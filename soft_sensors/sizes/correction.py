@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from soft_sensors.compiled import Array
@@ -53,8 +54,8 @@ def with_analysis(
     How far this lab's results really scatter is learnt from what the members did not foresee.
     """
     columns, measured = _columns(ensemble, sieves_um), np.log(np.add(g_l, WEIGHING_G_L))
-    kinds = np.searchsorted(MAIN_SIEVES_UM, [0.0, *sieves_um], side="right")
-    errors = _errors(np.array(g_l), error, total_error) * ensemble.scatter[kinds]
+    kinds = _kinds(sieves_um)
+    errors = analysis_errors(ensemble, sieves_um, np.array(g_l), error, total_error)
     foreseen = columns[:, : len(g_l)]
     unforeseen = (measured - foreseen.mean(axis=0)) ** 2 - foreseen.var(axis=0, ddof=1)
     seen = np.clip(unforeseen / errors**2, 0.0, SURPRISE**2) - 1
@@ -65,11 +66,23 @@ def with_analysis(
         columns = _update(columns, columns[:, index], value, own_error)
     main_g_l = _in_main_classes(ensemble, sieves_um, g_l)
     discrepancy = ensemble.discrepancy.seen(
-        main_g_l, _errors(main_g_l, error, total_error) * ensemble.scatter
+        main_g_l, class_errors(main_g_l, error, total_error) * ensemble.scatter
     )
     checks = checked(ensemble.checks, ensemble.sludge.g_l.mean(axis=0) @ MAIN_SHARES, main_g_l)
     taught = replace(ensemble, scatter=scatter, discrepancy=discrepancy, checks=checks)
     return _rebuild(taught, sieves_um, _masses(columns), columns)
+
+
+def analysis_errors(
+    ensemble: Ensemble, sieves_um: Sequence[float], g_l: Array, error: float, total_error: float
+) -> Array:
+    """How far this lab's result for each class scatters, in ln(mass + `WEIGHING_G_L`)."""
+    return np.asarray(class_errors(g_l, error, total_error) * ensemble.scatter[_kinds(sieves_um)])
+
+
+def _kinds(sieves_um: Sequence[float]) -> NDArray[np.intp]:
+    """Whether each class counts as flocs, small or large granules."""
+    return np.searchsorted(MAIN_SIEVES_UM, [0.0, *sieves_um], side="right")
 
 
 def _in_main_classes(ensemble: Ensemble, sieves_um: Sequence[float], g_l: Sequence[float]) -> Array:
@@ -145,7 +158,7 @@ def _with_share(
     return _rebuild(ensemble, MAIN_SIEVES_UM[:1], class_g_l, logs)
 
 
-def _errors(g_l: Array, error: float, total_error: float) -> Array:
+def class_errors(g_l: Array, error: float, total_error: float) -> Array:
     """A class that holds most of the sludge is known as well as the total less the others."""
     counted_g_l = g_l + WEIGHING_G_L
     others = error**2 * (counted_g_l @ counted_g_l - counted_g_l**2)

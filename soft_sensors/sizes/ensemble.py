@@ -153,8 +153,12 @@ class Ensemble:
     @property
     def trust(self) -> float:
         """The share of the model's changes that is believed, over the classes by their mass."""
-        class_g_l = self.sludge.g_l.mean(axis=0) @ MAIN_SHARES
-        return float(np.average(self._class_trust, weights=class_g_l))
+        return self._by_mass(self._class_trust)
+
+    @property
+    def proven_trust(self) -> float:
+        """The same, but no more than the prior until analyses have borne the model out."""
+        return self._by_mass(self.discrepancy.trust)
 
     def advance(
         self, regime: Regime, cycles: float, random: np.random.Generator
@@ -202,6 +206,12 @@ class Ensemble:
         logs[:, column] = np.maximum(logs[:, column], held)
         return replace(self, logs=logs)
 
+    def growing_as(self, other: Self) -> Self:
+        """With the other's substrate and yield."""
+        logs, columns = self.logs.copy(), [COLUMN["gfs"], COLUMN["growth"]]
+        logs[:, columns] = other.logs[:, columns]
+        return replace(self, logs=logs)
+
     def refed(self, regime: Regime) -> Self:
         """With every member's feeding solved anew, as is due after a large correction."""
         return replace(self, meals=MODEL.feed(self.sludge, self.traits, regime.conditions))
@@ -225,6 +235,9 @@ class Ensemble:
     def _class_trust(self) -> Array:
         """Until two analyses can judge it, the model is all there is, as in a what-if."""
         return self.discrepancy.trust if len(self.checks) > 1 else np.ones(3)
+
+    def _by_mass(self, by_class: Array) -> float:
+        return float(np.average(by_class, weights=self.sludge.g_l.mean(axis=0) @ MAIN_SHARES))
 
     def _believed(self, g_l: Array, modelled_g_l: Array, days: float, most_g_l: Array) -> Array:
         """As much of the model's step as this plant has borne out, and the plant's own drift."""

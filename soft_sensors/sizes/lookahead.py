@@ -16,9 +16,9 @@ from soft_sensors.sizes.state import Sludge, Wasting, pick
 _OFFSETS_M_H = np.array([0, -0.1, 0.1, -0.25, 0.25, -0.5, 0.5, -1, 1, -2, 2, -4])
 _THINNING = (0.9, 0.8)  # lower MLSS goals, tried when granules grow too large
 _SCOUTS = 10  # members that try every candidate; all members then check the chosen one
-_STEP_D, _MEAL_D = 2.0, 15.0
+_STEP_D, MEAL_D = 2.0, 15.0
 _FIRST_D = 8.0  # mixed wasting is advised at its mean over about this long
-_APPROACH_D = 10.0  # excess MLSS is taken out with this time constant
+APPROACH_D = 10.0  # excess MLSS is taken out with this time constant
 COARSE = replace(MODEL, layers=14, steps=24)
 # The cost is the mean distance from the target bed, in shares of the target MLSS (all assumed).
 _MLSS_WEIGHT = 0.3  # flocs make up for missing sludge, but less than an excess of them costs
@@ -123,6 +123,23 @@ def hold(ensemble: Ensemble, regime: Regime, aims: Aims) -> Projection:
     return _Trial(ensemble, regime, aims, 1.0).check(goal)[0]
 
 
+def lowest_goal_g_l(ensemble: Ensemble, aims: Aims) -> float:
+    """The MLSS down to which this bed may have been wasted on purpose."""
+    mlss_g_l, _, oversize_g_l = _bed_g_l(ensemble.sludge, aims).mean(axis=1)
+    coarse = oversize_g_l / mlss_g_l > min(_THINNING) * aims.oversize_share
+    return aims.mlss_g_l * (min(_THINNING) if coarse else 1.0)
+
+
+def spread_members(by: Array, count: int) -> NDArray[np.intp]:
+    """That many members, evenly from the lowest of these values to the highest."""
+    return np.argsort(by)[np.linspace(0, by.size - 1, count).round().astype(np.intp)]
+
+
+def longest_step_d(regime: Regime) -> float:
+    """Of a run ahead."""
+    return min(_STEP_D, MAX_CYCLES * regime.cycle_h / 24)
+
+
 def _bed_g_l(sludge: Sludge, aims: Aims) -> Array:
     """All sludge, granules and oversize granules, by member."""
     oversize = MODEL.grid.class_shares([aims.oversize_um])[:, 1]
@@ -152,7 +169,7 @@ class _Trial:
 
     def judge(self, goals: list[tuple[float, float]]) -> list[_Verdict]:
         """Run the scouts under each goal."""
-        aims, scouts = self.aims, self._scouts()
+        aims, scouts = self.aims, spread_members(self.ensemble.traits.settling, _SCOUTS)
         course, risks = self._run_checked(np.tile(scouts, len(goals)), np.repeat(goals, _SCOUTS, 0))
         beds = np.array([course.mlss_g_l, course.granules_g_l, course.oversize_g_l])
         beds = beds.reshape(3, -1, len(goals), _SCOUTS)
@@ -171,11 +188,6 @@ class _Trial:
         everyone = np.arange(len(self.ensemble.logs))
         course, risks = self._run_checked(everyone, np.tile(goal, (everyone.size, 1)))
         return course, float(risks.max())
-
-    def _scouts(self) -> NDArray[np.intp]:
-        """Members from the slowest settling to the fastest."""
-        order = np.argsort(self.ensemble.traits.settling)
-        return order[np.linspace(0, order.size - 1, _SCOUTS).round().astype(np.intp)]
 
     def _run_checked(self, members: NDArray[np.intp], goals: Array) -> tuple[Projection, Array]:
         course = self._run(members, goals, 1.0)
@@ -201,7 +213,7 @@ class _Trial:
         traits = traits._replace(outgrowth=np.full(members.size, outgrowth))
         conditions = replace(regime.conditions, mixed_wasting_fraction=0.0)
         present_m_h = conditions.selection_pressure_m_h
-        steps = math.ceil(aims.horizon_d / min(_STEP_D, MAX_CYCLES * regime.cycle_h / 24))
+        steps = math.ceil(aims.horizon_d / longest_step_d(regime))
         step_d = aims.horizon_d / steps
         day, first = step_d * np.arange(steps + 1.0), math.ceil(_FIRST_D / step_d)
         series, mixed_d = np.zeros((5, steps + 1, members.size)), np.zeros(members.size)
@@ -211,10 +223,10 @@ class _Trial:
             mlss_g_l = series[0, step]
             if step == steps:
                 break
-            if step and step % round(_MEAL_D / step_d) == 0:
+            if step and step % round(MEAL_D / step_d) == 0:
                 meals = COARSE.feed(sludge, traits, conditions)
             leeway_m_h = aims.step_m_h_d * (day[step] + step_d / 2 + 0.5)
-            excess_g_l = np.maximum(mlss_g_l - goals[:, 1], 0) * math.exp(-step_d / _APPROACH_D)
+            excess_g_l = np.maximum(mlss_g_l - goals[:, 1], 0) * math.exp(-step_d / APPROACH_D)
             fastest_g_l = mlss_g_l * (1 - aims.max_mixed_d) ** step_d
             wasting = Wasting(
                 present_m_h + np.clip(goals[:, 0] - present_m_h, -leeway_m_h, leeway_m_h),

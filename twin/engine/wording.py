@@ -297,6 +297,23 @@ _SLUDGE = {
     "waste_after": "to do so, waste after {minutes:.1f} minutes of settling",
     "waste_after_assumed": "to do so, waste after {minutes:.1f} minutes of settling, if you waste "
     "at the assumed depth of {depth_m:.1f} m",
+    "skip_wasting": "skip selective wasting in this cycle: it settles for {has_min:.0f} minutes, "
+    "and this pressure takes {minutes:.0f}",
+    "no_time_to_waste": "at a depth of {depth_m:.1f} m that takes {minutes:.0f} minutes of "
+    "settling, and the cycle has {has_min:.0f}. Pause selective wasting until the settling is "
+    "longer, or correct the configured depth or pressure",
+    "cycle_allows_no_less": "to waste less than this cycle allows, lengthen its settling or waste "
+    "in fewer cycles",
+    "bed_shrinking": "the bed is shrinking: {loss}. Look for the cause, and waste no more than now",
+    "bed_may_shrink": "the bed may be shrinking, so the pressure is not raised: {loss}",
+    "lost_mlss": "MLSS fell by {pct:.0f} % in {days:.0f} days",
+    "lost_probe": "the solids probe's reading fell by {pct:.0f} % in {days:.0f} days",
+    "lost_granules": "it lost {pct:.0f} % of its granules in {days:.0f} days",
+    "lost_large": "it lost {pct:.0f} % of its large granules in {days:.0f} days",
+    "target_bed": "expect the target bed around {date} ({earliest} to {latest})",
+    "target_bed_open": "expect the target bed around {date}. It may come from {earliest} on, or "
+    "much later",
+    "target_bed_unseen": "no date for the target bed is in sight",
     "waste_mixed": "also waste {pct_d:.1f} % of the mixed sludge each day",
     "pressure_goal": "the goal is {m_h:.2f} m/h, in small steps",
     "sludge_expected": "in {days:.0f} days, expect {mlss_g_l:.1f} g/L of sludge with "
@@ -315,8 +332,8 @@ _SLUDGE = {
     "sludge_unmeasured": "the sludge has not been measured for {days:.0f} days",
     "sizes_configured": "the sizes rest on the configured sludge, not on a sieve analysis",
     "sieve_old": "the last sieve analysis is {days:.0f} days old",
-    "model_unproven": "the model did not foresee how this sludge changed, so the pressure is "
-    "raised at half the usual rate",
+    "model_unproven": "the model did not foresee how this sludge changed, so any rise of the "
+    "pressure is at half the usual rate",
     "one_assumed": "the {name} is assumed",
     "two_assumed": "the {name} and the {other} are assumed",
     "probe_depth_missing": "have the depth of the solids probe added to the configuration "

@@ -15,8 +15,10 @@ from soft_sensors.sizes.grid import resolved
 from soft_sensors.sizes.sedimentation import Curve, Probe
 from soft_sensors.sizes.skill import skill_of
 from twin.config import ReactorConfig
+from twin.config.sludge import SludgeConfig
 from twin.engine.sludge import morphology, site, summary
 from twin.engine.sludge.curves import CurveReader
+from twin.engine.sludge.decline import decline_of
 from twin.engine.sludge.evidence import SizeEvidence
 from twin.engine.sludge.log import REWIND_D, SizeLog, analysis_of
 from twin.engine.sludge.operation import Operation
@@ -37,6 +39,7 @@ class SizeEstimate:
     ensemble: Ensemble
     usual: site.LoggedCycle  # the last week's mean cycle
     last_day: list[site.LoggedCycle]
+    mixed_d: float | None  # the share of the sludge wasted mixed per day of late, if measured
     evidence: SizeEvidence
     sieved: LabResult | None  # the latest analysis
     outgrowths: bool
@@ -48,16 +51,18 @@ class SizeEstimate:
     weighed: LabResult | None  # the latest result with solids
     curve_note: Reason | None
 
-    def view(self) -> SizeView:
-        """Without an outlook, which depends on the advice."""
+    def view(self, settings: SludgeConfig) -> SizeView:
+        """Without the outlook and the target's date, which depend on the advice."""
         masses, ages = summary.by_class(self.ensemble, self.sieves_um)
         mean_g_l = self.ensemble.sludge.g_l.mean(axis=0)
         return SizeView(
             from_um=[0.0, *self.sieves_um],
             g_l=masses,
+            analysis_g_l=summary.as_analysed(masses, self.ensemble, self.sieves_um, settings),
             age_d=ages,
             rt_modulus=morphology.rt_by_class(mean_g_l, self.substrate_mg_l, self.sieves_um),
             outlook=None,
+            target_bed=None,
             lab=_lab_point(self.weighed) if self.weighed else None,
             skill=summary.skill_view(self.evidence),
             curve=sentences([self.curve_note]) or None,
@@ -208,11 +213,14 @@ class SizeEstimator:
             ensemble=ensemble,
             usual=log.typical(7),
             last_day=log.last_day(),
+            mixed_d=log.mixed_d(),
             evidence=evidence,
             sieved=sieved,
             outgrowths=warning,
             first=len(log.entries) == 1,
-            values=summary.estimates(ensemble, site.regime_of(now, self._reactor))
+            values=summary.estimates(
+                ensemble, site.regime_of(now, self._reactor), self._reactor.sludge
+            )
             | {"rt_modulus": rt, "morphology_warning": warning if warning or rt else None},
             substrate_mg_l=log.substrate_mg_l,
             sieves_um=self._sieves_um(sieved),
@@ -235,6 +243,7 @@ class SizeEstimator:
             assumed=tuple(memory.assumed),
             trust=ensemble.trust,
             skill=skill_of(ensemble.checks),
+            decline=decline_of(self._reactor, counted, self._log.entries, ensemble),
         )
 
     def _curve_note(self) -> Reason | None:

@@ -1,8 +1,9 @@
 """What a size estimate rests on, and how far that lets it be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from soft_sensors.sizes.skill import Skill
+from twin.engine.sludge.decline import Decline
 from twin.reasons import Reason, because
 
 _FAIR_TRIAL, _NO_SKILL = 4, 0.15  # forecasts, and trust; assumed
@@ -21,6 +22,7 @@ class SizeEvidence:
     assumed: tuple[str, ...]  # of "batch" and "temperature"
     trust: float = 1.0  # the share of the model's changes that is believed
     skill: Skill | None = None
+    decline: Decline = field(default_factory=Decline)
 
     @property
     def unproven(self) -> bool:

@@ -22,6 +22,7 @@ from twin.engine.sludge.site import (
     configured_analysis,
     guessed_analysis,
     regime_of,
+    target_mlss_g_l,
     typical,
 )
 from twin.lab.result import LabResult
@@ -32,6 +33,8 @@ _KEEP_EVERY = 8  # cycles between the states from which a rewind can start
 _PROBE_ERROR = 0.10  # per cycle; assumed, and generous because its errors persist
 _CONFIGURED_ERRORS, _GUESSED_CLASS_ERROR = (0.10, 0.25), 0.6  # MLSS and classes; assumed
 _AGEING_ERRORS = (0.02, 0.04)  # of a result from before the start, per √day
+_HELD = 0.9  # of the target MLSS: from here on, mixed wasting is taken to hold the bed
+_MIXED_D = 28.0  # whole weeks, as many plants waste on working days only
 _ROUNDING = 0.005  # of MLSS
 _START, _CYCLE, _LAB = range(3)  # random streams
 
@@ -56,6 +59,14 @@ class SizeLog:
     def typical(self, days: float) -> LoggedCycle:
         """The mean cycle of the last days."""
         return typical(self._since(self.entries[-1].time_s - days * DAY_S))
+
+    def mixed_d(self) -> float | None:
+        """The share of the sludge wasted mixed per day over the last month, if it was measured."""
+        month = self._since(self.entries[-1].time_s - _MIXED_D * DAY_S)
+        measured = [entry for entry in month if not math.isnan(entry.mixed_fraction)]
+        days = sum(entry.cycles * entry.cycle_h / 24 for entry in measured)
+        wasted = sum(entry.cycles * entry.mixed_fraction for entry in measured)
+        return wasted / days if days >= _MIXED_D / 2 else None
 
     def last_day(self) -> list[LoggedCycle]:
         """The cycles within a day of the coming one."""
@@ -150,7 +161,7 @@ class SizeLog:
             self.substrate_mg_l = substrate_mg_l
         if not math.isnan(entry.solids_g_l):
             probed = with_mlss(ensemble, entry.solids_g_l, _PROBE_ERROR, random, by_probe=True)
-            ensemble = probed.holding(regime)
+            ensemble = self._grown_as(ensemble, probed, entry).holding(regime)
         if not math.isnan(entry.curve_logit):
             ensemble = with_curve(ensemble, Reading(entry.curve_logit, entry.curve_sd), random)
         return ensemble
@@ -160,7 +171,7 @@ class SizeLog:
         due = [r for r in self._results if entry.time_s <= r.sampled_s < until_s]
         if not due:
             return ensemble
-        sludge = self._reactor.sludge
+        sludge, before = self._reactor.sludge, ensemble
         for result in sorted(due, key=_order):
             random = self._random(_LAB, result.sampled_s)
             analysis, error = analysis_of(result), sludge.mlss_error_pct / 100
@@ -179,7 +190,13 @@ class SizeLog:
                 ensemble = with_mlss(ensemble, result.total_g_l, error, random)
             ensemble = with_svi(ensemble, result.svi5_ml_g, result.svi30_ml_g)
         regime = regime_of(entry, self._reactor)
-        return ensemble.holding(regime).refed(regime)
+        return self._grown_as(before, ensemble, entry).holding(regime).refed(regime)
+
+    def _grown_as(self, before: Ensemble, corrected: Ensemble, entry: LoggedCycle) -> Ensemble:
+        """A bed that unreported wasting holds stands still however fast it grows."""
+        full = before.mlss_g_l.mean() >= _HELD * target_mlss_g_l(self._reactor)
+        held = full and math.isnan(entry.mixed_fraction)
+        return corrected.growing_as(before) if held else corrected
 
     def _begin(self) -> Ensemble:
         """From the last results before the first cycle, and else from the configuration."""

@@ -112,13 +112,23 @@ def regime_of(entry: LoggedCycle, reactor: ReactorConfig) -> Regime:
         mixed_wasting_fraction=entry.mixed_fraction if measured else 0.0,
         max_mlss_g_l=min(held_g_l * (_UNREPORTED_ROOM if measured else 1), MAX_MLSS_G_L),
     )
-    depth_m = wasting_depth_m(reactor)
+    depth_m = wasting_depth_m(entry, reactor)
     return Regime(conditions=conditions, cycle_h=entry.cycle_h, wasting_depth_m=depth_m)
 
 
-def wasting_depth_m(reactor: ReactorConfig) -> float:
-    """Depth of the selective wasting outlet below the surface."""
-    return reactor.selection.wasting_depth_m or _WASTING_DEPTH_SHARE * reactor.depth_m
+def wasting_depth_m(entry: LoggedCycle, reactor: ReactorConfig) -> float:
+    """Of the wasting outlet. An assumed one lets the plant's own setting fit the cycle."""
+    if reactor.selection.wasting_depth_m:
+        return reactor.selection.wasting_depth_m
+    sludge = reactor.sludge
+    own_m_h = sludge.established_pressure_m_h or sludge.selection_pressure_m_h
+    own_m_h = min(own_m_h, entry.pressure_m_h or own_m_h)
+    return min(_WASTING_DEPTH_SHARE * reactor.depth_m, own_m_h * entry.settle_min / 60)
+
+
+def least_pressure_m_h(entry: LoggedCycle, reactor: ReactorConfig) -> float:
+    """What wasting gives at the very end of that cycle's settling."""
+    return 60 * wasting_depth_m(entry, reactor) / entry.settle_min
 
 
 def target_mlss_g_l(reactor: ReactorConfig) -> float:
@@ -126,6 +136,12 @@ def target_mlss_g_l(reactor: ReactorConfig) -> float:
     start_g_l, selection = reactor.sludge.mlss_g_l, reactor.selection
     usual_g_l = start_g_l if start_g_l >= _MATURE_G_L else _PUBLISHED_MLSS_G_L
     return selection.target_mlss_g_l or max(usual_g_l, selection.min_mlss_g_l)
+
+
+def is_start_up(reactor: ReactorConfig, granules_g_l: float) -> bool:
+    """Whether the bed began as flocs, or holds less than half the granules of its target."""
+    wanted_g_l = target_mlss_g_l(reactor) * reactor.selection.target_granule_pct / 100
+    return granules_g_l < wanted_g_l * (1.0 if reactor.sludge.mlss_g_l < _MATURE_G_L else 0.5)
 
 
 def aims_of(reactor: ReactorConfig) -> Aims:

@@ -1,8 +1,7 @@
 """The standing result of the last look-ahead, and when it is due again."""
 
-import math
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from statistics import fmean
 from typing import Any, Self
 
@@ -10,17 +9,18 @@ import numpy as np
 
 from connectors.clock import DAY_S
 from soft_sensors.models.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
-from soft_sensors.sizes import Aims, Ensemble, Regime, choose
-from soft_sensors.sizes.lookahead import Projection, hold
+from soft_sensors.sizes import Aims, Regime, choose
+from soft_sensors.sizes.arrival import LONGEST_D, arrival
+from soft_sensors.sizes.lookahead import APPROACH_D, Projection, hold
 from twin.config import ReactorConfig
 from twin.engine.sludge import site
 from twin.engine.sludge.estimator import SizeEstimate
-from twin.engine.sludge.summary import band
-from twin.views import Band, Outlook
+from twin.engine.sludge.outlook import outlook_of
+from twin.views import Band, Outlook, TargetBed
 
 # Looking ahead costs as much as a month of cycles, so it waits for a reason.
 _VALID_D, _UNSAFE_VALID_D = 7.0, 2.0
-_NEAR_TARGET = (0.95, 1.0)  # shares of the target MLSS; assumed
+_NEAR_TARGET = (0.95, 0.98)  # shares of the target MLSS, which is known to about 2 %; assumed
 _MLSS_SURPRISE, _PRESSURE_SURPRISE_M_H, _TEMPERATURE_SURPRISE_C = 0.06, 0.2, 2.0
 
 
@@ -40,47 +40,35 @@ class Strategy:
     safe: bool = True
     held_back: bool = False
     expected: Outlook
+    target_bed: TargetBed | None  # of a start-up
 
     @classmethod
-    def make(
-        cls,
-        ensemble: Ensemble,
-        regime: Regime,
-        aims: Aims,
-        *,
-        time_s: float,
-        basis: str,
-        outgrowths: bool,
-        blind: bool,
-        trust: float = 1.0,
-    ) -> Self:
-        """Look ahead. A `blind` twin chooses nothing, and expects the present setting to stay.
+    def make(cls, reactor: ReactorConfig, sizes: SizeEstimate, basis: str) -> Self:
+        """Look ahead. A blind twin chooses nothing, and expects the present setting to stay.
 
-        The choice and its safety rest on the whole model. Only `trust` of its change is expected.
+        The choice and its safety rest on the whole model, whatever share of it is expected.
         """
-        present_m_h = regime.conditions.selection_pressure_m_h
+        ensemble, evidence, usual = sizes.ensemble, sizes.evidence, sizes.usual
+        present_m_h = _possible_m_h(usual.pressure_m_h, reactor, sizes)
+        regime = site.regime_of(usual._replace(pressure_m_h=present_m_h), reactor)
+        aims = _allowed(reactor, sizes, present_m_h)
         chosen: dict[str, Any] = {"goal_m_h": present_m_h, "low_m_h": None, "high_m_h": None}
-        if blind:
+        if evidence.blind:
             course = hold(ensemble, regime, aims)
         else:
-            outgrowth = OUTGROWTH_SETTLING_FACTOR if outgrowths else 1.0
+            outgrowth = OUTGROWTH_SETTLING_FACTOR if sizes.outgrowths else 1.0
             choice = choose(ensemble, regime, aims, outgrowth=outgrowth)
             chosen = {field.name: getattr(choice, field.name) for field in fields(choice)}
             course = chosen.pop("course")
-        mixed_d = _mixed_d(course, aims, thinning=chosen.get("thinning", False))
-        shares = course.granules_g_l / course.mlss_g_l
+        mixed_d = _mixed_d(course, aims, sizes.mixed_d, thinning=chosen.get("thinning", False))
         return cls(
-            made_s=time_s,
+            made_s=usual.time_s,
             basis=basis,
             from_m_h=present_m_h,
-            temperature_c=regime.conditions.temperature_c,
+            temperature_c=usual.temperature_c,
             mixed_pct_d=100 * min(mixed_d, aims.max_mixed_d),
-            expected=Outlook(
-                day=course.day,
-                mlss_g_l=_tempered(band(course.mlss_g_l.T), trust),
-                granule_fraction_pct=_tempered(band(100 * shares.T), trust),
-                d50_um=_tempered(band(course.d50_um.T, median=True), trust),
-            ),
+            expected=outlook_of(course, evidence.trust, evidence.decline),
+            target_bed=_target_bed(reactor, sizes, regime),
             **chosen,
         )
 
@@ -118,44 +106,69 @@ class Strategy:
         )
 
 
-def _mixed_d(course: Projection, aims: Aims, *, thinning: bool) -> float:
-    """The members' mean. Below the target it is phased out: a few heavy members must not set it."""
-    nearness = 1.0 if thinning else course.mlss_g_l[0].mean() / aims.mlss_g_l
-    return float(np.interp(nearness, _NEAR_TARGET, [0.0, course.mixed_d.mean()]))
+def _possible_m_h(pressure_m_h: float, reactor: ReactorConfig, sizes: SizeEstimate) -> float:
+    """No lower than the usual cycle allows."""
+    return max(pressure_m_h, site.least_pressure_m_h(sizes.usual, reactor))
 
 
-def _tempered(course: Band, trust: float) -> Band:
-    """Closer to "no change". The interval holds both that and what the model expects."""
-    if math.isclose(trust, 1):
-        return course
-    doubted = (1 - trust) * (course["mid"] - course["mid"][0])
-    return Band(
-        mid=course["mid"] - doubted,
-        low=np.minimum(course["low"], course["low"][0]),
-        high=np.maximum(course["high"], course["high"][0]),
+def _fitting(reactor: ReactorConfig, sizes: SizeEstimate) -> Aims:
+    """The configured aims, with only the pressures that the usual cycle can give."""
+    aims = site.aims_of(reactor)
+    least_m_h = _possible_m_h(aims.min_m_h, reactor, sizes)
+    return replace(aims, min_m_h=least_m_h, max_m_h=max(aims.max_m_h, least_m_h))
+
+
+def _allowed(reactor: ReactorConfig, sizes: SizeEstimate, present_m_h: float) -> Aims:
+    """Those, with no more wasting of a bed that shrinks."""
+    aims, decline = _fitting(reactor, sizes), sizes.evidence.decline
+    if not decline.suspected:
+        return aims
+    return replace(
+        aims,
+        min_m_h=min(aims.min_m_h, present_m_h),
+        max_m_h=min(aims.max_m_h, present_m_h),
+        max_mixed_d=0.0 if decline.shown else aims.max_mixed_d,
     )
+
+
+def _mixed_d(course: Projection, aims: Aims, measured_d: float | None, *, thinning: bool) -> float:
+    """The members' mean, or what has held the bed of late and takes its excess out, if more.
+
+    Below the target it is phased out: a few heavy members must not set it.
+    """
+    mixed_d, nearness = float(course.mixed_d.mean()), course.mlss_g_l[0].mean() / aims.mlss_g_l
+    if measured_d is not None:
+        mixed_d = max(mixed_d, measured_d + (1 - 1 / nearness) / APPROACH_D)
+    return mixed_d if thinning else float(np.interp(nearness, _NEAR_TARGET, [0.0, mixed_d]))
+
+
+def _target_bed(reactor: ReactorConfig, sizes: SizeEstimate, regime: Regime) -> TargetBed | None:
+    """None but for a start-up that is measured. One that shrinks has no date in sight."""
+    ensemble, evidence = sizes.ensemble, sizes.evidence
+    if evidence.blind or not site.is_start_up(reactor, float(ensemble.granules_g_l.mean())):
+        return None
+    if evidence.decline.shown:
+        return TargetBed(mid_s=None, low_s=None, high_s=None)
+    mid_s, low_s, high_s = (
+        sizes.usual.time_s + days * DAY_S if days <= LONGEST_D else None
+        for days in arrival(ensemble, regime, _fitting(reactor, sizes))
+    )
+    return TargetBed(mid_s=mid_s, low_s=low_s, high_s=high_s)
 
 
 def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy | None) -> Strategy:
     """The standing strategy while things go as it expected, and else a new one."""
-    usual, sieved, blind = sizes.usual, sizes.sieved, sizes.evidence.blind
+    usual, sieved, decline = sizes.usual, sizes.sieved, sizes.evidence.decline
     settings = zlib.crc32(repr((reactor.sludge, reactor.selection)).encode())
-    basis = repr((settings, sieved and (sieved.sampled_s, sieved.g_l), sizes.outgrowths, blind))
+    warnings = sizes.outgrowths, sizes.evidence.blind, decline.suspected, decline.shown
+    basis = repr((settings, sieved and (sieved.sampled_s, sieved.g_l), warnings))
+    applied_m_h = fmean(entry.pressure_m_h for entry in sizes.last_day)
     if standing and standing.stands(
         time_s=usual.time_s,
         basis=basis,
         mlss_g_l=float(sizes.ensemble.mlss_g_l.mean()),
-        pressure_m_h=fmean(entry.pressure_m_h for entry in sizes.last_day),
+        pressure_m_h=_possible_m_h(applied_m_h, reactor, sizes),
         water_c=usual.temperature_c,
     ):
         return standing
-    return Strategy.make(
-        sizes.ensemble,
-        site.regime_of(usual, reactor),
-        site.aims_of(reactor),
-        time_s=usual.time_s,
-        basis=basis,
-        outgrowths=sizes.outgrowths,
-        blind=blind,
-        trust=sizes.evidence.trust,
-    )
+    return Strategy.make(reactor, sizes, basis)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from soft_sensors.compiled import Array
 from twin.config import ReactorConfig
+from twin.config.sludge import SludgeConfig
 from twin.engine.sludge.estimator import SizeEstimate, SizeEstimator
 from twin.engine.sludge.operation import Operation
 from twin.engine.sludge.selection import advise, conditions
@@ -26,12 +27,14 @@ class SludgeReport:
     assumed: list[str]
     estimate: SizeEstimate
     strategy: Strategy
+    settings: SludgeConfig
 
     @cached_property
     def view(self) -> SizeView:
         """For the page, and worked out only for that."""
         outlook = self.strategy.outlook(self.estimate.last_day[-1].time_s)
-        return self.estimate.view() | {"outlook": outlook}
+        ahead = self.estimate.view(self.settings) | {"outlook": outlook}
+        return ahead | {"target_bed": self.strategy.target_bed}
 
 
 class SludgeTracker:
@@ -82,14 +85,14 @@ class SludgeTracker:
         return tracker
 
     def _show(self, estimate: SizeEstimate, strategy: Strategy) -> SludgeReport:
-        evidence, last_day, outgrowths = estimate.evidence, estimate.last_day, estimate.outgrowths
-        advice, advised = advise(self._reactor, strategy, last_day, evidence, outgrowths=outgrowths)
+        advice, advised = advise(self._reactor, strategy, estimate)
         self._shown = SludgeReport(
             values=estimate.values | advised,
             advice=advice,
-            conditions=conditions(strategy, evidence, outgrowths=outgrowths),
+            conditions=conditions(strategy, estimate),
             assumed=estimate.assumed,
             estimate=estimate,
             strategy=strategy,
+            settings=self._reactor.sludge,
         )
         return self._shown

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from twin.lab import LabResult
-from twin.records import bounds_of
+from twin.records import bounds_of, lab_bounds_of
 from twin.replay.comparison import SLUDGE_COLUMNS, column, has_advice
 from twin.replay.report.drawing import (
     AMBER,
@@ -116,14 +116,14 @@ def risk(reactor: ReactorFindings, zone: tzinfo) -> str:
 
 
 def sludge(reactor: ReactorFindings, zone: tzinfo) -> str:
-    """The estimate by size class, with the lab's results."""
+    """The estimate by size class, with the lab's results and the interval for those."""
     axis, lab = _axis(reactor, zone), reactor.lab
     figure, grid = panels(3.9, 2, 2)
     lab_x, lab_g_l = axis.at([r.sampled_s for r in lab]), [lab_classes_g_l(r) for r in lab]
     for at, (axes, (stem, title)) in enumerate(zip(grid, _SLUDGE_PANELS.items(), strict=True)):
-        x, mid, low, high = axis.broken(
-            *(column(reactor.cycles, n) for n in bounds_of(stem, "g_l"))
-        )
+        estimate, *ends = bounds_of(stem, "g_l")
+        names = estimate, *(lab_bounds_of(stem, "g_l") if lab else ends)
+        x, mid, low, high = axis.broken(*(column(reactor.cycles, name) for name in names))
         if axis.few:
             axes.vlines(x, low, high, BLUE, linewidth=2, alpha=0.45)
             axes.scatter(x, mid, 20, BLUE, linewidths=0)

@@ -40,7 +40,9 @@ def detail(parts: Tree, name: str, reactors: Reactors, course: Tree | None = Non
     """A cycle's detail, or as much as there is. `course` has phases and trends if that has none."""
     parts = dict(parts)
     if parts.get("sizes"):
-        parts["sizes"] = {"skill": None, "curve": None} | parts["sizes"]
+        parts["sizes"] = (
+            dict.fromkeys(("skill", "curve", "analysis_g_l", "target_bed")) | parts["sizes"]
+        )
     if parts.get("plan"):
         parts["plan"] = advice(parts["plan"])
     for key in ("what_if", "plan_what_if"):

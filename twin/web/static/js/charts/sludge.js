@@ -40,13 +40,15 @@ export function sizeDistribution(sizes) {
   if (!sizes) return empty("The size estimate follows when the first settling starts.");
   const lab = sizes.lab?.g_l.length ? sizes.lab : null;
   const regrouped = lab && sizes.from_um.slice(1).some((size) => sieveAt(lab, size) < 0);
+  const analysed = lab && sizes.analysis_g_l; // a sample scatters more than the sludge
   const bar = (from, n) => {
     const name = className(from, sizes.from_um[n + 1]);
-    const [value, low, high] = ["mid", "low", "high"].map((end) => sizes.g_l[end][n]);
+    const ends = (band) => [band.low[n], band.high[n]];
+    const [value, low, high] = [sizes.g_l.mid[n], ...ends(analysed || sizes.g_l)];
     const mark = lab && massBetween(lab, from, sizes.from_um[n + 1]);
     const title = [
-      `${name} µm: ${quantity(value, "g/L")} (${interval(low, high, "g/L")})`,
-      `Lab: ${quantity(mark, "g/L")}`,
+      `${name} µm: ${quantity(value, "g/L")} (${interval(...ends(sizes.g_l), "g/L")})`,
+      `Lab: ${quantity(mark, "g/L")}${analysed ? ` (expected ${interval(low, high, "g/L")})` : ""}`,
       `Age: ${quantity(sizes.age_d.mid[n], "days", 0)}`,
       `Reversed Thiele modulus: ${number(sizes.rt_modulus[n], 2)}`,
     ];
@@ -62,7 +64,7 @@ export function sizeDistribution(sizes) {
     bars("Sludge by size class", data),
     legend(
       ["bar", "estimate"],
-      ["whisker", "90 % interval"],
+      ["whisker", analysed ? "90 % of analyses" : "90 % interval"],
       lab && ["diamond", `lab, ${date(lab.sampled_s)}${regrouped ? ", regrouped" : ""}`],
     ),
   ];
@@ -82,7 +84,13 @@ const FROM_LAB = {
 };
 const columnsOf = ({ stem, suffix }) =>
   ["", "_low", "_high"].map((end) => `${stem}${end}_${suffix}`);
-export const OUTLOOK_COLUMNS = ["start", ...OUTLOOKS.flatMap(columnsOf)].join();
+const labColumnsOf = ({ stem, suffix }) =>
+  stem in FROM_LAB ? ["low", "high"].map((end) => `${stem}_lab_${end}_${suffix}`) : [];
+export const OUTLOOK_COLUMNS = [
+  "start",
+  ...OUTLOOKS.flatMap(columnsOf),
+  ...OUTLOOKS.flatMap(labColumnsOf),
+].join();
 
 /** The estimates of past cycles and the lab's results, then the outlook from `time` on. */
 export function sludgeOutlook(outlook, time, cycles, labs) {
@@ -90,6 +98,7 @@ export function sludgeOutlook(outlook, time, cycles, labs) {
   const since = Math.min(cycles[0]?.start ?? time, time - DAY_S);
   const chart = (subject) => {
     const [mid, low, high] = columnsOf(subject);
+    const [labLow, labHigh] = labColumnsOf(subject);
     const ahead = outlook?.[mid];
     const rows = [
       ...cycles.map((cycle) => ({
@@ -97,6 +106,8 @@ export function sludgeOutlook(outlook, time, cycles, labs) {
         past: cycle[mid],
         low: cycle[low],
         high: cycle[high],
+        labLow: cycle[labLow],
+        labHigh: cycle[labHigh],
       })),
       ...(outlook?.day ?? []).map((days, n) => ({
         x: time + days * DAY_S,
@@ -117,8 +128,9 @@ export function sludgeOutlook(outlook, time, cycles, labs) {
         xRange: [since - DAY_S, time + (outlook ? OUTLOOK_DAYS : 1) * DAY_S],
         unit: subject.unit,
         least: subject.least,
-        bands: 1,
+        bands: 2,
         series: [
+          ...band(column("labLow"), column("labHigh")),
           ...band(column("low"), column("high")),
           { label: "Estimate", values: column("past") },
           { label: "Outlook", values: column("ahead"), dash: true },
@@ -134,7 +146,7 @@ export function sludgeOutlook(outlook, time, cycles, labs) {
       ["solid", "estimate"],
       ["dashed", "outlook, if advice is followed"],
       ["area", "90 % interval"],
-      ["ring", "lab"],
+      ["ring", "lab, 90 % within the outer band"],
     ),
   ];
 }

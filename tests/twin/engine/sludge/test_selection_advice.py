@@ -1,0 +1,180 @@
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from soft_sensors.sizes.trend import trend_of
+from tests.twin.engine.sludge.test_sludge import (
+    DAY_S,
+    FLOCS,
+    MATURE,
+    START_S,
+    analysis,
+    reactor,
+    run,
+)
+from twin.engine.sludge.tracker import SludgeTracker
+from twin.lab import LabResult
+
+FLOCCY = MATURE | {"mass_fractions": [0.4, 0.2, 0.4], "selection_pressure_m_h": 4.0}
+FALLING_APART = [
+    (1.5, 2.1, 4.6),
+    (1.5, 2.2, 4.5),
+    (2.1, 1.9, 2.9),
+    (2.6, 1.6, 1.7),
+    (2.9, 1.2, 0.8),
+]
+STALLING = [(2.9, 0.2, 0.0), (2.7, 0.2, 0.0), (2.4, 0.25, 0.0), (2.15, 0.3, 0.0), (2.0, 0.3, 0.0)]
+
+
+def codes(report):
+    return {reason["code"] for reason in report.advice.reasons}
+
+
+def weekly(config, analyses, **cycle):
+    """The report on the day after each analysis."""
+    tracker = SludgeTracker(config)
+    tracker.set_lab([analysis(7 * week + 0.4, g_l) for week, g_l in enumerate(analyses)])
+    run(tracker, [0], **cycle)
+    return [run(tracker, [28 * week + 4], **cycle) for week in range(len(analyses))]
+
+
+def test_the_trend_is_the_least_squares_line_of_the_last_month():
+    days, levels = np.array([-80.0, -28, -20, -7, 0]), np.array([9.0, 2.1, 2.0, 1.7, 1.75])
+    trend = trend_of(days, levels, np.full(5, 0.1))
+    line, covariance = np.polyfit(days[1:], levels[1:], 1, w=np.full(4, 10.0), cov="unscaled")
+    assert trend == pytest.approx((28, -28 * line[0], 28 * covariance[0, 0] ** 0.5))
+    assert trend_of(np.array([-45.0, 0]), np.array([2.0, 1.0]), np.ones(2)).fall == pytest.approx(1)
+    assert trend_of(np.array([-0.2, 0]), np.array([2.0, 1.0]), np.ones(2)) is None
+
+
+def test_a_bed_that_falls_apart_is_not_ok_nor_wasted_harder_nor_forecast_to_recover():
+    config = reactor(MATURE | {"selection_pressure_m_h": 3.6}, wasting_depth_m=2.2)
+    reports = weekly(config, FALLING_APART)
+    assert [report.advice.status for report in reports[:2]] == ["ok", "ok"]
+    for report in reports[2:]:
+        assert codes(report) & {"bed_may_shrink", "bed_shrinking"}
+        assert max(report.advice.value, report.advice.high) <= 3.6
+        assert report.values["mixed_wasting_pct_d"] == 0
+        assert report.values["selection_settle_min"] <= 40
+        for name in ("mlss_g_l", "granule_fraction_pct", "d50_um"):
+            expected = report.view["outlook"][name]["mid"]
+            assert expected.max() <= 1.001 * expected[0]
+    for report in reports[3:]:
+        assert report.advice.status != "ok"
+        assert report.view["outlook"]["mlss_g_l"]["mid"][-1] < 0.9 * report.values["mlss_g_l"]
+    assert "% of its large granules in 28 days" in reports[-1].advice.reason
+
+
+def test_large_granules_that_turn_to_flocs_count_although_mlss_stays():
+    report = weekly(reactor(), [(1.4, 2.2, 4.4), (2.6, 2.4, 3.0), (4.2, 2.6, 1.2)])[-1]
+    assert report.advice.status != "ok"
+    assert report.advice.value <= 5
+
+
+@pytest.mark.parametrize("depth_m", [None, 1.2, 2.3])  # at the last, the setting fits no cycle
+def test_a_start_up_that_loses_sludge_is_held_and_its_outlook_allowed_for_that(depth_m):
+    sludge = FLOCS | {"mlss_g_l": 3.1, "selection_pressure_m_h": 2.0}
+    reports = weekly(reactor(sludge, wasting_depth_m=depth_m), STALLING)
+    assert all(report.advice.value <= 2.0 for report in reports[2:])
+    assert all((report.values["selection_settle_min"] or 0) <= 40 for report in reports)
+    assert "bed_may_shrink" in codes(reports[2])
+    assert {"bed_shrinking", "target_bed_unseen"} <= codes(reports[-1])
+    assert reports[-1].advice.status != "ok"
+    first = reports[0].view["outlook"]
+    low_g_l = np.interp(28, first["day"], first["mlss_g_l"]["low"])
+    assert low_g_l < reports[-1].values["mlss_g_l"] < reports[0].values["mlss_low_g_l"]
+
+
+def test_a_falling_probe_holds_the_pressure_that_a_steady_one_lets_rise():
+    def after(daily_loss):
+        tracker = SludgeTracker(reactor(FLOCCY))
+        return [run(tracker, [8 * n], solids_g_l=8 - 2 * n * daily_loss) for n in range(8)][-1]
+
+    assert after(0.0).advice.value > 4.0 >= after(0.2).advice.value
+
+
+def test_sludge_beyond_the_target_is_no_loss():
+    thick = [tuple(scale * np.array([1.4, 2.2, 4.4])) for scale in (1.5, 1.25, 1.05)]
+    report = weekly(reactor(MATURE | {"mlss_g_l": 12}, target_mlss_g_l=8), thick)[-1]
+    assert report.advice.status == "ok"
+    assert report.values["mixed_wasting_pct_d"] > 0.5
+
+
+def test_other_sieves_are_no_loss():
+    tracker = SludgeTracker(reactor())
+    coarse = replace(analysis(8, (1.4, 2.2, 4.4)), sieves_um=(200,), g_l=(1.4, 6.6))
+    tracker.set_lab([analysis(1, (1.4, 2.2, 4.4)), coarse])
+    assert run(tracker, [0, 36]).advice.status == "ok"
+
+
+@pytest.mark.parametrize("settle_min", [25, 45])
+@pytest.mark.parametrize("depth_m", [None, 1.0, 2.0])
+def test_the_advised_time_is_in_the_cycle_and_gives_the_advised_pressure(depth_m, settle_min):
+    few_flocs = MATURE | {"mass_fractions": [0.05, 0.3, 0.65], "selection_pressure_m_h": 2.4}
+    config = reactor(few_flocs, wasting_depth_m=depth_m, max_step_m_h_d=2)
+    report = run(SludgeTracker(config), [0], settle_min=settle_min)
+    minutes = report.values["selection_settle_min"]
+    assert minutes <= settle_min
+    if depth_m:
+        assert report.advice.value * minutes / 60 == pytest.approx(depth_m, rel=0.01)
+
+
+def test_a_short_cycle_skips_its_wasting_and_keeps_the_pressure():
+    tracker = SludgeTracker(reactor(wasting_depth_m=2.5))
+    usual, short = run(tracker, [0, 8, 16]), run(tracker, [17], settle_min=20)
+    assert (usual.values["selection_settle_min"], usual.advice.value) == (30, 5.0)
+    assert (short.values["selection_settle_min"], short.advice.value) == (None, 5.0)
+    assert "skip_wasting" in codes(short)
+
+
+def test_a_cycle_too_short_for_every_allowed_pressure_says_so():
+    report = run(SludgeTracker(reactor(wasting_depth_m=4.0)), [0], settle_min=20)
+    assert (report.advice.status, report.values["selection_settle_min"]) == ("unreachable", None)
+    assert report.advice.value <= 6
+    assert "no_time_to_waste" in codes(report)
+
+
+def test_mixed_wasting_does_not_fade_in_a_bed_that_stands_still():
+    # Four batches of 25 % bring 0.2 g/L of substrate a day, which grows 0.064 g/L of granules.
+    reports = weekly(reactor(), [(1.36, 2.24, 4.4)] * 12)
+    assert reports[-1].values["mixed_wasting_pct_d"] == pytest.approx(100 * 0.064 / 8, rel=0.3)
+
+
+def test_a_bed_that_measured_wasting_holds_is_advised_more_than_the_configured_load_gives():
+    lab = [LabResult(reactor="R1", sampled_s=START_S + d * DAY_S, mlss_g_l=8.1) for d in range(36)]
+
+    def advised_pct_d(**cycle):
+        tracker = SludgeTracker(reactor())
+        tracker.set_lab(lab)
+        return run(tracker, range(0, 144, 8), **cycle).values["mixed_wasting_pct_d"]
+
+    assert 1.5 * advised_pct_d() < advised_pct_d(mixed_wasting_fraction=0.02 / 4) < 2.2
+
+
+def test_a_start_up_gets_the_date_of_its_target_and_a_mature_bed_none():
+    seed = FLOCS | {"mlss_g_l": 2, "selection_pressure_m_h": 3.0}
+    report = run(SludgeTracker(reactor(seed)), [0], temperature_c=20, settle_min=30)
+    low_s, mid_s = (report.values[f"target_bed{end}_at"] for end in ("_low", ""))
+    # van Dijk (2022), Table 5.3: a lag of 193 days and 58 of granulation.
+    assert (mid_s - START_S) / DAY_S == pytest.approx(251, rel=0.25)
+    assert START_S < low_s < mid_s < (report.values["target_bed_high_at"] or np.inf)
+    assert report.view["target_bed"]["mid_s"] == mid_s
+    assert f"{datetime.fromtimestamp(mid_s, UTC):%Y-%m-%d}" in report.advice.reason
+    mature = run(SludgeTracker(reactor()), [0])
+    assert mature.values["target_bed_at"] is mature.view["target_bed"] is None
+
+
+def test_the_interval_for_an_analysis_holds_nine_in_ten():
+    report = weekly(reactor(), [(1.36, 2.24, 4.4)])[0]
+    random, stems = np.random.default_rng(0), ("flocs", "small", "large")
+    own, shown = report.view["g_l"], report.view["analysis_g_l"]
+    spread = np.log(own["high"] / own["low"]) / (2 * 1.645)
+    found_g_l = own["mid"] * random.lognormal(0, np.hypot(spread, 0.2), (4000, 3))
+    columns = [[report.values[f"{s}_lab_{end}_g_l"] for s in stems] for end in ("low", "high")]
+    for low, high in ((shown["low"], shown["high"]), columns):
+        assert np.mean((low < found_g_l) & (found_g_l < high)) == pytest.approx(0.9, abs=0.04)
+    share_pct = 100 * found_g_l[:, 1:].sum(axis=1) / found_g_l.sum(axis=1)
+    low, high = (report.values[f"granule_fraction_lab_{end}_pct"] for end in ("low", "high"))
+    assert np.mean((low < share_pct) & (share_pct < high)) == pytest.approx(0.9, abs=0.06)
