@@ -173,6 +173,7 @@ def test_a_lab_entry_moves_the_estimate(page):
     expect(page.get_by_role("region", name="Results")).to_contain_text(f"{before + 1.5:.2f}")
     expect(page.get_by_role("region", name="Results")).to_contain_text(re.compile(r"43\smL/g"))
     expect(page.locator(".sizes")).to_contain_text(re.compile("same as last time|Enter more sieve"))
+    expect(page.locator(".outlook .legend")).to_contain_text("within the outer band")
     # Left alone, the estimate drifts by a few hundredths of a g/L a cycle.
     wait_until(lambda: number_in(estimate) > before + 0.3)
 

@@ -138,7 +138,7 @@ def _mixed_d(course: Projection, aims: Aims, measured_d: float | None, *, thinni
     """
     mixed_d, nearness = float(course.mixed_d.mean()), course.mlss_g_l[0].mean() / aims.mlss_g_l
     if measured_d is not None:
-        mixed_d = max(mixed_d, measured_d + (1 - 1 / nearness) / APPROACH_D)
+        mixed_d = max(mixed_d, measured_d + max(1 - 1 / nearness, 0.0) / APPROACH_D)
     return mixed_d if thinning else float(np.interp(nearness, _NEAR_TARGET, [0.0, mixed_d]))
 
 

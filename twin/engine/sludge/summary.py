@@ -15,7 +15,7 @@ from twin.config.sludge import SludgeConfig
 from twin.engine.sludge.evidence import SizeEvidence
 from twin.engine.sludge.site import USUAL_SIEVES_UM
 from twin.records import Value, bounds_of, lab_bounds_of
-from twin.views import Band, ForecastSkill
+from twin.views import Band, ForecastSkill, Numbers
 
 EMPTY_G_L = 0.005  # a class with less has no age and no RT modulus
 _BED_LAYERS = 28
@@ -92,10 +92,10 @@ def as_analysed(
 
 
 def _lab_errors(
-    ensemble: Ensemble, sieves_um: Sequence[float], g_l: Array, settings: SludgeConfig
+    ensemble: Ensemble, sieves_um: Sequence[float], g_l: Numbers, settings: SludgeConfig
 ) -> Array:
     errors = settings.sieve_error_pct / 100, settings.mlss_error_pct / 100
-    return analysis_errors(ensemble, sieves_um, g_l, *errors)
+    return analysis_errors(ensemble, sieves_um, g_l.astype(np.float64), *errors)
 
 
 def widened(sludge: Band, errors: Array | float, floor_g_l: float) -> Band:
