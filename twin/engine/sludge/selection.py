@@ -24,7 +24,7 @@ def advise(
     """The advice after the estimate's last cycle, and its columns."""
     now, usual, evidence = sizes.last_day[-1], sizes.usual, sizes.evidence
     value_m_h = now.pressure_m_h if evidence.blind else _step_m_h(reactor, strategy, sizes)
-    depth_m = wasting_depth_m(usual, reactor)
+    depth_m = min(wasting_depth_m(cycle, reactor) for cycle in (usual, now))
     needed_min = 60 * depth_m / value_m_h if value_m_h else math.inf
     settle_min = (
         min(needed_min, now.settle_min) if needed_min <= now.settle_min + _SPARE_MIN else None

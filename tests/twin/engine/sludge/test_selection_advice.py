@@ -129,6 +129,12 @@ def test_a_short_cycle_skips_its_wasting_and_keeps_the_pressure():
     assert "skip_wasting" in codes(short)
 
 
+def test_an_assumed_depth_never_makes_the_plants_own_setting_impossible():
+    tracker = SludgeTracker(reactor(MATURE | {"selection_pressure_m_h": 3.0}))
+    run(tracker, [0, 8, 16], settle_min=45)
+    assert run(tracker, [17], settle_min=38).values["selection_settle_min"] <= 38
+
+
 def test_a_cycle_too_short_for_every_allowed_pressure_says_so():
     report = run(SludgeTracker(reactor(wasting_depth_m=4.0)), [0], settle_min=20)
     assert (report.advice.status, report.values["selection_settle_min"]) == ("unreachable", None)
