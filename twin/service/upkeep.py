@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 
 from connectors.clock import DAY_S
+from twin.service.progress import CHECKPOINT, PROGRESS
 from twin.store import Store, StoreError
 from twin.store.backups import IS_COPY, ROWS_NAMED
 from twin.store.health import Gap
@@ -23,6 +24,7 @@ def search_for_damage(store: Store, stop: threading.Event) -> None:
             for _ in store.damage.search():
                 if stop.wait(SEARCH_PAUSE_S):
                     return
+            store.mend_documents(CHECKPOINT, PROGRESS)  # a missing one shows that they do not match
         stop.wait(SEARCH_EVERY_S)
 
 

@@ -176,6 +176,14 @@ class Store:
                 return bytes(packed)
         return None
 
+    def mend_documents(self, *but: str) -> None:
+        """Where a document or its spare was set aside, copy the other. Some are saved once."""
+        names = f"name NOT IN ({','.join('?' * len(but))})"
+        with self.transaction():
+            for target, origin in (("documents", "spares"), ("spares", "documents")):
+                query = f"INSERT OR IGNORE INTO {target} SELECT * FROM {origin} WHERE {names}"
+                self._database.write(query, *but)
+
     def remove_document(self, name: str) -> None:
         """With its spare."""
         with self.transaction():

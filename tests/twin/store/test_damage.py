@@ -88,6 +88,14 @@ def test_a_damaged_document_gives_way_to_the_one_before(store):
     assert (store.document("note 1"), store.document("note 2")) == (1, 2)
 
 
+def test_a_document_that_is_saved_once_outlasts_damage_to_each_copy_in_turn(store):
+    for table in ("documents", "spares", "documents"):
+        flip(store.path, table, random.Random(0), "name = 'note 1'")
+        list(store.damage.search())
+        store.mend_documents("note 2")
+    assert (store.document("note 1"), len(store.damage.names())) == (1, 3)
+
+
 def test_a_backup_leaves_the_files_of_a_killed_service_as_they_are(store, tmp_path):
     (killed := tmp_path / "killed").mkdir()
     before = {n: (tmp_path / n).read_bytes() for n in ("twin.sqlite", "twin.sqlite-wal")}
