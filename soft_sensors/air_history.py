@@ -28,7 +28,8 @@ class AirHistory:
     time_s: Array = field(default_factory=lambda: np.zeros(1))
     nm3_h: Array = field(default_factory=lambda: np.full(1, np.nan))  # NaN where not metered
     periods: tuple[Period, ...] = ()  # all air in order, stripping included
-    strippings: tuple[Period, ...] = ()
+    strippings: tuple[Period, ...] = ()  # each from its first air to its last
+    airless: tuple[Period, ...] = ()  # where the reactor should have stripped, and no air flowed
 
     @classmethod
     def of(cls, time_s: Array, nm3_h: Array, blown: list[Period], strippings: list[Period]) -> Self:
@@ -42,6 +43,24 @@ class AirHistory:
         return cls(
             time_s=time_s, nm3_h=nm3_h, periods=tuple(periods), strippings=tuple(sorted(strippings))
         )
+
+    def without(self, stops: list[Period], *, unseen: list[Period]) -> Self:
+        """With no air where it stopped during a stripping, nor where a stripping was not seen."""
+        airless, lost = (_shared(self.strippings, periods) for periods in (stops, unseen))
+        if not (cuts := sorted(airless + lost)):
+            return self
+        aired = [parts for whole in self.strippings if (parts := _rest(whole, cuts))]
+        return replace(
+            self,
+            periods=tuple(part for whole in self.periods for part in _rest(whole, cuts)),
+            strippings=tuple((parts[0][0], parts[-1][1]) for parts in aired),
+            airless=tuple(airless),
+        )
+
+    @property
+    def airless_min(self) -> float:
+        """For how long stripping had no air."""
+        return sum(end_s - start_s for start_s, end_s in self.airless) / 60
 
     @property
     def first_s(self) -> float:
@@ -117,9 +136,25 @@ class AirHistory:
             nm3_h=self.nm3_h_at(grid_s),
             periods=begun(self.periods),
             strippings=begun(self.strippings),
+            airless=begun(self.airless),
         )
 
     @property
     def _reaction(self) -> list[Period]:
         strip_s = self.stripping[0] if self.stripping else math.inf
         return [(a, min(b, strip_s)) for a, b in self.periods if a < strip_s]
+
+
+def _shared(ones: tuple[Period, ...], others: list[Period]) -> list[Period]:
+    overlaps = ((max(a, c), min(b, d)) for a, b in ones for c, d in others)
+    return [(start_s, end_s) for start_s, end_s in overlaps if end_s > start_s]
+
+
+def _rest(whole: Period, cuts: list[Period]) -> list[Period]:
+    """What is left of a period. The cuts are in order."""
+    (start_s, end_s), parts = whole, []
+    for from_s, until_s in [*cuts, (end_s, end_s)]:
+        if min(from_s, end_s) > start_s:
+            parts.append((start_s, min(from_s, end_s)))
+        start_s = max(start_s, until_s)
+    return parts

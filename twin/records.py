@@ -133,7 +133,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("degassing_risk_pct", "Risk of degassing after the stripping actually applied"),
     _number("strip_advice_min", "The final stripping advice"),
     OutputColumn("strip_advice_at", "time", "When it was issued"),
-    _number("strip_actual_min", "What the plant did"),
+    _number("strip_actual_min", "What the plant did, less any minutes without air"),
     _number("strip_advice_risk_pct", "Risk of degassing if the advice is followed"),
     OutputColumn("strip_status", "text", "`ok`, `degraded`, `fallback` or `unreachable`"),
     OutputColumn("strip_reason", "text", "What to do and why, for the operator"),

@@ -1,22 +1,26 @@
 """A cycle as it was known at one moment: validated signals, and the batch that they show."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from soft_sensors.air_history import AirHistory
+from soft_sensors.air_history import SHORTEST_PAUSE_S, AirHistory
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch, read_batch
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.cycles.own_control import own_strip_min
+from twin.engine.cycles.rain import dilution
 from twin.engine.quality import trust
 from twin.engine.quality.checks import build_trace
+from twin.engine.quality.kinds import judge_kinds
 from twin.engine.quality.phase import judge_phase
 from twin.engine.quality.readings import Readings
 from twin.engine.signals.held import HeldSamples
-from twin.engine.signals.trace import Trace
-from twin.reasons import Reason
-from twin.views import PhaseSpan
+from twin.engine.signals.sampling import steps_min, unseen_periods
+from twin.engine.signals.trace import Trace, recurs
+from twin.engine.wording import condition
+from twin.reasons import Reason, because
+from twin.views import Condition, PhaseSpan
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,6 +33,7 @@ class CycleData:
     trace: Trace
     batch: Batch
     lag_min: float  # of the ammonium analyser
+    stripping_failed: bool = False  # for want of air, in recent cycles
 
     @property
     def air(self) -> AirHistory:
@@ -41,7 +46,19 @@ class CycleData:
 
     def doubt(self) -> Reason | None:
         """What makes an estimate less sure than usual, if anything."""
-        return trust.doubt(self.trace, self.cycle)
+        failing = because("stripping_failed") if self.stripping_failed else None
+        return trust.doubt(self.trace, self.cycle) or self.batch.doubt or failing
+
+    def conditions(self) -> list[Condition]:
+        """What the operator must hear of, beside the faults of single signals."""
+        if not self.trace.signs["airless:airflow"]:
+            return []
+        reason = because("stripping_airless", minutes=self.air.airless_min)
+        return [condition("stripping-airless", "degassing", "high", reason)]
+
+    def for_baselines(self) -> dict[str, float]:
+        """What the checks of later cycles need of this one."""
+        return self.trace.signs | {"dilution:nitrate": dilution(self.trace)}
 
 
 def validate(
@@ -56,11 +73,24 @@ def validate(
 ) -> CycleData:
     """The data at `time_s`, where the readings end. No later sample is used."""
     spans = _with_stripping(cycle, time_s, reactor, baselines)
-    trace = build_trace(readings, reactor, spans, earlier=baselines.last, lag_min=lag_min)
-    judge_phase(trace, samples, cycle, reactor, baselines.last, lag_min)
+    period, earlier = (float(readings.time_s[0]), float(readings.time_s[-1])), baselines.last
+    unseen = unseen_periods(samples, reactor, cycle.changes_s(time_s), period)
+    trace = build_trace(readings, reactor, spans, unseen=unseen, earlier=earlier, lag_min=lag_min)
+    trace.steps_min = steps_min(samples, reactor, period)
+    judge_phase(trace, samples, cycle, reactor, earlier, lag_min)
+    judge_kinds(trace, reactor, earlier, lag_min)
+    trace.signs["airless:airflow"] = float(60 * trace.air.airless_min >= SHORTEST_PAUSE_S)
+    cycle = _with_notes(cycle, trust.irregularities(trace))
     batch = read_batch(trace, cycle, reactor, baselines)
+    cycle = _with_notes(cycle, [batch.doubt] if batch.doubt else [])
     return CycleData(
-        reactor=reactor, time_s=time_s, cycle=cycle, trace=trace, batch=batch, lag_min=lag_min
+        reactor=reactor,
+        time_s=time_s,
+        cycle=cycle,
+        trace=trace,
+        batch=batch,
+        lag_min=lag_min,
+        stripping_failed=recurs(earlier("airless:airflow")),
     )
 
 
@@ -69,6 +99,16 @@ def air_pressure_pa(data: CycleData) -> tuple[float, bool]:
     kpa = data.trace.mean("air_pressure", data.trace.between(data.cycle.start_s))
     assumed = math.isnan(kpa)
     return 1000 * (data.reactor.assume.air_pressure_kpa if assumed else kpa), assumed
+
+
+def _with_notes(cycle: Cycle, notes: list[Reason]) -> Cycle:
+    """A copy, because later samples may change what the signals show."""
+    if not notes:
+        return cycle
+    noted = replace(cycle, notes=[*cycle.notes, *notes])
+    if noted.has_gap:  # a step that was not seen may well have run
+        noted.notes = [note for note in noted.notes if not note["code"].endswith("_skipped")]
+    return noted
 
 
 def _with_stripping(

@@ -69,6 +69,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
             *_advice_conditions(_last_word(memory), now_s),
             *_evidence_conditions(evidence),
             *_sensor_conditions(data, strayed),
+            *(data.conditions() if data else []),
             *(c for topic, group in memory.conditions.items() if topic != "gas" for c in group),
             *(sludge.conditions if sludge else []),
         ],

@@ -28,6 +28,15 @@ _CYCLE = {
     "figures_missing": "the twin's model failed in this cycle, so some figures are missing",
     "impossible_batch": "check the feed's meter and its unit. It shows a batch of "
     "{measured_m3:,.1f} m³ in a reactor of {volume_m3:,.0f} m³, so the twin took {used_m3:,.0f} m³",
+    "likely_unit": "{seen}. The flow would fit if it were in {unit}",
+    "implausible_nitrogen": "check the units of ammonium and flow. Together they give "
+    "{mg_l:,.0f} mg/L of nitrogen in the influent",
+    "may_be_rain": "this batch may hold rain, and its size is not measured",
+    "time_unseen": "the phase changed during {minutes:.0f} minutes without data, so the lengths of "
+    "those steps are unknown",
+    "stripping_airless": "stripping had no air for {minutes:.0f} minutes",
+    "data_too_coarse": "the data has only one value in {minutes:.0f} minutes, and the estimate "
+    "needs one about every minute",
 }
 
 # What was seen of a signal, and what to do about it.
@@ -43,6 +52,34 @@ _FAULTS = {
     "balance": (
         "disagrees with the nitrogen balance: more nitrate formed than ammonium was removed",
         "Compare the ammonium and nitrate readings with a grab sample.",
+    ),
+    "foreign": (
+        "does not follow this reactor's phases, so it may be another reactor's or another signal",
+        "Check the signal's tag in the configuration, and the clock of its source.",
+    ),
+    "unlike": (
+        "leaps after the feed and falls under air, as ammonium and phosphate do",
+        "Check the signal's tag in the configuration.",
+    ),
+    "swapped": (
+        "seems to be swapped with {other:label}: each behaves as the other should",
+        "Exchange the two tags in the configuration.",
+    ),
+    "distrusted": (
+        "did not behave as its kind does in recent cycles",
+        "Check the signal's tag and unit, and compare the reading with a grab sample.",
+    ),
+    "implausible": (
+        "is far more than this reactor can take",
+        "Check the signal's unit, and assume.airflow_nm3_h.",
+    ),
+    "disputed": (
+        "shows no air where a probe shows some, so the twin takes it that none flowed",
+        "Check the blower and the air meter.",
+    ),
+    "shifted": (
+        "shows the batch at another time than it is mixed in",
+        "Check the clock and the delay of its source, and that the feed does not short-circuit.",
     ),
     "dropout": (
         "dropped to zero faster than the process can",
@@ -69,6 +106,8 @@ _FAULTS = {
 
 _SIGNALS = {
     **{f"signal_{kind}": f"{{signal:label}} {seen}" for kind, (seen, _) in _FAULTS.items()},
+    "signal_coarse": "{signal:label} has only one value in {minutes:.0f} minutes",
+    "stripping_failed": "a recent stripping had no air",
     "not_mapped": "no {signal:label} signal is mapped",
     "too_few_values": "{signal:label} has too few usable values",
     "aeration_unknown": "{cause}, and no airflow tells the aeration",
@@ -361,6 +400,7 @@ TEXTS = (
 # What to do about a reason that raises an alarm.
 ACTIONS = {
     **{f"signal_{kind}": action for kind, (_, action) in _FAULTS.items()},
+    "stripping_airless": "Check the blower, and look for floating sludge during the next feed.",
     "phase_unknown": "Check the phase tag and its source.",
     "phase_unconfigured": "Add the code under [reactors.phases].",
     "degassing_seen": "Look for floating sludge, and strip at least as long as advised.",

@@ -9,7 +9,8 @@ import numpy as np
 from connectors.samples import NO_TEXT, Quality, SampleBlock
 from twin.engine import ReactorEngine
 from twin.records import Advice, CycleRecord
-from twin.simulation.virtual_plant import PLANTS, VirtualPlant
+from twin.simulation.virtual_plant import VirtualPlant
+from twin.simulation.virtual_plant.settings import plant_named
 
 START_S = 1.7e9
 DEATHS = ("silent", "bad", "frozen", "zero")
@@ -47,9 +48,9 @@ def killed(block, tag, death, at_s):
     return replace(block, value=value, text_index=text, quality=quality)
 
 
-def healthy(name, seed, days, signals, start_s=START_S):
+def healthy(name, seed, days, signals, start_s=START_S, control="clock"):
     """A reactor without sensor faults: its configuration, samples, cycles and lab results."""
-    spec = PLANTS[name]
+    spec = plant_named(name, seed, control)
     spec = replace(spec, instruments=replace(spec.instruments, faults_per_week=0.0))
     plant = VirtualPlant(spec, seed=seed, start_s=start_s)
     reactor, blocks = next(iter(plant.reactors.values())), []

@@ -5,7 +5,7 @@ A reaction phase is not aerated throughout. The limits here are assumed, from Di
 
 import numpy as np
 
-from soft_sensors.air_history import LONGEST_LULL_S, SHORTEST_PAUSE_S, AirHistory
+from soft_sensors.air_history import LONGEST_LULL_S, SHORTEST_PAUSE_S, AirHistory, Period
 from soft_sensors.compiled import Array
 from twin.engine.aeration.hood import hood_evidence
 from twin.engine.signals.scans import bridged
@@ -32,8 +32,10 @@ LINGERING_SHARE, LEVEL_MIN = 0.75, 60
 LINGERING_FROM_MG_L, NITRIFIED_MG_L = 1.2, 0.4
 
 
-def air_history(trace: Trace, *, area_m2: float, lag_min: float) -> AirHistory:
-    """The air that this trace shows."""
+def air_history(
+    trace: Trace, airless: list[Period], *, area_m2: float, lag_min: float
+) -> AirHistory:
+    """The air that this trace shows. Stripping has air, unless it is `airless` or was not seen."""
     airflow = trace["airflow"]
     blowing = airflow > MIN_AIR_M_H * area_m2
     working = trace.during("react", "strip")
@@ -48,7 +50,8 @@ def air_history(trace: Trace, *, area_m2: float, lag_min: float) -> AirHistory:
             begin_s = max(time_s[first] - MINUTE_S / 2, start_s)
             last_s = time_s[stop - 1]
             found.append((begin_s, end_s if end_s - last_s < MINUTE_S else last_s + MINUTE_S / 2))
-    return AirHistory.of(time_s, airflow, found, trace.periods("strip"))
+    strippings = trace.periods("strip")
+    return AirHistory.of(time_s, airflow, found, strippings).without(airless, unseen=trace.unseen)
 
 
 def ammonium_jump_s(trace: Trace) -> float | None:

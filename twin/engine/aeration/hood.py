@@ -3,6 +3,8 @@
 Little N₂O proves nothing, because the water may hold none. All limits are assumed.
 """
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -19,17 +21,22 @@ ROUNDING_MIN = 2  # a trace starts up to a minute early, and shows a fall up to 
 OXYGEN_FALL_SHARE, OXYGEN_FALL_MIN = 0.8, 10
 
 
+def hood_excess_ppm(trace: Trace) -> tuple[Array, float]:
+    """The reading above that without air, and how much of it is clear; NaN if that is unknown."""
+    resting_ppm = trace.values("n2o_offgas", trace.during("feed"))
+    if resting_ppm.size and np.isfinite(trace["n2o_offgas"]).mean() >= LEAST_COVERAGE:
+        rest_ppm, noise_ppm = robust_norm(resting_ppm.tolist())
+        if rest_ppm <= HIGHEST_REST_PPM:
+            return bridged(trace["n2o_offgas"]) - rest_ppm, CLEAR_PPM + 4 * noise_ppm
+    return np.full(trace.time_s.size, np.nan), math.nan
+
+
 def hood_evidence(trace: Trace, oxygen_mg_l: Array, *, margin_mg_l: float) -> tuple[Mask, Mask]:
     """Where air surely flowed, and where it surely did not."""
     flowing, stopped = np.zeros((2, trace.time_s.size), dtype=np.bool_)
-    resting_ppm = trace.values("n2o_offgas", trace.during("feed"))
-    if not resting_ppm.size or np.isfinite(trace["n2o_offgas"]).mean() < LEAST_COVERAGE:
+    excess_ppm, clear_ppm = hood_excess_ppm(trace)
+    if math.isnan(clear_ppm):
         return flowing, stopped
-    rest_ppm, noise_ppm = robust_norm(resting_ppm.tolist())
-    if rest_ppm > HIGHEST_REST_PPM:
-        return flowing, stopped
-    excess_ppm = bridged(trace["n2o_offgas"]) - rest_ppm
-    clear_ppm = CLEAR_PPM + 4 * noise_ppm
     lag_min = _emptying_min(excess_ppm, clear_ppm)
     excess_ppm = np.pad(excess_ppm, (0, lag_min or 0), "edge")[lag_min or 0 :]
     nearby = sliding_window_view(np.pad(excess_ppm, EDGE_MIN, "edge"), 2 * EDGE_MIN + 1)

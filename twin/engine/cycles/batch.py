@@ -3,24 +3,25 @@
 import math
 from dataclasses import dataclass
 
+from soft_sensors.nitrogen.balance import influent_nitrogen_mg_l
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
+from twin.config.signals import SIGNALS
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.cycles.own_control import own_strip_min
-from twin.engine.signals.trace import Trace
+from twin.engine.cycles.rain import holds_rain
+from twin.engine.signals.trace import Trace, recurs
 from twin.reasons import Reason, because
 
-# Assumed, after §4.2.8: in rain Dinxperlo's batches grow up to fourfold and its cycles shorten
-# from six hours to four.
-RAIN_BATCH_FACTOR = 1.6
+# All assumed.
 DRY_BATCH_FACTOR = 1.25
 ASSUMED_RAIN_BATCH_FACTOR = 1.8
-RAIN_CYCLE_FACTOR = 0.85
 SMALLEST_FILL_M = 0.3
 LEAST_EXCHANGE_RATIO = 0.005
-NORM_CYCLES = 8  # so many of the plant's own cycles outweigh a configured habit
-# So many make one, where none is configured. The first batch may have been seen only in part.
-FIRST_NORM_CYCLES = {"cycle_min": 1, "settle_min": 1, "batch_m3": 3}
+PEAK_SHOWS_MIN = 30  # of air, after which the ammonium peak has passed the analyser
+# Of nitrogen in the influent: strong municipal sewage has about 100 mg/L.
+STRONGEST_SEWAGE_MG_L, STRONGEST_INFLUENT_MG_L = 130.0, 300.0
+WEAKEST_MG_L = 16.0  # in dry weather
+AGREEING_FACTOR, LARGEST_RAIN_FACTOR = 2.0, 5.0  # between a measured and the configured batch
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -32,7 +33,8 @@ class Batch:
     depth_m: float
     rain: bool
     assumed: tuple[str, ...]  # among "batch", "temperature" and "airflow"
-    impossible_m3: float | None = None  # what was measured, if that is not what is used
+    doubt: Reason | None = None  # why its size is less sure than usual
+    unknown: bool = False  # it should have been measured, and no figure may rest on the stand-in
 
 
 def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> Batch:
@@ -40,12 +42,15 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     now = trace.between(cycle.start_s)
     usual_feed_min = baselines.median("feed_min", reactor.assume.feed_min)
     measured_m3 = _measured_volume_m3(trace, cycle, reactor, usual_feed_min)
-    least_m3, most_m3 = (r * reactor.volume_m3 for r in (LEAST_EXCHANGE_RATIO, MAX_EXCHANGE_RATIO))
-    volume_m3 = measured_m3 if measured_m3 > least_m3 else math.nan
+    wrong = _is_implausible(measured_m3, trace, reactor)
+    if not math.isnan(measured_m3):
+        trace.signs["implausible:flow"] = float(wrong)
+        wrong = wrong or recurs(baselines.last("implausible:flow"))
+    volume_m3 = math.nan if wrong else measured_m3
     temperature_c = trace.mean("temperature", now)
     working = now & trace.during("react", "strip")
     level_m = trace.mean("level", working)
-    rain = _rain(volume_m3, cycle, reactor, baselines)
+    rain = holds_rain(volume_m3, trace, cycle, reactor, baselines)
     unmeasured = {
         "batch": math.isnan(volume_m3),
         "temperature": math.isnan(temperature_c),
@@ -56,23 +61,24 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
         volume_m3 = dry_m3 * (ASSUMED_RAIN_BATCH_FACTOR if rain else 1.0)
     if unmeasured["temperature"]:
         temperature_c = baselines.median("temperature_c", reactor.assume.temperature_c, count=4)
+    volume_m3 = min(volume_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3)
+    doubt = because("may_be_rain") if rain is None else None
+    if wrong:
+        doubt = _wrong_batch(measured_m3, volume_m3, reactor)
+    elif not unmeasured["batch"]:
+        nitrogen_mg_l = _influent_nitrogen_mg_l(volume_m3, trace, reactor)
+        if nitrogen_mg_l > STRONGEST_INFLUENT_MG_L or (nitrogen_mg_l < WEAKEST_MG_L and not rain):
+            doubt = because("implausible_nitrogen", mg_l=nitrogen_mg_l)
     return Batch(
-        volume_m3=min(volume_m3, most_m3),
+        volume_m3=volume_m3,
         temperature_c=temperature_c,
         # A level far from the configured depth is measured from some other zero.
         depth_m=level_m if abs(level_m / reactor.depth_m - 1) < 0.2 else reactor.depth_m,
-        rain=rain,
+        rain=bool(rain),
         assumed=tuple(name for name, missing in unmeasured.items() if missing),
-        impossible_m3=measured_m3 if measured_m3 <= least_m3 or measured_m3 > most_m3 else None,
+        doubt=doubt,
+        unknown=bool(wrong) or not trace.saw("feed"),
     )
-
-
-def batch_notes(batch: Batch, reactor: ReactorConfig) -> list[Reason]:
-    """For the operator, if the batch is not the one that was measured."""
-    if batch.impossible_m3 is None:
-        return []
-    sizes_m3 = {"measured_m3": batch.impossible_m3, "volume_m3": reactor.volume_m3}
-    return [because("impossible_batch", used_m3=batch.volume_m3, **sizes_m3)]
 
 
 def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:
@@ -85,6 +91,8 @@ def _measured_volume_m3(
     trace: Trace, cycle: Cycle, reactor: ReactorConfig, usual_feed_min: float
 ) -> float:
     feed_min = cycle.minutes("feed", until_s=max(span["end_s"] for span in trace.spans))
+    if not trace.saw("feed"):
+        return math.nan
     if not feed_min or (not cycle.start_seen and feed_min < 0.8 * usual_feed_min):
         return math.nan
     feeding = trace.between(cycle.start_s) & trace.during("feed")
@@ -98,23 +106,41 @@ def _measured_volume_m3(
     return volume_m3
 
 
-def _rain(measured_m3: float, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> bool:
-    usual_min = _habit("cycle_min", reactor, baselines)
-    length_min = baselines.median("cycle_min", usual_min, count=1)
-    wait_min = baselines.median("settle_min", _habit("settle_min", reactor, baselines))
-    if cycle.complete and cycle.settle_s is not None and not math.isnan(wait_min):
-        stripping_saved_min = (own_strip_min(reactor, baselines) or 0.0) - cycle.minutes("strip")
-        length_min = (cycle.settle_s - cycle.start_s) / 60 + wait_min + max(stripping_saved_min, 0)
-    short = length_min < RAIN_CYCLE_FACTOR * usual_min
+def _is_implausible(measured_m3: float, trace: Trace, reactor: ReactorConfig) -> bool:
+    """Whether the reactor cannot have taken this batch, or it cannot explain the ammonium."""
     if math.isnan(measured_m3):
-        return short
-    usual_m3 = _habit("batch_m3", reactor, baselines)
-    return measured_m3 > RAIN_BATCH_FACTOR * usual_m3 or (short and measured_m3 > 1.2 * usual_m3)
+        return False
+    configured_m3, exchange_ratio = reactor.assume.batch_m3, measured_m3 / reactor.volume_m3
+    # A feed that is still running has not brought its whole batch.
+    least = LEAST_EXCHANGE_RATIO if trace.periods("react", "strip", "settle") else -math.inf
+    if not least < exchange_ratio <= MAX_EXCHANGE_RATIO:
+        return True
+    if configured_m3 and measured_m3 > configured_m3 / AGREEING_FACTOR:
+        return measured_m3 > LARGEST_RAIN_FACTOR * configured_m3
+    return _influent_nitrogen_mg_l(measured_m3, trace, reactor) > STRONGEST_SEWAGE_MG_L
 
 
-def _habit(key: str, reactor: ReactorConfig, baselines: Baselines) -> float:
-    """What is usual here: as seen, or at first as configured. A default says nothing: NaN."""
-    configured = getattr(reactor.assume, key) if key in reactor.assume.model_fields_set else None
-    if configured is None:
-        return baselines.median(key, math.nan, least=FIRST_NORM_CYCLES[key])
-    return baselines.median(key, configured, least=NORM_CYCLES)
+def _influent_nitrogen_mg_l(batch_m3: float, trace: Trace, reactor: ReactorConfig) -> float:
+    before, after = (trace.values("ammonium", trace.during(p)) for p in ("feed", "react"))
+    if not (before.size and after.size and trace.air.minutes >= PEAK_SHOWS_MIN and batch_m3 > 0):
+        return math.nan
+    ratio, factor = batch_m3 / reactor.volume_m3, reactor.assume.nitrogen_factor
+    return influent_nitrogen_mg_l(float(after.max()), float(before.mean()), ratio, factor)
+
+
+def _wrong_batch(measured_m3: float, used_m3: float, reactor: ReactorConfig) -> Reason:
+    """With the unit in which the flow would give about the batch that is expected, if any does."""
+    seen = because(
+        "impossible_batch", measured_m3=measured_m3, volume_m3=reactor.volume_m3, used_m3=used_m3
+    )
+    flow, mapped = SIGNALS["flow"], reactor.signals.get("flow")
+    if not (mapped and measured_m3 > 0):
+        return seen
+    raw = measured_m3 / (flow.conversion(mapped.unit) or (1.0, 0.0))[0]
+    factors = {flow.unit: 1.0} | {unit: rule[0] for unit, rule in flow.other_units.items()}
+    misses = {u: abs(math.log(raw * f / reactor.assumed_batch_m3)) for u, f in factors.items()}
+    unit = min(misses, key=misses.__getitem__)
+    fits = misses[unit] < math.log(AGREEING_FACTOR) and not math.isclose(
+        raw * factors[unit], measured_m3
+    )
+    return because("likely_unit", seen=seen, unit=unit) if fits else seen

@@ -30,7 +30,13 @@ class Cycle:
     @property
     def complete(self) -> bool:
         """Whether feed, reaction and the start of settling were seen."""
-        return self.has("feed") and self.has("react") and self.settle_s is not None
+        stepped = self.has("feed") and self.has("react") and self.settle_s is not None
+        return stepped and not self.has_gap
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether one of its steps began or ended while no data came."""
+        return any(note["code"] == "time_unseen" for note in self.notes)
 
     def has(self, *phases: str) -> bool:
         """Whether any of these phases was seen."""
@@ -43,6 +49,12 @@ class Cycle:
             for s in self.spans
             if s["start_s"] <= time_s
         ]
+
+    def changes_s(self, until_s: float) -> list[float]:
+        """When its steps began and ended, as far as that was witnessed."""
+        starts_s = [span["start_s"] for span in self.spans[0 if self.start_seen else 1 :]]
+        ends_s = [] if self.end_s is None else [self.end_s]
+        return [at_s for at_s in (*starts_s, *ends_s) if at_s <= until_s]
 
     def minutes(self, *phases: str, until_s: float = math.inf) -> float:
         """Time spent in these phases."""

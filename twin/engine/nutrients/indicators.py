@@ -7,7 +7,7 @@ import numpy as np
 from soft_sensors.air_history import Period
 from soft_sensors.nitrogen import balance
 from twin.config.reactor import ReactorConfig
-from twin.engine.cycles.batch import Batch
+from twin.engine.cycles.batch import PEAK_SHOWS_MIN, Batch
 from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
 from twin.engine.nutrients.rates import rates_at
 from twin.engine.signals.held import HeldSamples
@@ -15,8 +15,14 @@ from twin.engine.signals.trace import MINUTE_S, Mask, Trace
 
 Figures = dict[str, float]  # NaN is unknown
 
-PEAK_SHOWS_MIN = 30  # of air, after which the ammonium peak has passed the analyser
 LIMITING_AMMONIUM_MG_L = 1.0  # below it the rate tells of the substrate, not of the sludge
+_TIMED = {
+    "feed_min": ("feed",),
+    "po4_release_mg_l_h": ("feed",),
+    "react_min": ("react",),
+    "aerated_min": WORK,
+}
+_FROM_BATCH = ("batch_m3", "exchange_ratio_pct", "tn_in_mg_l")
 
 
 def measure_cycle(
@@ -57,7 +63,8 @@ def measure_cycle(
         figures["snd_pct"] = _snd_pct(trace, periods[0][0], figures, reactor)
         figures |= _nitrogen_rates(trace, periods, reactor.assume.nitrogen_factor, lag_min)
         figures |= _phosphate_rates(trace, feeding, working, periods[0][0] - cycle.start_s)
-    return figures
+    unknown = [name for name, phases in _TIMED.items() if not trace.saw(*phases)]
+    return figures | dict.fromkeys([*unknown, *_FROM_BATCH * batch.unknown], math.nan)
 
 
 def _peak(trace: Trace, samples: HeldSamples, name: str, working: Mask) -> float:

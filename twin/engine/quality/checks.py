@@ -9,12 +9,13 @@ import statistics
 
 import numpy as np
 
+from soft_sensors.air_history import Period
 from twin.config.reactor import ReactorConfig
 from twin.engine.aeration.detection import MIN_AIR_M_H, air_history
+from twin.engine.aeration.witnesses import weigh_air
 from twin.engine.quality.meters import (
     STILL_MARGIN_MIN,
     longest_still_min,
-    unmetered_air,
     unusually_still,
 )
 from twin.engine.quality.patterns import SPIKES
@@ -40,7 +41,6 @@ FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 FLAT_AIRFLOW_MIN = 45
 ZERO_CYCLES = 60
-BALANCE_MARGIN_MG_L = 2.5
 
 
 def build_trace(
@@ -48,13 +48,14 @@ def build_trace(
     reactor: ReactorConfig,
     spans: list[PhaseSpan],
     *,
+    unseen: list[Period],
     earlier: Earlier,
     lag_min: float,
 ) -> Trace:
     """What the readings mean, given the phases so far. No minute is checked again for this."""
     raw = dict(zip(readings.names, readings.values, strict=True))
     clean = dict(zip(readings.names, readings.usable.copy(), strict=True))
-    trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean)
+    trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean, unseen=unseen)
     trace.still_min = longest_still_min(readings)
     judge = _Judge(trace, readings)
     # Which dropout is blamed must not hang on the order of the settings.
@@ -72,8 +73,7 @@ def build_trace(
     if "airflow" in trace.raw:
         least_nm3_h = MIN_AIR_M_H * reactor.area_m2
         judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
-        judge.frozen("airflow", unmetered_air(trace, least_nm3_h, lag_min))
-    trace.air = air_history(trace, area_m2=reactor.area_m2, lag_min=lag_min)
+    judge_air(trace, reactor, earlier, lag_min)
     for name in ZERO_SHIFTS:
         judge.zero(name, earlier(f"zero:{name}")[-ZERO_CYCLES:])
     aerated = trace.air.flowing()
@@ -82,9 +82,19 @@ def build_trace(
     if np.count_nonzero(aerated) > lag_min + MIXED_IN_MIN:
         for name in FROM_INFLUENT:  # every batch brings these, however brief its air
             judge.flat(name, working, max(FLAT_LINES[name][0], patience_min), math.inf)
-    judge.balance(aerated, reactor.assume.nitrogen_factor, lag_min)
     trace.faults.sort()
     return trace
+
+
+def judge_air(trace: Trace, reactor: ReactorConfig, earlier: Earlier, lag_min: float) -> None:
+    """Draw up the history of the air as the majority of the trusted signals tells it."""
+    verdict = weigh_air(trace, MIN_AIR_M_H * reactor.area_m2, lag_min, earlier("strip_oxygen"))
+    if verdict.unmetered.any():
+        trace.clean["airflow"][verdict.unmetered] = np.nan
+        trace.faults = sorted({*trace.faults, Fault("airflow", "flat")})
+    elif verdict.disputed:
+        trace.faults = sorted({*trace.faults, Fault("airflow", "disputed")})
+    trace.air = air_history(trace, verdict.airless, area_m2=reactor.area_m2, lag_min=lag_min)
 
 
 class _Judge:
@@ -150,18 +160,6 @@ class _Judge:
         ammonium = self._trace.values("ammonium", aerated)
         nitrified = ammonium.size > 0 and ammonium.max() - ammonium[-1] > NITRIFIED_MG_L
         return bool(nitrified and self._trace.mean("oxygen", aerated) > OXIC_MG_L)
-
-    def balance(self, mixed: Mask, nitrogen_factor: float, lag_min: float) -> None:
-        if min(self._trace.coverage(name, mixed) for name in ("ammonium", "nitrate")) < 0.8:
-            return
-        ammonium, nitrate = (self._trace.values(name, mixed) for name in ("ammonium", "nitrate"))
-        if (seen := nitrate.size - round(lag_min) - 5) < 30:
-            return
-        formed_mg_l = nitrate[seen - 1] - nitrate[:seen].min()
-        removed_mg_l = nitrogen_factor * (ammonium.max() - ammonium[-1])
-        if formed_mg_l > removed_mg_l + BALANCE_MARGIN_MG_L:
-            for name in ("ammonium", "nitrate"):
-                self._flag(name, "balance", mixed)
 
     def _flag(self, name: str, kind: str, where: Mask, shortest_min: int = 1) -> None:
         if not np.count_nonzero(where):

@@ -4,9 +4,7 @@ import statistics
 
 import numpy as np
 
-from soft_sensors.compiled import Array
 from twin.engine.quality.readings import Readings
-from twin.engine.signals.scans import points_risen
 from twin.engine.signals.trace import Mask, Trace, runs
 
 # These may rightly stand still on one plant, and never do on the next. By signal, the level up to
@@ -22,11 +20,6 @@ RESTING_LEVELS = {
 }
 KNOWN_CYCLES = 4
 STILL_FACTOR, STILL_MARGIN_MIN = 3.0, 12.0
-SETTLED_MIN = 5  # after the air stops, DO and nitrate rise no further than this
-OXYGEN_RISE_MG_L, NITRATE_RISE_MG_L, AMMONIUM_FALL_MG_L = 0.5, 1.0, 1.5
-OXYGEN_NOISE_SHARE = 0.25  # a still surface near saturation wavers by this much
-ANALYSER_WAIT_MIN = 15.0  # beyond its lag, until it has surely taken a new sample
-STRIPPING_MIN = 5
 
 
 def longest_still_min(readings: Readings) -> dict[str, float]:
@@ -49,26 +42,6 @@ def unusually_still(trace: Trace, name: str, earlier_min: list[float]) -> Mask:
     return frozen
 
 
-def unmetered_air(trace: Trace, least_nm3_h: float, lag_min: float) -> Mask:
-    """The stretches without airflow in which the reactor was evidently aerated."""
-    missed = np.zeros(trace.time_s.size, dtype=np.bool_)
-    working, stripping = trace.during("react", "strip"), trace.during("strip")
-    delay = round(lag_min + ANALYSER_WAIT_MIN)
-    for first, stop in runs(trace["airflow"] <= least_nm3_h, shortest=STRIPPING_MIN):
-        evident = np.count_nonzero(stripping[first:stop]) > STRIPPING_MIN
-        for begin, end in runs(working[first:stop], shortest=2 * SETTLED_MIN):
-            soon, late = (slice(first + begin + at, first + end) for at in (SETTLED_MIN, delay))
-            evident |= _lasting_rise(trace["oxygen"][soon], OXYGEN_RISE_MG_L, OXYGEN_NOISE_SHARE)
-            evident |= _lasting_rise(trace["nitrate"][late], NITRATE_RISE_MG_L)
-            evident |= _lasting_rise(-trace["ammonium"][late], AMMONIUM_FALL_MG_L)
-        missed[first:stop] = evident
-    return missed
-
-
 def _still(trace: Trace, name: str) -> Mask:
     values = trace.raw[name]
     return np.asarray((values[1:] == values[:-1]) & (values[1:] > RESTING_LEVELS[name]))
-
-
-def _lasting_rise(values: Array, least: float, share: float = 0.0) -> bool:
-    return points_risen(values, least, share) >= SETTLED_MIN

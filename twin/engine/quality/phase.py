@@ -8,8 +8,8 @@ import numpy as np
 from twin.config.reactor import ReactorConfig
 from twin.config.signals import PHASE
 from twin.engine.aeration.detection import MIN_AIR_M_H
+from twin.engine.aeration.witnesses import ANALYSER_WAIT_MIN
 from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
-from twin.engine.quality.meters import ANALYSER_WAIT_MIN
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.held import HeldSamples
 from twin.engine.signals.intake import FLAG

@@ -10,6 +10,9 @@ from twin.reasons import Reason, because
 LEAST_COVERAGE = 0.5
 LATEST_MIN = 15
 SEEN_ENOUGH_MIN = 30
+# Intervals between values. On simulated plants, data every 5 minutes put the deficit up to 0.3 mg/L
+# too high. Data every 10 to 15 minutes did so by up to 1.5 mg/L, and such nitrate alone by 1.
+COARSE_MIN, TOO_COARSE_MIN = 3.5, 7.5
 _SHARPENING = (
     PHASE,
     "ammonium",
@@ -29,6 +32,8 @@ def obstacle(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> Reason | Non
     """Why there can be no estimate now, if so."""
     if trace.blindness:
         return trace.blindness.reason
+    if (step_min := data_step_min(trace)) > TOO_COARSE_MIN:
+        return because("data_too_coarse", minutes=step_min)
     for name in ("ammonium", "nitrate"):
         if cause := unusable(name, trace, cycle, reactor):
             return cause
@@ -45,7 +50,29 @@ def doubt(trace: Trace, cycle: Cycle) -> Reason | None:
     for fault in trace.faults:
         if fault.signal in _SHARPENING:
             return fault.reason
+    for name, step_min in trace.steps_min.items():
+        if step_min > (TOO_COARSE_MIN if name == "nitrate" else COARSE_MIN):
+            return because("signal_coarse", signal=name, minutes=step_min)
+    if notes := irregularities(trace):
+        return notes[0]
     return None if cycle.has("feed") else because("start_unseen")
+
+
+def irregularities(trace: Trace) -> list[Reason]:
+    """What the signals add to a cycle's warnings."""
+    unseen_min = sum(until_s - from_s for from_s, until_s in trace.unseen) / MINUTE_S
+    airless_min, step_min = trace.air.airless_min, data_step_min(trace)
+    return [
+        *[because("time_unseen", minutes=unseen_min)] * bool(trace.unseen),
+        *[because("stripping_airless", minutes=airless_min)] * bool(trace.air.airless),
+        *[because("data_too_coarse", minutes=step_min)] * (step_min > TOO_COARSE_MIN),
+    ]
+
+
+def data_step_min(trace: Trace) -> float:
+    """The interval of the data as a whole. An analyser's hold alone does not make it coarse."""
+    air_min = trace.steps_min.get("oxygen", trace.steps_min.get("airflow", 0.0))
+    return min(air_min, trace.steps_min.get("nitrate") or air_min)
 
 
 def unusable(name: str, trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> Reason | None:

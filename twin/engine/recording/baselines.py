@@ -17,7 +17,7 @@ from twin.engine.signals.trace import MINUTE_S
 
 def of_feed(cycle: Cycle) -> dict[str, float]:
     """The length of a feed whose start was seen."""
-    return {"feed_min": cycle.minutes("feed")} if cycle.start_seen else {}
+    return {"feed_min": cycle.minutes("feed")} if cycle.start_seen and not cycle.has_gap else {}
 
 
 def of_reaction(data: CycleData) -> dict[str, float]:
@@ -26,10 +26,11 @@ def of_reaction(data: CycleData) -> dict[str, float]:
     values = {
         "batch_m3": math.nan if "batch" in batch.assumed else batch.volume_m3,
         "temperature_c": math.nan if "temperature" in batch.assumed else batch.temperature_c,
-        "react_min": cycle.minutes("react") if cycle.has("feed") else math.nan,
+        "react_min": cycle.minutes("react") if cycle.complete else math.nan,
         **{f"zero:{name}": zero_level(trace, name) for name in ZERO_SHIFTS},
         **{f"still:{name}": minutes for name, minutes in trace.still_min.items()},
         **misplaced_shares(trace, data.reactor),
+        **data.for_baselines(),
     }
     if data.air.stripping:
         start_s, end_s = data.air.stripping

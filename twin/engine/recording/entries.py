@@ -8,7 +8,6 @@ from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import Nutrients, interval
 from twin.engine.cycle_data import CycleData
-from twin.engine.cycles.batch import batch_notes
 from twin.engine.nitrogen.field import nitrogen_field, revised_field
 from twin.engine.nitrogen.gas import GasCheck
 from twin.engine.nitrogen.turbidity import Effluent
@@ -144,14 +143,13 @@ def effluent(draft: Draft, seen: Effluent) -> Draft:
 def description(draft: Draft, data: CycleData) -> Draft:
     """Which cycle this is, and what was irregular in it."""
     cycle = data.cycle
-    notes = [*cycle.notes, *batch_notes(data.batch, data.reactor)]
     values: dict[str, Value] = {
         "reactor": data.reactor.name,
         "start": cycle.start_s,
         "settle_start": cycle.settle_s,
         "complete": cycle.complete,
         "faults": listed(data.trace.faults),
-        "warnings": sentences(notes) or None,
+        "warnings": sentences(cycle.notes) or None,
     }
     return draft.filled(values)
 
@@ -169,7 +167,7 @@ def ending(draft: Draft, data: CycleData) -> Draft:
     cycle = data.cycle
     values: dict[str, Value] = {"end": cycle.end_s, "complete": cycle.complete}
     values["aeration_end"] = data.air.aerated_until_s
-    if cycle.end_s is not None and cycle.settle_s is not None:
+    if cycle.end_s is not None and cycle.settle_s is not None and not cycle.has_gap:
         values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
     return draft.filled(values)
 

@@ -33,8 +33,8 @@ def measure(
         trace, samples, cycle, batch, reactor, lag_min=data.lag_min, finished=finished
     )
     values: dict[str, Value] = {**figures}
-    if finished and reactor.has_strip_code:
-        values["strip_actual_min"] = cycle.stripped_min()
+    if finished and reactor.has_strip_code and trace.saw("strip"):
+        values["strip_actual_min"] = max(cycle.stripped_min() - data.air.airless_min, 0.0)
     if not (finished and cycle.has("feed")):
         return Totals(figures, values)
     load_kg = figures.get("n_load_kg", math.nan)

@@ -1,7 +1,7 @@
 """Kinds of sensor fault, and what each does to the advice."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from twin.config.signals import PHASE
 from twin.engine.wording import condition
@@ -27,6 +27,7 @@ class Fault:
 
     signal: str
     kind: str
+    other: str = field(default="", compare=False)  # the signal that it seems swapped with
 
     def __str__(self) -> str:
         return f"{self.signal}: {self.kind}"
@@ -34,12 +35,16 @@ class Fault:
     @property
     def reason(self) -> Reason:
         """What was seen."""
-        return because(f"signal_{self.kind}", signal=self.signal)
+        other = {"other": self.other} if self.other else {}
+        return because(f"signal_{self.kind}", signal=self.signal, **other)
 
     @property
     def still_used(self) -> bool:
         """Doubted only: a sister may be the one that drifts, and DO can linger at the surface."""
-        return self.kind == "drift" or (self.signal, self.kind) == ("oxygen", "zero")
+        return self.kind in ("drift", "disputed", "shifted") or (self.signal, self.kind) == (
+            "oxygen",
+            "zero",
+        )
 
     def condition(self) -> Condition:
         """The fault for the control room, with its effect on the advice."""

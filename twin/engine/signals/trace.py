@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from soft_sensors.air_history import AirHistory
+from soft_sensors.air_history import AirHistory, Period
 from soft_sensors.compiled import Array
 from twin.config.signals import counts_as
 from twin.engine.signals import scans
@@ -17,6 +17,7 @@ from twin.views import PhaseSpan, Trends
 Mask = scans.Mask
 Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
 MINUTE_S = 60.0
+RECURRING, RECENT_CYCLES = 2, 8  # assumed
 
 
 @dataclass(slots=True, kw_only=True)
@@ -31,6 +32,11 @@ class Trace:
     still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
+    unseen: list[Period] = field(default_factory=list)  # gaps in which the phase changed
+    steps_min: dict[str, float] = field(default_factory=dict)  # see `sampling.steps_min`
+    signs: dict[str, float] = field(
+        default_factory=dict
+    )  # by baseline: 1 if it showed here, else 0
     _during: dict[tuple[str, ...], Mask] = field(default_factory=dict, init=False, repr=False)
 
     def __getitem__(self, name: str) -> Array:
@@ -57,6 +63,16 @@ class Trace:
         if phases not in self._during:
             self._during[phases] = self.within(self.periods(*phases))
         return self._during[phases].copy()
+
+    def saw(self, *phases: str) -> bool:
+        """Whether it is known how long these phases ran. One may lie wholly within a gap."""
+        if not self.unseen:
+            return True
+        periods = self.periods(*phases)
+        touched = (
+            a <= until_s and b > from_s for a, b in periods for from_s, until_s in self.unseen
+        )
+        return bool(periods) and not any(touched)
 
     def effluent(self) -> Mask:
         """The points at which this cycle's feed pushes out water, or its level is lowered after."""
@@ -104,6 +120,11 @@ def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
     while (first := flags.find(least, stop)) >= 0:
         found.append((first, stop := flags.find(b"\0", first)))
     return found
+
+
+def recurs(signs: list[float]) -> bool:
+    """Whether a sign showed in the last cycle, or in several recent ones."""
+    return any(signs[-1:]) or sum(signs[-RECENT_CYCLES:]) >= RECURRING
 
 
 def robust_norm(values: Sequence[float]) -> tuple[float, float]:

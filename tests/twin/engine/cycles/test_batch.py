@@ -8,18 +8,19 @@ from twin.engine.next_feed import BatchForecaster
 
 @pytest.mark.parametrize(
     ("factor", "used_m3", "shown"),
-    [(1, 250, None), (24, 900, "batch of 6,0"), (1 / 3600, 300, "batch of 0.1 m³")],
+    [(1, 250, None), (24, None, "batch of 6,0"), (1 / 3600, None, "batch of 0.1 m³")],
     ids=["m3/h", "m3/d", "m3/s"],
 )
 def test_a_batch_that_cannot_be_is_named(factor, used_m3, shown):
     block = cycles(2, alter=lambda signal, _, value: value * (factor if signal == "flow" else 1))
     cycle = replayed(plant(assume={"batch_m3": 300}), block)[0]
-    assert cycle["batch_m3"] == pytest.approx(used_m3, rel=0.01)
+    assert cycle["batch_m3"] == (used_m3 and pytest.approx(used_m3, rel=0.01))
     if shown is None:
         assert cycle["warnings"] is None
     else:
         assert cycle["warnings"].startswith("Check the feed's meter and its unit.")
         assert shown in cycle["warnings"]
+        assert "took 300 m³" in cycle["warnings"]
 
 
 @pytest.mark.parametrize("buffered_m3", [150.0, 250.0])

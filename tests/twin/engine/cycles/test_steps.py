@@ -68,9 +68,9 @@ def test_a_level_that_rises_to_the_weir_does_not_measure_the_batch():
     signals = [*(name for name in ALL if name != "flow"), "level"]
 
     def row(full_min):
-        return replayed(plant(signals), cycles(shapes={"level": ([0, full_min], [6.3, 7])}))[0]
+        return replayed(plant(signals), cycles(shapes={"level": ([0, full_min], [5.6, 7])}))[0]
 
-    assert row(60)["batch_m3"] == pytest.approx(100, rel=0.05)
+    assert row(60)["batch_m3"] == pytest.approx(200, rel=0.05)
     assert "batch" in row(20)["assumed"]
 
 

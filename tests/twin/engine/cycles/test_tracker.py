@@ -136,8 +136,8 @@ def test_a_cycle_does_not_reach_across_a_gap_in_the_data():
 
 def test_a_shortened_cycle_is_rain_even_without_a_flow_meter():
     short = [("feed", 0), ("react", 75), ("strip", 170), ("settle", 199)]
-    block = SampleBlock.join([cycles(), until(cycles(first=1, steps=short), 360 + 230)])
-    dry, wet = replayed(plant(ALL[:6]), block)
+    block = SampleBlock.join([cycles(3), until(cycles(first=3, steps=short), 1080 + 230)])
+    *_, dry, wet = replayed(plant(ALL[:6]), block)
     assert (dry["weather"], wet["weather"], wet["complete"]) == ("dry", "rain", True)
     assert wet["batch_m3"] > dry["batch_m3"]
     assert "batch" in wet["assumed"]

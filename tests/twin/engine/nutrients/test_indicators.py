@@ -80,7 +80,7 @@ def test_oxygen_that_lingers_at_a_still_surface_is_not_air():
 
 @pytest.mark.parametrize("lingering_mg_l", [2, 5])
 def test_the_nitrate_drop_dates_air_that_lingering_oxygen_hides(lingering_mg_l):
-    oxygen = ([0, 80, 84, 310], [lingering_mg_l, lingering_mg_l, 2, 2])
+    oxygen = ([0, 80, 84, 280, 310], [lingering_mg_l, lingering_mg_l, 2, 2, lingering_mg_l])
     rows = replayed(plant(ALL[:6]), cycles(8, shapes={"oxygen": oxygen}))
     assert [row["aerated_min"] for row in rows] == pytest.approx([230] * 8, abs=2)
 

@@ -192,11 +192,11 @@ def test_a_healthy_reactor_raises_under_one_alarm_a_week():
     ("oxygen", "fault"),
     [
         (([0, 79.9, 80, 310, 315], [0.7, 0.7, 2.6, 2.6, 0.7]), "oxygen: zero"),
-        (([0, 79.9, 80, 310, 359], [6.0, 0.7, 2.0, 2.0, 6.0]), None),  # still falling when air came
+        (([0, 79.9, 80, 280, 310], [6.0, 0.7, 2.0, 2.0, 6.0]), None),  # still falling when air came
     ],
 )
 def test_a_shifted_oxygen_zero_is_told_from_oxygen_that_lingers(oxygen, fault):
-    later = cycles(2, first=13, shapes={"oxygen": oxygen})
+    later = cycles(3, first=13, shapes={"oxygen": oxygen})
     assert replayed(plant(), SampleBlock.join([cycles(13), later]))[-1]["faults"] == fault
 
 
@@ -207,7 +207,7 @@ def test_an_analyser_that_misses_a_briefly_aerated_batch_is_frozen(signal, readi
 
     brief = {"airflow": ([0, 249.9, 250, 310, 310.1], [0, 0, 600, 600, 0])}
     brief["oxygen"] = ([0, 249.9, 250, 310, 315], [0.1, 0.1, 2, 2, 0.1])
-    brief |= {"nitrate": ([0], [2]), "ammonium": ([0, 260, 264, 318], [1, 1, 9, 1])}
+    brief |= {"nitrate": ([250, 258], [2, 1]), "ammonium": ([0, 260, 264, 318], [1, 1, 9, 1])}
     (row,) = replayed(plant(), cycles(alter=alter, shapes=brief))
     assert row["faults"] == f"{signal}: flat"
 

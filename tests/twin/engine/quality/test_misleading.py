@@ -1,0 +1,247 @@
+"""Signals that are possible one by one, and yet mislead."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from connectors.samples import Quality, Sample, SampleBlock
+from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
+from tests.twin.engine.dead_signals import healthy
+from tests.twin.engine.misleading import coarsened, rescaled, shifted, swapped, without
+from tests.twin.engine.quality.test_blindness import repeating
+from twin.engine import ReactorEngine
+from twin.records import CycleRecord
+
+TAGS = [f"R1.{name}" for name in ALL]
+NITRIFYING = {"nitrate": ([0, 80, 88, 310, 359], [6, 6, 3, 8, 6])}
+
+
+def at(minute):
+    return START_S + 60 * minute
+
+
+@pytest.mark.parametrize("how", [{}, {"stamp": "end"}, {"mean": False}])
+@pytest.mark.parametrize(
+    ("step_min", "status"), [(2, "ok"), (5, "degraded"), (10, "fallback"), (15, "fallback")]
+)
+def test_coarse_data_gives_no_ok(step_min, status, how):
+    block = coarsened(repeating(cycles(3)), TAGS, step_min, **how)
+    row = replayed(plant(), block)[1]
+    assert row["strip_status"] == status
+    assert (f"one value in {step_min} minutes" in row["strip_reason"]) == (status != "ok")
+    assert (row["degassing_risk_pct"] is None) == (status == "fallback")
+
+
+def test_averages_that_are_repeated_every_minute_are_still_coarse():
+    means = coarsened(cycles(2), TAGS[1:], 15)
+    probes = means.take(means.tag_index != means.tags.index("R1.phase"))
+    block = SampleBlock.join([means, *(shifted(probes, TAGS[1:], m) for m in range(1, 15))])
+    assert "one value in 15 minutes" in replayed(plant(), block)[1]["warnings"]
+
+
+def test_neither_changes_only_nor_an_analysers_hold_is_coarse():
+    last, samples = {}, []
+    for sample in coarsened(cycles(2), ["R1.ammonium", "R1.phosphate"], 15, mean=False):
+        value = sample.value if sample.tag == "R1.phase" else round(sample.value, 3)
+        if last.get(sample.tag) != value:
+            samples.append(Sample(sample.tag, sample.time_s, value))
+        last[sample.tag] = value
+    row = replayed(plant(max_gap_min=400), SampleBlock.of(samples))[1]
+    assert (row["strip_status"], row["warnings"]) == ("ok", None)
+
+
+@pytest.mark.parametrize("other", ["phosphate", "ammonium"])
+def test_a_swap_with_nitrate_is_named(other):
+    block = swapped(cycles(2, shapes=NITRIFYING), "R1.nitrate", f"R1.{other}")
+    row = replayed(plant(), block)[0]
+    assert row["strip_status"] == "fallback"
+    assert set(row["faults"].split("; ")) == {"nitrate: swapped", f"{other}: swapped"}
+    assert "seems to be swapped with" in row["strip_reason"]
+
+
+@pytest.mark.parametrize("minutes", [-120, 120, 180])
+@pytest.mark.parametrize(
+    ("name", "status"), [("nitrate", "fallback"), ("ammonium", "fallback"), ("airflow", "degraded")]
+)
+def test_a_sisters_signal_is_set_aside_and_no_other_is_blamed(name, status, minutes):
+    block = shifted(cycles(4, first=-1, shapes=NITRIFYING), [f"R1.{name}"], minutes)
+    row = replayed(plant(), until(without(block, at(-999), at(-1)), 719))[1]
+    assert row["strip_status"] == status
+    assert {fault.split(":")[0] for fault in row["faults"].split("; ")} == {name}
+
+
+def tripped(from_min, until_min=360):
+    """The second stripping loses its air. DO and off-gas fall as they do without it."""
+
+    def alter(signal, minute, value):
+        off_min = minute - 360 - from_min
+        if not (off_min >= 0 and minute < 360 + until_min):
+            return value
+        left = {"airflow": 0, "oxygen": np.exp(-off_min / 6), "n2o_offgas": np.exp(-off_min / 1.5)}
+        return value * left.get(signal, 1)
+
+    shapes = {
+        "ammonium": ([0, 90, 94, 288], [1, 1, 9, 1]),
+        "nitrate": ([0, 80, 88, 280], [4, 4, 2, 4]),
+    }
+    return cycles(3, alter=alter, shapes=shapes)
+
+
+@pytest.mark.parametrize("signals", [ALL, SIX, [name for name in ALL if name != "n2o_offgas"]])
+def test_a_blower_trip_is_believed(signals):
+    _, row, following = replayed(plant(signals), tripped(282))
+    sound = replayed(plant(signals), tripped(360))[1]
+    assert row["faults"] is None
+    assert row["warnings"].startswith("Stripping had no air for 2")
+    assert row["strip_actual_min"] == pytest.approx(2, abs=2)
+    assert row["aerated_min"] == pytest.approx(sound["aerated_min"] - 28, abs=3)
+    assert following["strip_status"] != "ok"
+
+
+def test_a_trip_in_the_middle_of_stripping_costs_only_its_minutes_and_raises_an_alarm():
+    block, engine = tripped(285, 297), ReactorEngine(plant(), "R1", live=False)
+    assert replayed(plant(), block)[1]["strip_actual_min"] == pytest.approx(18, abs=1)
+    engine.push(block)
+    engine.advance(at(360 + 295))
+    assert "stripping-airless" in [each["key"] for each in engine.snapshot()["conditions"]]
+
+
+def test_where_the_signals_cannot_settle_it_stripping_has_no_air():
+    def alter(signal, minute, value):
+        return 0.0 if signal == "airflow" and minute >= 290 else value
+
+    block, shapes = cycles(alter=alter), {"oxygen": ([0, 79.9, 80, 290, 310], [0, 0, 2, 2, 6])}
+    few = [name for name in ALL if name != "n2o_offgas"]
+    assert replayed(plant(few), block)[0]["strip_actual_min"] == pytest.approx(10, abs=1)
+    for config, shown in ((plant(), block), (plant(few), cycles(alter=alter, shapes=shapes))):
+        (row,) = replayed(config, shown)  # the hood or a climbing DO outvotes the meter
+        assert (row["faults"], row["strip_actual_min"]) == ("airflow: flat", 30)
+
+
+def resumed(from_min, until_min, phase, repeats):
+    block = repeating(cycles(3)) if repeats else cycles(3)
+    block = without(block, at(360 + from_min), at(360 + until_min))
+    return SampleBlock.join(
+        [block, SampleBlock.of([Sample("R1.phase", at(360 + until_min), phase)])]
+    )
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_gap_over_the_end_of_the_feed_leaves_the_batch_unknown(repeats):
+    _, row, following = replayed(plant(), resumed(50, 130, "react", repeats))
+    assert [row[name] for name in ("feed_min", "react_min", "batch_m3", "tn_in_mg_l")] == [None] * 4
+    assert (row["complete"], row["strip_status"], row["strip_actual_min"]) == (
+        False,
+        "degraded",
+        30,
+    )
+    assert "during 80 minutes without data" in row["warnings"]
+    assert (following["complete"], following["warnings"]) == (True, None)
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+@pytest.mark.parametrize(("gap", "phase"), [((290, 375), "feed"), ((270, 330), "settle")])
+def test_stripping_that_was_not_seen_to_end_has_no_length(gap, phase, repeats):
+    row = replayed(plant(), resumed(*gap, phase, repeats))[1]
+    assert (row["strip_actual_min"], row["aerated_min"], row["complete"]) == (None, None, False)
+    assert "without data" in row["warnings"]
+    assert "skipped" not in row["warnings"]
+
+
+def test_a_phase_that_alone_is_lost_over_a_change_leaves_it_unknown_too():
+    silent = without(repeating(cycles(2)), at(360 + 55), at(360 + 68), ["R1.phase"])
+    bad = SampleBlock.of([Sample("R1.phase", at(360 + 56), None, Quality.BAD)])
+    for block in (silent, SampleBlock.join([silent, bad])):
+        assert replayed(plant(), block)[1]["feed_min"] is None
+
+
+def test_a_gap_within_one_step_leaves_the_steps_known():
+    row = replayed(plant(), resumed(150, 200, "react", True))[1]
+    assert (row["feed_min"], row["react_min"], row["complete"]) == (60, 220, True)
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1 / 3.6, "L/s"), (1 / 60, "m3/min"), (24, "m3/d")])
+def test_a_flow_in_another_unit_is_named(factor, unit):
+    row = replayed(plant(), rescaled(cycles(2), "R1.flow", factor))[1]
+    assert row["warnings"].endswith(f"The flow would fit if it were in {unit}.")
+    assert (row["strip_status"], row["batch_m3"], row["tn_in_mg_l"]) == ("degraded", None, None)
+
+
+def test_strong_sewage_passes_where_the_configured_batch_agrees():
+    row = replayed(plant(assume={"batch_m3": 80}), rescaled(cycles(2), "R1.flow", 0.3))[1]
+    assert (row["warnings"], row["batch_m3"]) == (None, pytest.approx(75, rel=0.01))
+
+
+def test_ammonium_and_airflow_in_other_units_are_named():
+    weak = replayed(plant(), rescaled(cycles(2), "R1.ammonium", 0.22))[1]
+    assert "Check the units of ammonium and flow" in weak["warnings"]
+    strong = replayed(plant(), rescaled(cycles(2), "R1.airflow", 24))[1]
+    assert (strong["faults"], strong["strip_status"]) == ("airflow: implausible", "degraded")
+
+
+@cache
+def simulated(name, seed, signals, control):
+    config, block, reactor = healthy(name, seed, 1, signals, control=control)
+    return config, block, reactor.name, advised(config, block, reactor.name)
+
+
+def advised(config, block, name):
+    engine = ReactorEngine(config, name, live=False)
+    engine.push(block)
+    return [r for r in engine.finish() if isinstance(r, CycleRecord) and r.values["strip_status"]]
+
+
+def misled(block, tags, random):
+    """A random way to mislead, and the samples that it gives."""
+    probes = [tags[n] for n in ("ammonium", "nitrate", "oxygen", "airflow", "flow") if n in tags]
+    one, other = map(str, random.choice(probes, 2, replace=False))
+    some = [[one], list(tags.values())][random.integers(2)]
+    step_min, stamp = int(random.choice([5, 10, 15, 30])), str(random.choice(["start", "end"]))
+    # Nitrate that has always read too low looks like that of a plant that denitrifies well.
+    factor = random.choice([3.6, 24] if one == tags["nitrate"] else [1 / 60, 1 / 3.6, 3.6, 24])
+    minutes = random.choice([-120, -60, 60, 120, 180])
+    ways = [
+        (coarsened, (some, step_min), {"stamp": stamp}),
+        (coarsened, (some, step_min), {"mean": False}),
+        (swapped, (one, other), {}),
+        (rescaled, (one, factor), {}),
+        (shifted, ([one], minutes), {}),
+    ]
+    way, arguments, options = ways[random.integers(len(ways))]
+    return (way.__name__, arguments, options), way(block, *arguments, **options)
+
+
+def less_safe(name, seed, signals, control, count):
+    """The cases in which `ok` advice runs over one point more risk, judged on the true signals."""
+    config, block, reactor, true = simulated(name, seed, signals, control)
+    tags = {signal: mapped.tag for signal, mapped in config.reactor(reactor).signals.items()}
+    random, found = np.random.default_rng(seed), []
+    for _ in range(count):
+        how, samples = misled(block, tags, random)
+        for record in advised(config, samples, reactor):
+            same = min(true, key=lambda each: abs(each.start_s - record.start_s))
+            # In a reactor's very first cycle, no signal has yet been seen in settling water.
+            if record.values["strip_status"] == "ok" and same is not true[0]:
+                curve = same.detail["risk"]
+                minutes = [each.values["strip_advice_min"] for each in (record, same)]
+                risk_pct, true_pct = np.interp(minutes, curve["strip_min"], curve["risk_pct"])
+                if risk_pct > max(true_pct, curve["accepted_risk_pct"]) + 1:
+                    found.append((how, true.index(same), minutes, risk_pct, true_pct))
+    return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "seed", "signals", "control"),
+    [
+        ("low-oxygen", 1, "all", "clock"),
+        ("post-denitrification", 2, "all", "setpoints"),
+        ("ammonium-ended", 3, "six", "intermediate"),
+    ],
+)
+def test_misled_advice_is_not_ok_or_no_less_safe(name, seed, signals, control):
+    assert {record.values["faults"] for record in simulated(name, seed, signals, control)[3]} == {
+        None
+    }
+    assert less_safe(name, seed, signals, control, 25) == []
