@@ -20,7 +20,7 @@ LEAST_CYCLES = 3  # that show how much something varies
 NORM_CYCLES = 8  # so many of the plant's own cycles outweigh a configured habit
 # So many make one, where none is configured. The first batch may have been seen only in part.
 FIRST_NORM_CYCLES = {"cycle_min": 1, "settle_min": 1, "batch_m3": 3}
-LEAST_NITRATE_MG_L = 2.0
+LEAST_NITRATE_MG_L, LEAST_LEFT_MG_L = 2.0, 0.8
 DILUTED_MIN, PEAK_MIN = (
     30,
     45,
@@ -54,7 +54,9 @@ def dilution(trace: Trace) -> float:
     seen = until_s <= trace.time_s[-1] and trace.coverage("nitrate", mixed) == 1
     if not (seen and before_mg_l > LEAST_NITRATE_MG_L):
         return math.nan
-    return math.log(before_mg_l / max(trace.values("nitrate", mixed).min(), 0.1))
+    left_mg_l = trace.values("nitrate", mixed).min()
+    # Where nearly all is gone, the sludge took more of it than the batch displaced.
+    return math.log(before_mg_l / left_mg_l) if left_mg_l > LEAST_LEFT_MG_L else math.nan
 
 
 def _is_short(cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> bool | None:
