@@ -131,7 +131,7 @@ def _trace(course: Tree, until_s: float) -> Trace:
 def _reaction(old: Tree, trace: Trace, reactor: ReactorConfig) -> Reaction:
     lag_min, feeds = reactor.assume.analyser_lag_min, trace.periods("feed")
     fed_s = max(feeds, default=(-np.inf, -np.inf))[1]
-    air = air_history(trace, area_m2=reactor.area_m2, lag_min=lag_min)
+    air = air_history(trace, [], area_m2=reactor.area_m2, lag_min=lag_min)
 
     def readings(name: str, lag_min: float = 0.0) -> Readings:
         return Readings.of(trace.time_s, trace[name], 60 * lag_min)
