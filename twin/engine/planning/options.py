@@ -18,6 +18,7 @@ AMMONIUM_STEPS = 3  # from the plant's own setpoint up to the limit
 LOWER_AMMONIUM_SHARE = 0.6
 LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
+ROOM_CYCLES, ROOM_SHARE = 5, 0.8  # none of so many may have left more than this of the limit
 LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
@@ -153,7 +154,17 @@ def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
     )
     feed_min = float(np.clip(own.feed_min, *feeds_min)) if feeds_min else own.feed_min
     tails = [(wait_min, feed_min), (shortest_min, feed_min)]
-    return list(dict.fromkeys([*tails, (shortest_min, feeds_min[0] if feeds_min else feed_min)]))
+    if feeds_min and _has_room_for_phosphate(now):
+        tails.append((shortest_min, feeds_min[0]))
+    return list(dict.fromkeys(tails))
+
+
+def _has_room_for_phosphate(now: Situation) -> bool:
+    """A shorter feed costs phosphate uptake in the next cycle, which no forecast reaches."""
+    limits = now.data.reactor.limits
+    left_mg_l = max(now.baselines.last("low:phosphate", ROOM_CYCLES), default=math.inf)
+    room = now.nutrients.has_phosphate and left_mg_l <= ROOM_SHARE * limits.phosphate_mg_l
+    return room or not limits.phosphate_applies
 
 
 def settling_min(now: Situation) -> float:
