@@ -69,8 +69,9 @@ def at_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Recor
 
 def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
     """The reaction has ended, and its stripping was skipped or has no code."""
-    if data.reactor.has_strip_code and not data.cycle.has_gap:
-        data.cycle.note("stripping_skipped")
+    if data.reactor.has_strip_code:
+        if not data.cycle.has_gap:
+            data.cycle.note("stripping_skipped")
         return at_stripping(memory, data, details)
     strip_s = data.air.stripping[0] if data.air.stripping else data.time_s
     if memory.keep_offered(strip_s):
