@@ -34,6 +34,7 @@ class PlantOutcome:
 
     lines: list[str]
     warnings: list[str]
+    findings: Findings  # its store is closed
 
 
 def replay_plants(
@@ -141,7 +142,7 @@ def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutco
         texts[output.WHAT_IF] = what_if_csv(results)
     for name, text in texts.items():
         (folder / name).write_bytes(text.encode(errors="replace"))
-    return PlantOutcome([findings.title, *findings.summary], findings.warnings)
+    return PlantOutcome([findings.title, *findings.summary], findings.warnings, findings)
 
 
 def _send(config: Config, folder: Path, outcome: PlantOutcome, progress: Progress) -> None:

@@ -1,4 +1,4 @@
-"""The charts over all cycles. Each gives an image's address."""
+"""The charts over all cycles."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time, tzinfo
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from twin.lab import LabResult
 from twin.records import bounds_of, lab_bounds_of
@@ -22,7 +23,6 @@ from twin.replay.report.drawing import (
     SERIES,
     CycleAxis,
     as_days,
-    data_url,
     date_axis,
     panels,
 )
@@ -49,7 +49,7 @@ def _axis(reactor: ReactorFindings, zone: tzinfo) -> CycleAxis:
 
 
 def _dots(
-    axes: Axes, axis: CycleAxis, y: Numbers, colour: str, where: Any = ..., size: float = 1
+    axes: Axes, axis: CycleAxis, y: Numbers, colour: str, where: Any, label: str, size: float = 1
 ) -> None:
     axes.scatter(
         axis.x[where],
@@ -59,6 +59,7 @@ def _dots(
         linewidths=0,
         rasterized=axis.dense,
         zorder=3,
+        label=label if where.any() else None,
     )
 
 
@@ -66,7 +67,7 @@ def _from_zero(axes: Axes) -> None:
     axes.set_ylim(0, 1.12 * max(axes.dataLim.y1, 1e-3))
 
 
-def stripping(reactor: ReactorFindings, zone: tzinfo) -> str:
+def stripping(reactor: ReactorFindings, zone: tzinfo) -> Figure:
     """Advised against applied."""
     cycles, axis = reactor.cycles, _axis(reactor, zone)
     advised, applied = column(cycles, "strip_advice_min"), column(cycles, "strip_actual_min")
@@ -74,21 +75,23 @@ def stripping(reactor: ReactorFindings, zone: tzinfo) -> str:
     longer = own & (advised >= applied + 0.5)
     figure, (axes,) = panels(2.5)
     if axis.few:
-        axes.bar(axis.x, applied, min(0.5, 0.05 * len(cycles)), color="#d5dade")
+        axes.bar(axis.x, applied, min(0.5, 0.05 * len(cycles)), color="#d5dade", label="Applied")
     else:
-        axes.plot(*axis.broken(applied), color=INK, linewidth=1, rasterized=axis.dense)
-    _dots(axes, axis, advised, FAINT, ~own)
-    _dots(axes, axis, advised, BLUE, own & ~longer)
-    _dots(axes, axis, advised, RED, longer)
+        axes.plot(
+            *axis.broken(applied), color=INK, linewidth=1, rasterized=axis.dense, label="Applied"
+        )
+    _dots(axes, axis, advised, FAINT, ~own, "No advice")
+    _dots(axes, axis, advised, BLUE, own & ~longer, "Advised")
+    _dots(axes, axis, advised, RED, longer, "Advised for longer than applied")
     unreachable = [cycle.values["strip_status"] == "unreachable" for cycle in cycles]
-    _dots(axes, axis, advised, AMBER, own & unreachable)
+    _dots(axes, axis, advised, AMBER, own & unreachable, "No allowed time was safe enough")
     axes.set_title("Stripping time, min")
     _from_zero(axes)
     axis.label(axes)
-    return data_url(figure)
+    return figure
 
 
-def risk(reactor: ReactorFindings, zone: tzinfo) -> str:
+def risk(reactor: ReactorFindings, zone: tzinfo) -> Figure:
     """The deficit after each stripping, above the turbidity of the feed that followed."""
     cycles, axis = reactor.cycles, _axis(reactor, zone)
     deficit, low, high = (column(cycles, name) for name in bounds_of("n2_deficit", "mg_l"))
@@ -98,24 +101,25 @@ def risk(reactor: ReactorFindings, zone: tzinfo) -> str:
     width, shade = (2.0, 0.45) if axis.few else (0.6, 0.2)
     upper.vlines(axis.x, low, high, BLUE, linewidth=width, alpha=shade, rasterized=axis.dense)
     upper.axhline(0, color=RED, linewidth=0.8)
-    _dots(upper, axis, deficit, BLUE, ~risky)
-    _dots(upper, axis, deficit, RED, risky, 1 if axis.few else 1.6)
+    _dots(upper, axis, deficit, BLUE, ~risky, "Deficit, with its 90 % interval")
+    _dots(upper, axis, deficit, RED, risky, "Cycle at risk", 1 if axis.few else 1.6)
     upper.set_title("Smallest N₂ deficit in the bed during the next feed, mg/L (estimated)")
     for axes in lower:
         seen = np.array([cycle.values["degassing_seen"] is True for cycle in cycles])
         rain = np.array([*(cycle.values["weather"] == "rain" for cycle in cycles[1:]), False])
-        _dots(axes, axis, turbidity, MUTED, ~risky & ~rain)
-        _dots(axes, axis, turbidity, RAIN, ~risky & rain)
-        _dots(axes, axis, turbidity, RED, risky, 1 if axis.few else 1.6)
+        _dots(axes, axis, turbidity, MUTED, ~risky & ~rain, "Turbidity")
+        _dots(axes, axis, turbidity, RAIN, ~risky & rain, "In rain")
+        _dots(axes, axis, turbidity, RED, risky, "Cycle at risk", 1 if axis.few else 1.6)
         rings = {"facecolors": "none", "edgecolors": INK, "linewidths": 0.7}
+        rings["label"] = "Turbidity rose as in degassing" * bool(seen.any())
         axes.scatter(axis.x[seen], turbidity[seen], 30 + 2 * axis.dot, **rings)  # type: ignore[arg-type]
         axes.set_title("Effluent turbidity in that feed, FNU (from the probe)")
         _from_zero(axes)
     axis.label(figure.axes[-1])
-    return data_url(figure)
+    return figure
 
 
-def sludge(reactor: ReactorFindings, zone: tzinfo) -> str:
+def sludge(reactor: ReactorFindings, zone: tzinfo) -> Figure:
     """The estimate by size class, with the lab's results and the interval for those."""
     axis, lab = _axis(reactor, zone), reactor.lab
     figure, grid = panels(3.9, 2, 2)
@@ -130,11 +134,12 @@ def sludge(reactor: ReactorFindings, zone: tzinfo) -> str:
         else:
             axes.fill_between(x, low, high, color=BLUE, alpha=0.16, lw=0, rasterized=axis.dense)
             axes.plot(x, mid, color=BLUE, linewidth=1.2, rasterized=axis.dense)
-        axes.scatter(lab_x, [g_l[at] for g_l in lab_g_l], 12, INK, marker="D", lw=0, zorder=3)
+        found_g_l, label = [g_l[at] for g_l in lab_g_l], "Lab result" * bool(lab)
+        axes.scatter(lab_x, found_g_l, 12, INK, marker="D", lw=0, zorder=3, label=label)
         axes.set_title(title)
         _from_zero(axes)
         axis.label(axes, ticks=7)
-    return data_url(figure)
+    return figure
 
 
 def lab_classes_g_l(result: LabResult) -> list[float]:
@@ -148,7 +153,7 @@ def lab_classes_g_l(result: LabResult) -> list[float]:
     return [result.total_g_l, *np.diff([0.0, *cuts_g_l, result.total_g_l]).tolist()]
 
 
-def sludge_what_if(reactor: ReactorFindings, scenarios: Sequence[WhatIf], zone: tzinfo) -> str:
+def sludge_what_if(reactor: ReactorFindings, scenarios: Sequence[WhatIf], zone: tzinfo) -> Figure:
     """The sludge under each selection pressure, in the colours of SERIES."""
     axis = _axis(reactor, zone)
     figure, row = panels(2.4, 1, 3)
@@ -162,24 +167,24 @@ def sludge_what_if(reactor: ReactorFindings, scenarios: Sequence[WhatIf], zone: 
         axis.label(axes, ticks=4)
         axes.set_title(title)
         _from_zero(axes)
-    return data_url(figure)
+    return figure
 
 
-def n2o(months: Sequence[Mapping[str, Any]]) -> str:
+def n2o(months: Sequence[Mapping[str, Any]]) -> Figure:
     """Emission by month, beside the IPCC's default."""
     figure, (axes,) = panels(2.3)
     x, width = np.arange(len(months)), min(0.6, 0.06 * len(months))
     emitted, default = (
         np.array([m[k] for m in months], float) for k in ("emitted_kg_n", "ipcc_kg_n")
     )
-    axes.bar(x, emitted, width, color=GREEN)
-    axes.hlines(default, x - 0.6 * width, x + 0.6 * width, INK, linewidth=1.5)
+    axes.bar(x, emitted, width, color=GREEN, label="Emitted")
+    axes.hlines(default, x - 0.6 * width, x + 0.6 * width, INK, linewidth=1.5, label="IPCC default")
     step = -(-len(months) // 14)
     axes.set_xticks(x[::step], [month(m["period"]).replace(" ", "\n") for m in months[::step]])
     axes.set_xlim(-0.6, len(months) - 0.4)
     axes.set_title("N₂O emitted, kg N")
     _from_zero(axes)
-    return data_url(figure)
+    return figure
 
 
 def trial(found: FieldTrial, zone: tzinfo) -> str:
@@ -213,4 +218,4 @@ def trial(found: FieldTrial, zone: tzinfo) -> str:
         _from_zero(axes)
     for axes in grid[len(measured) :]:
         axes.set_visible(False)
-    return data_url(figure)
+    return figure

@@ -4,8 +4,9 @@ from datetime import tzinfo
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from twin.replay.report.drawing import INK, MUTED, as_days, data_url, date_axis, panels
+from twin.replay.report.drawing import INK, MUTED, as_days, date_axis, panels
 from twin.views import CycleDetail, NitrogenField, PhaseSpan
 
 LEVELS_MG_L = (-2, 0, 2, 4, 6, 9, 12, 16)
@@ -23,8 +24,8 @@ COLOURS = (
 _NAMED_SHARE = 0.05  # a narrower phase has no room for its name
 
 
-def deficit_field(detail: CycleDetail, zone: tzinfo) -> str | None:
-    """An image's address; None if the cycle has no estimate."""
+def deficit_field(detail: CycleDetail, zone: tzinfo) -> Figure | None:
+    """None if the cycle has no estimate."""
     field = detail["nitrogen"]
     if field is None or field["time_s"].size < 2:
         return None
@@ -43,7 +44,7 @@ def deficit_field(detail: CycleDetail, zone: tzinfo) -> str | None:
     axes.set_ylabel("Depth, m")
     axes.grid(visible=False)
     date_axis(axes, zone, ticks=10)
-    return data_url(figure)
+    return figure
 
 
 def _name_phases(axes: Axes, phases: list[PhaseSpan], field: NitrogenField) -> None:

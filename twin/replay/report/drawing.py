@@ -1,6 +1,7 @@
 """What all charts share: colours, axes, and the way into the page.
 
-Charts hold no text from files or the configuration. Names and legends are HTML around them.
+Charts hold no text from files or the configuration. In the report, names and legends are HTML
+around them. The labels of their marks serve a chart that is shown alone.
 """
 
 import base64

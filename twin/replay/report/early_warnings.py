@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from twin.engine.early_warning.episodes import Episode
 from twin.engine.early_warning.indicators import BY_ANALYSIS
 from twin.records import TRENDS
 from twin.replay.comparison import column
-from twin.replay.report.drawing import BLUE, FAINT, INK, CycleAxis, data_url, panels
+from twin.replay.report.drawing import BLUE, FAINT, INK, CycleAxis, panels
 from twin.replay.report.wording import counted, day
 from twin.replay.segment import ReplayedCycle
 
@@ -44,7 +45,9 @@ def charted(cycles: Sequence[ReplayedCycle]) -> list[str]:
     return [name for name in TRENDS if np.isfinite(column(cycles, f"{name}_of_normal_pct")).any()]
 
 
-def chart(cycles: Sequence[ReplayedCycle], sisters: list[list[ReplayedCycle]], zone: tzinfo) -> str:
+def chart(
+    cycles: Sequence[ReplayedCycle], sisters: list[list[ReplayedCycle]], zone: tzinfo
+) -> Figure:
     """Each trend beside the sisters', shaded while a warning stood."""
     names = charted(cycles)
     rows = -(-len(names) // 2)
@@ -70,4 +73,4 @@ def chart(cycles: Sequence[ReplayedCycle], sisters: list[list[ReplayedCycle]], z
         axes.tick_params(labelbottom=True)
     for axes in grid[len(names) :]:
         axes.set_visible(False)
-    return data_url(figure)
+    return figure

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from typing import NamedTuple, Self, cast
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from twin.config import ReactorConfig
 from twin.engine.nitrogen.findings import ways_to_confirm
@@ -14,7 +15,7 @@ from twin.lab.findings import Sighting
 from twin.records import EVIDENCE_WORDS, EvidenceLevel, bounds_of
 from twin.replay.comparison import column, has_advice
 from twin.replay.driver import Results
-from twin.replay.report.drawing import BLUE, INK, as_days, data_url, date_axis, panels
+from twin.replay.report.drawing import BLUE, INK, as_days, date_axis, panels
 from twin.replay.report.wording import counted, day_and_time
 from twin.views import FindingUse, Numbers
 
@@ -113,7 +114,7 @@ class Confirmation:
             for (kind, cause), times in groups.items()
         ]
 
-    def chart(self, zone: tzinfo) -> str:
+    def chart(self, zone: tzinfo) -> Figure:
         """Measurement against estimate, with a panel for each way of measuring."""
         figure, grid = panels(0.6 + 1.7 * len(self.measured), len(self.measured))
         for axes, (way, time_s, measured, *estimate) in zip(grid, self.measured, strict=True):
@@ -127,4 +128,4 @@ class Confirmation:
         margin = max(0.02 * float(np.ptp(days)), 0.2)
         grid[-1].set_xlim(days.min() - margin, days.max() + margin)
         date_axis(grid[-1], zone)
-        return data_url(figure)
+        return figure

@@ -27,6 +27,7 @@ def report_html(findings: Findings) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
+        "data_url": drawing.data_url,
         "figure": wording.figure,
         "time_span": wording.time_span,
         "signed": wording.signed,
