@@ -180,7 +180,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     *_estimate(
         "bed_height",
         "m",
-        "Height that holds 95 % of the sludge when feeding starts, by the model alone",
+        "Height that holds 95 % of the sludge as the next feed starts. The risk rests on it",
     ),
     _number("selection_advice_m_h", "Advised selection pressure"),
     _number("selection_settle_min", "The settling time that gives it at this wasting depth"),

@@ -207,13 +207,23 @@ Use = Literal["used", "waiting", "replaced", "unused", "expired"]
 
 
 class FindingUse(TypedDict):
-    """What became of a sighting or a gas reading."""
+    """What became of a finding."""
 
     kind: str
     time_s: float
     reported_s: float
     use: Use
     spot: SpotView | None
+
+
+class CertaintyView(TypedDict):
+    """What the twin does not know of a reactor, and what it asks for."""
+
+    unknown: str  # the largest part of its doubt
+    ways: list[str]  # to settle it, the cheapest first
+    probe_sees_pct: float | None  # the chance that turbidity shows degassing here
+    contradicted_feed_s: float | None  # it was called safe, and seems to have degassed
+    look_feed_s: float | None  # when the feed is expected at which a look for scum is wanted
 
 
 class CycleDetail(TypedDict):
@@ -243,6 +253,7 @@ class Snapshot(CycleDetail):
     stripping: dict[str, Any] | None  # the latest Advice's fields
     selection: dict[str, Any] | None
     evidence: str  # as in `Advice`
+    certainty: NotRequired[CertaintyView]
     findings: NotRequired[list[FindingUse]]
     setting_risk_pct: float | None  # of degassing at the plant's own stripping time
     assumed: list[str]

@@ -9,7 +9,6 @@ from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,
-    TWIN_BED_HEIGHT_SD,
     SettlingParameters,
     bed_height_m,
     solids_history,
@@ -83,8 +82,7 @@ samples in view. The fits are in `validation/settling_fit.py`.
 
 After 45 minutes of settling and an hour of feeding at 2 m/h, the Utrecht bed stands
 {fed_bed_height_m(TWIN):.1f} m high. What the measurements leave open, with 20 % on the
-flocs' velocity, makes that uncertain by {100 * bed_height_sd(data):.0f} %. The twin's intervals
-include {100 * TWIN_BED_HEIGHT_SD:.0f} % for this."""
+flocs' velocity, makes that uncertain by {100 * bed_height_sd(data):.0f} %."""
 
 
 def _profiles() -> str:

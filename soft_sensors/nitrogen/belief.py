@@ -1,7 +1,7 @@
 """A joint normal belief about a plant's own constants, bounded and slowly forgetting.
 
-It is a Kalman filter that also takes yes-or-no observations, by matching moments. It is joint
-because an observation tells only a combination: a bed that degasses early may be high or fast.
+It is a Kalman filter. It is joint because an observation tells only a combination: nitrate that
+goes missing may be a fast bed or a biased probe.
 """
 
 import math
@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from soft_sensors.compiled import Array
 
@@ -71,28 +70,12 @@ class Belief:
         """After a measurement that came out `surprise` above what the mean predicted."""
         total = self.variance_of(slopes) + error_sd**2
         limit = OUTLIER_SD * math.sqrt(total)
-        return self._updated(slopes, min(max(surprise, -limit), limit) / total, 1 / total)
-
-    def observe_sign(
-        self, slopes: Array, predicted: float, error_sd: float, *, chances: tuple[float, float]
-    ) -> Self:
-        """After an observation of whether a quantity is below zero.
-
-        `chances` are those of making this observation if it is below, and if it is above.
-        """
-        sd = math.sqrt(self.variance_of(slopes) + error_sd**2)
-        z, (if_below, if_above) = predicted / sd, chances
-        evidence = if_below + (if_above - if_below) * float(ndtr(z))
-        pull = (if_above - if_below) * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / evidence
-        # A verdict that contradicts the belief widens it: the shrinkage is then negative.
-        return self._updated(slopes, pull / sd, pull * (pull + z) / sd**2)
-
-    def _updated(self, slopes: Array, step: float, shrinkage: float) -> Self:
         along, reach = self.covariance @ slopes, REACH_SD * self.prior_sd
+        step = min(max(surprise, -limit), limit) / total
         return replace(
             self,
             mean=np.clip(self.mean + step * along, -reach, reach),
-            covariance=self.covariance - shrinkage * np.outer(along, along),
+            covariance=self.covariance - np.outer(along, along) / total,
         )
 
 

@@ -5,13 +5,18 @@ tells that height. The model rests on one plant's granules, and on no measuremen
 upflow.
 """
 
+import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.models.settling import bed_height_m
 from soft_sensors.nitrogen.bed import SizeClasses
+from soft_sensors.nitrogen.belief import Belief
+from soft_sensors.nitrogen.observations import Prediction
+from soft_sensors.nitrogen.priors import MEMORY_CYCLES, PRIOR_SD, Constant, slopes_of
 
 # All assumed. The last two are by speed, expansion and bulk; the deviations are in ln.
 DIP_SD = 0.07
@@ -28,6 +33,23 @@ class Dip:
     settled_min: float  # before that feed
     feed_min: float
     upflow_m_h: float
+
+
+@dataclass(frozen=True, slots=True)
+class DippedBed:
+    """A dip during a feed that the twin has followed, as an observation of the bed's height."""
+
+    kind: ClassVar[str] = "dip"
+    off: float  # ln of the measured height over that before anything is learned
+    share: float  # see `bed_height_share`
+    cycles_ago: int
+
+    def update(self, belief: Belief) -> Belief:
+        """An old dip tells less, as the sludge has changed since."""
+        kept = math.exp(-self.cycles_ago / MEMORY_CYCLES[Constant.BED_HEIGHT])
+        drift_sd = self.share * PRIOR_SD[Constant.BED_HEIGHT] * math.sqrt(1 - kept**2)
+        height = Prediction(0.0, kept * self.share * slopes_of(Constant.BED_HEIGHT), drift_sd)
+        return height.measured(belief, self.off, DIP_SD)
 
 
 def heights_m(sludge: SizeClasses, dip: Dip, *, depth_m: float, temperature_c: float) -> Array:

@@ -1,4 +1,4 @@
-"""The kinds of observation that teach the N₂ estimator.
+"""The measurements that teach the N₂ estimator. Signs of degassing are in `signs`.
 
 A new kind is one more class with a `kind` and an `update`. All errors here are assumed. They are
 generous, because neighbouring cycles err alike.
@@ -13,7 +13,6 @@ from scipy.special import ndtr
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.belief import Belief, sensitivities
-from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L
 from soft_sensors.nitrogen.hindcast import Remix, Setting
 from soft_sensors.nitrogen.priors import IN_ENSEMBLE, PRIOR_SD, Constant, slopes_of
 
@@ -23,14 +22,6 @@ FLOOR_SD_MG_L, FLOOR_WIDTH_MG_L, FLOOR_SHARE = 0.25, 0.15, 0.12
 KLA_FIT_SD = 0.4
 LAG_SD_MIN = 5.0
 GAS_SD_MG_L = 0.3
-# Slight degassing does not show. Without this allowance the twin would learn to work where
-# degassing has begun but cannot yet be seen.
-VISIBLE_EXCESS_MG_L = 0.4
-UNSEEN_EXCESS_MG_L = 3.0  # that a probe with hardly any proof of sight is allowed to miss
-# The chance of each verdict (degassing, unclear, clear) if the excess is visible, and if it is not.
-VERDICTS = {True: (0.75, 0.01), None: (0.2, 0.05), False: (0.05, 0.94)}
-WET_VERDICTS = {True: (0.7, 0.07), None: (0.25, 0.25), False: (0.05, 0.68)}  # rain clouds it too
-SIGHTINGS = {True: (0.85, 0.02), False: (0.15, 0.98)}
 
 
 class Observation(Protocol):
@@ -167,45 +158,3 @@ class DissolvedGas:
         """Tells how well the air strips, and CO₂. It cannot tell where the bed degasses."""
         error_mg_l = math.hypot(self.error_mg_l, GAS_SD_MG_L)
         return self.reading.measured(belief, self.measured_mg_l, error_mg_l)
-
-
-@dataclass(frozen=True, slots=True)
-class EffluentVerdict:
-    """Whether the effluent showed the bed degassing, at its smallest margin over the threshold."""
-
-    kind: ClassVar[str] = "turbidity"
-    margin: Prediction
-    degassed: bool | None
-    sight: float  # from 0 to 1: how far this probe has proved that it can see degassing
-    wet: bool = False
-
-    def update(self, belief: Belief) -> Belief:
-        """Tells whatever the deficit depends on, and the threshold."""
-        excess_mg_l = VISIBLE_EXCESS_MG_L
-        if self.degassed is False:
-            if not self.sight:
-                return belief
-            excess_mg_l += (1 - self.sight) * UNSEEN_EXCESS_MG_L
-        chances = (WET_VERDICTS if self.wet else VERDICTS)[self.degassed]
-        return _signed(belief, self.margin, excess_mg_l, chances)
-
-
-@dataclass(frozen=True, slots=True)
-class ScumSighting:
-    """Whether an operator who looked saw the scum of degassing (van Dijk 2022, §6.2)."""
-
-    kind: ClassVar[str] = "sighting"
-    margin: Prediction
-    seen: bool
-
-    def update(self, belief: Belief) -> Belief:
-        """Tells what the effluent would, also where the turbidity probe is blind."""
-        return _signed(belief, self.margin, VISIBLE_EXCESS_MG_L, SIGHTINGS[self.seen])
-
-
-def _signed(
-    belief: Belief, margin: Prediction, excess_mg_l: float, chances: tuple[float, float]
-) -> Belief:
-    error_mg_l = math.hypot(margin.scatter, STRUCTURAL_SD_MG_L)
-    visible_mg_l = margin.mean(belief) + excess_mg_l
-    return belief.observe_sign(margin.slopes, visible_mg_l, error_mg_l, chances=chances)

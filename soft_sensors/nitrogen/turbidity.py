@@ -28,7 +28,6 @@ class Verdict:
 
     degassing: bool | None
     late_fnu: float
-    clarity: float = 0.0  # of degassing: 0 at the limit of detection, 1 from twice that rise on
 
 
 def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool) -> Verdict:
@@ -42,9 +41,7 @@ def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool
     middle_fnu, trough_fnu = np.quantile(middle, [0.5, 0.2])
     if late_fnu <= CLEAR_FACTOR * usual_fnu + CLEAR_MARGIN_FNU:
         return Verdict(False, late_fnu)
-    least_rise_fnu = (RAISED_FACTOR - 1) * usual_fnu + RAISED_MARGIN_FNU
-    clarity = min((late_fnu - usual_fnu) / least_rise_fnu - 1, 1.0)
     sustained = late_fnu > (CLIMBING_FACTOR * trough_fnu if rain else FALLING_FACTOR * middle_fnu)
-    if clarity > 0 and sustained:
-        return Verdict(True, late_fnu, clarity)
+    if late_fnu > RAISED_FACTOR * usual_fnu + RAISED_MARGIN_FNU and sustained:
+        return Verdict(True, late_fnu)
     return Verdict(None, late_fnu)

@@ -104,11 +104,13 @@ def init(
     """Write a commented starting configuration with the tags that can be recognised."""
     from connectors.errors import InputError
     from connectors.files import FileSettings
+    from twin.cli.experience import ask_experience
     from twin.replay.inspection import Inspection, with_overrides
     from twin.replay.starter import CHECK, starting_config
 
     settings = with_overrides(FileSettings(), overrides)
-    text = starting_config(Inspection(files, settings, None), settings)
+    found, asks = Inspection(files, settings, None), str(out) != "-" and not out.exists()
+    text = starting_config(found, settings, ask_experience(found) if asks else None)
     if str(out) == "-":
         typer.echo(text.encode(), nl=False)
         return

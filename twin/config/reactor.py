@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from connectors.settings import Settings
 from twin.config.conditions import Condition
+from twin.config.experience import ExperienceConfig, require_apart
 from twin.config.plan import LimitsConfig, PlanConfig
 from twin.config.signals import PHASE, PHASES, SIGNALS
 from twin.config.sludge import SelectionConfig, SludgeConfig
@@ -108,6 +109,7 @@ class ReactorConfig(Settings):
     plan: PlanConfig | None = None
     sludge: SludgeConfig = SludgeConfig()
     selection: SelectionConfig = SelectionConfig()
+    experience: tuple[ExperienceConfig, ...] = Field((), max_length=100)
 
     @property
     def area_m2(self) -> float:
@@ -160,6 +162,12 @@ class ReactorConfig(Settings):
                 units = ", ".join([SIGNALS[name].unit, *SIGNALS[name].other_units])
                 raise ValueError(f"{name} cannot be in {mapped.unit!r}; use one of: {units}")
         return signals
+
+    @field_validator("experience")
+    @classmethod
+    def _apart(cls, stated: tuple[ExperienceConfig, ...]) -> tuple[ExperienceConfig, ...]:
+        require_apart(stated)
+        return stated
 
     @field_validator("phases", "phase_flags")
     @classmethod

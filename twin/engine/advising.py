@@ -28,7 +28,7 @@ RECHECK_MIN = 4.0  # assumed: after a low reading that could not be believed
 def when_due(memory: Memory, data: CycleData, details: Detail, *, live: bool) -> list[Record]:
     """Decide, unless the batch is not known yet, or the signals carry no estimate."""
     now_s, standing = data.time_s, memory.standing
-    if cause := _obstacle(memory, data):
+    if cause := data.obstacle():
         memory.standing = replace(standing, due_s=now_s + 60 * RETRY_MIN)
         return give_up(memory, data, cause)
     if standing.known_s is None:
@@ -44,7 +44,7 @@ def on_reading(memory: Memory, data: CycleData) -> list[Record]:
     advice, plan, now_s = memory.standing.plan, memory.standing.advised, data.time_s
     assert advice and plan
     setpoint_mg_l = plan["advised"]["ammonium_setpoint_mg_l"] or 0.0
-    if _obstacle(memory, data) or lowest_reading_mg_l(data, now_s) > setpoint_mg_l:
+    if data.obstacle() or lowest_reading_mg_l(data, now_s) > setpoint_mg_l:
         memory.standing = replace(memory.standing, watched_s=now_s + 60 * RECHECK_MIN)
         return []
     memory.standing = replace(memory.standing, watched_s=math.inf)
@@ -61,7 +61,7 @@ def at_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Recor
             return []
         plan = with_final(standing.advised, *TAIL)
         return memory.advise(data, issuing.again(standing.plan, data, plan=plan, final=True))
-    if cause := _obstacle(memory, data):
+    if cause := data.obstacle():
         memory.batches = memory.batches.awaiting([])
         return give_up(memory, data, cause, final=True)
     return decide(memory, data, details, stripping=True, live=False)
@@ -89,7 +89,7 @@ def repeat(memory: Memory, data: CycleData) -> list[Record]:
         return give_up(memory, data, blindness.reason)
     if standing.stripped or data.cycle.settle_s is not None or not data.cycle.has("react"):
         return []
-    if not standing.decided and (cause := _obstacle(memory, data)):
+    if not standing.decided and (cause := data.obstacle()):
         return give_up(memory, data, cause)
     return [
         record
@@ -119,9 +119,3 @@ def withdraw(memory: Memory) -> None:
     memory.standing = replace(
         memory.standing, due_s=math.inf, watched_s=math.inf, stripping=None, plan=None
     )
-
-
-def _obstacle(memory: Memory, data: CycleData) -> Reason | None:
-    """Why the plant must keep its own settings, if so."""
-    broken = memory.evidence(data.time_s).broken
-    return data.obstacle() or (because("broken_promise") if broken else None)

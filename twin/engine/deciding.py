@@ -10,6 +10,7 @@ from twin.engine.memory import Memory
 from twin.engine.planning import issuing
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.following import is_following
+from twin.engine.planning.known import plan_as_known, stripping_as_known
 from twin.engine.planning.options import cases_of, own_settings
 from twin.engine.planning.plan import Planned, make_plan, settings_in
 from twin.engine.planning.remedy import remedy
@@ -50,11 +51,13 @@ def decide(
         return []
 
     outlook, feed = memory.outlook(now, air_min + still_min + now.own_strip_min)
-    doubt, level = _doubt(now), memory.evidence(data.time_s).level
+    certainty, level = memory.certainty(data.time_s), memory.evidence(data.time_s).level
+    doubt = certainty.contradiction or _doubt(now)
     planned = None
     if planning:
         tail_min = _tail_min(now, before, follows=follows)
         planned = make_plan(now, outlook, before.advised, doubt, tail_min)
+        planned = plan_as_known(planned, certainty, reactor)
         if follows:
             air_min, still_min = (float(minutes[0]) for minutes in planned.ending.columns[:2])
             memory.standing = _expecting(before, now, air_min, still_min)
@@ -65,6 +68,7 @@ def decide(
         ending = Endings.of(*reaction_min, now.own_strip_min, forecast.wait_min, forecast.feed_min)
         planned_too = planned if follows and not unseen else None
         chosen = _stripping(now, outlook, ending, planned_too, doubt, final=final)
+        chosen = stripping_as_known(chosen, certainty, reactor)
         advice.append(issuing.stripping(now, chosen, level, sum(reaction_min), final=final))
         ending = planned_too.ending if planned_too else ending
         start = (outlook, ending, chosen.minutes) if Detail.WHAT_IF in details else None

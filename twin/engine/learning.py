@@ -1,11 +1,14 @@
 """What a reactor's memory takes from a feed, from a reaction, and from a whole cycle."""
 
+from datetime import tzinfo
+
 from soft_sensors.nitrogen.hindcast import Hindcast
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
 from twin.engine.nitrogen import feeds
 from twin.engine.nitrogen.blanket import blanket_observations
 from twin.engine.nitrogen.gas import check_gas
+from twin.engine.nitrogen.looks import MOST_A_DAY, is_worth_a_look
 from twin.engine.nitrogen.observations import reaction_observations
 from twin.engine.nitrogen.turbidity import read_effluent
 from twin.engine.nutrients.forecast import finished_reaction, learn_rates
@@ -13,7 +16,7 @@ from twin.engine.recording import baselines, entries
 from twin.engine.recording.cycle_record import Draft
 
 
-def from_feed(memory: Memory, data: CycleData) -> Draft | None:
+def from_feed(memory: Memory, data: CycleData, zone: tzinfo) -> Draft | None:
     """Gives the record of the cycle before this feed, which is now complete."""
     cycle, effluent, risk_pct = data.cycle, read_effluent(data, memory.baselines), None
     memory.batches = memory.batches.after(cycle.start_s, data.batch)
@@ -24,14 +27,11 @@ def from_feed(memory: Memory, data: CycleData) -> Draft | None:
         return None
     if draft.estimated and memory.origin and not data.trace.blindness:
         past = memory.hindcast(data, cycle.last_end_s("feed"))
-        if seen := feeds.past_feed(data, past, effluent, draft.values):
+        if seen := feeds.past_feed(data, past, effluent, draft.values, zone):
             feed, deficit = seen
             if memory.reactor.stripping.learn:
-                sight = memory.evidence(data.time_s).sight
-                verdicts = feeds.feed_observations(feed, effluent, sight)
-                levels = blanket_observations(data, past)
-                memory.calibration = memory.calibration.after([*levels, *verdicts])
-            memory.ledger = memory.ledger.after_feed(feed, memory.findings)
+                memory.calibration = memory.calibration.after(blanket_observations(data, past))
+            memory.ledger = memory.ledger.after_feed(feed)
             draft = entries.observed_deficit(draft, deficit, past, cycle.start_s)
             risk_pct = deficit.risk_pct
     memory.baselines = memory.baselines.after(effluent.for_baselines(risk_pct))
@@ -51,6 +51,20 @@ def from_reaction(memory: Memory, data: CycleData, past: Hindcast, feed_s: float
         memory.draft = entries.gas(memory.draft, gas)
         memory.conditions["gas"] = [fault.condition() for fault in gas.faults]
         data.trace.faults += gas.faults
+
+
+def ask_for_a_look(memory: Memory, now_s: float, zone: tzinfo) -> None:
+    """As settling starts. A turbidity probe that is proved does the looking."""
+    risk_pct, settling = (
+        memory.draft.values.get("degassing_risk_pct"),
+        memory.ledger.settling_at(now_s),
+    )
+    if not (isinstance(risk_pct, float) and settling and settling.start_s == now_s):
+        return
+    certainty, feed_s = memory.certainty(now_s), settling.until_s
+    wanted = certainty.contradiction or not memory.evidence(now_s).proved
+    if wanted and is_worth_a_look(feed_s, risk_pct, memory.asked_s, memory.ledger, certainty, zone):
+        memory.asked_s = [*memory.asked_s, feed_s][-MOST_A_DAY:]
 
 
 def from_cycle(memory: Memory, data: CycleData) -> None:

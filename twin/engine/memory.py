@@ -20,13 +20,15 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.own_control import OwnControl
 from twin.engine.next_feed import BatchForecaster, NextFeed, expect_feed
 from twin.engine.nitrogen.bed import commissioned_sludge
+from twin.engine.nitrogen.certainty import Certainty
 from twin.engine.nitrogen.deficit import (
     draws_of,
     forecast_nitrogen,
     hindcast_nitrogen,
     setting_of,
 )
-from twin.engine.nitrogen.evidence import Evidence, Ledger
+from twin.engine.nitrogen.evidence import Evidence, weigh
+from twin.engine.nitrogen.ledger import SCUM_STAYS_S, Ledger
 from twin.engine.nutrients.forecast import forecast_nutrients
 from twin.engine.planning.endings import Outlook
 from twin.engine.planning.following import is_following
@@ -38,7 +40,7 @@ from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge.tracker import SludgeTracker
-from twin.lab.findings import Finding
+from twin.lab.findings import Experience, Finding, Sighting
 from twin.records import Advice, Record
 from twin.views import Condition
 
@@ -57,6 +59,7 @@ class Memory:
     calibration: Calibration = field(default_factory=Calibration)
     ledger: Ledger = field(default_factory=Ledger)
     findings: Sequence[Finding] = ()  # as they stand; the driver keeps them
+    asked_s: list[float] = field(default_factory=list)  # the last feeds that wanted a look
     rates: LearnedRates = field(default_factory=LearnedRates)
     batches: BatchForecaster = field(default_factory=BatchForecaster)
     origin: Water | None = None  # when the last cycle's settling started
@@ -158,10 +161,20 @@ class Memory:
             from_s, until_s = last[1].period
             if from_s <= time_s < until_s:
                 return last[1]
-        pct, learn = self.reactor.stripping.risk_pct, self.reactor.stripping.learn
-        evidence = self.ledger.weigh(self.calibration, self.findings, time_s, pct, learn=learn)
+        evidence = weigh(self.ledger, self.calibration, self.findings, self.reactor, time_s)
         self._weighed = parts, evidence
         return evidence
+
+    def certainty(self, time_s: float) -> Certainty:
+        """What that evidence means for the advice."""
+        return Certainty.of(self.evidence(time_s), self.reactor)
+
+    def look_wanted_s(self, time_s: float) -> float | None:
+        """When the feed is expected at which a look is wanted, until it is reported or too late."""
+        if not self.asked_s or time_s > (feed_s := self.asked_s[-1]) + SCUM_STAYS_S:
+            return None
+        looks = (f for f in self.findings if isinstance(f, Sighting) and f.reported_s <= time_s)
+        return None if any(abs(f.feed_s - feed_s) < SCUM_STAYS_S for f in looks) else feed_s
 
     def setting(self, data: CycleData) -> Setting:
         """The N₂ ensemble's members, and the sludge as of the last settling."""
@@ -226,7 +239,7 @@ class Memory:
     def assumed(self, data: CycleData) -> list[str]:
         """What stands in for a measurement."""
         evidence = self.evidence(data.time_s)
-        unlearned = not (evidence.sight or evidence.calibration.cycles["sighting"])
+        unlearned = not (evidence.proved or evidence.uses(Sighting, Experience))
         return [*data.batch.assumed, *["degassing threshold"] * unlearned]
 
     def state(self) -> dict[str, Any]:
@@ -237,6 +250,7 @@ class Memory:
             "sensor": {
                 "knowledge": self.calibration.state(),
                 "ledger": self.ledger.state(),
+                "asked_s": self.asked_s,
                 "batches": asdict(self.batches),
                 "anchors": [water and asdict(water) for water in (self.origin, self.settled)],
             },
@@ -269,6 +283,7 @@ class Memory:
             baselines=Baselines(state["recent"]),
             calibration=Calibration.from_state(nitrogen["knowledge"]),
             ledger=Ledger.from_state(nitrogen["ledger"]),
+            asked_s=nitrogen["asked_s"],
             standing=Standing.from_state(recorded["standing"]),
             offered=[(s, a and Advice(**a), Draft(**draft)) for s, a, draft in recorded["offered"]],
             rates=LearnedRates.from_state(state["nutrients"]),

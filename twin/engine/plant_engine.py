@@ -95,7 +95,7 @@ class PlantEngine:
             engine.set_lab([result for result in results if result.reactor == name])
 
     def set_findings(self, findings: Sequence[Finding]) -> None:
-        """All sightings and spot readings of the plant, as they now stand."""
+        """All findings of the plant, as they now stand."""
         self._findings = findings
         for name, engine in self._engines.items():
             engine.set_findings([finding for finding in findings if finding.reactor == name])

@@ -25,7 +25,7 @@ from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.snapshot import take_snapshot
 from twin.engine.steps import Steps
 from twin.lab import LabResult
-from twin.lab.findings import Finding
+from twin.lab.findings import Finding, stated_experience
 from twin.packing import pack, unpack
 from twin.reasons import because
 from twin.records import Record
@@ -73,10 +73,12 @@ class ReactorEngine:
         self._phases = PhaseReader()
         self._tracker = CycleTracker(settings)
         self._memory = Memory(reactor=settings, sludge=SludgeTracker(settings))
-        gwp = config.plant.n2o_gwp
+        gwp, zone = config.plant.n2o_gwp, config.plant.zone
+        self._stated = [each for each in stated_experience(config) if each.reactor == reactor]
+        self.set_findings(())
         if isinstance(details, bool):
             details = Detail.ALL if details else Detail.NONE
-        self._steps = Steps(memory=self._memory, gwp=gwp, live=live, details=details)
+        self._steps = Steps(memory=self._memory, gwp=gwp, zone=zone, live=live, details=details)
         self._refreshed_s = -math.inf
         self._earlier: ReactorEngine | None = None  # whose advice has yet to be taken over
 
@@ -128,8 +130,12 @@ class ReactorEngine:
         self._memory.sludge.set_lab(results)
 
     def set_findings(self, findings: Sequence[Finding]) -> None:
-        """All of this reactor's sightings and spot readings, as they now stand."""
-        self._memory.findings = tuple(findings)
+        """All of this reactor's findings as they now stand, beside its configured experience."""
+        self._memory.findings = (*self._stated, *findings)
+
+    def look_wanted_s(self) -> float | None:
+        """When the feed is expected at which an operator should look for scum, if there is one."""
+        return self._memory.look_wanted_s(self._intake.released_s)
 
     def reset_learning(self) -> None:
         """Forget all that was learned, as on a first start. The running cycle goes on."""
@@ -195,6 +201,7 @@ class ReactorEngine:
         memory = Memory.restore(config.reactor(reactor), state)
         memory, engine.notice = adapted(memory, state["basis"])
         engine._use(memory)
+        engine.set_findings(())
         engine._refreshed_s = state["refreshed_s"]
         return engine
 

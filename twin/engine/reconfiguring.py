@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from soft_sensors.nitrogen.priors import THETA, Constant
+from soft_sensors.nitrogen.priors import THETA, Constant, bed_height_share
 from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.config.tags import SignalTag
@@ -15,6 +15,7 @@ from twin.engine.aeration.transfer import (
 )
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.memory import Memory
+from twin.engine.nitrogen.bed import bed_rise_ln
 from twin.engine.wording import sentences
 from twin.reasons import because
 
@@ -55,11 +56,15 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
         for name, value in new["priors"].items()
         if not math.isclose(value, old["priors"].get(name, value), abs_tol=1e-9)
     }
-    calibration = memory.calibration.rebased(moves)
+    calibration, bed = memory.calibration.rebased(moves), (0.0, 1.0)
     if old["dip"] != new["dip"]:
         # A measurement of the bed, which takes the place of what was inferred of it.
         calibration = calibration.without(Constant.BED_HEIGHT)
-    memory = replace(memory, calibration=calibration)
+        was_share, share = (bed_height_share(bool(basis["dip"])) for basis in (old, new))
+        bed = bed_rise_ln(memory.reactor, old["dip"]), share / was_share
+        moves[Constant.BED_HEIGHT] = bed[0] / was_share
+    ledger = memory.ledger.rebased(moves, *bed) if moves else memory.ledger
+    memory = replace(memory, calibration=calibration, ledger=ledger)
     if not edited:
         return memory, None
     norms = {n: v for n, v in memory.baselines.series.items() if n.split(":")[-1] not in edited}

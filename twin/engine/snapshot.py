@@ -14,10 +14,11 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.own_control import own_strip_min
 from twin.engine.cycles.tracker import CycleTracker
 from twin.engine.memory import Memory
-from twin.engine.nitrogen.evidence import FEED_SLACK_S, STRIPPED_S, Evidence
+from twin.engine.nitrogen.evidence import Evidence
 from twin.engine.nitrogen.field import nitrogen_field
-from twin.engine.nitrogen.findings import finding_uses
+from twin.engine.nitrogen.findings import certainty_view, finding_uses
 from twin.engine.nitrogen.learned import learned_values
+from twin.engine.nitrogen.ledger import FEED_SLACK_S, STRIPPED_S
 from twin.engine.planning.following import is_following
 from twin.engine.quality.readings import is_stale
 from twin.engine.signals.faults import Fault
@@ -62,6 +63,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         stripping=asdict(stripping) if stripping else None,
         selection=asdict(selection) if selection else None,
         evidence=evidence.level,
+        certainty=certainty_view(memory.certainty(now_s), evidence, memory.look_wanted_s(now_s)),
         setting_risk_pct=None,
         assumed=(memory.assumed(data) if data else []) + (sludge.assumed if sludge else []),
         conditions=[
@@ -83,7 +85,12 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     if memory.findings:
         open_s = _open_from_s(cycle, tracker.phase, now_s)
         snapshot["findings"] = finding_uses(
-            memory.findings, evidence, reactor.depth_m, open_s=open_s, now_s=now_s
+            memory.findings,
+            evidence,
+            reactor.depth_m,
+            kept_s=memory.ledger.kept_s,
+            open_s=open_s,
+            now_s=now_s,
         )
     if strayed and snapshot["signals"]["gas_pressure"]["state"] == "ok":
         snapshot["signals"]["gas_pressure"]["state"] = "suspect"
@@ -202,7 +209,8 @@ def _last_word(memory: Memory) -> Advice | None:
 
 
 def _evidence_conditions(evidence: Evidence) -> list[Condition]:
-    return [condition("promise", "degassing", "high", because("promise_broken"))] * evidence.broken
+    contradicted = condition("promise", "degassing", "medium", because("contradicted"))
+    return [contradicted] * (evidence.contradicted_s is not None)
 
 
 def _advice_conditions(final: Advice | None, now_s: float) -> list[Condition]:

@@ -5,6 +5,7 @@ signals, follow the N₂ through what the reactor did, learn, forecast, advise a
 """
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 from twin.engine import advising, concluding, learning
 from twin.engine.cycles.cycle import WORK, Cycle
@@ -20,13 +21,14 @@ class Steps:
 
     memory: Memory
     gwp: float
+    zone: tzinfo
     live: bool
     details: Detail
 
     def fed(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The feed is over. It shows what the last cycle's stripping was worth."""
         data = self.memory.validate(cycle, time_s)
-        judged = learning.from_feed(self.memory, data)
+        judged = learning.from_feed(self.memory, data, self.zone)
         return self._record(judged, last=True) if judged else []
 
     def deciding(self, cycle: Cycle, time_s: float) -> list[Record]:
@@ -72,6 +74,7 @@ class Steps:
         if not memory.standing.stripped:
             records += advising.without_stripping(memory, data, self.details)
         records += concluding.reaction(memory, data, gwp=self.gwp, details=self.details)
+        learning.ask_for_a_look(memory, time_s, self.zone)
         if self.live and self.details:  # a replay draws the cycle once, when it has ended
             memory.draft = entries.trends(memory.draft, data)
         return records

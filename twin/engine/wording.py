@@ -160,7 +160,6 @@ _STRIPPING = {
     "careful. Give it as stripping.fixed_min",
     "own_setpoint_unknown": "the ammonium at which the plant ends aeration is not known yet",
     "no_decision": "the reaction ended sooner than expected, before any advice stood",
-    "broken_promise": "cycles that were called safe have degassed more often than promised",
     "model_failed": "the twin's model failed",
 }
 
@@ -194,13 +193,28 @@ _PLAN = {
 _DEGASSING = {
     "may_degas": "the bed may degas in the next feed ({risk_pct:.0f} % risk)",
     "degassing_seen": "effluent turbidity in the last feed rose as it does when the bed degasses",
-    "promise_broken": "cycles that the twin called safe have degassed more often than it promised",
+    "contradicted": "a feed that the twin had called safe seems to have degassed, so the advice is "
+    "no bolder than the plant's own settings",
     "dip_unexplained": "{reactor}: check assume.bed_height_m and sludge.mlss_g_l. The twin cannot "
     "fit this sludge to a bed of {start_m:g} and {end_m:g} m above the floor, and works with "
     "{used_start_m:.1f} and {used_end_m:.1f} m",
-    "measure_gas": "measure dissolved gas after stripping, with a hand-held meter or a probe",
-    "check_gas_probe": "check the gas probe: it has given no trusted reading lately",
-    "look_for_scum": "look for scum during feeds, and report it whether you see any or not",
+    "cannot_tell": "the twin cannot tell yet whether the risk is real: between {low} and {high} "
+    "of such cycles would degas",
+    "cannot_confirm": "the twin cannot tell yet whether the risk is real: its model has {high} "
+    "of such cycles degas, but nothing on this reactor has confirmed that",
+    "ranked": "of the last {feeds} feeds, {riskier} had a higher risk and {safer} a lower one",
+    "ranked_alike": "the last {feeds} feeds had about the same risk",
+    "bed_unknown": "its largest doubt is how high the bed stands",
+    "threshold_unknown": "its largest doubt is how much gas this sludge takes before it floats",
+    "rate_unknown": "its largest doubt is how fast the bed forms N₂",
+    "bias_unknown": "its largest doubt is whether the nitrate probe reads true",
+    "transfer_unknown": "its largest doubt is how well the air strips",
+    "state_experience": "state how often you have seen the scum of degassing, even if never",
+    "look_for_scum": "look for scum at the feeds that the twin names, and report also if you see "
+    "none",
+    "dip_the_bed": "dip the bed as a feed starts and as it ends",
+    "stripping_test": "prove the turbidity probe with a stripping test",
+    "keep_probe_clean": "keep the turbidity probe clean: the twin learns from it in every feed",
 }
 
 # By topic of an early warning, and by whom it concerns: the likely causes, and what to check.
@@ -404,11 +418,10 @@ ACTIONS = {
     "phase_unknown": "Check the phase tag and its source.",
     "phase_unconfigured": "Add the code under [reactors.phases].",
     "degassing_seen": "Look for floating sludge, and strip at least as long as advised.",
-    "promise_broken": "Keep the plant's own settings, which the advice now gives. Check the "
-    "nitrate "
-    "probe against a grab sample, and the turbidity probe against what you see at the surface.",
     **{code: action for code, (_, action) in _CAUSES.items()},
     "solids_contradicted": "Clean the probe, and calibrate it against the lab's MLSS.",
+    "contradicted": "Look for scum late in the next feed, and report what you see. Withdraw a "
+    "sighting that was wrong. Check the nitrate probe against a grab sample.",
     "outgrowths": "Look at a sample under the microscope, and raise the selection pressure only as "
     "advised.",
     "wash_out": "Measure MLSS today. If it is falling, pause selective wasting.",
@@ -419,16 +432,16 @@ GAS_CANNOT_TELL = (
     "Dissolved gas tells how well the air strips. It cannot tell the bed's own threshold, at which "
     "the sludge begins to float. Only scum and turbidity show that."
 )
-NOT_DIPPED = (
-    "Dip the bed once, and enter its height as assume.bed_height_m. The bed has not been dipped, "
-    "so the advice is more cautious."
+SCUM_LOOKS = (
+    "The scum of degassing is sludge. It looks like silk, and grows as the feed goes on. A thin "
+    "film of fat or foam that stays as it is lies on most feeds, and does not count."
 )
 USE_WORDS: dict[Use, str] = {
     "used": "Used",
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
-    "replaced": "Not used: there is a newer report for the same feed",
+    "replaced": "Not used: there is a newer report for the same feeds",
     "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
-    "expired": "Not used: it is more than a year old",
+    "expired": "Not used: the twin no longer keeps cycles that old",
 }
 _SHORT_LABELS = {"oxygen": "DO", "n2o_offgas": "off-gas N₂O"}
 

@@ -13,7 +13,7 @@ from connectors.files.small import decimal_marks, read_times
 from connectors.files.table import folded
 from twin.config import Config
 from twin.lab.columns import Columns
-from twin.lab.headings import reactor_named_in, unit_in
+from twin.lab.headings import names_effluent, reactor_named_in, unit_in
 from twin.lab.quantities import PER_G, PER_G_L, PER_L, PERCENT, QUANTITIES, Units
 from twin.lab.records import KINDS, SIEVING, Entry, LeaveOut
 from twin.lab.sheet import NOT_MEASURED, Clash, Sample, Sheet
@@ -75,20 +75,28 @@ class CellReader:
         kinds = {QUANTITIES[name].kind for name in values} | ({"sludge"} if sieving else set())
         for kind in sorted(kinds):
             try:
-                reactor = reactor_meant(_cell(sample, self.columns, "reactor"), self.reactors)
+                reactors = self._reactors(sample, shared=KINDS[kind].shared)
                 sampled_s, reported_s = self._times(sample, needs_clock=KINDS[kind].needs_clock)
             except InputError as error:
                 leave_out(sample.place, KINDS[kind].label, error)
                 continue
-            yield Entry(
-                place=sample.place,
-                kind=kind,
-                reactor=reactor,
-                sampled_s=sampled_s,
-                reported_s=reported_s,
-                values={name: v for name, v in values.items() if QUANTITIES[name].kind == kind},
-                sieving=sieving if kind == "sludge" else None,
-            )
+            for reactor in reactors:
+                yield Entry(
+                    place=sample.place,
+                    kind=kind,
+                    reactor=reactor,
+                    sampled_s=sampled_s,
+                    reported_s=reported_s,
+                    values={name: v for name, v in values.items() if QUANTITIES[name].kind == kind},
+                    sieving=sieving if kind == "sludge" else None,
+                )
+
+    def _reactors(self, sample: Sample, *, shared: bool) -> list[str]:
+        given = _cell(sample, self.columns, "reactor")
+        unnamed = not given or (names_effluent(given) and not reactor_named_in(given))
+        if shared and self.reactors and unnamed:
+            return self.reactors
+        return [reactor_meant(given, self.reactors)]
 
     def _quantity(self, sample: Sample, name: str, known: dict[str, float]) -> float | None:
         quantity, at = QUANTITIES[name], self.columns.places.get(name)
@@ -101,7 +109,7 @@ class CellReader:
                 choices = " or ".join(map(repr, reversed(words.values())))
                 raise InputError(f"{shown} is not understood; write {choices}")
             return quantity.answers[answer]
-        value, unit = self._number(sample, at)
+        value, unit = self._number(sample, at, limited=quantity.limited)
         if not quantity.knows(unit):
             problem = "is in a unit that is not known here" if unit else "needs a unit"
             raise InputError(f"{shown} {problem}; use {quantity.unit}, and say so in the heading")
@@ -155,9 +163,11 @@ class CellReader:
                 return value * family[unit] / family[wanted]
         raise InputError(f"{self._shown(sample, at)} is in another unit than its column; use one")
 
-    def _number(self, sample: Sample, at: int) -> tuple[float, str | None]:
+    def _number(
+        self, sample: Sample, at: int, *, limited: bool = False
+    ) -> tuple[float, str | None]:
         """With the cell's own unit, or else its heading's."""
-        text, unit = without_unit(sample.cells[at])
+        text, unit = without_unit(sample.cells[at].lstrip("< " * limited))
         if (value := parse_number(text, self.decimal)) is None:
             raise InputError(
                 f"{self._shown(sample, at)} is not a number; give one, or leave the cell empty"

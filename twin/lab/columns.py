@@ -7,7 +7,15 @@ from connectors.errors import InputError
 from connectors.files.numbers import without_unit
 from connectors.files.table import folded
 from twin.lab.headings import CLASS, Heading, unit_in
-from twin.lab.quantities import PER_G, PER_G_L, PER_L, PERCENT, QUANTITIES, Quantity
+from twin.lab.quantities import (
+    EFFLUENT_SOLIDS,
+    PER_G,
+    PER_G_L,
+    PER_L,
+    PERCENT,
+    QUANTITIES,
+    Quantity,
+)
 from twin.lab.sheet import Sheet
 
 _LABELS = {
@@ -50,8 +58,10 @@ def choose_columns(sheet: Sheet) -> Columns:
     for meaning, quantity in QUANTITIES.items():
         wanted = quantity.beside is None or sheet.columns(quantity.beside)
         found[meaning] = _most_direct(sheet, found[meaning], quantity) if wanted else []
-    # Nothing tells which of two SVIs is meant, and the other results need neither.
-    found |= {name: [] for name in ("svi5_ml_g", "svi30_ml_g") if len(found[name]) > 1}
+    # Nothing tells which of two is meant, and the other results need neither.
+    found |= {
+        name: [] for name in ("svi5_ml_g", "svi30_ml_g", EFFLUENT_SOLIDS) if len(found[name]) > 1
+    }
     for first, *others in filter(None, found.values()):
         if others:
             one, other = headings[first], headings[others[0]]

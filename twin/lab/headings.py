@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from connectors.files.table import folded
-from twin.lab.quantities import PERCENT, QUANTITIES, SOLIDS
+from twin.lab.quantities import EFFLUENT, PERCENT, QUANTITIES, SOLIDS
 
 Counting = Literal["retained", "passing", "cumulative retained", "cumulative"]
 CLASS = "class"
@@ -122,7 +122,7 @@ def _read_plain(texts: Sequence[str], group: str) -> Heading:
     if not name:
         return Heading(name=name, meaning=None)
     if _has(_OTHER_STREAM, f"{over} {own}"):
-        meaning = _meaning(f"{over} {own}".strip())
+        meaning = _meaning(own if _has(_OTHER_STREAM, own) else f"{over} {own}")
         return Heading(name=name, meaning=meaning if meaning in QUANTITIES else None, unit=unit)
     counting = counting_in(own) or counting_in(over)
     if counting == "retained" and counting_in(over) in ("cumulative", "cumulative retained"):
@@ -189,6 +189,11 @@ def reactor_named_in(cell: str) -> str | None:
 def names_other_stream(cell: str) -> bool:
     """Whether it names something else than the mixed reactor, such as the effluent."""
     return _has(_OTHER_STREAM, folded(cell[:_MAX_HEADING]))
+
+
+def names_effluent(cell: str) -> bool:
+    """Whether it names the effluent."""
+    return _has(EFFLUENT, folded(cell[:_MAX_HEADING]))
 
 
 def _is_mesh_number(own: str, core: str, over: str) -> bool:

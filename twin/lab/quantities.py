@@ -21,6 +21,11 @@ _PER_MG_L: Units = {None: 1.0, "mg/l": 1.0, "g/m3": 1.0, "ppm": 1.0}
 _PER_KPA: Units = {"kpa": 1.0, "hpa": 0.1, "mbar": 0.1, "bar": 100.0, "pa": 1e-3, "mmhg": 0.133322}
 
 SOLIDS = r"mlss|(?:mixed liquor )?suspended solids|t?ss|ts|ds|droge ?stof|slib|trockensubstanz"
+EFFLUENT, EFFLUENT_SOLIDS = r"(?:final )?effluent|ablauf", "solids_mg_l"
+_SUSPENDED = (
+    r"(?:(?:total )?suspended )?solids|t?ss|zwevende stof|onopgeloste (?:bestanddelen|stoffen)"
+    r"|afs|abfiltrierbare stoffe"
+)
 _WHOLE = r"(?:total|totaal|totale|gesamt|reactor|gehalte?|concentrati(?:on|e))"
 _SVI = r"(?:svi|isv|sludge volume index|slib ?volume ?index|schlamm(?:volumen)?index)"
 _MINUTES = r"(?: ?(?:min\w*|'))?"
@@ -38,6 +43,7 @@ class Quantity:
     bounds: tuple[float, float] = (0.0, 1.0)
     answers: Mapping[str, float] = field(default_factory=dict)  # if it is a word, not a number
     beside: str | None = None  # it is read only from a sheet that has this other quantity
+    limited: bool = False  # "<5", for a value below the limit of detection, is read as 5
     share_of: str | None = None  # a value in % is a share of this other quantity
 
     def knows(self, unit: str | None) -> bool:
@@ -100,6 +106,15 @@ QUANTITIES = {
         units=_PER_MG_L,
         bounds=_range_of("oxygen"),
         beside="gas_pressure_kpa",
+    ),
+    EFFLUENT_SOLIDS: Quantity(
+        label="effluent solids",
+        kind="solids",
+        words=rf"(?:{EFFLUENT})[ -](?:{_SUSPENDED})|(?:{_SUSPENDED})[ -](?:{EFFLUENT})",
+        unit="mg/L",
+        units=_PER_MG_L,
+        bounds=(0.0, 2000.0),
+        limited=True,
     ),
     "seen": Quantity(
         label="a sighting",

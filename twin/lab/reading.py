@@ -12,6 +12,7 @@ from connectors.files.small import read_small
 from twin.config import Config
 from twin.lab.cells import CellReader
 from twin.lab.columns import choose_columns
+from twin.lab.findings import KINDS as FINDINGS
 from twin.lab.findings import Finding, key_of
 from twin.lab.long_form import gathered
 from twin.lab.quantities import QUANTITIES
@@ -53,7 +54,9 @@ class LabImport:
             sieved = sum(bool(result.g_l) for result in self.results)
             counts.append(f"Samples: {len(self.results)}; sieved: {sieved}.")
         if kinds := Counter(key_of(finding)[0] for finding in self.findings):
-            counts.append(f"Gas readings: {kinds['gas']}; sightings: {kinds['sighting']}.")
+            counts += [
+                f"{FINDINGS[kind].label.capitalize()}s: {n}." for kind, n in sorted(kinds.items())
+            ]
         return [
             f"{self.file} has {self.layout}. {' '.join(counts)}",
             f"  Used: {uses}.",

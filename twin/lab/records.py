@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from connectors.clock import DAY_S
 from connectors.errors import InputError
-from twin.lab.findings import Finding, GasReading, Sighting
+from twin.lab.findings import EffluentSolids, Finding, GasReading, Sighting
 from twin.lab.headings import Counting
 from twin.lab.quantities import QUANTITIES
 from twin.lab.result import LabResult, check_quantities
@@ -122,16 +123,27 @@ def _sighting(entry: Entry, _: LeaveOut) -> Sighting | None:
     )
 
 
+def _solids(entry: Entry, _: LeaveOut) -> EffluentSolids | None:
+    if not entry.values:
+        return None
+    reported_s = max(entry.known_s, entry.sampled_s + DAY_S / 2)  # not before its day is over
+    return EffluentSolids(
+        reactor=entry.reactor, sampled_s=entry.sampled_s, reported_s=reported_s, **entry.values
+    )
+
+
 class Kind(NamedTuple):
     """A kind of record. If `make` raises InputError, the record is left out."""
 
     label: str
     make: Callable[[Entry, LeaveOut], Record | None]
     needs_clock: bool  # else a date alone means noon
+    shared: bool = False  # where no reactor is named, it holds for all
 
 
 KINDS = {  # by `Quantity.kind`
     "sludge": Kind("the result", _sludge, needs_clock=False),
     "gas": Kind("the gas reading", _gas, needs_clock=True),
     "sighting": Kind("the sighting", _sighting, needs_clock=True),
+    "solids": Kind("the effluent sample", _solids, needs_clock=False, shared=True),
 }

@@ -14,10 +14,12 @@ from twin.lab.headings import (
     is_place,
     is_sampling_point,
     is_unit,
+    names_effluent,
     names_other_stream,
     reactor_named_in,
     read_heading,
 )
+from twin.lab.quantities import EFFLUENT_SOLIDS
 
 IDENTITY = ("reactor", "sampled", "clock", "reported")
 MAX_ITEMS = 200
@@ -70,19 +72,54 @@ def find_sheet(rows: Sequence[Row], origin: str) -> Sheet:
 
 
 def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
-    """Without the results of other streams, and a note on each sample that is left out."""
+    """Without other streams' results but the effluent's solids, and a note on each that goes."""
     points = [at for at, heading in enumerate(sheet.headings) if is_sampling_point(heading)]
     points += sheet.columns("reactor")
+    # A column of solids means another quantity in the effluent's rows, which get one of their own.
+    solids = {
+        at: _in_effluent(heading.name)
+        for at, heading in enumerate(sheet.headings)
+        if _in_effluent(heading.name).meaning == EFFLUENT_SOLIDS
+    }
     samples, notes = [], []
     for sample in sheet.samples:
-        cells = sample.cells
+        cells, moved = sample.cells, ("",) * len(solids)
         if stream := next((cells[at] for at in points if names_other_stream(cells[at])), None):
-            notes.append(f"In {sample.place}, all is left out: {stream[:40]!r} is no reactor.")
-            # The rows below may rely on this one's date.
-            kept = zip(cells, sheet.headings, strict=True)
-            cells = tuple(cell if heading.meaning in IDENTITY else "" for cell, heading in kept)
-        samples.append(Sample(sample.place, cells))
-    return replace(sheet, samples=samples), notes
+            cells, moved, used = _of_other_stream(sheet, sample, stream, [*solids])
+            what = "all but its solids" if used else "all"
+            if not (used and sheet.columns("item")):
+                notes.append(
+                    f"In {sample.place}, {what} is left out: {stream[:40]!r} is no reactor."
+                )
+        samples.append(Sample(sample.place, (*cells, *moved)))
+    headings = [*sheet.headings, *solids.values()]
+    if not any(any(sample.cells[len(sheet.headings) :]) for sample in samples):
+        headings = sheet.headings
+        samples = [Sample(place, cells[: len(headings)]) for place, cells in samples]
+    return replace(sheet, headings=headings, samples=samples), notes
+
+
+def _of_other_stream(
+    sheet: Sheet, sample: Sample, stream: str, solids: list[int]
+) -> tuple[tuple[str, ...], tuple[str, ...], bool]:
+    """The cells that stay, those of the `solids` columns, and whether they hold such a result."""
+    effluent, cells = names_effluent(stream), list(sample.cells)
+    moved = tuple(cells[at] * effluent for at in solids)
+    items = [
+        at
+        for at in sheet.columns("item")
+        if effluent and _in_effluent(cells[at]).meaning == EFFLUENT_SOLIDS
+    ]
+    for at, heading in enumerate(sheet.headings):
+        if at in items:
+            cells[at] = _in_effluent(cells[at]).name
+        elif not (items or heading.meaning in IDENTITY):  # the rows below may rely on its date
+            cells[at] = ""
+    return tuple(cells), moved, bool(items) or any(moved)
+
+
+def _in_effluent(name: str) -> Heading:
+    return read_heading([f"effluent {name}"])
 
 
 def names_results(sheet: Sheet, column: int) -> bool:

@@ -137,7 +137,7 @@ def fixed_rival(advised: Sequence[StrippingOption]) -> list[StrippingOption]:
 def _following(cycle: ReplayedCycle, advised: ReplayedCycle, applied_min: float) -> StrippingOption:
     """No saving is claimed from a cycle that stays unsafe, or from the plant's own setting."""
     advice_min = number(advised, "strip_advice_min")
-    safe = advised.values["strip_status"] != "unreachable"
+    safe = not advised.misses_risk()
     if advice_min is None or not has_advice(advised) or (not safe and advice_min < applied_min):
         return StrippingOption(cycle, applied_min, advised.risk_pct_at(applied_min))
     return StrippingOption(cycle, advice_min, number(advised, "strip_advice_risk_pct"))

@@ -14,6 +14,7 @@ import numpy as np
 from connectors.samples import SampleBlock
 from twin.config import Config, ReactorConfig
 from twin.config.plan import LimitsConfig
+from twin.config.reactor import StrippingConfig
 from twin.engine import ReactorEngine, what_if
 from twin.engine.recording.cycle_record import Detail
 from twin.lab import LabResult
@@ -35,9 +36,15 @@ class ReplayedCycle:
     fixed_risk_pct: dict[float, float] = field(default_factory=dict)  # by what-if time, in full
     blower_kw: float
     limits: LimitsConfig = field(default_factory=LimitsConfig)
+    accepted_pct: float = StrippingConfig().risk_pct
     step: StripStep | None = None  # only as configured
     plan: Plan | None = None  # the same; the first, which the plant could have followed whole
     minutes: dict[str, tuple[int, int]]  # by signal: usable, and all
+
+    def misses_risk(self) -> bool:
+        """Whether its stripping advice is above the accepted risk, from danger or from doubt."""
+        risk_pct = self.values["strip_advice_risk_pct"]
+        return isinstance(risk_pct, int | float) and risk_pct > self.accepted_pct
 
     def risk_pct_at(self, strip_min: float | None) -> float | None:
         """As foreseen when stripping started; unknown well past the longest time allowed."""
@@ -140,6 +147,7 @@ def _cycle(
         fixed_risk_pct=_played(reactor, record.detail, fixed_min),
         blower_kw=blower_kw(reactor, step.airflow_nm3_h if step else None),
         limits=reactor.limits,
+        accepted_pct=reactor.stripping.risk_pct,
         step=step,
         minutes={signal: (int(known.sum()), known.size) for signal, known in usable.items()},
     )

@@ -14,6 +14,7 @@ from pathlib import Path
 from connectors.errors import InputError
 from twin.config import Config
 from twin.service.engine_thread import Modelling
+from twin.service.experience import audit_experience
 from twin.service.folder import exclusive, identity_of
 from twin.service.heartbeat import PATIENCE_S, Heartbeat
 from twin.service.lab_files import LabWatch
@@ -78,6 +79,7 @@ class Service:
             self._lab = LabWatch(connection(), config, place) if place else None
             self._web = _web_server(config, path, self._heartbeat)
             store.save_config(config)
+            audit_experience(store, config)
             store.save_health(self._heartbeat.health)
             self._held = held.pop_all()
         self.url = self._web.url

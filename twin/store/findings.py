@@ -1,4 +1,4 @@
-"""Sightings of scum and readings of a hand-held gas meter."""
+"""Findings of every kind, as they now stand."""
 
 from collections.abc import Iterable
 
@@ -30,7 +30,7 @@ class FindingLog:
         """The one with this key."""
         clause = "WHERE reactor = ? AND kind = ? AND time_s = ?"
         rows = sound_rows(self._database, "findings", "", clause, reactor, kind, time_s)
-        return from_fields(rows[0][0]) if rows else None
+        return from_fields(kind, rows[0][0]) if rows else None
 
     def remove(self, reactor: str, kind: str, time_s: float) -> bool:
         """Withdraw one; False if there was none."""
@@ -46,5 +46,5 @@ class FindingLog:
     def all(self, reactor: str | None = None) -> list[Finding]:
         """Oldest first."""
         clause = "WHERE reactor = coalesce(?, reactor) ORDER BY time_s, reactor, kind"
-        rows = sound_rows(self._database, "findings", "", clause, reactor)
-        return [from_fields(fields) for (fields,) in rows]
+        rows = sound_rows(self._database, "findings", "kind", clause, reactor)
+        return [from_fields(kind, fields) for kind, fields in rows]

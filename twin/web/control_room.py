@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 
 from twin.config import Config, ReactorConfig
 from twin.config.signals import SIGNALS
-from twin.engine.nitrogen.findings import ways_to_confirm
-from twin.engine.wording import GAS_CANNOT_TELL, NOT_DIPPED
+from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
 from twin.store.alarms import Alarm, list_alarms
 from twin.store.alarms.causes import as_sentence, reactors_cut_off
-from twin.views import SignalView, Snapshot
+from twin.views import CertaintyView, SignalView, Snapshot
 from twin.web.schema import (
     Decision,
     PlantInfo,
@@ -63,6 +62,7 @@ class ControlRoom:
             signal_units={name: signal.unit for name, signal in SIGNALS.items()},
             evidence_words={str(level): words for level, words in EVIDENCE_WORDS.items()},
             gas_cannot_tell=GAS_CANNOT_TELL,
+            scum_looks=SCUM_LOOKS,
             reactors=[_reactor_info(reactor) for reactor in self.config.reactors],
         )
 
@@ -158,6 +158,7 @@ class ControlRoom:
             last_risk_pct=self._last_risk_pct(name) if with_risks else None,
             signals=signals,
             assumed=snapshot.get("assumed", []),
+            certainty=_certainty(snapshot, current=current),
             evidence=snapshot.get("evidence", "none"),
         )
 
@@ -221,6 +222,12 @@ def _without_old_advice(alarm: Alarm, reactors: list[ReactorState]) -> Alarm:
     return replace(alarm, action=_ADVICE_REPLACED if valid else _ADVICE_EXPIRED)
 
 
+def _certainty(snapshot: Snapshot, *, current: bool) -> CertaintyView | None:
+    """Only a twin that follows the plant can ask for a look."""
+    view = snapshot.get("certainty")
+    return view if current or not view else view | {"look_feed_s": None}
+
+
 def _withheld(view: SignalView) -> SignalView:
     """Without a live source, the last value is no longer a measurement of the present."""
     stale = view.copy()
@@ -244,6 +251,4 @@ def _reactor_info(reactor: ReactorConfig) -> ReactorInfo:
         plan=reactor.plan.model_dump(mode="json") if reactor.plan else None,
         sieves_um=list(sieves_um) if sieves_um else None,
         assumptions=reactor.assume.model_dump() | {"batch_m3": reactor.assumed_batch_m3},
-        ways_to_confirm={level: ways_to_confirm(reactor, level) for level in EVIDENCE_WORDS},
-        not_dipped=None if reactor.assume.bed_height_m else NOT_DIPPED,
     )

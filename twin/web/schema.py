@@ -23,7 +23,16 @@ from twin.records import CYCLE_COLUMNS, Advice, Value
 from twin.store import Health
 from twin.store.alarms import Alarm
 from twin.store.health import Refusal
-from twin.views import CycleDetail, NitrogenField, Numbers, PhaseSpan, Plan, RiskCurve, SignalView
+from twin.views import (
+    CertaintyView,
+    CycleDetail,
+    NitrogenField,
+    Numbers,
+    PhaseSpan,
+    Plan,
+    RiskCurve,
+    SignalView,
+)
 
 CycleValues = dict[str, Value]
 
@@ -57,8 +66,6 @@ class ReactorInfo(TypedDict):
     plan: dict[str, float | list[float] | None] | None  # `[reactors.plan]`, if it has one
     sieves_um: list[float] | None
     assumptions: dict[str, float | list[float] | None]
-    ways_to_confirm: dict[str, list[str]]  # by level of evidence
-    not_dipped: str | None
 
 
 class PlantInfo(TypedDict):
@@ -74,6 +81,7 @@ class PlantInfo(TypedDict):
     signal_units: dict[str, str]
     evidence_words: dict[str, str]
     gas_cannot_tell: str
+    scum_looks: str  # how the scum of degassing differs from the ordinary kind
     reactors: list[ReactorInfo]
 
 
@@ -135,6 +143,7 @@ class ReactorState(TypedDict):
     signals: dict[str, SignalView]
     assumed: list[str]
     evidence: str
+    certainty: CertaintyView | None
 
 
 class Status(TypedDict):

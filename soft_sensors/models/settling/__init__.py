@@ -5,7 +5,6 @@ from soft_sensors.models.settling.parameters import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,
-    TWIN_BED_HEIGHT_SD,
     SettlingParameters,
 )
 from soft_sensors.models.settling.velocity import (
@@ -20,7 +19,6 @@ __all__ = [
     "CHAPTER_3",
     "CHAPTER_5",
     "TWIN",
-    "TWIN_BED_HEIGHT_SD",
     "SettlingParameters",
     "Suspension",
     "bed_height_m",

@@ -58,5 +58,3 @@ CHAPTER_5 = replace(
 TWIN = replace(
     CHAPTER_3, index_from="size", index_exponent=-0.51, interstitial_upflow=True, floc_um=409.0
 )
-# What the measurements leave uncertain of the bed's height, as a standard deviation of its ln.
-TWIN_BED_HEIGHT_SD = 0.06

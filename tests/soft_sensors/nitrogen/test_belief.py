@@ -33,16 +33,6 @@ def test_a_measurement_follows_bayes_rule():
     assert (belief.mean[1], belief.covariance[1, 1]) == pytest.approx((0, 0.64))
 
 
-@pytest.mark.parametrize("chances", [(0.9, 0.02), (0.1, 0.98)])
-def test_a_verdict_gives_the_moments_of_the_exact_posterior(chances):
-    sample = np.random.default_rng(0).normal(0, PRIOR.prior_sd, (400_000, 2))
-    above = norm.cdf((1.0 + sample @ BOTH) / 0.3)
-    weights = chances[0] * (1 - above) + chances[1] * above
-    belief = PRIOR.observe_sign(BOTH, 1.0, 0.3, chances=chances)
-    assert belief.mean == pytest.approx(np.average(sample, axis=0, weights=weights), abs=0.01)
-    assert belief.covariance == pytest.approx(np.cov(sample.T, aweights=weights), abs=0.01)
-
-
 def test_a_belief_is_bounded_and_returns_to_the_prior():
     belief, memory_cycles = PRIOR, np.full(2, 50.0)
     for _ in range(500):
@@ -59,17 +49,6 @@ def test_sensitivities_of_a_linear_prediction_are_its_slopes():
     constants = PRIOR.observe(BOTH, 1.0, 0.1).sample(draws.learned, np.zeros(2))
     predicted = 4 - 2 * constants[0] + 3 * constants[1] + draws.nitrate
     assert sensitivities(constants, predicted) == pytest.approx([-2, 3])
-
-
-@pytest.mark.parametrize("true_mg_l", [-0.8, 1.2])
-def test_a_threshold_is_found_from_verdicts(true_mg_l):
-    random, belief = np.random.default_rng(1), PRIOR
-    for estimate in random.uniform(-2.5, 3.5, 400):
-        degassed = estimate + random.normal(0, 0.5) < true_mg_l
-        chances = (0.98, 0.02) if degassed else (0.02, 0.98)
-        belief = belief.observe_sign(-BOTH, estimate - belief.mean.sum(), 0.5, chances=chances)
-    assert belief.mean.sum() == pytest.approx(true_mg_l, abs=0.2)
-    assert belief.variance_of(BOTH) < 0.15**2
 
 
 def test_transfer_is_recovered_from_a_step_in_airflow():

@@ -28,7 +28,10 @@ def edited(config, **changes):
 
 def learned(engine, name="R1"):
     """Denitrification, oxygen transfer, and so on: each value and its number of cycles."""
-    return [(pytest.approx(v["value"]), v["cycles"]) for v in engine.snapshots()[name]["learned"]]
+    return [
+        (pytest.approx(v["value"], rel=1e-3, abs=1e-5), v["cycles"])
+        for v in engine.snapshots()[name]["learned"]
+    ]
 
 
 def next_cycles(engine, name="R1", **options):

@@ -181,7 +181,7 @@ def test_a_mesh_number_is_never_taken_for_a_size(read, text):
     "text",
     [
         "Date,Sample point,MLSS\n@,mixed,6\n2025-03-15,waste sludge,3.1",
-        "Date,Location,Parameter,Value,Unit\n@,Effluent,TSS,9,mg/L\n,Reactor,TSS,6000,mg/L",
+        "Date,Location,Parameter,Value,Unit\n@,Influent,TSS,9,mg/L\n,Reactor,TSS,6000,mg/L",
     ],
 )
 def test_samples_of_another_stream_are_left_out_and_named(read, text):

@@ -36,7 +36,7 @@ def test_the_report_draws_what_was_measured_and_names_what_was_not_used(tmp_path
     assert "1 gas reading (15 Nov 2023, 07:40)" in unused
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     section = re.search(r'<section id="evidence">.*?</section>', page, re.DOTALL)[0]
-    for said in ("has been measured", "has not been dipped", "own threshold", "1 sighting", "<img"):
+    for said in ("has been measured", "Dip the bed", "own threshold", "1 sighting", "<img"):
         assert said in section
     assert "An operator saw scum in 1 feed." in section
     assert re.findall(r">(Gas probe|Hand-held meter)</th><td>(\d+)", section) == [

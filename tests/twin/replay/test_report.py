@@ -26,6 +26,7 @@ SCRIPT = '"><script>document.title="ran"</script><img src=x> $\\frac$ {{7*7}}'
 
 def cycle(status, applied_min):
     values = {"strip_status": status, "strip_actual_min": applied_min}
+    values["strip_advice_risk_pct"] = 30.0 if status == "unreachable" else 0.5
     curve = np.array([[0.0, 40.0], [40.0, 0.0]])
     return ReplayedCycle(start_s=0.0, values=values, risk_curve=curve, blower_kw=12.0, minutes={})
 

@@ -39,6 +39,7 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
     button(page, "Seen").click()
     expect(button(page, "Seen")).to_have_attribute("aria-pressed", "true")
     page.goto("/#/evidence")
+    button(page, "Gas reading…").click()
     page.get_by_label("Total gas pressure").fill("1105,5")
     page.get_by_label("Unit of both").select_option("hPa or mbar")
     page.get_by_label("DO, mg/L").fill("2")
@@ -52,6 +53,29 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
     expect(rows).to_have_count(1)
     page.goto("/#/audit")
     expect(page.locator("tbody")).to_contain_text("Sighting withdrawn")
+
+
+def test_experience_and_a_dip_are_entered_and_audited(page, store):
+    page.expected = "422"
+    page.goto("/#/evidence")
+    button(page, "Experience…").click()
+    page.get_by_label("From").fill("2020-01-01")
+    page.get_by_label("We saw this scum").select_option("never")
+    page.get_by_label("Looks a week").fill("5")
+    button(page, "Save statement").click()
+    expect(page.locator(".results")).to_contain_text("Scum never seen")
+    button(page, "Dip…").click()
+    page.get_by_label("As the feed started").fill("3,2")
+    page.get_by_label("As it ended").fill("350")
+    button(page, "Save dip").click()
+    expect(page.get_by_role("dialog")).to_contain_text("m deep")
+    page.get_by_label("As it ended").fill("3.5")
+    button(page, "Save dip").click()
+    expect(page.locator(".results tbody tr")).to_have_count(2)
+    statement, dip = store.findings.all()
+    assert (statement.looks_per_week, dip.start_m, dip.end_m) == (5, 3.2, 3.5)
+    page.goto("/#/audit")
+    expect(page.locator("tbody")).to_contain_text("Bed from 3.2")
 
 
 def test_no_card_calls_its_signals_good_under_a_sensors_alarm(page, store, recorded):

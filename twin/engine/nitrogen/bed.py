@@ -19,6 +19,18 @@ def commissioned_sludge(reactor: ReactorConfig) -> SizeClasses:
     return fitted_to(sludge, dip, **_tank(reactor)) if dip else sludge
 
 
+def bed_rise_ln(reactor: ReactorConfig, earlier_m: list[float]) -> float:
+    """How much higher the bed is than with an earlier configured dip, or with none."""
+    assume = reactor.assume.model_copy(update={"bed_height_m": tuple(earlier_m) or None})
+    earlier = reactor.model_copy(update={"assume": assume})
+    dip = _dip(reactor) or _dip(earlier)
+    assert dip
+    now_m, then_m = (
+        heights_m(commissioned_sludge(each), dip, **_tank(reactor)) for each in (reactor, earlier)
+    )
+    return float(np.log(now_m / then_m).mean())
+
+
 def dip_warnings(reactor: ReactorConfig) -> list[str]:
     """For whoever commissions the twin, if the configured sludge cannot form the dipped bed."""
     if (dip := _dip(reactor)) is None:

@@ -1,64 +1,46 @@
-"""What has confirmed the N₂ estimate on one reactor, and whether `ok` has kept its promise.
+"""What people and the effluent have shown of degassing on one reactor, weighed together.
 
-Everything is worked out afresh from a ledger of past cycles and the findings that stand now, so a
+Everything is worked out afresh from the ledger of past cycles and the findings that stand now, so a
 finding that is withdrawn is gone from it. All limits are assumed.
 """
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from connectors.clock import DAY_S
+from soft_sensors.compiled import Array
+from soft_sensors.nitrogen import signs
 from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.calibration import Calibration
-from soft_sensors.nitrogen.observations import DissolvedGas, Prediction, ScumSighting
-from soft_sensors.nitrogen.priors import Constant, slopes_of
+from soft_sensors.nitrogen.dip import DippedBed
+from soft_sensors.nitrogen.lasting import Margins, Posterior
+from soft_sensors.nitrogen.observations import DissolvedGas
+from soft_sensors.nitrogen.priors import Constant, bed_height_share
+from soft_sensors.nitrogen.signs import Look, Turbidity
+from twin.config import ReactorConfig
 from twin.engine.nitrogen.gas import spot_reading
-from twin.lab.findings import Finding, GasReading, Sighting
+from twin.engine.nitrogen.ledger import Ledger
+from twin.lab.findings import (
+    DipReading,
+    EffluentSolids,
+    Experience,
+    Finding,
+    GasReading,
+    Sighting,
+    key_of,
+)
 from twin.records import EvidenceLevel
 
-RECENT_CYCLES = 120  # about a month; a finding for an earlier cycle comes too late
-KEPT_S, MOST_KEPT = 365 * DAY_S, 400  # older cycles that showed something
 GAS_HOLDS_S = 30 * DAY_S
-FEED_SLACK_S = 300.0  # between a watch and the plant's clock
-SCUM_STAYS_S = 7200.0  # from the start of a feed until the air has mixed it in
-STRIPPED_S = 300.0  # before the end of stripping, the water is already as it will stay
-PLAUSIBLE_RISK_PCT = 10.0  # below it, a cloudy effluent may as well have another cause
-HALF_SIGHT_PROOFS = 1.0
-# A running sum of log-likelihood ratios (Page's CUSUM), between the promised rate and this one.
-BROKEN_RATE, FALSE_VERDICTS = 0.12, 0.01
-BROKEN_ABOVE, MENDED_BELOW, FADING = 4.5, 1.5, 0.03
+PROVED = 0.9  # the chance that the turbidity probe sees, from which it counts as proved
 OUTLIER_MG_L, OUTLIER_SD = 1.0, 3.0
-CAUTION_MG_L = 1.0  # on the threshold, for each recent break
-
-
-@dataclass(frozen=True, slots=True)
-class PastFeed:
-    """A feed for which there was an estimate."""
-
-    start_s: float
-    risk_pct: float
-    promised: bool  # it was run as advice with the status `ok` allows
-    rain: bool
-    degassed: bool  # by turbidity
-    clarity: float  # of that verdict
-    margin: Prediction
-
-
-@dataclass(frozen=True, slots=True)
-class PastSettling:
-    """The end of a stripping. The water at the surface keeps its gas until the next feed."""
-
-    start_s: float
-    until_s: float
-    temperature_c: float
-    air_pa: float  # as the estimate took it
-    probed: bool  # a gas probe was trusted in this cycle
-    gas: Prediction
+CAREFUL_S = 3 * DAY_S  # after a contradiction, unless a look answers it; this spans a weekend
+WEEK_S, MANNED_SHARE = 7 * DAY_S, 50 / 168  # of the week's hours
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,138 +53,74 @@ class SpotCheck:
     temperature_c: float
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Ledger:
-    """Oldest first."""
-
-    feeds: tuple[PastFeed, ...] = ()
-    settlings: tuple[PastSettling, ...] = ()
-
-    def after_feed(self, feed: PastFeed, findings: Sequence[Finding]) -> Self:
-        """With one more feed. Older cycles stay only if something was seen in them."""
-        feeds, since_s = (*self.feeds, feed), feed.start_s - KEPT_S
-        looked = {id(past) for past, _ in self._sighted(findings)}
-        metered = {id(past) for past, _ in self._metered(findings)}
-        old_feeds = [f for f in feeds[:-RECENT_CYCLES] if f.degassed or id(f) in looked]
-        old_settlings = [s for s in self.settlings[:-RECENT_CYCLES] if id(s) in metered]
-        return replace(
-            self,
-            feeds=(
-                *(f for f in old_feeds[-MOST_KEPT:] if f.start_s > since_s),
-                *feeds[-RECENT_CYCLES:],
-            ),
-            settlings=(
-                *(s for s in old_settlings[-MOST_KEPT:] if s.start_s > since_s),
-                *self.settlings[-RECENT_CYCLES:],
-            ),
-        )
-
-    def after_settling(self, settling: PastSettling) -> Self:
-        """With one more end of stripping."""
-        return replace(self, settlings=(*self.settlings[-RECENT_CYCLES - MOST_KEPT :], settling))
-
-    def weigh(
-        self,
-        own: Calibration,
-        findings: Sequence[Finding],
-        now_s: float,
-        accepted_pct: float,
-        *,
-        learn: bool = True,
-    ) -> "Evidence":
-        """All that is known by `now_s`, beside what the reactor's `own` signals have taught."""
-        known = [finding for finding in findings if finding.reported_s <= now_s]
-        words, metered, spots = list(self._sighted(known)), list(self._metered(known)), []
-        last = {feed.start_s: (feed, sighting) for feed, sighting in words}
-        sighted = [last[start_s] for start_s in sorted(last)]
-        for feed, sighting in sighted if learn else ():
-            own = own.after([ScumSighting(feed.margin, sighting.seen)])
-        for settling, reading in metered.copy():
-            measured = spot_reading(reading, settling.temperature_c, settling.air_pa)
-            observation = DissolvedGas(settling.gas.plus(Constant.GAS_METER_ERROR), *measured)
-            if _is_outlier(observation, own.belief):
-                metered = [pair for pair in metered if pair[1] is not reading]
-                continue
-            spots.append(SpotCheck(reading, observation, own.belief, settling.temperature_c))
-            own = own.after([observation] * learn)
-        scum = {feed.start_s: sighting.seen for feed, sighting in sighted}
-        sight = _sight(self.feeds, scum)
-        measured_s = [s.start_s for s in self.settlings[-RECENT_CYCLES:] if s.probed]
-        measured_s += [settling.start_s for settling, _ in metered]
-        level: EvidenceLevel = "turbidity" if sight else "none"
-        changes_s = [finding.reported_s for finding in findings if finding.reported_s > now_s]
-        if now_s < (gas_ends_s := max(measured_s, default=-math.inf) + GAS_HOLDS_S):
-            level = "gas"
-            changes_s.append(gas_ends_s)
-        promised = [(f.promised, scum.get(f.start_s, f.degassed)) for f in self.feeds]
-        broken, breaks = _broken(promised[-RECENT_CYCLES:], accepted_pct / 100)
-        if breaks and learn:  # a surprise this far out is one that the filter takes for noise
-            mean = own.belief.mean + breaks * CAUTION_MG_L * slopes_of(Constant.THRESHOLD)
-            own = replace(own, belief=replace(own.belief, mean=mean))
-        return Evidence(
-            calibration=own,
-            level=level,
-            sight=sight,
-            broken=broken,
-            used=frozenset([*(seen for _, seen in sighted), *(read for _, read in metered)]),
-            replaced=frozenset(word for feed, word in words if word != last[feed.start_s][1]),
-            spots=tuple(spots),
-            period=(now_s, min(changes_s, default=math.inf)),
-        )
-
-    def state(self) -> dict[str, Any]:
-        """For a checkpoint, as one row of numbers for each entry."""
-        return {
-            "constants": [constant.name for constant in Constant],
-            "feeds": np.array([_row(feed) for feed in self.feeds]),
-            "settlings": np.array([_row(settling) for settling in self.settlings]),
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """The inverse of `state`."""
-        places = [Constant[name] for name in state["constants"]]
-
-        def entry(row: list[Any]) -> list[Any]:
-            slopes, own = np.zeros(len(Constant)), row[: -len(places)]
-            slopes[places] = row[-len(places) :]
-            return [*own[:-2], Prediction(own[-2], slopes, own[-1])]
-
-        return cls(
-            feeds=tuple(PastFeed(*entry(row)) for row in state["feeds"].tolist()),
-            settlings=tuple(PastSettling(*entry(row)) for row in state["settlings"].tolist()),
-        )
-
-    def _sighted(self, findings: Sequence[Finding]) -> Iterator[tuple[PastFeed, Sighting]]:
-        """Each feed that was looked at, with each word on it, in the order of their reports."""
-        sightings = sorted((f for f in findings if isinstance(f, Sighting)), key=_reported_s)
-        starts_s = [feed.start_s - FEED_SLACK_S for feed in self.feeds] if sightings else []
-        for sighting in sightings:
-            place = bisect_right(starts_s, sighting.feed_s) - 1
-            if place >= 0 and sighting.feed_s <= self.feeds[place].start_s + SCUM_STAYS_S:
-                yield self.feeds[place], sighting
-
-    def _metered(self, findings: Sequence[Finding]) -> Iterator[tuple[PastSettling, GasReading]]:
-        readings = [finding for finding in findings if isinstance(finding, GasReading)]
-        starts_s = [settling.start_s - STRIPPED_S for settling in self.settlings if readings]
-        for reading in sorted(readings, key=lambda reading: reading.sampled_s):
-            place = bisect_right(starts_s, reading.sampled_s) - 1
-            if place >= 0 and reading.sampled_s <= self.settlings[place].until_s:
-                yield self.settlings[place], reading
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Evidence:
     """How far the estimate may be trusted on this reactor."""
 
-    calibration: Calibration  # with the findings
-    level: EvidenceLevel
-    sight: float  # from 0 to 1: how far turbidity has proved that it shows degassing here
-    broken: bool  # `ok` cycles have degassed more often than promised
-    used: frozenset[Finding]
-    replaced: frozenset[Finding]  # by a later word; the others fit no cycle with an estimate
-    spots: tuple[SpotCheck, ...]
+    calibration: Calibration  # with all of it
+    level: EvidenceLevel = "none"
+    posterior: Posterior | None = None  # of the lasting error; None before the first feed
+    shown: bool = False  # scum, turbidity or experience says that this reactor can degas
+    contradicted_s: float | None = None  # a feed that was called safe, and seems to have degassed
+    used: set[Finding] = field(default_factory=set)
+    replaced: set[Finding] = field(default_factory=set)  # by a later word
+    spots: list[SpotCheck] = field(default_factory=list)
     period: tuple[float, float]  # in which time alone changes none of this
+
+    @property
+    def proved(self) -> bool:
+        """Whether the turbidity probe has shown that it sees degassing here."""
+        return self.posterior is not None and self.posterior.sight >= PROVED
+
+    def uses(self, *kinds: type) -> bool:
+        """Whether a finding of such a kind is part of the estimate."""
+        return any(isinstance(finding, kinds) for finding in self.used)
+
+    def until(self, time_s: float) -> None:
+        """Something changes at that time."""
+        self.period = self.period[0], min(self.period[1], time_s)
+
+
+def weigh(
+    ledger: Ledger,
+    own: Calibration,
+    findings: Sequence[Finding],
+    reactor: ReactorConfig,
+    now_s: float,
+) -> Evidence:
+    """All that is known by `now_s`, beside what the reactor's `own` signals have taught."""
+    coming_s = min((f.reported_s for f in findings if f.reported_s > now_s), default=math.inf)
+    known = sorted((f for f in findings if f.reported_s <= now_s), key=lambda f: f.reported_s)
+    evidence = Evidence(calibration=own, period=(now_s, coming_s))
+    measured_s = _take_gas(evidence, ledger, known)
+    if ledger.feeds:
+        _take_dips(evidence, ledger, known, reactor)
+        looks = _looks(evidence, ledger, known)
+        _take_signs(evidence, ledger, known, looks)
+        _find_contradiction(evidence, ledger, looks, now_s)
+    evidence.level = "turbidity" if evidence.proved else "none"
+    if now_s < measured_s + GAS_HOLDS_S:
+        evidence.level = "gas"
+        evidence.until(measured_s + GAS_HOLDS_S)
+    if not reactor.stripping.learn:
+        evidence.calibration = own
+    return evidence
+
+
+def _take_gas(evidence: Evidence, ledger: Ledger, known: Sequence[Finding]) -> float:
+    """Gives when dissolved gas was last measured."""
+    measured_s = [settling.start_s for settling in ledger.settlings if settling.probed]
+    for reading in sorted((f for f in known if isinstance(f, GasReading)), key=key_of):
+        if (settling := ledger.settling_at(reading.sampled_s)) is None:
+            continue
+        measured = spot_reading(reading, settling.temperature_c, settling.air_pa)
+        seen = DissolvedGas(settling.gas.plus(Constant.GAS_METER_ERROR), *measured)
+        if not _is_outlier(seen, before := evidence.calibration.belief):
+            evidence.spots.append(SpotCheck(reading, seen, before, settling.temperature_c))
+            evidence.calibration = evidence.calibration.after([seen])
+            evidence.used.add(reading)
+            measured_s.append(settling.start_s)
+    return max(measured_s, default=-math.inf)
 
 
 def _is_outlier(seen: DissolvedGas, belief: Belief) -> bool:
@@ -213,39 +131,120 @@ def _is_outlier(seen: DissolvedGas, belief: Belief) -> bool:
     )
 
 
-def _sight(feeds: Sequence[PastFeed], scum: dict[float, bool]) -> float:
-    """Plain degassing in the effluent counts for the probe, and scum that it missed against it."""
-    proofs, chance = 0.0, 1.0  # one event that nobody saw may have had another cause
-    for feed in feeds:
-        seen = scum.get(feed.start_s)
-        if seen and not feed.degassed:
-            proofs /= 2
-        elif seen:
-            proofs += feed.clarity
-        elif seen is None and not feed.rain and feed.risk_pct >= PLAUSIBLE_RISK_PCT:
-            excused = min(feed.clarity, chance)
-            proofs, chance = proofs + feed.clarity - excused, chance - excused
-    return proofs / (proofs + HALF_SIGHT_PROOFS)
+def _take_dips(
+    evidence: Evidence, ledger: Ledger, known: Sequence[Finding], reactor: ReactorConfig
+) -> None:
+    share = bed_height_share(reactor.assume.bed_height_m is not None)
+    for dip in (finding for finding in known if isinstance(finding, DipReading)):
+        place = ledger.feed_at(dip.feed_s)
+        if place is None or max(dip.start_m, dip.end_m) >= reactor.depth_m:
+            continue
+        off = math.log(dip.start_m * dip.end_m) / 2 - ledger.feeds[place].bed_ln
+        if math.isfinite(off):
+            seen = DippedBed(off, share, cycles_ago=len(ledger.feeds) - 1 - place)
+            evidence.calibration = evidence.calibration.after([seen])
+            evidence.used.add(dip)
 
 
-def _broken(feeds: Sequence[tuple[bool, bool]], accepted: float) -> tuple[bool, int]:
-    """Now, and how often it broke, from whether each feed was promised and whether it degassed."""
-    kept = accepted + FALSE_VERDICTS
-    failed = max(BROKEN_RATE, 1 - (1 - kept) ** 3)
-    steps = {True: math.log(failed / kept), False: math.log((1 - failed) / (1 - kept))}
-    total, broken, breaks = 0.0, False, 0
-    for promised, degassed in feeds:
-        total += steps[bool(degassed)] if promised else -FADING
-        total = min(max(total, 0.0), BROKEN_ABOVE + 1)
-        breaks += not broken and total > BROKEN_ABOVE
-        broken = total > (MENDED_BELOW if broken else BROKEN_ABOVE)
-    return broken, breaks
+def _looks(evidence: Evidence, ledger: Ledger, known: Sequence[Finding]) -> dict[int, Sighting]:
+    """The last word on each feed that was looked at, by its place."""
+    looks: dict[int, Sighting] = {}
+    for sighting in (finding for finding in known if isinstance(finding, Sighting)):
+        if (place := ledger.feed_at(sighting.feed_s)) is not None:
+            evidence.replaced |= {looks[place]} if place in looks else set()
+            looks[place] = sighting
+    evidence.used.update(looks.values())
+    return looks
 
 
-def _reported_s(finding: Finding) -> float:
-    return finding.reported_s
+def _take_signs(
+    evidence: Evidence, ledger: Ledger, known: Sequence[Finding], sighted: dict[int, Sighting]
+) -> None:
+    margins = Margins.of(evidence.calibration.belief, *ledger.lines())
+    turbidity, wet = (ledger.column(name).astype(np.intp) for name in ("turbidity", "wet"))
+    grades, looks = margins.grades(), np.zeros_like(wet)
+    looks[list(sighted)] = [Look.SEEN if s.seen else Look.NOT_SEEN for s in sighted.values()]
+    logs = _experience_logs(evidence, ledger, known, grades, looks != Look.NONE)
+    logs += _solids_logs(evidence, ledger, known, grades)
+    likelihood = grades @ signs.feed_chances(turbidity, wet, looks)
+    evidence.posterior = posterior = margins.after(likelihood * np.exp(logs)[:, :, np.newaxis])
+    stated = any(isinstance(f, Experience) and f.scum != "never" for f in evidence.used)
+    evidence.shown = stated or evidence.proved or bool((looks == Look.SEEN).any())
+    counts = Counter(turbidity=int(np.count_nonzero(turbidity)), sighting=len(sighted))
+    own = evidence.calibration
+    evidence.calibration = replace(own, belief=posterior.belief(), cycles=own.cycles + counts)
 
 
-def _row(entry: PastFeed | PastSettling) -> list[float]:
-    *own, line = (getattr(entry, name) for name in entry.__slots__)
-    return [*own, line.intercept, line.scatter, *line.slopes.tolist()]
+def _experience_logs(
+    evidence: Evidence, ledger: Ledger, known: Sequence[Finding], grades: Array, sighted: Array
+) -> Array:
+    """As [feed, node]. Of two statements on a feed, the newer one counts."""
+    start_s, logs = ledger.column("start_s"), np.zeros(grades.shape[:2])
+    stated = [finding for finding in known if isinstance(finding, Experience)]
+    free = np.ones(start_s.size, np.bool_)
+    for statement in reversed(stated):
+        within = (statement.from_s <= start_s) & (start_s < statement.to_s)
+        own, free = within & free, free & ~within
+        if within.any():
+            (evidence.used if own.any() else evidence.replaced).add(statement)
+        looks = own * _unreported_looks(ledger, statement.looks_per_week, sighted)
+        if looks.any():
+            log = signs.experience_log(grades, looks, statement.scum)
+            logs += np.outer(looks / looks.sum(), log - log.max())
+    return logs
+
+
+def _unreported_looks(ledger: Ledger, per_week: float, sighted: Array) -> Array:
+    """The chance that someone looked at each feed, beside the looks that count as sightings.
+
+    People look in working hours first, and those feeds may be the safer ones.
+    """
+    start_s, manned = ledger.column("start_s"), ledger.column("manned") > 0
+    feeds = WEEK_S / float(np.median(np.diff(start_s))) if start_s.size > 1 else 28.0
+    made = np.append(0, np.cumsum(sighted))
+    left = np.maximum(per_week - (made[1:] - made[np.searchsorted(start_s, start_s - WEEK_S)]), 0)
+    by_day = feeds * max(MANNED_SHARE, float(manned.mean()))
+    chance = np.where(manned, left / by_day, (left - by_day) / max(feeds - by_day, 1.0))
+    return np.asarray(np.clip(chance, 0.0, 1.0) * (sighted == 0))
+
+
+def _solids_logs(
+    evidence: Evidence, ledger: Ledger, known: Sequence[Finding], grades: Array
+) -> Array:
+    """As [feed, node]. What the samples say together is shared out among their feeds."""
+    start_s, wet = ledger.column("start_s"), ledger.column("wet")
+    samples, shares = [], np.zeros(start_s.size)
+    for sample in (finding for finding in known if isinstance(finding, EffluentSolids)):
+        within = np.abs(start_s - sample.sampled_s) <= DAY_S / 2
+        if within.sum() > 1:
+            samples.append(signs.Sampled(sample.solids_mg_l, grades[within], any(wet[within])))
+            shares += within
+            evidence.used.add(sample)
+    if not samples:
+        return np.zeros(grades.shape[:2])
+    log = signs.solids_log(samples)
+    return np.outer(shares / shares.sum(), log - log.max())
+
+
+def _find_contradiction(
+    evidence: Evidence, ledger: Ledger, looks: dict[int, Sighting], now_s: float
+) -> None:
+    """Scum in a feed that was called safe, or raised turbidity in two, and no clear look since."""
+    feeds = ledger.feeds
+    answered = max((place for place, look in looks.items() if not look.seen), default=-1)
+    raised = [
+        feed.start_s
+        for feed in feeds[answered + 1 :]
+        if feed.promised and feed.turbidity == Turbidity.RAISED and not feed.wet
+    ]
+    found = [
+        (last_s, last_s) for first_s, last_s in pairwise(raised) if last_s - first_s < CAREFUL_S
+    ]
+    found += [
+        (look.reported_s, feeds[place].start_s)
+        for place, look in looks.items()
+        if place > answered and feeds[place].promised
+    ]
+    if found and now_s < (ends_s := max(found)[0] + CAREFUL_S):
+        evidence.contradicted_s = max(found)[1]
+        evidence.until(ends_s)

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Mapping
+from datetime import tzinfo
+
+import numpy as np
 
 from soft_sensors.nitrogen.ensemble import FeedDeficit
 from soft_sensors.nitrogen.hindcast import Hindcast
-from soft_sensors.nitrogen.observations import EffluentVerdict, Observation, Prediction
+from soft_sensors.nitrogen.observations import Prediction
 from twin.engine.cycle_data import CycleData, air_pressure_pa
-from twin.engine.nitrogen.evidence import PastFeed, PastSettling
 from twin.engine.nitrogen.gas import GasCheck, gas_at
+from twin.engine.nitrogen.ledger import PastFeed, PastSettling
+from twin.engine.nitrogen.looks import is_manned
 from twin.engine.nitrogen.turbidity import Effluent
 from twin.records import Value
 
 
 def past_feed(
-    data: CycleData, past: Hindcast, effluent: Effluent, stripped: Mapping[str, Value]
+    data: CycleData, past: Hindcast, effluent: Effluent, stripped: Mapping[str, Value], zone: tzinfo
 ) -> tuple[PastFeed, FeedDeficit] | None:
     """The feed that has just ended. `stripped` is the record of the cycle before it."""
     if (deficit_mg_l := past.feed_deficit_mg_l) is None:
@@ -23,26 +27,21 @@ def past_feed(
     deficit = FeedDeficit.of(deficit_mg_l, members)
     feed = PastFeed(
         start_s=data.cycle.start_s,
-        risk_pct=deficit.risk_pct,
         promised=_promised(stripped, data.reactor.stripping.risk_pct),
-        rain=effluent.wet,
-        degassed=bool(effluent.degassing),
-        clarity=effluent.clarity,
+        wet=effluent.wet,
+        manned=is_manned(data.cycle.start_s, zone),
+        turbidity=effluent.sign,
+        bed_ln=_bed_ln(past, data.cycle.start_s),
         margin=Prediction.of(deficit_mg_l - members.threshold_mg_l, past.setting),
     )
     return feed, deficit
 
 
-def feed_observations(feed: PastFeed, effluent: Effluent, sight: float) -> list[Observation]:
-    """The verdict of turbidity. Until the probe has proved itself, only its warnings count.
-
-    Nothing offsets those, so they must be beyond chance, or they would add up to endless caution.
-    """
-    if effluent.degassing is None:
-        counts = effluent.often_hazy and not effluent.wet and math.isfinite(effluent.late_fnu)
-    else:
-        counts = sight > 0 or (effluent.degassing and not effluent.wet)
-    return [EffluentVerdict(feed.margin, effluent.degassing, sight, effluent.wet)] * counts
+def _bed_ln(past: Hindcast, feed_s: float) -> float:
+    """The hindcast has the bed as it is now believed to be, and ends with the feed."""
+    frames = past.frames[-1]
+    heights_m = np.interp([feed_s, past.time_s], frames.time_s, frames.bed_height_m)
+    return float(np.log(heights_m / past.setting.bed.height_factor).mean())
 
 
 def past_settling(

@@ -8,37 +8,47 @@ import numpy as np
 from soft_sensors.nitrogen.ensemble import Z_90
 from soft_sensors.nitrogen.other_gases import argon_and_co2_mg_l
 from soft_sensors.nitrogen.priors import CO2_MG_L, Constant
-from twin.config import ReactorConfig
-from twin.engine.nitrogen.evidence import KEPT_S, Evidence, SpotCheck
+from twin.engine.nitrogen.certainty import Certainty
+from twin.engine.nitrogen.evidence import Evidence, SpotCheck
 from twin.engine.wording import sentences
-from twin.lab.findings import Finding, GasReading, key_of
-from twin.reasons import because
-from twin.records import EvidenceLevel
-from twin.views import FindingUse, SpotView, Use
+from twin.lab.findings import Experience, Finding, GasReading, key_of
+from twin.views import CertaintyView, FindingUse, SpotView, Use
 
 
-def ways_to_confirm(reactor: ReactorConfig, level: EvidenceLevel) -> list[str]:
-    """What would make the estimate more certain from this level on."""
-    measure = "check_gas_probe" if "gas_pressure" in reactor.signals else "measure_gas"
-    return [sentences([because(code)]) for code in [measure] * (level != "gas") + ["look_for_scum"]]
+def certainty_view(certainty: Certainty, evidence: Evidence, look_s: float | None) -> CertaintyView:
+    """With the feed at which a look is wanted."""
+    return CertaintyView(
+        unknown=sentences([certainty.unknown]),
+        ways=[sentences([way]) for way in certainty.ways],
+        probe_sees_pct=100 * evidence.posterior.sight if evidence.posterior else None,
+        contradicted_feed_s=evidence.contradicted_s,
+        look_feed_s=look_s,
+    )
 
 
 def finding_uses(
-    findings: Sequence[Finding], evidence: Evidence, depth_m: float, *, open_s: float, now_s: float
+    findings: Sequence[Finding],
+    evidence: Evidence,
+    depth_m: float,
+    *,
+    kept_s: float,
+    open_s: float,
+    now_s: float,
 ) -> list[FindingUse]:
-    """Each finding's fate. One from after `open_s` may still meet its cycle."""
+    """Each finding's fate. Cycles are kept from `kept_s`, and those from `open_s` are to come."""
     spots = {check.reading: _spot(check, depth_m) for check in evidence.spots}
     uses = []
     for finding in findings:
         kind, time_s = key_of(finding)
+        until_s = finding.to_s if isinstance(finding, Experience) else time_s
         use: Use = "unused"
         if finding in evidence.used:
             use = "used"
         elif finding in evidence.replaced:
             use = "replaced"
-        elif finding.reported_s > now_s or time_s >= open_s:
+        elif finding.reported_s > now_s or until_s >= open_s:
             use = "waiting"
-        elif time_s < now_s - KEPT_S:
+        elif until_s < kept_s:
             use = "expired"
         spot = spots.get(finding) if isinstance(finding, GasReading) else None
         uses.append(

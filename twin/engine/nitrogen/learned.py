@@ -36,7 +36,7 @@ def learned_values(
             ends *= bed_height_share(assume.bed_height_m is not None)
         ends = prior * np.exp(ends) if constant in factors else prior + ends
         value, low, high = (np.maximum(ends, 0) if constant is Constant.LAG else ends).tolist()
-        kinds = (kind, "blanket") if constant is Constant.BED_HEIGHT else (kind,)
+        kinds = (kind, "blanket", "dip") if constant is Constant.BED_HEIGHT else (kind,)
         cycles = max(calibration.cycles[each] for each in kinds)
         views.append(
             Learned(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from soft_sensors.nitrogen.signs import Turbidity
 from soft_sensors.nitrogen.turbidity import USUAL_FNU, judge_feed
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
@@ -11,10 +12,7 @@ from twin.engine.wording import condition
 from twin.reasons import because
 from twin.views import Condition
 
-# All assumed.
-PLAUSIBLE_RISK_PCT = 15.0
-# One dry feed in twenty is hazy by chance. So many of the last ones are no chance.
-HAZY_FEEDS, LAST_FEEDS = 4, 16
+PLAUSIBLE_RISK_PCT = 15.0  # assumed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,10 +22,17 @@ class Effluent:
     mean_fnu: float
     late_fnu: float
     degassing: bool | None
-    clarity: float  # of degassing, from 0 to 1
     rain: bool
     wet: bool  # also a batch with a little rain, which may wash out fines
-    often_hazy: bool  # this feed and the last dry ones, more often than chance explains
+
+    @property
+    def sign(self) -> Turbidity:
+        """As the inference takes it."""
+        if not math.isfinite(self.late_fnu):
+            return Turbidity.UNKNOWN
+        return {False: Turbidity.CLEAR, None: Turbidity.HAZY, True: Turbidity.RAISED}[
+            self.degassing
+        ]
 
     def conditions(self) -> list[Condition]:
         """What the operator must hear of."""
@@ -39,11 +44,9 @@ class Effluent:
 
         A plant whose effluent is always cloudy must be able to show that this is its norm.
         """
-        seen = math.isfinite(self.late_fnu) and not self.wet
-        hazy = {"hazy": float(self.degassing is not False)} if seen else {}
         if self.degassing and (risk_pct is None or risk_pct > PLAUSIBLE_RISK_PCT):
-            return hazy
-        return hazy | {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
+            return {}
+        return {"rain_turbidity" if self.rain else "dry_turbidity": self.late_fnu}
 
 
 def read_effluent(data: CycleData, baselines: Baselines) -> Effluent:
@@ -57,8 +60,6 @@ def read_effluent(data: CycleData, baselines: Baselines) -> Effluent:
         mean_fnu=trace.mean("turbidity", feeding),
         late_fnu=verdict.late_fnu,
         degassing=verdict.degassing,
-        clarity=verdict.clarity,
         rain=rain,
         wet=not is_dry(data.batch, data.reactor, baselines),
-        often_hazy=1 + sum(baselines.last("hazy", LAST_FEEDS - 1)) >= HAZY_FEEDS,
     )

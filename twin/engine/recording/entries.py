@@ -2,6 +2,8 @@
 
 from dataclasses import fields
 
+import numpy as np
+
 from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
@@ -113,7 +115,7 @@ def forecast_deficit(
 ) -> Draft:
     """What the next feed is expected to meet, as settling starts."""
     deficit, frames = forecast.play(0.0)
-    draft = draft.filled(_deficit(deficit, "forecast"))
+    draft = draft.filled(_deficit(deficit, "forecast") | _bed(forecast, frames[-1]))
     if not drawn:
         return draft
     field = nitrogen_field(
@@ -170,6 +172,15 @@ def ending(draft: Draft, data: CycleData) -> Draft:
     if cycle.end_s is not None and cycle.settle_s is not None and not cycle.has_gap:
         values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
     return draft.filled(values)
+
+
+def _bed(forecast: Forecast, still: Frames) -> dict[str, Value]:
+    """As the feed starts. The frames have the members' mean."""
+    mean_m = np.interp(forecast.feed_starts_s(0.0), still.time_s, still.bed_height_m)
+    factors = forecast.members.bed_height_factor
+    heights_m = np.minimum(mean_m * factors / factors.mean(), forecast.column.depth_m)
+    values = float(mean_m), *np.quantile(heights_m, [0.05, 0.95]).tolist()
+    return dict(zip(bounds_of("bed_height", "m"), values, strict=True))
 
 
 def _deficit(deficit: FeedDeficit, basis: str) -> dict[str, Value]:

@@ -218,9 +218,7 @@ class SizeEstimator:
             sieved=sieved,
             outgrowths=warning,
             first=len(log.entries) == 1,
-            values=summary.estimates(
-                ensemble, site.regime_of(now, self._reactor), self._reactor.sludge
-            )
+            values=summary.estimates(ensemble, self._reactor.sludge)
             | {"rt_modulus": rt, "morphology_warning": warning if warning or rt else None},
             substrate_mg_l=log.substrate_mg_l,
             sieves_um=self._sieves_um(sieved),

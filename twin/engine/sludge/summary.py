@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from soft_sensors.compiled import Array
-from soft_sensors.models.settling import TWIN_BED_HEIGHT_SD, bed_height_m, solids_history
-from soft_sensors.sizes import Ensemble, Regime
+from soft_sensors.sizes import Ensemble
 from soft_sensors.sizes.correction import analysis_errors
 from soft_sensors.sizes.discrepancy import WEIGHING_G_L
 from soft_sensors.sizes.ensemble import MAIN_SHARES, MAIN_SIEVES_UM, MODEL
@@ -18,13 +17,11 @@ from twin.records import Value, bounds_of, lab_bounds_of
 from twin.views import Band, ForecastSkill, Numbers
 
 EMPTY_G_L = 0.005  # a class with less has no age and no RT modulus
-_BED_LAYERS = 28
 _Z90 = float(ndtri(0.95))
 _USUAL_SHARES = MODEL.grid.class_shares(USUAL_SIEVES_UM)
 _ESTIMATES = (
     *((stem, "g_l") for stem in ("mlss", "flocs", "small", "large")),
     ("granule_fraction", "pct"),
-    ("bed_height", "m"),
     *((stem, "um") for stem in ("d10", "d50", "d90")),
 )
 
@@ -64,11 +61,11 @@ def settling_classes(g_l: Array) -> tuple[Array, Array]:
     return MODEL.grid.diameters_um @ weights / weights.sum(axis=0), g_l @ _USUAL_SHARES
 
 
-def estimates(ensemble: Ensemble, regime: Regime, settings: SludgeConfig) -> dict[str, Value]:
-    """The columns from MLSS to bed height, each with its interval."""
+def estimates(ensemble: Ensemble, settings: SludgeConfig) -> dict[str, Value]:
+    """The columns from MLSS to D90, each with its interval."""
     g_l, mlss_g_l = ensemble.sludge.g_l, ensemble.mlss_g_l
     granules_pct = 100 * ensemble.granules_g_l / mlss_g_l
-    amounts = (mlss_g_l, g_l @ MAIN_SHARES, granules_pct, _bed_heights_m(ensemble, regime))
+    amounts = (mlss_g_l, g_l @ MAIN_SHARES, granules_pct)
     sizes_um = MODEL.grid.percentiles_um(g_l, [0.1, 0.5, 0.9])
     bands = band(np.column_stack(amounts)), band(sizes_um, median=True)
     rows = np.hstack([(b["mid"], b["low"], b["high"]) for b in bands]).T.tolist()
@@ -128,25 +125,6 @@ def _lab_results(sludge: Array, ensemble: Ensemble, settings: SludgeConfig) -> A
     return np.array(
         [[*mlss["low"], *classes["low"], least_pct], [*mlss["high"], *classes["high"], most_pct]]
     )
-
-
-def _bed_heights_m(ensemble: Ensemble, regime: Regime) -> Array:
-    """The settling model's bed for the mean sludge, and each member's difference from it."""
-    cycle = regime.conditions
-    solids_g_l = solids_history(
-        *settling_classes(ensemble.sludge.g_l.mean(axis=0)),
-        depth_m=cycle.depth_m,
-        temperature_c=cycle.temperature_c,
-        times_min=[cycle.settle_min],
-        upflow_m_h=0.0,
-        layers=_BED_LAYERS,
-    )
-    coarse_m = ensemble.meals.bed_height_m
-    mean_m = bed_height_m(solids_g_l[0].sum(axis=0), cycle.depth_m)
-    # The settling constants are uncertain too. Each member gets one quantile of that error.
-    errors = TWIN_BED_HEIGHT_SD * ndtri((np.arange(coarse_m.size) + 0.5) / coarse_m.size)
-    relative = coarse_m * np.exp(errors)
-    return np.asarray(np.minimum(mean_m * relative / relative.mean(), cycle.depth_m))
 
 
 def by_class(ensemble: Ensemble, sieves_um: Sequence[float]) -> tuple[Band, Band]:

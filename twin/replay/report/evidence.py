@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from twin.config import ReactorConfig
-from twin.engine.nitrogen.findings import ways_to_confirm
-from twin.engine.wording import NOT_DIPPED, USE_WORDS
-from twin.lab.findings import Sighting
+from twin.engine.wording import USE_WORDS
+from twin.lab.findings import KINDS, Sighting
 from twin.records import EVIDENCE_WORDS, EvidenceLevel, bounds_of
 from twin.replay.comparison import column, has_advice
 from twin.replay.driver import Results
@@ -19,7 +18,6 @@ from twin.replay.report.drawing import BLUE, INK, as_days, date_axis, panels
 from twin.replay.report.wording import counted, day_and_time
 from twin.views import FindingUse, Numbers
 
-_KINDS = {"sighting": "sighting", "gas": "gas reading"}
 _TIMES_LISTED = 3
 
 
@@ -60,7 +58,7 @@ class Confirmation:
 
     name: str
     words: str
-    ways: list[str]  # to raise it
+    ways: list[str]  # its largest doubt, and what would settle it
     advised: Counter[str]  # cycles with advice, by the level that it came with
     measured: list[Measured]
     findings: list[FindingUse]
@@ -88,7 +86,7 @@ class Confirmation:
         return cls(
             name=reactor.name,
             words=EVIDENCE_WORDS[level],
-            ways=[NOT_DIPPED] * (not reactor.assume.bed_height_m) + ways_to_confirm(reactor, level),
+            ways=[snapshot["certainty"]["unknown"], *snapshot["certainty"]["ways"]],
             advised=Counter(str(cycle.values["evidence"]) for cycle in cycles if has_advice(cycle)),
             measured=[each for each in measured if each.time_s.size],
             findings=findings,
@@ -99,13 +97,16 @@ class Confirmation:
     def used(self) -> list[str]:
         """How many findings of each kind teach the estimate."""
         kinds = Counter(found["kind"] for found in self.findings if found["use"] == "used")
-        return [counted(count, _KINDS[kind]) for kind, count in kinds.items()]
+        return [counted(count, KINDS[kind].label) for kind, count in kinds.items()]
 
     def unused(self, zone: tzinfo) -> list[str]:
-        """A sentence for each kind of finding that teaches nothing, and each cause."""
+        """A sentence for each kind of finding that teaches nothing, and each cause.
+
+        One that has expired was used in its time.
+        """
         groups: dict[tuple[str, str], list[str]] = {}
-        for found in (found for found in self.findings if found["use"] != "used"):
-            key = (_KINDS[found["kind"]], USE_WORDS[found["use"]])
+        for found in (found for found in self.findings if found["use"] not in ("used", "expired")):
+            key = (KINDS[found["kind"]].label, USE_WORDS[found["use"]])
             groups.setdefault(key, []).append(day_and_time(found["time_s"], zone))
         return [
             f"{self.name}: check {counted(len(times), kind)} "

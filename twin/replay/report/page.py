@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from twin.config import ReactorConfig
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h
-from twin.engine.wording import GAS_CANNOT_TELL
+from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, early_warnings, wording
@@ -50,6 +50,7 @@ def report_html(findings: Findings) -> str:
         "limit_words": _limits_in_words(findings.results.config.reactors),
         "assumed_values": _assumed_values,
         "gas_cannot_tell": GAS_CANNOT_TELL,
+        "scum_looks": SCUM_LOOKS,
         "version": version("nereda-twin"),
     }
     with drawing.house_style():

@@ -14,7 +14,7 @@ from twin.replay.trial import STRIPPING, Contrast, FieldTrial
 
 def uncounted(cycles: Sequence[ReplayedCycle]) -> list[str]:
     """Why the savings are smaller than the mean advice suggests, if they are."""
-    unsafe = [cycle for cycle in cycles if cycle.values["strip_status"] == "unreachable"]
+    unsafe = [cycle for cycle in cycles if cycle.misses_risk()]
     cut_min = column(unsafe, "strip_actual_min") - column(unsafe, "strip_advice_min")
     if not (count := int((cut_min >= 0.5).sum())):
         return []

@@ -12,10 +12,12 @@ from pydantic import BaseModel, ValidationError
 from connectors.files import FileSettings
 from connectors.files.settings import fixed_offset_s
 from connectors.samples import SampleBlock
+from twin.config.experience import ExperienceConfig
 from twin.config.reactor import Assumptions, StrippingConfig
 from twin.config.signals import PHASE, SIGNALS
 from twin.config.sludge import SludgeConfig
 from twin.replay.inspection import Inspection
+from twin.replay.starter.experience import experience_lines
 from twin.replay.starter.phases import PhaseGuess, guess_phases, telling_tags
 from twin.replay.starter.plan import limit_keys, plan_keys
 from twin.replay.starter.recognition import Candidate, Candidates, recognise
@@ -31,7 +33,9 @@ _TIMED = ("cycle_min", "feed_min", "settle_min")
 _USUAL = ("ammonium", "nitrate", "oxygen", "turbidity", "n2o_offgas")
 
 
-def starting_config(found: Inspection, settings: FileSettings) -> str:
+def starting_config(
+    found: Inspection, settings: FileSettings, stated: ExperienceConfig | None = None
+) -> str:
     """TOML that loads as it stands, with every guess marked."""
     reactors = recognise(found)
     telling = {tag for candidates in reactors.values() for tag in telling_tags(candidates)}
@@ -45,6 +49,7 @@ def starting_config(found: Inspection, settings: FileSettings) -> str:
     for name, candidates in reactors.items():
         guess = guess_phases(candidates, found, samples)
         lines += _reactor(name, candidates, guess, found, samples)
+        lines += experience_lines(found, stated, CHECK)
         used |= guess.tags | {best.tag for s in SIGNALS if (best := candidates.best(s))}
     if rest := [tag for tag in found.tags if tag not in used]:
         lines += ["", "# The other tags in the files:"]

@@ -4,11 +4,14 @@ import math
 
 from connectors.samples import SampleBlock
 from twin.engine import ReactorEngine
+from twin.lab.findings import EffluentSolids
 from twin.records import Advice, CycleRecord, Record
 from twin.simulation.loop.finals import changed_finals
 from twin.simulation.loop.trial import Followed, Trial
 from twin.simulation.virtual_plant import VirtualPlant, VirtualReactor
 from twin.simulation.virtual_plant.control import Orders
+from twin.simulation.virtual_plant.faults import WEEK_S
+from twin.simulation.virtual_plant.laboratory import Composite
 from twin.simulation.virtual_plant.lookout import Lookout, Rounds
 from twin.simulation.virtual_plant.spec import PlantSpec
 from twin.simulation.virtual_plant.steering import (
@@ -36,6 +39,15 @@ def advised_pressure_m_h(advice: Advice | None, time_s: float) -> float | None:
     return advice.value if advice and valid else None
 
 
+def _solids(sample: Composite) -> EffluentSolids:
+    return EffluentSolids(
+        reactor=sample.reactor,
+        sampled_s=(sample.start_s + sample.end_s) / 2,
+        solids_mg_l=sample.solids_mg_l,
+        reported_s=sample.reported_s,
+    )
+
+
 class Twin:
     """The engine beside a reactor that does as it advises."""
 
@@ -47,8 +59,9 @@ class Twin:
             own_settings=trial.own_settings,
         )
         self._engine = ReactorEngine(config, reactor.name, live=False, details=False)
-        self._reactor, self._lab_results, self._sightings = reactor, 0, 0
-        self.lookout = Lookout(trial.seed, Rounds(trial.seed, trial.looks_per_week))
+        self._reactor, self._lab_results, self._found = reactor, 0, 0
+        self._rounds, self._asked_s = Rounds(trial.seed, trial.looks_per_week), -math.inf
+        self.lookout, self._stated = Lookout(trial.seed, self._will_look), trial.experience
         self._records: dict[float, CycleRecord] = {}
         self._issued: list[Advice] = []  # for the running cycle, on the subject that is followed
         self._selection: Advice | None = None
@@ -88,10 +101,17 @@ class Twin:
     def _start(self) -> None:
         """Up to the first air."""
         reactor, self._issued = self._reactor, []
-        block = reactor.run_to(reactor.time_s)
+        self._hear(reactor.run_to(reactor.time_s))
         if reactor.truth:
             self.lookout.attend(reactor.truth[-1], reactor.fed.feed_s / 60)
-        self._hear(block)
+
+    def _will_look(self, feed_s: float) -> bool:
+        """While the twin names feeds, the operator spends the day's looks on those."""
+        wanted_s = self._engine.look_wanted_s()
+        self._asked_s = wanted_s or self._asked_s
+        if any(stated.from_s <= feed_s < stated.to_s for stated in self._stated):
+            return False  # the statement stands for these looks
+        return bool(wanted_s or feed_s > self._asked_s + WEEK_S) and self._rounds(feed_s)
 
     def _next_stop_s(self) -> float:
         advice, review_s = self._standing(), self._engine.next_review_s()
@@ -119,9 +139,10 @@ class Twin:
         if len(reactor.lab) > self._lab_results:
             self._lab_results = len(reactor.lab)
             engine.set_lab(reactor.lab)
-        if len(sightings := self.lookout.reported(reactor.time_s)) > self._sightings:
-            self._sightings = len(sightings)
-            engine.set_findings(sightings)
+        sightings = self.lookout.reported(reactor.time_s)
+        if (found := len(self._stated) + len(sightings) + len(reactor.composites)) > self._found:
+            self._found = found
+            engine.set_findings([*self._stated, *sightings, *map(_solids, reactor.composites)])
         engine.push(block)
         self._keep(engine.advance(reactor.time_s))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from connectors.clock import DAY_S
+from twin.lab.findings import Experience
 from twin.records import CycleRecord
 from twin.simulation.virtual_plant import CycleTruth, InjectedFault, PlantSpec, VirtualPlant
 from twin.simulation.virtual_plant.inflow import MeasuredInflow
@@ -33,6 +34,7 @@ class Trial:
     own_settings: bool = True  # the twin is told how aeration ends, and the stripping time
     watch_days: float = 0.0  # before the start, at the plant's own settings; not scored
     looks_per_week: int = 0
+    experience: tuple[Experience, ...] = ()  # as stated to the twin, be it true or not
     reactor: str = "R1"
     faults: tuple[InjectedFault, ...] = ()  # beside those that strike by chance
 

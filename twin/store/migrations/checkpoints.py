@@ -8,7 +8,6 @@ import numpy as np
 from soft_sensors.nutrients.learning import LearnedRates
 from twin.config import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.nitrogen.evidence import Ledger
 from twin.engine.planning.standing import Standing
 from twin.engine.reconfiguring import basis_of
 from twin.engine.signals.held import HeldSamples
@@ -103,7 +102,7 @@ def _note(sentence: str) -> Reason:
 def _nitrogen(state: Tree) -> Tree:
     kept = {key: part for key, part in state.items() if key != "waypoints"}  # they only saved work
     knowledge = learned.calibration(state["knowledge"])
-    return {"ledger": Ledger().state(), **kept, "knowledge": knowledge}
+    return kept | {"knowledge": knowledge, "ledger": learned.ledger(state), "asked_s": []}
 
 
 def _recorder(state: Tree, name: str, reactors: Reactors) -> Tree:

@@ -6,9 +6,11 @@ from dataclasses import asdict
 import numpy as np
 
 from soft_sensors.nitrogen.priors import INFLUENT_DENITRIFICATION_MG_G_H, PRIOR_SD, Constant
+from soft_sensors.nitrogen.signs import Turbidity
 from soft_sensors.sizes.discrepancy import Discrepancy
 from soft_sensors.sizes.ensemble import UNKNOWNS, stratified
 from soft_sensors.sizes.skill import NO_CHECKS
+from twin.engine.nitrogen.ledger import Ledger
 from twin.engine.sludge.curves import CurveReader
 from twin.store.migrations import results
 from twin.store.migrations.blobs import Tree
@@ -40,6 +42,20 @@ def calibration(state: Tree) -> Tree:
         covariance[place] = covariance[:, place] = 0.0
         covariance[place, place] = PRIOR_SD[Constant[name]] ** 2
     return state | {"constants": list(_CONSTANTS), "mean": mean, "covariance": covariance}
+
+
+def ledger(sensor: Tree) -> Tree:
+    """Format 1 had none. Format 2 put turbidity straight into the belief.
+
+    Its clear feeds must therefore not count again. Raised ones do, as they prove the probe.
+    """
+    state = sensor.get("ledger") or Ledger().state()
+    if not state["feeds"].size:
+        return state
+    start_s, _, promised, wet, degassed, _ = state["feeds"][:, :6].T
+    turbidity, ones = np.where(degassed, Turbidity.RAISED, Turbidity.UNKNOWN), np.ones(wet.size)
+    own = (start_s, promised, wet, ones, turbidity, np.nan * ones)
+    return state | {"feeds": np.column_stack([*own, state["feeds"][:, 6:]])}
 
 
 def sludge(state: Tree) -> Tree:

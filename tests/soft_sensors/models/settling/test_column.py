@@ -7,12 +7,12 @@ from soft_sensors.models.settling import (
     CHAPTER_3,
     CHAPTER_5,
     TWIN,
-    TWIN_BED_HEIGHT_SD,
     bed_height_m,
     settling_properties,
     solids_history,
     utrecht,
 )
+from soft_sensors.nitrogen.priors import PRIOR_SD, Constant
 from validation.settling import fluidised_voidage, profile_errors
 from validation.settling_fit import Measurements, bed_height_sd, from_published_g_l, twins_set
 
@@ -123,4 +123,4 @@ def test_the_later_bed_stays_near_the_published_model():
 @pytest.mark.usefixtures("shared_data")
 def test_the_twins_set_is_what_the_measurements_give():
     assert twins_set(Measurements.read()) == TWIN
-    assert bed_height_sd(Measurements.read()) == pytest.approx(TWIN_BED_HEIGHT_SD, abs=0.01)
+    assert bed_height_sd(Measurements.read()) < PRIOR_SD[Constant.BED_HEIGHT]

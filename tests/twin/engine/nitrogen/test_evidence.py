@@ -1,9 +1,7 @@
 """The promise of `ok`, a gas probe that fails, and what becomes of each finding."""
 
-import numpy as np
 import pytest
 
-from soft_sensors.nitrogen.priors import Constant
 from tests.twin.batches import START_S, cycles, plant
 from tests.twin.engine.nitrogen.test_learning import (
     PROBED,
@@ -51,39 +49,37 @@ def uses(engine):
 
 
 @pytest.mark.parametrize("source", ["connected", "down"])
-def test_scum_after_safe_cycles_raises_an_alarm_and_returns_all_advice_to_the_plant(
-    tmp_path, source
-):
-    engine = live(plant(plan=PLAN), cycles(5), [sighting(n, True) for n in (1, 2, 3)])
-    assert "fallback" not in final_statuses(engine.advance(at(2, 300)))
-    records = engine.advance(at(3, 300))
-    given = [r for r in records if isinstance(r, Advice) and r.final and r.issued_s > at(3, 0)]
-    assert {(a.subject, a.status, a.value) for a in given if a.subject != "selection"} == {
-        ("stripping", "fallback", 29),
-        ("plan", "fallback", 29),
-    }
-    assert alarms(engine, tmp_path, source)["reactor:R1:promise"].priority == "high"
-    engine.set_findings([sighting(1, True)])
-    assert "fallback" not in final_statuses(engine.advance(at(4, 300)))
+def test_scum_after_a_safe_cycle_makes_the_advice_careful_until_a_look_finds_none(tmp_path, source):
+    engine = live(plant(plan=PLAN), cycles(8), [sighting(5, True)])
+    assert final_statuses(engine.advance(at(4, 300))) == ("ok", "ok")
+    assert engine.snapshots()["R1"]["stripping"]["risk_pct"] < 0.1
+    assert final_statuses(engine.advance(at(5, 300))) == ("degraded", "degraded")
+    snapshot = engine.snapshots()["R1"]
+    assert (snapshot["stripping"]["value"], snapshot["certainty"]["contradicted_feed_s"]) == (
+        29,
+        at(5, 0),
+    )
+    assert "called safe" in alarms(engine, tmp_path, source)["reactor:R1:promise"].message
+    engine.set_findings([sighting(5, True), sighting(6, False)])
+    assert final_statuses(engine.advance(at(6, 300))) == ("ok", "ok")
 
 
-def test_turbidity_breaks_the_promise_too_and_weeks_of_safe_cycles_mend_it():
+def test_turbidity_contradicts_the_twin_too_until_looks_find_no_scum():
     def cloudy_thrice(signal, minute, value):
         return value + 30 * (
             signal == "turbidity" and 1 <= minute // 360 <= 3 and minute % 360 > 25
         )
 
-    run = Run(plant(stripping={"members": 32}), cycles(46, alter=cloudy_thrice))
-    fallen = np.flatnonzero([status == "fallback" for status in run.column("strip_status")])
-    assert (fallen[0], fallen[-1] - fallen[0] + 1) == (3, fallen.size)
-    assert 20 < fallen.size < 43
-    assert "more often than promised" in run.rows[3]["strip_reason"]
-    assert run.learned(Constant.THRESHOLD) > 1.5  # it goes on with more margin
+    looks = [sighting(n, False) for n in (8, 9, 10)]
+    run = Run(plant(stripping={"members": 32}), cycles(12, alter=cloudy_thrice), looks)
+    statuses = run.column("strip_status")
+    assert statuses[0] == statuses[-1] == "ok"
+    assert "ok" not in statuses[1:8]
 
 
 def test_degassing_that_the_twin_had_warned_of_breaks_no_promise():
     run = Run(near_its_limit(), cycles(6), [sighting(n, True) for n in range(1, 6)])
-    assert "fallback" not in run.column("strip_status")
+    assert not any("called safe" in reason for reason in run.column("strip_reason"))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +113,7 @@ def test_every_finding_is_said_to_be_used_or_why_not():
         sighting(1, False, minute=45, reported_min=90): "used",
         sighting(1, True, minute=200, reported_min=200): "unused",  # in the reaction
         sighting(2, False, reported_min=10): "waiting",
-        sighting(-1500, False): "expired",
+        sighting(-1500, False): "unused",
         reading(0, 112): "used",
         reading(1, 112, minute=200): "unused",
     }
@@ -138,7 +134,7 @@ def test_findings_outlast_a_rewind_and_do_not_undo_a_reset():
     snapshot = engine.snapshots()["R1"]
     (threshold,) = (each for each in snapshot["learned"] if "threshold" in each["name"])
     assert (uses(engine), snapshot["evidence"]) == (["unused", "unused"], "none")
-    assert threshold["value"] == pytest.approx(0, abs=1e-6)
+    assert threshold["value"] <= 0  # the scum had raised it
 
 
 def test_a_probe_that_reads_more_gas_never_makes_the_twin_bolder():

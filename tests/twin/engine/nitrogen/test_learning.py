@@ -1,5 +1,7 @@
 """Each way of learning, on invented cycles. They test directions, which hold for any priors."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -13,7 +15,6 @@ from twin.lab.findings import GasReading, Sighting
 from twin.records import CycleRecord
 
 CLOUDY = {"turbidity": ([0, 10, 20, 60], [2, 9, 20, 40])}
-HAZE_FNU = 3.0  # too little for a verdict of degassing, too much for a clear one
 PROBED = (*ALL, "gas_pressure", "air_pressure")
 
 
@@ -120,39 +121,21 @@ def test_a_cloudy_effluent_raises_the_risk_and_the_evidence():
     assert (clear.rows[-1]["evidence"], cloudy.rows[-1]["evidence"]) == ("none", "turbidity")
 
 
-@pytest.mark.slow
-def test_a_slight_haze_teaches_only_if_it_keeps_coming():
-    def threshold(*hazy_feeds):
-        def hazy(signal, minute, value):
-            late = signal == "turbidity" and 25 < minute % 360 < 65
-            return value + HAZE_FNU * (late and minute // 360 in hazy_feeds)
+def test_a_clear_effluent_counts_for_more_once_the_probe_has_shown_degassing():
+    def gain_pct(cloudy_feeds):
+        def shown(signal, minute, value, dark=False):
+            if signal != "turbidity":
+                return value
+            cloudy = minute // 360 in cloudy_feeds and 25 < minute % 360 < 65
+            return None if dark and minute > 1150 else value + 30 * cloudy
 
-        return Run(near_its_limit(), cycles(12, alter=hazy)).learned(Constant.THRESHOLD)
-
-    assert threshold(5, 9) == pytest.approx(threshold(), abs=0.001)
-    assert threshold(6, 8, 9, 10, 11) > threshold() + 0.02
-
-
-def test_a_clear_effluent_counts_only_after_the_probe_has_shown_degassing():
-    def cloudy_at_first(signal, minute, value):  # the first time may be chance
-        return value + 30 * (
-            signal == "turbidity" and 385 < minute < 1145 and 25 < minute % 360 < 65
+        dark, clear = (
+            Run(near_its_limit(), cycles(8, alter=partial(shown, dark=dark))).rows[-1]
+            for dark in (True, False)
         )
+        return dark["degassing_risk_pct"] - clear["degassing_risk_pct"]
 
-    def then_dark(signal, minute, value):
-        return (
-            None
-            if signal == "turbidity" and minute > 1150
-            else cloudy_at_first(signal, minute, value)
-        )
-
-    unproved = Run(near_its_limit(), cycles(6))
-    blind = Run(near_its_limit([s for s in ALL if s != "turbidity"]), cycles(6))
-    assert unproved.belief.mean == pytest.approx(blind.belief.mean, abs=1e-9)
-    warned, proved = (
-        Run(near_its_limit(), cycles(6, alter=a)) for a in (then_dark, cloudy_at_first)
-    )
-    assert proved.learned(Constant.THRESHOLD) < warned.learned(Constant.THRESHOLD) - 0.01
+    assert gain_pct((1, 2)) > 3 * gain_pct(()) > 0
 
 
 def test_sightings_move_the_risk_both_ways_where_turbidity_shows_nothing():

@@ -111,8 +111,11 @@ def test_an_announcement_that_says_nothing_leaves_the_forecast(whole, signal, va
 def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
     tables = planned().config.model_dump(exclude_unset=True)
     tables["reactors"][0]["stripping"] |= {"fixed_min": 3, "max_min": 4}  # far too short
+    often = {"from": "2000-01-01", "to": "2100-01-01", "scum": "often", "looks_per_week": 28}
+    tables["reactors"][0]["experience"] = [often]
+    tables["reactors"][0]["assume"]["bed_height_m"] = [5.0, 5.0]
     engine = ReactorEngine(Config.model_validate(tables), "R1")
     engine.push(planned().block)
-    *_, plan = plans(engine.advance(planned().truth[0].strip_start_s))
+    *_, plan = plans(engine.advance(planned().truth[1].strip_start_s))
     (alarm,) = (c for c in engine.snapshot()["conditions"] if c["key"] == "degassing")
     assert alarm["action"] == plan.reason

@@ -62,7 +62,8 @@ def test_the_deficit_follows_the_stripping_that_was_applied():
 def test_when_no_time_is_safe_it_says_so_and_what_would_help():
     shapes = {"nitrate": ([0, 88, 310], [15, 11, 15]), "temperature": ([0], [26])}
     (row,) = replayed(plant(), cycles(shapes=shapes))
-    assert row["strip_status"] == "unreachable"
+    assert "No allowed time" in row["strip_reason"]
+    assert row["strip_status"] == "degraded"  # nothing has shown yet that this reactor degasses
     assert 29 <= row["strip_advice_min"] < 45
     assert "What would help" in row["strip_reason"]
 

@@ -1,15 +1,15 @@
 // What has confirmed the N₂ estimate, and the operator's word on the scum of a feed.
 
 import { post, remove, resource } from "../api.js";
-import { app, link, revision, settingsOf } from "../app.js";
+import { app, link, revision } from "../app.js";
 import { askChange, change, notify } from "../dialogs.js";
 import { h } from "../dom.js";
-import { dayTime } from "../format.js";
+import { capital, clock, date, dateTime, dayTime, quantity } from "../format.js";
 
 const [FEED_SLACK_S, SCUM_STAYS_S] = [300, 7200]; // as in the engine
 const SHORT = { none: "none yet", turbidity: "turbidity", gas: "dissolved gas" };
 
-/** "sightings" or "gas-readings". The engine's verdict on each comes with its snapshots. */
+/** Those of one of the `KINDS`. The engine's verdict on each comes with its snapshots. */
 export const findingsOf = (path, reactor) =>
   resource(
     path,
@@ -22,46 +22,82 @@ export const levelOf = (reactor) => reactor.stripping?.evidence ?? reactor.evide
 
 export const evidenceWords = (level) => `${app.plant.evidence_words[level]}.`;
 
-export function waysToConfirm(name, level) {
-  const { ways_to_confirm, not_dipped } = settingsOf(name);
-  return [not_dipped, ...ways_to_confirm[level]].filter(Boolean);
+const certaintyOf = (name) => app.state.reactors.find((r) => r.name === name)?.certainty;
+
+/** The feed at which the twin wants someone to look. */
+export function lookRequest(name) {
+  const feed_s = certaintyOf(name)?.look_feed_s;
+  return feed_s ? h("p.look", `Look for scum late in the feed of ${dayTime(feed_s)}.`) : null;
+}
+
+export function contradiction(name) {
+  const feed_s = certaintyOf(name)?.contradicted_feed_s;
+  if (!feed_s) return null;
+  return h(
+    "p.contradiction",
+    `The feed of ${dayTime(feed_s)} was called safe, but seems to have degassed. ` +
+      "The advice is careful until a later look finds no scum, or for three days.",
+  );
 }
 
 /** For a card: the level, and the first thing to do. The rest is a click away. */
 export function evidenceLine(name, level, roomy) {
-  const ways = waysToConfirm(name, level);
-  const undipped = settingsOf(name).not_dipped;
+  const { ways = [], look_feed_s } = certaintyOf(name) ?? {};
   const words = roomy ? evidenceWords(level) : `Evidence: ${SHORT[level]}.`;
   return h(
     "p.evidence-note",
     h("a", { href: link("evidence", { reactor: name }), title: ways.join("\n") }, words),
     " ",
-    undipped ? `Dip the bed${roomy ? ": its height is not measured" : ""}.` : roomy && ways[0],
+    look_feed_s ? h("b.look", `Look for scum: feed of ${clock(look_feed_s)}.`) : roomy && ways[0],
   );
 }
 
-/** Under an advice: the level, and the first things that would raise it. */
+/** Under an advice, whose reason says what would help. */
 export const evidenceNote = (name, level) =>
   level &&
-  h(
-    "p.evidence-note",
-    h("a", { href: link("evidence", { reactor: name }) }, evidenceWords(level)),
-    " ",
-    waysToConfirm(name, level)
-      .slice(0, settingsOf(name).not_dipped ? 2 : 1)
-      .join(" "),
-  );
+  h("p.evidence-note", h("a", { href: link("evidence", { reactor: name }) }, evidenceWords(level)));
 
-export const sightingText = ({ seen }) => (seen ? "Scum seen" : "No scum seen");
+const sightingText = ({ seen }) => (seen ? "Scum seen" : "No scum seen");
 
-export const withdrawSighting = ({ reactor, feed_s }) =>
-  askChange({
-    title: `Withdraw the sighting of ${dayTime(feed_s)}`,
+/** Each kind of finding by its route: its name, the field that dates it, and what it says. */
+export const KINDS = {
+  sightings: { noun: "sighting", key: "feed_s", text: sightingText },
+  experience: {
+    noun: "statement",
+    key: "from_s",
+    text: (f) =>
+      `Scum ${f.scum} seen from ${date(f.from_s)} to ${date(f.to_s - 1)}, ` +
+      `at ${f.looks_per_week} looks a week`,
+  },
+  dips: {
+    noun: "dip",
+    key: "feed_s",
+    text: (f) => `Bed from ${quantity(f.start_m, "m", 1)} to ${quantity(f.end_m, "m", 1)}`,
+  },
+  "effluent-solids": {
+    noun: "sample",
+    key: "sampled_s",
+    text: (f) => `Effluent solids ${quantity(f.solids_mg_l, "mg/L", 1)}`,
+  },
+  "gas-readings": {
+    noun: "reading",
+    key: "sampled_s",
+    text: (f) =>
+      `Gas pressure ${quantity(f.gas_pressure_kpa, "kPa", 1)}, DO ${quantity(f.oxygen_mg_l, "mg/L", 1)}` +
+      (f.air_pressure_kpa ? `, air ${quantity(f.air_pressure_kpa, "kPa", 1)}` : ""),
+  },
+};
+
+export function withdraw(path, found) {
+  const { noun, key } = KINDS[path];
+  return askChange({
+    title: `Withdraw the ${noun} of ${dateTime(found[key])}`,
     text: "The estimate is made again without it. The audit trail keeps it.",
     confirm: "Withdraw",
-    send: () => remove("sightings", { reactor, feed_s }),
-    done: "Sighting withdrawn.",
+    send: () => remove(path, { reactor: found.reactor, [key]: found[key] }),
+    done: `${capital(noun)} withdrawn.`,
   });
+}
 
 /** "Seen" and "Not seen" for the feed that starts then, and the word that stands. */
 export function sighting(reactor, feed_s) {
@@ -91,7 +127,7 @@ export function sighting(reactor, feed_s) {
         ".buttons",
         button("Seen", true),
         button("Not seen", false),
-        given && h("button", { onclick: () => withdrawSighting(given) }, "Withdraw"),
+        given && h("button", { onclick: () => withdraw("sightings", given) }, "Withdraw"),
       ),
     given && h("p.note", `${sightingText(given)}. ${given.note}.`),
   );

@@ -4,9 +4,8 @@ import { sum } from "../charts/sludge.js";
 import { h } from "../dom.js";
 import { count, dateTime, quantity, words } from "../format.js";
 import { amount } from "../parts/advice.js";
-import { sightingText } from "../parts/evidence.js";
+import { KINDS } from "../parts/evidence.js";
 import { empty, panel, table, tabs, waiting } from "../parts/layout.js";
-import { readingText } from "./evidence.js";
 
 const PAGE = 100;
 const FILTERS = [
@@ -14,11 +13,21 @@ const FILTERS = [
   ["decision", "Decisions on advice"],
   ["lab-entered", "Lab results"],
   ["sighting-entered", "Sightings"],
+  ["experience-entered", "Experience"],
+  ["dip-entered", "Dips"],
   ["gas-reading-entered", "Gas readings"],
   ["alarm-raised", "Alarms raised"],
   ["alarm-shelved", "Alarms shelved"],
   ["learning-reset", "Resets"],
 ];
+
+const FINDINGS = {
+  sighting: KINDS.sightings,
+  experience: KINDS.experience,
+  dip: KINDS.dips,
+  "effluent-sample": KINDS["effluent-solids"],
+  "gas-reading": KINDS["gas-readings"],
+};
 
 const act = ({ action, details }) =>
   action === "decision" ? `Advice ${details.accepted ? "accepted" : "declined"}` : words(action);
@@ -28,13 +37,16 @@ function subject({ action, details: d }) {
     return `${d.subject === "plan" ? "Plan, with stripping for" : words(d.subject)} ${amount(d.value, d.unit)}; plant setting ${amount(d.plant_setting, d.unit)}`;
   }
   const corrects = d.replaced ? "; a correction" : "";
-  if (d.feed_s != null) return `${sightingText(d)}, feed of ${dateTime(d.feed_s)}${corrects}`;
-  if (d.gas_pressure_kpa) return `${readingText(d)}, read ${dateTime(d.sampled_s)}${corrects}`;
+  const kind = FINDINGS[action.replace(/-(entered|withdrawn)$/, "")];
+  if (kind) {
+    const when = { feed_s: ", feed of ", sampled_s: ", taken " }[kind.key];
+    return kind.text(d) + (when ? when + dateTime(d[kind.key]) : "") + corrects;
+  }
   if (d.file) return `${d.file}: ${count(d.rows, "row")}`;
   if (d.sampled_s == null) return d.message;
-  const kind = d.g_l.length ? "Sieve analysis" : "MLSS";
+  const what = d.g_l.length ? "Sieve analysis" : "MLSS";
   const total = quantity(d.mlss_g_l ?? sum(d.g_l), "g/L", 2);
-  return `${kind}, ${total}, sampled ${dateTime(d.sampled_s)}${corrects}`;
+  return `${what}, ${total}, sampled ${dateTime(d.sampled_s)}${corrects}`;
 }
 
 const COLUMNS = [

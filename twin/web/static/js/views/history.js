@@ -171,7 +171,7 @@ function selection(v) {
       estimate("MLSS", "mlss", "g_l", "g/L", 1),
       estimate("Granules", "granule_fraction", "pct", "%", 0),
       estimate("Median size", "d50", "um", "µm", 0),
-      estimate("Bed height, by the model alone", "bed_height", "m", "m", 1),
+      estimate("Bed height", "bed_height", "m", "m", 1),
     ]),
   ];
 }

@@ -10,7 +10,7 @@ import { h } from "../dom.js";
 import { decimalsFor, interval, number, quantity, riskReading, words } from "../format.js";
 import * as advice from "../parts/advice.js";
 import { presentPanels } from "../parts/cycle.js";
-import { evidenceNote, levelOf, sighting } from "../parts/evidence.js";
+import { contradiction, evidenceNote, levelOf, lookRequest, sighting } from "../parts/evidence.js";
 import { gauge } from "../parts/gauge.js";
 import { empty, facts, panel, stack, table } from "../parts/layout.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
@@ -39,6 +39,8 @@ function panels(reactor) {
         reactor.name,
         phaseText(reactor),
         phaseSteps(reactor),
+        contradiction(reactor.name),
+        lookRequest(reactor.name),
         sighting(reactor.name, reactor.cycle_start_s),
       ),
       advicePanel(reactor, "stripping", advice.strippingTitle(reactor)),
