@@ -191,7 +191,8 @@ def _dates(runs: list[Outcome]) -> str:
         mid_d, low_d, high_d = np.array(told).T
         errors = f"{np.median(mid_d):+.0f}", f"{np.median(np.abs(mid_d)):.0f}"
         held = f"{np.count_nonzero((low_d <= 0) & (high_d >= 0))} of {len(told)}"
-        rows.append([ahead_d, *errors, f"{np.median(high_d - mid_d):.0f}", held])
+        room_d = np.median(high_d - mid_d)
+        rows.append([ahead_d, *errors, f"{room_d:.0f}" if np.isfinite(room_d) else "Open", held])
     header = ["Days before the target bed", "Error (d)", "Absolute error (d)"]
     return table([*header, "Allowance for lateness (d)", "Interval held"], rows)
 
@@ -237,7 +238,7 @@ the true MLSS in {mlss_held:.0f} % of the cycles, and the true granule fraction,
 percentage point, in {share_held:.0f} %.
 
 The date that the twin gave for the target bed, as medians over the seeds. These plants never
-stall, so its interval is wider than they need.
+stall, so its interval is wider than they need. A positive error is a date that was too late.
 
 {_dates([advice for advice, _ in pairs])}
 
