@@ -7,7 +7,10 @@ import sys
 import time
 
 import validation
-from validation.pages import REFERENCE_DATA
+from validation.kept import fingerprint
+from validation.pages import REFERENCE_DATA, ROOT
+
+_CODE = tuple(f"{top}/**/*.py" for top in ("connectors", "soft_sensors", "twin", "validation"))
 
 
 def main() -> None:
@@ -24,10 +27,17 @@ def main() -> None:
         modules[names[0]].main()
         print(f"{names[0]}: {time.perf_counter() - began_s:.0f} s", flush=True)
         return
-    # Each in a fresh process: memory that one page frees could hide a leak from the next.
+    # A page that this same code has made is done, so that a stopped run goes on where it was.
+    made = ROOT / "build" / "validation" / fingerprint(_CODE)
+    made.mkdir(parents=True, exist_ok=True)
     for name in names:
+        if (made / name).exists() and not sys.argv[1:]:
+            print(f"{name}: already made by this code", flush=True)
+            continue
+        # Each in a fresh process: memory that one page frees could hide a leak from the next.
         if status := subprocess.run([sys.executable, "-m", "validation", name]).returncode:
             sys.exit(status)
+        (made / name).touch()
 
 
 if __name__ == "__main__":

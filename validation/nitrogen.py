@@ -121,7 +121,7 @@ def main() -> None:
 # Dissolved N₂: the column, and real cycles
 
 No measurement of dissolved N₂ exists to compare with. This page checks the numerics, and shows what
-the twin makes of real signals. [Stripping advice](stripping.md) is judged on a simulated plant.
+the twin makes of real signals. [Stripping advice](summary.md) is judged on a simulated plant.
 
 ## The published column experiment
 

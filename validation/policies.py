@@ -4,12 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 
 from twin.simulation.loop.score import Score
-from validation.pages import miss, table
+from validation.pages import table
 
 Scores = Mapping[str, Sequence[Score]]  # by policy, then by plant; `fixed` is the yardstick
 Figure = Callable[[Score, Score], float]  # of one run, and the same plant's under `fixed`
-# The most that the plan should degas, in per cent of each rival's degassing.
-DEGASSING_AIMS_PCT = {"fixed": 25.0, "rule": 50.0, "timetable": 66.7}
 
 
 def share(name: str) -> Figure:
@@ -54,49 +52,19 @@ CLAIMS: dict[str, tuple[Figure, str]] = {
 }
 
 
-def policy_table(scores: Scores) -> str:
+def policy_table(
+    scores: Scores,
+    columns: Mapping[str, tuple[Figure, str]] = COLUMNS,
+    fixed: Sequence[Score] | None = None,
+) -> str:
     """Each figure's mean over the plants, and its highest plant in brackets."""
+
+    def cell(runs: Sequence[Score], figure: Figure, form: str) -> str:
+        values = list(map(figure, runs, fixed or scores["fixed"]))
+        return f"{fmean(values):{form}} ({max(values):{form}})"
+
     rows = [
-        [
-            f"`{policy}`",
-            *(
-                f"{mean_of(figure, scores, policy):{form}} "
-                f"({max(map(figure, runs, scores['fixed'])):{form}})"
-                for figure, form in COLUMNS.values()
-            ),
-        ]
+        [f"`{policy}`", *(cell(runs, *column) for column in columns.values())]
         for policy, runs in scores.items()
     ]
-    return table(["Policy", *COLUMNS], rows)
-
-
-def comparison_table(scores: Scores) -> str:
-    """The twin's policies relative to their rivals, with the aims that they miss."""
-    degassed = {policy: mean_of(share("degassed"), scores, policy) for policy in scores}
-    aims = [
-        (
-            f"Degassing under `plan`, in % of that under `{rival}`",
-            100 * degassed["plan"] / degassed[rival],
-            most,
-        )
-        for rival, most in DEGASSING_AIMS_PCT.items()
-    ]
-    aims += [
-        (
-            f"Cycles over the {name} limit under `{policy}`, in points more than under `fixed`",
-            mean_of(over, scores, policy) - mean_of(over, scores, "fixed"),
-            2.0,
-        )
-        for name in ("ammonium", "phosphate")
-        for over in [share(f"{name}_over")]
-        for policy in ("plan", "stripping")
-    ]
-    aims += [
-        ("Air under `plan`, in % of that under `fixed`", mean_of(air_pct, scores, "plan"), 92.0),
-        ("Plans that are `unreachable` (%)", mean_of(share("unreachable"), scores, "plan"), 10.0),
-    ]
-    rows = [
-        [figure, f"{value:.1f}" + miss(value <= most, f"at most {most:g}")]
-        for figure, value, most in aims
-    ]
-    return table(["Figure", "Measured"], rows)
+    return table(["Policy", *columns], rows)

@@ -15,7 +15,6 @@ from twin.simulation.loop.trial import JudgedCycle, Policy, Trial
 from twin.simulation.virtual_plant.inflow import read_inflow
 from validation.gas_faults import gas_fault_section, struck_trials
 from validation.pages import REFERENCE_DATA, miss, table, write_page
-from validation.policies import comparison_table, policy_table
 from validation.trials import DAYS, SEEDS, START_S, cycles_of, first_days, population, results_of
 
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
@@ -126,7 +125,7 @@ def main() -> None:
             replace(t, inflow=inflow, days=INFLOW_DAYS)
             for t in full[policy][:: len(SEEDS) // INFLOW_PLANTS]
         ]
-        for policy in ("fixed", "rule", *TWIN)
+        for policy in TWIN
     }
     groups = (*full.values(), *hard.values(), gas, *six.values(), undipped, *measured.values())
     results = results_of([*(trial for group in groups for trial in group), *struck_trials(gas)])
@@ -136,13 +135,6 @@ def main() -> None:
 
     def cycles(trials: list[Trial]) -> list[JudgedCycle]:
         return cycles_of(results[trial] for trial in trials)
-
-    def scores(
-        by_policy: dict[Policy, list[Trial]], days: float = math.inf
-    ) -> dict[str, list[Score]]:
-        return {
-            policy: list(map(Score.of, runs(trials, days))) for policy, trials in by_policy.items()
-        }
 
     dipped = [cycle for run in runs(full["plan"], UNDIPPED_DAYS) for cycle in run]
     unprobed = [cycle for run in runs(full["plan"], GAS_DAYS) for cycle in run]
@@ -178,14 +170,15 @@ def main() -> None:
         "`plan`, gas probe": cycles(gas),
         "The three hard cases": cycles([trial for trials in hard.values() for trial in trials]),
     }
-    by_six, about = scores(full | six, SIX_DAYS), ("Case", "Policy")
+    about = ("Case", "Policy")
     write_page(
         "trust",
         f"""
 # How far `ok` holds (simulated)
 
-**Every figure here is simulated.** The plants, seeds and starts are those of the
-[comparison of policies](stripping.md). Runs last {DAYS} days with all signals, {SIX_DAYS} days
+**Every figure here is simulated.** The seeds and starts are those of the
+[summary](summary.md), and every plant has a clock.
+Runs last {DAYS} days with all signals, {SIX_DAYS} days
 with six and {GAS_DAYS} days with a gas probe. Nobody reported a sighting. The twin's priors were
 set with other plants of this population in view, and a real plant will differ from the twin in
 more ways.
@@ -222,23 +215,6 @@ worst plant can therefore change severalfold after a slight change in the run.
 ## A gas probe that fails
 
 {gas_fault_section(gas, results)}
-
-## Six signals
-
-These are the first {SIX_DAYS} days on each plant. Each figure is the mean over the plants, with
-the highest plant in brackets. `rule` still reads airflow and temperature. **Without a phosphate
-signal the twin does not watch phosphate.** It holds ammonium lower instead, which helps in part.
-
-{policy_table(by_six)}
-
-{comparison_table(by_six)}
-
-## Measured inflow
-
-{INFLOW_PLANTS} of the plants ran for {INFLOW_DAYS} days on the hourly inflow of a Danish plant,
-with all signals. [The virtual plant](../virtual-plant.md) gives its source.
-
-{policy_table(scores(measured))}
 """,
     )
 
