@@ -10,7 +10,7 @@ import pandas as pd
 
 from twin.parallel import run_tasks
 from twin.simulation.virtual_plant import PLANTS, PlantSpec, VirtualPlant
-from validation import dinxperlo_shape
+from validation import dinxperlo_shape, utrecht_plant
 from validation.pages import table, write_page
 
 NAMES = ("low-oxygen", "post-denitrification", "ammonium-ended")
@@ -25,6 +25,7 @@ _QUALITY = {
     "Effluent ammonium (mg/L)": ("nh4_end_mg_l", "2.9 to 3.2 online; 1.2 by difference in the lab"),
     "Effluent nitrate (mg/L)": ("no3_end_mg_l", "5.3 online; 3.3 in the lab"),
     "Effluent phosphate (mg/L)": ("po4_end_mg_l", "0.9"),
+    "Effluent solids (mg/L)": ("effluent_solids_mg_l", ""),
     "N₂O emission factor (%)": ("n2o_emission_factor_pct", "0.33; single batches over 2"),
     "MLSS (g/L)": ("mlss_g_l", "8.0"),
     "Flocs (g/L)": ("flocs_g_l", ""),
@@ -33,18 +34,19 @@ _QUALITY = {
 
 
 class Run(NamedTuple):
-    """One reactor at a fixed stripping time."""
+    """One reactor, by default at its own stripping time."""
 
     spec: PlantSpec
     from_d: float
     days: float
-    strip_min: float = 29.0
+    strip_min: float | None = None
 
 
 def judged_cycles(run: Run) -> pd.DataFrame:
     """The truth of each cycle whose next feed has run."""
     start_s = _START_S + run.from_d * _DAY_S
     reactor = VirtualPlant(run.spec, seed=SEED, start_s=start_s).reactors["R1"]
+    reactor.sensed = False
     while reactor.time_s < start_s + run.days * _DAY_S:
         reactor.run_to_stripping()
         reactor.finish_cycle(run.strip_min)
@@ -135,7 +137,8 @@ def main() -> None:
     years = [Run(spec, 0, 365) for spec in specs]
     seasons = [[Run(spec, day, _SEASON_DAYS, 0.0) for day in _SEASONS_D] for spec in specs]
     grids = [[Run(s, 120, _GRID_DAYS) for s in (spec, _finer(spec))] for spec in specs]
-    runs = years + [run for group in seasons + grids for run in group]
+    utrecht = [Run(utrecht_plant.UTRECHT, day, _SEASON_DAYS) for day in _SEASONS_D]
+    runs = years + utrecht + [run for group in seasons + grids for run in group]
     done = dict(zip(runs, run_tasks(judged_cycles, runs), strict=True))
     stripped = [done[run] for run in years]
     unstripped = [pd.concat([done[run] for run in group], ignore_index=True) for group in seasons]
@@ -144,7 +147,7 @@ def main() -> None:
         f"""
 # The virtual plant
 
-Simulated, apart from the columns that name Dinxperlo or chapter 4 (van Dijk 2022).
+Simulated, apart from the columns that name Dinxperlo, Utrecht or chapter 4 (van Dijk 2022).
 [What the plant is](../virtual-plant.md). Its kinetics and sewage were chosen by eye to resemble
 these measurements, so the likeness is a calibration, not an independent test.
 
@@ -159,6 +162,16 @@ page also draws the cycles over each other, outside the project's folder.
 
 {shape}
 
+## A plant that ends on setpoints
+
+This plant has the size, sewage, sludge and setpoints of Utrecht's prototype (§2.2.1), and runs for
+{_SEASON_DAYS} days of each season. The measurements are from the year with scum baffles (§2.3.1 and
+§2.3.6). The baffles pass the measured share of the solids. The sewage's fractions, the closing steps
+and the bed's height were set by eye, so this too is a calibration. A mean counts as near if it is within a
+third of the measured one, or within 0.5 mg/L.
+
+{utrecht_plant.comparison(pd.concat([done[run] for run in utrecht], ignore_index=True))}
+
 ## A year of one reactor
 
 At the plants' own settings.
@@ -168,8 +181,7 @@ At the plants' own settings.
 ## How often the bed degasses
 
 A year at 29 minutes, and {_SEASON_DAYS} days of each season without stripping.
-The thresholds were set so that 29 minutes protects most
-cycles, on shorter runs with another seed and without the twin. Stripping also
+The thresholds were set by hand, without the twin. Stripping also
 nitrifies and remixes nitrate into the bed, so it cannot protect every cycle.
 
 {_degassing(stripped, unstripped)}

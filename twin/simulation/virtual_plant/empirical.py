@@ -17,6 +17,7 @@ PPM_PER_G_NM3 = 1e6 * 0.022414 / 28.01
 _N2O_KLA_SHARE = 0.45  # of oxygen's: N₂O is soluble enough to load the bubbles
 _N2O_REDUCTION_PER_S = 3 / 3600
 _MG_L_PER_FNU = 1.6  # 7.8 mg/L (§2.3.6) over 4.9 FNU (§2.3.2)
+_PASSING_BAFFLES = 7.2 / 23  # of the solids; §2.3.6
 # Assumed. The settling model has one speed for all flocs, but some are slower: this share of them
 # falls at less than this speed at 15 °C, and the share goes with the cube of the speed.
 _SLOW_SHARE, _SLOW_M_H = 0.06, 4.5
@@ -95,6 +96,8 @@ def effluent(
     clear *= math.exp(0.18 * luck)
     bubbling = np.maximum.accumulate(1 - np.exp(-np.maximum(excess_mg_l, 0) / 0.4))
     floating = 0.85 * bubbling + (bubbling.cumsum() * exchanged[0] / 0.33) ** 3
+    if spec.physics.baffles:
+        clear, floating = _PASSING_BAFFLES * clear, _PASSING_BAFFLES * floating
     solids_mg_l = _MG_L_PER_FNU * clear + spec.physics.floating_mg_l * floating
     weights = running + 1e-9
     return Effluent(

@@ -97,6 +97,7 @@ class Physics:
     bed_share: float = 0.95  # of the sludge; bubbles above the height that holds it do no harm
     bed_hindrance: float = 1.0  # scales the expansion index; more makes the bed stand higher
     floating_mg_l: float = 25.0  # of solids that degassing adds to the effluent
+    baffles: bool = False  # in front of the weirs, to hold back what floats
     adsorbed_per_dissolved: float = 1.7  # ammonium in a granule
     diffusivity_share: float = 0.8
     n2o_yield: float = 0.005  # of nitrified nitrogen, when warm and well aerated
