@@ -166,9 +166,9 @@ page also draws the cycles over each other, outside the project's folder.
 
 This plant has the size, sewage, sludge and setpoints of Utrecht's prototype (§2.2.1), and runs for
 {_SEASON_DAYS} days of each season. The measurements are from the year with scum baffles (§2.3.1 and
-§2.3.6). The baffles pass the measured share of the solids. The sewage's fractions, the closing steps
-and the bed's height were set by eye, so this too is a calibration. A mean counts as near if it is within a
-third of the measured one, or within 0.5 mg/L.
+§2.3.6). The baffles pass the measured share of the solids. The sewage's fractions, the closing
+steps and the bed's height were set by eye, so this too is a calibration. A mean counts as near if
+it is within a third of the measured one, or within 0.5 mg/L.
 
 {utrecht_plant.comparison(pd.concat([done[run] for run in utrecht], ignore_index=True))}
 

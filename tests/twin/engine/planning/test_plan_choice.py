@@ -153,7 +153,9 @@ def test_a_shorter_feed_costs_what_the_dissertation_found():
     assert granulation_delay_pct(60, 60) == 0
 
 
-def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air():
+def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air(monkeypatch):
+    # Only with a code for stripping can the twin see that all of the plan was followed.
+    monkeypatch.setattr("twin.simulation.virtual_plant.population.UNCODED_SHARE", 0)
     trial = Trial(plant="random", seed=9, start_s=START_S - 37 * 86_400, days=2)
     own, followed = (operate(replace(trial, policy=p)).cycles for p in ("fixed", "plan"))
     margins_mg_l = [
