@@ -65,11 +65,17 @@ def orders_from(advised: Mapping[str, Any], spec: PlantSpec) -> Orders:
 
 
 def at_pressure(orders: Orders, pressure_m_h: float | None, spec: PlantSpec) -> Orders:
-    """The wasting depth is fixed, so a selection pressure is a settling time."""
+    """The wasting depth is fixed, so a selection pressure is a settling time.
+
+    A plan's risk is for its settling and its wait together, so the wait makes up the difference.
+    """
     if not pressure_m_h:
         return orders
     settle_min = _within(60 * spec.wasting_depth_m / pressure_m_h, *SETTLE_MIN)
-    return replace(orders, settle_min=settle_min)
+    if orders.settle_min is None or orders.wait_min is None:
+        return replace(orders, settle_min=settle_min)
+    wait_min = _within(orders.settle_min + orders.wait_min - settle_min, 0.0, LONGEST_WAIT_MIN)
+    return replace(orders, settle_min=settle_min, wait_min=wait_min)
 
 
 def _within(value: float, least: float, most: float) -> float:

@@ -65,7 +65,10 @@ def test_the_demo_opens_on_history_and_the_plant_follows_the_plan(tmp_path):
         with demo.store() as store:
             assert store.config().plant.simulated
             assert min(store.cycles.counts()[name] for name in NAMES) >= 2
-        cycle, *_ = wait_until(lambda: [c for c in followed(demo) if c["end"]])
+        # The other reactor has ended its air by its own setpoint before the page opens.
+        cycle, *_ = wait_until(
+            lambda: [c for c in followed(demo) if c["end"] and c["reactor"] == "R2"]
+        )
         with demo.store() as store:
             issued = store.advice.of_cycle(cycle["reactor"], cycle["start"])
             *_, plan = (advice for advice in issued if advice.subject == "plan")

@@ -104,7 +104,8 @@ def test_stripping_advice_alone_does_not_move_the_start_of_stripping(follow):
 def test_only_the_policy_twin_follows_the_selection_pressure_by_its_settling_time(follow):
     script = (advice(100, 2000, "selection", 5.4), advice(130))
     assert [c.truth.settle_min for c in follow(*script)] == [25, 30]
-    assert [c.truth.settle_min for c in follow(*script, policy="twin")] == pytest.approx([20, 20])
+    planned, unplanned = map(tail, follow(*script, policy="twin"))
+    assert planned + unplanned == pytest.approx((12, 20, 7, 29, 20, 10))
 
 
 def test_watched_days_are_neither_followed_nor_scored_but_their_looks_count(follow):
