@@ -19,6 +19,7 @@ from twin.service.warmup import compile_models
 from twin.simulation.demo.controller import run_plant
 from twin.simulation.demo.scenario import DemoPlant
 from twin.simulation.virtual_plant.outlets import opcua_endpoint
+from twin.simulation.virtual_plant.plant import Source
 from twin.store import LIVE_NAME, Store
 
 SCENARIO = "demo"
@@ -75,7 +76,7 @@ def _scenario(path: Path, wanted: DemoPlant) -> DemoPlant:
 
 
 def _config(scenario: DemoPlant, endpoint: str, port: int | None, speed: float) -> Config:
-    source = {
+    source: Source = {
         "kind": "opcua",
         "name": "Simulated plant",
         "endpoint": endpoint,

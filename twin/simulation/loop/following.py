@@ -28,7 +28,7 @@ def heard_from(advice: Advice, spec: PlantSpec) -> Heard:
     orders = Orders()
     if advice.plan:
         orders = orders_from(advice.plan["advised"], spec)
-    elif advice.subject == "stripping" and advice.status != "fallback":
+    elif advice.subject == "stripping" and advice.status != "fallback" and advice.value is not None:
         orders = strip_orders(advice.value)
     return Heard(orders, advice.issued_s, advice.expires_s, advice.final)
 
