@@ -20,7 +20,7 @@ from soft_sensors.sizes import Ensemble, SectionalModel, SizeGrid, run_startup
 from soft_sensors.sizes.ensemble import MODEL
 from soft_sensors.sizes.lookahead import COARSE
 from twin.engine.sludge.log import SizeLog
-from twin.engine.sludge.site import entry_of, regime_of
+from twin.engine.sludge.site import entry_of
 from twin.engine.sludge.summary import estimates
 from twin.lab import LabResult
 from twin.records import bounds_of, lab_bounds_of
@@ -136,8 +136,7 @@ def _with_total(g_l: Array) -> Array:
 def _as_shown(ensembles: list[Ensemble], names: Callable[[str, str], Sequence[str]]) -> Array:
     """Columns as the twin gives them: [name, analysis, quantity]."""
     reactor = start_up_reactor([1.0, 1.0, 1.0], SIEVES_UM)
-    regime = regime_of(entry_of(operation(0, REFERENCE.conditions), reactor, None), reactor)
-    rows = [estimates(ensemble, regime, reactor.sludge) for ensemble in ensembles]
+    rows = [estimates(ensemble, reactor.sludge) for ensemble in ensembles]
     shown = [[[row[name] for name in names(stem, "g_l")] for stem in _STEMS] for row in rows]
     return np.array(shown, dtype=np.float64).transpose(2, 0, 1)
 

@@ -13,7 +13,7 @@ from connectors.mqtt.publisher import MqttPublisher
 from connectors.offers import SILENT_S
 from connectors.reconnect import describe
 from twin.config import Config, ReactorConfig
-from twin.engine.sludge.site import wasting_depth_m
+from twin.engine.sludge.site import outlet_depth_m
 from twin.service.published_advice import offers_of, problem_of
 from twin.views import PlanPart
 
@@ -131,7 +131,7 @@ def _advice(reactor: ReactorConfig, step: Step, issued_s: float, step_s: float) 
     pressure_m_h = within(selection.min_m_h, selection.max_m_h)
     wasting = {
         "value": None if step.status == "fallback" else pressure_m_h,
-        "settle_min": round(60 * wasting_depth_m(reactor) / pressure_m_h, 1),
+        "settle_min": round(60 * outlet_depth_m(reactor) / pressure_m_h, 1),
         "mixed_wasting_pct_d": within(0.0, selection.max_mixed_wasting_pct_d),
     }
     advice = {"stripping": common, "selection": common | wasting}

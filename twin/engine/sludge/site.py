@@ -116,6 +116,11 @@ def regime_of(entry: LoggedCycle, reactor: ReactorConfig) -> Regime:
     return Regime(conditions=conditions, cycle_h=entry.cycle_h, wasting_depth_m=depth_m)
 
 
+def outlet_depth_m(reactor: ReactorConfig) -> float:
+    """Of the wasting outlet, by the configuration alone."""
+    return reactor.selection.wasting_depth_m or _WASTING_DEPTH_SHARE * reactor.depth_m
+
+
 def wasting_depth_m(entry: LoggedCycle, reactor: ReactorConfig) -> float:
     """Of the wasting outlet. An assumed one lets the plant's own setting fit the cycle."""
     if reactor.selection.wasting_depth_m:
@@ -123,7 +128,7 @@ def wasting_depth_m(entry: LoggedCycle, reactor: ReactorConfig) -> float:
     sludge = reactor.sludge
     own_m_h = sludge.established_pressure_m_h or sludge.selection_pressure_m_h
     own_m_h = min(own_m_h, entry.pressure_m_h or own_m_h)
-    return min(_WASTING_DEPTH_SHARE * reactor.depth_m, own_m_h * entry.settle_min / 60)
+    return min(outlet_depth_m(reactor), own_m_h * entry.settle_min / 60)
 
 
 def least_pressure_m_h(entry: LoggedCycle, reactor: ReactorConfig) -> float:
