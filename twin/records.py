@@ -15,6 +15,9 @@ EVIDENCE_WORDS: dict[EvidenceLevel, str] = {
     "turbidity": "Turbidity has shown degassing on this reactor",
     "gas": "Dissolved gas has been measured on this reactor",
 }
+# The parts of the columns' names, by nutrient, and for the two forecasts of a cycle.
+NUTRIENT_STEMS = {"ammonium": "nh4", "nitrate": "no3", "phosphate": "po4"}
+FORECAST_STEMS = {"last": "forecast", "first": "first_forecast"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +50,19 @@ def _estimate(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
         _number(low, "Lower end of its 90 % interval"),
         _number(high, "Upper end of its 90 % interval"),
     ]
+
+
+def _forecasts(issue: str, when: str) -> list[OutputColumn]:
+    columns = [
+        OutputColumn(f"{issue}_forecast_at", "time", f"When the twin forecast, {when}"),
+        _number(f"{issue}_forecast_strip_min", "The stripping time that it expected of the plant"),
+    ]
+    for nutrient, short in NUTRIENT_STEMS.items():
+        stem = f"{short}_{FORECAST_STEMS[issue]}"
+        meaning = f"What the {nutrient} probe will read when settling starts, as forecast then"
+        columns += _estimate(stem, "mg_l", meaning)
+        columns.append(_number(f"{stem}_from_mg_l", "What that probe read at the time"))
+    return columns
 
 
 def _sampled(stem: str, unit: str, meaning: str) -> list[OutputColumn]:
@@ -93,14 +109,8 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     _number("nh4_end_mg_l", "What the ammonium probe reads when settling starts"),
     _number("no3_end_mg_l", "Nitrate when settling starts"),
     _number("po4_end_mg_l", "Phosphate when settling starts"),
-    *_estimate(
-        "nh4_forecast",
-        "mg_l",
-        "What the ammonium probe will read when settling starts, after the plant's own stripping "
-        "time, as forecast at `strip_advice_at`",
-    ),
-    *_estimate("no3_forecast", "mg_l", "The same forecast for nitrate"),
-    *_estimate("po4_forecast", "mg_l", "The same forecast for phosphate"),
+    *_forecasts("last", "with the last stripping advice"),
+    *_forecasts("first", "once the batch was known"),
     _number("analyser_lag_min", "How far the ammonium analyser trails, as learned so far"),
     _number("tn_in_mg_l", "Influent nitrogen (van Dijk 2022, eq. 4.1)"),
     _number("snd_pct", "Simultaneous nitrification and denitrification (eq. 4.3)"),
@@ -131,6 +141,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
         "n2_deficit_basis", "text", "`observed` once the next feed has ended, else `forecast`"
     ),
     _number("degassing_risk_pct", "Risk of degassing after the stripping actually applied"),
+    _number("degassing_forecast_pct", "That risk as it was forecast when settling started"),
     _number("strip_advice_min", "The final stripping advice"),
     OutputColumn("strip_advice_at", "time", "When it was issued"),
     _number("strip_actual_min", "What the plant did, less any minutes without air"),

@@ -194,6 +194,51 @@ class Learned(TypedDict):
     cycles: int  # that informed it
 
 
+ForecastVerdict = Literal["too_few", "better", "level", "worse", "overconfident"]
+DegassingVerdict = Literal["too_few", "agrees", "silent", "overstated", "understated"]
+Answer = Literal["too_few", "yes", "partly", "no"]
+
+
+class ForecastScore(TypedDict):
+    """The forecasts of one quantity at one lead, as they were issued, against the readings."""
+
+    reactor: str
+    quantity: str
+    unit: str
+    issue: str  # the "first" or the "last" forecast of each cycle
+    lead_min: float  # the median
+    count: int
+    left_out: int  # the plant stripped for another time than the forecast assumed
+    error: float  # the mean absolute error
+    no_change_error: float
+    bias: float  # the forecast less the reading
+    interval_held_pct: float
+    verdict: ForecastVerdict
+
+
+class DegassingScore(TypedDict):
+    """The feeds that one witness saw, and how many of them were expected and seen to degas."""
+
+    reactor: str
+    witness: str  # "looks", "experience" or "turbidity"
+    count: int
+    expected: float
+    seen: int
+    verdict: DegassingVerdict
+
+
+class Backtest(TypedDict):
+    """Whether the twin was right in some period."""
+
+    answer: Answer
+    sentence: str
+    problems: list[str]
+    forecasts: list[ForecastScore]
+    degassing: list[DegassingScore]
+    feeds: int  # for which the twin gave a risk
+    expected_degassed: float  # of those feeds
+
+
 class SpotView(TypedDict):
     """Dissolved N₂ by a hand-held meter, and the estimate without it, with its 90 % interval."""
 
@@ -259,4 +304,6 @@ class Snapshot(CycleDetail):
     assumed: list[str]
     conditions: list[Condition]
     learned: list[Learned]
+    learned_treatment: NotRequired[list[Learned]]  # a `prior` of NaN is none
+    backtest: NotRequired[list[ForecastScore]]  # of the latest forecasts; the advice goes by it
     counts: dict[str, int]  # samples "accepted", "late", "repeated", "unusable"

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from twin.cli.service import Learned, RenamedTags
 from twin.cli.terminal import say
 
 Overrides = dict[str, Any]
@@ -168,6 +169,8 @@ def replay(
     brief: Annotated[
         bool, typer.Option("--brief", help="Keep each cycle's figures and advice, but no curves.")
     ] = False,
+    learned: Learned = None,
+    renamed_tags: RenamedTags = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")
     ] = None,
@@ -197,6 +200,8 @@ def replay(
         what_ifs=[parse_what_if(text) for text in what_if or []],
         shown_cycles=show_cycle or [],
         brief=brief,
+        learned=learned,
+        renamed_tags=renamed_tags,
         scheduler=scheduler,
         workers=workers,
     )

@@ -17,6 +17,13 @@ DataFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where the service
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, metavar="P", help="The page's port; 0 picks one.")
 ]
+Learned = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Start from what the replay in DIR had learned.")
+]
+RenamedTags = Annotated[
+    bool,
+    typer.Option("--renamed-tags", help="That replay had the same instruments under other tags."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -32,6 +39,8 @@ def run(
     lab: Annotated[
         Path | None, typer.Option(metavar="PATH", help="A lab file, or a folder of them, to watch.")
     ] = None,
+    learned: Learned = None,
+    renamed_tags: RenamedTags = False,
 ) -> None:
     """Follow the plant, advise, and serve the page, until stopped."""
     from twin.config import load_config
@@ -40,13 +49,17 @@ def run(
 
     from twin.service.lab_files import lab_files
     from twin.service.runner import Service
+    from twin.store.learned import Inheritance
 
+    if renamed_tags and not learned:
+        raise InputError("--renamed-tags is about --learned; add that, or remove this")
+    inherited = learned and Inheritance.read(learned, config, renamed_tags=renamed_tags)
     if lab:
         lab_files(lab)
     service = config.service.model_copy(update={"lab": lab or config.service.lab})
     config = config.model_copy(update={"web": config.web.on_port(port), "service": service})
     log_to_stderr(logging.INFO)
-    twin = Service(config, data, str(config_file))
+    twin = Service(config, data, str(config_file), inherited)
     typer.echo(f"{config.plant.name}: the page is at {twin.url}")
     twin.run()
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from twin.engine import learning
+from twin.engine.backtest import forecasts
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
 from twin.engine.planning import following
@@ -51,5 +52,6 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
         draft = entries.trends(draft, data)
     draft = draft.filled({"plan_followed": following.was_followed(data, memory.standing)})
     own = following.for_baselines(data, memory.standing, memory.baselines)
-    memory.baselines = memory.baselines.after(baselines.of_timing(data) | own)
+    tested = forecasts.for_baselines(draft.values)
+    memory.baselines = memory.baselines.after(baselines.of_timing(data) | own | tested)
     return entries.ending(draft, data)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from twin.engine.backtest import forecasts
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
 from twin.engine.planning import issuing
 from twin.engine.planning.endings import Endings, Outlook
-from twin.engine.planning.following import is_following
+from twin.engine.planning.following import expected_strip_min, is_following
 from twin.engine.planning.known import plan_as_known, stripping_as_known
 from twin.engine.planning.options import cases_of, own_settings
 from twin.engine.planning.plan import Planned, make_plan, settings_in
@@ -47,12 +48,13 @@ def decide(
     shown = live and reactor.has_strip_code and (last or not before.stripping)
     memory.standing = _expecting(before, now, air_min, still_min)
     if not (final or unseen or planning or shown):
+        _forecast_first(memory, now, (air_min, still_min), None)
         memory.standing = _scheduled(memory.standing, now, last=last, final=False)
         return []
 
     outlook, feed = memory.outlook(now, air_min + still_min + now.own_strip_min)
     certainty, level = memory.certainty(data.time_s), memory.evidence(data.time_s).level
-    doubt = certainty.contradiction or _doubt(now)
+    doubt = certainty.contradiction or _doubt(now, last=last or unseen)
     planned = None
     if planning:
         tail_min = _tail_min(now, before, follows=follows)
@@ -61,6 +63,8 @@ def decide(
         if follows:
             air_min, still_min = (float(minutes[0]) for minutes in planned.ending.columns[:2])
             memory.standing = _expecting(before, now, air_min, still_min)
+    if not last:
+        _forecast_first(memory, now, (air_min, still_min), planned if follows else None)
     advice, entered = [], final or unseen
     if entered or shown:
         reaction_min = (0.0, 0.0) if unseen else (air_min, still_min)
@@ -74,8 +78,10 @@ def decide(
         start = (outlook, ending, chosen.minutes) if Detail.WHAT_IF in details else None
         memory.draft = entries.stripping_detail(memory.draft, chosen.curve, start)
         if entered:
-            readings = now.nutrients.readings(*reaction_min, now.own.strip_min or chosen.minutes)
-            memory.draft = entries.nutrients(memory.draft, readings)
+            own_min = now.own.strip_min or chosen.minutes
+            strip_min = expected_strip_min(memory.baselines, own_min, chosen.minutes)
+            ahead_min = air_min, still_min
+            memory.draft = entries.nutrients(memory.draft, "last", now, ahead_min, strip_min)
             memory.batches = memory.batches.awaiting(feed.predictors)
     if planned:
         plan = with_final(keeping_final(planned.plan, before.advised), "setpoints", *TAIL * final)
@@ -93,6 +99,16 @@ def decide(
     records = memory.advise(data, *advice, entered=entered)
     memory.standing = _scheduled(memory.standing, now, last=last, final=final)
     return records
+
+
+def _forecast_first(
+    memory: Memory, now: Situation, reaction_min: tuple[float, float], followed: Planned | None
+) -> None:
+    """At a cycle's first decision, enter what the twin expects, so that it can be judged."""
+    if "first_forecast_at" not in memory.draft.values:
+        strip_min = expected_strip_min(memory.baselines, now.own_strip_min, None)
+        strip_min = followed.plan["advised"]["strip_min"] if followed else strip_min
+        memory.draft = entries.nutrients(memory.draft, "first", now, reaction_min, strip_min)
 
 
 def _reaction_min(now: Situation, standing: Standing, *, follows: bool) -> tuple[float, float]:
@@ -148,11 +164,25 @@ def _tail_min(now: Situation, standing: Standing, *, follows: bool) -> float:
     return used.strip_min + used.wait_min
 
 
-def _doubt(now: Situation) -> Reason | None:
+def _doubt(now: Situation, *, last: bool) -> Reason | None:
+    if doubt := now.data.doubt() or _failed_forecast(now, last=last):
+        return doubt
     if now.own.strip_min is None:
-        return now.data.doubt() or because("own_stripping_unknown")
+        return because("own_stripping_unknown")
     unknown = now.data.reactor.plan and now.own.ammonium_mg_l is None
-    return now.data.doubt() or (because("own_setpoint_unknown") if unknown else None)
+    return because("own_setpoint_unknown") if unknown else None
+
+
+def _failed_forecast(now: Situation, *, last: bool) -> Reason | None:
+    """All advice leans on a cycle's last forecast, and earlier advice on its first as well."""
+    reactor = now.data.reactor
+    watched = reactor.limits.phosphate_applies and now.nutrients.has_phosphate
+    failure = forecasts.failure(
+        score
+        for score in forecasts.running(reactor.name, now.baselines)
+        if (not last or score["issue"] == "last") and (watched or score["quantity"] != "phosphate")
+    )
+    return failure and because("backtest_failed", failure=failure)
 
 
 def _stripping(

@@ -79,13 +79,18 @@ class PlantEngine:
 
     def rewind(self, reactor: str, checkpoint: bytes, time_s: float) -> None:
         """Take one reactor back to a checkpoint of its own, which was made at that time."""
-        engine = ReactorEngine.restore(self._config, reactor, checkpoint, **self._options)
-        engine.set_lab([result for result in self._lab if result.reactor == reactor])
-        engine.set_findings([finding for finding in self._findings if finding.reactor == reactor])
+        engine = self._restored(reactor, checkpoint)
         engine.uphold(self._engines[reactor])
         self._engines[reactor] = engine
         self._sisters.rewind(reactor, time_s)
         self._process.rewind(reactor, time_s)
+
+    def inherit(self, reactor: str, checkpoint: bytes) -> ReactorEngine:
+        """Replace one reactor's engine by that of another run, and give it."""
+        self._engines[reactor] = self._restored(reactor, checkpoint)
+        self._sisters.forget(reactor)
+        self._process.forget(reactor)
+        return self._engines[reactor]
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All lab results of the plant, as they now stand."""
@@ -161,6 +166,12 @@ class PlantEngine:
             if not known & {reactor.name, reactor.former_name}:
                 plant.notices[reactor.name] = sentences([because("new_reactor", absent=[*saved])])
         return plant
+
+    def _restored(self, reactor: str, checkpoint: bytes) -> ReactorEngine:
+        engine = ReactorEngine.restore(self._config, reactor, checkpoint, **self._options)
+        engine.set_lab([result for result in self._lab if result.reactor == reactor])
+        engine.set_findings([finding for finding in self._findings if finding.reactor == reactor])
+        return engine
 
     def _resume(self, name: str, checkpoint: bytes) -> None:
         engine = ReactorEngine.restore(self._config, name, checkpoint, **self._options)

@@ -16,6 +16,7 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.phases import LOST, PhaseReader
 from twin.engine.cycles.tracker import CycleTracker, Event
 from twin.engine.memory import Memory
+from twin.engine.nitrogen.ledger import Ledger
 from twin.engine.planning.issuing import REFRESH_S
 from twin.engine.planning.standing import decision_due_s, reading_due_s
 from twin.engine.reconfiguring import adapted, basis_of
@@ -24,6 +25,7 @@ from twin.engine.signals.intake import Intake
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.snapshot import take_snapshot
 from twin.engine.steps import Steps
+from twin.engine.wording import sentences
 from twin.lab import LabResult
 from twin.lab.findings import Finding, stated_experience
 from twin.packing import pack, unpack
@@ -87,6 +89,26 @@ class ReactorEngine:
         """Whether any cycle has left something in its memory."""
         return bool(self._memory.baselines.series)
 
+    @property
+    def reached_s(self) -> float:
+        """How far it has worked through the samples."""
+        return self._intake.released_s
+
+    def go_on_at(self, next_s: float | None) -> None:
+        """Serve another run, whose next sample after `reached_s` is at that time.
+
+        If that follows on, so does the running cycle. None is a run that lies wholly earlier.
+        """
+        self._intake.counts.subtract(self._intake.counts.copy())
+        self._refreshed_s = self.reached_s
+        if next_s is None or next_s - self.reached_s > self._silence_s:
+            self.finish()  # these records belong to the run that has ended
+            self._memory.latest = {}
+        if next_s is None:
+            self.set_back()
+            self._memory.ledger = Ledger()  # it is a history too
+            self.notice = sentences([because("learned_later")])
+
     def uphold(self, earlier: "ReactorEngine") -> None:
         """This engine works out again what an `earlier` one did. That one's advice stays final."""
         standing = earlier._memory.standing
@@ -119,10 +141,13 @@ class ReactorEngine:
         samples.forget_before((self._memory.needed_from_s(cycle) if cycle else time_s) - 60)
         return records
 
+    def drain(self) -> list[Record]:
+        """Work through all samples that were pushed. The running cycle stays open."""
+        return self.advance(self._intake.newest_s())
+
     def finish(self) -> list[Record]:
         """The data has ended: give the cycles that are still open, with what is known."""
-        records = self.advance(self._intake.newest_s())
-        return records + self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
+        return self.drain() + self._handle(self._tracker.lose(self._phases.heard_s or -math.inf))
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All of this reactor's lab results, as they now stand."""

@@ -16,7 +16,7 @@ from twin.engine.aeration.transfer import (
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.memory import Memory
 from twin.engine.nitrogen.bed import bed_rise_ln
-from twin.engine.wording import sentences
+from twin.engine.wording import clause, sentences
 from twin.reasons import because
 
 Basis = dict[str, Any]  # plain values, for a checkpoint
@@ -44,11 +44,11 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
     if old["name"] != new["name"]:
         memory = _renamed(memory)
     was, now = old["signals"], new["signals"]
-    edited = [name for name in now if name in was and not _same_meaning(was[name], now[name])]
+    edited = _edited(was, now)
     memory.samples.forget(edited)
     causes = [key for key, size in new["geometry"].items() if old["geometry"][key] != size]
     causes += [f"signals.{name}" for name in edited if name not in _APART]
-    causes += [f"signals.{name}" for name in _SHAPING if (name in was) != (name in now)]
+    causes += [f"signals.{name}" for name in _reshaped(was, now)]
     if causes:
         return memory.afresh(), sentences([because("all_forgotten", keys=causes)])
     moves = {
@@ -71,6 +71,39 @@ def adapted(memory: Memory, old: Basis) -> tuple[Memory, str | None]:
     causes = [f"signals.{name}" for name in edited]
     notice = sentences([because("usual_forgotten", keys=causes)])
     return replace(memory, baselines=Baselines(norms)), notice
+
+
+def misfits(reactor: ReactorConfig, old: Basis) -> list[str]:
+    """Why something that was learned under the `old` settings may not hold under these."""
+    new = basis_of(reactor, Baselines())
+    was, now = old["signals"], new["signals"]
+    found = [
+        because("size_changed", key=key, was=old["geometry"][key], now=size)
+        for key, size in new["geometry"].items()
+        if old["geometry"][key] != size
+    ]
+    for name in _edited(was, now):
+        if _same_meaning(was[name][:1], now[name][:1]):
+            found.append(because("unit_changed", name=name))
+        else:
+            found.append(because("tag_changed", name=name, was=was[name][0], now=now[name][0]))
+    for name in _reshaped(was, now):
+        found.append(because("signal_added" if name in now else "signal_removed", name=name))
+    return [clause(reason) for reason in found]
+
+
+def with_tags_of(reactor: ReactorConfig, old: Basis) -> Basis:
+    """The `old` settings, where the same instruments now have this reactor's tags and units."""
+    now = basis_of(reactor, Baselines())["signals"]
+    return old | {"signals": {name: now.get(name, was) for name, was in old["signals"].items()}}
+
+
+def _edited(was: Basis, now: Basis) -> list[str]:
+    return [name for name in now if name in was and not _same_meaning(was[name], now[name])]
+
+
+def _reshaped(was: Basis, now: Basis) -> list[str]:
+    return [name for name in _SHAPING if (name in was) != (name in now)]
 
 
 def _priors(reactor: ReactorConfig, baselines: Baselines) -> dict[Constant, float]:

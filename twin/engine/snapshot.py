@@ -9,9 +9,10 @@ import numpy as np
 from soft_sensors.nitrogen.frames import Frames
 from twin.config.signals import PHASE, SIGNALS
 from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
+from twin.engine.backtest import forecasts
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.cycles.own_control import own_strip_min
+from twin.engine.cycles.own_control import learned_control, own_strip_min
 from twin.engine.cycles.tracker import CycleTracker
 from twin.engine.memory import Memory
 from twin.engine.nitrogen.evidence import Evidence
@@ -19,6 +20,7 @@ from twin.engine.nitrogen.field import nitrogen_field
 from twin.engine.nitrogen.findings import certainty_view, finding_uses
 from twin.engine.nitrogen.learned import learned_values
 from twin.engine.nitrogen.ledger import FEED_SLACK_S, STRIPPED_S
+from twin.engine.nutrients.learned import learned_rates
 from twin.engine.planning.following import is_following
 from twin.engine.quality.readings import is_stale
 from twin.engine.signals.faults import Fault
@@ -80,6 +82,11 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
             reactor.assume,
             float(nominal_kla_per_h(reactor, airflow, temperature_c)),
         ),
+        learned_treatment=[
+            *learned_rates(memory.rates, phosphate="phosphate" in reactor.signals),
+            *learned_control(reactor, memory.baselines),
+        ],
+        backtest=forecasts.running(reactor.name, memory.baselines),
         counts=dict(intake.counts),
     )
     if memory.findings:

@@ -217,6 +217,48 @@ _DEGASSING = {
     "keep_probe_clean": "keep the turbidity probe clean: the twin learns from it in every feed",
 }
 
+_BACKTEST = {
+    "backtest_failed": "the advice is careful, because lately {failure}",
+    "forecast_worse": "the {quantity} forecast for {lead_min:.0f} min ahead was off by "
+    '{error_mg_l:.2f} mg/L, where "no change" was off by only {no_change_mg_l:.2f}',
+    "forecast_overconfident": "the 90 % interval of the {quantity} forecast for {lead_min:.0f} min "
+    "ahead held only {held_pct:.0f} % of {count} readings",
+    "against_looks": "the twin expected {expected:g} of the {count} feeds that were looked at to "
+    "degas, but scum was seen in {seen}",
+    "against_experience": "the twin expected degassing at {expected:g} of about {count} looks, but "
+    "by the stated experience it was seen at about {seen}",
+    "against_turbidity": "the twin expected {expected:g} of {count} feeds to degas, but turbidity "
+    "showed it in {seen}",
+    "on_reactor": "on {reactor}, {said}",
+    "contradiction": "{said}. That is a contradiction: {remedy}",
+    "risk_understated": "the risks are too low. Keep the plant's own stripping time, and check the "
+    "nitrate probe and the bed's height",
+    "risk_overstated": "the risks are too high. Dip the bed, and report your looks for scum",
+    "probe_misses": "people did see about what was expected, so the probe misses degassing",
+    "overstated_or_blind": "the risks are too high, or the probe cannot see degassing. Looks for "
+    "scum during feeds tell which",
+    # The answers to "Was the twin right?"
+    "was_wrong": "no: {faults:and}",
+    "was_right": "yes: {forecasts}, and the degassing that was seen fits what it expected",
+    "partly_right": "as far as can be checked: {forecasts}, but nothing confirms its risk of "
+    "degassing",
+    "partly_right_on": "as far as can be checked: {forecasts}, but nothing confirms its risk of "
+    "degassing on {reactors:and}",
+    "forecasts_held": 'its forecasts were off by {error_mg_l:.2f} mg/L where "no change" was off '
+    "by {no_change_mg_l:.2f}, their 90 % intervals held {held_pct:.0f} % of the readings",
+    "too_early": "it is too early to tell: a verdict needs {least} cycles with a forecast and its "
+    "reading, and this period has {count}",
+    "verdict_too_few": "too few to tell",
+    "verdict_better": 'better than "no change"',
+    "verdict_level": 'as good as "no change"',
+    "verdict_worse": 'fails: worse than "no change"',
+    "verdict_overconfident": "fails: its interval is too narrow",
+    "verdict_agrees": "agrees",
+    "verdict_silent": "proves nothing: a blind probe would show the same",
+    "verdict_overstated": "contradicts: far less was seen",
+    "verdict_understated": "contradicts: far more was seen",
+}
+
 # By topic of an early warning, and by whom it concerns: the likely causes, and what to check.
 _CAUSES = {
     "nitrification_own": (
@@ -403,6 +445,14 @@ _CONFIGURATION = {
     "configuration",
     "usual_forgotten": "the usual values of a signal are forgotten, because {keys:and} changed in "
     "the configuration",
+    "size_changed": "{key} was {was:g} and is {now:g}",
+    "tag_changed": "signals.{name} was {was!r} and is {now!r}",
+    "unit_changed": "signals.{name} has another unit or scale",
+    "signal_added": "signals.{name} was not mapped",
+    "signal_removed": "signals.{name} is no longer mapped",
+    "learned_later": "the replay that it starts from had already come past this data. The "
+    "constants are taken over, but the granule sizes and the evidence of degassing are learned "
+    "again. The results rest on later data, so they are no fair test of the twin",
     "new_reactor": "this reactor is new, and the history of {absent:and} is kept aside. If it was "
     "renamed, give its former_name in the configuration",
 }
@@ -410,6 +460,7 @@ _CONFIGURATION = {
 TEXTS = (
     _CYCLE | _SIGNALS | _STRIPPING | _PLAN | _DEGASSING | _RATES | _N2O | _SLUDGE | _CONFIGURATION
 )
+TEXTS |= _BACKTEST
 
 # What to do about a reason that raises an alarm.
 ACTIONS = {

@@ -1,6 +1,6 @@
 """One plant's way through a replay: its reactors under each scenario, and its store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +17,7 @@ from twin.replay.history import History
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle, Segment, SegmentResult
 from twin.store import Store
+from twin.store.learned import save_learned
 from twin.views import Snapshot
 
 # What is kept of a what-if's cycles.
@@ -61,12 +62,18 @@ def runs_of(config: Config, scenarios: list[WhatIf]) -> dict[tuple[WhatIf, str],
 class PlantReplay:
     """Hands out one segment for each run at a time, and takes their outcomes back."""
 
-    def __init__(self, results: Results, blocks: Iterator[SampleBlock]) -> None:
+    def __init__(
+        self,
+        results: Results,
+        blocks: Iterator[SampleBlock],
+        learned: Mapping[str, bytes] | None = None,
+    ) -> None:
+        """`learned` has the checkpoints from which reactors start."""
         self.results, self._blocks = results, blocks
         self.samples_done = 0
         self._waiting: SampleBlock | None = next(blocks)
         self._configs = runs_of(results.config, results.scenarios)
-        self._checkpoints: dict[tuple[WhatIf, str], bytes | None] = dict.fromkeys(self._configs)
+        self._checkpoints = {run: (learned or {}).get(run[1]) for run in self._configs}
         results.runs = {run: [] for run in self._configs}
 
     def next_segments(self) -> list[Segment]:
@@ -148,6 +155,8 @@ class PlantReplay:
             store.save(records)
             store.save_snapshots(results.snapshots)
             store.save_config(results.config)
+            ends = {name: self._checkpoints[AS_CONFIGURED, name] for name in results.snapshots}
+            save_learned(store, {name: saved for name, saved in ends.items() if saved})
             store.lab.put(result.to_dict() for result in results.lab)
             store.findings.put(results.found)
 

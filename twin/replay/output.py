@@ -9,9 +9,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from connectors.errors import InputError
+from twin.store.store import REPLAY_NAME
 
 CYCLES, ADVICE, WHAT_IF = "cycles.csv", "advice.csv", "what_if.csv"
-REPORT, STORE = "report.html", "results.sqlite"
+REPORT, BACKTEST, STORE = "report.html", "backtest.json", REPLAY_NAME
 _PREFIX = ".replay-"
 _ABANDONED_AFTER_S = 86_400
 
@@ -50,7 +51,7 @@ def staging(folder: Path) -> Iterator[Path]:
 
 def publish(staged: Path, folder: Path) -> None:
     """Replace the earlier results by the staged ones."""
-    names = (CYCLES, ADVICE, WHAT_IF, REPORT, STORE)
+    names = (CYCLES, ADVICE, WHAT_IF, BACKTEST, REPORT, STORE)
     for name in names:  # a spreadsheet may hold one open; find out before any is replaced
         if (folder / name).exists():
             (folder / name).open("ab").close()

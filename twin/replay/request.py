@@ -25,6 +25,8 @@ class ReplayOptions:
     what_ifs: list[WhatIf] = field(default_factory=list)
     shown_cycles: list[str] = field(default_factory=list)
     brief: bool = False
+    learned: Path | None = None  # the results of an earlier replay
+    renamed_tags: bool = False
     scheduler: str | None = None
     workers: int | None = None
 
@@ -36,6 +38,8 @@ class ReplayOptions:
         if self.brief and (self.shown_cycles or self.to_influxdb):
             other = "--influxdb" if self.to_influxdb else "--show-cycle"
             raise InputError(f"{other} needs the curves that --brief leaves out; remove --brief")
+        if self.renamed_tags and not self.learned:
+            raise InputError("--renamed-tags is about --learned; add that, or remove this")
         if self.lab and len(self.plants) > 1 and len(self.lab) != len(self.plants):
             raise InputError("with several plants, give one --lab for each --config, in order")
         for config in self.plants:

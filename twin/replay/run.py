@@ -10,16 +10,18 @@ from twin.config import Config
 from twin.lab import LabResult, read_sheet
 from twin.lab.findings import Finding, key_of
 from twin.parallel import RunCalls, worker_pool
-from twin.replay import output
+from twin.replay import inheriting, output
 from twin.replay.comparison import what_if_csv
 from twin.replay.driver import PlantReplay, Results
 from twin.replay.history import gather
 from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
+from twin.replay.report.backtest import backtest_json
 from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
 from twin.replay.segment import run_segment
 from twin.store import Store
+from twin.store.learned import Inheritance
 from twin.store.outputs.advice_csv import advice_csv
 from twin.store.outputs.cycles_csv import cycles_csv
 
@@ -53,7 +55,13 @@ def replay_plants(
         for source, folder, outcome in zip(staged, folders, outcomes, strict=True):
             names = [
                 n
-                for n in (output.REPORT, output.CYCLES, output.ADVICE, output.WHAT_IF)
+                for n in (
+                    output.REPORT,
+                    output.CYCLES,
+                    output.ADVICE,
+                    output.BACKTEST,
+                    output.WHAT_IF,
+                )
                 if (source / n).exists()
             ]
             output.publish(source, folder)
@@ -66,15 +74,21 @@ def replay_plants(
 
 def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> list[PlantOutcome]:
     scenarios = to_compare(request.what_ifs)
-    labs = [_read_lab(request.lab_files(at), config) for at, config in enumerate(request.plants)]
+    inherited = inheriting.read(request)
+    labs = [
+        _read_lab(request.lab_files(at), config, inherited[at])
+        for at, config in enumerate(request.plants)
+    ]
     with ExitStack() as stack:
         run = None
         if request.scheduler:  # before the reading, so that a wrong address shows at once
             run = stack.enter_context(worker_pool(scheduler=request.scheduler))
         replays, samples = [], 0
-        for config, (lab, found, _), folder in zip(request.plants, labs, staged, strict=True):
+        plants = zip(request.plants, labs, staged, inherited, strict=True)
+        for config, (lab, found, _), folder, learned in plants:
             spool = stack.enter_context(Spool(folder))
             history = gather(request, config, spool, partial(progress, "Reading"))
+            starts = learned and inheriting.starts(learned, config, history)
             store = stack.enter_context(Store(folder / output.STORE))
             results = Results(
                 config=config,
@@ -86,7 +100,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
                 brief=request.brief,
             )
             size = BLOCK_SAMPLES * min(len(config.reactors), 4) // len(request.plants)
-            replays.append(PlantReplay(results, spool.blocks(size)))
+            replays.append(PlantReplay(results, spool.blocks(size), starts))
             samples += spool.samples
         if run is None:
             small = samples * len({s.run for s in scenarios}) < SAMPLES_WORTH_PROCESSES
@@ -105,12 +119,16 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
 
 
 def _read_lab(
-    paths: list[Path], config: Config
+    paths: list[Path], config: Config, learned: Inheritance | None
 ) -> tuple[list[LabResult], list[Finding], list[str]]:
     """Lab results, sightings and gas readings, and sentences on how each file was read."""
     results: dict[object, LabResult] = {}
     found: dict[object, Finding] = {}
     account: list[str] = []
+    if learned:
+        results |= {(result.reactor, result.sampled_s): result for result in learned.lab}
+        found |= {(finding.reactor, key_of(finding)): finding for finding in learned.findings}
+        account.append(f"Started from what the replay in {learned.folder} had learned.")
     for sheet in (read_sheet(path, config) for path in paths):
         account += sheet.account()
         found |= {(finding.reactor, key_of(finding)): finding for finding in sheet.findings}
@@ -136,13 +154,15 @@ def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutco
     texts = {
         output.CYCLES: cycles_csv((cycle.values for cycle in results.all_cycles()), zone),
         output.ADVICE: advice_csv(results.advice, zone),
+        output.BACKTEST: backtest_json(findings.backtest),
         output.REPORT: report_html(findings),
     }
     if request.what_ifs:
         texts[output.WHAT_IF] = what_if_csv(results)
     for name, text in texts.items():
         (folder / name).write_bytes(text.encode(errors="replace"))
-    return PlantOutcome([findings.title, *findings.summary], findings.warnings, findings)
+    right = f"Was the twin right? {findings.was_right.sentence}"
+    return PlantOutcome([findings.title, *findings.summary, right], findings.warnings, findings)
 
 
 def _send(config: Config, folder: Path, outcome: PlantOutcome, progress: Progress) -> None:

@@ -103,13 +103,15 @@ def run_segment(segment: Segment) -> SegmentResult:
     engine.set_lab(segment.lab)
     engine.set_findings(segment.findings)
     engine.push(segment.block)
-    records = engine.finish() if segment.until_s is None else engine.advance(segment.until_s)
+    records = engine.drain() if segment.until_s is None else engine.advance(segment.until_s)
+    checkpoint = engine.checkpoint()  # at the end too, for another run to start from
+    records += engine.finish() if segment.until_s is None else []
     outcome = SegmentResult(advice=[r for r in records if isinstance(r, Advice) and segment.stored])
+    outcome.checkpoint = checkpoint
     if segment.until_s is None:
         outcome.snapshot = engine.snapshot()
     else:
-        outcome.checkpoint = engine.checkpoint()
-        _paused.append(_Paused((outcome.checkpoint, segment.details, segment.config), engine))
+        _paused.append(_Paused((checkpoint, segment.details, segment.config), engine))
     for record in (record for record in records if isinstance(record, CycleRecord)):
         outcome.cycles.append(_cycle(record, reactor, segment.fixed_min, stored=segment.stored))
         if segment.stored and segment.for_page:

@@ -16,6 +16,7 @@ import numpy as np
 
 from connectors.clock import TOLERANCE_S
 from connectors.samples import Sample, SampleBlock
+from soft_sensors.compiled import Array
 from twin.config import Config, ReactorConfig
 from twin.engine import PlantEngine
 from twin.records import Advice
@@ -32,6 +33,7 @@ from twin.views import Snapshot
 log = logging.getLogger(__name__)
 
 SAVEPOINT_EVERY_S = 3600.0
+OVERLAP_S = 6 * 3600.0  # data from so little before the end of a replay will soon pass that end
 REWORK_SHARE = 0.05  # of the time, at most, goes to samples that keep coming a little late
 
 
@@ -57,6 +59,7 @@ class Follower:
         self._issued = Issued(reactor.name, store)
         self.reached_s = -math.inf  # how far the engine has come
         self.rework: Rework | None = None  # to be taken
+        self.inherited: bytes | None = None  # a replay's checkpoint, until samples come to go on it
         self._waiting: list[SampleBlock] = []
         self._late: list[Arrival] = []
         self._latest: dict[str, tuple[float, float | str | None]] = {}  # time and value, by tag
@@ -88,6 +91,8 @@ class Follower:
             waiting, from_s = SampleBlock.join(self._waiting), self.reached_s
             due = waiting.take(waiting.time_s <= until_s)
             self._waiting = [waiting.take(waiting.time_s > until_s)]
+            if len(due) and self.inherited:
+                self._inherit(self.inherited, due.time_s)
             if len(due):
                 self.last_day.add(due)
             advice += self._issued.admit(self._run(due, until_s), from_s, until_s)
@@ -96,6 +101,7 @@ class Follower:
     def reset_learning(self) -> None:
         """Now, and at this same moment whenever the reactor is worked out again."""
         self._engine.reset_learning(self.name)
+        self.inherited = None
         self._resets_s = [s for s in self._resets_s if s > self.reached_s - 2 * REACH_S]
         self._resets_s.append(self.reached_s)
 
@@ -159,6 +165,18 @@ class Follower:
         missing_s = self.last_day.drop_damaged()
         self.last_day.times_s = [s for s in self.last_day.times_s if s >= missing_s]
         if not self.last_day.times_s:
+            self._mark(self.reached_s)
+
+    def _inherit(self, checkpoint: bytes, due_s: Array) -> None:
+        engine = self._engine.inherit(self.name, checkpoint)
+        later_s = due_s[due_s > engine.reached_s]
+        near = due_s.max() > engine.reached_s - OVERLAP_S
+        engine.go_on_at(later_s.min() if later_s.size else engine.reached_s if near else None)
+        if engine.notice:
+            log.warning("%s: %s", self.name, engine.notice)
+        self.inherited, self._resets_s = None, []
+        self.last_day.clear()  # its savepoints hold the engine that was replaced
+        if math.isfinite(self.reached_s):
             self._mark(self.reached_s)
 
     def _mark(self, time_s: float) -> None:

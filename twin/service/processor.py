@@ -27,6 +27,7 @@ from twin.service.progress import CHECKPOINT, PROGRESS, REACHED, WATERMARK, View
 from twin.service.routing import is_simulated
 from twin.store import Store
 from twin.store.health import Gap
+from twin.store.learned import save_learned, saved_learned
 from twin.store.operators import Request
 from twin.store.outputs.exporter import Exporter
 from twin.store.queues import Entry
@@ -69,6 +70,9 @@ class Processor:
             r.name: Follower(config, r, self._engine, store) for r in config.reactors
         }
         self._absent = self._resume(progress)
+        self._inherited = saved_learned(store)
+        for name, follower in self._followers.items():
+            follower.inherited = self._inherited.get(name)
         self._readers: dict[str, list[Follower]] = {}  # by tag
         for follower in self._followers.values():
             for tag in follower.tags:
@@ -118,6 +122,7 @@ class Processor:
             "reactors": self._absent | states,
             "exporter": self._exporter.state,
         }
+        waiting = {name: f.inherited for name, f in self._followers.items() if f.inherited}
         with store.transaction():
             self._forget(wall_s)
             for record in unsaved.withdrawn:
@@ -135,10 +140,12 @@ class Processor:
                 store.audit.add(now_s, "twin", "configuration-changed", reactor, details)
             store.save_bytes(CHECKPOINT, checkpoint)
             store.save_document(PROGRESS, progress)
+            if len(waiting) < len(self._inherited):
+                save_learned(store, waiting)
         for follower in self._followers.values():
             follower.last_day.saved()
         _log(unsaved.records)
-        self._unsaved, self._moved = _Unsaved(), False
+        self._unsaved, self._moved, self._inherited = _Unsaved(), False, waiting
         self._committed_s, self._noticed_s = wall_s, self._noticed_s or wall_s
 
     def _resume(self, progress: dict[str, Any]) -> dict[str, Any]:

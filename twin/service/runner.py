@@ -17,6 +17,7 @@ from twin.service.engine_thread import Modelling
 from twin.service.experience import audit_experience
 from twin.service.folder import exclusive, identity_of
 from twin.service.heartbeat import PATIENCE_S, Heartbeat
+from twin.service.inheriting import inherit
 from twin.service.lab_files import LabWatch
 from twin.service.monitoring import add_monitoring
 from twin.service.published_advice import publishers_of
@@ -24,6 +25,7 @@ from twin.service.receiver import Receiver
 from twin.service.routing import route
 from twin.service.upkeep import search_for_damage
 from twin.store import LIVE_NAME, Store, StoreError
+from twin.store.learned import Inheritance
 from twin.store.outputs.outbox import Sender
 from twin.web import WebServer, create_app
 
@@ -38,7 +40,9 @@ SWITCH_INTERVAL_S = 0.001  # Python's 5 ms would let a busy model slow every soc
 class Service:
     """Everything that can be wrong with the set-up is found on construction."""
 
-    def __init__(self, config: Config, folder: Path, origin: str) -> None:
+    def __init__(
+        self, config: Config, folder: Path, origin: str, learned: Inheritance | None = None
+    ) -> None:
         if not config.sources:
             raise InputError(
                 f"{origin}: sources: missing; add a [[sources]] table, or use `replay` for files"
@@ -60,6 +64,8 @@ class Service:
                     f"{folder}: simulated and real data would be mixed; give --data another folder"
                 )
             _rename_reactors(store, config)
+            if learned:
+                inherit(store, modelled, learned)
             identity = identity_of(store)
             self._intake = Receiver(
                 routes,

@@ -22,6 +22,7 @@ from twin.store.results import AdviceLog, Cycles
 from twin.views import Snapshot
 
 LIVE_NAME = "twin.sqlite"  # in the service's data folder
+REPLAY_NAME = "results.sqlite"  # in a replay's folder of results
 _TABLES_BY_REACTOR = """
     SELECT t.name, max(c.name = 'fields') FROM sqlite_master t, pragma_table_info(t.name) c
     WHERE t.type = 'table' AND t.name != 'audit' GROUP BY t.name HAVING max(c.name = 'reactor')"""

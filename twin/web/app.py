@@ -19,7 +19,7 @@ from twin.web.control_room import ControlRoom
 from twin.web.guard import Guard
 from twin.web.limits import Limits
 from twin.web.login import Accounts
-from twin.web.routes import alarms, cycles, findings, operator, plan, present, session
+from twin.web.routes import alarms, backtest, cycles, findings, operator, plan, present, session
 from twin.web.schema import Problem, documented
 
 STATIC = Path(__file__).parent / "static"
@@ -59,7 +59,7 @@ def create_app(config: Config, store_path: Path | str, *, live: bool) -> FastAPI
     app.state.accounts, app.state.limits = accounts, limits
     app.state.closing, app.state.streams = False, 0
     refusals = {"4XX": {"model": documented(Problem), "description": "Refused; `detail` says why"}}
-    for module in (present, cycles, plan, operator, findings, alarms, session):
+    for module in (present, cycles, backtest, plan, operator, findings, alarms, session):
         app.include_router(module.router, prefix="/api", responses=refusals)  # type: ignore[arg-type]
     # Windows takes these from its registry, where .js is often plain text.
     mimetypes.add_type("text/javascript", ".js")

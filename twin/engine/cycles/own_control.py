@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
+import numpy as np
+
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
+from twin.views import Learned
 
 # All assumed.
 REMEMBERED_CYCLES, LEAST_CYCLES = 28, 3
@@ -67,6 +70,30 @@ def own_strip_min(reactor: ReactorConfig, baselines: Baselines) -> float | None:
         return reactor.stripping.fixed_min
     minutes = baselines.median("own_strip_min", math.nan, count=9)
     return None if math.isnan(minutes) else float(round(minutes))
+
+
+def learned_control(reactor: ReactorConfig, baselines: Baselines) -> list[Learned]:
+    """What recent cycles have shown of the plant's own control, beside what is configured."""
+    plan, assume = reactor.plan, reactor.assume
+    setpoint_mg_l = plan.own_ammonium_mg_l if plan else None
+    shown = (
+        ("own_ammonium_mg_l", "Ammonium at which the plant ends aeration", "mg N/L", setpoint_mg_l),
+        ("own_strip_min", "The plant's own stripping time", "min", reactor.stripping.fixed_min),
+        ("own_wait_min", "Its time from the start of settling to a feed", "min", assume.settle_min),
+        ("cycle_min", "Length of its cycle", "min", assume.cycle_min),
+    )
+    views = []
+    for series, name, unit, told in shown:
+        if seen := baselines.last(series, REMEMBERED_CYCLES):
+            middle = LOW_SHARE if series == "own_ammonium_mg_l" else 0.5
+            value, low, high = np.quantile(seen, [middle, 0.05, 0.95]).tolist()
+            prior, count = math.nan if told is None else told, len(seen)
+            views.append(
+                Learned(
+                    name=name, unit=unit, prior=prior, value=value, low=low, high=high, cycles=count
+                )
+            )
+    return views
 
 
 def _on_clock(reactor: ReactorConfig, baselines: Baselines) -> bool | None:

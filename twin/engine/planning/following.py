@@ -20,6 +20,14 @@ def is_following(baselines: Baselines) -> bool:
     return baselines.median("plan_followed", 0.0, count=3) > 0.5
 
 
+def expected_strip_min(baselines: Baselines, own_min: float, advised_min: float | None) -> float:
+    """How long the plant will strip: as advised if it lately has, and else as it lately did."""
+    takes_advice = is_following(baselines) or any(baselines.last("strip_followed", 1))
+    if advised_min is not None and takes_advice:
+        return advised_min
+    return baselines.median("strip_min", own_min, count=3)
+
+
 def was_followed(data: CycleData, standing: Standing) -> bool | None:
     """Of a cycle that has ended. None if there was no plan to follow, or its end was not seen."""
     cycle, plan = data.cycle, standing.advised
@@ -65,8 +73,10 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
         "batch_known_min": ((standing.known_s or math.nan) - cycle.first_start_s("react")) / 60,
     }
     advised_min = standing.stripping.value if standing.stripping else None
-    if advised_min not in (None, own.strip_min) and _took(strip_min, advised_min, own.strip_min):
-        del seen["own_strip_min"]
+    if advised_min not in (None, own.strip_min):
+        values["strip_followed"] = float(_took(strip_min, advised_min, own.strip_min))
+        if values["strip_followed"]:
+            del seen["own_strip_min"]
     if plan:
         advised, usual = settings_in(plan["advised"]), settings_in(plan["own"])
         telling_min = abs(advised.strip_min - usual.strip_min) * data.reactor.has_strip_code

@@ -8,17 +8,18 @@ from soft_sensors.nitrogen.ensemble import Z_90, FeedDeficit
 from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
-from soft_sensors.nutrients.forecast import Nutrients, interval
+from soft_sensors.nutrients.forecast import interval
 from twin.engine.cycle_data import CycleData
 from twin.engine.nitrogen.field import nitrogen_field, revised_field
 from twin.engine.nitrogen.gas import GasCheck
 from twin.engine.nitrogen.turbidity import Effluent
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.plan import runner_up_reason
+from twin.engine.planning.situation import Situation
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.faults import listed
 from twin.engine.wording import sentences
-from twin.records import CYCLE_COLUMNS, Advice, Value, bounds_of
+from twin.records import CYCLE_COLUMNS, FORECAST_STEMS, NUTRIENT_STEMS, Advice, Value, bounds_of
 from twin.views import RiskCurve
 
 _PLAN_COLUMNS = [column.name for column in CYCLE_COLUMNS if column.name.startswith("plan_")]
@@ -100,13 +101,20 @@ def gas(draft: Draft, check: GasCheck) -> Draft:
     return draft.filled(values)
 
 
-def nutrients(draft: Draft, readings: Nutrients) -> Draft:
-    """What the probes are expected to read when settling starts."""
-    values: dict[str, Value] = {}
-    each = (readings.ammonium_mg_l, readings.nitrate_mg_l, readings.phosphate_mg_l)
-    for stem, members in zip(("nh4", "no3", "po4"), each, strict=True):
-        if members is not None:
-            values |= zip(bounds_of(f"{stem}_forecast", "mg_l"), interval(members), strict=True)
+def nutrients(
+    draft: Draft, issue: str, now: Situation, reaction_min: tuple[float, float], strip_min: float
+) -> Draft:
+    """What the probes read now, and are expected to read when settling starts after this ending."""
+    data, readings = now.data, now.nutrients.readings(*reaction_min, strip_min)
+    values: dict[str, Value] = {
+        f"{issue}_forecast_at": data.time_s,
+        f"{issue}_forecast_strip_min": strip_min,
+    }
+    for nutrient, short in NUTRIENT_STEMS.items():
+        stem, members = f"{short}_{FORECAST_STEMS[issue]}", getattr(readings, f"{nutrient}_mg_l")
+        forecast = (None,) * 3 if members is None else interval(members)
+        values |= zip(bounds_of(stem, "mg_l"), forecast, strict=True)
+        values[f"{stem}_from_mg_l"] = data.trace.latest(nutrient, data.time_s)
     return draft.filled(values)
 
 
@@ -116,6 +124,7 @@ def forecast_deficit(
     """What the next feed is expected to meet, as settling starts."""
     deficit, frames = forecast.play(0.0)
     draft = draft.filled(_deficit(deficit, "forecast") | _bed(forecast, frames[-1]))
+    draft = draft.filled({"degassing_forecast_pct": deficit.risk_pct})
     if not drawn:
         return draft
     field = nitrogen_field(

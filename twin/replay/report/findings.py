@@ -18,6 +18,7 @@ from twin.replay import comparison
 from twin.replay.comparison import Tally, column, has_advice, number, tally
 from twin.replay.driver import Results
 from twin.replay.report import early_warnings, sentences
+from twin.replay.report.backtest import backtest_of, was_right
 from twin.replay.report.evidence import Confirmation
 from twin.replay.report.wording import counted, day, day_and_time, figure
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
@@ -186,6 +187,8 @@ class Findings:
         ]
         self.confirmations = [Confirmation.of(r, results) for r in results.config.reactors]
         self.cycles = results.all_cycles()
+        self.backtest = backtest_of(results)
+        self.was_right = was_right(self.backtest)
         self.advised = sum(map(has_advice, self.cycles))
         self.savings = self._tally(AS_CONFIGURED)
         applied = [c for r in self.reactors for c in comparison.as_run(r.cycles)]
@@ -203,12 +206,6 @@ class Findings:
         risky = [(reactor, cycle) for reactor in self.reactors for cycle in reactor.at_risk]
         self.at_risk = len(risky)
         self.riskiest = sorted(risky, key=lambda pair: _margin(pair[1]))[:RISKIEST_LISTED]
-        # By whether the model saw a risk, and whether turbidity showed degassing.
-        self.agreement = Counter(
-            (reactor.is_at_risk(cycle), cycle.values["degassing_seen"])
-            for reactor in self.reactors
-            for cycle in reactor.estimated
-        )
         self.n2o_months: list[dict[str, Any]] = n2o_totals(
             (cycle.values for cycle in self.cycles), self.zone, "month"
         )

@@ -9,10 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from twin.config import ReactorConfig
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h
+from twin.engine.backtest import forecasts, verdict
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
 from twin.replay.report import charts, depth, drawing, early_warnings, wording
+from twin.replay.report.backtest import learned_of
 from twin.replay.report.findings import Findings
 from twin.replay.strip_step import NUTRIENTS
 
@@ -33,6 +35,7 @@ def report_html(findings: Findings) -> str:
         "signed": wording.signed,
         "percent": wording.percent,
         "counted": wording.counted,
+        "verdict": verdict.in_words,
         "month": wording.month,
         "when": partial(wording.day_and_time, zone=findings.zone),
         "skipped_rows": skipped_rows,
@@ -51,6 +54,8 @@ def report_html(findings: Findings) -> str:
         "assumed_values": _assumed_values,
         "gas_cannot_tell": GAS_CANNOT_TELL,
         "scum_looks": SCUM_LOOKS,
+        "failed_verdicts": (*forecasts.FAILED, *verdict.CONTRADICTED),
+        "learned_of": learned_of,
         "version": version("nereda-twin"),
     }
     with drawing.house_style():

@@ -4,6 +4,7 @@ import { connect } from "./live.js";
 import { frame, gate, reactorTabs } from "./parts/frame.js";
 import { alarmsView } from "./views/alarms.js";
 import { auditView } from "./views/audit.js";
+import { backtestView } from "./views/backtest.js";
 import { evidenceView } from "./views/evidence.js";
 import { historyView } from "./views/history.js";
 import { labView } from "./views/lab.js";
@@ -22,6 +23,7 @@ const VIEWS = [
   { name: "what-if", label: "What if", draw: whatIfChoice, ofReactor: true },
   { name: "lab", label: "Lab", draw: labView, ofReactor: true },
   { name: "evidence", label: "Evidence", draw: evidenceView, ofReactor: true },
+  { name: "backtest", label: "Backtest", draw: backtestView, ofReactor: true },
   { name: "n2o", label: "N₂O", draw: n2oView },
   { name: "alarms", label: "Alarms", draw: alarmsView, liveOnly: true },
   { name: "audit", label: "Audit", draw: auditView, liveOnly: true },

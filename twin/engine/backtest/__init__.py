@@ -1,0 +1,1 @@
+"""Whether the twin was right: what it said, as it was issued, against what came."""
