@@ -153,7 +153,7 @@ class _Course:
         since = max(first - self._wait, 0)
         thinned = since + _half_way(-trace["nitrate"][since : self._mixed], THINNED_MG_L)
         # Mixers may start before the air, but then ammonium shows that too.
-        stirred = trace.time_s.searchsorted(trace.air.first_s)
+        stirred = int(trace.time_s.searchsorted(trace.air.first_s))
         early = thinned < min(stirred - EARLY_MIN, shown["ammonium"] - self._wait)
         # Denitrification may lower it further for long, so it is late only if it had not begun.
         begun = rises(-trace["nitrate"][since : first + MIXING_MIN + EARLY_MIN], THINNED_MG_L / 3)
