@@ -89,7 +89,7 @@ def test_the_tutorial_works_as_written(cli, tmp_path):
     truth, estimated = rows(tmp_path / "plant/truth.csv"), rows(tmp_path / "results/cycles.csv")
     cycles = [estimated[start] for start, true in truth.items() if true["min_bed_deficit_mg_l"]]
     assert len(cycles) > 12 and all(cycle["n2_deficit_mg_l"] for cycle in cycles)
-    assert sum(cycle["strip_status"] == "unreachable" for cycle in cycles) > len(cycles) / 2
+    assert sum("cannot tell yet" in cycle["strip_reason"] for cycle in cycles) > len(cycles) / 2
     assert sum(float(c["plan_own_risk_pct"]) - float(c["plan_risk_pct"]) for c in cycles) > 0
 
     with terminal(serve_plant, tmp_path) as (plant_until, stop_plant):

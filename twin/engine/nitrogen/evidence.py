@@ -93,7 +93,7 @@ def weigh(
     known = sorted((f for f in findings if f.reported_s <= now_s), key=lambda f: f.reported_s)
     evidence = Evidence(calibration=own, period=(now_s, coming_s))
     measured_s = _take_gas(evidence, ledger, known)
-    if ledger.feeds:
+    if ledger.feeds.size:
         _take_dips(evidence, ledger, known, reactor)
         looks = _looks(evidence, ledger, known)
         _take_signs(evidence, ledger, known, looks)
@@ -139,7 +139,7 @@ def _take_dips(
         place = ledger.feed_at(dip.feed_s)
         if place is None or max(dip.start_m, dip.end_m) >= reactor.depth_m:
             continue
-        off = math.log(dip.start_m * dip.end_m) / 2 - ledger.feeds[place].bed_ln
+        off = math.log(dip.start_m * dip.end_m) / 2 - float(ledger.column("bed_ln")[place])
         if math.isfinite(off):
             seen = DippedBed(off, share, cycles_ago=len(ledger.feeds) - 1 - place)
             evidence.calibration = evidence.calibration.after([seen])
@@ -200,9 +200,8 @@ def _unreported_looks(ledger: Ledger, per_week: float, sighted: Array) -> Array:
     People look in working hours first, and those feeds may be the safer ones.
     """
     start_s, manned = ledger.column("start_s"), ledger.column("manned") > 0
-    feeds = WEEK_S / float(np.median(np.diff(start_s))) if start_s.size > 1 else 28.0
-    made = np.append(0, np.cumsum(sighted))
-    left = np.maximum(per_week - (made[1:] - made[np.searchsorted(start_s, start_s - WEEK_S)]), 0)
+    feeds, ago_s = WEEK_S / ledger.cycle_s, start_s[:, np.newaxis] - start_s[sighted > 0]
+    left = np.maximum(per_week - ((ago_s >= 0) & (ago_s <= WEEK_S)).sum(axis=1), 0)
     by_day = feeds * max(MANNED_SHARE, float(manned.mean()))
     chance = np.where(manned, left / by_day, (left - by_day) / max(feeds - by_day, 1.0))
     return np.asarray(np.clip(chance, 0.0, 1.0) * (sighted == 0))
@@ -230,20 +229,21 @@ def _find_contradiction(
     evidence: Evidence, ledger: Ledger, looks: dict[int, Sighting], now_s: float
 ) -> None:
     """Scum in a feed that was called safe, or raised turbidity in two, and no clear look since."""
-    feeds = ledger.feeds
+    start_s, promised = ledger.column("start_s").tolist(), ledger.column("promised") > 0
     answered = max((place for place, look in looks.items() if not look.seen), default=-1)
-    raised = [
-        feed.start_s
-        for feed in feeds[answered + 1 :]
-        if feed.promised and feed.turbidity == Turbidity.RAISED and not feed.wet
-    ]
+    raised = (
+        promised & (ledger.column("turbidity") == Turbidity.RAISED) & (ledger.column("wet") == 0)
+    )
+    raised_s = [start_s[place] for place in np.flatnonzero(raised) if place > answered]
     found = [
-        (last_s, last_s) for first_s, last_s in pairwise(raised) if last_s - first_s < CAREFUL_S
+        (last_s, last_s)
+        for first_s, last_s in pairwise(raised_s)
+        if first_s < last_s <= min(first_s + CAREFUL_S, now_s)
     ]
     found += [
-        (look.reported_s, feeds[place].start_s)
+        (look.reported_s, start_s[place])
         for place, look in looks.items()
-        if place > answered and feeds[place].promised
+        if place > answered and promised[place]
     ]
     if found and now_s < (ends_s := max(found)[0] + CAREFUL_S):
         evidence.contradicted_s = max(found)[1]

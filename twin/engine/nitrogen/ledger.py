@@ -3,14 +3,14 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from connectors.clock import DAY_S
 from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.lasting import RECENT_FEEDS
 from soft_sensors.nitrogen.observations import Prediction
 from soft_sensors.nitrogen.priors import Constant, slopes_of
 from soft_sensors.nitrogen.signs import Turbidity
@@ -48,41 +48,46 @@ class PastSettling:
     gas: Prediction
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ledger:
-    """Oldest first."""
+_LINE = len(Constant) + 2  # a margin's intercept, scatter and slopes end each row
+_COLUMNS = PastFeed.__slots__[:-1]
 
-    feeds: tuple[PastFeed, ...] = ()
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ledger:
+    """In the order in which the twin followed them. A clock that is set back loses none."""
+
+    feeds: Array = field(default_factory=lambda: np.empty((0, len(_COLUMNS) + _LINE)))  # as rows
     settlings: tuple[PastSettling, ...] = ()
 
-    @cached_property
-    def table(self) -> Array:
-        """The feeds, with a row for each."""
-        return np.array([_row(feed) for feed in self.feeds])
-
     def column(self, name: str) -> Array:
-        """One of the feeds' own numbers."""
-        return self.table[:, PastFeed.__slots__.index(name)]
+        """One field of `PastFeed`, by feed."""
+        return self.feeds[:, _COLUMNS.index(name)]
 
     def lines(self) -> tuple[Array, Array, Array]:
         """The intercept, the slopes and the scatter of each feed's margin."""
-        count = len(Constant)
-        return self.table[:, -count - 2], self.table[:, -count:], self.table[:, -count - 1]
+        return self.feeds[:, -_LINE], self.feeds[:, 2 - _LINE :], self.feeds[:, 1 - _LINE]
 
     @property
     def kept_s(self) -> float:
         """Before this time, cycles have been dropped."""
-        return self.feeds[-KEPT_CYCLES].start_s if len(self.feeds) >= KEPT_CYCLES else -math.inf
+        kept_s = self.column("start_s")[-KEPT_CYCLES:]
+        return float(kept_s.min()) if kept_s.size == KEPT_CYCLES else -math.inf
+
+    @property
+    def cycle_s(self) -> float:
+        """From one feed to the next, lately."""
+        apart_s = np.abs(np.diff(self.column("start_s")[-RECENT_FEEDS:]))
+        return float(np.median(apart_s)) if apart_s.size else DAY_S / 4
 
     def after_feed(self, feed: PastFeed) -> Self:
-        """With one more feed."""
-        feeds = (*(past for past in self.feeds if past.start_s < feed.start_s), feed)
-        proofs = [
-            past
-            for past in feeds[:-KEPT_CYCLES]
-            if past.turbidity == Turbidity.RAISED and past.start_s > feed.start_s - KEPT_S
-        ]
-        return replace(self, feeds=(*proofs[-MOST_PROOFS:], *feeds[-KEPT_CYCLES:]))
+        """With one more feed. One that is followed a second time counts once."""
+        start_s = self.column("start_s")
+        old = np.arange(start_s.size) <= start_s.size - KEPT_CYCLES
+        proof = (self.column("turbidity") == Turbidity.RAISED) & (start_s > feed.start_s - KEPT_S)
+        kept = ~old
+        kept[np.flatnonzero(old & proof)[-MOST_PROOFS:]] = True
+        kept &= np.abs(start_s - feed.start_s) > FEED_SLACK_S
+        return replace(self, feeds=np.vstack([self.feeds[kept], _row(feed)]))
 
     def after_settling(self, settling: PastSettling) -> Self:
         """With one more end of stripping."""
@@ -91,8 +96,9 @@ class Ledger:
 
     def feed_at(self, time_s: float) -> int | None:
         """The place of the feed that ran at about this time."""
-        place = bisect_right(self.feeds, time_s + FEED_SLACK_S, key=lambda feed: feed.start_s) - 1
-        return place if place >= 0 and time_s <= self.feeds[place].start_s + SCUM_STAYS_S else None
+        into_s = time_s - self.column("start_s")
+        places = np.flatnonzero((into_s >= -FEED_SLACK_S) & (into_s <= SCUM_STAYS_S))
+        return int(places[into_s[places].argmin()]) if places.size else None
 
     def settling_at(self, time_s: float) -> PastSettling | None:
         """The water that stood still at this time."""
@@ -107,24 +113,22 @@ class Ledger:
         """
         moved = np.array([moves.get(constant, 0.0) for constant in Constant])
         scales = 1 + (bed_scale - 1) * slopes_of(Constant.BED_HEIGHT)
+        ledger = replace(self, feeds=self.feeds.copy())
+        intercept, slopes, _ = ledger.lines()
+        intercept += slopes @ moved
+        slopes *= scales
+        ledger.column("bed_ln")[:] += bed_ln
 
         def line(old: Prediction) -> Prediction:
-            intercept = old.intercept + float(old.slopes @ moved)
-            return Prediction(intercept, old.slopes * scales, old.scatter)
+            return Prediction(old.intercept + old.slopes @ moved, old.slopes * scales, old.scatter)
 
-        return replace(
-            self,
-            feeds=tuple(
-                replace(f, margin=line(f.margin), bed_ln=f.bed_ln + bed_ln) for f in self.feeds
-            ),
-            settlings=tuple(replace(past, gas=line(past.gas)) for past in self.settlings),
-        )
+        return replace(ledger, settlings=tuple(replace(s, gas=line(s.gas)) for s in self.settlings))
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint, as one row of numbers for each entry."""
         return {
             "constants": [constant.name for constant in Constant],
-            "feeds": self.table,
+            "feeds": self.feeds,
             "settlings": np.array([_row(settling) for settling in self.settlings]),
         }
 
@@ -138,8 +142,9 @@ class Ledger:
             slopes[places] = row[-len(places) :]
             return [*own[:-2], Prediction(own[-2], slopes, own[-1])]
 
+        feeds = [_row(PastFeed(*entry(row))) for row in state["feeds"].tolist()]
         return cls(
-            feeds=tuple(PastFeed(*entry(row)) for row in state["feeds"].tolist()),
+            feeds=np.reshape(feeds, (-1, len(_COLUMNS) + _LINE)),
             settlings=tuple(PastSettling(*entry(row)) for row in state["settlings"].tolist()),
         )
 

@@ -40,7 +40,7 @@ def is_worth_a_look(
         return False
     if certainty.contradiction or len(ledger.feeds) < 2:
         return True
-    cycle_s = float(np.median(np.diff(ledger.column("start_s")[-RANKED_FEEDS:])))
+    cycle_s = ledger.cycle_s
     later_s = feed_s + cycle_s * np.arange(1, len(WORKING_HOURS) * 3600 // cycle_s + 1)
     to_come = sum(is_manned(each_s, zone) for each_s in later_s.tolist())
     better = np.mean(np.abs(certainty.risks_z[-RANKED_FEEDS:]) < abs(ndtri(risk_pct / 100)))

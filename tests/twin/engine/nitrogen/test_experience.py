@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from soft_sensors.nitrogen.priors import Constant
+from soft_sensors.nitrogen.observations import Prediction
+from soft_sensors.nitrogen.priors import Constant, slopes_of
+from soft_sensors.nitrogen.signs import Turbidity
 from tests.twin.batches import START_S, cycles, plant
 from tests.twin.engine.nitrogen.test_evidence import at, live, uses
 from tests.twin.engine.nitrogen.test_learning import Run, near_its_limit, sighting
 from twin.engine import PlantEngine
+from twin.engine.nitrogen.ledger import Ledger, PastFeed
 from twin.lab.findings import DipReading, EffluentSolids, Experience
 
 EVER = {"from": "2000-01-01", "to": "2100-01-01", "scum": "never", "looks_per_week": 28}
@@ -72,7 +75,7 @@ def test_the_bed_height_that_is_reported_follows_either_kind_of_dip():
     configured = Run(plant(assume={"bed_height_m": [3.2, 3.5]}), cycles(2)).rows[-1]
     assert configured["bed_height_low_m"] < 3.2 < configured["bed_height_high_m"]
     run = Run(undipped, cycles(2))
-    true_m = 1.35 * np.exp(run.engine._memory.ledger.feeds[0].bed_ln)
+    true_m = 1.35 * np.exp(run.engine._memory.ledger.column("bed_ln")[0])
     dip = DipReading(
         reactor="R1", feed_s=at(1, 0), start_m=true_m, end_m=true_m, reported_s=at(1, 70)
     )
@@ -84,7 +87,8 @@ def test_the_bed_height_that_is_reported_follows_either_kind_of_dip():
 def test_a_configured_dip_leaves_what_past_feeds_showed_in_place():
     def margin(engine):
         memory = engine.reactor("R1")._memory
-        return memory.ledger.feeds[-1].margin.mean(memory.calibration.belief)
+        intercept, slopes, _ = memory.ledger.lines()
+        return intercept[-1] + slopes[-1] @ memory.calibration.belief.mean
 
     low, high = (plant(assume={"bed_height_m": [m, m]}) for m in (2.5, 3.0))
     engines = [live(config, cycles(2)) for config in (low, high)]
@@ -142,3 +146,19 @@ def test_a_dip_that_is_withdrawn_leaves_the_bed_as_it_was():
     for findings, moved in (([dip], True), ([], False)):
         run.engine.set_findings(findings)
         assert (run.belief.mean[Constant.BED_HEIGHT] > before) == moved
+
+
+def test_the_ledger_keeps_three_months_and_older_proofs_and_no_feed_twice():
+    def after(ledger, number, turbidity=Turbidity.CLEAR):
+        margin = Prediction(1.0, slopes_of(Constant.THRESHOLD), 0.5)
+        return ledger.after_feed(
+            PastFeed(at(number, 0), False, False, True, turbidity, 1.0, margin)
+        )
+
+    ledger = after(Ledger(), 0, Turbidity.RAISED)
+    for number in range(1, 400):
+        ledger = after(ledger, number)
+    assert ledger.column("start_s").tolist() == [at(n, 0) for n in (0, *range(40, 400))]
+    assert ledger.kept_s == at(40, 0)
+    again = after(ledger, 100)  # the clock was set back
+    assert (again.feed_at(at(100, 30)), again.feed_at(at(399, 30))) == (359, 358)
