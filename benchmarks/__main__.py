@@ -32,10 +32,9 @@ INTRODUCTION = """# Performance
 measured beside its baseline in the same run, after warm-up, and is a median unless it says
 "one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
 
-Replay does more than the first release, which is its baseline. It also forecasts the nutrients,
-reads the settling curve, and checks each sensor for more faults. A plan forecasts N₂ and nutrients
-at each of its decisions. No single step takes most of the time. The compiled kernels
-take about a quarter of it, and the rest goes to many small steps in Python.
+A plan forecasts N₂ and nutrients at each of its decisions, two or three times a cycle. No single
+step of a replay takes most of the time. The compiled kernels take about a quarter of it, and the
+rest goes to many small steps in Python.
 
 Each minute of a signal is checked once. What the checks
 found is weighed again at each moment of the cycle, because that depends on the phases. The

@@ -32,7 +32,7 @@ class RepeatedHistory:
 
     def __init__(self) -> None:
         spec = PLANTS["low-oxygen"]
-        undipped = replace(spec.instruments, bed_dipped=False)  # the first release has no such key
+        undipped = replace(spec.instruments, bed_dipped=False)
         spec = replace(spec, reactors=("R1",), instruments=undipped)
         plant = VirtualPlant(spec, seed=1, start_s=START.timestamp())
         self.config_toml, self.planned_toml = plant.twin_toml(), plant.twin_toml(planned=True)

@@ -1,4 +1,4 @@
-"""`replay` of one-minute data, beside the first release on the same file."""
+"""`replay` of one-minute data, beside an earlier commit on the same file."""
 
 import io
 import os
@@ -21,8 +21,9 @@ from connectors.files.series import read_series
 from twin.config import load_config
 from validation.pages import ROOT
 
-FIRST_RELEASE = "656a988"
+BASELINE = "4c92a81"
 MEMORY_MB = 1000
+FIRST_MIN = 18 * 60
 LOOK_EVERY_S = 0.1
 
 
@@ -35,8 +36,11 @@ class Cost(NamedTuple):
     cycles: int
 
 
-def replay_cost(folder: Path, config_toml: str, *, code: Path = ROOT) -> Cost:
-    """Replay `folder`/export.csv in a process of its own, with the source tree `code`."""
+def replay_cost(folder: Path, config_toml: str, *, code: Path = ROOT, cold: bool = False) -> Cost:
+    """Replay `folder`/export.csv in a process of its own, with the source tree `code`.
+
+    A `cold` one starts with an empty cache of kernels.
+    """
     (folder / "plant.toml").write_text(config_toml, encoding="utf-8")
     with tempfile.TemporaryDirectory() as name:
         out = Path(name) / "results"
@@ -45,7 +49,9 @@ def replay_cost(folder: Path, config_toml: str, *, code: Path = ROOT) -> Cost:
         process = psutil.Popen(
             [sys.executable, "-m", "twin", *arguments],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": str(code)},
+            env=os.environ
+            | {"PYTHONPATH": str(code)}
+            | ({"NUMBA_CACHE_DIR": name} if cold else {}),
             stdout=subprocess.DEVNULL,
         )
         while process.poll() is None:
@@ -60,13 +66,13 @@ def replay_cost(folder: Path, config_toml: str, *, code: Path = ROOT) -> Cost:
     return Cost(wall_s, sum(after[2:4]) - sum(before[2:4]), peak_mb, cycles)
 
 
-def _first_release(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+def _baseline(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        sys.exit(f"the replay benchmark needs a git clone that holds commit {FIRST_RELEASE}")
+        sys.exit(f"the replay benchmark needs a git clone that holds commit {BASELINE}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder / FIRST_RELEASE, filter="data")
-    return folder / FIRST_RELEASE
+        files.extractall(folder / BASELINE, filter="data")
+    return folder / BASELINE
 
 
 def measure() -> list[Row]:
@@ -74,42 +80,40 @@ def measure() -> list[Row]:
     history = RepeatedHistory()
     with tempfile.TemporaryDirectory() as name:
         folder, export = Path(name), Path(name) / "export.csv"
-        first = _first_release(folder)
+        trees = (ROOT, _baseline(folder))
 
-        def one_round() -> list[Cost]:
-            return [
-                replay_cost(folder, history.config_toml, code=first),
-                replay_cost(folder, history.config_toml),
-                replay_cost(folder, history.planned_toml),
-            ]
+        def pair(config_toml: str, *, cold: bool = False) -> list[Cost]:
+            return [replay_cost(folder, config_toml, code=code, cold=cold) for code in trees]
 
+        history.write(export, FIRST_MIN)
+        first = pair(history.config_toml, cold=True)
         history.write(export, 3 * 1440)
-        one_round()
+        pair(history.planned_toml)
         history.write(export, MINUTES_A_YEAR)
-        released, plain, planned = one_round()
+        plain, planned = pair(history.config_toml), pair(history.planned_toml)
         zone = load_config(folder / "plant.toml").plant.zone
         pandas_s = median_s(lambda: pd.read_csv(export, parse_dates=["time"]), 7)
         reader_s = median_s(lambda: sum(map(len, read_series([export], FileSettings(), zone))), 3)
         size = f"{history.header.count(',') + 1} tags, {export.stat().st_size / 1e6:.0f} MB"
 
-    def beside_release(work: str, cost: Cost, times: float, aim: str) -> Row:
+    def beside(work: str, costs: list[Cost], most_pct: float) -> Row:
+        cost, baseline = costs
+        pct = 100 * cost.cpu_s / baseline.cpu_s
         return Row(
-            work=work,
+            work=f"{work}, one run",
             measured=described(cost),
-            baseline=f"The first release, which has no plan: {described(released)}",
-            result=f"{released.wall_s / cost.wall_s:.2f} times as fast",
+            baseline=f"Commit {BASELINE}: {described(baseline)}",
+            result=f"{pct:.0f} % of its CPU time",
             aims={
-                aim: times * cost.wall_s <= released.wall_s,
+                f"at most {most_pct:.0f} %": pct <= most_pct,
                 "under 1 GB": cost.peak_mb < MEMORY_MB,
             },
         )
 
-    year = f"`replay` of a simulated reactor-year of one-minute data ({size}), one run"
     return [
-        beside_release(year, plain, 2, "twice as fast"),
-        beside_release(
-            "`replay` of the reactor-year with a plan, one run", planned, 1, "no slower"
-        ),
+        beside(f"`replay` of a simulated reactor-year of one-minute data ({size})", plain, 50),
+        beside("`replay` of the reactor-year with a plan", planned, 100 / 3),
+        beside("A first `replay` of a few cycles, with an empty cache of kernels", first, 50),
         Row(
             work="Only reading the reactor-year's file: detecting its form, and sorting its "
             "samples through disk",
