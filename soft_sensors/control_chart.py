@@ -58,6 +58,7 @@ class Chart:
     rise: float = 0.0  # the slow mean of those readings' residuals
     waiting: Array = field(default_factory=lambda: np.zeros((0, 0)))  # for the guard to pass
     time_s: float = -math.inf  # of the last reading
+    last: float = math.nan  # its value
     departure: float = math.nan  # of the last reading from normal
     smoothed: tuple[float, float] = (0.0, 0.0)  # by track
     limits: tuple[float, float] = (math.inf, math.inf)
@@ -91,6 +92,7 @@ class Chart:
         judged = replace(
             self,
             time_s=reading.time_s,
+            last=reading.value,
             departure=departure,
             steps=self._steps(departure),
             smoothed=(alone, apart),

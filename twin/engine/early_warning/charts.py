@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 
 from soft_sensors.control_chart import Chart, Reading
 from twin.config import ReactorConfig
@@ -51,18 +50,33 @@ def after_cycle(
     return after
 
 
-@lru_cache(maxsize=64)  # results are edited and deleted, so they are charted anew at each change
-def of_analyses(results: tuple[LabResult, ...], target_mlss_g_l: float | None) -> Charts:
-    """From results in the order of their sampling."""
-    charts = {}
-    for indicator in BY_ANALYSIS:
-        chart, enough = Chart(), _enough(indicator, target_mlss_g_l)
-        for result in results:
+class LabCharts:
+    """Results may come late, be edited or be deleted. The charts are redone from there on."""
+
+    def __init__(self, reactor: ReactorConfig) -> None:
+        self._target_g_l = reactor.selection.target_mlss_g_l
+        self._results: list[LabResult] = []
+        self._charts: list[Charts] = [{}]  # after none of them, after the first, and so on
+
+    def of(self, results: list[LabResult]) -> Charts:
+        """From results in the order of their sampling."""
+        same = min(len(results), len(self._results))
+        if results[:same] != self._results[:same]:
+            same = next(at for at in range(same) if results[at] != self._results[at])
+        if same < len(results):
+            self._results, self._charts = results, self._charts[: same + 1]
+            for result in results[same:]:
+                self._charts.append(self._after(self._charts[-1], result))
+        return self._charts[len(results)]
+
+    def _after(self, charts: Charts, result: LabResult) -> Charts:
+        after = dict(charts)
+        for indicator in BY_ANALYSIS:
             if (value := indicator.of(result)) is not None:
+                chart, enough = charts.get(indicator.name), _enough(indicator, self._target_g_l)
                 reading = Reading(result.sampled_s, indicator.charted(value), enough=enough)
-                chart = chart.after(indicator.design, reading)
-        charts[indicator.name] = chart
-    return charts
+                after[indicator.name] = (chart or Chart()).after(indicator.design, reading)
+        return after
 
 
 def _enough(indicator: Indicator, target_mlss_g_l: float | None) -> float:

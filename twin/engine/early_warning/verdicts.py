@@ -94,7 +94,8 @@ def _of_normal_pct(indicator: Indicator, chart: Chart) -> float:
 def _change(indicator: Indicator, chart: Chart, zone: tzinfo) -> Reason:
     return because(
         f"{indicator.name}_changed",
-        value=indicator.plain(chart.value),
+        # The reader has the lab's report, so its own figure is given, and not a smoothed one.
+        value=indicator.plain(chart.last if indicator in BY_ANALYSIS else chart.value),
         normal=indicator.plain(chart.normal),
         since=datetime.fromtimestamp(chart.since_s, zone).date().isoformat(),
     )

@@ -9,7 +9,7 @@ from typing import Any, Self
 from soft_sensors.control_chart import Chart
 from twin.config import Config
 from twin.engine.early_warning import verdicts
-from twin.engine.early_warning.charts import Charts, after_cycle, basis_of, of_analyses
+from twin.engine.early_warning.charts import Charts, LabCharts, after_cycle, basis_of
 from twin.engine.early_warning.indicators import BY_CYCLE, COLUMNS
 from twin.engine.quality.sisters import NEAR_S, REVISABLE_CYCLES
 from twin.lab import LabResult
@@ -52,6 +52,7 @@ class ProcessWatch:
         self._histories = {r.name: _History(basis=basis_of(r)) for r in config.reactors}
         self._absent: dict[str, Any] = {}  # the state of reactors that are not configured
         self._lab: dict[str, list[LabResult]] = {}
+        self._lab_charts = {reactor.name: LabCharts(reactor) for reactor in config.reactors}
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All lab results of the plant, as they now stand."""
@@ -149,13 +150,13 @@ class ProcessWatch:
         return judged
 
     def _charts(self, reactor: str, time_s: float) -> Charts:
-        history, selection = self._histories[reactor], self._reactors[reactor].selection
-        known = tuple(
+        history = self._histories[reactor]
+        known = [
             result
             for result in self._lab.get(reactor, ())
             if result.sampled_s > history.lab_from_s and result.known_s <= time_s
-        )
-        return history.charts(time_s) | of_analyses(known, selection.target_mlss_g_l)
+        ]
+        return history.charts(time_s) | self._lab_charts[reactor].of(known)
 
     def _sisters(self, reactor: str, time_s: float) -> dict[str, float]:
         """Their median departure from normal, as it was then. One that is sick is left out."""

@@ -67,7 +67,7 @@ def chart(
         axes.fill_between(axis.x, 0, 1, warned, step="post", zorder=0, **shade)  # type: ignore[arg-type]
         axes.axhline(100, color=INK, linewidth=0.6)
         low, high = axes.get_ylim()
-        axes.set_ylim(min(low, 70), max(high, 130))
+        axes.set_ylim(min(low - 3, 70), max(high + 3, 130))
         axes.set_title(f"{TRENDS[name]}, % of normal")
         axis.label(axes, ticks=7)
         axes.tick_params(labelbottom=True)

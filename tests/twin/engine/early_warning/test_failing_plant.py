@@ -55,7 +55,7 @@ def test_a_bed_that_falls_apart_is_warned_of_at_the_third_analysis():
     watch, lab = ProcessWatch(plant()), falling_apart()
     watch.set_lab(lab)
     _, second, (third,), (fourth,) = (watch.conditions("R1", each.known_s) for each in lab)
-    assert second == [] and "SVI₅ has risen since 2023-11-28" in third["message"]
+    assert second == [] and "SVI₅ has risen since 2023-11-28: 75 mL/g" in third["message"]
     changed = [reason["code"].removesuffix("_changed") for reason in fourth["reasons"][:4]]
     assert changed == ["mlss", "granules", "svi30", "svi5"]
     assert "do not waste more" in fourth["action"]

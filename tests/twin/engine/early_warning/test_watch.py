@@ -124,8 +124,9 @@ def test_an_analysis_counts_from_its_report_until_it_is_deleted():
     watch, known_s = ProcessWatch(CONFIG), low.sampled_s + 2 * DAY_S
     watch.set_lab([replace(low, reported_s=known_s), *sound])
     assert [len(watch.conditions("R2", known_s + s)) for s in (-1, 0, 90 * DAY_S)] == [0, 1, 0]
-    watch.set_lab(sound)
-    assert watch.conditions("R2", known_s) == []
+    for mended in (sound, [*sound, replace(low, mlss_g_l=8.0)]):
+        watch.set_lab(mended)
+        assert watch.conditions("R2", known_s) == []
 
 
 def test_a_bed_that_is_thinned_to_its_target_is_not_failing():

@@ -47,7 +47,7 @@ export function trendsView({ reactor, days }) {
     warnings(reactor),
     h(
       ".toolbar",
-      tabs("Period", periods),
+      h(".chooser", tabs("Period", periods)),
       legend(
         ["own", reactor.name],
         sisters.length && ["sister", "The other reactors"],
