@@ -285,6 +285,13 @@ class CycleDetail(TypedDict):
     plan_what_if: NotRequired[dict[str, Any]]  # opaque too; from before aeration ended
 
 
+class SludgeNow(TypedDict):
+    """The sludge in three numbers, with all lab results that have come."""
+
+    estimates: dict[str, float]  # by the columns of `cycles.csv`
+    lab_from_s: float  # a result that was sampled earlier changes nothing
+
+
 class Snapshot(CycleDetail):
     """One reactor now; the inherited parts cover the running cycle."""
 
@@ -300,6 +307,8 @@ class Snapshot(CycleDetail):
     evidence: str  # as in `Advice`
     certainty: NotRequired[CertaintyView]
     findings: NotRequired[list[FindingUse]]
+    sludge: NotRequired[SludgeNow]
+    strip_expected_s: NotRequired[float]  # when this cycle's stripping is expected to start
     setting_risk_pct: float | None  # of degassing at the plant's own stripping time
     assumed: list[str]
     conditions: list[Condition]

@@ -36,6 +36,7 @@ class LimitsConfig(Settings):
 class PlanConfig(Settings):
     """Stripping keeps the bounds of `[reactors.stripping]`."""
 
+    followed: bool = True  # false while the plant goes by the stripping advice alone
     settle_min: float = Field(ge=1, le=300)  # the plant's settling step; never shortened
     aeration_min: Bounds = (45.0, 1440.0)
     anoxic_min: Bounds = (0.0, 1440.0)

@@ -1,7 +1,7 @@
 """`[[reactors]]`: one reactor, its tags, and what is assumed about it."""
 
 import difflib
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -120,6 +120,11 @@ class ReactorConfig(Settings):
     def assumed_batch_m3(self) -> float:
         """The configured batch, else the exchange ratio of van Dijk's (2022) reference case."""
         return self.assume.batch_m3 or 0.25 * self.volume_m3
+
+    @property
+    def follows(self) -> Literal["plan", "stripping"]:
+        """The advice that the plant says it goes by."""
+        return "plan" if self.plan and self.plan.followed else "stripping"
 
     @property
     def tags(self) -> list[SignalTag]:

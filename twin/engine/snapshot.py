@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -99,6 +99,12 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
             open_s=open_s,
             now_s=now_s,
         )
+    if sludge:
+        values: Any = sludge.values
+        estimates = {name: values[name] for name in ("mlss_g_l", "granule_fraction_pct", "d50_um")}
+        snapshot["sludge"] = {"estimates": estimates, "lab_from_s": memory.sludge.lab_from_s}
+    if math.isfinite(memory.standing.strip_s):
+        snapshot["strip_expected_s"] = memory.standing.strip_s
     if strayed and snapshot["signals"]["gas_pressure"]["state"] == "ok":
         snapshot["signals"]["gas_pressure"]["state"] = "suspect"
     if reactor.plan and (plan := memory.latest.get("plan")):
@@ -207,12 +213,14 @@ def _sensor_conditions(data: CycleData | None, earlier: list[Condition]) -> list
 def _last_word(memory: Memory) -> Advice | None:
     """The final advice that the plant goes by. What to do is always in the words of the plan."""
     plan, final = memory.latest.get("plan"), memory.latest.get("final")
-    if not (plan and plan.final and memory.reactor.plan):
+    if not (plan and plan.final and memory.reactor.follows == "plan"):
         return final
     if is_following(memory.baselines):
         return plan
     beside = final and plan.plan and plan.cycle_start_s == final.cycle_start_s
-    return replace(final, reason=plan.reason, reasons=plan.reasons) if final and beside else final
+    if not (final and beside):
+        return final
+    return replace(final, reason=plan.reason, reasons=plan.reasons, plan=plan.plan)
 
 
 def _evidence_conditions(evidence: Evidence) -> list[Condition]:
@@ -225,7 +233,9 @@ def _advice_conditions(final: Advice | None, now_s: float) -> list[Condition]:
         return []
     if (final.risk_pct or 0.0) < ALARMING_RISK_PCT:
         return []
-    reason = because("may_degas", risk_pct=final.risk_pct)
+    # The card gives the plan's risk, so another one says what it is the risk of.
+    code = "may_degas_unplanned" if final.plan and final.subject != "plan" else "may_degas"
+    reason = because(code, risk_pct=final.risk_pct)
     return [condition("degassing", "degassing", "high", reason, action=final.reason)]
 
 

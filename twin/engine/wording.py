@@ -192,6 +192,8 @@ _PLAN = {
 
 _DEGASSING = {
     "may_degas": "the bed may degas in the next feed ({risk_pct:.0f} % risk)",
+    "may_degas_unplanned": "unless the plan is followed, the bed may degas in the next feed "
+    "({risk_pct:.0f} % risk)",
     "degassing_seen": "effluent turbidity in the last feed rose as it does when the bed degasses",
     "contradicted": "a feed that the twin had called safe seems to have degassed, so the advice is "
     "no bolder than the plant's own settings",

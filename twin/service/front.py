@@ -26,11 +26,13 @@ class Front:
         self.newest_s = -math.inf
         self.replaced = 0  # standing values that gave way to their tags' data; to be taken
         self._moved_s = 0.0  # when newest_s arrived
+        self.paused_until_s = -math.inf  # a front from before this stands until it moves again
         self._beyond: dict[str, list[Arrival]] = {}
 
     def now_s(self, wall_s: float) -> float:
         """The front, run on since it arrived; minus infinity until a value has changed."""
-        return self.newest_s + self._speed * max(0.0, wall_s - self._moved_s)
+        running = self._moved_s >= self.paused_until_s
+        return self.newest_s + self._speed * max(0.0, wall_s - self._moved_s) * running
 
     def standing(self, wall_s: float) -> tuple[dict[str, Sample], float]:
         """Each tag's last sample beyond the front, and the present by the newest of them."""

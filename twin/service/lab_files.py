@@ -6,8 +6,8 @@ from typing import Any
 
 from connectors.errors import InputError
 from twin.config import Config
-from twin.lab import LabImport, read_sheet
-from twin.lab.findings import key_of
+from twin.lab import LabImport, LabResult, read_sheet
+from twin.lab.findings import Finding, key_of
 from twin.store import Store
 
 log = logging.getLogger(__name__)
@@ -49,10 +49,11 @@ def _store_sheet(
         before = _keys(files.get(str(path.resolve()), {"keys": []}))
         files[str(path.resolve())] = {"signature": signature, "keys": keys}
         dropped, notes = _follow_renames(files)
+        stood = _entries(store)
         changed = _withdraw(store, files, before | dropped)
         changed += store.findings.put(found.findings)
         changed += store.lab.put(result.to_dict() for result in found.results)
-        _save(store, files, path.name, changed, now_s)
+        _save(store, files, path.name, changed, stood, now_s)
     notes += ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
         found.findings
     )
@@ -93,10 +94,30 @@ def _withdraw(store: Store, files: Files, keys: set[Key]) -> int:
     return sum((store.lab if len(key) == 2 else store.findings).remove(*key) for key in gone)
 
 
-def _save(store: Store, files: Files, name: str, changed: int, now_s: float) -> None:
+def _entries(store: Store) -> dict[Key, LabResult | Finding]:
+    results = {(r["reactor"], r["sampled_s"]): LabResult.from_dict(r) for r in store.lab.all()}
+    return {**results, **{(f.reactor, *key_of(f)): f for f in store.findings.all()}}
+
+
+def _save(
+    store: Store,
+    files: Files,
+    name: str,
+    changed: int,
+    stood: dict[Key, LabResult | Finding],
+    now_s: float,
+) -> None:
+    """The audit trail keeps each entry that `stood`, and was corrected or withdrawn."""
     store.save_document(_DOCUMENT, files)
     if changed:
-        store.audit.add(now_s, "file", "lab-import", None, {"file": name, "rows": changed})
+        stands = _entries(store)
+        before = [
+            {"reactor": key[0], "time_s": key[-1], "text": entry.in_words()}
+            for key, entry in stood.items()
+            if stands.get(key) != entry
+        ]
+        details = {"file": name, "rows": changed, "before": before}
+        store.audit.add(now_s, "file", "lab-import", None, details)
 
 
 def _keys(file: dict[str, Any]) -> set[Key]:
@@ -153,8 +174,9 @@ class LabWatch:
             files = self._store.document(_DOCUMENT) or {}
             deleted, notes = _follow_renames(files)
             if notes:
+                stood = _entries(self._store)
                 changed = _withdraw(self._store, files, deleted)
-                _save(self._store, files, self._place.name, changed, now_s)
+                _save(self._store, files, self._place.name, changed, stood, now_s)
                 log.info("%s Withdrawn: %d.", " ".join(notes), changed)
 
 

@@ -78,6 +78,7 @@ class Processor:
             for tag in follower.tags:
                 self._readers.setdefault(tag, []).append(follower)
         self._noticed_s: float | None = None
+        self._paused = checkpoint is not None and config.service.speed != 1
         self._unsaved = _Unsaved()
         self._redraw_every_s = max(1.0, 5 / config.service.speed)
         self._lab_revision = -1
@@ -96,6 +97,10 @@ class Processor:
 
         Gives whether more is waiting. After a StoreError it may simply be called again.
         """
+        if self._paused:  # a simulator may have stood still for as long as the twin did
+            for follower in self._followers.values():
+                follower.ordering.front.paused_until_s = wall_s
+            self._paused = False
         if self._is_urgent():
             self.commit(wall_s)  # the last try failed
         entered = self._take_entries_of_people()

@@ -126,13 +126,13 @@ class Audit:
         before_id: int | None = None,
         limit: int = 100,
     ) -> list[AuditEntry]:
-        """Newest first; a negative limit gives all."""
+        """Newest first; a negative limit gives all. The action `lab` includes `lab-entered`."""
         rows = sound_rows(
             self._database,
             "audit",
             "id, time_s, who, action, reactor",
             "WHERE reactor IS coalesce(?, reactor) "
-            "AND action = coalesce(?, action) AND id < coalesce(?, id + 1) "
+            "AND instr(action || '-', coalesce(?, action) || '-') = 1 AND id < coalesce(?, id + 1) "
             "ORDER BY id DESC LIMIT ?",
             *(reactor, action, before_id, limit),
         )

@@ -19,7 +19,17 @@ from twin.web.control_room import ControlRoom
 from twin.web.guard import Guard
 from twin.web.limits import Limits
 from twin.web.login import Accounts
-from twin.web.routes import alarms, backtest, cycles, findings, operator, plan, present, session
+from twin.web.routes import (
+    alarms,
+    backtest,
+    cycles,
+    findings,
+    lab,
+    operator,
+    plan,
+    present,
+    session,
+)
 from twin.web.schema import Problem, documented
 
 STATIC = Path(__file__).parent / "static"
@@ -39,6 +49,8 @@ def create_app(config: Config, store_path: Path | str, *, live: bool) -> FastAPI
     """
     accounts, limits = Accounts(config), Limits()
     store = Store(store_path, create=live)
+    if live:
+        accounts.remember_logouts_in(store)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -59,7 +71,7 @@ def create_app(config: Config, store_path: Path | str, *, live: bool) -> FastAPI
     app.state.accounts, app.state.limits = accounts, limits
     app.state.closing, app.state.streams = False, 0
     refusals = {"4XX": {"model": documented(Problem), "description": "Refused; `detail` says why"}}
-    for module in (present, cycles, backtest, plan, operator, findings, alarms, session):
+    for module in (present, cycles, backtest, plan, lab, operator, findings, alarms, session):
         app.include_router(module.router, prefix="/api", responses=refusals)  # type: ignore[arg-type]
     # Windows takes these from its registry, where .js is often plain text.
     mimetypes.add_type("text/javascript", ".js")
@@ -85,7 +97,8 @@ async def _refused(_: Request, error: InputError) -> JSONResponse:
 async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
     # The values are never echoed: one may be a password.
     problems = [
-        f"{'.'.join(map(str, problem['loc'][1:])) or 'body'}: {problem['msg']}"
+        f"{'.'.join(map(str, problem['loc'][1:])) or 'body'}: "
+        + problem["msg"].removeprefix("Value error, ")
         for problem in error.errors()[:MAX_PROBLEMS_SHOWN]
     ]
     return JSONResponse({"detail": "; ".join(problems).encode(errors="replace").decode()}, 422)

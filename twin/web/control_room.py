@@ -6,14 +6,16 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, TypeVar
 
+from connectors.clock import DAY_S
 from twin.config import Config, ReactorConfig
 from twin.config.signals import SIGNALS
-from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
+from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS, TEXTS
 from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
 from twin.store.alarms import Alarm, list_alarms
 from twin.store.alarms.causes import as_sentence, reactors_cut_off
 from twin.views import CertaintyView, SignalView, Snapshot
+from twin.web.card import TREND_D, card_of, settings_shown
 from twin.web.schema import (
     Decision,
     PlantInfo,
@@ -61,6 +63,7 @@ class ControlRoom:
             signal_labels={name: signal.label for name, signal in SIGNALS.items()},
             signal_units={name: signal.unit for name, signal in SIGNALS.items()},
             evidence_words={str(level): words for level, words in EVIDENCE_WORDS.items()},
+            lost_words={code: text for code, text in TEXTS.items() if code.startswith("lost_on_")},
             gas_cannot_tell=GAS_CANNOT_TELL,
             scum_looks=SCUM_LOOKS,
             reactors=[_reactor_info(reactor) for reactor in self.config.reactors],
@@ -106,7 +109,7 @@ class ControlRoom:
         cut_off = reactors_cut_off(health)
         following = status["state"] in ("running", "source_lost")
         return status, [
-            self._reactor(r.name, status, current=following and r.name not in cut_off)
+            self._reactor(r, status, current=following and r.name not in cut_off)
             for r in self.config.reactors
         ]
 
@@ -136,38 +139,45 @@ class ControlRoom:
             )
         return status
 
-    def _reactor(self, name: str, status: Status, *, current: bool) -> ReactorState:
+    def _reactor(self, reactor: ReactorConfig, status: Status, *, current: bool) -> ReactorState:
+        name = reactor.name
         snapshot: Any = self.snapshots().get(name) or {}
         signals = snapshot.get("signals", {})
         if self.live and not current:
             signals = {signal: _withheld(view) for signal, view in signals.items()}
         now_s = status["plant_time_s"] if current else None
         with_risks = current or not self.live
+        cycles = self.until_changed("cycles", name, lambda: self._last_week(name))
+        selection = self._standing(snapshot.get("selection"), now_s)
+        answer = selection["decision"] if selection else None
+        answered = answer is not None and not answer["changed_since"]
+        card = card_of(reactor, snapshot or None, cycles, now_s, selection_answered=answered)
+        last_risk_pct = cycles[-1]["degassing_risk_pct"] if cycles else None
         return ReactorState(
             name=name,
             current=current,
+            card=card if current else card | {"risk": None},
             time_s=snapshot.get("time_s"),
             phase=snapshot.get("phase", "unknown"),
             phase_since_s=snapshot.get("phase_since_s"),
             cycle_start_s=snapshot.get("cycle_start_s"),
             phases=snapshot.get("phases", []),
             stripping=self._standing(snapshot.get("stripping"), now_s),
-            selection=self._standing(snapshot.get("selection"), now_s),
+            selection=selection,
             plan=self._standing_plan(snapshot.get("plan"), now_s),
             setting_risk_pct=snapshot.get("setting_risk_pct") if with_risks else None,
-            last_risk_pct=self._last_risk_pct(name) if with_risks else None,
+            last_risk_pct=last_risk_pct if with_risks else None,
             signals=signals,
             assumed=snapshot.get("assumed", []),
             certainty=_certainty(snapshot, current=current),
             evidence=snapshot.get("evidence", "none"),
         )
 
-    def _last_risk_pct(self, name: str) -> float | None:
-        latest = self.until_changed(
-            "cycles", name, lambda: self.store.cycles.between(name, limit=1, newest_first=True)
-        )
-        risk_pct = latest[0].values.get("degassing_risk_pct") if latest else None
-        return risk_pct if isinstance(risk_pct, float) else None
+    def _last_week(self, name: str) -> list[dict[str, Any]]:
+        between = self.store.cycles.between
+        latest = between(name, limit=1, newest_first=True)
+        from_s = latest[0].start_s - TREND_D * DAY_S if latest else 0.0
+        return [cycle.values for cycle in between(name, from_s)]
 
     def _standing(
         self, advice: dict[str, Any] | None, now_s: float | None
@@ -201,11 +211,18 @@ class ControlRoom:
             unchanged = subject == "selection" and given["value"] == advice["value"]
             if not (unchanged or given["cycle_start_s"] == advice["cycle_start_s"]):
                 return None
+            advised = given.get("advised")
+            changed = given["value"] != advice["value"]
+            if subject == "plan":
+                standing = advice["plan"]["advised"] if advice["plan"] else {}
+                changed = settings_shown(advised or {}) != settings_shown(standing)
             return Decision(
                 time_s=entry["time_s"],
                 who=entry["who"],
                 accepted=given["accepted"],
                 value=given["value"],
+                advised=advised,
+                changed_since=changed,
                 reason=given["reason"],
             )
         return None
@@ -249,6 +266,7 @@ def _reactor_info(reactor: ReactorConfig) -> ReactorInfo:
         accepted_risk_pct=reactor.stripping.risk_pct,
         limits=reactor.limits.model_dump(),
         plan=reactor.plan.model_dump(mode="json") if reactor.plan else None,
+        follows=reactor.follows,
         sieves_um=list(sieves_um) if sieves_um else None,
         assumptions=reactor.assume.model_dump() | {"batch_m3": reactor.assumed_batch_m3},
     )

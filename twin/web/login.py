@@ -5,16 +5,19 @@ import hashlib
 import hmac
 import os
 import secrets
+import threading
 import time
 from dataclasses import dataclass, field
 
 from connectors.errors import InputError
 from twin.config import Config
 from twin.config.web import WebUser
+from twin.store import Store
 
 DEFAULT_USER = WebUser(name="operator", password_env="NEREDA_TWIN_PASSWORD")
 MIN_PASSWORD_LENGTH = 12
 VIEWER_SESSION_S = 365 * 86_400  # a wall display has nobody to log in again
+_ENDED = "ended_sessions"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +34,9 @@ class Account:
 class Accounts:
     """Who may log in.
 
-    A session is a token signed with a key stretched from the password. It therefore survives a
-    restart without a secret on disk, and ends when the password changes.
+    A session is a token signed with a key stretched from the password. It therefore needs no
+    secret on disk, and ends when the password changes. It survives a restart only where the
+    logouts do.
     """
 
     def __init__(self, config: Config) -> None:
@@ -49,7 +53,14 @@ class Accounts:
         # Cookies ignore the port, so two plants on one host need different names.
         self.cookie = "nereda_twin_" + _digest(config.plant.name).hex()[:8]
         self._by_name = {user.name: _account(user, config) for user in users}
-        self._ended: dict[str, float] = {}
+        self._ended: dict[str, float] = {}  # until when, by the digest of a token's claim
+        self._store: Store | None = None
+        self._ending = threading.Lock()
+        self._run = secrets.token_bytes(16)
+
+    def remember_logouts_in(self, store: Store) -> None:
+        """From now on, sessions outlast this process."""
+        self._store, self._run, self._ended = store, b"", store.document(_ENDED) or {}
 
     def by_password(self, name: str, password: str) -> Account | None:
         """The account, if the password is right."""
@@ -69,9 +80,9 @@ class Accounts:
         try:
             name, ends_s, _, signature = token.split(".")
             account = self._by_name[bytes.fromhex(name).decode()]
-            expected = _sign(account, token.rpartition(".")[0])
-            genuine = hmac.compare_digest(expected, bytes.fromhex(signature))
-            running = time.time() < int(ends_s) and expected.hex() not in self._ended
+            claim = token.rpartition(".")[0]
+            genuine = hmac.compare_digest(self._sign(account, claim), bytes.fromhex(signature))
+            running = time.time() < int(ends_s) and _digest(claim).hex() not in self._ended
         except (ValueError, KeyError):
             return None
         return account if genuine and running else None
@@ -80,14 +91,21 @@ class Accounts:
         """A new token."""
         ends_s = int(time.time() + account.session_s)
         claim = f"{account.name.encode().hex()}.{ends_s}.{secrets.token_hex(16)}"
-        return f"{claim}.{_sign(account, claim).hex()}"
+        return f"{claim}.{self._sign(account, claim).hex()}"
 
     def end_session(self, token: str) -> None:
-        """Refuse this token from now on, for as long as this process runs."""
-        if account := self.by_token(token):
-            now_s = time.time()
+        """Refuse this token from now on."""
+        if not self.by_token(token):
+            return
+        with self._ending:
+            now_s, claim = time.time(), token.rpartition(".")[0]
             self._ended = {key: ends_s for key, ends_s in self._ended.items() if ends_s > now_s}
-            self._ended[_sign(account, token.rpartition(".")[0]).hex()] = now_s + account.session_s
+            self._ended[_digest(claim).hex()] = int(claim.split(".")[1])
+            if self._store:
+                self._store.save_document(_ENDED, self._ended)
+
+    def _sign(self, account: Account, claim: str) -> bytes:
+        return hmac.digest(account.signing_key + self._run, claim.encode(), "sha256")
 
 
 def _account(user: WebUser, config: Config) -> Account:
@@ -110,7 +128,3 @@ def _account(user: WebUser, config: Config) -> Account:
 
 def _digest(text: str) -> bytes:
     return hashlib.sha256(text.encode(errors="surrogatepass")).digest()
-
-
-def _sign(account: Account, claim: str) -> bytes:
-    return hmac.digest(account.signing_key, claim.encode(), "sha256")

@@ -26,6 +26,7 @@ from twin.store.health import Refusal
 from twin.views import (
     CertaintyView,
     CycleDetail,
+    Ending,
     NitrogenField,
     Numbers,
     PhaseSpan,
@@ -33,6 +34,7 @@ from twin.views import (
     RiskCurve,
     SignalView,
 )
+from twin.web.card import Card
 
 CycleValues = dict[str, Value]
 
@@ -64,6 +66,7 @@ class ReactorInfo(TypedDict):
     accepted_risk_pct: float
     limits: dict[str, float | bool | None]  # of the effluent
     plan: dict[str, float | list[float] | None] | None  # `[reactors.plan]`, if it has one
+    follows: Literal["plan", "stripping"]
     sieves_um: list[float] | None
     assumptions: dict[str, float | list[float] | None]
 
@@ -80,18 +83,21 @@ class PlantInfo(TypedDict):
     signal_labels: dict[str, str]
     signal_units: dict[str, str]
     evidence_words: dict[str, str]
+    lost_words: dict[str, str]  # why a runner-up lost, by its code
     gas_cannot_tell: str
     scum_looks: str  # how the scum of degassing differs from the ordinary kind
     reactors: list[ReactorInfo]
 
 
 class Decision(TypedDict):
-    """An operator's answer to advice."""
+    """An operator's answer to advice, with the `value` or the `advised` ending that it was for."""
 
     time_s: float
     who: str
     accepted: bool
     value: float
+    advised: Ending | None
+    changed_since: bool
     reason: str
 
 
@@ -104,6 +110,7 @@ class StandingAdvice(TypedDict):
     unit: str
     plant_setting: float | None
     risk_pct: float | None
+    mixed_wasting_pct_d: float | None
     status: str
     reason: str
     evidence: str | None
@@ -130,6 +137,7 @@ class ReactorState(TypedDict):
 
     name: str
     current: bool
+    card: Card
     time_s: float | None
     phase: str
     phase_since_s: float | None
@@ -201,7 +209,11 @@ class N2oTotal(TypedDict):
     """N₂O over a day, month or year of the plant's calendar."""
 
     period: str
+    from_s: float
+    to_s: float
+    partial: bool  # its cycles begin later than the period, or end sooner
     cycles: int
+    sources: dict[str, int]  # how many cycles rest on `offgas` and on `liquid`
     emitted_kg_n: float | None
     emitted_low_kg_n: float | None
     emitted_high_kg_n: float | None

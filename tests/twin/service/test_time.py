@@ -158,6 +158,21 @@ def test_a_flush_revives_no_advice_unless_the_time_is_a_simulators(store, tables
     assert (view.snapshots["R1"]["signals"]["nitrate"]["state"] == "ok") == is_revived
 
 
+def test_a_fast_simulators_clock_waits_while_the_twin_is_stopped(store):
+    bench = Bench(store, small_config(service={"speed": 60}))
+    bench.send(0, 200)
+    bench.processor.commit(bench.wall_s)
+    stopped_s = bench.processor.view.plant_time_s
+    bench.wall_s += 600
+    bench.crash()
+    bench.wait(2, Supply.NONE)
+    view = bench.processor.view
+    assert view.plant_time_s <= stopped_s
+    assert "stale" not in {signal["state"] for signal in view.snapshots["R1"]["signals"].values()}
+    bench.send(200, 201)
+    assert bench.processor.view.plant_time_s == START_S + 60 * (200 + 5)  # it runs again
+
+
 def test_a_speed_declares_every_source_to_be_simulated():
     config = small_config(sources=[SIMULATOR | {"simulated": False}], service={"speed": 60})
     assert [r.settings.simulated for r in route(config, "plant.toml")[0]] == [True]

@@ -5,7 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 from fastapi.testclient import TestClient
+from playwright.sync_api import sync_playwright
 
+from tests.servers import program
+from tests.twin.planned import planned
+from tests.twin.web.browsing import QUIET_CHROMIUM, serving, watched
 from tests.twin.web.health import health
 from twin.config.web import WebConfig
 from twin.engine import PlantEngine
@@ -36,6 +40,17 @@ def recorded(tmp_path_factory):
     return SimpleNamespace(config=config, path=path, now_s=now_s, names=NAMES)
 
 
+@pytest.fixture(scope="session")
+def with_plan(tmp_path_factory):
+    """As `recorded`, for one reactor that has a plan."""
+    run, path = planned(), tmp_path_factory.mktemp("planned") / "results.sqlite"
+    with Store(path) as store:
+        store.save(run.records)
+        store.save_snapshots({"R1": run.snapshot})
+        store.save_config(run.config)
+    return SimpleNamespace(config=run.config, path=path, now_s=run.now_s)
+
+
 @pytest.fixture
 def store(recorded, tmp_path, monkeypatch):
     # No service renews this heartbeat, so it must last as long as the slowest test.
@@ -61,3 +76,26 @@ def connect(recorded, store, monkeypatch):
 @pytest.fixture
 def client(connect):
     return connect()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=program("chromium"), args=QUIET_CHROMIUM
+        )
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def screen():
+    return "desktop"
+
+
+@pytest.fixture
+def page(browser, screen, recorded, store, monkeypatch):
+    """The page of the stored plant."""
+    monkeypatch.delenv("NEREDA_TWIN_PASSWORD", raising=False)
+    with serving(recorded.config, store) as url, watched(browser, url, screen) as opened:
+        yield opened

@@ -97,12 +97,21 @@ def test_a_session_survives_a_restart_but_not_logout_expiry_or_a_new_password(pu
     user, ends_s, *rest = token.split(".")
     assert status(restarted, ".".join([user, str(int(ends_s) + 1), *rest])) == 401
     client.delete("/api/session")
-    assert status(client) == 401
+    assert status(client) == status(public()) == 401
     with monkeypatch.context() as later:
         later.setattr(time, "time", lambda: int(ends_s) + 1)
         assert status(restarted) == 401
     monkeypatch.setenv("DAY_PASSWORD", "quite another password")
     assert status(public()) == 401
+
+
+def test_a_replay_stores_no_logout_so_its_sessions_end_with_it(public):
+    client = public(live=False)
+    log_in(client, "wall")
+    assert client.get("/api/lab").status_code == 200
+    again = public(live=False)
+    again.cookies = client.cookies
+    assert again.get("/api/lab").status_code == 401
 
 
 def test_guessing_passwords_is_slowed_down(public):

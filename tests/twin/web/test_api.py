@@ -112,6 +112,8 @@ def test_a_decision_is_shown_with_its_advice_and_audited(client, recorded):
         "who": "local operator",
         "accepted": False,
         "value": advice["value"],
+        "advised": None,
+        "changed_since": False,
         "reason": "Rain is coming",
     }
     assert get(client, "reactors")[0]["selection"]["decision"] is None
@@ -183,6 +185,35 @@ def test_a_lab_result_is_entered_in_plant_time_corrected_and_withdrawn(client):
     withdrawn, corrected, _ = get(client, "audit")
     assert withdrawn["details"]["g_l"] == [3, 5]
     assert corrected["details"]["replaced"]["g_l"] == [2, 6]
+
+
+def test_a_result_that_is_moved_onto_another_is_merged_and_both_are_kept(client):
+    def enter(minute, **given):
+        entry = R1 | {"sampled_at": f"2026-01-01T09:{minute}"} | given
+        return client.post("/api/lab", json=entry)
+
+    enter("00:20", mlss_g_l=8, svi30_ml_g=50)
+    wrong_s = enter("30", svi30_ml_g=45).json()["sampled_s"]
+    assert enter("00", replaces_s=wrong_s + 1, svi30_ml_g=45).status_code == 404
+    assert enter("00", replaces_s=wrong_s, svi5_ml_g=20).status_code == 422  # below its SVI₃₀
+    assert len(get(client, "lab")) == 2
+    enter("00", replaces_s=wrong_s, svi30_ml_g=45)
+    (merged,) = get(client, "lab")
+    assert (merged["mlss_g_l"], merged["svi30_ml_g"], merged["sampled_s"] % 60) == (8, 45, 20)
+    kept = get(client, "audit", action="lab")[0]["details"]
+    assert (kept["replaced"]["sampled_s"], kept["merged"]["svi30_ml_g"]) == (wrong_s, 50)
+    assert get(client, "audit", action="la") == []
+
+
+def test_a_period_is_partial_unless_its_cycles_reach_both_ends(client, store):
+    model, day_s = replace(store.cycles.between()[0], detail=None), 1_772_319_600  # 1 March
+    starts_s = range(day_s + 43_200 + 600, day_s + 200_000, 21_600)
+    store.save(
+        replace(model, start_s=s, values=model.values | {"start": s, "end": s + 21_600})
+        for s in starts_s
+    )
+    days = get(client, "n2o", since="2026-03-01")
+    assert [day["partial"] for day in days] == [True, False, True]
 
 
 @pytest.mark.parametrize(

@@ -1,41 +1,20 @@
 """Sightings, gas readings and the state of the signals, in Chromium against a stored plant."""
 
-import threading
-
 import pytest
 from playwright.sync_api import expect
 
+from tests.twin.web.browsing import button
 from tests.twin.web.health import health
-from tests.twin.web.test_browser import browser, button, watched  # noqa: F401
-from twin.config.web import WebConfig
 from twin.engine.signals.faults import Fault
 from twin.store.alarms import update_alarms
-from twin.web import WebServer, create_app
 
 pytestmark = pytest.mark.xdist_group("web")
-
-
-@pytest.fixture
-def page(browser, recorded, store, monkeypatch):  # noqa: F811
-    monkeypatch.delenv("NEREDA_TWIN_PASSWORD", raising=False)
-    web = WebConfig(port=0)
-    app = create_app(recorded.config.model_copy(update={"web": web}), store.path, live=True)
-    server = WebServer(app, web)
-    thread = threading.Thread(target=server.run)
-    thread.start()
-    try:
-        with watched(browser, server.url) as opened:
-            yield opened
-    finally:
-        server.stop()
-        thread.join()
 
 
 def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
     for view in ("overview", "history", "reactor"):
         page.goto(f"/#/{view}")
-        note = page.locator(f"main.{view} .evidence-note").first
-        expect(note).to_contain_text("on this reactor")
+        expect(page.locator(f"main.{view} :is(.sure, .evidence-note)").first).to_be_visible()
     button(page, "Seen").click()
     expect(button(page, "Seen")).to_have_attribute("aria-pressed", "true")
     page.goto("/#/evidence")

@@ -1,21 +1,13 @@
-from types import SimpleNamespace
-
 import pytest
 
 from tests.twin.planned import planned, plans
-from twin.store import Store
 
 pytestmark = pytest.mark.xdist_group("web")
 
 
-@pytest.fixture(scope="module")
-def recorded(tmp_path_factory):
-    run, path = planned(), tmp_path_factory.mktemp("planned") / "results.sqlite"
-    with Store(path) as store:
-        store.save(run.records)
-        store.save_snapshots({"R1": run.snapshot})
-        store.save_config(run.config)
-    return SimpleNamespace(config=run.config, path=path, now_s=run.now_s)
+@pytest.fixture
+def recorded(with_plan):
+    return with_plan
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 from connectors.errors import InputError
 from twin.config.web import WebConfig
+from twin.replay.output import publish
 from twin.web import WebServer
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -32,6 +34,23 @@ def test_a_replay_is_served_and_an_open_page_does_not_hold_up_the_stop(recorded)
         finally:
             server.kill()
     assert state["status"]["state"] == "replay" and len(state["reactors"]) == 2
+
+
+def test_a_new_replay_in_the_folder_is_served_at_the_same_address(recorded, with_plan, tmp_path):
+    shutil.copy(recorded.path, tmp_path)
+    command = [sys.executable, "-m", "twin", "serve", tmp_path, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            said = server.stdout.readline()
+            url = re.search(r"http://\S+/", said).group() + "api/reactors"
+            assert len(httpx.get(url, timeout=60, trust_env=False).json()) == 2
+            (staged := tmp_path / "staged").mkdir()
+            shutil.copy(with_plan.path, staged)
+            publish(staged, tmp_path)
+            assert server.stdout.readline() == said
+            assert len(httpx.get(url, timeout=60, trust_env=False).json()) == 1
+        finally:
+            server.kill()
 
 
 def test_a_folder_without_results_gets_one_message(cli, tmp_path):

@@ -137,7 +137,23 @@ def n2o_totals(
         if isinstance(start_s := values["start"], float | int):
             day = datetime.fromtimestamp(start_s, zone)
             groups[day.strftime(_PERIOD_FORMATS[period])].append(values)
-    return [_total(name, group) for name, group in sorted(groups.items())]
+    return [
+        _total(name, group) | _span(group, zone, period) for name, group in sorted(groups.items())
+    ]
+
+
+def _span(cycles: list[Mapping[str, Any]], zone: tzinfo, period: str) -> dict[str, Any]:
+    """What these cycles cover. A period is partial if one more of them would fit at either end."""
+    from_s, last_s = (end(c["start"] for c in cycles) for end in (min, max))
+    lengths_s = [c["end"] - c["start"] for c in cycles if c.get("end")]
+    longest_s = max(lengths_s, default=0.0)
+    ended = all(c.get("end") for c in cycles if c["start"] == last_s)
+    to_s = max(c.get("end") or c["start"] for c in cycles)
+    before, within, after = (
+        datetime.fromtimestamp(time_s, zone).strftime(_PERIOD_FORMATS[period])
+        for time_s in (from_s - longest_s, from_s, to_s)
+    )
+    return {"from_s": from_s, "to_s": to_s, "partial": not ended or within in (before, after)}
 
 
 def _total(period: str, cycles: list[Mapping[str, Any]]) -> dict[str, Any]:
@@ -160,6 +176,7 @@ def _total(period: str, cycles: list[Mapping[str, Any]]) -> dict[str, Any]:
         "emitted_kg_n": total("n2o_emitted_kg_n", measured),
         "emitted_low_kg_n": bound("low"),
         "emitted_high_kg_n": bound("high"),
+        "sources": dict(Counter(c.get("n2o_source") for c in measured if c.get("n2o_source"))),
         "withheld_cycles": reasons.total(),
         "withheld_reason": reasons.most_common(1)[0][0] if reasons else None,
         "co2e_kg": total("n2o_co2e_kg", measured),

@@ -24,6 +24,7 @@ class Limit(NamedTuple):
     limit_mg_l: float
     mg_l: Array
     over_pct: Array
+    members_mg_l: Array
 
     def kept(self, own: int, *, sure: bool) -> NDArray[np.bool_]:
         """Where no more is left than in case `own`, or, if the twin is sure, little enough."""
@@ -41,7 +42,7 @@ def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
         ("total nitrogen", limits.total_n_mg_l, total_mg_l),
     )
     return [
-        Limit(name, limit_mg_l, mg_l.mean(axis=1), 100 * chance_over(mg_l, limit_mg_l))
+        Limit(name, limit_mg_l, mg_l.mean(axis=1), 100 * chance_over(mg_l, limit_mg_l), mg_l)
         for name, limit_mg_l, mg_l in each
         if limit_mg_l and mg_l is not None
     ]

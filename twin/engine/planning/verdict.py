@@ -1,5 +1,6 @@
 """The status of a chosen ending, and what must be said with it."""
 
+from soft_sensors.small import median
 from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Outcomes
 from twin.engine.planning.limits import is_unwatched, watched_limits
@@ -14,7 +15,12 @@ def verdict(
 ) -> tuple[Status, list[Reason]]:
     """Advice is `ok` only if it holds the risk, expects no breach, and rests on sound signals."""
     caveats = [
-        because("breach", limit=each.name, mg_l=each.mg_l[case], limit_mg_l=each.limit_mg_l)
+        because(
+            "breach",
+            limit=each.name,
+            mg_l=round(median(each.members_mg_l[case]), 2),
+            limit_mg_l=each.limit_mg_l,
+        )
         for each in watched_limits(outcomes.water, reactor.limits)
         if each.over_pct[case] >= EXPECTED_PCT
     ]

@@ -46,6 +46,9 @@ class PlanWhatIf(TypedDict):
     first_air_s: float
     least_aeration_min: float  # what lies before the first decision cannot be changed
     most_aeration_min: float
+    least_anoxic_min: float
+    batch_m3: float  # of the next feed, as it was tried
+    temperature_c: float
     tried: Tried
     planned: Tried
     own: Ending
@@ -155,7 +158,8 @@ def plan_what_if(
         [advised["feed_min"], feed_min],
     )
     before = outlook.outcomes(endings.take(_RECORDED))
-    after = _changed(outlook, reactor, batch_m3, temperature_c).outcomes(endings.take(_TRIED))
+    changed = _changed(outlook, reactor, batch_m3, temperature_c)
+    after = changed.outcomes(endings.take(_TRIED))
     ending = _moved(advised, before, after, reactor)
     ending["aeration_end_s"] += round(60 * (aeration_min - planned_min))
     ending |= {"anoxic_min": round(anoxic_min, 1), "strip_min": strip_min}
@@ -171,6 +175,9 @@ def plan_what_if(
         first_air_s=first_air_s,
         least_aeration_min=least_min,
         most_aeration_min=most_min,
+        least_anoxic_min=least_still_min,
+        batch_m3=float(changed.nitrogen.lift_m.mean()) * reactor.area_m2,
+        temperature_c=changed.nitrogen.temperature_c,
         tried=Tried(
             ending=ending,
             aeration_min=round(aeration_min, 1),

@@ -96,6 +96,11 @@ class SizeEstimator:
         self._curves = CurveReader()
         self._shown: tuple[list[LabResult], SizeEstimate] | None = None
 
+    @property
+    def lab_from_s(self) -> float:
+        """Once a cycle has run: a result that was sampled earlier changes nothing."""
+        return self._log.earliest_s
+
     def advance(self, operation: Operation) -> SizeEstimate:
         """Run one cycle, and any that were missed since the last."""
         if entries := self._log.entries:

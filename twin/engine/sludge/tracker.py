@@ -55,6 +55,11 @@ class SludgeTracker:
         self._strategy = look_ahead(self._reactor, estimate, standing)
         return self._show(estimate, self._strategy)
 
+    @property
+    def lab_from_s(self) -> float:
+        """Once there is a report: a result that was sampled earlier changes nothing."""
+        return self._sizes.lab_from_s
+
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All current results. Each counts at its sampling time, once it has been reported."""
         self._sizes.set_lab(results)

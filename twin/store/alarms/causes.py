@@ -87,8 +87,10 @@ def _of_service(health: Health, snapshots: Mapping[str, Snapshot]) -> Iterator[t
         name = source["name"]
         explained = {tag for t in troubles if t["source"] == name for tag in t["tags"]}
         if source["state"] == "down":
-            action = "Use the plant's own settings. Have the network and the server checked."
-            message = f"No data from {name}. {as_sentence(source['message'])}".strip()
+            cause, _, remedy = source["message"].partition("; ")  # the source may know better
+            remedy = as_sentence(remedy) or "Have the network and the server checked."
+            action = f"Use the plant's own settings. {remedy}"
+            message = f"No data from {name}. {as_sentence(cause)}".strip()
             yield f"source:{name}", _cause("source", "high", message, action)
         elif source["message"]:
             message = f"{name} is not healthy. {as_sentence(source['message'])}"

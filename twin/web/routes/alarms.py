@@ -1,12 +1,10 @@
 """Reading and answering alarms."""
 
-from typing import Annotated
-
 from fastapi import APIRouter, Response
 from pydantic import Field
 
 from twin.store import alarms
-from twin.web.routes.common import Body, Name, Reason, TheAct, ThePlant, answer
+from twin.web.routes.common import Body, Name, NeededReason, TheAct, ThePlant, answer
 from twin.web.schema import answers
 
 router = APIRouter(prefix="/alarms", tags=["alarms"], responses=answers(list[alarms.Alarm]))
@@ -22,7 +20,7 @@ class Shelving(OneAlarm):
     """For how long, on the plant's clock, and why."""
 
     minutes: float = Field(ge=1, le=alarms.MAX_SHELVE_MIN)
-    reason: Annotated[Reason, Field(min_length=1)]
+    reason: NeededReason
 
 
 @router.get("")

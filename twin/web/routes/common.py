@@ -1,20 +1,35 @@
 """What the routes share: finding the plant, a reactor and the person, and answering in JSON."""
 
 from dataclasses import asdict, dataclass, is_dataclass
+from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Query, Request
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, ConfigDict, StringConstraints
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
+from connectors.errors import InputError
 from twin.config import ReactorConfig
 from twin.packing import plain
 from twin.web.control_room import ControlRoom
 
 LAST_TIME_S = 2**33  # the year 2242
 LOCAL_OPERATOR = "local operator"
+CLOCK_TOLERANCE_S = 600  # between the lab's watch and the plant's clock
+EARLIEST_YEAR = 2000
+
+
+def _not_blank(reason: str) -> str:
+    if not reason:
+        raise ValueError("say why, in a few words")
+    return reason
+
 
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)]
+NeededReason = Annotated[Reason, AfterValidator(_not_blank)]
+Replaces = Annotated[
+    float | None, Field(ge=0, le=LAST_TIME_S, description="The time of the entry that this edits")
+]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=400)]
 Time = Annotated[float, Query(ge=0, le=LAST_TIME_S)]
 OptionalTime = Annotated[float | None, Query(ge=0, le=LAST_TIME_S)]
@@ -37,6 +52,15 @@ class Act:
     def record(self, action: str, reactor: str | None, details: dict[str, Any]) -> None:
         """Add it to the audit trail."""
         self.plant.store.audit.add(self.time_s, self.who, action, reactor, details)
+
+    def record_entry(
+        self, subject: str, reactor: str, fields: dict[str, Any], *before: dict[str, Any] | None
+    ) -> None:
+        """With what stood `before`: the entry that was edited, and one that it was merged with."""
+        replaced, merged, *_ = *filter(None, before), None, None
+        self.record(
+            f"{subject}-entered", reactor, fields | {"replaced": replaced, "merged": merged}
+        )
 
 
 async def _plant(request: Request) -> ControlRoom:
@@ -74,6 +98,27 @@ def _act(plant: ThePlant, request: Request) -> Act:
 TheReactor = Annotated[ReactorConfig, Depends(_reactor)]
 ReactorOrAll = Annotated[str | None, Depends(_reactor_or_all)]
 TheAct = Annotated[Act, Depends(_act)]
+
+
+def sampling_time_s(act: Act, sampled_at: datetime | None, edited_s: float | None = None) -> float:
+    """A time that someone typed, which must not lie in the future.
+
+    Without one it is that of the edited entry, or else this minute, as the page shows it.
+    """
+    if sampled_at is None:
+        return act.time_s // 60 * 60 if edited_s is None else edited_s
+    if sampled_at.year < EARLIEST_YEAR:
+        raise InputError(f"the sampling time lies before {EARLIEST_YEAR}; correct the year")
+    zone = sampled_at.tzinfo or act.plant.config.plant.zone
+    sampled_s = sampled_at.replace(tzinfo=zone).timestamp()
+    if sampled_s > act.time_s + CLOCK_TOLERANCE_S:
+        raise InputError("the sampling time lies in the future; correct it")
+    return sampled_s
+
+
+def same_minute(one_s: float, other_s: float) -> bool:
+    """The page shows no seconds, so a person cannot tell such times apart."""
+    return one_s // 60 == other_s // 60
 
 
 def to_json(tree: Any, key: str = "") -> Any:

@@ -30,6 +30,7 @@ _NOT_KEPT = (
     "cycle's curves, and those are not kept."
 )
 _READ_AT_ONCE = 1000
+_LATEST = 8  # cycles among which a usable one is looked for
 _SAME_TIME_S = 1e-3
 _COLUMN_NAMES = tuple(column.name for column in CYCLE_COLUMNS)
 router = APIRouter(tags=["history"])
@@ -76,8 +77,14 @@ def cycles_as_csv(
 
 
 @router.get("/cycle", responses=answers(StoredCycle))
-def cycle(plant: ThePlant, reactor: TheReactor, at_s: Time = LAST_TIME_S) -> Response:
-    """The last cycle that had started by `at_s`, else the first one; in full."""
+def cycle(plant: ThePlant, reactor: TheReactor, at_s: OptionalTime = None) -> Response:
+    """The last cycle that had started by `at_s`, else the first one; in full.
+
+    Without `at_s`: the latest one that is complete.
+    """
+    if at_s is None:
+        latest = plant.store.cycles.between(reactor.name, limit=_LATEST, newest_first=True)
+        at_s = next((c.start_s for c in latest if c.values["complete"]), LAST_TIME_S)
     record = _cycle_at(plant, reactor.name, at_s)
     store, key = plant.store, (record.reactor, record.start_s)
     previous_s, next_s = store.cycles.neighbours(*key)
@@ -161,7 +168,7 @@ def details_to_try(
     if running and at_s in (None, running["cycle_start_s"]):
         yield running["cycle_start_s"], running
     if at_s is None:
-        candidates = cycles.between(reactor, limit=8, newest_first=True)
+        candidates = cycles.between(reactor, limit=_LATEST, newest_first=True)
     else:
         candidates = [_cycle_at(plant, reactor, at_s)]
     kept = False

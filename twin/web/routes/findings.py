@@ -29,14 +29,16 @@ from twin.web.routes.common import (
     Body,
     Name,
     ReactorOrAll,
+    Replaces,
     TheAct,
     ThePlant,
     TheReactor,
     Time,
     answer,
     reactor_named,
+    same_minute,
+    sampling_time_s,
 )
-from twin.web.routes.operator import sampling_time_s
 from twin.web.schema import answers
 
 router = APIRouter(tags=["operator"])
@@ -48,9 +50,11 @@ class SightingEntry(Body):
 
     reactor: Name
     seen: StrictBool
+    replaces_s: Replaces = None
     feed_s: Annotated[float, Field(ge=0, le=LAST_TIME_S)] | None = Field(
         None, description="A moment in that feed, such as its cycle's start. Else the last feed"
     )
+    feed_at: datetime | None = Field(None, description="In place of `feed_s`, as for a dip")
 
 
 class GasEntry(Body):
@@ -61,12 +65,14 @@ class GasEntry(Body):
     gas_pressure_kpa: StrictFloat = Field(description="Total, and absolute")
     oxygen_mg_l: StrictFloat
     air_pressure_kpa: StrictFloat | None = None
+    replaces_s: Replaces = None
 
 
 class ExperienceEntry(ExperienceConfig):
     """How often the scum of degassing was seen. The period includes both days."""
 
     reactor: Name
+    replaces_s: Replaces = None
 
 
 class DipEntry(Body):
@@ -78,6 +84,7 @@ class DipEntry(Body):
     )
     start_m: StrictFloat
     end_m: StrictFloat
+    replaces_s: Replaces = None
 
 
 class Judged(TypedDict):
@@ -162,11 +169,11 @@ def sightings(plant: ThePlant, reactor: ReactorOrAll) -> Response:
 def enter_sighting(act: TheAct, given: SightingEntry) -> Response:
     """Say "seen" or "not seen" of a feed. It replaces an earlier word on that feed."""
     name = reactor_named(act.plant, given.reactor).name
-    feed_s = _feed_s(act.plant, name, given.feed_s)
+    at_s = sampling_time_s(act, given.feed_at) if given.feed_at else given.feed_s
+    feed_s = _feed_s(act.plant, name, given.replaces_s if at_s is None else at_s)
     reported_s = max(act.time_s, feed_s)
-    return _enter(
-        act, Sighting(reactor=name, feed_s=feed_s, seen=given.seen, reported_s=reported_s)
-    )
+    sighting = Sighting(reactor=name, feed_s=feed_s, seen=given.seen, reported_s=reported_s)
+    return _enter(act, sighting, given.replaces_s)
 
 
 @router.delete("/sightings", status_code=204)
@@ -183,15 +190,18 @@ def gas_readings(plant: ThePlant, reactor: ReactorOrAll) -> Response:
 
 @router.post("/gas-readings", responses=answers(StoredGasReading))
 def enter_gas_reading(act: TheAct, given: GasEntry) -> Response:
-    """Add a reading. One with the same reactor and time is a correction and replaces it."""
-    sampled_s = sampling_time_s(act, given.sampled_at)
+    """Add a reading. It takes the place of one in the same minute."""
+    name = reactor_named(act.plant, given.reactor).name
+    typed_s = sampling_time_s(act, given.sampled_at, given.replaces_s)
+    taken_s = (f.sampled_s for f in act.plant.store.findings.all(name) if isinstance(f, GasReading))
+    sampled_s = next((each_s for each_s in taken_s if same_minute(each_s, typed_s)), typed_s)
     reading = GasReading(
-        reactor=reactor_named(act.plant, given.reactor).name,
+        reactor=name,
         sampled_s=sampled_s,
         reported_s=max(act.time_s, sampled_s),
-        **given.model_dump(exclude={"reactor", "sampled_at"}),
+        **given.model_dump(exclude={"reactor", "sampled_at", "replaces_s"}),
     )
-    return _enter(act, reading)
+    return _enter(act, reading, given.replaces_s)
 
 
 @router.delete("/gas-readings", status_code=204)
@@ -213,7 +223,7 @@ def enter_experience(act: TheAct, given: ExperienceEntry) -> Response:
     name, zone = reactor_named(act.plant, given.reactor).name, act.plant.config.plant.zone
     if given.last > datetime.fromtimestamp(act.time_s, zone).date():
         raise InputError("the period ends in the future; state only what has been seen")
-    return _enter(act, Experience.of(given, name, zone, act.time_s))
+    return _enter(act, Experience.of(given, name, zone, act.time_s), given.replaces_s)
 
 
 @router.delete("/experience", status_code=204)
@@ -240,13 +250,12 @@ def enter_dip(act: TheAct, given: DipEntry) -> Response:
         raise InputError(
             f"the water is {reactor.depth_m:g} m deep; give the bed's height above the floor, in m"
         )
-    at_s = sampling_time_s(act, given.feed_at) if given.feed_at else None
+    at_s = sampling_time_s(act, given.feed_at) if given.feed_at else given.replaces_s
     feed_s = _feed_s(act.plant, reactor.name, at_s)
     heights_m = given.model_dump(include={"start_m", "end_m"})
     reported_s = max(act.time_s, feed_s)
-    return _enter(
-        act, DipReading(reactor=reactor.name, feed_s=feed_s, reported_s=reported_s, **heights_m)
-    )
+    dip = DipReading(reactor=reactor.name, feed_s=feed_s, reported_s=reported_s, **heights_m)
+    return _enter(act, dip, given.replaces_s)
 
 
 @router.delete("/dips", status_code=204)
@@ -280,23 +289,29 @@ def _feed_s(plant: ControlRoom, reactor: str, at_s: float | None) -> float:
     return max(starts_s)
 
 
-def _enter(act: Act, finding: Finding) -> Response:
-    store, (kind, time_s) = act.plant.store, key_of(finding)
+def _enter(act: Act, finding: Finding, replaces_s: float | None) -> Response:
+    """In place of the one that is edited, and of any that stood at its own time."""
+    store, name, (kind, time_s) = act.plant.store, finding.reactor, key_of(finding)
     with store.transaction():
-        before = store.findings.get(finding.reactor, kind, time_s)
+        edited = None if replaces_s is None else _take(act, name, kind, replaces_s)
+        before = (to_fields(f) for f in (edited, store.findings.get(name, kind, time_s)) if f)
         store.findings.put([finding])
-        details = to_fields(finding) | {"replaced": before and to_fields(before)}
-        act.record(f"{_ACTIONS.get(kind, kind)}-entered", finding.reactor, details)
+        act.record_entry(_ACTIONS.get(kind, kind), name, to_fields(finding), *before)
     return answer(_judged(act.plant, [finding], kind)[0])
 
 
 def _withdraw(act: Act, reactor: str, kind: str, time_s: float) -> None:
-    store, action = act.plant.store, _ACTIONS.get(kind, kind)
-    with store.transaction():
-        if (finding := store.findings.get(reactor, kind, time_s)) is None:
-            raise HTTPException(404, f"This reactor has no {KINDS[kind].label} at that time.")
-        store.findings.remove(reactor, kind, time_s)
-        act.record(f"{action}-withdrawn", reactor, to_fields(finding))
+    with act.plant.store.transaction():
+        fields = to_fields(_take(act, reactor, kind, time_s))
+        act.record(f"{_ACTIONS.get(kind, kind)}-withdrawn", reactor, fields)
+
+
+def _take(act: Act, reactor: str, kind: str, time_s: float) -> Finding:
+    """Out of the store."""
+    if (finding := act.plant.store.findings.get(reactor, kind, time_s)) is None:
+        raise HTTPException(404, f"This reactor has no {KINDS[kind].label} at that time.")
+    act.plant.store.findings.remove(reactor, kind, time_s)
+    return finding
 
 
 def _judged(plant: ControlRoom, findings: list[Finding], kind: str) -> list[dict[str, object]]:

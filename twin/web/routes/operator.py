@@ -1,47 +1,28 @@
-"""What people put in: lab results, decisions on advice, and resets. All of it is audited."""
+"""What people put in: decisions on advice, and resets. All of it is audited."""
 
 from dataclasses import asdict
-from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Response
-from pydantic import Field, StrictBool, StrictFloat
+from pydantic import StrictBool
 
 from connectors.errors import InputError
-from twin.config.sludge import MAX_SIEVES
-from twin.lab import LabResult
 from twin.store.operators import AuditEntry
 from twin.web.control_room import DECISION, ControlRoom
 from twin.web.routes.common import (
-    Act,
     Body,
     Name,
+    NeededReason,
     ReactorOrAll,
     Reason,
     TheAct,
     ThePlant,
-    TheReactor,
-    Time,
     answer,
     reactor_named,
 )
 from twin.web.schema import answers
 
-CLOCK_TOLERANCE_S = 600  # between the lab's watch and the plant's clock
-EARLIEST_YEAR = 2000
 router = APIRouter(tags=["operator"])
-
-
-class LabEntry(Body):
-    """MLSS, SVI or a sieve analysis. `g_l` has one value more than `sieves_um`, finest first."""
-
-    reactor: Name
-    sampled_at: datetime | None = Field(None, description="Without an offset: plant time. Else now")
-    mlss_g_l: StrictFloat | None = None
-    sieves_um: list[StrictFloat] = Field([], max_length=MAX_SIEVES)
-    g_l: list[StrictFloat] = Field([], max_length=MAX_SIEVES + 1)
-    svi5_ml_g: StrictFloat | None = None
-    svi30_ml_g: StrictFloat | None = None
 
 
 class Answer(Body):
@@ -58,43 +39,7 @@ class Reset(Body):
     """Which reactor, and why."""
 
     reactor: Name
-    reason: Annotated[Reason, Field(min_length=1)]
-
-
-@router.get("/lab", responses=answers(list[LabResult]))
-def lab_results(plant: ThePlant, reactor: ReactorOrAll) -> Response:
-    """Lab results, oldest first."""
-    return answer(plant.store.lab.all(reactor))
-
-
-@router.post("/lab", responses=answers(LabResult))
-def enter_lab_result(act: TheAct, given: LabEntry) -> Response:
-    """Add a result. One with the same reactor and sampling time is a correction and replaces it."""
-    result = LabResult(
-        reactor=reactor_named(act.plant, given.reactor).name,
-        sampled_s=sampling_time_s(act, given.sampled_at),
-        mlss_g_l=given.mlss_g_l,
-        sieves_um=tuple(given.sieves_um),
-        g_l=tuple(given.g_l),
-        svi5_ml_g=given.svi5_ml_g,
-        svi30_ml_g=given.svi30_ml_g,
-    )
-    store, fields = act.plant.store, result.to_dict()
-    with store.transaction():
-        replaced = _stored_result(act.plant, result.reactor, result.sampled_s)
-        if store.lab.put([fields]):
-            act.record("lab-entered", result.reactor, fields | {"replaced": replaced})
-    return answer(fields)
-
-
-@router.delete("/lab", status_code=204)
-def withdraw_lab_result(act: TheAct, reactor: TheReactor, sampled_s: Time) -> None:
-    """Withdraw a result. The audit trail keeps its values."""
-    with act.plant.store.transaction():
-        if (fields := _stored_result(act.plant, reactor.name, sampled_s)) is None:
-            raise HTTPException(404, "This reactor has no result sampled at that time.")
-        act.plant.store.lab.remove(reactor.name, sampled_s)
-        act.record("lab-withdrawn", reactor.name, fields)
+    reason: NeededReason
 
 
 @router.post("/decisions", status_code=204)
@@ -131,23 +76,6 @@ def audit(
     """Who did what, and every change of an alarm's state; newest first."""
     entries = plant.store.audit.recent(reactor, action=action, before_id=before_id, limit=limit)
     return answer(entries)
-
-
-def sampling_time_s(act: Act, sampled_at: datetime | None) -> float:
-    """A time that someone typed, which must not lie in the future; now if there is none."""
-    if sampled_at is None:
-        return float(int(act.time_s))
-    if sampled_at.year < EARLIEST_YEAR:
-        raise InputError(f"the sampling time lies before {EARLIEST_YEAR}; correct the year")
-    zone = sampled_at.tzinfo or act.plant.config.plant.zone
-    sampled_s = sampled_at.replace(tzinfo=zone).timestamp()
-    if sampled_s > act.time_s + CLOCK_TOLERANCE_S:
-        raise InputError("the sampling time lies in the future; correct it")
-    return sampled_s
-
-
-def _stored_result(plant: ControlRoom, reactor: str, sampled_s: float) -> dict[str, Any] | None:
-    return next((r for r in plant.store.lab.all(reactor) if r["sampled_s"] == sampled_s), None)
 
 
 def _issued(plant: ControlRoom, reactor: str, given: Answer) -> dict[str, Any]:

@@ -46,7 +46,7 @@ async def log_in(request: Request, given: Credentials) -> Response:
 
 
 @router.delete("/session")
-async def log_out(request: Request) -> Response:
+def log_out(request: Request) -> Response:
     """End this session."""
     accounts: Accounts = request.app.state.accounts
     accounts.end_session(request.cookies.get(accounts.cookie, ""))

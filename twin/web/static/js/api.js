@@ -30,7 +30,7 @@ export const remove = (path, parameters) => request("DELETE", url(path, paramete
 const slots = new Map();
 
 /**
- * The latest answer as {data, error}, fetched again in the background when the parameters or
+ * The latest answer as {data, error, status}, fetched again in the background when the parameters or
  * `version` change. The previous answer for that reactor and `slot` stays up meanwhile.
  */
 export function resource(path, parameters, { version = 0, slot = "", restMs = 0 } = {}) {
@@ -47,10 +47,11 @@ export function resource(path, parameters, { version = 0, slot = "", restMs = 0 
 async function load(kept, address, version) {
   Object.assign(kept, { busy: true, address, version });
   try {
-    Object.assign(kept, { data: await request("GET", address), error: null, passing: false });
+    const data = await request("GET", address);
+    Object.assign(kept, { data, error: null, status: 200, passing: false });
   } catch (error) {
     const passing = !error.status || error.status >= 429;
-    Object.assign(kept, { data: null, error: error.message, passing });
+    Object.assign(kept, { data: null, error: error.message, status: error.status, passing });
   }
   Object.assign(kept, { busy: false, at: performance.now() });
   redraw();

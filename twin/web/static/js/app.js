@@ -22,6 +22,7 @@ export function redraw() {
 export const now = () => app.state.status.plant_time_s;
 export const revision = (topic) => app.state.revisions[topic] ?? 0;
 export const settingsOf = (name) => app.plant.reactors.find((reactor) => reactor.name === name);
+export const followsPlan = (name) => settingsOf(name).follows === "plan";
 
 /** Live, but without fresh data: whatever is shown of this reactor is the last known. */
 export const isCutOff = (reactor) => app.plant.live && !reactor.current;

@@ -15,8 +15,16 @@ export function notify(text) {
   noticeTimer = setTimeout(() => patch(notice), NOTICE_MS);
 }
 
-export const field = (label, control, hint) =>
-  h("label.field", h("span", label), control, hint && h("small", hint));
+export const field = (label, control, ...hint) =>
+  h("label.field", h("span", label), control, hint.length > 0 && h("small", hint));
+
+/** A decimal comma is as good as a point. */
+export function parse(text, what) {
+  const typed = text.trim();
+  if (!/^(\d+[.,]?\d*|[.,]\d+)$/.test(typed))
+    throw new Error(`${what}: give a number, such as 1.25.`);
+  return Number(typed.replace(",", "."));
+}
 
 export const reasonField = (required, placeholder) =>
   field(
@@ -31,7 +39,7 @@ export const submitting = (send, show) => async (event) => {
   if (form.sending) return;
   form.sending = true;
   try {
-    await send(Object.fromEntries(new FormData(form)), form);
+    await send(Object.fromEntries(new FormData(form, event.submitter)), form);
     show("");
   } catch (error) {
     show(error.message);
@@ -39,8 +47,11 @@ export const submitting = (send, show) => async (event) => {
   form.sending = false;
 };
 
-/** Resolves to true once `send` has succeeded, or to false if the person backs out. */
-function ask({ title, text, fields = [], confirm, send }) {
+/**
+ * Resolves to true once `send` has succeeded, or to false if the person backs out. `confirm` may
+ * be a list of buttons, and `send` gets the one that was pressed as `choice`.
+ */
+export function ask({ title, text, fields = [], confirm, send }) {
   const problem = h("p.problem", { role: "alert" });
   const finish = async (values) => {
     await send(values);
@@ -59,7 +70,9 @@ function ask({ title, text, fields = [], confirm, send }) {
       h(
         ".buttons",
         h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
-        h("button.primary", confirm),
+        Array.isArray(confirm)
+          ? confirm.map((text) => h("button.primary", { name: "choice", value: text }, text))
+          : h("button.primary", confirm),
       ),
     ),
   );
@@ -88,8 +101,8 @@ export const loginFields = () => [
   ),
 ];
 
-export async function logIn(credentials) {
-  app.session = await post("session", credentials);
+export async function logIn({ name, password }) {
+  app.session = await post("session", { name, password });
   await connect();
 }
 
@@ -99,6 +112,13 @@ export const askLogin = (text) =>
 export const logOut = () => remove("session").then(connect, (error) => notify(error.message));
 
 const OPERATOR_NEEDED = "Only an operator can change anything.";
+
+/** Every button that changes something. Someone who is not logged in is asked to on a click. */
+export function changeButton(text, onclick, { disabled, ...attributes } = {}) {
+  const viewer = app.session.user != null && !app.session.may_change;
+  const barred = { disabled: disabled || viewer || app.lost, title: viewer && OPERATOR_NEEDED };
+  return h("button", { ...attributes, ...barred, onclick }, text);
+}
 
 /** Send a change as an operator, asking for the login if there is none or it has run out. */
 export async function asOperator(send) {

@@ -69,7 +69,8 @@ function update(element, next) {
   if (!next.props.spec) patch(element, [...next.childNodes]); // a chart fills itself
   for (const name of Object.keys(element.props)) if (!(name in next.props)) element[name] = null;
   for (const [name, value] of Object.entries(next.props)) {
-    if (name !== "value" || value !== element.props.value) element[name] = value;
+    const moved = value !== element.props.value && value !== element.value; // typing is left alone
+    if (name !== "value" || moved) element[name] = value;
   }
   element.props = next.props;
 }

@@ -69,3 +69,14 @@ export const dayTime = timeFormat({ ...DAY, ...HOURS });
 export const zoneName = (seconds) => zoned(seconds).split(" ").at(-1);
 export const isoDate = timeFormat({ dateStyle: "short" }, "sv-SE");
 const zoned = timeFormat({ timeZoneName: "short" });
+
+/** As a field of the type "datetime-local" holds it. */
+export const localTime = (seconds) => `${isoDate(seconds)}T${clock(seconds)}`;
+
+/** The moment at which the plant's clock shows that day and time. */
+export function secondsAt(isoDay, time) {
+  const asUtc = (text) => Date.parse(`${text}Z`) / 1000;
+  const wanted = asUtc(`${isoDay}T${time}`);
+  const better = (guess) => guess - (asUtc(localTime(guess)) - wanted);
+  return better(better(wanted)); // the first guess may lie beyond a change of the clocks
+}

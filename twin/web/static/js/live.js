@@ -7,6 +7,12 @@ const SILENCE_MS = 8000; // the twin speaks every second
 const RETRY_MS = 2000;
 const ADVICE_EXPIRED =
   "Use the plant’s own settings. The advice that came with this alarm has expired.";
+const OWN_SETTINGS = {
+  kind: "own",
+  text: "Use the plant's own settings",
+  why: "There is no live data.",
+  then: [],
+};
 
 let stream;
 let timer;
@@ -56,6 +62,7 @@ function expire() {
   app.lost = true;
   for (const reactor of app.plant?.live ? (app.state?.reactors ?? []) : []) {
     Object.assign(reactor, { current: false, setting_risk_pct: null, last_risk_pct: null });
+    Object.assign(reactor.card, { next: OWN_SETTINGS, risk: null, breaches: [] });
     for (const advice of [reactor.plan, reactor.stripping, reactor.selection])
       if (advice) advice.expired = true;
     for (const alarm of app.state.alarms)

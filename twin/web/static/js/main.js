@@ -10,17 +10,17 @@ import { historyView } from "./views/history.js";
 import { labView } from "./views/lab.js";
 import { n2oView } from "./views/n2o.js";
 import { overview } from "./views/overview.js";
-import { whatIfChoice } from "./views/plan-what-if.js";
 import { reactorView } from "./views/reactor.js";
 import { systemView } from "./views/system.js";
 import { trendsView } from "./views/trends.js";
+import { whatIfView } from "./views/what-if.js";
 
 const VIEWS = [
   { name: "overview", label: "Overview", draw: overview },
   { name: "reactor", label: "Reactor", draw: reactorView, ofReactor: true },
-  { name: "history", label: "History", draw: historyView, ofReactor: true },
+  { name: "history", label: "History", draw: historyView, ofReactor: true, ofCycle: true },
   { name: "trends", label: "Trends", draw: trendsView, ofReactor: true },
-  { name: "what-if", label: "What if", draw: whatIfChoice, ofReactor: true },
+  { name: "what-if", label: "What if", draw: whatIfView, ofReactor: true, ofCycle: true },
   { name: "lab", label: "Lab", draw: labView, ofReactor: true },
   { name: "evidence", label: "Evidence", draw: evidenceView, ofReactor: true },
   { name: "backtest", label: "Backtest", draw: backtestView, ofReactor: true },
@@ -41,13 +41,17 @@ function page() {
   const named = (wanted) => app.state.reactors.find((each) => each.name === wanted);
   const reactor = named(parameters.reactor) ?? named(chosen) ?? app.state.reactors[0];
   chosen = reactor.name;
+  const asked = parameters.reactor ?? parameters.only;
+  const unknown = asked != null && !named(asked);
   return [
-    frame(views, view, chosen),
+    frame(views, view, chosen, parameters.at),
     h(
       `main.${view.name}`,
       { "data-key": view.ofReactor ? `${view.name} ${chosen}` : view.name },
-      view.ofReactor && reactorTabs(view.name, chosen),
-      guarded(() => view.draw({ ...parameters, reactor })),
+      view.ofReactor && reactorTabs(view.name, unknown ? null : chosen),
+      unknown
+        ? h("p.empty", `This plant has no reactor named “${asked}”.`)
+        : guarded(() => view.draw({ ...parameters, reactor })),
     ),
   ];
 }
@@ -62,7 +66,12 @@ function guarded(draw) {
   }
 }
 
-app.render = () => patch(document.getElementById("page"), page());
+app.render = () => {
+  const shown = () => document.querySelector("main")?.dataset.key;
+  const before = shown();
+  patch(document.getElementById("page"), page());
+  if (shown() !== before) scrollTo(0, 0);
+};
 addEventListener("hashchange", redraw);
 await document.fonts.load("1rem Inter").catch(() => {}); // a canvas does not redraw for a font
 connect();

@@ -3,7 +3,7 @@
 import { resource } from "../api.js";
 import { now, revision } from "../app.js";
 import { h } from "../dom.js";
-import { isoDate, number, quantity } from "../format.js";
+import { count, day, isoDate, number, quantity } from "../format.js";
 import { empty, legend, table, waiting } from "../parts/layout.js";
 import { bars } from "./bars.js";
 
@@ -26,10 +26,23 @@ const periodName = (period, text) =>
 
 /** Why some cycles with N₂O readings have no kilograms; null if there are none. */
 function withheld(totals) {
-  const count = totals.reduce((sum, total) => sum + total.withheld_cycles, 0);
-  if (!count) return null;
+  const cycles = totals.reduce((sum, total) => sum + total.withheld_cycles, 0);
+  if (!cycles) return null;
   const { withheld_reason: reason } = totals.findLast((total) => total.withheld_cycles);
-  return `No kilograms are given for ${number(count)} ${count === 1 ? "cycle" : "cycles"}. ${reason}`;
+  return `No kilograms are given for ${count(cycles, "cycle")}. ${reason}`;
+}
+
+const SOURCES = { offgas: "off-gas", liquid: "liquid probe" };
+
+function sourceText({ sources }) {
+  const all = Object.entries(sources);
+  const named = ([key, cycles]) => SOURCES[key] + (all.length > 1 ? ` (${count(cycles, "cycle")})` : "");
+  return all.map(named).join(", ") || "–";
+}
+
+function periodText(period, { period: text, partial, from_s, to_s }) {
+  const part = period === "day" ? "partial" : `partial: ${day(from_s)} to ${day(to_s)}`;
+  return [periodName(period, text), partial && h("small", part)];
 }
 
 const isEstimated = (total) => total.emitted_low_kg_n != null;
@@ -49,6 +62,7 @@ export function n2oBars(totals, period) {
       `${name}: ${quantity(value, "kg N")}`,
       ...(isEstimated(total) ? [`90 % interval: ${range(total)} kg N`] : []),
       `IPCC default: ${quantity(mark, "kg N")}`,
+      `Source: ${sourceText(total)}`,
       `Coverage: ${quantity(coverage_pct, "%", 0)}`,
     ];
     return { name, title: title.join("\n"), value, mark };
@@ -66,13 +80,14 @@ export function n2oTable(totals, period, brief = false) {
   const columns = [
     [
       period === "year" ? "Year" : period === "month" ? "Month" : "Day",
-      (t) => periodName(period, t.period),
+      (t) => periodText(period, t),
     ],
     ["Emitted", (t) => quantity(t.emitted_kg_n, "kg N"), "number"],
+    ["Source", sourceText],
+    ["Coverage", (t) => quantity(t.coverage_pct, "%", 0), "number"],
     ["IPCC default", (t) => quantity(t.ipcc_kg_n, "kg N"), "number"],
     ["Of N load", (t) => quantity(t.emission_factor_pct, "%"), "number"],
     ["CO₂-eq.", (t) => quantity(t.co2e_kg == null ? null : t.co2e_kg / 1000, "t"), "number"],
-    ["Coverage", (t) => quantity(t.coverage_pct, "%", 0), "number"],
     ["Cycles", (t) => number(t.cycles), "number"],
   ];
   const shown = brief ? columns.slice(0, 5) : columns;

@@ -76,7 +76,7 @@ const OUTLOOKS = [
   { title: "Median size", stem: "d50", suffix: "um", unit: "µm", least: 100 },
 ];
 const FROM_LAB = {
-  mlss: (lab) => lab.mlss_g_l ?? sum(lab.g_l),
+  mlss: (lab) => lab.mlss_g_l ?? (lab.g_l.length ? sum(lab.g_l) : null),
   granule_fraction: (lab) => {
     const granules = lab.g_l.length ? massBetween(lab, GRANULE_UM) : null;
     return granules && (100 * granules) / sum(lab.g_l);

@@ -1,6 +1,6 @@
 // Stripping time: what each choice would give, and what was advised over the last cycles.
 
-import { link, settingsOf } from "../app.js";
+import { followsPlan, link, settingsOf } from "../app.js";
 import { number } from "../format.js";
 import { empty, legend } from "../parts/layout.js";
 import { band, lines } from "./lines.js";
@@ -53,7 +53,7 @@ export function deficitCurve(curve, marks) {
   });
 }
 
-export const ADVICE_COLUMNS = "start,strip_advice_min,strip_actual_min";
+export const ADVICE_COLUMNS = "start,strip_advice_min,plan_strip_min,strip_actual_min";
 export const adviceLegend = () => legend(["bar", "advised"], ["solid", "applied"]);
 
 /** A click opens that cycle. The scale ends at the longest allowed time, so reactors compare. */
@@ -64,6 +64,8 @@ export function adviceHistory(reactor, cycles, rules) {
     cycles[n + 1]?.start - cycle.start > GAP_S ? [cycle, { start: cycle.start + GAP_S }] : [cycle],
   );
   const column = (name) => rows.map((row) => row[name] ?? null);
+  const planned = followsPlan(reactor) ? column("plan_strip_min") : [];
+  const advised = column("strip_advice_min").map((minutes, n) => planned[n] ?? minutes);
   const [first, last] = [cycles[0].start, cycles.at(-1).start];
   const margin = (0.6 * (last - first)) / cycles.length;
   const longest = Math.max(settingsOf(reactor).strip_max_min, ...column("strip_actual_min"));
@@ -73,7 +75,7 @@ export function adviceHistory(reactor, cycles, rules) {
     xRange: [first - margin, last + margin],
     yRange: [0, longest],
     series: [
-      { label: "Advised", values: column("strip_advice_min"), tone: "faint", bars: true },
+      { label: "Advised", values: advised, tone: "faint", bars: true },
       {
         label: "Applied",
         values: column("strip_actual_min"),

@@ -2,11 +2,12 @@
 
 import { post } from "../api.js";
 import { app, isCutOff, settingsOf } from "../app.js";
-import { askChange, reasonField } from "../dialogs.js";
+import { askChange, changeButton, reasonField } from "../dialogs.js";
 import { h } from "../dom.js";
 import { clock, dayTime, interval, number, quantity, reading, riskReading } from "../format.js";
 import { gauge } from "./gauge.js";
 import { tag } from "./layout.js";
+import { endingText } from "./levers.js";
 
 const STATUS_TAGS = {
   degraded: ["Less certain"],
@@ -23,10 +24,6 @@ export const amount = (value, unit) => quantity(value, unit, decimalsOf(value, u
 export const statusTag = (status) => status in STATUS_TAGS && tag(...STATUS_TAGS[status]);
 
 const isExpired = (advice) => app.plant.live && advice?.expired;
-
-/** A reactor follows either its plan or the stripping advice, never both. */
-export const strippingTitle = ({ name }) =>
-  settingsOf(name).plan ? "Stripping, without the plan" : "Stripping time";
 
 export function adviceTags(reactor, subject) {
   const advice = reactor[subject];
@@ -69,36 +66,6 @@ export function strippingGauge(reactor) {
   });
 }
 
-/** Advice to keep the setting gives its risk in words. A newer estimate must not contradict it. */
-export function settingRisk({ stripping: advice, cycle_start_s, setting_risk_pct }) {
-  const standing = advice && !isExpired(advice) && advice.cycle_start_s === cycle_start_s;
-  const keeps = standing && advice.value === advice.plant_setting && setting_risk_pct != null;
-  return (keeps ? advice.risk_pct : null) ?? setting_risk_pct;
-}
-
-/** A plan gives a risk for the plant's own settings too, which need not be the same. */
-export const besidePlan = ({ plan: advice }) =>
-  advice?.plan &&
-  !isExpired(advice) &&
-  h("p.note", "For a plant that follows only the stripping time.");
-
-/** The risk if the plant keeps its own stripping time; between reactions, that of the last cycle. */
-export function degassingRisk(reactor, roomy) {
-  const settled = reactor.phases.some((span) => span.phase === "settle");
-  const ahead = !settled && reactor.setting_risk_pct != null;
-  const risk = ahead ? settingRisk(reactor) : reactor.last_risk_pct;
-  const { accepted_risk_pct: limit, strip_fixed_min } = settingsOf(reactor.name);
-  const fixed = `if stripped ${amount(reactor.stripping?.plant_setting ?? strip_fixed_min, "min")}`;
-  const basis = ahead ? fixed : settled ? "as stripped" : "last cycle";
-  return h(
-    ".risk",
-    h(".value", riskReading(risk), risk > limit && tag("Above limit", "notable")),
-    h(".label", risk != null && `${basis}; `, `limit ${limit}\u00a0%`),
-    gauge({ from: 0, to: 100, value: risk, band: [0, limit], warp: Math.sqrt }),
-    roomy && ahead && besidePlan(reactor),
-  );
-}
-
 export function adviceReason(reactor, subject) {
   const advice = reactor[subject];
   if (isCutOff(reactor)) return h("p.reason", "Without live data, use the plant’s own setting.");
@@ -117,12 +84,14 @@ export function adviceFacts(advice) {
       isRange ? "Needed, 90 % interval" : "Needed",
       interval(advice.low, advice.high, advice.unit, decimals),
     ],
-    advice.risk_pct != null && ["Risk if followed", riskReading(advice.risk_pct)],
+    advice.risk_pct != null && ["Risk as advised", riskReading(advice.risk_pct)],
     ["Valid until", dayTime(advice.expires_s)],
   ];
 }
 
-const named = (subject, value, unit) => (subject === "plan" ? "the plan" : amount(value, unit));
+/** What was advised, of a decision or of advice. A plan's fallback has no `advised` ending. */
+export const advisedText = ({ advised, value }, unit) =>
+  advised ? endingText(advised) : amount(value, unit);
 
 /** Accept and decline, and the answer already given. */
 export function decision(reactor, subject) {
@@ -130,28 +99,25 @@ export function decision(reactor, subject) {
   if (!app.plant.live || !advice) return null;
   const given = advice.decision;
   const button = (text, accepted) =>
-    h(
-      "button",
-      { disabled: advice.expired, onclick: () => decide(reactor, subject, accepted) },
-      text,
-    );
+    changeButton(text, () => decide(reactor, subject, accepted), { disabled: advice.expired });
   return h(
     ".decision",
     h(".buttons", button("Accept", true), button("Decline", false)),
     given &&
       h(
         "p.note",
-        `${given.accepted ? "Accepted" : "Declined"} ${named(subject, given.value, advice.unit)}, `,
+        given.changed_since && [tag("Changed since", "notable"), " "],
+        `${given.accepted ? "Accepted" : "Declined"} ${advisedText(given, advice.unit)}, `,
         `${given.who}, ${dayTime(given.time_s)}${given.reason && ": "}${given.reason}`,
       ),
   );
 }
 
 function decide(reactor, subject, accepted) {
-  const { value, unit, issued_s } = reactor[subject];
+  const { value, unit, issued_s, plan } = reactor[subject];
   const verb = accepted ? "Accept" : "Decline";
   askChange({
-    title: `${verb} ${named(subject, value, unit)} for ${reactor.name}`,
+    title: `${verb} ${advisedText({ advised: plan?.advised, value }, unit)} for ${reactor.name}`,
     text: "This goes into the audit trail only. The twin never changes a setting in the plant.",
     fields: reasonField(!accepted),
     confirm: verb,

@@ -2,7 +2,7 @@
 
 import { post } from "../api.js";
 import { app } from "../app.js";
-import { askChange, change, field, reasonField } from "../dialogs.js";
+import { askChange, change, changeButton, field, reasonField } from "../dialogs.js";
 import { h, s } from "../dom.js";
 
 const SYMBOLS = {
@@ -10,6 +10,7 @@ const SYMBOLS = {
   medium: ["M12 1.5 23.5 22H.5z", "2", 19.5],
   low: ["M12 .5 23.5 12 12 23.5 .5 12z", "3", 16.5],
 };
+const READING_MS = 1500;
 const SHELVE_MINUTES = { "1 hour": 60, "4 hours": 240, "8 hours": 480, "24 hours": 1440 };
 
 export const isInView = (alarm) => !alarm.suppressed && alarm.shelved_until_s == null;
@@ -39,19 +40,30 @@ export function symbol(alarm) {
   );
 }
 
-const button = (text, onclick) => h("button", { onclick, disabled: app.lost }, text);
+let unread = { alarms: null, since: -Infinity };
+
+/** Whether the alarms under the pointer have just changed, so that a click meant another one. */
+function haveJustChanged() {
+  const alarms = app.state.alarms.filter(needsAnswer).map((a) => [a.key, a.priority, a.raised_s]);
+  const said = JSON.stringify(alarms);
+  if (said !== unread.alarms)
+    unread = { alarms: said, since: unread.alarms == null ? -Infinity : performance.now() };
+  return performance.now() - unread.since < READING_MS;
+}
 
 export const acknowledgeButton = ({ key }) =>
-  button("Acknowledge", () => change(() => post("alarms/acknowledge", { key })));
+  changeButton("Acknowledge", () => change(() => post("alarms/acknowledge", { key })), {
+    disabled: haveJustChanged(),
+  });
 
 export const unshelveButton = ({ key }) =>
-  button("Unshelve", () => change(() => post("alarms/unshelve", { key })));
+  changeButton("Unshelve", () => change(() => post("alarms/unshelve", { key })));
 
 export function shelveButton({ key, message }) {
   const options = Object.entries(SHELVE_MINUTES).map(([text, value]) =>
     h("option", { value }, text),
   );
-  return button("Shelve", () =>
+  return changeButton("Shelve", () =>
     askChange({
       title: "Shelve this alarm",
       text: message,

@@ -1,6 +1,6 @@
 // The three panels of one cycle: its trends, its N₂ and its risk.
 
-import { app, isCutOff, link, settingsOf } from "../app.js";
+import { app, followsPlan, isCutOff, link, settingsOf } from "../app.js";
 import { nitrogenProfiles } from "../charts/nitrogen.js";
 import { RISK_TITLE, riskCurve } from "../charts/stripping.js";
 import { trends, trendsLegend } from "../charts/trends.js";
@@ -12,8 +12,11 @@ import { empty, panel } from "./layout.js";
 export const NOT_KEPT = "The curves of this cycle are not kept.";
 const NITROGEN_TITLE = "N₂ over depth";
 
-const tryOut = (reactor, at) =>
-  h("a", { href: link("what-if", { reactor, at, of: "stripping" }) }, "What if…");
+const tryOut = (reactor, at) => h("a", { href: link("what-if", { reactor, at }) }, "What if…");
+
+/** The curve belongs to the stripping advice. Beside a plan, it is shown only where they agree. */
+const isFollowed = (name, stripping, plan) =>
+  !followsPlan(name) || plan[0] == null || stripping.every((figure, n) => figure === plan[n]);
 
 function nitrogenPanel(reactor, field, moment, time) {
   const profiles = nitrogenProfiles(field, settingsOf(reactor).depth_m, moment, time);
@@ -23,6 +26,9 @@ function nitrogenPanel(reactor, field, moment, time) {
 function pastRiskPanel({ values, detail }, title) {
   if (!detail) return panel("curve", title, null, empty(NOT_KEPT));
   if (!detail.risk) return panel("curve", title, null, empty("No estimate."));
+  const stripping = [values.strip_advice_min, values.strip_advice_risk_pct];
+  if (!isFollowed(values.reactor, stripping, [values.plan_strip_min, values.plan_risk_pct]))
+    return null;
   const marks = [
     ["advised", values.strip_advice_min],
     ["applied", values.strip_actual_min],
@@ -57,6 +63,7 @@ export function presentPanels(reactor) {
     ["advised", app.plant.live && stripping?.expired ? null : stripping?.value],
     ["plant setting", stripping?.plant_setting],
   ];
+  const figures = (advice) => [advice?.value, advice?.risk_pct];
   const riskTitle = isCutOff(reactor) ? `${RISK_TITLE}: last known` : RISK_TITLE;
   return [
     panel(
@@ -68,6 +75,7 @@ export function presentPanels(reactor) {
     nitrogenPanel(name, snapshot?.nitrogen, moment, reactor.time_s),
     last?.detail?.risk
       ? pastRiskPanel(last, `${RISK_TITLE}: last cycle`)
-      : panel("curve", riskTitle, tryOut(name), riskCurve(snapshot?.risk, marks)),
+      : isFollowed(name, figures(stripping), figures(reactor.plan)) &&
+        panel("curve", riskTitle, tryOut(name), riskCurve(snapshot?.risk, marks)),
   ];
 }

@@ -2,12 +2,11 @@
 
 import { post, remove, resource } from "../api.js";
 import { app, link, revision } from "../app.js";
-import { askChange, change, notify } from "../dialogs.js";
+import { askChange, change, changeButton, notify } from "../dialogs.js";
 import { h } from "../dom.js";
-import { capital, clock, date, dateTime, dayTime, quantity } from "../format.js";
+import { capital, date, dateTime, dayTime, quantity } from "../format.js";
 
 const [FEED_SLACK_S, SCUM_STAYS_S] = [300, 7200]; // as in the engine
-const SHORT = { none: "none yet", turbidity: "turbidity", gas: "dissolved gas" };
 
 /** Those of one of the `KINDS`. The engine's verdict on each comes with its snapshots. */
 export const findingsOf = (path, reactor) =>
@@ -17,17 +16,39 @@ export const findingsOf = (path, reactor) =>
     { version: `${revision("findings")} ${revision("snapshots")}`, restMs: 900 },
   );
 
-/** The level that the standing advice was given with. */
-export const levelOf = (reactor) => reactor.stripping?.evidence ?? reactor.evidence;
-
 export const evidenceWords = (level) => `${app.plant.evidence_words[level]}.`;
 
 const certaintyOf = (name) => app.state.reactors.find((r) => r.name === name)?.certainty;
 
-/** The feed at which the twin wants someone to look. */
-export function lookRequest(name) {
-  const feed_s = certaintyOf(name)?.look_feed_s;
-  return feed_s ? h("p.look", `Look for scum late in the feed of ${dayTime(feed_s)}.`) : null;
+/** The word that stands on the feed that starts then. */
+const sightingOf = (reactor, feed_s) =>
+  (findingsOf("sightings", reactor).data ?? [])
+    .filter((s) => s.feed_s >= feed_s - FEED_SLACK_S && s.feed_s <= feed_s + SCUM_STAYS_S)
+    .sort((a, b) => a.reported_s - b.reported_s)
+    .at(-1);
+
+/** The twin's request for a look. Once that feed has begun, two taps answer it. */
+export function lookRequest({ name, current, certainty, cycle_start_s, phases }) {
+  const asked_s = current && certainty?.look_feed_s;
+  if (!asked_s) return null;
+  const settled = phases.some((span) => span.phase === "settle");
+  const begun = !settled && cycle_start_s > asked_s - SCUM_STAYS_S;
+  const feed_s = begun ? cycle_start_s : asked_s;
+  if (begun && sightingOf(name, feed_s)) return null;
+  const report = () =>
+    askChange({
+      title: `Was there scum on ${name}, in the feed of ${dayTime(feed_s)}?`,
+      text: app.plant.scum_looks,
+      confirm: ["Seen", "Not seen"],
+      send: ({ choice }) => post("sightings", { reactor: name, feed_s, seen: choice === "Seen" }),
+      done: "Sighting saved.",
+    });
+  return h(
+    ".look",
+    { "data-key": name },
+    h("span", `${name}: look for scum late in the feed of ${dayTime(feed_s)}.`),
+    begun && changeButton("Report…", report, { class: "primary" }),
+  );
 }
 
 export function contradiction(name) {
@@ -37,18 +58,6 @@ export function contradiction(name) {
     "p.contradiction",
     `The feed of ${dayTime(feed_s)} was called safe, but seems to have degassed. ` +
       "The advice is careful until a later look finds no scum, or for three days.",
-  );
-}
-
-/** For a card: the level, and the first thing to do. The rest is a click away. */
-export function evidenceLine(name, level, roomy) {
-  const { ways = [], look_feed_s } = certaintyOf(name) ?? {};
-  const words = roomy ? evidenceWords(level) : `Evidence: ${SHORT[level]}.`;
-  return h(
-    "p.evidence-note",
-    h("a", { href: link("evidence", { reactor: name }), title: ways.join("\n") }, words),
-    " ",
-    look_feed_s ? h("b.look", `Look for scum: feed of ${clock(look_feed_s)}.`) : roomy && ways[0],
   );
 }
 
@@ -102,10 +111,7 @@ export function withdraw(path, found) {
 /** "Seen" and "Not seen" for the feed that starts then, and the word that stands. */
 export function sighting(reactor, feed_s) {
   if (feed_s == null) return null;
-  const given = (findingsOf("sightings", reactor).data ?? [])
-    .filter((s) => s.feed_s >= feed_s - FEED_SLACK_S && s.feed_s <= feed_s + SCUM_STAYS_S)
-    .sort((a, b) => a.reported_s - b.reported_s)
-    .at(-1);
+  const given = sightingOf(reactor, feed_s);
   if (!app.plant.live && !given) return null;
   const say = (seen) =>
     change(async () => {
@@ -113,11 +119,7 @@ export function sighting(reactor, feed_s) {
       notify(`${sightingText({ seen })} in the feed of ${dayTime(feed_s)}. Saved.`);
     });
   const button = (text, seen) =>
-    h(
-      "button",
-      { disabled: app.lost, "aria-pressed": `${given?.seen === seen}`, onclick: () => say(seen) },
-      text,
-    );
+    changeButton(text, () => say(seen), { "aria-pressed": `${given?.seen === seen}` });
   return h(
     ".sighting",
     { role: "group", "aria-label": "Scum" },
@@ -127,7 +129,7 @@ export function sighting(reactor, feed_s) {
         ".buttons",
         button("Seen", true),
         button("Not seen", false),
-        given && h("button", { onclick: () => withdraw("sightings", given) }, "Withdraw"),
+        given && changeButton("Withdraw", () => withdraw("sightings", given)),
       ),
     given && h("p.note", `${sightingText(given)}. ${given.note}.`),
   );

@@ -22,7 +22,7 @@ const ICONS = {
   clock: "M12 5v7l4.5 3",
 };
 
-export function frame(views, current, reactor) {
+export function frame(views, current, reactor, at) {
   const { name, simulated } = app.plant;
   const unanswered = app.state.alarms.filter(needsAnswer).length;
   const flags = [
@@ -31,7 +31,7 @@ export function frame(views, current, reactor) {
   ];
   document.title = [...flags, name, simulated && "(simulated)"].filter(Boolean).join(" ");
   const options = views.map((view) => [
-    link(view.name, view.ofReactor ? { reactor } : {}),
+    link(view.name, view.ofReactor ? { reactor, at: view.ofCycle ? at : null } : {}),
     [view.label, view.name === "alarms" && unanswered > 0 && h("span.counter", unanswered)],
     view === current,
   ]);
@@ -49,7 +49,7 @@ export function frame(views, current, reactor) {
 }
 
 export function reactorTabs(view, chosen) {
-  if (app.state.reactors.length === 1) return null;
+  if (app.state.reactors.length === 1 && chosen) return null;
   const options = app.state.reactors.map(({ name }) => {
     const [alarm] = alarmsOf(name);
     return [link(view, { reactor: name }), [alarm && symbol(alarm), name], name === chosen];

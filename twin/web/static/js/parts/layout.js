@@ -1,5 +1,6 @@
 // The small pieces that every view is made of.
 
+import { app } from "../app.js";
 import { h } from "../dom.js";
 
 /** `kind` is its class, and its place in the grids of grids.css. */
@@ -18,7 +19,8 @@ export const stack = (kind, ...panels) =>
 export const empty = (text) => h("p.empty", text);
 
 /** In place of a resource that has no data. */
-export const waiting = (resource) => empty(resource.error ?? "Loading…");
+export const waiting = (resource = {}) =>
+  empty(app.lost ? "This cannot be shown until the twin is back." : (resource.error ?? "Loading…"));
 
 export const tag = (text, tone = "") => h("span.tag", { class: tone }, text);
 
@@ -29,6 +31,7 @@ export const figure = (label, value, note) =>
 export const table = (columns, rows, attributes = () => ({})) =>
   h(
     ".scroll",
+    { class: columns.length > 3 && "many" }, // on a phone, each row is then a block
     h(
       "table",
       h(
@@ -44,7 +47,9 @@ export const table = (columns, rows, attributes = () => ({})) =>
           h(
             "tr",
             attributes(row),
-            columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row))),
+            columns.map(([heading, cell, kind]) =>
+              h("td", { class: kind, "data-label": heading }, cell(row)),
+            ),
           ),
         ),
       ),

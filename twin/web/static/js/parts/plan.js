@@ -1,23 +1,14 @@
-// The plan for the end of a cycle: what to set, when, and what it is expected to give.
+// The plan for the end of a cycle: what to set, what it is expected to give, and what came of it.
 
-import { app, isCutOff, link, now, settingsOf } from "../app.js";
+import { app, followsPlan, isCutOff, link, now, settingsOf } from "../app.js";
 import { h } from "../dom.js";
-import { clock, number, quantity, reading, riskReading } from "../format.js";
+import { capital, clock, quantity, riskReading } from "../format.js";
 import { decision, statusTag } from "./advice.js";
-import { evidenceLine } from "./evidence.js";
 import { facts, panel, table, tag } from "./layout.js";
+import { endingText, leversOf } from "./levers.js";
 import { wholeOf } from "./phase.js";
 import { timeline } from "./timeline.js";
 
-const LEVERS = [
-  ["setpoints", "Air until NH₄", "ammonium_setpoint_mg_l"],
-  ["setpoints", "No air until NO₃", "nitrate_setpoint_mg_l"],
-  ["strip", "Strip", "strip_min"],
-  ["wait", "Wait", "wait_min"],
-  ["feed", "Feed", "feed_min"],
-];
-
-export const hasPlan = ({ name }) => settingsOf(name).plan != null;
 const isExpired = (advice) => app.plant.live && advice?.expired;
 /** An expired plan is not shown at all, so that none of its times can be taken for advice. */
 const validPlan = ({ plan: advice }) => (isExpired(advice) ? null : advice?.plan);
@@ -75,19 +66,17 @@ function stage(reactor, part) {
  * `reactor`, and its times have no stage.
  */
 function levers({ advised, own }, reactor) {
-  const lever = ([part, label, key]) => {
-    const [unit, decimals] = key.endsWith("_mg_l") ? ["mg/L", 1] : ["min", 0];
-    const text = (ending) => number(ending[key], decimals);
-    return h(
-      "li",
-      { class: text(advised) === text(own) ? "same" : "moved" },
+  const usual = Object.fromEntries(leversOf(own).map(({ key, digits }) => [key, digits]));
+  const lever = ({ part, label, key, digits, unit }) =>
+    h(
+      `li.${key}`,
+      { class: digits === usual[key] ? "same" : "moved" },
       h(".label", label),
-      h(".value", reading(advised[key], unit, decimals)),
-      h(".label.own", `own ${text(own)}`),
+      h(".value", h("span.digits", digits), h("span.unit", "\u00a0", unit)),
+      h(".label.own", `own ${usual[key] ?? "–"}`),
       reactor && stage(reactor, part),
     );
-  };
-  return h("ul.levers", LEVERS.filter(([, , key]) => advised[key] != null).map(lever));
+  return h("ul.levers", leversOf(advised).map(lever));
 }
 
 function beside({ advised, own }, phases, cycle_start_s, now_s) {
@@ -133,7 +122,24 @@ export function outcomes(name, columns) {
 export const granulationCost = (delay_pct) =>
   delay_pct > 0 && ["Granules slower, if every feed is so short", quantity(delay_pct, "%", 0)];
 
-function whole(name, plan, doing, ...rest) {
+function runnersUp({ runners_up: others }) {
+  if (!others.length) return null;
+  const why = ({ lost }) => capital(app.plant.lost_words[lost.code].replace("{limit}", lost.limit));
+  const columns = [
+    ["Ending", ({ ending }) => endingText(ending)],
+    ["Why it lost", why],
+    ["Rough risk", ({ ending }) => riskReading(ending.risk_pct), "number"],
+    ["Air", ({ air_pct }) => quantity(air_pct, "%", 0), "number"],
+  ];
+  return h(
+    "section.runners-up",
+    h("h3", "The next best endings"),
+    table(columns, others),
+    h("p.note", "These figures are from the search, which is rough and keeps a margin on the risk."),
+  );
+}
+
+function whole(name, plan, doing, besides, after) {
   const { advised, own } = plan;
   return h(
     ".whole-plan",
@@ -145,65 +151,82 @@ function whole(name, plan, doing, ...rest) {
     h(
       ".besides",
       facts([
-        ["Air expected to end at", clock(advised.aeration_end_s)],
+        [
+          plan.final.includes("aeration") ? "Setpoint was read at" : "Air expected to end at",
+          clock(advised.aeration_end_s),
+        ],
         plan.capacity_m3_d == null
           ? ["Spare time in the cycle", quantity(plan.spare_min, "min", 0)]
           : ["Capacity gained", quantity(plan.capacity_m3_d, "m³/d", 0)],
-        ["Settle for", quantity(advised.settle_min, "min", 0)],
         advised.next_feed_s != null && ["Next feed at", clock(advised.next_feed_s)],
         granulationCost(plan.granulation_delay_pct),
       ]),
-      rest,
+      besides,
     ),
+    runnersUp(plan),
+    after,
   );
 }
 
-const TITLE = "Plan for the end of the cycle";
-const tryOut = (reactor, at) => h("a", { href: link("what-if", { reactor, at }) }, "What if…");
+const titled = (name, title) => (followsPlan(name) ? title : `${title}, which is not followed`);
+const tryOut = (reactor, at) =>
+  followsPlan(reactor) && h("a", { href: link("what-if", { reactor, at }) }, "What if…");
 
 /** For the view of one reactor. */
 export function planPanel(reactor) {
-  if (!hasPlan(reactor)) return null;
-  const plan = validPlan(reactor);
-  if (!plan) return panel("plan", TITLE, planTags(reactor), planReason(reactor));
+  if (!settingsOf(reactor.name).plan) return null;
+  const [plan, title] = [validPlan(reactor), titled(reactor.name, "Plan for the end of the cycle")];
+  if (!plan) return panel("plan", title, planTags(reactor), planReason(reactor));
   return panel(
     "plan",
-    TITLE,
+    title,
     [planTags(reactor), tryOut(reactor.name)],
     whole(
       reactor.name,
       plan,
       [levers(plan, reactor), running(reactor, plan), planReason(reactor)],
-      h("p.note", `Valid until ${clock(reactor.plan.expires_s)}, unless it is renewed.`),
-      evidenceLine(reactor.name, reactor.evidence, false),
-      decision(reactor, "plan"),
+      [
+        h("p.note", `Issued at ${clock(reactor.plan.issued_s)}. `, validUntil(reactor.plan)),
+        followsPlan(reactor.name) && decision(reactor, "plan"),
+      ],
     ),
   );
 }
 
+const validUntil = ({ expires_s }) => `Valid until ${clock(expires_s)}, unless it is renewed.`;
+
 /** For a card of the overview. */
-export function planSection(reactor, roomy) {
-  const plan = validPlan(reactor);
-  return h(
-    "section.plan",
-    h("header", h("h3", "Plan"), planTags(reactor)),
-    plan && levers(plan, reactor),
-    plan && roomy && running(reactor, plan),
-    (roomy || !plan) && planReason(reactor),
-    plan && roomy && h("p.note.expected", effluentInWords(reactor.name, plan)),
-    evidenceLine(reactor.name, reactor.evidence, roomy),
-  );
+export function planTimeline(reactor) {
+  const plan = followsPlan(reactor.name) && validPlan(reactor);
+  return plan && reactor.plan.cycle_start_s === reactor.cycle_start_s && running(reactor, plan);
 }
 
-function effluentInWords(name, { advised, air_pct }) {
-  const level = (key) => {
-    const [value, limit] = [advised[key], settingsOf(name).limits[key]];
-    if (value == null) return "not watched";
-    return [marked(value > limit, quantity(value, "mg/L", 1)), ` (limit\u00a0${limit})`];
-  };
-  const [ammonium, phosphate] = ["ammonium_mg_l", "phosphate_mg_l"].map(level);
-  const air = `${quantity(air_pct, "%", 0)} of the plant’s own air`;
-  return ["Expected: ammonium ", ammonium, ", phosphate ", phosphate, `, with ${air}.`];
+function happened(v) {
+  const minutes = (value) => quantity(value, "min", 0);
+  const mg = (value) => quantity(value, "mg/L", 1);
+  const rows = [
+    ["End of aeration", clock, v.plan_aeration_end, v.aeration_end],
+    ["Stripping", minutes, v.plan_strip_min, v.strip_actual_min],
+    ["Settling and waiting", minutes, v.plan_settle_min + v.plan_wait_min, v.settle_min],
+    ["Risk of degassing", riskReading, v.plan_risk_pct, v.degassing_risk_pct],
+    ["Ammonium", mg, v.plan_nh4_mg_l, v.nh4_end_mg_l],
+    ["Nitrate", mg, v.plan_no3_mg_l, v.no3_end_mg_l],
+    ["Phosphate", mg, v.plan_po4_mg_l, v.po4_end_mg_l],
+  ];
+  const columns = [
+    ["", ([label]) => label],
+    ["As issued", ([, shown, issued]) => shown(issued), "number"],
+    ["What happened", ([, shown, , came]) => shown(came), "number"],
+  ];
+  return h(
+    "section.happened",
+    h("h3", "Beside what happened"),
+    table(columns, rows),
+    h(
+      "p.note",
+      "The plan expects concentrations in the water. What happened is what the analysers read, and they lag behind it.",
+    ),
+  );
 }
 
 /** For a stored cycle. */
@@ -214,16 +237,17 @@ export function pastPlanPanel({ values, detail }) {
   const tags = h(
     ".tags",
     statusTag(values.plan_status),
-    followed != null && tag(followed ? "Air and stripping as planned" : "Not followed"),
+    followed != null && tag(followed ? "Followed" : "Not followed"),
   );
   const title = `Plan, as issued at ${clock(values.plan_at)}`;
   const reason = h("p.reason", values.plan_reason);
-  if (!plan) return panel("plan", title, tags, reason);
+  const came = values.plan_strip_min != null && happened(values);
+  if (!plan) return panel("plan", title, tags, reason, came, h("p.note", values.plan_runners_up));
   const picture = beside(plan, detail.phases, values.start, NaN);
   return panel(
     "plan",
     title,
     [tags, tryOut(values.reactor, values.start)],
-    whole(values.reactor, plan, [levers(plan), picture, reason]),
+    whole(values.reactor, plan, [levers(plan), picture, reason], null, came),
   );
 }

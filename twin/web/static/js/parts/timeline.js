@@ -34,7 +34,8 @@ export function timeline(rows, react_s, now_s) {
       `li.part-${part}`,
       {
         style: { ...at(start_s), width: share(end_s - start_s) },
-        title: `${name}: ${clock(start_s)} to ${clock(end_s)}, ${number(minutes)} min`,
+        // The reaction may start before its air does, so its length is no time of aeration.
+        title: `${name} until ${clock(end_s)}${part === "aeration" ? "" : `, ${number(minutes)} min`}`,
       },
       h("span", name),
     );

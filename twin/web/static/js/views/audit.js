@@ -1,9 +1,9 @@
 import { resource } from "../api.js";
 import { link, revision } from "../app.js";
-import { sum } from "../charts/sludge.js";
+import { className } from "../charts/sludge.js";
 import { h } from "../dom.js";
-import { count, dateTime, quantity, words } from "../format.js";
-import { amount } from "../parts/advice.js";
+import { count, dateTime, number, quantity, words } from "../format.js";
+import { advisedText, amount } from "../parts/advice.js";
 import { KINDS } from "../parts/evidence.js";
 import { empty, panel, table, tabs, waiting } from "../parts/layout.js";
 
@@ -11,11 +11,11 @@ const PAGE = 100;
 const FILTERS = [
   [null, "Everything"],
   ["decision", "Decisions on advice"],
-  ["lab-entered", "Lab results"],
-  ["sighting-entered", "Sightings"],
-  ["experience-entered", "Experience"],
-  ["dip-entered", "Dips"],
-  ["gas-reading-entered", "Gas readings"],
+  ["lab", "Lab results"],
+  ["sighting", "Sightings"],
+  ["experience", "Experience"],
+  ["dip", "Dips"],
+  ["gas-reading", "Gas readings"],
   ["alarm-raised", "Alarms raised"],
   ["alarm-shelved", "Alarms shelved"],
   ["learning-reset", "Resets"],
@@ -32,21 +32,34 @@ const FINDINGS = {
 const act = ({ action, details }) =>
   action === "decision" ? `Advice ${details.accepted ? "accepted" : "declined"}` : words(action);
 
+function labText({ mlss_g_l, svi5_ml_g, svi30_ml_g, sieves_um, g_l }) {
+  const classes = g_l.map((g, n) => `${className(sieves_um[n - 1], sieves_um[n])}: ${number(g, 2)}`);
+  const measured = [
+    mlss_g_l != null && `MLSS ${quantity(mlss_g_l, "g/L", 2)}`,
+    svi5_ml_g != null && `SVI₅ ${quantity(svi5_ml_g, "mL/g", 0)}`,
+    svi30_ml_g != null && `SVI₃₀ ${quantity(svi30_ml_g, "mL/g", 0)}`,
+    g_l.length > 0 && `g/L by µm ${classes.join(", ")}`,
+  ];
+  return measured.filter(Boolean).join("; ");
+}
+
+const ENTRIES = { ...FINDINGS, lab: { key: "sampled_s", text: labText } };
+const stood = (text) => h("small", `Before: ${text}`);
+
 function subject({ action, details: d }) {
   if (action === "decision") {
-    return `${d.subject === "plan" ? "Plan, with stripping for" : words(d.subject)} ${amount(d.value, d.unit)}; plant setting ${amount(d.plant_setting, d.unit)}`;
+    const own = d.advised ? "" : `; plant setting ${amount(d.plant_setting, d.unit)}`;
+    return `${words(d.subject)}: ${advisedText(d, d.unit)}${own}`;
   }
-  const corrects = d.replaced ? "; a correction" : "";
-  const kind = FINDINGS[action.replace(/-(entered|withdrawn)$/, "")];
-  if (kind) {
-    const when = { feed_s: ", feed of ", sampled_s: ", taken " }[kind.key];
-    return kind.text(d) + (when ? when + dateTime(d[kind.key]) : "") + corrects;
+  if (d.file) {
+    const row = ({ reactor, time_s, text }) => stood(`${reactor}, ${dateTime(time_s)}, ${text}`);
+    return [`${d.file}: ${count(d.rows, "row")}`, (d.before ?? []).map(row)];
   }
-  if (d.file) return `${d.file}: ${count(d.rows, "row")}`;
-  if (d.sampled_s == null) return d.message;
-  const what = d.g_l.length ? "Sieve analysis" : "MLSS";
-  const total = quantity(d.mlss_g_l ?? sum(d.g_l), "g/L", 2);
-  return `${what}, ${total}, sampled ${dateTime(d.sampled_s)}${corrects}`;
+  const kind = ENTRIES[action.replace(/-(entered|withdrawn)$/, "")];
+  if (!kind) return d.message;
+  const when = { feed_s: ", feed of ", sampled_s: ", taken " }[kind.key];
+  const text = (entry) => kind.text(entry) + (when ? when + dateTime(entry[kind.key]) : "");
+  return [text(d), [d.replaced, d.merged].filter(Boolean).map((old) => stood(text(old)))];
 }
 
 const COLUMNS = [
@@ -54,7 +67,7 @@ const COLUMNS = [
   ["Who", (entry) => entry.who, "time"],
   ["Where", (entry) => entry.reactor ?? "Plant"],
   ["Event", act, "time"],
-  ["About", subject],
+  ["About", subject, "wide"],
   ["Reason", (entry) => entry.details.reason],
 ];
 

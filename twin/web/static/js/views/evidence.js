@@ -3,14 +3,21 @@
 import { app } from "../app.js";
 import { GAS_COLUMNS, gasChart, probePoints, spotPoints } from "../charts/gas.js";
 import { cyclesOf } from "../data.js";
+import { changeButton } from "../dialogs.js";
 import { h } from "../dom.js";
 import { dateTime, quantity } from "../format.js";
 import * as evidence from "../parts/evidence.js";
 import { empty, panel, stack, table, tag, waiting } from "../parts/layout.js";
-import { askDip, askExperience, askReading } from "./evidence-forms.js";
+import { askDip, askExperience, askReading, askSighting } from "./evidence-forms.js";
 
 const PROBE_CYCLES = 120;
 const MOST_ROWS = 200;
+const FORMS = {
+  sightings: askSighting,
+  experience: askExperience,
+  dips: askDip,
+  "gas-readings": askReading,
+};
 
 export function evidenceView({ reactor }) {
   const { name } = reactor;
@@ -50,13 +57,14 @@ function levelPanel({ name, evidence: level, certainty, signals }) {
   );
 }
 
-function enterPanel({ name, cycle_start_s }) {
-  const button = (text, ask) => h("button", { disabled: app.lost, onclick: () => ask(name) }, text);
+function enterPanel(reactor) {
+  const { name, cycle_start_s } = reactor;
+  const button = (text, ask) => changeButton(text, () => ask(name));
   return panel(
     "enter",
     "Enter what you find",
     null,
-    evidence.lookRequest(name),
+    evidence.lookRequest(reactor),
     evidence.sighting(name, cycle_start_s),
     h("p.note", app.plant.scum_looks),
     h(
@@ -97,8 +105,10 @@ function list(findings) {
   const action = (found) =>
     found.configured
       ? h("span.note", "In the configuration")
-      : app.plant.live &&
-        h("button", { onclick: () => evidence.withdraw(found.path, found) }, "Withdraw");
+      : app.plant.live && [
+          FORMS[found.path] && changeButton("Edit", () => FORMS[found.path](found.reactor, found)),
+          changeButton("Withdraw", () => evidence.withdraw(found.path, found)),
+        ];
   const columns = [
     ["When", (found) => dateTime(time(found)), "time"],
     ["Found", (found) => evidence.KINDS[found.path].text(found) + gas(found)],

@@ -1,10 +1,11 @@
 // Any past cycle, and the run of cycles around it.
 
 import { resource, url } from "../api.js";
-import { address, app, link, revision } from "../app.js";
+import { address, app, followsPlan, link, revision } from "../app.js";
 import { sizeDistribution } from "../charts/sludge.js";
 import { ADVICE_COLUMNS, adviceHistory, adviceLegend } from "../charts/stripping.js";
 import { cyclesOf, hasCycles } from "../data.js";
+import { ask, field } from "../dialogs.js";
 import { h } from "../dom.js";
 import {
   capital,
@@ -15,6 +16,7 @@ import {
   quantity,
   reading,
   riskReading,
+  secondsAt,
 } from "../format.js";
 import { amount, statusTag } from "../parts/advice.js";
 import { NOT_KEPT, pastPanels } from "../parts/cycle.js";
@@ -27,7 +29,7 @@ const AROUND_S = 15 * 86_400;
 
 export function historyView({ reactor, at }) {
   const stored = hasCycles(reactor);
-  if (!stored) return empty(stored === false ? "No cycle has been stored yet." : "Loading…");
+  if (!stored) return stored === false ? empty("No cycle has been stored yet.") : waiting();
   const { name } = reactor;
   const cycle = resource("cycle", { reactor: name, at_s: at }, { version: revision("cycles") });
   if (!cycle.data) return waiting(cycle);
@@ -61,12 +63,12 @@ function toolbar(reactor, { values, previous_s, next_s }) {
   const go = (at) => (location.hash = link("history", { reactor, at }));
   const step = (text, key, at) =>
     h("button", { disabled: at == null, "aria-keyshortcuts": key, onclick: () => go(at) }, text);
-  const pick = ({ target }) => target.valueAsNumber >= 0 && go(noonOn(target.value));
+  const pick = ({ target }) => target.valueAsNumber >= 0 && go(secondsAt(target.value, "12:00"));
   return h(
     ".toolbar",
     step("← Previous", "ArrowLeft", previous_s),
     step("Next →", "ArrowRight", next_s),
-    h("button", { disabled: next_s == null, onclick: () => go(null) }, "Latest"),
+    h("button", { disabled: address().parameters.at == null, onclick: () => go(null) }, "Latest"),
     h("input", {
       type: "date",
       "aria-label": "Go to day",
@@ -75,16 +77,32 @@ function toolbar(reactor, { values, previous_s, next_s }) {
       onchange: pick,
     }),
     h("h2", `Cycle of ${dateTime(values.start)}`, values.end != null && ` to ${clock(values.end)}`),
-    h("a.button", { href: url("cycles.csv", { reactor }), download: true }, "Download CSV"),
-    app.plant.reactors.length > 1 &&
-      h("a.button", { href: url("cycles.csv"), download: true }, "All reactors"),
+    h("button", { onclick: () => askDownload(reactor) }, "Download CSV…"),
   );
 }
 
-/** Noon of that day on the plant's clock. */
-function noonOn(day) {
-  const guess = Date.parse(`${day}T12:00Z`) / 1000;
-  return guess - (Date.parse(`${isoDate(guess)}T${clock(guess)}Z`) / 1000 - guess);
+function askDownload(reactor) {
+  const day = (name) => h("input", { name, type: "date", min: "1971-01-01", max: "2200-01-01" });
+  const send = ({ from, to, all }) => {
+    if (from && to && from > to) throw new Error("The first day lies after the last; correct one.");
+    const href = url("cycles.csv", {
+      reactor: all ? null : reactor,
+      from_s: from ? secondsAt(from, "00:00") : null,
+      to_s: to ? secondsAt(to, "23:59") + 60 : null,
+    });
+    h("a", { href, download: true }).click();
+  };
+  const options = [h("option", { value: "" }, reactor), h("option", { value: "all" }, "All")];
+  ask({
+    title: "Download cycles",
+    text: "Both days are included. Leave a day empty for no limit.",
+    fields: [
+      h(".two", field("First day", day("from")), field("Last day", day("to"))),
+      app.plant.reactors.length > 1 && field("Reactors", h("select", { name: "all" }, options)),
+    ],
+    confirm: "Download",
+    send,
+  });
 }
 
 addEventListener("keydown", (event) => {
@@ -103,21 +121,24 @@ function around(reactor, start) {
 
 function outcome(v) {
   const seen = v.degassing_seen == null ? "unclear" : v.degassing_seen ? "yes" : "no";
+  const alone = !followsPlan(v.reactor) || v.plan_strip_min == null; // else the plan has said it
   return panel(
     "stripping",
-    "Stripping time",
-    statusTag(v.strip_status),
-    h(
-      ".figures",
-      figure("advised", reading(v.strip_advice_min, "min", 0)),
-      figure("applied", reading(v.strip_actual_min, "min", 0)),
-    ),
-    h("p.reason", v.strip_reason),
+    alone ? "Stripping time" : "The next feed",
+    alone && statusTag(v.strip_status),
+    alone && [
+      h(
+        ".figures",
+        figure("advised", reading(v.strip_advice_min, "min", 0)),
+        figure("applied", reading(v.strip_actual_min, "min", 0)),
+      ),
+      h("p.reason", v.strip_reason),
+    ],
     evidenceNote(v.reactor, v.evidence),
     facts([
-      ["Advice issued", clock(v.strip_advice_at)],
-      ["Risk as advised", riskReading(v.strip_advice_risk_pct)],
-      ["Risk as applied", riskReading(v.degassing_risk_pct)],
+      alone && ["Advice issued", clock(v.strip_advice_at)],
+      alone && ["Risk as advised", riskReading(v.strip_advice_risk_pct)],
+      ["Risk as it was stripped", riskReading(v.degassing_risk_pct)],
       [
         `N₂ deficit${v.n2_deficit_basis === "forecast" ? ", forecast" : ""}`,
         quantity(v.n2_deficit_mg_l, "mg/L", 1),
@@ -163,7 +184,7 @@ function selection(v) {
     ];
   };
   return [
-    h(".figures", figure("advised", reading(v.selection_advice_m_h, "m/h", 1))),
+    h(".figures", figure("advised", amount(v.selection_advice_m_h, "m/h"))),
     h("p.reason", v.selection_reason),
     facts([
       ["Settling time for it", amount(v.selection_settle_min, "min")],
@@ -198,14 +219,8 @@ const PROCESS = [
   ["N₂O, IPCC default", "n2o_ipcc_kg_n", "kg N", 3],
 ];
 
-const ANALYSER_LAGS =
-  "The analyser lags behind the water. It can therefore read more ammonium at the end than the " +
-  "plan expects in the water.";
-
-const process = (v) => [
+const process = (v) =>
   facts([
     ["Weather", capital(v.weather ?? "–")],
     ...PROCESS.map(([label, name, unit, decimals]) => [label, quantity(v[name], unit, decimals)]),
-  ]),
-  v.plan_nh4_mg_l != null && h("p.note", ANALYSER_LAGS),
-];
+  ]);

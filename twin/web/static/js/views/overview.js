@@ -5,28 +5,26 @@ import { nitrogenProfile } from "../charts/nitrogen.js";
 import { ADVICE_COLUMNS, adviceHistory, adviceLegend } from "../charts/stripping.js";
 import { cyclesOf, snapshotOf } from "../data.js";
 import { h } from "../dom.js";
-import {
-  advicePair,
-  adviceReason,
-  adviceTags,
-  degassingRisk,
-  strippingGauge,
-  strippingTitle,
-} from "../parts/advice.js";
 import { alarmsOf, symbol } from "../parts/alarm.js";
 import { presentPanels } from "../parts/cycle.js";
-import { evidenceLine, levelOf } from "../parts/evidence.js";
+import { lookRequest } from "../parts/evidence.js";
+import { lead, sludgeLines } from "../parts/lead.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
-import { hasPlan, planSection } from "../parts/plan.js";
+import { planTimeline } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
 
 const RECENT_CYCLES = 28;
-const MOST_SIGNALS = 6;
-const SIGNALS_BESIDE_PLAN = 2;
+const MOST_SIGNALS = 4;
+const LONG_NAME = 12;
 const TANK_REST_MS = 4000;
 
 export function overview() {
   const { reactors } = app.state;
+  const looks = reactors.map(lookRequest).filter(Boolean);
+  return [looks.length > 0 && h("section.looks", { "aria-label": "Looks" }, looks), cards(reactors)];
+}
+
+function cards(reactors) {
   const total = reactors.length;
   if (total === 1)
     return h(
@@ -39,7 +37,7 @@ export function overview() {
   return h(
     ".cards",
     { class: roomy ? "roomy" : "compact", style: { "--columns": columns } },
-    reactors.map((reactor) => card(reactor, { roomy, history: total <= 8, tank: total <= 3 })),
+    reactors.map((reactor) => card(reactor, { roomy, history: total <= 6, tank: total <= 3 })),
   );
 }
 
@@ -53,7 +51,7 @@ function card(reactor, { roomy, history, tank }) {
     h(
       "a.title",
       { href: link("reactor", { reactor: reactor.name }) },
-      h("h2", { title: reactor.name }, reactor.name),
+      h("h2", { class: reactor.name.length > LONG_NAME && "long" }, reactor.name),
       h(
         ".symbols",
         { title: alarms.map((a) => a.message).join("\n") },
@@ -62,28 +60,13 @@ function card(reactor, { roomy, history, tank }) {
       phaseText(reactor),
     ),
     phaseSteps(reactor),
-    hasPlan(reactor) && planSection(reactor, roomy),
-    h(
-      "section.stripping",
-      heading(strippingTitle(reactor), adviceTags(reactor, "stripping")),
-      advicePair(reactor, "stripping"),
-      strippingGauge(reactor),
-      roomy && adviceReason(reactor, "stripping"),
-      !hasPlan(reactor) && evidenceLine(reactor.name, levelOf(reactor), roomy),
-    ),
-    h(
-      ".halves",
-      h("section", heading("Degassing risk"), degassingRisk(reactor, roomy)),
-      h(
-        "section",
-        heading(roomy ? "Selection pressure" : "Selection", adviceTags(reactor, "selection")),
-        advicePair(reactor, "selection"),
-      ),
-    ),
+    lead(reactor),
+    roomy && planTimeline(reactor),
+    sludgeLines(reactor, roomy ? 3 : 1),
     history &&
       h(
         ".pictures",
-        h("section.recent", heading(recentTitle(reactor), adviceLegend()), recent(reactor)),
+        h("section.recent", heading("Stripping by cycle, min", adviceLegend()), recent(reactor)),
         tank &&
           h(
             "section.tank",
@@ -94,7 +77,7 @@ function card(reactor, { roomy, history, tank }) {
     h(
       "section.data",
       heading("Data", dataHealth(reactor)),
-      roomy && signalList(reactor, hasPlan(reactor) ? SIGNALS_BESIDE_PLAN : MOST_SIGNALS),
+      roomy && signalList(reactor, MOST_SIGNALS),
     ),
   );
 }
@@ -106,12 +89,7 @@ const nitrogenNow = (reactor) =>
     reactor.time_s,
   );
 
-const recentTitle = (reactor) =>
-  hasPlan(reactor) ? "Planned stripping, min" : "Stripping by cycle, min";
-
 function recent({ name }) {
-  const columns = `${ADVICE_COLUMNS},plan_strip_min`;
-  const planned = (c) => ({ ...c, strip_advice_min: c.plan_strip_min ?? c.strip_advice_min });
-  const data = cyclesOf(name, "recent", { limit: RECENT_CYCLES, columns });
-  return data && adviceHistory(name, data.map(planned));
+  const data = cyclesOf(name, "recent", { limit: RECENT_CYCLES, columns: ADVICE_COLUMNS });
+  return data && adviceHistory(name, data);
 }

@@ -1,18 +1,19 @@
 // One reactor now: stripping above, the sludge and the slow matters below.
 
 import { post } from "../api.js";
-import { app, link, settingsOf } from "../app.js";
+import { app, followsPlan, link, settingsOf } from "../app.js";
 import { n2oBars, n2oTable, n2oTotals } from "../charts/n2o.js";
 import { OUTLOOK_COLUMNS, sizeDistribution, sludgeOutlook } from "../charts/sludge.js";
 import { cyclesOf, labResults, lastCycle, snapshotOf } from "../data.js";
-import { askChange, reasonField } from "../dialogs.js";
+import { askChange, changeButton, reasonField } from "../dialogs.js";
 import { h } from "../dom.js";
-import { decimalsFor, interval, number, quantity, riskReading, words } from "../format.js";
+import { decimalsFor, interval, number, quantity, words } from "../format.js";
 import * as advice from "../parts/advice.js";
 import { presentPanels } from "../parts/cycle.js";
-import { contradiction, evidenceNote, levelOf, lookRequest, sighting } from "../parts/evidence.js";
+import { contradiction, lookRequest, sighting } from "../parts/evidence.js";
 import { gauge } from "../parts/gauge.js";
 import { empty, facts, panel, stack, table } from "../parts/layout.js";
+import { lead, sludgeLines } from "../parts/lead.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
 import { planPanel } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
@@ -26,7 +27,27 @@ const STAND_INS = {
   airflow: ["airflow_nm3_h", "Nm3/h"],
 };
 
-export const reactorView = ({ reactor }) => [planPanel(reactor), panels(reactor)];
+export function reactorView({ reactor }) {
+  const state = panel(
+    "state",
+    reactor.name,
+    phaseText(reactor),
+    phaseSteps(reactor),
+    h(
+      ".thirds",
+      lead(reactor),
+      sludgeLines(reactor),
+      h(
+        ".stack",
+        contradiction(reactor.name),
+        lookRequest(reactor),
+        sighting(reactor.name, reactor.cycle_start_s),
+      ),
+    ),
+  );
+  const [plan, rest] = [planPanel(reactor), panels(reactor)];
+  return [state, followsPlan(reactor.name) ? [plan, rest] : [rest, plan]];
+}
 
 function panels(reactor) {
   const snapshot = snapshotOf(reactor);
@@ -34,16 +55,7 @@ function panels(reactor) {
     ".grid",
     stack(
       "side",
-      panel(
-        "state",
-        reactor.name,
-        phaseText(reactor),
-        phaseSteps(reactor),
-        contradiction(reactor.name),
-        lookRequest(reactor.name),
-        sighting(reactor.name, reactor.cycle_start_s),
-      ),
-      advicePanel(reactor, "stripping", advice.strippingTitle(reactor)),
+      !followsPlan(reactor.name) && advicePanel(reactor, "stripping", "Stripping time"),
       advicePanel(reactor, "selection", "Selection pressure"),
     ),
     presentPanels(reactor),
@@ -57,7 +69,6 @@ function panels(reactor) {
 }
 
 function advicePanel(reactor, subject, title) {
-  const risk = subject === "stripping" ? advice.settingRisk(reactor) : null;
   return panel(
     subject,
     title,
@@ -65,12 +76,7 @@ function advicePanel(reactor, subject, title) {
     advice.advicePair(reactor, subject),
     subject === "stripping" && advice.strippingGauge(reactor),
     advice.adviceReason(reactor, subject),
-    subject === "stripping" && evidenceNote(reactor.name, levelOf(reactor)),
-    facts([
-      risk != null && ["Risk at the plant’s stripping time", riskReading(risk)],
-      ...advice.adviceFacts(reactor[subject]),
-    ]),
-    risk != null && advice.besidePlan(reactor),
+    facts(advice.adviceFacts(reactor[subject])),
     advice.decision(reactor, subject),
   );
 }
@@ -149,7 +155,7 @@ function learnedPanel({ name }, learned) {
   return panel(
     "learned",
     "What the twin has learned",
-    app.plant.live && h("button", { onclick: reset, disabled: app.lost }, "Reset…"),
+    app.plant.live && changeButton("Reset…", reset),
     learned.length ? table(columns, learned) : empty("Nothing yet."),
     h(
       "p.note",

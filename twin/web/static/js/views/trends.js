@@ -5,7 +5,7 @@ import { lines } from "../charts/lines.js";
 import { cyclesOf, snapshotOf } from "../data.js";
 import { h } from "../dom.js";
 import { quantity } from "../format.js";
-import { empty, legend, panel, tabs, tag } from "../parts/layout.js";
+import { empty, legend, panel, tabs, tag, waiting } from "../parts/layout.js";
 
 const BY_CYCLE = {
   nitrification: "Nitrification",
@@ -31,7 +31,7 @@ const COLUMNS = ["start", "warned", ...Object.keys(TRENDS).map(column)].join();
 export function trendsView({ reactor, days }) {
   const period = Object.hasOwn(PERIODS, days) ? days : "90";
   const latest = cyclesOf(reactor.name, "any", { limit: 1, columns: "start" });
-  if (!latest?.length) return empty(latest ? "No cycle has been stored yet." : "Loading…");
+  if (!latest?.length) return latest ? empty("No cycle has been stored yet.") : waiting();
   const range = [Math.max(0, latest[0].start - period * DAY_S), latest[0].start];
   const read = ({ name }) =>
     cyclesOf(name, `trends ${name}`, { from_s: range[0], limit: 5000, columns: COLUMNS }) ?? [];
@@ -64,7 +64,7 @@ export function trendsView({ reactor, days }) {
 }
 
 function warnings(reactor) {
-  const standing = snapshotOf(reactor)?.conditions.filter(({ kind }) => kind === "process");
+  const standing = snapshotOf(reactor)?.conditions.filter(({ kind }) => ["process", "sludge"].includes(kind));
   const said = ({ message, action }) =>
     h(".early-warning", h("p", message), h("p", h("b", action)));
   return panel(

@@ -1,0 +1,24 @@
+// What an operator sets for an ending, in the digits that the card and the plan's words use too.
+
+import { number } from "../format.js";
+
+const LEVERS = [
+  { part: "setpoints", label: "Air until NH₄", key: "ammonium_setpoint_mg_l", unit: "mg/L" },
+  { part: "setpoints", label: "No air until NO₃", key: "nitrate_setpoint_mg_l", unit: "mg/L" },
+  { part: "strip", label: "Strip", key: "strip_min", unit: "min" },
+  { part: "wait", label: "Settle", key: "settle_min", unit: "min" },
+  { part: "wait", label: "Wait", key: "wait_min", unit: "min" },
+  { part: "feed", label: "Feed", key: "feed_min", unit: "min" },
+];
+
+/** The levers that this ending has, each with its `digits`. */
+export const leversOf = (ending) =>
+  LEVERS.filter(({ key }) => ending[key] != null).map((lever) => {
+    const value = ending[lever.key];
+    return { ...lever, digits: lever.unit === "min" ? number(value) : `${+value.toFixed(2)}` };
+  });
+
+export const endingText = (ending) =>
+  leversOf(ending)
+    .map(({ label, digits, unit }) => `${label} ${digits} ${unit}`)
+    .join(" · ");
