@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.twin.batches import plant
 from tests.twin.failing import failing, falling_apart
-from tests.twin.web.test_browser import browser, watched  # noqa: F401
+from tests.twin.web.browsing import browser, watched  # noqa: F401
 from twin.config.web import WebConfig
 from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants

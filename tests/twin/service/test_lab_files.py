@@ -36,6 +36,8 @@ def test_a_file_is_read_once_it_stands_still_and_corrections_follow(watched):
     file.write_text(HEADER + "R1,2024-03-01 09:00,7.15\nR1,2024-03-09 09:00,8.2\n")
     settle(watch)
     assert mlss(store) == [7.15, 8.2]
+    stood = store.audit.recent(action="lab")[0]["details"]["before"]
+    assert [entry["text"] for entry in stood] == ["MLSS 8.1 g/L", "MLSS 8.2 g/L"]
 
 
 def test_a_faulty_row_is_named_until_mended_also_after_a_restart(watched):

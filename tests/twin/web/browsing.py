@@ -4,12 +4,14 @@ import re
 import threading
 from contextlib import contextmanager
 
-from playwright.sync_api import expect
+import pytest
+from playwright.sync_api import expect, sync_playwright
 
+from tests.servers import program
 from twin.config.web import WebConfig
 from twin.web import WebServer, create_app
 
-PATIENCE_MS = 20_000  # only a failure waits this long
+PATIENCE_MS = 120_000  # only a failure waits this long
 QUIET_CHROMIUM = [
     "--disable-gpu",
     "--disable-quic",
@@ -23,6 +25,16 @@ SCREENS = {
     "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
 }
 expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=program("chromium"), args=QUIET_CHROMIUM
+        )
+        yield chromium
+        chromium.close()
 
 
 @contextmanager

@@ -5,11 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 from fastapi.testclient import TestClient
-from playwright.sync_api import sync_playwright
 
-from tests.servers import program
 from tests.twin.planned import planned
-from tests.twin.web.browsing import QUIET_CHROMIUM, serving, watched
+from tests.twin.web.browsing import browser, serving, watched  # noqa: F401
 from tests.twin.web.health import health
 from twin.config.web import WebConfig
 from twin.engine import PlantEngine
@@ -78,23 +76,13 @@ def client(connect):
     return connect()
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(
-            executable_path=program("chromium"), args=QUIET_CHROMIUM
-        )
-        yield chromium
-        chromium.close()
-
-
 @pytest.fixture
 def screen():
     return "desktop"
 
 
 @pytest.fixture
-def page(browser, screen, recorded, store, monkeypatch):
+def page(browser, screen, recorded, store, monkeypatch):  # noqa: F811
     """The page of the stored plant."""
     monkeypatch.delenv("NEREDA_TWIN_PASSWORD", raising=False)
     with serving(recorded.config, store) as url, watched(browser, url, screen) as opened:

@@ -6,8 +6,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.twin.engine.backtest.test_scores import CYCLE_S, feeds, looks
-from tests.twin.web.test_browser import browser  # noqa: F401
-from tests.twin.web.test_browser_evidence import page  # noqa: F401
 
 pytestmark = pytest.mark.xdist_group("web")
 
@@ -42,7 +40,7 @@ def test_the_period_can_be_chosen(client, store):
 
 
 @pytest.mark.slow
-def test_the_page_says_a_contradiction_plainly(page, store):  # noqa: F811
+def test_the_page_says_a_contradiction_plainly(page, store):
     add_a_contradiction(store)
     page.goto("/#/backtest?reactor=R1")
     expect(page.locator(".panel.right")).to_contain_text("No: the twin expected 27 of the 30 feeds")

@@ -136,8 +136,10 @@ def test_each_figure_is_the_same_everywhere(shown, cycle, followed):
         same(main.locator(".risk .value"), advice["risk_pct"])
         if advice["value"] != advice["plant_setting"]:
             same(main.locator(".do"), advice["value"])
+    for breach in main.locator(".breach").all() if followed else ():
+        same(breach, plan["advised"][f"{breach.inner_text().split()[0].lower()}_mg_l"])
     plan_is(main.locator(".panel.plan"), plan)
-    expect(main.locator(".pair.stripping")).to_have_count(not followed)
+    expect(main.locator(".pair.stripping")).to_have_count(int(not followed))
     if not followed:
         same(main.locator(".pair.stripping .advised"), advice["value"])
         same(fact(main, "Risk as advised"), advice["risk_pct"])
@@ -178,7 +180,8 @@ def test_each_figure_is_the_same_everywhere(shown, cycle, followed):
     *_, listed = page.request.get("/api/cycles").json()
     for name, value in record.items():
         if isinstance(value, float) and value < 1e9:  # times are written as dates
-            assert (float(row[name]), listed[name]) == pytest.approx((value, value), abs=1e-4)
+            assert float(row[name]) == pytest.approx(value, rel=5e-6)  # a file has six digits
+            assert listed[name] == pytest.approx(value, abs=1e-4)
     issued = advice_csv([Advice(**settling.snapshot["plan"])], planned().config.plant.zone)
     (filed,) = csv.DictReader(io.StringIO(issued))
     for key, column in (*LEVERS.items(), *OUTCOMES.values()):

@@ -56,7 +56,7 @@ def test_twelve_small_cards_keep_their_names_and_all_that_matters(browser, scree
         assert card.locator("h2").evaluate("e => e.scrollWidth <= e.clientWidth")
         expect(card.locator(".do")).to_have_text("Strip for 41 min")
         expect(card.locator(".when")).to_contain_text(re.compile(r"Set by \d\d:\d\d"))
-        expect(card.locator(".breach")).to_contain_text("Ammonium is expected at 3.7")
+        expect(card.locator(".breach").last).to_contain_text("Ammonium is expected at 3.7")
         for part in (".risk .digits", ".sure", ".d50_um", ".selection", ".warning"):
             assert is_within_reach(card.locator(part)), part  # and there is only one of each
         card.locator("h2").click()

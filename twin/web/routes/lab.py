@@ -77,7 +77,7 @@ def enter_lab_result(act: TheAct, given: LabEntry) -> Response:
         met = (r for r in stored if r is not edited and same_minute(r["sampled_s"], sampled_s))
         other = None if edited and edited["sampled_s"] == sampled_s else next(met, None)
         kept = other or {"reactor": name, "sampled_s": sampled_s}
-        fields = LabResult(**kept | measured | {"reported_s": None}).to_dict()
+        fields = LabResult.from_dict(kept | measured | {"reported_s": None}).to_dict()
         if edited and edited["sampled_s"] != fields["sampled_s"]:
             store.lab.remove(name, edited["sampled_s"])
         elif fields == (edited or other):
