@@ -203,6 +203,15 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     OutputColumn("selection_reason", "text", "One sentence for the operator"),
     _number("rt_modulus", "Reversed Thiele modulus of the granules, weighted by mass"),
     OutputColumn("morphology_warning", "flag", "Granules are likely to grow outgrowths"),
+    OutputColumn("standing_at", "time", "When the standing settings were last reviewed"),
+    _number("standing_settle_min", "The settling step that goes with the advised pressure"),
+    _number("standing_wait_min", "The standing wait after settling"),
+    _number("standing_pause_min", "The standing pause between the feed and the first air"),
+    _number("standing_feed_min", "The standing time for a feed in dry weather"),
+    _number("standing_mlss_g_l", "The standing target for MLSS"),
+    OutputColumn("standing_step", "text", "The one setting that is to change, if any"),
+    OutputColumn("standing_reason", "text", "That step, with its expected gain and cost"),
+    OutputColumn("standing_result", "text", "What came true of the step before"),
     *(
         _number(f"{name}_of_normal_pct", f"{label}, smoothed, as a share of normal")
         for name, label in TRENDS.items()

@@ -161,6 +161,21 @@ class SizeView(TypedDict):
     curve: str | None  # what the solids probe's settling curve tells
 
 
+class StandingView(TypedDict):
+    """The settings to keep until the next weekly review. None is not known."""
+
+    reviewed_s: float | None  # None before the first review
+    pressure_m_h: float | None  # that of the selection advice
+    settle_min: float | None  # the settling step that goes with it
+    wait_min: float | None
+    pause_min: float | None  # from the end of the feed to the first air
+    feed_min: float | None
+    mlss_g_l: float  # the target
+    step: str | None  # the one of these that is to change; all others are as the plant runs
+    reason: str
+    result: str | None  # what came true of the step before
+
+
 class Condition(TypedDict):
     """Something abnormal that holds now. Alarms are made from these."""
 
@@ -306,6 +321,7 @@ class Snapshot(CycleDetail):
     selection: dict[str, Any] | None
     evidence: str  # as in `Advice`
     certainty: NotRequired[CertaintyView]
+    standing: NotRequired[StandingView]  # of a reactor with a plan
     findings: NotRequired[list[FindingUse]]
     sludge: NotRequired[SludgeNow]
     strip_expected_s: NotRequired[float]  # when this cycle's stripping is expected to start

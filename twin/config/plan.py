@@ -19,6 +19,7 @@ _WIDEST_MIN = {
     "aeration_min": (0, 1440),
     "anoxic_min": (0, 1440),
     "wait_min": (0, 300),
+    "pause_min": (0, 300),
     "feed_min": (5, 300),
 }
 
@@ -42,6 +43,7 @@ class PlanConfig(Settings):
     anoxic_min: Bounds = (0.0, 1440.0)
     wait_min: Bounds | None = None  # after the settling step; None keeps the plant's own
     feed_min: Bounds | None = None  # for a dry-weather batch; None keeps the plant's own
+    pause_min: Bounds | None = None  # before the first air; only the standing settings move it
     feed_shift_min: float = Field(0.0, ge=0, le=120)  # how far the next feed may move
     # How the plant itself ends its aeration. What is left out is learned from its cycles.
     own_ammonium_mg_l: float | None = Field(None, ge=0, le=100)

@@ -73,6 +73,7 @@ class SelectionConfig(Settings):
     """Targets and limits of the selection advice. Defaults without a source are assumed."""
 
     target_mlss_g_l: float | None = Field(None, ge=1, le=20)
+    mlss_range_g_l: tuple[float, float] | None = None  # for the standing settings' target
     target_granule_pct: float = Field(80.0, ge=10, le=98)
     min_mlss_g_l: float = Field(2.0, ge=0.5, le=20)  # the seed of van Dijk (2022), §5.3.1
     min_m_h: float = Field(2.0, ge=0.5, le=30)
@@ -94,5 +95,11 @@ class SelectionConfig(Settings):
         if self.min_mlss_g_l > (self.target_mlss_g_l or MAX_MLSS_G_L):
             raise ValueError(
                 f"min_mlss_g_l ({self.min_mlss_g_l:g}) is above target_mlss_g_l; change one"
+            )
+        lowest_g_l, highest_g_l = self.mlss_range_g_l or (self.min_mlss_g_l,) * 2
+        if not self.min_mlss_g_l <= lowest_g_l <= highest_g_l <= 20:
+            raise ValueError(
+                "mlss_range_g_l: give the lowest target first, and both from min_mlss_g_l "
+                f"({self.min_mlss_g_l:g}) to 20"
             )
         return self

@@ -5,6 +5,7 @@ from dataclasses import replace
 from twin.engine import learning
 from twin.engine.backtest import forecasts
 from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.batch import is_dry
 from twin.engine.memory import Memory
 from twin.engine.planning import following
 from twin.engine.recording import baselines, entries
@@ -12,6 +13,8 @@ from twin.engine.recording.cycle_record import Detail, Draft
 from twin.engine.recording.totals import measure
 from twin.engine.signals.faults import listed
 from twin.engine.sludge.operation import operation_of
+from twin.engine.tuning.aftermath import ran_of
+from twin.engine.tuning.showing import standing_columns, standing_view
 from twin.records import Record
 
 
@@ -54,4 +57,20 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
     own = following.for_baselines(data, memory.standing, memory.baselines)
     tested = forecasts.for_baselines(draft.values)
     memory.baselines = memory.baselines.after(baselines.of_timing(data) | own | tested)
-    return entries.ending(draft, data)
+    draft = entries.ending(draft, data)
+    return _reviewed(memory, data, draft) if memory.reactor.plan else draft
+
+
+def _reviewed(memory: Memory, data: CycleData, draft: Draft) -> Draft:
+    """The cycle counts for the standing settings, and its record gets them."""
+    reactor, sludge = memory.reactor, memory.sludge
+    sound = data.cycle.complete and data.cycle.end_s and not data.trace.blindness
+    counts = sound and is_dry(data.batch, reactor, memory.baselines)
+    ran, follows = (
+        ran_of(data, draft.values) if counts else None,
+        following.is_following(memory.baselines),
+    )
+    memory.tuning = memory.tuning.after_cycle(ran, data.time_s, reactor, sludge, follows=follows)
+    sludge.steer(memory.tuning.steered)
+    view = standing_view(memory.tuning, reactor, memory.latest.get("selection"))
+    return draft.filled(standing_columns(view))

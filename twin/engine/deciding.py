@@ -59,6 +59,9 @@ def decide(
     if planning:
         tail_min = _tail_min(now, before, follows=follows)
         planned = make_plan(now, outlook, before.advised, doubt, tail_min)
+        if not (before.plan or stripping or doubt):  # the whole ending still lies ahead
+            followed = settings_in(planned.plan["advised"]) if follows else None
+            memory.tuning = memory.tuning.rehearsed(now, outlook, followed)
         planned = plan_as_known(planned, certainty, reactor)
         if follows:
             air_min, still_min = (float(minutes[0]) for minutes in planned.ending.columns[:2])

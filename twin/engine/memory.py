@@ -40,6 +40,7 @@ from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Draft
 from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge.tracker import SludgeTracker
+from twin.engine.tuning.review import Tuning
 from twin.lab.findings import Experience, Finding, Sighting
 from twin.records import Advice, Record
 from twin.views import Condition
@@ -62,6 +63,7 @@ class Memory:
     asked_s: list[float] = field(default_factory=list)  # the last feeds that wanted a look
     rates: LearnedRates = field(default_factory=LearnedRates)
     batches: BatchForecaster = field(default_factory=BatchForecaster)
+    tuning: Tuning = field(default_factory=Tuning)  # the standing settings
     origin: Water | None = None  # when the last cycle's settling started
     settled: Water | None = None  # the same for this cycle, once it settles
     standing: Standing = field(default_factory=Standing)  # this cycle's advice
@@ -78,6 +80,7 @@ class Memory:
 
     def __post_init__(self) -> None:
         self.bed = commissioned_sludge(self.reactor)
+        self.sludge.steer(self.tuning.steered)
 
     def afresh(self) -> Self:
         """A memory that has learned nothing. It goes on with the running cycle and its record."""
@@ -256,6 +259,7 @@ class Memory:
             },
             "nutrients": self.rates.state(),
             "sludge": self.sludge.state(),
+            "tuning": self.tuning.state(),
             "recorder": {
                 "drafts": [draft and asdict(draft) for draft in (self.draft, self.previous)],
                 "latest": {subject: asdict(advice) for subject, advice in self.latest.items()},
@@ -288,6 +292,7 @@ class Memory:
             offered=[(s, a and Advice(**a), Draft(**draft)) for s, a, draft in recorded["offered"]],
             rates=LearnedRates.from_state(state["nutrients"]),
             batches=BatchForecaster(**nitrogen["batches"]),
+            tuning=Tuning.from_state(state["tuning"]),
             origin=origin,
             settled=settled,
             draft=Draft(**draft),

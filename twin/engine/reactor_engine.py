@@ -174,7 +174,8 @@ class ReactorEngine:
         self._refreshed_s = -math.inf
         # The sizes are a history, which cannot be continued before its own end.
         fresh = Memory(reactor=memory.reactor, sludge=SludgeTracker(memory.reactor))
-        self._use(replace(memory, samples=fresh.samples, sludge=fresh.sludge, latest={}))
+        memory = replace(memory, sludge=fresh.sludge, tuning=fresh.tuning)
+        self._use(replace(memory, samples=fresh.samples, latest={}))
         self.abandon_cycle()
         self.set_lab(self._lab)
 

@@ -26,6 +26,7 @@ from twin.engine.quality.readings import is_stale
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.intake import Intake
 from twin.engine.signals.trace import Trace
+from twin.engine.tuning.showing import standing_view
 from twin.engine.wording import condition
 from twin.reasons import because
 from twin.records import Advice
@@ -109,6 +110,8 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         snapshot["signals"]["gas_pressure"]["state"] = "suspect"
     if reactor.plan and (plan := memory.latest.get("plan")):
         snapshot["plan"] = asdict(_until_next_reaction(plan, cycle))
+    if reactor.plan:
+        snapshot["standing"] = standing_view(memory.tuning, reactor, selection)
     if plan_what_if := memory.draft.detail.get("plan_what_if"):
         snapshot["plan_what_if"] = plan_what_if
     if data and not data.obstacle():

@@ -442,6 +442,47 @@ _SLUDGE = {
     "granules",
 }
 
+_STANDING = {
+    "standing_watching": "keep the settings. The first review needs {days:.0f} days of cycles",
+    "standing_keep": "keep the settings",
+    "standing_bounded": "keep the settings. No step is open within their bounds this week",
+    "standing_unrehearsed": "keep the settings. Too few of this week's cycles had sound signals "
+    "to try a step on",
+    "standing_step": "set {step}",
+    "standing_barred": "it would help to set {step}, but {why}",
+    "standing_no_room": "phosphate has no room for that, or is not watched",
+    "standing_limit": "the limit on {limit} would be passed more often",
+    "standing_bed_first": "the granules might suffer",
+    "standing_expected": "in cycles like last week's, expect the risk of degassing to go from "
+    "{old_pct:risk} to {new_pct:risk}. Air changes by {air_pct:+z.1f} %, ammonium by "
+    "{ammonium_mg_l:+z.2f} mg/L and nitrate by {nitrate_mg_l:+z.2f} mg/L. Solids that do not "
+    "float are assumed to change by {solids_mg_l:+z.1f} mg/L in the effluent",
+    "standing_cycle": "the cycle's length changes by {minutes:+.0f} min",
+    "standing_bed": "in {days:.0f} days, MLSS differs by {mlss_g_l:+z.1f} g/L and the granule "
+    "fraction by {granules_pct:+z.0f} points",
+    "standing_back": "take the last step back, and set {step}. After that step, {harms:and}",
+    "standing_released": "the bed is shrinking or may wash out, so all steps of the selection "
+    "pressure and the target MLSS are taken back. Follow the selection advice",
+    "standing_came_true": "after the plant set {step}, {figures:and}",
+    "standing_unjudged": "the plant set {step}. Too little was measured to judge that",
+    "standing_not_taken": "the plant was not seen to set {step}",
+    "standing_too_soon": "only {cycles} dry cycles have run with this step, so it stays for "
+    "another week",
+    "set_pressure_m_h": "the selection pressure from {old:.2f} to {new:.2f} m/h and the settling "
+    "step to {settle_min:.0f} min, in the daily steps of the selection advice",
+    "set_wait_min": "the wait after settling from {old:g} to {new:g} min",
+    "set_pause_min": "the pause before the air from {old:g} to {new:g} min",
+    "set_feed_min": "the feed time from {old:g} to {new:g} min",
+    "set_mlss_g_l": "the target MLSS from {old:.1f} to {new:.1f} g/L",
+    "went_risk": "the estimated risk of degassing went from {old:risk} to {new:risk}",
+    "went_turbidity": "turbidity went from {old:.1f} to {new:.1f} FNU",
+    "went_air": "air went from {old:.0f} to {new:.0f} Nm³ for each kg of nitrogen",
+    "went_ammonium": "ammonium went from {old:.2f} to {new:.2f} mg/L",
+    "went_nitrate": "nitrate went from {old:.1f} to {new:.1f} mg/L",
+    "went_phosphate": "phosphate went from {old:.2f} to {new:.2f} mg/L",
+    "went_total_n": "total nitrogen went from {old:.1f} to {new:.1f} mg/L",
+}
+
 _CONFIGURATION = {
     "all_forgotten": "all that was learned is forgotten, because {keys:and} changed in the "
     "configuration",
@@ -460,7 +501,16 @@ _CONFIGURATION = {
 }
 
 TEXTS = (
-    _CYCLE | _SIGNALS | _STRIPPING | _PLAN | _DEGASSING | _RATES | _N2O | _SLUDGE | _CONFIGURATION
+    _CYCLE
+    | _SIGNALS
+    | _STRIPPING
+    | _PLAN
+    | _DEGASSING
+    | _RATES
+    | _N2O
+    | _SLUDGE
+    | _STANDING
+    | _CONFIGURATION
 )
 TEXTS |= _BACKTEST
 

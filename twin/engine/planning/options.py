@@ -9,7 +9,8 @@ import numpy as np
 
 from soft_sensors.compiled import Array
 from soft_sensors.small import medians
-from twin.config.reactor import StrippingConfig
+from twin.config.reactor import ReactorConfig, StrippingConfig
+from twin.engine.cycle_data import CycleData
 from twin.engine.planning.endings import Cases, Endings, Outlook
 from twin.engine.planning.situation import Situation, expected_wait_min
 
@@ -154,12 +155,12 @@ def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
     )
     feed_min = float(np.clip(own.feed_min, *feeds_min)) if feeds_min else own.feed_min
     tails = [(wait_min, feed_min), (shortest_min, feed_min)]
-    if feeds_min and _has_room_for_phosphate(now):
+    if feeds_min and has_room_for_phosphate(now):
         tails.append((shortest_min, feeds_min[0]))
     return list(dict.fromkeys(tails))
 
 
-def _has_room_for_phosphate(now: Situation) -> bool:
+def has_room_for_phosphate(now: Situation) -> bool:
     """A shorter feed costs phosphate uptake in the next cycle, which no forecast reaches."""
     limits = now.data.reactor.limits
     left_mg_l = max(now.baselines.last("low:phosphate", ROOM_CYCLES), default=math.inf)
@@ -168,12 +169,34 @@ def _has_room_for_phosphate(now: Situation) -> bool:
 
 
 def settling_min(now: Situation) -> float:
-    """The settling step, lengthened if the selection pressure in force needs more."""
-    data, step_min = now.data, now.bounds.settle_min
-    depth_m = data.reactor.selection.wasting_depth_m
-    pressure_m_h: float | None = data.trace.latest("selection_pressure", data.time_s)
-    if not (pressure_m_h and pressure_m_h > 0):
-        pressure_m_h = data.reactor.sludge.selection_pressure_m_h
-    needed_min = 60 * depth_m / pressure_m_h if depth_m and pressure_m_h else 0.0
+    """The settling step as the plant runs it, or longer if the pressure in force needs more."""
+    reactor, pressure_m_h = now.data.reactor, pressure_in_force_m_h(now.data)
+    seen_min = now.baselines.median("settle_step_min", math.inf, count=3)
+    step_min = min(
+        math.ceil(settled_min(reactor, pressure_m_h, seen_min) - 0.05), now.bounds.settle_min
+    )
+    needed_min = 60 * (reactor.selection.wasting_depth_m or 0.0) / pressure_m_h
     # No plan settles for longer than the plant's own settling and waiting together.
-    return max(step_min, min(math.ceil(needed_min - 1e-6), now.own.wait_min))
+    return float(max(step_min, min(math.ceil(needed_min - 1e-6), now.own.wait_min)))
+
+
+def pressure_in_force_m_h(data: CycleData) -> float:
+    """As measured, or else as configured."""
+    measured_m_h = data.trace.latest("selection_pressure", data.time_s)
+    return measured_m_h if measured_m_h > 0 else data.reactor.sludge.selection_pressure_m_h
+
+
+def settling_at_min(reactor: ReactorConfig, pressure_m_h: float) -> float:
+    """The settling step that goes with a pressure: it gives up what wasting comes sooner."""
+    step_min = reactor.plan.settle_min if reactor.plan else reactor.assume.settle_min
+    needed_min, own_min = (
+        60 * (reactor.selection.wasting_depth_m or 0.0) / m_h
+        for m_h in (pressure_m_h, reactor.sludge.selection_pressure_m_h)
+    )
+    return max(step_min - max(own_min - needed_min, 0.0), needed_min)
+
+
+def settled_min(reactor: ReactorConfig, pressure_m_h: float, seen_min: float) -> float:
+    """The settling step, given how long its phase lasted. That phase may include the wait."""
+    at_min = settling_at_min(reactor, pressure_m_h)
+    return max(at_min, min(seen_min, reactor.plan.settle_min if reactor.plan else at_min))

@@ -45,7 +45,7 @@ def make_plan(
     both = options.take([OWN, choice.case])
     outcomes = outlook.outcomes(both.endings, stages=both.stages)
     own, advised = (_ending(now, both, outcomes, case) for case in (OWN, _ADVISED))
-    own["settle_min"] = now.bounds.settle_min
+    own["settle_min"] = min(now.bounds.settle_min, own["settle_min"])
     own["wait_min"] = round(max(now.own.wait_min - own["settle_min"], 0.0), 1)
     spare_min, capacity_m3_d = 0.0, None
     if both.cycle_min is not None:

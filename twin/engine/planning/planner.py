@@ -49,7 +49,7 @@ def choose(
 ) -> Choice:
     """`sure` is false if a signal is in doubt. A `search` reads its cases from a table."""
     outcomes = outlook.outcomes(cases.endings, emulated=search, stages=cases.stages)
-    broken = _broken_limits(cases, outcomes, reactor, sure=sure)
+    broken = broken_limits(cases, outcomes, reactor, sure=sure)
     within = ~np.any([where for _, where in broken], axis=0)
     allowed = cases.allowed & within
     if not allowed.any():  # the plant's own ending is out of reach: come as near as possible
@@ -60,13 +60,12 @@ def choose(
     no_worse = outcomes.deficits_mg_l >= outcomes.deficits_mg_l[OWN] - SAME_MG_L
     no_worse = no_worse.mean(axis=1) >= SURE_SHARE
     safe = (risk_pct <= accepted_pct * (SEARCH_SHARE if search else 1)) & (sure | no_worse)
-    cost = price = _cost(cases, outcomes)
+    cost = price = cost_of(cases, outcomes)
     if (allowed & safe).any():
         remaining = allowed & safe
     else:
         remaining = allowed & no_worse if (allowed & no_worse).any() else allowed
-        excess_mg_l = np.maximum(-outcomes.deficits_mg_l.mean(axis=1), 0.0)
-        price = cost + RISK_WORTH * risk_pct + EXCESS_WORTH * excess_mg_l
+        price = cost + danger_of(outcomes)
     case = _least(price, remaining)
 
     runners_up = []
@@ -84,7 +83,7 @@ def choose(
     )
 
 
-def _broken_limits(
+def broken_limits(
     cases: Cases, outcomes: Outcomes, reactor: ReactorConfig, *, sure: bool
 ) -> list[tuple[Reason, Mask]]:
     """Each limit, with the cases that do not keep it."""
@@ -101,13 +100,20 @@ def _broken_limits(
     return broken
 
 
-def _cost(cases: Cases, outcomes: Outcomes) -> Array:
+def cost_of(cases: Cases, outcomes: Outcomes) -> Array:
+    """Air, time and change, by case."""
     endings = cases.endings
     cost = 100 * outcomes.air / max(float(outcomes.air[OWN]), 1e-9)
     if cases.cycle_min is not None:
         cost += TIME_WORTH * 100 * cases.cycle_min / cases.cycle_min[OWN]
     cost += SHORT_FEED_WORTH * (endings.feed_min < endings.feed_min[OWN] - 1)
     return np.asarray(cost + CHANGE_WORTH * cases.changes)
+
+
+def danger_of(outcomes: Outcomes) -> Array:
+    """The price of degassing by case, where the accepted risk cannot be held."""
+    excess_mg_l = np.maximum(-outcomes.deficits_mg_l.mean(axis=1), 0.0)
+    return np.asarray(RISK_WORTH * outcomes.risk_pct + EXCESS_WORTH * excess_mg_l)
 
 
 def _least(values: Array, among: Mask) -> int:

@@ -58,6 +58,7 @@ def of_timing(data: CycleData) -> dict[str, float]:
         return {}
     return {
         "settle_min": (cycle.end_s - cycle.settle_s) / MINUTE_S,
+        "settle_step_min": cycle.minutes("settle"),
         "cycle_min": (cycle.end_s - cycle.start_s) / MINUTE_S,
     }
 

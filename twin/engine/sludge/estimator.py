@@ -134,7 +134,14 @@ class SizeEstimator:
         if not self._log.entries:
             return None
         last = self._log.entries[-1]
-        known = self._known(max(now_s or 0.0, last.time_s + 3600 * last.cycle_h))
+        return self._with(self._known(max(now_s or 0.0, last.time_s + 3600 * last.cycle_h)))
+
+    def concluded(self) -> SizeEstimate | None:
+        """The estimate as the last cycle left it. No later result counts."""
+        entries = self._log.entries
+        return self._with(self._known(entries[-1].time_s)) if entries else None
+
+    def _with(self, known: list[LabResult]) -> SizeEstimate:
         if self._shown is None or self._shown[0] != known:
             log = self._log.fork()
             log.use(known)

@@ -13,7 +13,7 @@ from twin.engine.backtest import forecasts, verdict
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
-from twin.replay.report import charts, depth, drawing, early_warnings, wording
+from twin.replay.report import charts, depth, drawing, early_warnings, standing, wording
 from twin.replay.report.backtest import learned_of
 from twin.replay.report.findings import Findings
 from twin.replay.strip_step import NUTRIENTS
@@ -48,6 +48,7 @@ def report_html(findings: Findings) -> str:
         "depth": depth,
         "drawing": drawing,
         "early_warnings": early_warnings,
+        "standing": standing,
         "blower": blower,
         "planning": planning,
         "limit_words": _limits_in_words(findings.results.config.reactors),

@@ -1,8 +1,10 @@
 """A controller that does as the twin advises."""
 
 import math
+from dataclasses import replace
 
 from connectors.samples import SampleBlock
+from twin.config import Config
 from twin.engine import ReactorEngine
 from twin.lab.findings import EffluentSolids
 from twin.records import Advice, CycleRecord, Record
@@ -48,6 +50,15 @@ def _solids(sample: Composite) -> EffluentSolids:
     )
 
 
+def with_all_levers(config: Config, spec: PlantSpec) -> Config:
+    """With bounds for the pause, as the best timetable has them, and for the target MLSS."""
+    tables, mlss_g_l = config.model_dump(exclude_unset=True), spec.control.mlss_g_l
+    for reactor in tables["reactors"]:
+        reactor["plan"]["pause_min"] = (0.0, spec.timetable.pause_min + 15)
+        reactor["selection"]["mlss_range_g_l"] = (0.95 * mlss_g_l, 1.05 * mlss_g_l)
+    return Config.model_validate(tables)
+
+
 class Twin:
     """The engine beside a reactor that does as it advises."""
 
@@ -58,6 +69,7 @@ class Twin:
             planned=self._planned,
             own_settings=trial.own_settings,
         )
+        config = with_all_levers(config, trial.told) if self._selecting else config
         self._engine = ReactorEngine(config, reactor.name, live=False, details=False)
         self._reactor, self._lab_results, self._found = reactor, 0, 0
         self._rounds, self._asked_s = Rounds(trial.seed, trial.looks_per_week), -math.inf
@@ -66,18 +78,19 @@ class Twin:
         self._issued: list[Advice] = []  # for the running cycle, on the subject that is followed
         self._selection: Advice | None = None
         self._mixed_pct_d: float | None = None
+        self._stepped_min: dict[str, float] = {}  # the times that the standing settings have moved
 
     def watch(self) -> None:
         """One cycle at the plant's own settings."""
         reactor = self._reactor
-        self._start()
+        self._start(Orders())
         self._hear(reactor.run_to_stripping())
         self._engine.push(reactor.finish_cycle())
 
     def cycle(self) -> Followed:
         """One cycle. Advice changes only at a review, so the plant need not stop in between."""
         reactor = self._reactor
-        self._start()
+        self._start(Orders(pause_min=self._stepped_min.get("pause_min")))
         while not reactor.at_stripping:
             # Stripping advice alone does not move the start of stripping.
             orders = self._orders() if self._planned else Orders()
@@ -98,10 +111,10 @@ class Twin:
         self._keep(self._engine.finish())
         return self._records
 
-    def _start(self) -> None:
+    def _start(self, orders: Orders) -> None:
         """Up to the first air."""
         reactor, self._issued = self._reactor, []
-        self._hear(reactor.run_to(reactor.time_s))
+        self._hear(reactor.run_to(reactor.time_s, orders))
         if reactor.truth:
             self.lookout.attend(reactor.truth[-1], reactor.fed.feed_s / 60)
 
@@ -132,6 +145,11 @@ class Twin:
     def _orders(self) -> Orders:
         reactor, advice = self._reactor, self._standing()
         orders = valid_orders(heard_from(advice, reactor.spec) if advice else None, reactor)
+        if orders.wait_min is None:  # a plan goes first
+            stepped_min = self._stepped_min
+            orders = replace(
+                orders, wait_min=stepped_min.get("wait_min"), feed_min=stepped_min.get("feed_min")
+            )
         return at_pressure(orders, self._pressure_m_h(), reactor.spec)
 
     def _hear(self, block: SampleBlock) -> None:
@@ -153,6 +171,10 @@ class Twin:
                 self._records[record.start_s] = record
                 if isinstance(pct_d := record.values["mixed_wasting_pct_d"], int | float):
                     self._mixed_pct_d = pct_d
+                # Steps of the pressure and of MLSS come by way of the selection advice.
+                lever = str(record.values["standing_step"])
+                if self._selecting and lever.endswith("_min"):
+                    self._stepped_min[lever] = float(record.values[f"standing_{lever}"] or 0.0)
             elif record.subject == "selection":
                 self._selection = record
             elif record.subject == subject and record.issued_s > self._reactor.began_s:

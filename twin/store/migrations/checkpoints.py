@@ -11,6 +11,7 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.planning.standing import Standing
 from twin.engine.reconfiguring import basis_of
 from twin.engine.signals.held import HeldSamples
+from twin.engine.tuning.review import Tuning
 from twin.engine.wording import TEXTS
 from twin.packing import pack
 from twin.reasons import Reason, because
@@ -43,6 +44,7 @@ def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
         "sensor": _nitrogen(state["sensor"]),
         "nutrients": state.get("nutrients") or LearnedRates().state(),
         "sludge": learned.sludge(state["sludge"]),
+        "tuning": Tuning().state(),
         "recorder": _recorder(state, name, reactors),
     }
 
