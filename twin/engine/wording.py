@@ -468,8 +468,10 @@ _STANDING = {
     "standing_not_taken": "the plant was not seen to set {step}",
     "standing_too_soon": "only {cycles} dry cycles have run with this step, so it stays for "
     "another week",
+    "standing_unclear": "the step stays for another week, to tell harm from chance: {harms:and}",
     "set_pressure_m_h": "the selection pressure from {old:.2f} to {new:.2f} m/h and the settling "
-    "step to {settle_min:.0f} min, in the daily steps of the selection advice",
+    "step to {settle_min:.0f} min",
+    "standing_gradually": "get there in the daily steps of the selection advice",
     "set_wait_min": "the wait after settling from {old:g} to {new:g} min",
     "set_pause_min": "the pause before the air from {old:g} to {new:g} min",
     "set_feed_min": "the feed time from {old:g} to {new:g} min",

@@ -13,7 +13,8 @@ from twin.records import Value
 
 # All assumed.
 LEAST_CYCLES = 8  # on either side of a step
-CLEAR_ERRORS = 2.5  # standard errors; more than the usual two, since cycles are not independent
+# In standard errors. Harm needs more than the usual two, since cycles are not independent.
+CLEAR_ERRORS, HINT_ERRORS = 2.5, 1.5
 TURBIDITY_SHARE, AIR_SHARE = 0.2, 0.1  # a smaller rise is no harm
 TIGHT_SHARE = 0.1  # a nutrient's rise does harm if more of the cycles come near its limit
 
@@ -47,9 +48,9 @@ def ran_of(data: CycleData, values: Mapping[str, Value]) -> Ran:
 
 
 def came_true(
-    before: Sequence[Ran], after: Sequence[Ran], reactor: ReactorConfig
+    before: Sequence[Ran], after: Sequence[Ran], reactor: ReactorConfig, errors: float
 ) -> tuple[list[Reason], list[Reason]]:
-    """Each figure that is known on both sides, and those of them that show harm."""
+    """Each figure that is known on both sides, and those that show harm by so many errors."""
     limits = reactor.limits
     limits_mg_l = {
         "ammonium": limits.ammonium_mg_l,
@@ -72,6 +73,6 @@ def came_true(
             matters = now > was * (1 + (AIR_SHARE if name == "air" else TURBIDITY_SHARE))
         error = math.sqrt(variance(old) / len(old) + variance(new) / len(new))
         figures.append(because(f"went_{name}", old=was, new=now))
-        if matters and now - was > CLEAR_ERRORS * error:
+        if matters and now - was > errors * error:
             harms.append(figures[-1])
     return figures, harms

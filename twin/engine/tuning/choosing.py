@@ -105,6 +105,8 @@ def _expected(step: Step, effect: Effect, bed: BedChange, reactor: ReactorConfig
             **{name: effect[name] for name in ("air_pct", "ammonium_mg_l", "nitrate_mg_l")},
         )
     ]
+    if step.lever == "pressure_m_h":
+        said.insert(0, because("standing_gradually"))
     if abs(effect["cycle_min"]) >= 0.5:
         said.append(because("standing_cycle", minutes=effect["cycle_min"]))
     if bed.days:

@@ -12,7 +12,7 @@ from twin.engine.planning.situation import Situation
 from twin.engine.sludge.site import target_mlss_g_l
 from twin.engine.sludge.steering import BedChange, Steering
 from twin.engine.sludge.tracker import SludgeTracker
-from twin.engine.tuning.aftermath import LEAST_CYCLES, Ran, came_true
+from twin.engine.tuning.aftermath import CLEAR_ERRORS, HINT_ERRORS, LEAST_CYCLES, Ran, came_true
 from twin.engine.tuning.choosing import best_step, step_words
 from twin.engine.tuning.levers import Step, steps_from
 from twin.engine.tuning.rehearsal import Effect, rehearse
@@ -39,6 +39,7 @@ class Tuning:
     cycles: list[Ran] = field(default_factory=list)  # dry ones, since the step was advised
     before: list[Ran] = field(default_factory=list)  # those of the week before that
     step: Step | None = None
+    prolonged: bool = False  # the step has had more than its week
     steering: Steering = field(default_factory=Steering)  # by the steps that were kept
     rests_until_s: dict[str, float] = field(default_factory=dict)  # by lever
     reasons: list[Reason] = field(default_factory=list)
@@ -130,6 +131,7 @@ class Tuning:
             cycles=[],
             before=self.cycles if enough else [*self.before[-LEAST_CYCLES:], *self.cycles],
             step=None,
+            prolonged=False,
             result=[],
         )
 
@@ -146,13 +148,15 @@ class Tuning:
             if not any(self._took(step, ran) for ran in known[-PRESENT_CYCLES:]) and known:
                 week = replace(week, result=[because("standing_not_taken", step=words)])
             elif len(after) < LEAST_CYCLES:
-                result = [because("standing_too_soon", cycles=len(after))]
-                return replace(self, week_s=time_s, reviewed_s=time_s, result=result)
+                return self._prolonging(time_s, because("standing_too_soon", cycles=len(after)))
             else:
-                figures, harms = came_true(self.before, after, reactor)
+                figures, harms = came_true(self.before, after, reactor, CLEAR_ERRORS)
                 result = [because("standing_came_true", step=words, figures=figures)]
                 if harms:
                     return week._taking_back(step, harms, result, reactor)
+                hints = came_true(self.before, after, reactor, HINT_ERRORS)[1]
+                if hints and not self.prolonged:
+                    return self._prolonging(time_s, because("standing_unclear", harms=hints))
                 result = result if figures else [because("standing_unjudged", step=words)]
                 week = replace(week, steering=_with_step(week.steering, step), result=result)
 
@@ -164,6 +168,9 @@ class Tuning:
         steps = week._possible(reactor, time_s, follows=follows)
         step, reasons = best_step(steps, self.rehearsals, reactor, try_bed)
         return replace(week, step=step, reasons=reasons)
+
+    def _prolonging(self, time_s: float, why: Reason) -> Self:
+        return replace(self, week_s=time_s, reviewed_s=time_s, prolonged=True, result=[why])
 
     def _took(self, step: Step, ran: Ran) -> bool:
         """A bed seldom stands at its target, so there the change since the week before counts."""

@@ -139,6 +139,13 @@ def test_a_step_that_did_harm_is_taken_back_and_rests_for_eight_weeks(harm):
     assert [step is not None for step in steps] == [False] * 7 + [True]
 
 
+def test_a_hint_of_harm_holds_the_next_step_for_one_week():
+    tuning = replace(waiting_less(), before=[{"phosphate": mg_l} for mg_l in (0.3, 1.1) * 14])
+    tuning = week(tuning, {"shorter_wait": effect(20)}, wait_min=4.0, phosphate=0.85)
+    assert (tuning.step.new, "harm from chance" in shown(tuning)["result"]) == (4, True)
+    assert week(tuning, {"shorter_wait": effect(20)}, wait_min=4.0, phosphate=0.85).step.new == 1
+
+
 def test_a_pressure_steers_only_while_it_is_tried_or_kept():
     tried = week(Tuning(), {"higher_pressure": effect(20)})
     assert tried.steered == Steering(least_m_h=4.0)
