@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from twin.records import Advice
+from twin.records import Advice, CycleRecord
 from twin.simulation.loop.finals import changed_finals
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
@@ -50,6 +50,7 @@ class Scripted:
         self.script, self.findings, self.now_s = list(script), [], 0.0
         self.push = self.set_lab = lambda _: None
         self.finish = list
+        self.look_wanted_s = lambda: None
 
     def set_findings(self, findings):
         self.findings.append((self.now_s, findings))
@@ -106,6 +107,22 @@ def test_only_the_policy_twin_follows_the_selection_pressure_by_its_settling_tim
     assert [c.truth.settle_min for c in follow(*script)] == [25, 30]
     planned, unplanned = map(tail, follow(*script, policy="twin"))
     assert planned + unplanned == pytest.approx((12, 20, 7, 29, 20, 10))
+
+
+@pytest.mark.parametrize(("policy", "wait_min"), [("twin", 6), ("plan", 10)])
+def test_only_the_policy_twin_takes_a_standing_step(follow, monkeypatch, policy, wait_min):
+    values = {"mixed_wasting_pct_d": None, "standing_step": "wait_min", "standing_wait_min": 6.0}
+    record = CycleRecord(reactor="R1", start_s=0.0, values=values)
+    monkeypatch.setattr(Scripted, "advance", lambda *_: [record])
+    assert [tail(cycle) for cycle in follow(policy=policy)] == [(29, 30, wait_min)] * 2
+
+
+def test_a_shorter_standing_pause_brings_the_air_forward(follow, monkeypatch):
+    own = follow(policy="twin")[1].truth
+    values = {"mixed_wasting_pct_d": None, "standing_step": "pause_min", "standing_pause_min": 5.0}
+    record = CycleRecord(reactor="R1", start_s=0.0, values=values)
+    monkeypatch.setattr(Scripted, "advance", lambda *_: [record])
+    assert follow(policy="twin")[1].truth.anoxic_min > own.anoxic_min + 10
 
 
 def test_watched_days_are_neither_followed_nor_scored_but_their_looks_count(follow):
