@@ -53,7 +53,7 @@ def run(
 
     if renamed_tags and not learned:
         raise InputError("--renamed-tags is about --learned; add that, or remove this")
-    inherited = learned and Inheritance.read(learned, config, renamed_tags=renamed_tags)
+    inherited = Inheritance.read(learned, config, renamed_tags=renamed_tags) if learned else None
     if lab:
         lab_files(lab)
     service = config.service.model_copy(update={"lab": lab or config.service.lab})

@@ -88,7 +88,7 @@ def _produce(request: ReplayOptions, staged: list[Path], progress: Progress) -> 
         for config, (lab, found, _), folder, learned in plants:
             spool = stack.enter_context(Spool(folder))
             history = gather(request, config, spool, partial(progress, "Reading"))
-            starts = learned and inheriting.starts(learned, config, history)
+            starts = inheriting.starts(learned, config, history) if learned else None
             store = stack.enter_context(Store(folder / output.STORE))
             results = Results(
                 config=config,

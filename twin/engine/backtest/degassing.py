@@ -98,14 +98,19 @@ def _stated(
 def _score(reactor: str, witness: str, feeds: int, due: float, seen: int) -> DegassingScore:
     """The counts are taken as Poisson's, which is the widest that independent feeds can be."""
     verdict: DegassingVerdict = "agrees"
+    false_alarms = FALSE_ALARMS[witness] * feeds
+
+    def exceeds(mean: float) -> bool:
+        return bool(seen and pdtrc(seen - 1, mean) < CHANCE)
+
     if pdtr(seen, NOTICED * due) < CHANCE:
         verdict = "overstated"
-    elif seen and pdtrc(seen - 1, due + FALSE_ALARMS[witness] * feeds) < CHANCE:
+    elif exceeds(due + false_alarms):
         verdict = "understated"
     elif feeds < LEAST_FEEDS:
         verdict = "too_few"
-    elif witness == "turbidity" and seen <= FALSE_ALARMS[witness] * feeds:
-        verdict = "silent"  # so would a blind probe be
+    elif witness == "turbidity" and not exceeds(false_alarms):
+        verdict = "silent"  # a blind probe would show as much
     return DegassingScore(
         reactor=reactor,
         witness=witness,

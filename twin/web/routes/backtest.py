@@ -8,7 +8,7 @@ from twin.engine.backtest import forecasts, verdict
 from twin.engine.wording import sentences
 from twin.lab.findings import stated_experience
 from twin.reasons import because
-from twin.views import Backtest, ForecastScore
+from twin.views import Backtest, DegassingScore, ForecastScore
 from twin.web.routes.common import LAST_TIME_S, ReactorOrAll, ThePlant, Time, answer
 from twin.web.routes.cycles import MAX_CYCLES
 from twin.web.schema import answers
@@ -43,7 +43,11 @@ def backtest(
     )
     failures = ((score["reactor"], forecasts.failure([score])) for score in latest)
     failing = [because("on_reactor", reactor=name, said=why) for name, why in failures if why]
-    rows = (*latest, *tested["forecasts"], *tested["degassing"])
+    rows: list[ForecastScore | DegassingScore] = [
+        *latest,
+        *tested["forecasts"],
+        *tested["degassing"],
+    ]
     return answer(
         RunningBacktest(
             **tested,

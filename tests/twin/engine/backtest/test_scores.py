@@ -125,6 +125,7 @@ def test_a_look_counts_for_its_own_feed_and_its_last_word():
         (feeds(120, 10.0, None), stated("rarely"), "yes", "fits what it expected"),
         (feeds(40, 50.0, 0), looks(20, 8), "yes", "the probe misses degassing"),
         (feeds(40, 20.0, 6), [], "yes", 'off by 0.20 mg/L where "no change" was off by 2.00'),
+        (feeds(40, 5.0, 2), [], "partly", "nothing confirms its risk"),  # false alarms, maybe
         (feeds(40, 1.0, 0), [], "partly", "nothing confirms its risk"),
         (feeds(40, 1.0, None), looks(2, 0), "partly", "nothing confirms its risk"),
         (feeds(6, 1.0, None), [], "too_few", "this period has 6"),
