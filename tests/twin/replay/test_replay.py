@@ -39,6 +39,7 @@ def test_three_files_months_apart_are_one_replay(cli, export, traces, rows, tmp_
     assert "6 cycles" in done.stdout
     assert {path.name for path in tmp_path.iterdir()} == {
         "advice.csv",
+        "backtest.json",
         "cycles.csv",
         "report.html",
         "results.sqlite",
