@@ -52,7 +52,8 @@ def n2_saturation_mg_l(temperature_c: ArrayLike, depth_m: ArrayLike = 0.0) -> An
     This is the equilibrium with pure N₂, by Henry's law (eq. 2.1, 2.2 and 2.7). Water that is in
     equilibrium with air holds 78 % of it.
     """
-    return gas.n2_saturation_mg_l(*_checked(temperature_c=temperature_c, depth_m=depth_m))[()]
+    water_c, below_m = _checked(temperature_c=temperature_c, depth_m=depth_m)
+    return gas.n2_saturation_mg_l(water_c, below_m)[()]
 
 
 def stripping_column(

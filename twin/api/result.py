@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from connectors.errors import InputError
@@ -83,14 +84,14 @@ class Replay:
 
 def _table(path: Path, columns: Sequence[OutputColumn], zone: tzinfo) -> pd.DataFrame:
     kinds = {column.name: _DTYPES[column.kind] for column in columns}
-    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])  # type: ignore[arg-type]
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
     for name in (column.name for column in columns if column.kind == "time"):
         table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601").dt.tz_convert(zone)
     return table.copy()
 
 
 def _add_legend(figure: Figure) -> None:
-    marks = {}
+    marks: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         marks |= dict(zip(labels, handles, strict=True))

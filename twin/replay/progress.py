@@ -11,7 +11,7 @@ from rich.progress import Progress as Bars
 Progress = Callable[[str, float], None]  # the stage's name, and the share of it that is done
 
 
-class _Compiling(Listener):
+class _Compiling(Listener):  # type: ignore[misc]
     """Counts the kernels as they are compiled. One from the cache raises no event."""
 
     def __init__(self, bars: Bars) -> None:

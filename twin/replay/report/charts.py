@@ -187,7 +187,7 @@ def n2o(months: Sequence[Mapping[str, Any]]) -> Figure:
     return figure
 
 
-def trial(found: FieldTrial, zone: tzinfo) -> str:
+def trial(found: FieldTrial, zone: tzinfo) -> Figure:
     """Daily means of both reactors, with the stop limits and the cycles that passed them."""
 
     def at(day: date) -> float:
