@@ -107,8 +107,11 @@ class Tuning:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """The inverse of `state`."""
-        step = state["step"] and Step(**state["step"])
-        return cls(**state | {"step": step, "steering": Steering(**state["steering"])})
+        parts: dict[str, Any] = {
+            "step": state["step"] and Step(**state["step"]),
+            "steering": Steering(**state["steering"]),
+        }
+        return cls(**state | parts)
 
     def _possible(self, reactor: ReactorConfig, time_s: float, *, follows: bool) -> dict[str, Step]:
         return {

@@ -8,17 +8,6 @@ from twin.reasons import because
 from twin.records import Advice, Value
 from twin.views import StandingView
 
-_COLUMNS = (
-    "settle_min",
-    "wait_min",
-    "pause_min",
-    "feed_min",
-    "mlss_g_l",
-    "step",
-    "reason",
-    "result",
-)
-
 
 def standing_view(tuning: Tuning, reactor: ReactorConfig, selection: Advice | None) -> StandingView:
     """There is one selection pressure: that of the selection advice."""
@@ -45,5 +34,14 @@ def standing_columns(view: StandingView) -> dict[str, Value]:
     """None before the first review."""
     if view["reviewed_s"] is None:
         return {}
-    values: dict[str, Value] = {f"standing_{name}": view[name] for name in _COLUMNS}
-    return values | {"standing_at": view["reviewed_s"]}
+    return {
+        "standing_at": view["reviewed_s"],
+        "standing_settle_min": view["settle_min"],
+        "standing_wait_min": view["wait_min"],
+        "standing_pause_min": view["pause_min"],
+        "standing_feed_min": view["feed_min"],
+        "standing_mlss_g_l": view["mlss_g_l"],
+        "standing_step": view["step"],
+        "standing_reason": view["reason"],
+        "standing_result": view["result"],
+    }

@@ -17,6 +17,7 @@ import { lead, sludgeLines } from "../parts/lead.js";
 import { phaseSteps, phaseText } from "../parts/phase.js";
 import { planPanel } from "../parts/plan.js";
 import { dataHealth, signalList } from "../parts/signals.js";
+import { standingPanel } from "../parts/standing.js";
 
 const SLUDGE_CYCLES = 120;
 const N2O_DAYS = 21;
@@ -46,7 +47,7 @@ export function reactorView({ reactor }) {
     ),
   );
   const [plan, rest] = [planPanel(reactor), panels(reactor)];
-  return [state, followsPlan(reactor.name) ? [plan, rest] : [rest, plan]];
+  return [state, followsPlan(reactor.name) ? [plan, rest] : [rest, plan], standingPanel(reactor)];
 }
 
 function panels(reactor) {
