@@ -154,6 +154,7 @@ _STRIPPING = {
     "smaller_batch": "a batch a quarter smaller",
     "larger_batch": "a batch a quarter larger",
     "more_air": "more air while stripping",
+    "in_doubt": "{doubt}",
     "phosphate_unwatched": "phosphate is not watched",
     "breach": "{limit} is expected at {mg_l:.1f} mg/L, which is above its limit of {limit_mg_l:g}",
     "own_stripping_unknown": "the plant's own stripping time is not known yet, so the advice is "

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypedDict
 from connectors.clock import DAY_S
 from twin.config import ReactorConfig
 from twin.config.signals import counts_as
-from twin.engine.wording import sentences
+from twin.engine.wording import clause, sentences
 from twin.records import EVIDENCE_WORDS
 from twin.views import Snapshot
 
@@ -115,6 +115,8 @@ def card_of(
         first = _line("own", _OWN, "There is no live data.")
     elif advice and not valid:
         first = _line("own", _OWN, "The advice has expired.")
+    elif snapshot["phase"] == "unknown" or (not advice and _began_s(snapshot, "strip", "settle")):
+        first = _line("own", _OWN, "The twin has no advice for this cycle.")
     elif valid and valid["status"] == "fallback":
         first = _line("own", _OWN, sentences(r.get("cause") for r in reasons))
     else:
@@ -235,13 +237,13 @@ def _risk(advice: Fields | None, snapshot: Snapshot, cycles: Sequence[Fields]) -
 
 def _sure(advice: Fields | None, snapshot: Snapshot) -> str:
     """The weakest thing that can be said."""
-    codes = [reason["code"] for reason in advice["reasons"]] if advice else []
+    codes = {reason["code"]: reason for reason in advice["reasons"]} if advice else {}
     if (certainty := snapshot.get("certainty")) and certainty["contradicted_feed_s"]:
         return "Contradicted: a feed that was called safe seems to have degassed"
     if any(code in _DOUBTS for code in codes):
         return "The twin cannot tell yet whether this risk is real"
-    if advice and advice["status"] == "degraded" and "breach" not in codes:
-        return "Less certain: a signal or a setting is in doubt"
+    if "in_doubt" in codes:
+        return f"Less certain: {clause(codes['in_doubt'])}"
     words: Mapping[Any, str] = EVIDENCE_WORDS
     return words[snapshot["evidence"]]
 

@@ -100,6 +100,21 @@ def test_a_fallback_and_a_breach_are_said():
     ]
 
 
+def test_the_weakest_thing_is_said_of_the_estimate():
+    reasons = [because("breach", limit="nitrate", mg_l=9, limit_mg_l=8)]
+    assert card(130, plan={"reasons": reasons})["sure"].startswith("Nothing has confirmed")
+    reasons += [because("in_doubt", doubt=because("signal_spike", signal="nitrate"))]
+    assert card(130, plan={"reasons": reasons})["sure"] == "Less certain: nitrate shows spikes"
+    reasons += [because("cannot_tell")]
+    assert "cannot tell yet" in card(130, plan={"reasons": reasons})["sure"]
+
+
+def test_a_cycle_without_advice_is_not_called_fine():
+    assert card(70, followed=False, stripping=None)["next"]["kind"] == "nothing"
+    assert card(305, followed=False, stripping=None)["next"]["kind"] == "own"
+    assert card(130, phase="unknown")["next"]["kind"] == "own"
+
+
 def test_the_trend_is_the_change_since_the_first_estimate_of_the_week():
     now = {"estimates": {"mlss_g_l": 8.0}}
     week = [RECORD | {"start": -d * 86_400, "mlss_g_l": g_l} for d, g_l in ((7, None), (6, 8.5))]

@@ -24,7 +24,7 @@ def verdict(
         for each in watched_limits(outcomes.water, reactor.limits)
         if each.over_pct[case] >= EXPECTED_PCT
     ]
-    caveats += [doubt] if doubt else []
+    caveats += [because("in_doubt", doubt=doubt)] if doubt else []
     status: Status = "degraded" if caveats else "ok"
     if outcomes.risk_pct[case] > reactor.stripping.risk_pct:
         status = "unreachable"

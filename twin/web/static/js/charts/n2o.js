@@ -36,7 +36,8 @@ const SOURCES = { offgas: "off-gas", liquid: "liquid probe" };
 
 function sourceText({ sources }) {
   const all = Object.entries(sources);
-  const named = ([key, cycles]) => SOURCES[key] + (all.length > 1 ? ` (${count(cycles, "cycle")})` : "");
+  const named = ([key, cycles]) =>
+    SOURCES[key] + (all.length > 1 ? ` (${count(cycles, "cycle")})` : "");
   return all.map(named).join(", ") || "–";
 }
 

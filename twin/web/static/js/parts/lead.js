@@ -17,14 +17,23 @@ const lowered = (text) => text.charAt(0).toLowerCase() + text.slice(1);
 
 function nextLine({ kind, text, why, by_s, final, then }) {
   if (!app.plant.live) return h(".next.nothing", h("p.do", "Nothing to set in a replay"));
-  const deadline = by_s != null && ["Set by ", h("time", clock(by_s)), `, in ${duration(by_s - now())}`];
+  const deadline = by_s != null && [
+    "Set by ",
+    h("time", clock(by_s)),
+    `, in ${duration(by_s - now())}`,
+  ];
   return h(
     `.next.${kind}`,
     h("p.do", text),
     kind === "set"
-      ? h("p.when", h("span", deadline || "Set now"), final ? tag("Final", "solid") : tag("May change"))
+      ? h(
+          "p.when",
+          h("span", deadline || "Set now"),
+          final ? tag("Final", "solid") : tag("May change"),
+        )
       : h("p.note", why),
-    then.length > 0 && h("p.note.then", `Then ${then.map((step) => lowered(step.text)).join("; ")}.`),
+    then.length > 0 &&
+      h("p.note.then", `Then ${then.map((step) => lowered(step.text)).join("; ")}.`),
   );
 }
 
@@ -34,7 +43,11 @@ function riskLine({ name, card: { risk }, cycle_start_s }) {
   return h(
     ".risk",
     h(".value", riskReading(risk?.pct)),
-    h(".label", "Degassing risk", risk ? `, ${feed}, ${RISK_BASIS[risk.basis]}` : ": no estimate now"),
+    h(
+      ".label",
+      "Degassing risk",
+      risk ? `, ${feed}, ${RISK_BASIS[risk.basis]}` : ": no estimate now",
+    ),
     risk?.pct > limit && tag(`Above ${limit} %`, "notable"),
   );
 }

@@ -80,7 +80,9 @@ function levers({ advised, own }, reactor) {
 }
 
 function beside({ advised, own }, phases, cycle_start_s, now_s) {
-  const react = phases.find((span) => wholeOf(span.phase) === "react" && span.start_s < own.aeration_end_s);
+  const react = phases.find(
+    (span) => wholeOf(span.phase) === "react" && span.start_s < own.aeration_end_s,
+  );
   const rows = [
     ["Plan", advised],
     ["Own", own],
@@ -135,7 +137,10 @@ function runnersUp({ runners_up: others }) {
     "section.runners-up",
     h("h3", "The next best endings"),
     table(columns, others),
-    h("p.note", "These figures are from the search, which is rough and keeps a margin on the risk."),
+    h(
+      "p.note",
+      "These figures are from the search, which is rough and keeps a margin on the risk.",
+    ),
   );
 }
 

@@ -33,7 +33,9 @@ const act = ({ action, details }) =>
   action === "decision" ? `Advice ${details.accepted ? "accepted" : "declined"}` : words(action);
 
 function labText({ mlss_g_l, svi5_ml_g, svi30_ml_g, sieves_um, g_l }) {
-  const classes = g_l.map((g, n) => `${className(sieves_um[n - 1], sieves_um[n])}: ${number(g, 2)}`);
+  const classes = g_l.map(
+    (g, n) => `${className(sieves_um[n - 1], sieves_um[n])}: ${number(g, 2)}`,
+  );
   const measured = [
     mlss_g_l != null && `MLSS ${quantity(mlss_g_l, "g/L", 2)}`,
     svi5_ml_g != null && `SVI₅ ${quantity(svi5_ml_g, "mL/g", 0)}`,

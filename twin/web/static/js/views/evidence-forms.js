@@ -121,7 +121,11 @@ export function askReading(reactor, old) {
     title: titled(old, "a gas reading", reactor),
     text: `Read the meter at a depth of ${depth}, after stripping and before the next feed. ${app.plant.gas_cannot_tell}`,
     fields: [
-      field("Read at", moment("sampled", old?.sampled_s), `Plant time.${old ? "" : " Empty means now."}`),
+      field(
+        "Read at",
+        moment("sampled", old?.sampled_s),
+        `Plant time.${old ? "" : " Empty means now."}`,
+      ),
       h(
         ".two",
         field("Total gas pressure", decimal("gas", old?.gas_pressure_kpa)),

@@ -101,7 +101,8 @@ function list(findings) {
   if (!findings.length) return empty("Nothing has been entered yet.");
   const time = (found) => found[evidence.KINDS[found.path].key];
   const mg = (value) => quantity(value, "mg/L", 1);
-  const gas = ({ n2 }) => (n2 ? `. N₂ ${mg(n2.measured_mg_l)}, estimated ${mg(n2.estimated_mg_l)}` : "");
+  const gas = ({ n2 }) =>
+    n2 ? `. N₂ ${mg(n2.measured_mg_l)}, estimated ${mg(n2.estimated_mg_l)}` : "";
   const action = (found) =>
     found.configured
       ? h("span.note", "In the configuration")

@@ -60,7 +60,8 @@ export function entryPanel({ name }, results) {
   const draft = drafts.get(name);
   const { typed, edited } = draft;
   const last = results.findLast((result) => result.sieves_um.length)?.sieves_um;
-  const sievesText = typed.sieves ?? (last ?? settingsOf(name).sieves_um ?? USUAL_SIEVES_UM).join(", ");
+  const sievesText =
+    typed.sieves ?? (last ?? settingsOf(name).sieves_um ?? USUAL_SIEVES_UM).join(", ");
   const sieves = sievesText
     .split(/[\s,;]+/)
     .filter(Boolean)
@@ -118,6 +119,8 @@ export function entryPanel({ name }, results) {
       changeButton("Save result", null, { class: "primary" }),
     ),
   );
-  const title = edited ? `Edit the result of ${dateTime(edited.sampled_s)}` : `Enter a result for ${name}`;
+  const title = edited
+    ? `Edit the result of ${dateTime(edited.sampled_s)}`
+    : `Enter a result for ${name}`;
   return panel("entry", title, null, form);
 }

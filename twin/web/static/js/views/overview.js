@@ -21,7 +21,10 @@ const TANK_REST_MS = 4000;
 export function overview() {
   const { reactors } = app.state;
   const looks = reactors.map(lookRequest).filter(Boolean);
-  return [looks.length > 0 && h("section.looks", { "aria-label": "Looks" }, looks), cards(reactors)];
+  return [
+    looks.length > 0 && h("section.looks", { "aria-label": "Looks" }, looks),
+    cards(reactors),
+  ];
 }
 
 function cards(reactors) {

@@ -48,11 +48,10 @@ export function trendsView({ reactor, days }) {
     h(
       ".toolbar",
       h(".chooser", tabs("Period", periods)),
-      legend(
-        ["own", reactor.name],
-        sisters.length && ["sister", "The other reactors"],
-        ["warned", "A warning stood"],
-      ),
+      legend(["own", reactor.name], sisters.length && ["sister", "The other reactors"], [
+        "warned",
+        "A warning stood",
+      ]),
     ),
     shown.length
       ? h(
@@ -64,7 +63,9 @@ export function trendsView({ reactor, days }) {
 }
 
 function warnings(reactor) {
-  const standing = snapshotOf(reactor)?.conditions.filter(({ kind }) => ["process", "sludge"].includes(kind));
+  const standing = snapshotOf(reactor)?.conditions.filter(({ kind }) =>
+    ["process", "sludge"].includes(kind),
+  );
   const said = ({ message, action }) =>
     h(".early-warning", h("p", message), h("p", h("b", action)));
   return panel(

@@ -68,7 +68,12 @@ export const STRIPPING = {
         "nitrogen",
         "N₂ over depth",
         null,
-        nitrogenProfiles(nitrogen, settingsOf(name).depth_m, "Next feed starts", nitrogen?.next_feed_s),
+        nitrogenProfiles(
+          nitrogen,
+          settingsOf(name).depth_m,
+          "Next feed starts",
+          nitrogen?.next_feed_s,
+        ),
       ),
     ];
   },
@@ -96,9 +101,19 @@ export const PLAN = {
   levers(name, { planned, own, least_aeration_min, most_aeration_min, least_anoxic_min }) {
     const { anoxic_min, strip_min } = planned.ending;
     const reaction_min = Math.min(Math.ceil(planned.aeration_min + anoxic_min + strip_min), 1440);
-    const lever = (key, label, min, max) => ({ key, label, min: Math.ceil(min), max: Math.floor(max) });
+    const lever = (key, label, min, max) => ({
+      key,
+      label,
+      min: Math.ceil(min),
+      max: Math.floor(max),
+    });
     return [
-      lever("aeration_min", "Aeration", least_aeration_min, Math.min(most_aeration_min, reaction_min)),
+      lever(
+        "aeration_min",
+        "Aeration",
+        least_aeration_min,
+        Math.min(most_aeration_min, reaction_min),
+      ),
       lever("anoxic_min", "Time without air", least_anoxic_min, reaction_min),
       stripLever(name),
       lever("wait_min", "Wait after settling", 0, Math.min(Math.max(60, own.wait_min), 300)),

@@ -63,7 +63,11 @@ function controls(name, kind, base, result) {
       h("span.label", label),
       h("span.value", reading(value, unit, decimals)),
       h("input", { "aria-label": label, ...range, value, oninput }),
-      h("small", `${unit === "min" ? "Advised" : "Expected"}: `, quantity(recorded[key], unit, decimals)),
+      h(
+        "small",
+        `${unit === "min" ? "Advised" : "Expected"}: `,
+        quantity(recorded[key], unit, decimals),
+      ),
     );
   };
   const reset = () => {
