@@ -15,8 +15,8 @@ from twin.records import Value
 LEAST_CYCLES = 8  # on either side of a step
 # In standard errors. Harm needs more than the usual two, since cycles are not independent.
 CLEAR_ERRORS, HINT_ERRORS = 2.5, 1.5
-TURBIDITY_SHARE, AIR_SHARE = 0.2, 0.1  # a smaller rise is no harm
-TIGHT_SHARE = 0.1  # a nutrient's rise does harm if more of the cycles come near its limit
+TURBIDITY_SHARE = 0.2  # a smaller rise is no harm
+TIGHT_SHARE = 0.1  # a nutrient's rise does harm if more of the cycles are over its limit
 
 Ran = dict[str, float]  # one dry cycle's settings and results; what is unknown is left out
 
@@ -55,7 +55,8 @@ def came_true(
     limits_mg_l = {
         "ammonium": limits.ammonium_mg_l,
         "nitrate": limits.nitrate_mg_l,
-        "phosphate": limits.phosphate_mg_l if limits.phosphate_applies else None,
+        # No feedback holds phosphate, so it must keep some room.
+        "phosphate": ROOM_SHARE * limits.phosphate_mg_l if limits.phosphate_applies else None,
         "total_n": limits.total_n_mg_l,
     }
     figures, harms = [], []
@@ -65,12 +66,9 @@ def came_true(
             continue
         was, now = fmean(old), fmean(new)
         if name in limits_mg_l:
-            near_mg_l = ROOM_SHARE * (limits_mg_l[name] or math.inf)
-            matters = fmean(mg_l > near_mg_l for mg_l in new) > TIGHT_SHARE
-        elif name == "risk":
-            matters = now > reactor.stripping.risk_pct
-        else:
-            matters = now > was * (1 + (AIR_SHARE if name == "air" else TURBIDITY_SHARE))
+            matters = fmean(mg_l > (limits_mg_l[name] or math.inf) for mg_l in new) > TIGHT_SHARE
+        else:  # risk and air follow the weather, and the rehearsals tell the step's part in them
+            matters = name == "turbidity" and now > was * (1 + TURBIDITY_SHARE)
         error = math.sqrt(variance(old) / len(old) + variance(new) / len(new))
         figures.append(because(f"went_{name}", old=was, new=now))
         if matters and now - was > errors * error:

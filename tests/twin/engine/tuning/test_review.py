@@ -114,7 +114,8 @@ def test_a_step_that_was_not_taken_goes_no_further():
 
 
 def test_a_step_that_did_no_harm_is_followed_by_the_next():
-    tuning = week(waiting_less(), {"shorter_wait": effect(20)}, wait_min=4.0, phosphate=0.6)
+    harmless = {"phosphate": 0.6, "ammonium": 1.6, "risk": 30.0, "air": 190.0}
+    tuning = week(waiting_less(), {"shorter_wait": effect(20)}, wait_min=4.0, **harmless)
     assert tuning.step == Step(lever="wait_min", old=4, new=1)
     assert "phosphate went from 0.4" in shown(tuning)["result"]
 
@@ -125,9 +126,7 @@ def test_a_step_waits_for_enough_dry_cycles():
     assert "Only 5 dry cycles" in shown(tuning)["result"]
 
 
-@pytest.mark.parametrize(
-    "harm", [{"turbidity": 6.0}, {"phosphate": 0.9}, {"risk": 30.0}, {"air": 190.0}]
-)
+@pytest.mark.parametrize("harm", [{"turbidity": 6.0}, {"phosphate": 0.9}, {"ammonium": 2.1}])
 def test_a_step_that_did_harm_is_taken_back_and_rests_for_eight_weeks(harm):
     tempting = {"shorter_wait": effect(20)}
     tuning = week(waiting_less(), tempting, wait_min=4.0, **harm)
