@@ -184,9 +184,8 @@ def _deadlines_s(
         air_end_s = min(e["aeration_end_s"] for e in both)
         if not (strip_s or settle_s):
             open_s["nitrate_setpoint_mg_l"] = expected_s
-            # Its reading may come later than expected, and the setpoint then still counts.
-            overtaken = now_s > own["aeration_end_s"] and "strip" in final
-            if "aeration" not in final and not overtaken:
+            # After the plant's own end of aeration, it has been set or it is too late.
+            if "aeration" not in final and now_s < own["aeration_end_s"]:
                 open_s["ammonium_setpoint_mg_l"] = air_end_s
     tail = ("strip_min", "settle_min", "wait_min", "feed_min")
     if not (strip_s or settle_s):  # a controller on a clock counts all of these back from its feed

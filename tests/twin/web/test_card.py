@@ -47,6 +47,7 @@ def card(minute, final=(), cycles=(), *, advised=ADVISED, followed=True, answere
     [
         (130, [], "Aerate until ammonium reads 1.8 mg/L", 200),
         (205, [], "Aerate until ammonium reads 1.8 mg/L", None),  # its reading is late
+        (225, [], "Strip for 12 min", 275),
         (205, ["aeration"], "Strip for 12 min", 275),  # when the plant itself would start
         (305, ["aeration"], "Strip for 12 min", 312),
         (320, ["aeration"], "Wait 1 min after settling", 351),
