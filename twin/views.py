@@ -263,7 +263,7 @@ class SpotView(TypedDict):
     high_mg_l: float
 
 
-Use = Literal["used", "waiting", "replaced", "unused", "expired"]
+Use = Literal["used", "permit", "waiting", "replaced", "unused", "expired"]
 
 
 class FindingUse(TypedDict):

@@ -10,7 +10,9 @@ from connectors.influx.settings import InfluxSettings
 from connectors.mqtt.settings import MqttSettings
 from connectors.opcua.settings import OpcUaSettings
 from connectors.settings import Settings, ZoneName
+from twin.config.permit import PermitLimit
 from twin.config.reactor import Name, ReactorConfig
+from twin.config.report import ReportConfig
 from twin.config.service import PublishConfig, ServiceConfig
 from twin.config.trial import TrialConfig
 from twin.config.web import WebConfig
@@ -44,6 +46,8 @@ class Config(Settings):
     publish: PublishConfig = PublishConfig()
     web: WebConfig = WebConfig()
     trial: TrialConfig | None = None
+    permit: tuple[PermitLimit, ...] = Field((), max_length=24)
+    report: ReportConfig = ReportConfig()
 
     def reactor(self, name: str) -> ReactorConfig:
         """The reactor of that name; KeyError if there is none."""

@@ -544,6 +544,7 @@ SCUM_LOOKS = (
 )
 USE_WORDS: dict[Use, str] = {
     "used": "Used",
+    "permit": "Used for the permit only",
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
     "replaced": "Not used: there is a newer report for the same feeds",
     "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",

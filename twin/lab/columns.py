@@ -8,7 +8,7 @@ from connectors.files.numbers import without_unit
 from connectors.files.table import folded
 from twin.lab.headings import CLASS, Heading, unit_in
 from twin.lab.quantities import (
-    EFFLUENT_SOLIDS,
+    OF_EFFLUENT,
     PER_G,
     PER_G_L,
     PER_L,
@@ -60,7 +60,7 @@ def choose_columns(sheet: Sheet) -> Columns:
         found[meaning] = _most_direct(sheet, found[meaning], quantity) if wanted else []
     # Nothing tells which of two is meant, and the other results need neither.
     found |= {
-        name: [] for name in ("svi5_ml_g", "svi30_ml_g", EFFLUENT_SOLIDS) if len(found[name]) > 1
+        name: [] for name in ("svi5_ml_g", "svi30_ml_g", *OF_EFFLUENT) if len(found[name]) > 1
     }
     for first, *others in filter(None, found.values()):
         if others:

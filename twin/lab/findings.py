@@ -119,23 +119,31 @@ class DipReading:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class EffluentSolids:
+class EffluentSample:
     """A composite sample of the effluent, over the 24 hours around `sampled_s`."""
 
     reactor: str
     sampled_s: float
-    solids_mg_l: float
     reported_s: float
+    solids_mg_l: float | None = None
+    total_n_mg_l: float | None = None
+    total_p_mg_l: float | None = None
 
     def __post_init__(self) -> None:
         _require_times(self.sampled_s, self.reported_s)
 
     def in_words(self) -> str:
         """Without its reactor and time."""
-        return f"effluent solids {self.solids_mg_l:g} mg/L"
+        found = {
+            "solids": self.solids_mg_l,
+            "total nitrogen": self.total_n_mg_l,
+            "total phosphorus": self.total_p_mg_l,
+        }
+        parts = (f"{name} {mg_l:g} mg/L" for name, mg_l in found.items() if mg_l is not None)
+        return f"effluent {', '.join(parts)}"
 
 
-Finding = Sighting | GasReading | Experience | DipReading | EffluentSolids
+Finding = Sighting | GasReading | Experience | DipReading | EffluentSample
 
 
 class Kind(NamedTuple):
@@ -151,7 +159,7 @@ KINDS = {
     "gas": Kind(GasReading, "sampled_s", "gas reading"),
     "experience": Kind(Experience, "from_s", "statement"),
     "dip": Kind(DipReading, "feed_s", "dip"),
-    "solids": Kind(EffluentSolids, "sampled_s", "effluent sample"),
+    "solids": Kind(EffluentSample, "sampled_s", "effluent sample"),
 }
 _NAMES = {kind.record: name for name, kind in KINDS.items()}
 

@@ -47,7 +47,7 @@ _PLACE = (
 )
 _SAMPLING_POINT = rf"{_PLACE}|(?:sample )?type|sample|monster|probe"
 _UNIT = re.compile(
-    r"(?<![a-z])(mg|kg|g|ml(?!ss)|l(?= ?/ ?kg)) ?(?:ds|ts|tss|ss|o2)? ?[/ ] ?(l|m3|k?g)"
+    r"(?<![a-z])(mg|kg|g|ml(?!ss)|l(?= ?/ ?kg)) ?(?:ds|ts|tss|ss|o2|n|p)? ?[/ ] ?(l|m3|k?g)"
     r"(?:[-−]1)?(?![a-z])|(%(?: ?sat\w*)?|\b(?:pct|percent(?:age)?|procent|prozent)\b)"
     r"|(?<![^\s(\[])(m?g|m?l|(?:[hk] ?)?pa|m?bar|mm ?hg|psi|ppm)(?![^\s)\]])"
 )

@@ -21,7 +21,7 @@ _PER_MG_L: Units = {None: 1.0, "mg/l": 1.0, "g/m3": 1.0, "ppm": 1.0}
 _PER_KPA: Units = {"kpa": 1.0, "hpa": 0.1, "mbar": 0.1, "bar": 100.0, "pa": 1e-3, "mmhg": 0.133322}
 
 SOLIDS = r"mlss|(?:mixed liquor )?suspended solids|t?ss|ts|ds|droge ?stof|slib|trockensubstanz"
-EFFLUENT, EFFLUENT_SOLIDS = r"(?:final )?effluent|ablauf", "solids_mg_l"
+EFFLUENT = r"(?:final )?effluent|ablauf"
 _SUSPENDED = (
     r"(?:(?:total )?suspended )?solids|t?ss|zwevende stof|onopgeloste (?:bestanddelen|stoffen)"
     r"|afs|abfiltrierbare stoffe"
@@ -53,6 +53,24 @@ class Quantity:
 
 def _range_of(signal: str) -> tuple[float, float]:
     return SIGNALS[signal].lowest, SIGNALS[signal].highest
+
+
+def _total(symbol: str, element: str) -> str:
+    """Such as `TN`, `N-tot` or `total nitrogen`."""
+    whole, named = r"(?:tot(?:aa?l)?|ges(?:amt)?)\.?", f"(?:{symbol}|{element})"
+    return rf"t-?{symbol}|{whole}[ -]?{named}|{named}[ -]?{whole}"
+
+
+def _of_effluent(label: str, words: str, highest_mg_l: float) -> Quantity:
+    return Quantity(
+        label=f"effluent {label}",
+        kind="solids",
+        words=rf"(?:{EFFLUENT})[ -](?:{words})|(?:{words})[ -](?:{EFFLUENT})",
+        unit="mg/L",
+        units=_PER_MG_L,
+        bounds=(0.0, highest_mg_l),
+        limited=True,
+    )
 
 
 QUANTITIES = {
@@ -107,14 +125,10 @@ QUANTITIES = {
         bounds=_range_of("oxygen"),
         beside="gas_pressure_kpa",
     ),
-    EFFLUENT_SOLIDS: Quantity(
-        label="effluent solids",
-        kind="solids",
-        words=rf"(?:{EFFLUENT})[ -](?:{_SUSPENDED})|(?:{_SUSPENDED})[ -](?:{EFFLUENT})",
-        unit="mg/L",
-        units=_PER_MG_L,
-        bounds=(0.0, 2000.0),
-        limited=True,
+    "solids_mg_l": _of_effluent("solids", _SUSPENDED, 2000.0),
+    "total_n_mg_l": _of_effluent("total nitrogen", _total("n", "nitrogen|sti[ck]k?stoff?"), 500.0),
+    "total_p_mg_l": _of_effluent(
+        "total phosphorus", _total("p", "phosphor(?:o?us)?|fosfor"), 100.0
     ),
     "seen": Quantity(
         label="a sighting",
@@ -124,3 +138,4 @@ QUANTITIES = {
         | dict.fromkeys(("not seen", "no", "n", "false", "0", "nee", "onwaar"), 0.0),
     ),
 }
+OF_EFFLUENT = ("solids_mg_l", "total_n_mg_l", "total_p_mg_l")

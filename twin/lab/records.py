@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from connectors.clock import DAY_S
 from connectors.errors import InputError
-from twin.lab.findings import EffluentSolids, Finding, GasReading, Sighting
+from twin.lab.findings import EffluentSample, Finding, GasReading, Sighting
 from twin.lab.headings import Counting
 from twin.lab.quantities import QUANTITIES
 from twin.lab.result import LabResult, check_quantities
@@ -123,11 +123,11 @@ def _sighting(entry: Entry, _: LeaveOut) -> Sighting | None:
     )
 
 
-def _solids(entry: Entry, _: LeaveOut) -> EffluentSolids | None:
+def _effluent(entry: Entry, _: LeaveOut) -> EffluentSample | None:
     if not entry.values:
         return None
     reported_s = max(entry.known_s, entry.sampled_s + DAY_S / 2)  # not before its day is over
-    return EffluentSolids(
+    return EffluentSample(
         reactor=entry.reactor, sampled_s=entry.sampled_s, reported_s=reported_s, **entry.values
     )
 
@@ -145,5 +145,5 @@ KINDS = {  # by `Quantity.kind`
     "sludge": Kind("the result", _sludge, needs_clock=False),
     "gas": Kind("the gas reading", _gas, needs_clock=True),
     "sighting": Kind("the sighting", _sighting, needs_clock=True),
-    "solids": Kind("the effluent sample", _solids, needs_clock=False, shared=True),
+    "solids": Kind("the effluent sample", _effluent, needs_clock=False, shared=True),
 }

@@ -19,7 +19,7 @@ from twin.lab.headings import (
     reactor_named_in,
     read_heading,
 )
-from twin.lab.quantities import EFFLUENT_SOLIDS
+from twin.lab.quantities import OF_EFFLUENT
 
 IDENTITY = ("reactor", "sampled", "clock", "reported")
 MAX_ITEMS = 200
@@ -72,27 +72,23 @@ def find_sheet(rows: Sequence[Row], origin: str) -> Sheet:
 
 
 def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
-    """Without other streams' results but the effluent's solids, and a note on each that goes."""
+    """Without other streams' results but the permit's, and a note on each that goes."""
     points = [at for at, heading in enumerate(sheet.headings) if is_sampling_point(heading)]
     points += sheet.columns("reactor")
-    # A column of solids means another quantity in the effluent's rows, which get one of their own.
-    solids = {
-        at: _in_effluent(heading.name)
-        for at, heading in enumerate(sheet.headings)
-        if _in_effluent(heading.name).meaning == EFFLUENT_SOLIDS
-    }
+    # Such a column means another quantity in the effluent's rows, which get one of their own.
+    permitted = _permitted(sheet)
     samples, notes = [], []
     for sample in sheet.samples:
-        cells, moved = sample.cells, ("",) * len(solids)
+        cells, moved = sample.cells, ("",) * len(permitted)
         if stream := next((cells[at] for at in points if names_other_stream(cells[at])), None):
-            cells, moved, used = _of_other_stream(sheet, sample, stream, [*solids])
-            what = "all but its solids" if used else "all"
+            cells, moved, used = _of_other_stream(sheet, sample, stream, [*permitted])
+            what = "all but its solids, total nitrogen and total phosphorus" if used else "all"
             if not (used and sheet.columns("item")):
                 notes.append(
                     f"In {sample.place}, {what} is left out: {stream[:40]!r} is no reactor."
                 )
         samples.append(Sample(sample.place, (*cells, *moved)))
-    headings = [*sheet.headings, *solids.values()]
+    headings = [*sheet.headings, *permitted.values()]
     if not any(any(sample.cells[len(sheet.headings) :]) for sample in samples):
         headings = sheet.headings
         samples = [Sample(place, cells[: len(headings)]) for place, cells in samples]
@@ -100,15 +96,15 @@ def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
 
 
 def _of_other_stream(
-    sheet: Sheet, sample: Sample, stream: str, solids: list[int]
+    sheet: Sheet, sample: Sample, stream: str, permitted: list[int]
 ) -> tuple[tuple[str, ...], tuple[str, ...], bool]:
-    """The cells that stay, those of the `solids` columns, and whether they hold such a result."""
+    """The cells that stay, those of the `permitted` columns, and whether any is such a result."""
     effluent, cells = names_effluent(stream), list(sample.cells)
-    moved = tuple(cells[at] * effluent for at in solids)
+    moved = tuple(cells[at] * effluent for at in permitted)
     items = [
         at
         for at in sheet.columns("item")
-        if effluent and _in_effluent(cells[at]).meaning == EFFLUENT_SOLIDS
+        if effluent and _in_effluent(cells[at]).meaning in OF_EFFLUENT
     ]
     for at, heading in enumerate(sheet.headings):
         if at in items:
@@ -116,6 +112,12 @@ def _of_other_stream(
         elif not (items or heading.meaning in IDENTITY):  # the rows below may rely on its date
             cells[at] = ""
     return tuple(cells), moved, bool(items) or any(moved)
+
+
+def _permitted(sheet: Sheet) -> dict[int, Heading]:
+    """The columns that the permit speaks of, with their headings in a row of the effluent."""
+    read = {at: _in_effluent(heading.name) for at, heading in enumerate(sheet.headings)}
+    return {at: heading for at, heading in read.items() if heading.meaning in OF_EFFLUENT}
 
 
 def _in_effluent(name: str) -> Heading:
@@ -268,7 +270,8 @@ def _is_group_row(row: Row, header: Row) -> bool:
 
 
 def _has_results(sheet: Sheet) -> bool:
-    return any(h.owned or h.meaning in RESULTS for h in sheet.headings)
+    by_stream = any(map(is_sampling_point, sheet.headings)) and bool(_permitted(sheet))
+    return by_stream or any(h.owned or h.meaning in RESULTS for h in sheet.headings)
 
 
 def _has_amounts(sheet: Sheet) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from connectors.files.table import folded
 from twin.lab.headings import CLASS, RESULTS, Heading
-from twin.lab.quantities import EFFLUENT_SOLIDS, QUANTITIES
+from twin.lab.quantities import OF_EFFLUENT, QUANTITIES
 from twin.lab.sheet import Sample, Sheet
 
 
@@ -15,7 +15,8 @@ def spread(sheet: Sheet) -> Sheet:
     reactors = {folded(own.reactor): own.reactor for own in owned.values()}
     kinds = {_kind(own.meaning) for own in owned.values() if own.meaning in RESULTS}
     ownerless = {at for at in shared if len(reactors) > 1 and sheet.headings[at].meaning in RESULTS}
-    ownerless -= {*sheet.columns(EFFLUENT_SOLIDS)}  # the reactors share their effluent
+    # The reactors share their effluent.
+    ownerless -= {at for name in OF_EFFLUENT for at in sheet.columns(name)}
     if not kinds or sheet.columns("reactor"):
         return sheet
     if any(_kind(sheet.headings[at].meaning or "") in kinds for at in ownerless):

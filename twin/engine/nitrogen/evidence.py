@@ -27,7 +27,7 @@ from twin.engine.nitrogen.gas import spot_reading
 from twin.engine.nitrogen.ledger import Ledger
 from twin.lab.findings import (
     DipReading,
-    EffluentSolids,
+    EffluentSample,
     Experience,
     Finding,
     GasReading,
@@ -213,9 +213,9 @@ def _solids_logs(
     """As [feed, node]. What the samples say together is shared out among their feeds."""
     start_s, wet = ledger.column("start_s"), ledger.column("wet")
     samples, shares = [], np.zeros(start_s.size)
-    for sample in (finding for finding in known if isinstance(finding, EffluentSolids)):
+    for sample in (finding for finding in known if isinstance(finding, EffluentSample)):
         within = np.abs(start_s - sample.sampled_s) <= DAY_S / 2
-        if within.sum() > 1:
+        if sample.solids_mg_l is not None and within.sum() > 1:
             samples.append(signs.Sampled(sample.solids_mg_l, grades[within], any(wet[within])))
             shares += within
             evidence.used.add(sample)

@@ -11,7 +11,7 @@ from soft_sensors.nitrogen.priors import CO2_MG_L, Constant
 from twin.engine.nitrogen.certainty import Certainty
 from twin.engine.nitrogen.evidence import Evidence, SpotCheck
 from twin.engine.wording import sentences
-from twin.lab.findings import Experience, Finding, GasReading, key_of
+from twin.lab.findings import EffluentSample, Experience, Finding, GasReading, key_of
 from twin.views import CertaintyView, FindingUse, SpotView, Use
 
 
@@ -44,6 +44,8 @@ def finding_uses(
         use: Use = "unused"
         if finding in evidence.used:
             use = "used"
+        elif isinstance(finding, EffluentSample) and finding.solids_mg_l is None:
+            use = "permit"
         elif finding in evidence.replaced:
             use = "replaced"
         elif finding.reported_s > now_s or until_s >= open_s:

@@ -19,6 +19,7 @@ from twin.replay.report.wording import counted, day_and_time
 from twin.views import FindingUse, Numbers
 
 _TIMES_LISTED = 3
+_SERVED = ("used", "permit", "expired")
 
 
 class Measured(NamedTuple):
@@ -105,7 +106,7 @@ class Confirmation:
         One that has expired was used in its time.
         """
         groups: dict[tuple[str, str], list[str]] = {}
-        for found in (found for found in self.findings if found["use"] not in ("used", "expired")):
+        for found in (found for found in self.findings if found["use"] not in _SERVED):
             key = (KINDS[found["kind"]].label, USE_WORDS[found["use"]])
             groups.setdefault(key, []).append(day_and_time(found["time_s"], zone))
         return [

@@ -6,7 +6,7 @@ from dataclasses import replace
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import ReactorEngine
-from twin.lab.findings import EffluentSolids
+from twin.lab.findings import EffluentSample
 from twin.records import Advice, CycleRecord, Record
 from twin.simulation.loop.finals import changed_finals
 from twin.simulation.loop.trial import Followed, Trial
@@ -41,8 +41,8 @@ def advised_pressure_m_h(advice: Advice | None, time_s: float) -> float | None:
     return advice.value if advice and valid else None
 
 
-def _solids(sample: Composite) -> EffluentSolids:
-    return EffluentSolids(
+def _solids(sample: Composite) -> EffluentSample:
+    return EffluentSample(
         reactor=sample.reactor,
         sampled_s=(sample.start_s + sample.end_s) / 2,
         solids_mg_l=sample.solids_mg_l,

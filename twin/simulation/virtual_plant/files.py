@@ -11,7 +11,6 @@ import pandas as pd
 
 from connectors.samples import NO_TEXT, SampleBlock
 from twin.simulation.virtual_plant.faults import InjectedFault
-from twin.simulation.virtual_plant.laboratory import Composite
 from twin.simulation.virtual_plant.plant import TIMEZONE, VirtualPlant
 from twin.simulation.virtual_plant.sludge import LAB_SIEVES_UM
 from twin.simulation.virtual_plant.truth import CycleTruth
@@ -60,8 +59,20 @@ class RunFiles:
             if result.known_s <= until_s
         )
         self._write("lab.csv", lab_columns, (dict(zip(lab_columns, r, strict=True)) for r in lab))
-        samples = (asdict(c) for r in reactors for c in r.composites if c.reported_s <= until_s)
-        self._write("effluent.csv", [field.name for field in fields(Composite)], samples)
+        columns = (
+            "reactor",
+            "sampled_s",
+            "reported_s",
+            "effluent TSS (mg/L)",
+            "effluent TN (mg/L)",
+        )
+        samples = (
+            (c.reactor, (c.start_s + c.end_s) / 2, c.reported_s, c.solids_mg_l, c.total_n_mg_l)
+            for reactor in reactors
+            for c in reactor.composites
+            if c.reported_s <= until_s
+        )
+        self._write("effluent.csv", columns, (dict(zip(columns, s, strict=True)) for s in samples))
         cycles = (asdict(c) for reactor in reactors for c in reactor.truth if c.end_s <= until_s)
         self._write("truth.csv", [field.name for field in fields(CycleTruth)], cycles)
         faults = (asdict(f) for reactor in reactors for f in reactor.faults if f.start_s <= until_s)

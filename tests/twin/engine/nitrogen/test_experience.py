@@ -15,7 +15,7 @@ from tests.twin.engine.nitrogen.test_evidence import at, live, uses
 from tests.twin.engine.nitrogen.test_learning import Run, near_its_limit, sighting
 from twin.engine import PlantEngine
 from twin.engine.nitrogen.ledger import Ledger, PastFeed
-from twin.lab.findings import DipReading, EffluentSolids, Experience
+from twin.lab.findings import DipReading, EffluentSample, Experience
 
 EVER = {"from": "2000-01-01", "to": "2100-01-01", "scum": "never", "looks_per_week": 28}
 HIGH = {"bed_height_m": [5.5, 5.9]}
@@ -99,7 +99,7 @@ def test_a_configured_dip_leaves_what_past_feeds_showed_in_place():
 
 
 def test_a_clean_effluent_lowers_the_risk_once_the_lab_has_reported():
-    sample = EffluentSolids(
+    sample = EffluentSample(
         reactor="R1", sampled_s=at(2, 180), solids_mg_l=5, reported_s=at(5, 100)
     )
     plain, clean, dirty = (

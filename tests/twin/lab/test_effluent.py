@@ -53,3 +53,20 @@ def test_an_impossible_sample_is_named_and_costs_nothing_else(tmp_path):
     found = read(tmp_path, "reactor,date,MLSS,effluent TSS\nR1,2025-03-14,8,-3\n")
     assert (len(found.results), found.findings) == (1, [])
     assert "effluent solids is left out" in found.faults[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,Effluent TN (mg N/L),effluent P-tot\n2025-03-14,6.5,0.4\n",
+        "datum,stikstof totaal effluent,Effluent total phosphorus\n2025-03-14,6.5,<0.4\n",
+        "date,location,Total N,TP\n2025-03-14,Influent,55,8\n2025-03-14,Effluent,6.5,0.4\n",
+        "date,location,parameter,value\n2025-03-14,Effluent,N-ges,6.5\n"
+        "2025-03-14,Effluent,Ptot,0.4\n2025-03-14,Influent,N-ges,55\n",
+    ],
+)
+def test_total_nitrogen_and_phosphorus_are_read_of_the_effluent_alone(tmp_path, text):
+    found = read(tmp_path, text).findings
+    assert [(f.total_n_mg_l, f.total_p_mg_l, f.solids_mg_l) for f in found] == [
+        (6.5, 0.4, None)
+    ] * 2

@@ -1,0 +1,1 @@
+"""What the plant discharges, as the flow-weighted means that a permit limits."""

@@ -1,0 +1,75 @@
+"""What the probes saw of each batch of effluent."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.balance import EFFLUENT_ORGANIC_N_MG_L
+from twin.config.permit import PermitQuantity
+from twin.records import Value
+
+Cycle = Mapping[str, Value]
+
+SOLIDS_MG_L_PER_FNU = 1.6  # at Utrecht: 7.8 mg/L at 4.9 FNU (van Dijk 2022, §2.3.6 and §2.3.2)
+
+
+class Reading(NamedTuple):
+    """How a quantity follows from the probes. The errors are assumed."""
+
+    label: str
+    columns: tuple[str, ...]  # their sum is what the probes see
+    factor: float
+    unseen_mg_l: float  # before any lab result
+    unseen_sd_mg_l: float
+    probe_error: float  # as a share of what is seen
+    lab_error: float
+
+
+READINGS: dict[PermitQuantity, Reading] = {
+    "total_n": Reading(
+        "Total nitrogen", ("nh4_end_mg_l", "no3_end_mg_l"), 1, EFFLUENT_ORGANIC_N_MG_L, 1, 0.1, 0.08
+    ),
+    # Assumed: 10 mg/L of solids, which hold 3 % of phosphorus.
+    "total_p": Reading("Total phosphorus", ("po4_end_mg_l",), 1, 0.3, 0.2, 0.25, 0.1),
+    "solids": Reading("Solids", ("next_feed_turbidity_fnu",), SOLIDS_MG_L_PER_FNU, 0, 3, 0.4, 0.15),
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Discharge:
+    """Batches in time order. A cycle's water leaves with the next feed, which is as large."""
+
+    reactor: Array
+    time_s: Array
+    volume_m3: Array
+    seen_mg_l: dict[PermitQuantity, Array]  # NaN without usable readings
+
+    @classmethod
+    def of(cls, cycles: Iterable[Cycle]) -> Self:
+        """From the records' values. A batch of unknown size counts as the reactor's usual one."""
+        cycles = list(cycles)
+        fed_m3 = {(c["reactor"], c["start"]): c["batch_m3"] for c in cycles if c["batch_m3"]}
+        batches_m3 = defaultdict(list)
+        for (reactor, _), m3 in fed_m3.items():
+            batches_m3[reactor].append(m3)
+        usual_m3 = {name: np.median(np.array(m3, float)) for name, m3 in batches_m3.items()}
+        ended = [c for c in cycles if c["end"] is not None and c["reactor"] in usual_m3]
+        ended.sort(key=lambda cycle: float(cycle["end"] or 0))
+        pushed_m3 = [fed_m3.get((c["reactor"], c["end"]), usual_m3[c["reactor"]]) for c in ended]
+
+        def column(name: str) -> Array:
+            return np.array([cycle[name] for cycle in ended], dtype=np.float64)
+
+        return cls(
+            reactor=np.array([cycle["reactor"] for cycle in ended]),
+            time_s=column("end"),
+            volume_m3=np.array(pushed_m3, dtype=np.float64),
+            seen_mg_l={
+                name: reading.factor * np.sum([column(each) for each in reading.columns], axis=0)
+                for name, reading in READINGS.items()
+            },
+        )
