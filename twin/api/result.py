@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from connectors.errors import InputError
 from twin.records import CYCLE_COLUMNS, OutputColumn
 from twin.replay import output
-from twin.replay.report import Findings, charts, drawing, early_warnings
+from twin.replay.report import Findings, associations, charts, drawing, early_warnings, permit
 from twin.replay.report.findings import ReactorFindings
 from twin.replay.run import PlantOutcome
 from twin.store.outputs.advice_csv import ADVICE_COLUMNS
@@ -32,12 +32,26 @@ def _n2o(_: ReactorFindings, plant: Findings) -> Figure:
     return charts.n2o(plant.n2o_months)
 
 
+def _associations(reactor: ReactorFindings, _: Findings) -> Figure:
+    if not reactor.associations:
+        raise InputError(f"{reactor.name} has no cycle with an N₂O emission factor")
+    return associations.chart(reactor.cycles)
+
+
+def _permit(_: ReactorFindings, plant: Findings) -> Figure:
+    if not plant.permit:
+        raise InputError("neither the probes nor the lab have seen the effluent in this history")
+    return permit.chart(plant.permit, plant.results.found, plant.zone)
+
+
 _CHARTS: dict[str, Callable[[ReactorFindings, Findings], Figure]] = {
     "stripping": lambda reactor, plant: charts.stripping(reactor, plant.zone),
     "risk": lambda reactor, plant: charts.risk(reactor, plant.zone),
     "sludge": lambda reactor, plant: charts.sludge(reactor, plant.zone),
     "trends": _trends,
     "n2o": _n2o,
+    "associations": _associations,
+    "permit": _permit,
 }
 
 
@@ -66,9 +80,10 @@ class Replay:
         )
 
     def figure(self, chart: str, reactor: str | None = None) -> Figure:
-        """One of the report's charts: `stripping`, `risk`, `sludge`, `trends` or `n2o`.
+        """One of the report's charts, by its name.
 
-        By default it is of the first reactor. `n2o` is of the whole plant.
+        `stripping`, `risk`, `sludge`, `trends` and `associations` are by default of the first
+        reactor. `n2o` and `permit` are of the whole plant.
         """
         reactors = {each.name: each for each in self._findings.reactors if each.cycles}
         reactor = next(iter(reactors)) if reactor is None else reactor

@@ -134,11 +134,15 @@ def fixed_rival(advised: Sequence[StrippingOption]) -> list[StrippingOption]:
     return [StrippingOption(c.cycle, mean_min, c.cycle.risk_pct_at(mean_min)) for c in advised]
 
 
+def as_advised(cycles: Sequence[ReplayedCycle]) -> list[StrippingOption]:
+    """The advice as it was given, in the cycles of `as_run`."""
+    return [_following(cycle, cycle, applied_min) for cycle, applied_min, _ in as_run(cycles)]
+
+
 def _following(cycle: ReplayedCycle, advised: ReplayedCycle, applied_min: float) -> StrippingOption:
-    """No saving is claimed from a cycle that stays unsafe, or from the plant's own setting."""
+    """Without advice of the twin's own, the plant strips as it did."""
     advice_min = number(advised, "strip_advice_min")
-    safe = not advised.misses_risk()
-    if advice_min is None or not has_advice(advised) or (not safe and advice_min < applied_min):
+    if advice_min is None or not has_advice(advised):
         return StrippingOption(cycle, applied_min, advised.risk_pct_at(applied_min))
     return StrippingOption(cycle, advice_min, number(advised, "strip_advice_risk_pct"))
 

@@ -13,6 +13,8 @@ from twin.store.store import REPLAY_NAME
 
 CYCLES, ADVICE, WHAT_IF = "cycles.csv", "advice.csv", "what_if.csv"
 REPORT, BACKTEST, STORE = "report.html", "backtest.json", REPLAY_NAME
+GAINS, PERMIT, FIGURES = "gains.csv", "permit.csv", "figures.json"
+TEXTS = (REPORT, CYCLES, ADVICE, GAINS, PERMIT, FIGURES, BACKTEST, WHAT_IF)
 _PREFIX = ".replay-"
 _ABANDONED_AFTER_S = 86_400
 
@@ -51,7 +53,7 @@ def staging(folder: Path) -> Iterator[Path]:
 
 def publish(staged: Path, folder: Path) -> None:
     """Replace the earlier results by the staged ones."""
-    names = (CYCLES, ADVICE, WHAT_IF, BACKTEST, REPORT, STORE)
+    names = (*TEXTS, STORE)
     for name in names:  # a spreadsheet may hold one open; find out before any is replaced
         if (folder / name).exists():
             (folder / name).open("ab").close()

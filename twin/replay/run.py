@@ -13,10 +13,15 @@ from twin.parallel import RunCalls, worker_pool
 from twin.replay import inheriting, output
 from twin.replay.comparison import what_if_csv
 from twin.replay.driver import PlantReplay, Results
+from twin.replay.gains import gains_csv
 from twin.replay.history import gather
 from twin.replay.progress import Progress
 from twin.replay.report import Findings, report_html
+from twin.replay.report.answers import first_screen
 from twin.replay.report.backtest import backtest_json
+from twin.replay.report.files import figures_json
+from twin.replay.report.permit import permit_csv
+from twin.replay.report.wording import listed
 from twin.replay.request import ReplayOptions
 from twin.replay.scenarios import to_compare
 from twin.replay.segment import run_segment
@@ -53,19 +58,9 @@ def replay_plants(
         staged = [stack.enter_context(output.staging(folder)) for folder in folders]
         outcomes = _produce(request, staged, progress)
         for source, folder, outcome in zip(staged, folders, outcomes, strict=True):
-            names = [
-                n
-                for n in (
-                    output.REPORT,
-                    output.CYCLES,
-                    output.ADVICE,
-                    output.BACKTEST,
-                    output.WHAT_IF,
-                )
-                if (source / n).exists()
-            ]
+            report, *others = (name for name in output.TEXTS if (source / name).exists())
             output.publish(source, folder)
-            outcome.lines.append(f"Wrote {', '.join(str(folder / name) for name in names)}.")
+            outcome.lines.append(f"Wrote {folder / report}, and beside it {listed(others)}.")
     if request.to_influxdb:
         for config, folder, outcome in zip(request.plants, folders, outcomes, strict=True):
             _send(config, folder, outcome, progress)
@@ -151,9 +146,13 @@ def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: 
 def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutcome:
     zone = results.config.plant.zone
     findings = Findings(results, request.shown_s(zone))
+    screen = first_screen(findings)
     texts = {
         output.CYCLES: cycles_csv((cycle.values for cycle in results.all_cycles()), zone),
         output.ADVICE: advice_csv(results.advice, zone),
+        output.GAINS: gains_csv(findings.cycle_gains, zone),
+        output.PERMIT: permit_csv(findings.permit, zone),
+        output.FIGURES: figures_json(findings, screen),
         output.BACKTEST: backtest_json(findings.backtest),
         output.REPORT: report_html(findings),
     }
@@ -161,8 +160,8 @@ def _write(results: Results, request: ReplayOptions, folder: Path) -> PlantOutco
         texts[output.WHAT_IF] = what_if_csv(results)
     for name, text in texts.items():
         (folder / name).write_bytes(text.encode(errors="replace"))
-    right = f"Was the twin right? {findings.was_right.sentence}"
-    return PlantOutcome([findings.title, *findings.summary, right], findings.warnings, findings)
+    lines = [findings.title, *screen.lines, *findings.weak_steps, *findings.trial_summary]
+    return PlantOutcome(lines, findings.warnings, findings)
 
 
 def _send(config: Config, folder: Path, outcome: PlantOutcome, progress: Progress) -> None:

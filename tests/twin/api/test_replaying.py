@@ -76,6 +76,7 @@ def test_a_figure_shows_the_frames_values(result):
     assert drawn == sorted(result.cycles["strip_advice_min"])
     assert "Applied" in [text.get_text() for text in figure.legends[0].get_texts()]
     assert all(result.figure(chart).axes for chart in ("risk", "sludge", "n2o"))
+    assert all(result.figure(chart).axes for chart in ("permit", "associations"))
     with pytest.raises(api.InputError, match="choose from R1"):
         result.figure("risk", "R2")
 

@@ -53,7 +53,7 @@ def test_the_summary_and_the_report_say_what_changed(replayed, browser):  # noqa
     with browser.new_context() as context:
         page = context.new_page()
         page.goto((out / "report.html").as_uri())
-        expect(page.locator("header .notice").first).to_contain_text("Phosphate release has slowed")
+        expect(page.locator(".answer.bad").last).to_contain_text("Phosphate release has slowed")
         expect(page.locator("#trends tbody tr")).to_have_count(2)
         assert page.locator("#trends img").evaluate("image => image.naturalWidth") > 0
 

@@ -1,9 +1,11 @@
+import html
 import json
 import re
 from datetime import UTC
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -14,9 +16,7 @@ from twin.records import OutputColumn
 from twin.replay.blower import EFFICIENCY, INTAKE_K, LOSSES_PA, blower_kw
 from twin.replay.comparison import StrippingOption, as_run, choices, tally
 from twin.replay.report.charts import lab_classes_g_l
-from twin.replay.report.findings import Findings
-from twin.replay.report.sentences import savings_and_costs
-from twin.replay.report.wording import figure
+from twin.replay.report.wording import figure, time_span
 from twin.replay.scenarios import AS_CONFIGURED, parse_what_if
 from twin.replay.segment import ReplayedCycle
 from twin.store.outputs.cycles_csv import csv_text
@@ -41,46 +41,19 @@ def test_savings_count_only_cycles_with_advice_and_are_net():
     assert (summed.shorter, summed.longer) == (1, 1)
 
 
-def test_a_cycle_that_stays_unsafe_costs_time_but_saves_none():
+def test_a_cycle_that_stays_unsafe_is_counted_as_it_was_advised():
     cycles = [cycle(status, 30) for status in ("ok", "unreachable", "unreachable")]
     for start_s, advice_min in enumerate((3, 3, 40)):
         cycles[start_s].start_s, cycles[start_s].values["strip_advice_min"] = start_s, advice_min
     results = SimpleNamespace(cycles=lambda *_: cycles)
-    assert [choice.strip_min for choice in choices(results, "R1", AS_CONFIGURED)] == [3, 30, 40]
-
-
-def test_the_summary_gives_the_mean_advice_also_where_it_counts_no_saving():
-    cycles = [cycle(status, 30) for status in ("ok", "unreachable", "unreachable")]
-    for start_s, advice_min in enumerate((3, 3, 39)):
-        cycles[start_s].start_s, cycles[start_s].values["strip_advice_min"] = start_s, advice_min
-    found = SimpleNamespace(
-        cycles=cycles,
-        advised=3,
-        savings=tally(choices(SimpleNamespace(cycles=lambda *_: cycles), "R1", AS_CONFIGURED)),
-        ways=[SimpleNamespace(tally=tally(as_run(cycles)))],
-    )
-    mean, uncounted, saving, *_ = Findings.stripping_summary.fget(found)
-    assert "15 minutes' stripping on average" in mean
-    assert uncounted.startswith("In 1 cycle the advice was shorter")
-    assert "freed 18 min of reactor time" in saving
+    assert [choice.strip_min for choice in choices(results, "R1", AS_CONFIGURED)] == [3, 3, 40]
 
 
 @pytest.mark.parametrize(
-    ("net_h", "said"),
-    [
-        (0.0033, "freed no reactor time"),
-        (-0.0033, "freed no reactor time"),
-        (-0.05, "taken 3 min more reactor time"),
-        (0.999, "freed 1.0 h of reactor time"),
-        (1234.0, "freed 1,230 h of reactor time"),
-    ],
+    ("hours", "said"), [(-0.0033, "0 min"), (-0.05, "−3 min"), (0.999, "1.0 h"), (1234, "1,230 h")]
 )
-def test_savings_have_a_unit_and_digits_that_suit_their_size(net_h, said):
-    advised = SimpleNamespace(
-        net_h=net_h, saved_nm3=1.32, saved_kwh=0.0396, shorter=0, mean_risk_pct=None
-    )
-    (sentence,) = savings_and_costs(advised, advised)
-    assert f"{said} and saved 1.3 Nm³ of air (0.0 kWh)" in sentence
+def test_a_time_has_a_unit_and_digits_that_suit_its_size(hours, said):
+    assert " ".join(time_span(hours)) == said
 
 
 def test_the_report_names_the_dip(replay, plant, traces, tmp_path):
@@ -152,11 +125,30 @@ def test_the_lab_sheet_is_accounted_for_and_the_report_judges_the_forecasts(repl
     assert "<td>0.20</td>" in report.partition("Same as last time")[2]
 
 
-def test_the_n2o_table_counts_the_same_cycles_as_its_tile(replay, rows, tmp_path):
+def test_the_n2o_total_names_its_source_and_its_cycles(replay, rows, tmp_path):
     replay()
     emitted = [row["n2o_emitted_kg_n"] for row in rows(tmp_path / "out" / "cycles.csv")]
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     summed = sum(map(bool, emitted))
     assert 0 < summed < len(emitted)
-    assert f"In the {summed} cycles" in report
+    assert f"from the off-gas analyser in {summed} cycles. " in report
     assert f"All</th><td>{summed} of {len(emitted)}</td>" in report
+
+
+def test_the_first_screen_the_gains_and_the_permit_stand_in_the_files(replay, plant, tmp_path):
+    more = '[[permit]]\nquantity = "total_n"\nlimit_mg_l = 1\n[report]\npower_price_per_kwh = 0.25'
+    outcome, out = replay(plant(more=more)), tmp_path / "out"
+    page = html.unescape((out / "report.html").read_text(encoding="utf-8"))
+    figures = json.loads((out / "figures.json").read_text(encoding="utf-8"))
+    verdicts = [answer["verdict"] for answer in figures["answers"]]
+    assert verdicts == ["No", "Cannot tell yet", "Yes", "Cannot tell yet"]
+    for answer, line in zip(figures["answers"], outcome.lines[1:], strict=False):
+        assert (said := " ".join(answer["sentences"])) in page.partition("<main>")[0]
+        assert line.endswith(said)
+    cycles = pd.read_csv(out / "gains.csv", parse_dates=["start", "end"])
+    years = (cycles.end - cycles.start).sum() / pd.Timedelta(days=365)
+    money = 0.25 * (cycles.air_nm3 * cycles.kwh_nm3).sum() / years
+    assert figures["gains"]["as_run"]["money"]["value"] == pytest.approx(money, rel=1e-4)
+    assert f"Its cost, EUR</th><td>{figure(money)}" in page
+    year = pd.read_csv(out / "permit.csv").query("mean_over == 'year' and limit_mg_l == 1").iloc[-1]
+    assert f"above its limit of 1 mg/L in {year.period} so far: {year.mean_mg_l:.1f} (" in page

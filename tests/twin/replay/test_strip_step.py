@@ -6,7 +6,7 @@ from tests.twin.batches import ALL, SIX, cycles, plant
 from twin.config import load_config
 from twin.config.plan import LimitsConfig
 from twin.replay.comparison import StrippingOption, tally
-from twin.replay.report.sentences import savings_and_costs, weak_step
+from twin.replay.report.sentences import weak_step
 from twin.replay.scenarios import parse_what_if
 from twin.replay.segment import Segment, run_segment
 from validation.costs import cut_short
@@ -41,10 +41,6 @@ def test_what_is_left_is_read_where_the_lagging_analyser_shows_it():
     assert [left.over for left in summed.residues.values()] == [1, 1]
     lax = option._replace(cycle=replace(option.cycle, limits=LimitsConfig(ammonium_mg_l=4)))
     assert [left.over for left in tally([lax]).residues.values()] == [0, 1]
-    assert (
-        "2.00 mg/L more ammonium and 1.00 mg/L more phosphate"
-        in savings_and_costs(summed, summed)[1]
-    )
 
 
 def test_a_longer_time_costs_all_its_air_and_earns_no_credit():
@@ -61,9 +57,6 @@ def test_a_step_like_the_reaction_saves_only_what_leaves_with_the_effluent():
 def test_a_cost_without_readings_is_unknown_and_not_zero():
     summed = tally([StrippingOption(replayed(SIX), 10, 0.0)])
     assert summed.residues["phosphate"] is None
-    assert "The cost in phosphate is unknown, for want of readings." in savings_and_costs(
-        summed, summed
-    )
 
 
 @pytest.mark.parametrize(("signals", "shown"), [(ALL, "airflow is 600 Nm³/h"), (SIX, "DO is 2.0")])

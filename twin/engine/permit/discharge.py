@@ -21,21 +21,44 @@ class Reading(NamedTuple):
     """How a quantity follows from the probes. The errors are assumed."""
 
     label: str
+    probes: str
     columns: tuple[str, ...]  # their sum is what the probes see
-    factor: float
     unseen_mg_l: float  # before any lab result
     unseen_sd_mg_l: float
     probe_error: float  # as a share of what is seen
     lab_error: float
+    factor: float = 1.0  # from the columns' unit to mg/L
 
 
 READINGS: dict[PermitQuantity, Reading] = {
     "total_n": Reading(
-        "Total nitrogen", ("nh4_end_mg_l", "no3_end_mg_l"), 1, EFFLUENT_ORGANIC_N_MG_L, 1, 0.1, 0.08
+        label="Total nitrogen",
+        probes="ammonium and nitrate",
+        columns=("nh4_end_mg_l", "no3_end_mg_l"),
+        unseen_mg_l=EFFLUENT_ORGANIC_N_MG_L,
+        unseen_sd_mg_l=1.0,
+        probe_error=0.1,
+        lab_error=0.08,
     ),
-    # Assumed: 10 mg/L of solids, which hold 3 % of phosphorus.
-    "total_p": Reading("Total phosphorus", ("po4_end_mg_l",), 1, 0.3, 0.2, 0.25, 0.1),
-    "solids": Reading("Solids", ("next_feed_turbidity_fnu",), SOLIDS_MG_L_PER_FNU, 0, 3, 0.4, 0.15),
+    "total_p": Reading(
+        label="Total phosphorus",
+        probes="phosphate",
+        columns=("po4_end_mg_l",),
+        unseen_mg_l=0.3,  # assumed: 10 mg/L of solids, which hold 3 % of phosphorus
+        unseen_sd_mg_l=0.2,
+        probe_error=0.25,
+        lab_error=0.1,
+    ),
+    "solids": Reading(
+        label="Solids",
+        probes=f"turbidity at {SOLIDS_MG_L_PER_FNU:g} mg/L for each FNU",
+        columns=("next_feed_turbidity_fnu",),
+        unseen_mg_l=0.0,
+        unseen_sd_mg_l=3.0,
+        probe_error=0.4,
+        lab_error=0.15,
+        factor=SOLIDS_MG_L_PER_FNU,
+    ),
 }
 
 

@@ -53,11 +53,12 @@ def standing(low_mg_l: float, high_mg_l: float, limit_mg_l: float | None) -> Sta
 
 
 def permit_means(
-    cycles: Iterable[Cycle], findings: Sequence[Finding], config: Config
+    cycles: Iterable[Cycle], findings: Sequence[Finding], config: Config, *, every_day: bool = False
 ) -> list[PermitMean]:
     """For each limit and each of its periods. A quantity without a limit has its yearly means.
 
-    A quantity that neither the probes nor the lab have seen has none.
+    A quantity that neither the probes nor the lab have seen has none. With `every_day`, the
+    days that no limit covers are given too.
     """
     flow, found = Discharge.of(cycles), list[PermitMean]()
     samples = [finding for finding in findings if isinstance(finding, EffluentSample)]
@@ -68,6 +69,10 @@ def permit_means(
                 found += effluent.means(limit.mean_over, limit.months, limit.limit_mg_l)
             if not limits:
                 found += effluent.means("year", None, None)
+            if every_day:
+                own = (row for row in found if row["quantity"] == quantity)
+                given = {row["period"] for row in own}
+                found += [r for r in effluent.means("day", None, None) if r["period"] not in given]
     return found
 
 

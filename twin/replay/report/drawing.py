@@ -62,7 +62,9 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def panels(height_in: float, rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
+def panels(
+    height_in: float, rows: int = 1, columns: int = 1, *, same_x: bool = True
+) -> tuple[Figure, list[Axes]]:
     """A figure as wide as the page, with fixed margins so that charts line up."""
     figure = Figure(figsize=(WIDTH_IN, height_in))
     panel_in = height_in / rows
@@ -74,7 +76,7 @@ def panels(height_in: float, rows: int = 1, columns: int = 1) -> tuple[Figure, l
         "hspace": (0.5 if columns == 1 else 0.8) / (panel_in - 0.6),
         "wspace": 0.075 * columns,
     }
-    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, gridspec_kw=spacing)
+    grid = figure.subplots(rows, columns, sharex=same_x, squeeze=False, gridspec_kw=spacing)
     for axes in grid.flat:
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return figure, list(grid.flat)

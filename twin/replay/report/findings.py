@@ -15,15 +15,19 @@ from twin.engine.nitrogen.bed import dip_warnings
 from twin.engine.signals.faults import parse_faults
 from twin.lab import LabResult
 from twin.replay import comparison
-from twin.replay.comparison import Tally, column, has_advice, number, tally
+from twin.replay.comparison import Tally, has_advice, number, tally
 from twin.replay.driver import Results
+from twin.replay.gains import cycle_gains
 from twin.replay.report import early_warnings, sentences
+from twin.replay.report.associations import Associations
 from twin.replay.report.backtest import backtest_of, was_right
 from twin.replay.report.evidence import Confirmation
-from twin.replay.report.wording import counted, day, day_and_time, figure
+from twin.replay.report.permit import permit_rows
+from twin.replay.report.wording import counted, day, day_and_time
 from twin.replay.scenarios import AS_CONFIGURED, WhatIf
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import FieldTrial
+from twin.replay.yearly import Gains
 from twin.views import SizeView
 
 RISKIEST_LISTED = 10
@@ -48,7 +52,7 @@ class SignalHealth(NamedTuple):
     faults: list[tuple[str, int]]  # what was seen, and in how many cycles
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class ReactorFindings:
     """One reactor."""
 
@@ -91,6 +95,17 @@ class ReactorFindings:
     def savings(self) -> Tally | None:
         """Had the advice been followed."""
         return tally(comparison.choices(self.results, self.name, AS_CONFIGURED))
+
+    @property
+    def advised(self) -> int:
+        """How many cycles had advice of the twin's own."""
+        return sum(map(has_advice, self.cycles))
+
+    @cached_property
+    def associations(self) -> Associations | None:
+        """What goes with its N₂O."""
+        config = self.results.config
+        return Associations.of(self.name, self.cycles, config.plant.zone, config.report.changed_on)
 
     @property
     def statuses(self) -> Counter[str]:
@@ -190,6 +205,13 @@ class Findings:
         self.backtest = backtest_of(results)
         self.was_right = was_right(self.backtest)
         self.advised = sum(map(has_advice, self.cycles))
+        self.cycle_gains = [
+            gain
+            for r in self.reactors
+            for gain in cycle_gains(r.config, r.cycles, self.plant.n2o_gwp)
+        ]
+        self.gains = Gains.of(self.cycle_gains, results.config)
+        self.permit = permit_rows(self.cycles, self.cycle_gains, results.found, results.config)
         self.savings = self._tally(AS_CONFIGURED)
         applied = [c for r in self.reactors for c in comparison.as_run(r.cycles)]
         self.ways = [Way(comparison.AS_RUN, tally(applied))]
@@ -209,7 +231,8 @@ class Findings:
         self.n2o_months: list[dict[str, Any]] = n2o_totals(
             (cycle.values for cycle in self.cycles), self.zone, "month"
         )
-        emitting = (c.values for c in self.cycles if c.values["n2o_emitted_kg_n"] is not None)
+        emitting = [c.values for c in self.cycles if c.values["n2o_emitted_kg_n"] is not None]
+        self.n2o_sources = Counter(values["n2o_source"] for values in emitting)
         # By month, the cycles that its sums hold.
         self.n2o_cycles = Counter(
             {month["period"]: month["cycles"] for month in n2o_totals(emitting, self.zone, "month")}
@@ -232,50 +255,9 @@ class Findings:
         return f"{self.plant.name}{simulated}, {self.period}: {size}."
 
     @property
-    def summary(self) -> list[str]:
-        """The result in a few sentences."""
-        advice = [*self.stripping_summary, *self.plan_summary, *self.weak_steps]
-        return [*advice, *self.warning_summary, *self.trial_summary]
-
-    @property
-    def warning_summary(self) -> list[str]:
-        """The early warnings."""
-        return early_warnings.summary(self.results.episodes, self.zone)
-
-    @property
-    def plan_summary(self) -> list[str]:
-        """For each reactor that had plans."""
-        return [said for r in self.reactors if (said := sentences.plan_summary(r.name, r.cycles))]
-
-    @property
     def weak_steps(self) -> list[str]:
         """A finding about the plant, which is no fault of the input."""
         return [said for r in self.reactors if (said := sentences.weak_step(r.name, r.cycles))]
-
-    @property
-    def stripping_summary(self) -> list[str]:
-        """The advice against what the plant did."""
-        savings, applied = self.savings, self.ways[0].tally
-        if not self.advised:
-            reasons = [reason for r in self.reactors for reason, _ in r.fallback_reasons]
-            why = reasons[0] if reasons else "No cycle reached its stripping."
-            return [f"The twin had no stripping advice of its own for any cycle. {why}"]
-        share = f"{self.advised:,} of {counted(len(self.cycles), 'cycle')}"
-        if savings is None or applied is None:
-            advised = list(filter(has_advice, self.cycles))
-            mean_min = float(column(advised, "strip_advice_min").mean())
-            return [
-                f"The twin had advice for {share}: {figure(mean_min, 0)} minutes' stripping on "
-                "average. The plant does not log how long it strips, so no saving is given."
-            ]
-        timed = [choice.cycle for choice in comparison.as_run(self.cycles)]
-        mean_min = float(column(timed, "strip_advice_min").mean())
-        return [
-            f"The twin had advice for {share}: {figure(mean_min, 0)} minutes' stripping on "
-            f"average, where the plant applied {figure(applied.mean_min, 0)}.",
-            *sentences.uncounted(timed),
-            *sentences.savings_and_costs(savings, applied),
-        ]
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -13,7 +13,8 @@ from twin.engine.backtest import forecasts, verdict
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
-from twin.replay.report import charts, depth, drawing, early_warnings, standing, wording
+from twin.replay.report import associations, charts, depth, drawing, early_warnings, permit, standing, wording
+from twin.replay.report.answers import first_screen
 from twin.replay.report.backtest import learned_of
 from twin.replay.report.findings import Findings
 from twin.replay.strip_step import NUTRIENTS
@@ -36,6 +37,7 @@ def report_html(findings: Findings) -> str:
         "percent": wording.percent,
         "counted": wording.counted,
         "verdict": verdict.in_words,
+        "cycles_by": wording.cycles_by,
         "month": wording.month,
         "when": partial(wording.day_and_time, zone=findings.zone),
         "skipped_rows": skipped_rows,
@@ -44,6 +46,9 @@ def report_html(findings: Findings) -> str:
     environment.globals |= {
         "plant": findings,
         "results": findings.results,
+        "screen": first_screen(findings),
+        "associations": associations,
+        "permit": permit,
         "charts": charts,
         "depth": depth,
         "drawing": drawing,

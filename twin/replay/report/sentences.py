@@ -1,73 +1,13 @@
-"""The summary's sentences on what shorter stripping costs, and on a field trial."""
+"""The summary's sentences on a weak stripping step, and on a field trial."""
 
 from collections.abc import Sequence
 from datetime import tzinfo
 from statistics import median
 
-from twin.replay.comparison import Tally, column
 from twin.replay.difference import LEAST_DAYS
-from twin.replay.planning import summarise_plans
-from twin.replay.report.wording import counted, day_and_time, figure, percent, time_span
+from twin.replay.report.wording import counted, day_and_time, figure
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import STRIPPING, Contrast, FieldTrial
-
-
-def uncounted(cycles: Sequence[ReplayedCycle]) -> list[str]:
-    """Why the savings are smaller than the mean advice suggests, if they are."""
-    unsafe = [cycle for cycle in cycles if cycle.misses_risk()]
-    cut_min = column(unsafe, "strip_actual_min") - column(unsafe, "strip_advice_min")
-    if not (count := int((cut_min >= 0.5).sum())):
-        return []
-    return [
-        f"In {counted(count, 'cycle')} the advice was shorter but did not hold the risk, so no "
-        "saving is counted there."
-    ]
-
-
-UNWATCHED = " Phosphate is not watched, and the plan may break its limit more often."
-
-
-def savings_and_costs(advised: Tally, applied: Tally) -> list[str]:
-    """A saving is not shown without its price."""
-    nm3, kwh = figure(abs(advised.saved_nm3)), figure(abs(advised.saved_kwh))
-    number, unit = time_span(abs(advised.net_h))
-    if number == "0":
-        time = "freed no"
-    elif advised.net_h > 0:
-        time = f"freed {number} {unit} of"
-    else:
-        time = f"taken {number} {unit} more"
-    air = f"saved {nm3} Nm³ of air" if advised.saved_nm3 >= 0 else f"used {nm3} Nm³ more air"
-    found = [
-        f"By estimate, following it would have {time} reactor time and {air} ({kwh} kWh), net "
-        "of the air that treatment then needs."
-    ]
-    if advised.shorter:
-        known = {name: left for name, left in advised.residues.items() if left}
-        more = [f"{figure(left.extra_mg_l, 2)} mg/L more {name}" for name, left in known.items()]
-        if more:
-            found.append(f"It would have left {' and '.join(more)} in the mean cycle.")
-        if unknown := [name for name in advised.residues if name not in known]:
-            found.append(f"The cost in {' and '.join(unknown)} is unknown, for want of readings.")
-    if advised.mean_risk_pct is not None and applied.mean_risk_pct is not None:
-        after, before = (percent(tally.mean_risk_pct) for tally in (advised, applied))
-        change = f"stayed at {after}" if after == before else f"gone from {before} to {after}"
-        found.append(f"The mean risk of degassing would have {change}\xa0%.")
-    return found
-
-
-def plan_summary(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:
-    """The plan's gain beside its cost, if any cycle had a plan."""
-    if not (plans := summarise_plans(cycles)):
-        return None
-    own, advised = plans.own, plans.advised
-    return (
-        f"{name}: by estimate, the plan has a mean risk of {percent(advised.risk_pct)}\xa0% where "
-        f"the plant's own settings have {percent(own.risk_pct)}\xa0%. It uses "
-        f"{figure(advised.air_pct, 0)}\xa0% of their air, and leaves "
-        f"{figure(advised.ammonium_mg_l, 2)} mg/L of ammonium where they leave "
-        f"{figure(own.ammonium_mg_l, 2)}."
-    ) + UNWATCHED * (advised.phosphate_over_pct is None)
 
 
 def weak_step(name: str, cycles: Sequence[ReplayedCycle]) -> str | None:

@@ -1,6 +1,7 @@
 """Numbers and dates as the report prints them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, tzinfo
 
 UNKNOWN = "–"
@@ -42,6 +43,19 @@ def percent(value_pct: float | None) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as `1 cycle` or `1,460 cycles`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(parts: Sequence[str], most: int | None = None) -> str:
+    """Such as `a, b and c`, or `a, b and 4 more`."""
+    if most is not None and len(parts) > most:
+        parts = [*parts[:most], f"{len(parts) - most} more"]
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def cycles_by(counts: Mapping[str, int], words: Mapping[str, str]) -> str:
+    """Such as `metered in 9 cycles and assumed in 1 cycle`."""
+    named = ((said, counts.get(name)) for name, said in words.items())
+    return listed([f"{said} in {counted(count, 'cycle')}" for said, count in named if count])
 
 
 def month(period: str) -> str:

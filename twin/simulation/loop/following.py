@@ -41,11 +41,13 @@ def advised_pressure_m_h(advice: Advice | None, time_s: float) -> float | None:
     return advice.value if advice and valid else None
 
 
-def _solids(sample: Composite) -> EffluentSample:
+def effluent_sample(sample: Composite) -> EffluentSample:
+    """As the twin gets it from the lab."""
     return EffluentSample(
         reactor=sample.reactor,
         sampled_s=(sample.start_s + sample.end_s) / 2,
         solids_mg_l=sample.solids_mg_l,
+        total_n_mg_l=sample.total_n_mg_l,
         reported_s=sample.reported_s,
     )
 
@@ -160,7 +162,9 @@ class Twin:
         sightings = self.lookout.reported(reactor.time_s)
         if (found := len(self._stated) + len(sightings) + len(reactor.composites)) > self._found:
             self._found = found
-            engine.set_findings([*self._stated, *sightings, *map(_solids, reactor.composites)])
+            engine.set_findings(
+                [*self._stated, *sightings, *map(effluent_sample, reactor.composites)]
+            )
         engine.push(block)
         self._keep(engine.advance(reactor.time_s))
 
