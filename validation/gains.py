@@ -124,19 +124,20 @@ def write(plants: list[Checks]) -> None:
         )
         rows.append([label, f"{sum(own)} of {len(own)}", *(f"{size:.1f}" for size in sizes)])
     header = ["Figure", "Truth within the interval", "Reported, mean", "True, mean"]
+    missed = miss(fmean(held) >= 0.9, "nine in ten")
     write_page(
         "gains",
         f"""
 # The gains and the permit in the replay report (simulated)
 
-Each of {len(plants)} random plants runs {DAYS} days twice, in the same weather: at its own settings, and
-following the twin. Two in three follow the plan, and the others the stripping advice. They use all three
-kinds of control. The [report](../replay.md#gains) sees only the first run, with the lab's composite samples.
-These plants were not used in setting the intervals.
+Each of {len(plants)} random plants runs {DAYS} days twice, in the same weather: at its own
+settings, and following the twin. Two in three follow the plan, and the others the stripping advice.
+They use all three kinds of control. The [report](../replay.md#gains) sees only the first run, with
+the lab's composite samples. These plants were not used in setting the intervals.
 
 {table([*header, "Error, median", "Half of the interval, median"], rows)}
 
-In all, the interval held the truth in {sum(held)} of {len(held)} cases{miss(fmean(held) >= 0.9, "nine in ten")}.
+In all, the interval held the truth in {sum(held)} of {len(held)} cases{missed}.
 These are few plants, and the figures of one plant err together.
 
 The virtual plant has no blower power and no total phosphorus, and its flow does not grow with its

@@ -15,6 +15,7 @@ from twin.replay import comparison
 from twin.replay.blower import blower_kw
 from twin.replay.comparison import StrippingOption, number
 from twin.replay.segment import ReplayedCycle
+from twin.replay.strip_step import NUTRIENTS
 from twin.store.outputs.cycles_csv import csv_text
 from twin.views import Plan
 
@@ -71,10 +72,11 @@ def cycle_gains(
         length_s = lengths_s.get(cycle.start_s, usual_s or settled_s)
         air_nm3, air_source, kwh_nm3 = _air(reactor, cycle)
         change = None
-        if cycle.plan:
-            change = _by_plan(cycle, cycle.plan, air_nm3, length_s / 60)
-        elif not reactor.plan and (option := options.get(cycle.start_s)):
-            change = _by_stripping(option, length_s / 60)
+        if cycle.plan and (strip_min := number(cycle, "plan_strip_min")) is not None:
+            option = StrippingOption(cycle, strip_min, number(cycle, "plan_risk_pct"))
+            change = _by_plan(option, cycle.plan, air_nm3, length_s / 60)
+        elif not reactor.plan and cycle.start_s in options:
+            change = _by_stripping(options[cycle.start_s], length_s / 60)
         co2e_kg, n2o_source = _n2o(cycle, scale, gwp)
         gain = CycleGain(
             reactor=reactor.name,
@@ -118,24 +120,41 @@ def _air(reactor: ReactorConfig, cycle: ReplayedCycle) -> tuple[float, str, floa
     return nm3_h * full_min / 60, "assumed", kwh_nm3
 
 
-def _by_plan(cycle: ReplayedCycle, plan: Plan, air_nm3: float, length_min: float) -> _Change:
-    """A plant that did follow the plan has had its gains already."""
-    advised = plan["advised"]
-    if cycle.values["plan_followed"]:
-        return _Change("plan", 0.0, 0.0, 0.0, 0.0, 0.0, advised["risk_pct"], advised["risk_pct"])
-    own, capacity_m3_d = plan["own"], plan["capacity_m3_d"]
-    if capacity_m3_d is None:
-        capacity_m3_d = _capacity_m3_d(cycle, length_min, plan["spare_min"])
+def _by_plan(final: StrippingOption, first: Plan, air_nm3: float, length_min: float) -> _Change:
+    """The setpoints of the `first` plan, with the stripping of the `final` one.
+
+    A replayed plant has ended its aeration by itself before the last decision, so only the first
+    plan shows what the setpoints do. Oxygen that is not supplied now is supplied in the next cycle,
+    except to the water that leaves as effluent.
+    """
+    cycle, advised, own = final.cycle, first["advised"], first["own"]
+    if cycle.values["plan_followed"]:  # the plant has had its gains already
+        return _Change("plan", 0.0, 0.0, 0.0, 0.0, 0.0, final.risk_pct, final.risk_pct)
+    leaving, nm3_min = (number(cycle, "exchange_ratio_pct") or 0.0) / 100, final.airflow_nm3_h / 60
+    reaction_nm3 = air_nm3 * (first["air_pct"] / 100 - 1)
+    reaction_nm3 -= nm3_min * (advised["strip_min"] - own["strip_min"])
+    strip_nm3 = -final.net_blower_h * final.airflow_nm3_h
+    if cycle.values["strip_actual_min"] is None:
+        strip_nm3 = leaving * nm3_min * (final.strip_min - own["strip_min"])
+    capacity_m3_d = _capacity_m3_d(cycle, length_min, first["spare_min"])
+    if (free_m3_d := first["capacity_m3_d"]) is not None:
+        cut_min = advised["strip_min"] - final.strip_min
+        capacity_m3_d = free_m3_d + _capacity_m3_d(cycle, length_min, cut_min)
+    earlier = final._replace(strip_min=advised["strip_min"])
+    ammonium_mg_l, phosphate_mg_l = (
+        (final.extra_mg_l(name) or 0.0) - (earlier.extra_mg_l(name) or 0.0) for name in NUTRIENTS
+    )
     after_mg_l, before_mg_l = advised["phosphate_mg_l"], own["phosphate_mg_l"]
+    unwatched = after_mg_l is None or before_mg_l is None
     return _Change(
         "plan",
-        air_nm3 * (plan["air_pct"] / 100 - 1),
+        leaving * reaction_nm3 + strip_nm3,
         capacity_m3_d,
-        advised["ammonium_mg_l"] - own["ammonium_mg_l"],
-        advised["nitrate_mg_l"] - own["nitrate_mg_l"],
-        None if after_mg_l is None or before_mg_l is None else after_mg_l - before_mg_l,
-        own["risk_pct"],
-        advised["risk_pct"],
+        advised["ammonium_mg_l"] - own["ammonium_mg_l"] + ammonium_mg_l,
+        advised["nitrate_mg_l"] - own["nitrate_mg_l"] - ammonium_mg_l,
+        None if unwatched else (after_mg_l or 0.0) - (before_mg_l or 0.0) + phosphate_mg_l,
+        number(cycle, "plan_own_risk_pct"),
+        final.risk_pct,
     )
 
 

@@ -19,15 +19,17 @@ from twin.replay.strip_step import StripStep
 from twin.replay.yearly import Gains
 
 START_S = datetime(2025, 3, 1, tzinfo=UTC).timestamp()
-OWN = {"ammonium_mg_l": 1.0, "nitrate_mg_l": 5.0, "phosphate_mg_l": None, "risk_pct": 0.5}
-PLAN = {"own": OWN, "advised": OWN, "air_pct": 80.0, "spare_min": 0.0, "capacity_m3_d": None}
+OWN = {"ammonium_mg_l": 1.0, "nitrate_mg_l": 5.0, "phosphate_mg_l": None, "strip_min": 30.0}
+PLAN = {"own": OWN, "advised": OWN, "air_pct": 100.0, "spare_min": 0.0, "capacity_m3_d": None}
 
 
 def cycle(n, plan=PLAN, reactor="R1", **values):
-    """Six hours, with 1,000 Nm³ of air, of which half an hour's stripping takes 300."""
+    """Six hours, with 1,000 Nm³ of air, of which the plan's shorter stripping saves 200."""
     start_s = START_S + n * 21_600
     usual = {"reactor": reactor, "start": start_s, "end": start_s + 21_600, "settle_min": 40.0}
     usual |= {"batch_m3": 300.0, "aerated_min": 200.0, "nh4_end_mg_l": 1.0, "no3_end_mg_l": 5.0}
+    usual |= {"exchange_ratio_pct": 25.0, "strip_actual_min": 30.0}
+    usual |= {"plan_strip_min": 10.0, "plan_risk_pct": 0.5}
     step = StripStep(
         minutes=np.array([0.0, 30.0]),
         left_mg_l={"ammonium": np.array([2.5, 1.0])},
@@ -90,6 +92,11 @@ def test_stripping_advice_counts_as_given_also_where_it_misses_the_risk():
     assert gain.capacity_change_m3_d == pytest.approx(300 * 1440 / 340 - 1200)
 
 
+def test_air_that_a_setpoint_saves_stays_saved_only_for_the_water_that_leaves():
+    (gain,) = gains_of([cycle(0, PLAN | {"air_pct": 90.0}, plan_strip_min=30.0)], configured())
+    assert gain.air_change_nm3 == pytest.approx(-25)
+
+
 def test_a_plan_that_was_followed_gains_nothing_more():
     assert gains_of([cycle(0, plan_followed=True)], configured())[0].air_change_nm3 == 0
 
@@ -100,13 +107,13 @@ def test_the_permit_as_advised_moves_with_the_plan_and_is_less_sure():
     cycles = [cycle(n, plan) for n in range(8)]
     (year,) = periods(permit_rows(cycles, gains_of(cycles, config), [], config))
     assert (year["standing"], year["advised_standing"]) == ("within", "unsure")
-    assert 1 < year["advised_mg_l"] - year["mean_mg_l"] <= 6
+    assert year["advised_mg_l"] - year["mean_mg_l"] == pytest.approx(3)
     assert year["advised_high_mg_l"] - year["advised_mg_l"] > year["high_mg_l"] - year["mean_mg_l"]
 
 
 def findings(count=40, risk_pct=0.5, right="partly"):
     config = configured()
-    cycles = [cycle(n, PLAN | {"advised": OWN | {"risk_pct": risk_pct}}) for n in range(count)]
+    cycles = [cycle(n, plan_risk_pct=risk_pct) for n in range(count)]
     return SimpleNamespace(
         cycles=cycles,
         advised=count,

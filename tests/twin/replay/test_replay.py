@@ -41,6 +41,9 @@ def test_three_files_months_apart_are_one_replay(cli, export, traces, rows, tmp_
         "advice.csv",
         "backtest.json",
         "cycles.csv",
+        "figures.json",
+        "gains.csv",
+        "permit.csv",
         "report.html",
         "results.sqlite",
     }
