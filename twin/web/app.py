@@ -26,6 +26,7 @@ from twin.web.routes import (
     findings,
     lab,
     operator,
+    permit,
     plan,
     present,
     session,
@@ -71,7 +72,18 @@ def create_app(config: Config, store_path: Path | str, *, live: bool) -> FastAPI
     app.state.accounts, app.state.limits = accounts, limits
     app.state.closing, app.state.streams = False, 0
     refusals = {"4XX": {"model": documented(Problem), "description": "Refused; `detail` says why"}}
-    for module in (present, cycles, backtest, plan, lab, operator, findings, alarms, session):
+    for module in (
+        present,
+        cycles,
+        permit,
+        backtest,
+        plan,
+        lab,
+        operator,
+        findings,
+        alarms,
+        session,
+    ):
         app.include_router(module.router, prefix="/api", responses=refusals)  # type: ignore[arg-type]
     # Windows takes these from its registry, where .js is often plain text.
     mimetypes.add_type("text/javascript", ".js")

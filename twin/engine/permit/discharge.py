@@ -60,6 +60,13 @@ READINGS: dict[PermitQuantity, Reading] = {
         factor=SOLIDS_MG_L_PER_FNU,
     ),
 }
+COLUMNS = (
+    "reactor",
+    "start",
+    "end",
+    "batch_m3",
+    *(n for r in READINGS.values() for n in r.columns),
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -76,6 +76,15 @@ def permit_means(
     return found
 
 
+def latest(means: Iterable[PermitMean]) -> list[PermitMean]:
+    """The last period of each limit."""
+    last = {}
+    for mean in means:
+        season = mean["period"][:3] if mean["mean_over"] == "season" else None
+        last[mean["quantity"], mean["mean_over"], season, mean["limit_mg_l"]] = mean
+    return list(last.values())
+
+
 class _Effluent:
     """One quantity, by day."""
 

@@ -126,12 +126,18 @@ def _contrast(
     label: str, values: Numbers, day: NDArray[np.int_], groups: dict[str, Mask]
 ) -> Contrast:
     (one, first), (other, second) = ((n, m & np.isfinite(values)) for n, m in groups.items())
+    both = np.intersect1d(day[first], day[second])
+    fewest = min(np.unique(day[group]).size for group in (first, second))
+    # Cycles of the same day are the fairer comparison, because slow changes then cancel.
+    if same_days := both.size >= max(LEAST_DAYS, fewest / 2):
+        first, second = first & np.isin(day, both), second & np.isin(day, both)
     daily = _daily(values[first], day[first]), _daily(values[second], day[second])
     before, after = (float(np.mean([*days.values()])) if days else None for days in daily)
     counts = int(first.sum()), int(second.sum())
-    return Contrast(
-        label, (one, other), counts, (before, after), change_between(*daily, CONFIDENCE)
-    )
+    if same_days:
+        daily = dict.fromkeys(daily[0], 0.0), {n: daily[1][n] - daily[0][n] for n in daily[0]}
+    change = change_between(*daily, CONFIDENCE)
+    return Contrast(label, (one, other), counts, (before, after), change)
 
 
 def _daily(values: Numbers, day: NDArray[np.int_]) -> dict[int, float]:

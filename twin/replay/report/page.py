@@ -13,7 +13,16 @@ from twin.engine.backtest import forecasts, verdict
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
-from twin.replay.report import associations, charts, depth, drawing, early_warnings, permit, standing, wording
+from twin.replay.report import (
+    associations,
+    charts,
+    depth,
+    drawing,
+    early_warnings,
+    permit,
+    standing,
+    wording,
+)
 from twin.replay.report.answers import first_screen
 from twin.replay.report.backtest import learned_of
 from twin.replay.report.findings import Findings

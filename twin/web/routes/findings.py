@@ -135,7 +135,9 @@ class StoredSolids(Judged):
     """A composite sample of the effluent, over the 24 hours around `sampled_s`."""
 
     sampled_s: float
-    solids_mg_l: float
+    solids_mg_l: float | None
+    total_n_mg_l: float | None
+    total_p_mg_l: float | None
 
 
 class LookRequest(TypedDict):

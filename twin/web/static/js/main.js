@@ -10,6 +10,7 @@ import { historyView } from "./views/history.js";
 import { labView } from "./views/lab.js";
 import { n2oView } from "./views/n2o.js";
 import { overview } from "./views/overview.js";
+import { permitView } from "./views/permit.js";
 import { reactorView } from "./views/reactor.js";
 import { systemView } from "./views/system.js";
 import { trendsView } from "./views/trends.js";
@@ -24,6 +25,7 @@ const VIEWS = [
   { name: "lab", label: "Lab", draw: labView, ofReactor: true },
   { name: "evidence", label: "Evidence", draw: evidenceView, ofReactor: true },
   { name: "backtest", label: "Backtest", draw: backtestView, ofReactor: true },
+  { name: "permit", label: "Permit", draw: permitView },
   { name: "n2o", label: "N₂O", draw: n2oView },
   { name: "alarms", label: "Alarms", draw: alarmsView, liveOnly: true },
   { name: "audit", label: "Audit", draw: auditView, liveOnly: true },

@@ -86,7 +86,11 @@ export const KINDS = {
   "effluent-solids": {
     noun: "sample",
     key: "sampled_s",
-    text: (f) => `Effluent solids ${quantity(f.solids_mg_l, "mg/L", 1)}`,
+    text: (f) =>
+      `Effluent ${Object.entries({ solids: f.solids_mg_l, TN: f.total_n_mg_l, TP: f.total_p_mg_l })
+        .filter(([, value]) => value != null)
+        .map(([name, value]) => `${name} ${quantity(value, "mg/L", name === "TP" ? 2 : 1)}`)
+        .join(", ")}`,
   },
   "gas-readings": {
     noun: "reading",
