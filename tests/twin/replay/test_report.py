@@ -151,4 +151,5 @@ def test_the_first_screen_the_gains_and_the_permit_stand_in_the_files(replay, pl
     assert figures["gains"]["as_run"]["money"]["value"] == pytest.approx(money, rel=1e-4)
     assert f"Its cost, EUR</th><td>{figure(money)}" in page
     year = pd.read_csv(out / "permit.csv").query("mean_over == 'year' and limit_mg_l == 1").iloc[-1]
-    assert f"above its limit of 1 mg/L in {year.period} so far: {year.mean_mg_l:.1f} (" in page
+    assert f"above its limit of 1 mg/L in {year.period}, over {year.days} day" in page
+    assert f": {year.mean_mg_l:.1f} ({year.low_mg_l:.1f} to {year.high_mg_l:.1f})." in page

@@ -43,7 +43,7 @@ def compared(
         near = np.arange(*np.searchsorted(flow.time_s, (time_s - DAY_S / 2, time_s + DAY_S / 2)))
         near = near[np.isin(flow.reactor[near], [*by_reactor]) & np.isfinite(seen_mg_l[near])]
         if near.size:
-            both = [by_reactor[name] for name in flow.reactor[near]], seen_mg_l[near]
+            both = np.array([[by_reactor[name] for name in flow.reactor[near]], seen_mg_l[near]])
             found.append(Compared(time_s, *np.average(both, 1, flow.volume_m3[near]).tolist()))
     return found
 
@@ -65,7 +65,9 @@ class Unseen:
         """The mean in mg/L over these days, with shares that add up to 1, and its variance."""
         link = share @ self._covariance(day, self._day)
         variance = share @ self._covariance(day, day) @ share - link @ self._precision @ link
-        return self._prior_mg_l + float(link @ self._pull), self._widening * max(variance, 0.0)
+        return self._prior_mg_l + float(link @ self._pull), self._widening * max(
+            float(variance), 0.0
+        )
 
     def _covariance(self, day: Array, other: Array) -> Array:
         apart = np.abs(day[:, np.newaxis] - other)

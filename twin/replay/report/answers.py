@@ -73,6 +73,8 @@ def _data(plant: Findings) -> Answer:
         return Answer(question, "No", "bad", said, "data")
     share, total = plant.advised / len(plant.cycles), counted(len(plant.cycles), "cycle")
     said = [f"The signals carried an estimate in {plant.advised:,} of {total}."]
+    if _is_short(plant):
+        said.append(f"That is too few: the twin needs {LEAST_CYCLES} such cycles of a reactor.")
     if share < GOOD_SHARE:
         said.append(f"In most of the others: {why}")
     weak = [
@@ -86,8 +88,6 @@ def _data(plant: Findings) -> Answer:
     assumed = sum((reactor.assumed for reactor in plant.reactors), Counter[str]())
     if mostly := [name for name in _MEASURABLE if assumed[name] > FAIR_SHARE * len(plant.cycles)]:
         said.append(f"Assumed, and not measured: {listed(mostly)}.")
-    if _is_short(plant):
-        said.append(f"That is too short: the twin needs {LEAST_CYCLES} such cycles of a reactor.")
     if share < FAIR_SHARE or _is_short(plant):
         return Answer(question, "No", "bad", said, "data")
     if share < GOOD_SHARE or weak or mostly:
@@ -147,8 +147,8 @@ def _permit(plant: Findings, standing: str) -> list[str]:
     rows = [row for row in plant.permit if row["standing"] == standing]
     latest = {(row["label"], row["limit_mg_l"]): row for row in permit.periods(rows)}
     said = [
-        f"{label} {verb} its limit of {limit_mg_l:g} mg/L in {row['period']}"
-        f"{' so far' * (row['days'] < row['period_days'])}: {figure(row['mean_mg_l'], 1)} "
+        f"{label} {verb} its limit of {limit_mg_l:g} mg/L in {row['period']}, "
+        f"over {counted(row['days'], 'day')}: {figure(row['mean_mg_l'], 1)} "
         f"({figure(row['low_mg_l'], 1)} to {figure(row['high_mg_l'], 1)})."
         for (label, limit_mg_l), row in latest.items()
     ]

@@ -133,8 +133,8 @@ def chart(rows: Sequence[PermitRow], found: Sequence[Finding], zone: tzinfo) -> 
         lab_x, named = as_days([sample.sampled_s for sample in samples]), "Lab" * bool(samples)
         axes.scatter(lab_x, lab_mg_l, 14, INK, marker="D", lw=0, zorder=3, label=named)
         if limited := [(r["limit_mg_l"], r["from_s"], r["to_s"]) for r in own if r["limit_mg_l"]]:
-            limit_mg_l, *ends_s = np.array(limited).T
-            axes.hlines(limit_mg_l, *map(as_days, ends_s), colors=RED, lw=1, label="Limit")
+            limit_mg_l, from_s, to_s = np.array(limited).T
+            axes.hlines(limit_mg_l, as_days(from_s), as_days(to_s), RED, lw=1, label="Limit")
         axes.set_title(f"{label}, mg/L")
         axes.set_ylim(0, 1.1 * max(axes.dataLim.y1, 1e-3))
     grid[-1].set_xlim(min(every_s) / DAY_S - 0.5, max(every_s) / DAY_S + 1.5)
