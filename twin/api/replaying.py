@@ -89,7 +89,9 @@ def _samples(history: pd.DataFrame, plant: Config) -> pd.DataFrame:
             f"history.tz_localize({str(plant.plant.zone)!r})"
         )
     if times.hasnans:
-        raise InputError(f"history has {len(times) - len(times.dropna())} rows without a time; drop them")
+        raise InputError(
+            f"history has {len(times) - len(times.dropna())} rows without a time; drop them"
+        )
     if history.empty:
         raise InputError("history is empty; check the period that you selected")
     history = history.set_axis([str(column) for column in history.columns], axis="columns")

@@ -8,7 +8,7 @@ from pathlib import Path
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
 from twin.lab import LabResult, read_sheet
-from twin.lab.findings import Finding, key_of
+from twin.lab.findings import Finding, completed, key_of
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import inheriting, output
 from twin.replay.comparison import what_if_csv
@@ -126,7 +126,9 @@ def _read_lab(
         account.append(f"Started from what the replay in {learned.folder} had learned.")
     for sheet in (read_sheet(path, config) for path in paths):
         account += sheet.account()
-        found |= {(finding.reactor, key_of(finding)): finding for finding in sheet.findings}
+        for finding in sheet.findings:
+            key = finding.reactor, key_of(finding)
+            found[key] = completed(finding, found.get(key))
         results |= {(result.reactor, result.sampled_s): result for result in sheet.results}
     return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
 

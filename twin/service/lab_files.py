@@ -7,7 +7,7 @@ from typing import Any
 from connectors.errors import InputError
 from twin.config import Config
 from twin.lab import LabImport, LabResult, read_sheet
-from twin.lab.findings import Finding, key_of
+from twin.lab.findings import Finding, completed, key_of
 from twin.store import Store
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,11 @@ def _store_sheet(
         dropped, notes = _follow_renames(files)
         stood = _entries(store)
         changed = _withdraw(store, files, before | dropped)
-        changed += store.findings.put(found.findings)
+        others = (file for name, file in files.items() if name != str(path.resolve()))
+        shared = {key: stood.get(key) for file in others for key in _keys(file)}
+        changed += store.findings.put(
+            completed(each, shared.get((each.reactor, *key_of(each)))) for each in found.findings
+        )
         changed += store.lab.put(result.to_dict() for result in found.results)
         _save(store, files, path.name, changed, stood, now_s)
     notes += ["The page's view Evidence says which of them fit a cycle and are used."] * bool(

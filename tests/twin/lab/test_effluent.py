@@ -4,6 +4,8 @@ import pytest
 
 from tests.twin.batches import plant
 from twin.lab import read_sheet
+from twin.service.lab_files import import_file
+from twin.store import Store
 
 CONFIG = plant(names=("R1", "R2"))
 BOTH = [("R1", 7.5), ("R2", 7.5)]
@@ -70,3 +72,11 @@ def test_total_nitrogen_and_phosphorus_are_read_of_the_effluent_alone(tmp_path, 
     assert [(f.total_n_mg_l, f.total_p_mg_l, f.solids_mg_l) for f in found] == [
         (6.5, 0.4, None)
     ] * 2
+
+
+def test_one_samples_results_may_come_in_two_files(tmp_path):
+    with Store(tmp_path / "twin.sqlite") as store:
+        for name, mg_l in (("TSS", 7.5), ("TN", 6.5)):
+            (tmp_path / f"{name}.csv").write_text(f"date,effluent {name}\n2025-03-14,{mg_l}\n")
+            import_file(store, CONFIG, tmp_path / f"{name}.csv", 0.0)
+        assert [(f.solids_mg_l, f.total_n_mg_l) for f in store.findings.all("R1")] == [(7.5, 6.5)]
