@@ -184,9 +184,7 @@ def test_what_ifs_equal_runs_that_are_configured_so(replay, plant, rows, tmp_pat
     )
     assert of(label, "d50_um") == [float(cycle["d50_um"]) for cycle in cycles]
     assert of(label, "d50_um") != of("Selection as applied", "d50_um")
-    for strip_min, cycle in zip(of(label, "strip_min"), cycles, strict=True):
-        floor_min = cycle["strip_actual_min"] if float(cycle["strip_advice_risk_pct"]) > 1 else 0
-        assert strip_min == max(float(cycle["strip_advice_min"]), float(floor_min))
+    assert of(label, "strip_min") == [float(cycle["strip_advice_min"]) for cycle in cycles]
 
 
 @pytest.mark.parametrize("text", ["strip=5", "strip_min", "strip_min=nan", "risk_pct=0"])

@@ -141,7 +141,7 @@ def test_the_first_screen_the_gains_and_the_permit_stand_in_the_files(replay, pl
     page = html.unescape((out / "report.html").read_text(encoding="utf-8"))
     figures = json.loads((out / "figures.json").read_text(encoding="utf-8"))
     verdicts = [answer["verdict"] for answer in figures["answers"]]
-    assert verdicts == ["No", "Cannot tell yet", "Yes", "Cannot tell yet"]
+    assert verdicts == ["No", "It is too early to tell", "Yes", "Cannot tell yet"]
     for answer, line in zip(figures["answers"], outcome.lines[1:], strict=False):
         assert (said := " ".join(answer["sentences"])) in page.partition("<main>")[0]
         assert line.endswith(said)

@@ -104,7 +104,7 @@ def _right(plant: Findings) -> Answer:
         "yes": ("Yes", "good"),
         "partly": ("Partly", "unsure"),
         "no": ("No", "bad"),
-        "too_few": (CANNOT_TELL, "unsure"),
+        "too_few": ("It is too early to tell", "unsure"),
     }
     verdict, tone = verdicts[plant.was_right.answer]
     why = plant.was_right.sentence.partition(": ")[2]  # it opens with its own verdict
