@@ -106,6 +106,7 @@ _FAULTS = {
 
 _SIGNALS = {
     **{f"signal_{kind}": f"{{signal:label}} {seen}" for kind, (seen, _) in _FAULTS.items()},
+    "signal_swapped_with_some": "{signal:label} seems to be swapped with another signal",
     "signal_coarse": "{signal:label} has only one value in {minutes:.0f} minutes",
     "stripping_failed": "a recent stripping had no air",
     "not_mapped": "no {signal:label} signal is mapped",

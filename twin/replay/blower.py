@@ -16,7 +16,9 @@ def blower_kw(reactor: ReactorConfig, airflow_nm3_h: float | None) -> float:
     """The configured power, else that of compressing the airflow adiabatically to the floor."""
     if reactor.assume.blower_kw is not None:
         return reactor.assume.blower_kw
-    intake_m3_s = (airflow_nm3_h or assumed_airflow_nm3_h(reactor)) / 3600 * INTAKE_K / _NORMAL_K
+    if airflow_nm3_h is None:
+        airflow_nm3_h = assumed_airflow_nm3_h(reactor)
+    intake_m3_s = airflow_nm3_h / 3600 * INTAKE_K / _NORMAL_K
     ratio = 1 + (_WATER_PA_PER_M * reactor.depth_m + LOSSES_PA) / _ATMOSPHERE_PA
     work_j_m3 = _ATMOSPHERE_PA * (float(ratio**_ADIABATIC_EXPONENT) - 1) / _ADIABATIC_EXPONENT
     return intake_m3_s * work_j_m3 / EFFICIENCY / 1000

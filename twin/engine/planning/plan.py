@@ -138,15 +138,16 @@ def granulation_delay_pct(feed_min: float, own_min: float) -> float:
 def _ending(now: Situation, cases: Cases, outcomes: Outcomes, case: int) -> Ending:
     settings, settle_min = settings_of(cases, case), settling_min(now)
     air_min, still_min = (float(column[case]) for column in cases.endings.columns[:2])
-    rested_min = 0.0 if air_min else now.rested_min
+    # Of the time without air, this much lies before the end of aeration, or after it and is past.
+    paused_min = min(now.pause_left_min(), still_min) if air_min else -now.rested_min
     strip_s = now.data.time_s + 60 * (air_min + still_min)
     feed_s = float(round(strip_s + 60 * (settings.strip_min + settings.wait_min)))
     limits = now.data.reactor.limits
     return Ending(
         ammonium_setpoint_mg_l=round(settings.ammonium_mg_l, 2),
         nitrate_setpoint_mg_l=_known(settings.nitrate_mg_l),
-        aeration_end_s=float(round(now.data.time_s + 60 * (air_min - rested_min))),
-        anoxic_min=round(rested_min + still_min, 1),
+        aeration_end_s=float(round(now.data.time_s + 60 * (air_min + paused_min))),
+        anoxic_min=round(still_min - paused_min, 1),
         strip_min=round(settings.strip_min, 1),
         settle_min=settle_min,
         wait_min=round(max(settings.wait_min - settle_min, 0.0), 1),

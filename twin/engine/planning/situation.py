@@ -156,7 +156,7 @@ class Situation:
     def _reacted_min(self) -> float:
         return self.data.cycle.minutes("react", until_s=self.data.time_s)
 
-    def _pause_left_min(self) -> float:
+    def pause_left_min(self) -> float:
         """Of the pause that this plant usually makes before its aeration is over."""
         paused_min = sum(end_s - start_s for start_s, end_s in self.data.air.pauses) / 60
         over = self.lowest_mg_l <= self.own_ammonium_mg_l
@@ -167,7 +167,7 @@ class Situation:
         nitrate_mg_l = self.data.trace.latest("nitrate", self.data.time_s)
         low = self.own.nitrate_mg_l and not nitrate_mg_l > self.own.nitrate_mg_l + NEAR_MG_L
         kept_min = self.own.anoxic_min[0] * (self.dry and not low)
-        return max(kept_min, self.bounds.anoxic_min[0]) + self._pause_left_min()
+        return max(kept_min, self.bounds.anoxic_min[0]) + self.pause_left_min()
 
     def _free_still_min(self, air_min: Array, nitrate_mg_l: Array) -> Array:
         """Until nitrate is low enough, and for no longer or shorter than this plant ever took."""
@@ -184,6 +184,6 @@ class Situation:
         )
         least_min = max(own.anoxic_min[0] * self.dry, self.bounds.anoxic_min[0])
         still_min = np.maximum(np.minimum(still_min, most_min - past_min), least_min - past_min)
-        still_min += self._pause_left_min() * (air_min > 0)
+        still_min += self.pause_left_min() * (air_min > 0)
         shortest_min, longest_min = (b - self._reacted_min - air_min for b in own.reaction_min)
         return np.asarray(np.maximum(np.clip(still_min, shortest_min, longest_min), 0.0))

@@ -87,6 +87,6 @@ def _why(choice: Choice, accepted_pct: float) -> list[Reason]:
     held_back = (
         _LOST[lost["code"]]
         for case, lost in choice.runners_up
-        if lost["code"] in _LOST and risks_pct[case] <= max(risk_pct, accepted_pct)
+        if lost["code"] in _LOST and risks_pct[case] <= accepted_pct
     )
     return [why, *map(because, held_back)]

@@ -112,6 +112,7 @@ class _Course:
         self.aerated_feed = self._fed_with_air and bool(aired)
         self._still = [part for part in stretches if part not in aired]
         unaerated = trace.during("react") & (airflow <= least_nm3_h) & ~trace.air.flowing()
+        unaerated &= Fault("airflow", "disputed") not in trace.faults
         self._unaerated = [*self._still, *(slice(*run) for run in runs(unaerated, shortest=wait))]
         # The first aeration: its start, its end, and where the analysers have shown the batch.
         periods = [p for p in trace.air.periods if p[1] - p[0] > MIXING_MIN * MINUTE_S]

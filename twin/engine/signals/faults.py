@@ -35,6 +35,8 @@ class Fault:
     @property
     def reason(self) -> Reason:
         """What was seen."""
+        if self.kind == "swapped" and not self.other:  # the column does not say with which
+            return because("signal_swapped_with_some", signal=self.signal)
         other = {"other": self.other} if self.other else {}
         return because(f"signal_{self.kind}", signal=self.signal, **other)
 

@@ -34,6 +34,16 @@ def test_only_a_reading_makes_the_end_of_aeration_final_and_never_a_pause():
         assert read_mg_l <= advised["ammonium_setpoint_mg_l"] <= 2.0
 
 
+def test_the_expected_end_of_aeration_allows_for_the_plants_usual_pause():
+    _, _, issued, _ = run(Control(pause=(45, 60), cycle_min=440), 6)
+    first, *_, last = (
+        a.plan for a in issued if a.plan and a.cycle_start_s == issued[-1].cycle_start_s
+    )
+    assert "aeration" not in first["final"]
+    ends_s = [plan["advised"]["aeration_end_s"] for plan in (first, last)]
+    assert abs(ends_s[0] - ends_s[1]) < 60 * 25
+
+
 def test_a_free_cycle_has_no_feed_time_and_gives_its_minutes_as_capacity():
     _, _, issued, values = run(Control(cycle_min=None), 8)
     assert np.ptp([row["react_min"] for row in values]) > 30

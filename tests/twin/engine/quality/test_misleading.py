@@ -11,6 +11,8 @@ from tests.twin.engine.dead_signals import healthy
 from tests.twin.engine.misleading import coarsened, rescaled, shifted, swapped, without
 from tests.twin.engine.quality.test_blindness import repeating
 from twin.engine import ReactorEngine
+from twin.engine.signals.faults import parse_faults
+from twin.engine.wording import sentences
 from twin.records import CycleRecord
 
 TAGS = [f"R1.{name}" for name in ALL]
@@ -58,6 +60,7 @@ def test_a_swap_with_nitrate_is_named(other):
     assert row["strip_status"] == "fallback"
     assert set(row["faults"].split("; ")) == {"nitrate: swapped", f"{other}: swapped"}
     assert "seems to be swapped with" in row["strip_reason"]
+    assert all("swapped" in sentences([f.reason]) for f in parse_faults(row["faults"]))
 
 
 @pytest.mark.parametrize("minutes", [-120, 120, 180])
