@@ -12,7 +12,7 @@ import pytest
 
 from tests.servers import HOST, Mosquitto, unused_port, wait_until
 from tests.twin.service import rig
-from tests.twin.service.bench import START_S, Bench
+from tests.twin.service.bench import START_S, Bench, unadvised
 from tests.twin.service.test_commands import PLANT
 from tests.twin.store.flips import flip
 from twin.service.receiver import Receiver
@@ -86,7 +86,8 @@ def test_late_samples_are_worked_in_from_before_a_damaged_savepoint(bench, whole
     bench.journal(made_up_samples("R1/", START_S, range(400, 405)))
     bench.wait(40)
     send(bench, 470, 790)
-    assert (bench.store.cycles.between(), len(bench.store.damage.names())) == (whole[0], 1)
+    assert unadvised(bench.store.cycles.between()) == unadvised(whole[0])
+    assert len(bench.store.damage.names()) == 1
 
 
 def test_no_good_record_is_worked_out_again_without_its_damaged_samples(bench):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.forecast import Nutrients
+from soft_sensors.small import medians
 from soft_sensors.spread import by_case, normal_share
 from twin.config.plan import LimitsConfig
 
@@ -22,13 +23,15 @@ class Limit(NamedTuple):
 
     name: str
     limit_mg_l: float
-    mg_l: Array
+    mg_l: Array  # the mean
+    median_mg_l: Array  # which a plan shows
     over_pct: Array
     members_mg_l: Array
 
     def kept(self, own: int, *, sure: bool) -> NDArray[np.bool_]:
         """Where no more is left than in case `own`, or, if the twin is sure, little enough."""
-        no_more = self.mg_l <= self.mg_l[own] + SAME_SHARE * self.limit_mg_l
+        left_mg_l = np.array([self.mg_l, self.median_mg_l])
+        no_more = (left_mg_l <= left_mg_l[:, [own]] + SAME_SHARE * self.limit_mg_l).all(axis=0)
         return np.asarray(no_more | (sure & (self.over_pct <= UNLIKELY_PCT)))
 
 
@@ -42,7 +45,14 @@ def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
         ("total nitrogen", limits.total_n_mg_l, total_mg_l),
     )
     return [
-        Limit(name, limit_mg_l, mg_l.mean(axis=1), 100 * chance_over(mg_l, limit_mg_l), mg_l)
+        Limit(
+            name,
+            limit_mg_l,
+            mg_l.mean(axis=1),
+            medians(mg_l),
+            100 * chance_over(mg_l, limit_mg_l),
+            mg_l,
+        )
         for name, limit_mg_l, mg_l in each
         if limit_mg_l and mg_l is not None
     ]

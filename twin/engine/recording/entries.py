@@ -158,6 +158,7 @@ def description(draft: Draft, data: CycleData) -> Draft:
         "reactor": data.reactor.name,
         "start": cycle.start_s,
         "settle_start": cycle.settle_s,
+        "aeration_end": data.air.aerated_until_s,
         "complete": cycle.complete,
         "faults": listed(data.trace.faults),
         "warnings": sentences(cycle.notes) or None,
@@ -177,7 +178,6 @@ def ending(draft: Draft, data: CycleData) -> Draft:
     """How the cycle ended."""
     cycle = data.cycle
     values: dict[str, Value] = {"end": cycle.end_s, "complete": cycle.complete}
-    values["aeration_end"] = data.air.aerated_until_s
     if cycle.end_s is not None and cycle.settle_s is not None and not cycle.has_gap:
         values["settle_min"] = (cycle.end_s - cycle.settle_s) / 60
     return draft.filled(values)

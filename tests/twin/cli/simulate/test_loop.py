@@ -33,7 +33,7 @@ def test_json_has_the_fixed_names_and_null_without_the_twin():
 
 def test_the_table_says_that_it_is_simulated():
     lines = run("--plant", "random", "--seed", 3, "--policy", "rule").stdout.splitlines()
-    assert lines[0] == "Simulated: random-3, 0.9 days, seed 3"
+    assert lines[0] == "Simulated: random-3, clock control, 0.9 days, seed 3"
     assert lines[2].split() == ["Cycles", "4"]
 
 
