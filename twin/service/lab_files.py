@@ -1,6 +1,9 @@
 """Lab results, sightings and gas readings from files, into the store."""
 
 import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ log = logging.getLogger(__name__)
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _DOCUMENT = "lab_files"
+_QUANTITIES = ("mlss_g_l", "g_l", "svi5_ml_g", "svi30_ml_g")
 Key = tuple[Any, ...]  # a result's reactor and time, or a finding's reactor, kind and time
 Files = dict[str, dict[str, Any]]  # by path: a `signature`, and the `keys` that it gave
 
@@ -56,12 +60,32 @@ def _store_sheet(
         changed += store.findings.put(
             completed(each, shared.get((each.reactor, *key_of(each)))) for each in found.findings
         )
-        changed += store.lab.put(result.to_dict() for result in found.results)
+        changed += store.lab.put(r.to_dict() for r in _with_typed(store, found.results, stood))
         _save(store, files, path.name, changed, stood, now_s)
     notes += ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
         found.findings
     )
     return [*found.account(), f"{path}: {changed} new, corrected or withdrawn.", *notes]
+
+
+def _with_typed(
+    store: Store, results: Iterable[LabResult], stood: dict[Key, LabResult | Finding]
+) -> list[LabResult]:
+    """A row does not erase what a person has entered for the same sample, if the two agree."""
+    typed: dict[Key, set[str]] = {}
+    for entry in store.audit.recent(action="lab-entered", limit=-1):
+        now, old = entry["details"], entry["details"].get("replaced") or {}
+        names = {name for name in _QUANTITIES if now.get(name) and now[name] != old.get(name)}
+        typed.setdefault((entry["reactor"], now["sampled_s"]), set()).update(names)
+    merged = list(results)
+    for place, result in enumerate(merged):
+        key = (result.reactor, result.sampled_s)
+        if key in stood:
+            kept = {name for name in typed.get(key, ()) if not getattr(result, name)}
+            kept |= {"sieves_um"} if "g_l" in kept else set()
+            with suppress(InputError):  # the row then stands alone, and the audit keeps the rest
+                merged[place] = replace(result, **{n: getattr(stood[key], n) for n in kept})
+    return merged
 
 
 def _follow_renames(files: Files) -> tuple[set[Key], list[str]]:

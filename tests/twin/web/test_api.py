@@ -8,6 +8,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from tests.twin.web.health import health, raise_degassing
+from twin.service.lab_files import import_file
 from twin.store.alarms import Alarm, update_alarms
 from twin.store.outputs.cycles_csv import cycles_csv
 from twin.views import Snapshot
@@ -203,6 +204,17 @@ def test_a_result_that_is_moved_onto_another_is_merged_and_both_are_kept(client)
     kept = get(client, "audit", action="lab")[0]["details"]
     assert (kept["replaced"]["sampled_s"], kept["merged"]["svi30_ml_g"]) == (wrong_s, 50)
     assert get(client, "audit", action="la") == []
+
+
+def test_a_files_row_leaves_what_was_typed_for_the_same_sample(client, store, recorded, tmp_path):
+    typed = R1 | {"sampled_at": "2026-01-01T09:00", "sieves_um": [212], "g_l": [2, 6]}
+    client.post("/api/lab", json=typed)
+    sheet = tmp_path / "lab.csv"
+    for cells, expected in (("8.1,43", (8.1, 43)), (",45", (None, 45))):
+        sheet.write_text(f"reactor,sampled,mlss_g_l,svi30_ml_g\nR1,2026-01-01 09:00,{cells}\n")
+        import_file(store, recorded.config, sheet, recorded.now_s)
+        (result,) = get(client, "lab")
+        assert (result["mlss_g_l"], result["svi30_ml_g"], result["g_l"]) == (*expected, [2, 6])
 
 
 def test_a_period_is_partial_unless_its_cycles_reach_both_ends(client, store):
