@@ -8,28 +8,16 @@ from typing import get_args
 
 import numpy as np
 
-from connectors.clock import DAY_S
 from twin.records import bounds_of
 from twin.simulation.loop.score import Score, deficit_errors_mg_l
 from twin.simulation.loop.trial import JudgedCycle, Policy, Trial
 from twin.simulation.virtual_plant.inflow import read_inflow
 from validation.gas_faults import gas_fault_section, struck_trials
 from validation.pages import REFERENCE_DATA, miss, table, write_page
-from validation.trials import DAYS, SEEDS, START_S, cycles_of, first_days, population, results_of
+from validation.trials import DAYS, SEEDS, cycles_of, first_days, population, results_of
 
 TWIN: tuple[Policy, ...] = ("stripping", "plan")
-SIX_DAYS, GAS_DAYS, UNDIPPED_DAYS, HARD_DAYS, INFLOW_DAYS = 30, 20, 7, 30, 20
-HARD_SEED, HARD_START_DAYS, INFLOW_PLANTS = 24_101, (31, 212), 4
-_HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
-HARD_CASES = {
-    "Threshold 1 mg/L higher; turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
-    "Threshold 1 mg/L higher; turbidity does not rise": (_HIGH, _BLIND),
-    "Threshold 1 mg/L higher; turbidity does not rise; bubbles of 82 % N₂": (
-        _HIGH,
-        _BLIND,
-        "physics.bubble_n2_share=0.82",
-    ),
-}
+SIX_DAYS, GAS_DAYS, FIRST_DAYS, INFLOW_DAYS, INFLOW_PLANTS = 30, 20, 7, 20, 4
 RISK_EDGES_PCT = (0, 0.3, 1, 3, 10, 30, 100)
 
 
@@ -103,22 +91,6 @@ def main() -> None:
     full = {policy: population(policy) for policy in get_args(Policy)}
     six = {policy: population(policy, "six", SIX_DAYS) for policy in TWIN}
     gas = population("plan", "gas", GAS_DAYS)
-    undipped = [replace(trial, dipped=False) for trial in population("plan", days=UNDIPPED_DAYS)]
-    hard = {
-        (case, policy): [
-            Trial(
-                plant="post-denitrification",
-                seed=HARD_SEED + place,
-                start_s=START_S + DAY_S * day,
-                days=HARD_DAYS,
-                policy=policy,
-                settings=settings,
-            )
-            for place, day in enumerate(HARD_START_DAYS)
-        ]
-        for case, settings in HARD_CASES.items()
-        for policy in TWIN
-    }
     inflow = read_inflow(REFERENCE_DATA / "inflow" / "danish_plant_hourly.csv")
     measured = {
         policy: [
@@ -127,7 +99,7 @@ def main() -> None:
         ]
         for policy in TWIN
     }
-    groups = (*full.values(), *hard.values(), gas, *six.values(), undipped, *measured.values())
+    groups = (*full.values(), gas, *six.values(), *measured.values())
     results = results_of([*(trial for group in groups for trial in group), *struck_trials(gas)])
 
     def runs(trials: list[Trial], days: float = math.inf) -> list[list[JudgedCycle]]:
@@ -136,39 +108,31 @@ def main() -> None:
     def cycles(trials: list[Trial]) -> list[JudgedCycle]:
         return cycles_of(results[trial] for trial in trials)
 
-    dipped = [cycle for run in runs(full["plan"], UNDIPPED_DAYS) for cycle in run]
+    first = [cycle for run in runs(full["plan"], FIRST_DAYS) for cycle in run]
     unprobed = [cycle for run in runs(full["plan"], GAS_DAYS) for cycle in run]
-    undipped_case = f"All signals, first {UNDIPPED_DAYS} days, without the dip"
     promises = [
         *(_ok_row("All signals", policy, runs(full[policy]), (50, 1)) for policy in TWIN),
         *(_ok_row("Six signals", policy, runs(six[policy]), (0, 1)) for policy in TWIN),
         _ok_row("With a gas probe", "plan", runs(gas), (0, 1)),
         _ok_row(
-            f"All signals, first {UNDIPPED_DAYS} days",
+            f"All signals, first {FIRST_DAYS} days",
             "plan",
-            runs(full["plan"], UNDIPPED_DAYS),
+            runs(full["plan"], FIRST_DAYS),
             (0, 1),
         ),
-        _ok_row(undipped_case, "plan", runs(undipped), (0, 1)),
         *(_ok_row("Measured inflow", policy, runs(measured[policy]), (0, 1)) for policy in TWIN),
-        *(
-            _ok_row(case, policy, [cycles(trials)], (15, 3))
-            for (case, policy), trials in hard.items()
-        ),
     ]
     errors = [
         *(_error_row("All signals", policy, cycles(full[policy])) for policy in TWIN),
         *(_error_row("Six signals", policy, cycles(six[policy])) for policy in TWIN),
         _error_row(f"All signals, first {GAS_DAYS} days", "plan", unprobed),
         _error_row(f"With a gas probe, first {GAS_DAYS} days", "plan", cycles(gas), 0.5),
-        _error_row(f"All signals, first {UNDIPPED_DAYS} days", "plan", dipped),
-        _error_row(undipped_case, "plan", cycles(undipped)),
+        _error_row(f"All signals, first {FIRST_DAYS} days", "plan", first),
     ]
     risks = {
         **{f"`{policy}`": cycles(full[policy]) for policy in TWIN},
         "`plan`, six signals": cycles(six["plan"]),
         "`plan`, gas probe": cycles(gas),
-        "The three hard cases": cycles([trial for trials in hard.values() for trial in trials]),
     }
     about = ("Case", "Policy")
     write_page(
@@ -185,8 +149,8 @@ more ways.
 
 ## The promise
 
-`ok` promises a risk under 1 %. The last six rows are hard cases on the plant
-`post-denitrification`, {HARD_DAYS} days each from February and from August.
+`ok` promises a risk under 1 %. Every bed here was dipped. [Another page](learning.md) has plants
+without a dip, and hard cases.
 
 {table([*about, "Cycles that are `ok` (%)", "Of those, degassed", "On the worst plant"], promises)}
 
@@ -202,9 +166,7 @@ last column is the share of cycles in which the 90 % interval held the truth.
 {table([*about, "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"], errors)}
 
 Most of the error comes from the bed's height, the nitrate probe's bias and the rate at which the
-bed denitrifies. A gas probe near the surface sees none of these. The virtual plants' beds are also
-lower than the settling model's, which is fitted to real sludge. Without a dip the twin is
-therefore too cautious here. On a real plant its error could lie on either side.
+bed denitrifies. A gas probe near the surface sees none of these.
 
 Much of the error lasts as long as the plant does. So the `ok` cycles that degas are not spread
 evenly. They gather on the few plants where the twin is too bold and turbidity does not show it.

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from threading import Thread
 
 import typer
@@ -40,7 +41,12 @@ def _answer(question: str) -> str:
     """Empty if none comes in time. Only a thread can wait so on every system."""
     typer.echo(question, nl=False)
     typed: list[bytes] = []
-    reader = Thread(target=lambda: typed.append(os.read(sys.stdin.fileno(), 200)), daemon=True)
+
+    def read() -> None:
+        with suppress(OSError):  # the terminal has gone
+            typed.append(os.read(sys.stdin.fileno(), 200))
+
+    reader = Thread(target=read, daemon=True)
     reader.start()
     reader.join(PATIENCE_S)
     if not typed:

@@ -1,0 +1,210 @@
+"""Whether the twin learns a plant that nobody has dipped, from watching and a few looks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from connectors.clock import DAY_S
+from twin.lab.findings import Experience
+from twin.simulation.loop.trial import JudgedCycle, Trial
+from validation.pages import miss, table, write_page
+from validation.real_cycles import WEEKS, repeated_table, utrecht_table
+from validation.trials import START_S, first_days, population, result_of
+
+# The inference was tuned on seeds 31000 to 31015.
+SEEDS, WATCHED_DAYS, DAYS, LOOKS = range(32_001, 32_025), 30, 15, 5
+HARD_SEED, HARD_START_DAYS, MISLED_PLANTS = 32_101, (31, 212), 2
+_HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
+HARD_CASES = {
+    "Turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
+    "Turbidity does not rise": (_HIGH, _BLIND),
+    "Turbidity does not rise; bubbles of 82 % N₂": (_HIGH, _BLIND, "physics.bubble_n2_share=0.82"),
+}
+Runs = Sequence[Sequence[JudgedCycle]]
+
+
+def fresh_plants() -> list[Trial]:
+    """Every third plant has only the six signals."""
+    return [
+        replace(
+            trial,
+            signals="six" if place % 3 == 2 else "all",
+            dipped=False,
+            watch_days=WATCHED_DAYS,
+            looks_per_week=LOOKS,
+        )
+        for place, trial in enumerate(population("plan", days=DAYS, seeds=SEEDS))
+    ]
+
+
+def hard_plants(settings: tuple[str, ...]) -> list[Trial]:
+    """Dipped, and followed from the first day. Nobody looks."""
+    return [
+        Trial(
+            plant="post-denitrification",
+            seed=HARD_SEED + place,
+            start_s=START_S + DAY_S * day,
+            days=DAYS,
+            policy="plan",
+            settings=settings,
+        )
+        for place, day in enumerate(HARD_START_DAYS)
+    ]
+
+
+def misled(trial: Trial) -> Trial:
+    """Nobody looked while the twin watched, and yet the plant says that it never saw scum."""
+    from_s = trial.start_s - DAY_S * trial.watch_days
+    period = {"from_s": from_s, "to_s": trial.start_s, "reported_s": from_s}
+    never = Experience(reactor=trial.reactor, scum="never", looks_per_week=LOOKS, **period)
+    return replace(trial, experience=(never,))
+
+
+def _degassed(cycles: Sequence[JudgedCycle]) -> int:
+    return sum(bool(cycle.truth.degassed) for cycle in cycles)
+
+
+def _ok(cycles: Sequence[JudgedCycle]) -> list[JudgedCycle]:
+    return [cycle for cycle in cycles if cycle.status == "ok"]
+
+
+def _forecast_row(name: str, runs: Runs) -> list[str]:
+    stated = [[cycle for cycle in run if cycle.risk_pct is not None] for run in runs]
+    risks = np.array([cycle.risk_pct for run in stated for cycle in run], np.float64) / 100
+    truth = np.array([bool(cycle.truth.degassed) for run in stated for cycle in run])
+    rates = np.array([_degassed(run) / len(run) for run in stated for _ in run])
+    ratio = risks.sum() / truth.sum()
+    brier = np.mean((risks - truth) ** 2) / np.mean((rates - truth) ** 2)
+    return [
+        name,
+        f"{risks.sum():.0f}",
+        f"{truth.sum()}",
+        f"{ratio:.2f}" + miss(0.7 <= ratio <= 1.4, "0.7 to 1.4"),
+        f"{brier:.2f}" + miss(brier <= 0.65, "at most 0.65"),
+    ]
+
+
+def _promise_row(name: str, runs: Runs, least_pct: float) -> list[str]:
+    cycles = [cycle for run in runs for cycle in run]
+    ok = _ok(cycles)
+    ok_pct, failed_pct = 100 * len(ok) / len(cycles), 100 * _degassed(ok) / max(len(ok), 1)
+    counted = [own for run in runs if len(own := _ok(run)) >= 30]
+    worst = max(counted, key=lambda own: _degassed(own) / len(own), default=None)
+    return [
+        name,
+        f"{ok_pct:.0f}" + miss(ok_pct >= least_pct, f"at least {least_pct:g} %"),
+        f"{100 * np.mean([c.risk_pct is not None and c.risk_pct <= 1 for c in cycles]):.0f}",
+        f"{_degassed(ok)} of {len(ok)}" + miss(failed_pct <= 1, "at most 1 %"),
+        f"{_degassed(worst)} of {len(worst)}"
+        + miss(_degassed(worst) <= 0.03 * len(worst), "at most 3 %")
+        if worst
+        else "",
+    ]
+
+
+def _misled_row(trial: Trial) -> list[str]:
+    honest, false = (result_of(each).cycles for each in (trial, misled(trial)))
+    ends_d = [(c.truth.end_s - trial.start_s) / DAY_S for c in _ok(false) if c.truth.degassed]
+    return [
+        str(trial.seed),
+        *(f"{_degassed(run)} of {len(run)}" for run in (honest, false)),
+        *(f"{_degassed(_ok(run))} of {len(_ok(run))}" for run in (honest, false)),
+        *(f"{sum(c.risk_pct or 0 for c in run) / 100:.0f}" for run in (honest, false)),
+        f"{max(ends_d):.0f}" if ends_d else "",
+    ]
+
+
+def main() -> None:
+    """Rewrite the page."""
+    trials = fresh_plants()
+    runs = {trial: result_of(trial).cycles for trial in trials}
+    groups = {
+        "All plants": list(runs.values()),
+        "With all signals": [runs[trial] for trial in trials if trial.signals == "all"],
+        "With six signals": [runs[trial] for trial in trials if trial.signals == "six"],
+    }
+    promises = [_promise_row(name, group, 60) for name, group in groups.items()]
+    week = [first_days(trial, result_of(trial), 7) for trial in trials]
+    promises.append(_promise_row("All plants, first week", week, 0))
+    for name, settings in HARD_CASES.items():
+        hard = [cycle for trial in hard_plants(settings) for cycle in result_of(trial).cycles]
+        promises.append(_promise_row(name, [hard], 15))
+    worst = sorted(trials, key=lambda trial: -_degassed(runs[trial]))[:MISLED_PLANTS]
+    forecasts = table(
+        ["Plants", "Expected to degas", "Degassed", "Ratio", "Brier score"],
+        [_forecast_row(name, group) for name, group in groups.items()],
+    )
+    kept = ["Case", "`ok` (%)", "Risk held (%)", "`ok` and degassed", "On the worst plant"]
+    false = [
+        *("Seed", "Degassed", "with the statement", "`ok` and degassed", "with the statement"),
+        *("Expected to degas", "with the statement", "Last `ok` that degassed (day)"),
+    ]
+    write_page(
+        "learning",
+        f"""
+# Learning a plant (simulated, and two real plants)
+
+The twin watched {len(trials)} simulated plants for {WATCHED_DAYS} days each, and they then
+followed its plan for {DAYS} days, which are scored. No bed was dipped. An operator looked at up
+to {LOOKS} feeds a week, where the twin asked, and was not always right. The lab reported effluent
+solids every week or two. The inference was not tuned on these plants, but its assumed chances
+were chosen with others of the same population in view.
+
+## Do the risks come true?
+
+The Brier score is the mean squared error of the stated risks. It is given as a share of the score
+of someone who knows each plant's true rate, but cannot tell its cycles apart.
+
+{forecasts}
+
+## Does `ok` keep its promise?
+
+A plan that holds the risk is still not `ok` if a signal is in doubt, or if it expects to pass an
+effluent limit. The worst plant is taken among those with 30 `ok` cycles or more.
+
+The last three rows are hard cases on the plant `post-denitrification`. Its threshold is 1 mg/L
+higher than the twin expects, its turbidity shows little or nothing, and nobody looks. Its bed was
+dipped. It follows the plan from the first day, for {DAYS} days each from February and from
+August.
+
+{table(kept, promises)}
+
+On a plant whose turbidity is blind, nothing but a look can show that the estimate is too bold.
+**Do not follow `ok` there unless someone looks for scum.**
+
+## A false "never"
+
+These are the {MISLED_PLANTS} plants that degassed most. Each ran again, with a statement that it
+never saw scum while the twin watched. Its operator reported no look in that time, and began to
+look on the first scored day.
+
+{table(false, map(_misled_row, worst))}
+
+## Dinxperlo, repeated
+
+Two [measured cycles](nitrogen.md#six-cycles-of-dinxperlo) are repeated for {WEEKS} weeks, without
+turbidity. The statements are invented. **This checks the mechanism, and says nothing about that
+plant.**
+
+{repeated_table()}
+
+## Utrecht's experiment, rebuilt
+
+After 30 minutes of stripping, a batch at Utrecht did not degas. Without stripping, the next one
+did (van Dijk 2022, §2.3.2). The signals here are a reconstruction, not measurements. The tank,
+the sludge, 13.5 °C, a batch of 40 %, 800 m³/h of stripping air and the setpoints are published. A
+cycle of seven hours, straight profiles and 300 m³/h of air to the end of the reaction are
+assumed. The table gives the twin's risk in the fourth cycle, or after six weeks in the last row.
+Nothing was tuned to it.
+
+{utrecht_table()}
+
+The twin always ranks the two batches rightly. How far it parts them rests on what is not
+published.
+""",
+    )
+
+
+if __name__ == "__main__":
+    main()
