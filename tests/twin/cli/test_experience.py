@@ -23,8 +23,8 @@ def test_a_person_is_asked_and_a_script_at_a_terminal_goes_on(monkeypatch, typed
     keyboard, terminal = os.openpty()
     os.write(keyboard, typed)
     with (
-        open(terminal) as stdin,
-        open(os.dup(terminal), "w") as stdout,
+        os.fdopen(terminal) as stdin,
+        os.fdopen(os.dup(terminal), "w") as stdout,
         monkeypatch.context() as at,
     ):
         at.setattr("sys.stdin", stdin)
