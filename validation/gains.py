@@ -21,8 +21,8 @@ from twin.simulation.virtual_plant import CycleTruth
 from twin.simulation.virtual_plant.spec import ControlKind
 from validation.pages import miss, table, write_page
 
-SEED = 7700  # the intervals were set on seeds below 100
-PAIRS = 6
+SEED = 7706  # the intervals were set on lower seeds
+PAIRS = 8
 DAYS = 10
 _POLICIES: tuple[Policy, ...] = ("plan", "plan", "stripping")
 _CONTROLS: tuple[ControlKind, ...] = ("clock", "setpoints", "clock", "intermediate")

@@ -83,7 +83,10 @@ def of_the_reactor(sheet: Sheet) -> tuple[Sheet, list[str]]:
         if stream := next((cells[at] for at in points if names_other_stream(cells[at])), None):
             cells, moved, used = _of_other_stream(sheet, sample, stream, [*permitted])
             what = "all but its solids, total nitrogen and total phosphorus" if used else "all"
-            if not (used and sheet.columns("item")):
+            taken = {*permitted, *points}
+            pairs = enumerate(zip(sample.cells, cells, strict=True))
+            lost = any(given and not kept and at not in taken for at, (given, kept) in pairs)
+            if not used or (lost and not sheet.columns("item")):
                 notes.append(
                     f"In {sample.place}, {what} is left out: {stream[:40]!r} is no reactor."
                 )

@@ -37,13 +37,13 @@ class Doubt(NamedTuple):
 
 
 # Set on paired runs of virtual plants; see docs/validation/gains.md.
-AIR_DOUBT = Doubt(0.6, 0.03)  # the floor is a share of all air
+AIR_DOUBT = Doubt(0.5, 0.05)  # the floor is a share of all air
 N2O_DOUBT = Doubt(0.0, 0.25)  # of all N₂O, whose change the twin does not forecast
 CAPACITY_DOUBT = Doubt(0.7, 0.02)  # of the flow
 LEFT_DOUBTS = {  # mg/L
     "ammonium": Doubt(0.5, 0.5),
-    "nitrate": Doubt(1.0, 1.3),
-    "phosphate": Doubt(1.0, 0.2),
+    "nitrate": Doubt(1.0, 1.4),
+    "phosphate": Doubt(1.0, 0.3),
     "total_n": Doubt(0.7, 1.3),
     "solids": Doubt(1.0, 4.0),
 }
