@@ -19,15 +19,17 @@ FALLING_APART = [
 
 def failing(process, lost_in_ten_days, days=15, name="R1"):
     """Nitrification, or the release and uptake of phosphate, falls evenly from the tenth day."""
-    random, blocks = np.random.default_rng(0), []
+    random, blocks, fed_mg_l = np.random.default_rng(0), [], 2.0
     for number in range(4 * days):
         left = 1 - lost_in_ten_days * max(number - STEADY_CYCLES, 0) / 40
         left *= random.normal(1, 0.02)
         peak_mg_l = 0.5 + 8 * left**0.6
+        mixed_mg_l = 7.5 + 0.75 * fed_mg_l  # each batch brings the same, and displaces a quarter
         shapes = {
-            "ammonium": ([0, 90, 94, 318], [1, 1, 9, 9 - 7 * left]),
+            "ammonium": ([0, 90, 94, 318], [fed_mg_l, fed_mg_l, mixed_mg_l, mixed_mg_l - 7 * left]),
             "phosphate": ([0, 90, 94, 214], [0.5, 0.5, peak_mg_l, peak_mg_l - 7.5 * left]),
         }
+        fed_mg_l = mixed_mg_l - 7 * left  # still water keeps what was left
         blocks.append(cycles(first=number, shapes={process: shapes[process]}, name=name))
     return SampleBlock.join(blocks).sorted()
 
