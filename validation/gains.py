@@ -22,7 +22,7 @@ from twin.simulation.virtual_plant.spec import ControlKind
 from validation.pages import miss, table, write_page
 
 SEED = 7706  # the intervals were set on lower seeds
-PAIRS = 8
+PAIRS = 15
 DAYS = 10
 _POLICIES: tuple[Policy, ...] = ("plan", "plan", "stripping")
 _CONTROLS: tuple[ControlKind, ...] = ("clock", "setpoints", "clock", "intermediate")
