@@ -124,6 +124,11 @@ class Forecast:
         frames.append(Frames(time_s, stood.mean_n2_mg_l, still.bed_height_m))
         return Played(FeedDeficit.of(stood.feed_deficit_mg_l, self.members), frames)
 
+    def bed_clearance_m(self) -> Array:
+        """The depth of clear water above the bed, as the next feed starts and as it ends."""
+        still = self._stillness()
+        return np.asarray(self.column.depth_m - still.bed_height_m[[still.feed_steps.argmax(), -1]])
+
     def feed_starts_s(self, strip_min: float) -> float:
         """When the next feed is expected."""
         return self.time_s + 60 * (strip_min + self.wait_min)

@@ -186,6 +186,13 @@ class Outlook:
             air=self.air(endings.air_min, endings.strip_min),
         )
 
+    def bed_clearance_m(self, endings: Endings) -> Array:
+        """As [case, start or end of the next feed]. Each wait and feed settles anew, roughly."""
+        forecast, clear_m = self.nitrogen.roughly(), np.empty((endings.wait_min.size, 2))
+        for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
+            clear_m[fed] = replace(forecast, wait_min=wait_min, feed_min=feed_min).bed_clearance_m()
+        return clear_m
+
     def air(self, air_min: Array, strip_min: Array) -> Array:
         """Of the whole cycle, in transfer units."""
         reacting, stripping = self.reaction.kla_o2_per_h.mean(), self.nitrogen.kla_o2_per_h.mean()

@@ -15,6 +15,7 @@ ORGANIC_NITROGEN_MG_L = 1.5  # in the effluent; van Dijk (2022), eq. 4.3
 # All assumed.
 PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
 UNLIKELY_PCT = 2.0  # a limit is kept if it is passed no more often than this
+CLEARANCE_M, SAME_CLEARANCE = 2.0, 0.95  # a bed that is nearer the weir may lose solids
 SAME_SHARE = 0.005  # of the limit: so little more is no more
 
 
@@ -56,6 +57,12 @@ def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
         for name, limit_mg_l, mg_l in each
         if limit_mg_l and mg_l is not None
     ]
+
+
+def keeps_bed_in(clearance_m: Array, own: int) -> NDArray[np.bool_]:
+    """Where the bed stays well below the weir, or no nearer to it than in case `own`."""
+    least_m = np.minimum(CLEARANCE_M, SAME_CLEARANCE * clearance_m[own])
+    return np.asarray((clearance_m >= least_m).all(axis=1))
 
 
 def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
-from twin.engine.planning.limits import is_unwatched, watched_limits
+from twin.engine.planning.limits import is_unwatched, keeps_bed_in, watched_limits
 from twin.reasons import Reason, because
 
 OWN = 0  # the place of the plant's own ending among the cases
@@ -50,6 +50,9 @@ def choose(
     """`sure` is false if a signal is in doubt. A `search` reads its cases from a table."""
     outcomes = outlook.outcomes(cases.endings, emulated=search, stages=cases.stages)
     broken = broken_limits(cases, outcomes, reactor, sure=sure)
+    if search:  # only a plan moves the wait and the feed
+        near_weir = ~keeps_bed_in(outlook.bed_clearance_m(cases.endings), OWN)
+        broken.append((because("lost_on_bed"), near_weir))
     within = ~np.any([where for _, where in broken], axis=0)
     allowed = cases.allowed & within
     if not allowed.any():  # the plant's own ending is out of reach: come as near as possible

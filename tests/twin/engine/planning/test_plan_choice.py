@@ -13,7 +13,7 @@ from twin.config.plan import LimitsConfig
 from twin.engine import ReactorEngine
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.planning.endings import Endings, Outlook
-from twin.engine.planning.limits import watched_limits
+from twin.engine.planning.limits import keeps_bed_in, watched_limits
 from twin.engine.planning.plan import granulation_delay_pct
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
@@ -145,6 +145,13 @@ def test_without_nitrate_the_plant_keeps_its_own_settings():
     assert {(advice.status, advice.plan, advice.value) for advice in found} == {
         ("fallback", None, 29)
     }
+
+
+def test_a_quicker_feed_lifts_the_bed_and_may_not_bring_it_nearer_the_weir():
+    own_m, quick_m = outlook().bed_clearance_m(Endings.of(0, 0, 29, 40, [60, 30]))[:, 1]
+    assert 0 < quick_m < own_m - 0.1
+    assert keeps_bed_in(np.array([[3, 3], [2.2, 2.2], [3, 1.7]]), 0).tolist() == [True, True, False]
+    assert keeps_bed_in(np.array([[1, 1.5], [1, 1.6], [1, 1.2]]), 0).tolist() == [True, True, False]
 
 
 def test_a_shorter_feed_costs_what_the_dissertation_found():
