@@ -127,7 +127,9 @@ class Forecast:
     def bed_clearance_m(self) -> Array:
         """The depth of clear water above the bed, as the next feed starts and as it ends."""
         still = self._stillness()
-        return np.asarray(self.column.depth_m - still.bed_height_m[[still.feed_steps.argmax(), -1]])
+        return np.asarray(
+            self.column.depth_m - still.bed_height_m[[int(still.feed_steps.argmax()), -1]]
+        )
 
     def feed_starts_s(self, strip_min: float) -> float:
         """When the next feed is expected."""
