@@ -187,6 +187,7 @@ _PLAN = {
     "runner_up": "{steps} ({risk_pct:risk} risk, {air_pct:.0f} % of the air): {lost}",
     "lost_on_limit": "it may pass the limit on {limit}",
     "lost_on_unwatched": "it gives less air than the plant, and no signal watches phosphate",
+    "lost_on_nitrate": "it leaves more nitrate, which costs phosphate uptake in later cycles",
     "lost_on_bed": "it lifts the bed too near the weir",
     "lost_on_risk": "its risk is too high",
     "lost_on_doubt": "it is not surely as safe as the plant's own settings",

@@ -15,7 +15,9 @@ from twin.views import Learned
 REMEMBERED_CYCLES, LEAST_CYCLES = 28, 3
 SAME_LENGTH_MIN = 3.0
 STEADY_SHARE = 0.4  # of the cycles last as long as the one before, on a clock; rain spoils the rest
-LOW_SHARE = 0.3  # a cycle that ran out of time ends above its setpoint, and none ends far below it
+# A cycle ends above its setpoint if time runs out, and far below it if the batch was weak.
+LOW_SHARE, HIGH_SHARE = 0.3, 0.7
+LOWEST_SHARE = 0.1  # for nitrate, whose setpoint many plants seldom reach in time
 
 Bounds = tuple[float, float]
 
@@ -46,14 +48,17 @@ class OwnControl:
 
         least_min = told.get("own_anoxic_min", learned("own_anoxic_min", 0.1)) or 0.0
         most_min = max(learned("own_anoxic_min", 1.0) or 0.0, least_min)
-        nitrate_mg_l = None if on_clock else learned("own_nitrate_mg_l")
+        nitrate_mg_l = None if on_clock else learned("own_nitrate_mg_l", LOWEST_SHARE)
+        low_mg_l, high_mg_l = (learned("own_ammonium_mg_l", s) for s in (LOW_SHARE, HIGH_SHARE))
+        if low_mg_l is not None and high_mg_l is not None:  # too low a guess costs nitrate
+            low_mg_l = max(low_mg_l, min(high_mg_l, reactor.limits.ammonium_mg_l))
         wait_min = learned("own_wait_min", 0.5 if on_clock else 0.1, least=1)
         feed_min = (
             None if "feed_min" in assume.model_fields_set else learned("own_feed_min", least=1)
         )
         return cls(
             on_clock=on_clock,
-            ammonium_mg_l=told.get("own_ammonium_mg_l", learned("own_ammonium_mg_l", LOW_SHARE)),
+            ammonium_mg_l=told.get("own_ammonium_mg_l", low_mg_l),
             nitrate_mg_l=told.get("own_nitrate_mg_l") or nitrate_mg_l,
             anoxic_min=(least_min, most_min),
             pause_min=learned("pause_min", least=1) or 0.0,

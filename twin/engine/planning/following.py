@@ -86,6 +86,9 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
             values["plan_followed"] = math.nan if followed is None else float(followed)
         if followed or is_following(baselines):
             set_min, changed = advised.wait_min, _changed(advised, usual)
+            # A step ends just past the advised setpoint. Learning that would move it ever further.
+            if is_following(baselines):
+                changed |= {"own_ammonium_mg_l", "own_nitrate_mg_l"}
             seen = {name: value for name, value in seen.items() if name not in changed}
     if any(baselines.last("feed_shortened", 1)):
         seen.pop("own_feed_min", None)

@@ -16,6 +16,7 @@ ORGANIC_NITROGEN_MG_L = 1.5  # in the effluent; van Dijk (2022), eq. 4.3
 PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
 UNLIKELY_PCT = 2.0  # a limit is kept if it is passed no more often than this
 CLEARANCE_M, SAME_CLEARANCE = 2.0, 0.95  # a bed that is nearer the weir may lose solids
+SAME_NITRATE_MG_L = 0.1
 SAME_SHARE = 0.005  # of the limit: so little more is no more
 
 
@@ -63,6 +64,12 @@ def keeps_bed_in(clearance_m: Array, own: int) -> NDArray[np.bool_]:
     """Where the bed stays well below the weir, or no nearer to it than in case `own`."""
     least_m = np.minimum(CLEARANCE_M, SAME_CLEARANCE * clearance_m[own])
     return np.asarray((clearance_m >= least_m).all(axis=1))
+
+
+def hands_on_no_more(water: Nutrients, own: int) -> NDArray[np.bool_]:
+    """Nitrate that is left takes the next feed's COD from the bacteria that store phosphate."""
+    left_mg_l = water.nitrate_mg_l.mean(axis=1)
+    return np.asarray(left_mg_l <= left_mg_l[own] + SAME_NITRATE_MG_L)
 
 
 def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:

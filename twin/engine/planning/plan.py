@@ -10,7 +10,13 @@ from soft_sensors.small import median
 from twin.config.plan import LimitsConfig
 from twin.engine.planning.endings import Cases, Endings, Outcomes, Outlook
 from twin.engine.planning.limits import chance_over, watched_limits
-from twin.engine.planning.options import Settings, plan_options, settings_of, settling_min
+from twin.engine.planning.options import (
+    Settings,
+    has_room_for_phosphate,
+    plan_options,
+    settings_of,
+    settling_min,
+)
 from twin.engine.planning.planner import OWN, Choice, choose
 from twin.engine.planning.situation import Situation
 from twin.engine.planning.verdict import verdict
@@ -40,7 +46,8 @@ def make_plan(
     """`tail_min` is what the controller will have left for stripping and waiting."""
     reactor, standing = now.data.reactor, before and settings_in(before["advised"])
     options = plan_options(now, standing, expected_tail_min=tail_min)
-    choice = choose(outlook, options, reactor, sure=doubt is None, search=True)
+    room = has_room_for_phosphate(now)
+    choice = choose(outlook, options, reactor, sure=doubt is None, search=True, room=room)
     # The figures that are issued come from the full model.
     both = options.take([OWN, choice.case])
     outcomes = outlook.outcomes(both.endings, stages=both.stages)

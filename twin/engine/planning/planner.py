@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
-from twin.engine.planning.limits import is_unwatched, keeps_bed_in, watched_limits
+from twin.engine.planning.limits import hands_on_no_more, is_unwatched, keeps_bed_in, watched_limits
 from twin.reasons import Reason, because
 
 OWN = 0  # the place of the plant's own ending among the cases
@@ -45,14 +45,25 @@ class Choice:
 
 
 def choose(
-    outlook: Outlook, cases: Cases, reactor: ReactorConfig, *, sure: bool, search: bool
+    outlook: Outlook,
+    cases: Cases,
+    reactor: ReactorConfig,
+    *,
+    sure: bool,
+    search: bool,
+    room: bool = True,
 ) -> Choice:
-    """`sure` is false if a signal is in doubt. A `search` reads its cases from a table."""
+    """`sure` is false if a signal is in doubt. A `search` reads its cases from a table.
+
+    Without `room` under the phosphate limit, no ending may hand more nitrate to the next cycle.
+    """
     outcomes = outlook.outcomes(cases.endings, emulated=search, stages=cases.stages)
     broken = broken_limits(cases, outcomes, reactor, sure=sure)
     if search:  # only a plan moves the wait and the feed
         near_weir = ~keeps_bed_in(outlook.bed_clearance_m(cases.endings), OWN)
         broken.append((because("lost_on_bed"), near_weir))
+    if not room:
+        broken.append((because("lost_on_nitrate"), ~hands_on_no_more(outcomes.water, OWN)))
     within = ~np.any([where for _, where in broken], axis=0)
     allowed = cases.allowed & within
     if not allowed.any():  # the plant's own ending is out of reach: come as near as possible

@@ -154,6 +154,11 @@ def test_a_quicker_feed_lifts_the_bed_and_may_not_bring_it_nearer_the_weir():
     assert keeps_bed_in(np.array([[1, 1.5], [1, 1.6], [1, 1.2]]), 0).tolist() == [True, True, False]
 
 
+def test_without_room_for_phosphate_no_plan_leaves_more_nitrate():
+    for advice in reviewed(without=["phosphate"], stripping={"risk_pct": 0.01}):
+        assert advice.plan["advised"]["nitrate_mg_l"] <= advice.plan["own"]["nitrate_mg_l"] + 0.2
+
+
 def test_a_shorter_feed_costs_what_the_dissertation_found():
     # Van Dijk (2022), Table 5.3: large granules after 203 days instead of 165.
     assert granulation_delay_pct(30, 60) == pytest.approx(100 * (203 / 165 - 1), abs=0.1)

@@ -59,7 +59,8 @@ def test_the_first_cycle_gives_the_configured_sludge_and_every_column():
     assert tracker.report() is None
     assert tracker.classes()[1].sum() == pytest.approx(8)
     report = run(tracker, [0])
-    names = [column.name for column in CYCLE_COLUMNS]
+    # The bed's height is the one that the N₂ estimate rests on, and comes with that.
+    names = [column.name for column in CYCLE_COLUMNS if not column.name.startswith("bed_height")]
     assert set(report.values) == set(
         names[names.index("mlss_g_l") : names.index("morphology_warning") + 1]
     )
