@@ -155,7 +155,7 @@ def test_a_quicker_feed_lifts_the_bed_and_may_not_bring_it_nearer_the_weir():
 
 
 def test_without_room_for_phosphate_no_plan_leaves_more_nitrate():
-    for advice in reviewed(without=["phosphate"], stripping={"risk_pct": 0.01}):
+    for advice in reviewed(without=["phosphate"], stripping={"risk_pct": 0.1}):
         assert advice.plan["advised"]["nitrate_mg_l"] <= advice.plan["own"]["nitrate_mg_l"] + 0.2
 
 

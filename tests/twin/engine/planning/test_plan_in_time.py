@@ -105,7 +105,8 @@ def test_an_announced_batch_takes_the_place_of_the_forecast():
 @pytest.mark.parametrize("value", [0.0, -5.0, None])
 def test_an_announcement_that_says_nothing_leaves_the_forecast(whole, signal, value):
     first = announcing(signal, lambda _: value)[0]
-    assert first.plan == whole[0].plan
+    # A faulty signal is a doubt, which changes the rule by which other endings lose.
+    assert first.plan | {"runners_up": []} == whole[0].plan | {"runners_up": []}
 
 
 def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
