@@ -124,8 +124,8 @@ def main() -> None:
 **Every figure here is simulated.** Each policy ran one reactor of {len(SEEDS)}
 [random plants](../virtual-plant.md) for {DAYS} days, which is {cycles:,} cycles. The plants take
 the three kinds of control in turn, and their starts are spread over the year. All policies met the
-same weather, load and sensor faults. The seeds, {SEEDS[0]} to {SEEDS[-1]}, were never used for
-tuning. Other plants of the same population were.
+same weather, load and sensor faults. The seeds, {SEEDS[0]} to {SEEDS[-1]}, are not wholly fresh:
+they showed a fault in the planner, and six of them were used to check its mend.
 
 {table(["Policy", "The reactor follows"], ((f"`{n}`", words) for n, words in FOLLOWS.items()))}
 

@@ -15,7 +15,7 @@ from twin.simulation.loop.trial import WITH_TWIN, JudgedCycle, Policy, Signals, 
 from validation.kept import fingerprint, kept, sources_of
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
-# The twin was tuned on seeds up to 120, and from 9001 to 9102. Take new ones after tuning on these.
+# The twin was tuned on seeds up to 213 and from 9001 to 9102, and mended on six of these.
 SEEDS, DAYS = range(24_001, 24_025), 90
 # The loop imports these, but no rival's result depends on them.
 _TWIN_ONLY = (
