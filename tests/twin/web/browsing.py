@@ -75,11 +75,17 @@ def button(within, name):
     return within.get_by_role("button", name=name, exact=True)
 
 
+def settled(page):
+    """Waits until the view has all that it asked for. Before that, it may show an older answer."""
+    expect(page.locator("main")).to_have_attribute("aria-busy", "false")
+
+
 def opened(page, view, ready="section"):
-    """The view's `main`, once it shows `ready`."""
+    """The view's `main`, once it shows `ready` and has settled."""
     page.goto(f"/#/{view}")
     main = page.locator(f"main.{view.partition('?')[0]}")
     expect(main.locator(ready).first).to_be_visible()
+    settled(page)
     return main
 
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.servers import HOST, wait_until
 from tests.twin.simulation.demo.test_demo import NAMES
 from tests.twin.simulation.demo.test_demo import Demo as KeptDemo
-from tests.twin.web.browsing import button, serving, watched
+from tests.twin.web.browsing import button, opened, serving, settled, watched
 from tests.twin.web.health import health
 from twin.store.alarms import update_alarms
 
@@ -47,8 +47,8 @@ def demo(browser, tmp_path_factory):
 
 @pytest.fixture
 def page(browser, demo):
-    with watched(browser, f"http://{HOST}:{demo.port}/") as opened:
-        yield opened
+    with watched(browser, f"http://{HOST}:{demo.port}/") as shown:
+        yield shown
 
 
 def number_in(element):
@@ -63,7 +63,7 @@ def log_in(within):
 
 def as_operator(page, view):
     page.request.post("/api/session", data={"name": "operator", "password": PASSWORD})
-    page.goto(f"/#/{view}")
+    opened(page, view)
 
 
 def test_advice_is_on_the_page_before_stripping_starts(page):
@@ -83,6 +83,7 @@ def test_advice_is_on_the_page_before_stripping_starts(page):
 
 
 def test_an_anonymous_change_is_refused_and_an_operator_acknowledges_the_alarm(page, demo):
+    # The demo mends its analyser after eight minutes, so this test must stay near the top.
     page.goto("/#/alarms")
     row = page.get_by_role("row").filter(has_text="Off-gas N₂O")
     expect(row).to_contain_text("Unacknowledged")
@@ -132,21 +133,8 @@ def test_a_lab_entry_moves_the_estimate(page):
     wait_until(lambda: number_in(estimate) > before + 0.3)
 
 
-def test_declined_advice_reaches_the_audit_trail_with_its_reason_as_text(page):
-    as_operator(page, "reactor?reactor=R2")
-    selection = page.get_by_role("region", name="Selection pressure")
-    button(selection, "Decline").click()
-    page.get_by_label("Reason").fill("<img src=x> first a sieve analysis")
-    page.keyboard.press("Enter")
-    expect(selection).to_contain_text("Declined")
-    page.get_by_role("link", name="Audit").click()
-    row = page.get_by_role("row").filter(has_text="Advice declined")
-    expect(row).to_contain_text("<img src=x> first a sieve analysis")
-
-
 def test_history_steps_back_and_forth_in_plant_time_and_downloads(page):
-    page.goto("/#/history?reactor=R2&at=0")
-    heading = page.locator(".toolbar h2")
+    heading = opened(page, "history?reactor=R2&at=0").locator(".toolbar h2")
     first = heading.inner_text()
     expect(button(page, "← Previous")).to_be_disabled()
     button(page, "Next →").click()
@@ -172,7 +160,8 @@ def test_every_view_is_labelled_simulated_fits_and_shows_a_name_as_text(page, wi
     for view in views.all():
         view.click()
         expect(view).to_have_attribute("aria-current", "page")
-        expect(page.get_by_text("Loading…")).to_have_count(0)
+        settled(page)
+        assert page.get_by_text("Loading…").count() == 0
         page.keyboard.press("End")
         expect(page.locator(".simulated")).to_be_in_viewport()
         assert page.locator("b").filter(has_text=re.compile("^R1$")).count() == 0

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.twin.web.browsing import button
+from tests.twin.web.browsing import button, opened
 from tests.twin.web.health import health
 from twin.engine.signals.faults import Fault
 from twin.store.alarms import update_alarms
@@ -17,7 +17,7 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
         expect(page.locator(f"main.{view} :is(.sure, .evidence-note)").first).to_be_visible()
     button(page, "Seen").click()
     expect(button(page, "Seen")).to_have_attribute("aria-pressed", "true")
-    page.goto("/#/evidence")
+    opened(page, "evidence")
     button(page, "Gas reading…").click()
     page.get_by_label("Total gas pressure").fill("1105,5")
     page.get_by_label("Unit of both").select_option("hPa or mbar")
@@ -36,7 +36,7 @@ def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):
 
 def test_experience_and_a_dip_are_entered_and_audited(page, store):
     page.expected = "422"
-    page.goto("/#/evidence")
+    opened(page, "evidence")
     button(page, "Experience…").click()
     page.get_by_label("From").fill("2020-01-01")
     page.get_by_label("We saw this scum").select_option("never")

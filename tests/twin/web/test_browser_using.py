@@ -10,7 +10,15 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.twin.planned import planned
-from tests.twin.web.browsing import SCREENS, button, is_within_reach, opened, serving, watched
+from tests.twin.web.browsing import (
+    SCREENS,
+    button,
+    is_within_reach,
+    opened,
+    serving,
+    settled,
+    watched,
+)
 from tests.twin.web.health import health
 from twin.engine import ReactorEngine
 from twin.engine.wording import condition
@@ -18,6 +26,17 @@ from twin.reasons import because
 from twin.store.alarms import update_alarms
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("web")]
+
+# Each answer to a wait stays in `held`, as a function that lets it through and gives its address.
+HOLD_ANSWERS = """() => {
+  const ask = fetch;
+  window.held = [];
+  window.fetch = async (address, options) => {
+    const answer = await ask(address, options);
+    if (!address.includes("wait_min")) return answer;
+    return new Promise((pass) => held.push(() => (pass(answer), address)));
+  };
+}"""
 
 
 @pytest.fixture
@@ -37,9 +56,13 @@ def typed_time(recorded, time_s):
 def save_result(page, **fields):
     for label, text in fields.items():
         page.get_by_label(label).fill(text)
-    with page.expect_response(lambda answer: answer.request.method == "POST"):
-        button(page, "Save result").click()
-    expect(page.get_by_label("Sampled at")).to_have_value("")
+    button(page, "Save result").click()
+    for label in (
+        "Sampled at",
+        "MLSS, g/L",
+        "After 30 min",
+    ):  # saving clears the form
+        expect(page.get_by_label(label)).to_have_value("")
 
 
 def test_twelve_small_cards_keep_their_names_and_all_that_matters(browser, screen, recorded, store):
@@ -82,6 +105,16 @@ def test_an_accepted_plan_keeps_its_values_and_says_when_it_has_changed(page, st
     expect(answer).not_to_contain_text("0.77")
 
 
+def test_declined_advice_reaches_the_audit_trail_with_its_reason_as_text(page):
+    selection = opened(page, "reactor").get_by_role("region", name="Selection pressure")
+    button(selection, "Decline").click()
+    page.get_by_label("Reason").fill("<img src=x> first a sieve analysis")
+    page.keyboard.press("Enter")
+    expect(selection).to_contain_text("Declined")
+    row = opened(page, "audit").get_by_role("row").filter(has_text="Advice declined")
+    expect(row).to_contain_text("<img src=x> first a sieve analysis")
+
+
 def test_a_plan_that_ran_out_with_its_cycle_is_not_called_expired(page, store, recorded):
     main = opened(page, "reactor", ".levers")
     expect(main.locator(".levers .ammonium_setpoint_mg_l .stage")).to_have_text("past")
@@ -114,7 +147,8 @@ def test_lab_results_are_merged_edited_and_withdrawn_and_the_audit_keeps_all(pag
     (result,) = store.lab.all()
     assert (result["mlss_g_l"], result["g_l"], result["svi30_ml_g"]) == (None, [], 43)
     chart = page.locator(".outlooks figure > :last-child").first
-    expect(rows).not_to_contain_text(["7.90"])
+    expect(rows).to_have_count(1)
+    expect(rows).not_to_contain_text("7.90")
     assert not chart.evaluate("e => e.spec.series.at(-1).values.some((v) => v != null)")
 
     assert is_within_reach(button(rows, "Withdraw"))
@@ -124,6 +158,7 @@ def test_lab_results_are_merged_edited_and_withdrawn_and_the_audit_keeps_all(pag
     trail = opened(page, "audit")
     trail.get_by_role("link", name="Lab results").click()
     expect(trail.get_by_role("link", name="Lab results")).to_have_attribute("aria-current", "page")
+    settled(page)
     expect(trail.locator("tbody tr")).to_have_count(5)
     withdrawn, edited, _, corrected, _ = trail.locator("tbody tr").all_inner_texts()
     assert "withdrawn" in withdrawn and "MLSS" not in withdrawn
@@ -171,6 +206,8 @@ def test_findings_are_edited_and_merged_and_the_audit_keeps_what_stood(page, sto
         page.get_by_role("dialog").get_by_label(re.compile(f"^{label}")).fill(text)
         button(page.get_by_role("dialog"), save).click()
         expect(page.get_by_role("dialog")).to_have_count(0)
+        page.reload()  # or the rows might move under the next click
+        settled(page)
     scum, dip, gas = store.findings.all()
     assert (scum.feed_s, scum.seen, dip.start_m, dip.end_m) == (first_s, True, 3.2, 3.5)
     assert (gas.sampled_s, gas.gas_pressure_kpa) == ((recorded.now_s - 600) // 60 * 60, 101)
@@ -259,20 +296,41 @@ def test_the_what_if_keeps_historys_cycle_and_answers_at_both_ends_of_each_slide
     day = opened(page, f"history?reactor=R1&at={start_s}").locator(".toolbar h2").inner_text()
     page.get_by_role("link", name="What if", exact=True).click()
     expect(page.locator(".controls")).to_contain_text(day[len("Cycle of ") :].split(" to ")[0])
-    planned = page.locator(".outcomes td:last-child").all_inner_texts()
-    sliders = page.get_by_role("slider").all()
-    assert len(sliders) == 7
+    settled(page)
+    answers, plan = [], page.locator(".outcomes td:last-child")
+    page.on("response", lambda answer: "/plan/what-if?" in answer.url and answers.append(answer))
+    as_issued, sliders = plan.all_inner_texts(), page.get_by_role("slider").all()
+    assert as_issued and len(sliders) == 7
     for slider in (each for each in sliders if each.is_enabled()):
+        moves = 0
         for key in ("Home", "End"):
             before = slider.input_value()
+            answers.clear()
             slider.press(key)
-            if slider.input_value() != before:
-                with page.expect_response(re.compile("what-if")) as asked:
-                    slider.press("ArrowRight" if key == "Home" else "ArrowLeft")
-                    slider.press(key)
-                assert asked.value.ok, asked.value.text()
-        assert page.locator(".outcomes td:last-child").all_inner_texts() == planned
+            settled(page)
+            if (value := slider.input_value()) != before:
+                moves += 1
+                (answer,) = (each for each in answers if f"={value}&" in f"{each.url}&")
+                assert answer.ok, answer.text()
+            assert plan.all_inner_texts() == as_issued
+        assert moves
         button(page, "Reset").click()
+        settled(page)
+
+
+def test_an_answer_that_is_overtaken_is_not_taken_for_the_last_one(page):
+    main = opened(page, "what-if", ".answer")
+    page.evaluate(HOLD_ANSWERS)
+    slider, tried = main.get_by_label("Wait after"), main.locator(".outcomes td:nth-child(2)")
+    as_issued = tried.all_inner_texts()
+    for key in ("Home", "End"):
+        slider.press(key)
+    for wait_min in (0, slider.input_value()):
+        expect(main).to_have_attribute("aria-busy", "true")
+        page.wait_for_function("() => held.length")
+        assert f"wait_min={wait_min}" in page.evaluate("() => held.shift()()")
+    settled(page)
+    assert tried.all_inner_texts() != as_issued
 
 
 def test_n2o_names_its_source_and_its_period(page, store):

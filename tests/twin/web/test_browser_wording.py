@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.conftest import ROOT
+from tests.twin.web.browsing import opened
 from tests.twin.web.health import health, raise_degassing
 from twin.service.losses import Losses
 
@@ -56,11 +57,12 @@ def test_what_if_says_when_the_effluent_decides_and_no_label_hides_its_curve(pag
         };
     """)
     page.route("**/api/what-if*", made_up)
-    page.goto("/#/what-if")
+    opened(page, "what-if")
     expect(page.locator(".answer .reason")).to_have_text(
         "The effluent needs the air of 29 min of stripping. The bed alone needs only 10 min."
     )
-    top = page.wait_for_function("window.labelTop").json_value()
+    expect(page.locator(".curve .u-over")).to_be_visible()
+    top = page.wait_for_function("() => window.labelTop").json_value()
     area = page.locator(".curve .u-over").evaluate("e => [e.offsetTop, e.offsetHeight]")
     assert top > area[0] + 0.9 * area[1]  # below 1 %, on a square-root scale up to 100 %
 

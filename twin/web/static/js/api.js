@@ -28,6 +28,13 @@ export const post = (path, body) => request("POST", url(path), body);
 export const remove = (path, parameters) => request("DELETE", url(path, parameters));
 
 const slots = new Map();
+let awaited = false;
+
+/** What `draw` gives, and whether it asked for anything that has not been answered yet. */
+export function awaiting(draw) {
+  awaited = false;
+  return [draw(), awaited];
+}
 
 /**
  * The latest answer as {data, error, status}, fetched again in the background when the parameters or
@@ -41,6 +48,7 @@ export function resource(path, parameters, { version = 0, slot = "", restMs = 0 
   const rested = performance.now() - kept.at >= (kept.error ? RETRY_MS : restMs);
   const due = kept.address !== address || (rested && (kept.version !== version || kept.passing));
   if (due && !kept.busy && !app.lost) load(kept, address, version);
+  awaited ||= kept.answered !== address && !app.lost;
   return kept;
 }
 
@@ -53,7 +61,7 @@ async function load(kept, address, version) {
     const passing = !error.status || error.status >= 429;
     Object.assign(kept, { data: null, error: error.message, status: error.status, passing });
   }
-  Object.assign(kept, { busy: false, at: performance.now() });
+  Object.assign(kept, { busy: false, answered: address, at: performance.now() });
   redraw();
 }
 

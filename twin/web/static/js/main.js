@@ -1,3 +1,4 @@
+import { awaiting } from "./api.js";
 import { address, app, redraw } from "./app.js";
 import { h, patch } from "./dom.js";
 import { connect } from "./live.js";
@@ -45,15 +46,19 @@ function page() {
   chosen = reactor.name;
   const asked = parameters.reactor ?? parameters.only;
   const unknown = asked != null && !named(asked);
+  const [content, busy] = awaiting(() =>
+    unknown
+      ? h("p.empty", `This plant has no reactor named “${asked}”.`)
+      : guarded(() => view.draw({ ...parameters, reactor })),
+  );
+  const key = view.ofReactor ? `${view.name} ${chosen}` : view.name;
   return [
     frame(views, view, chosen, parameters.at),
     h(
       `main.${view.name}`,
-      { "data-key": view.ofReactor ? `${view.name} ${chosen}` : view.name },
+      { "data-key": key, "aria-busy": `${busy}` },
       view.ofReactor && reactorTabs(view.name, unknown ? null : chosen),
-      unknown
-        ? h("p.empty", `This plant has no reactor named “${asked}”.`)
-        : guarded(() => view.draw({ ...parameters, reactor })),
+      content,
     ),
   ];
 }
