@@ -8,16 +8,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from soft_sensors.air_history import Period
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.models.settling import TWIN, Suspension, bed_height_m
 from soft_sensors.nitrogen.column import Column, stand
 from soft_sensors.nitrogen.ensemble import Members
-from soft_sensors.spread import moments
+from soft_sensors.spread import between_nodes, moments
 
 LAYERS = 32
 STILL_STEP_S = 120.0
 MOST_DOUBT = 2.0  # about that of a bed which was never dipped
 BED_RISE = 0.45  # assumed: a member's larger batch lifts its bed by this share of the extra water
+# Beds that differ by less than these settle alike, to a few millimetres, and share one run.
+SAME_C, SAME_LIFT_M = 0.1, 0.02
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -72,6 +75,7 @@ class Stillness:
     feed_steps: NDArray[np.bool_]  # where a step ends in the feed, or at its very start
     solids_g_l: Array  # [step, layer]
     bed_height_m: Array
+    lift_m: float  # of the batch that this bed is for
     doubt: float = 1.0  # on how far the members' beds differ, in ln
 
     def run(
@@ -86,7 +90,7 @@ class Stillness:
         """Take the column through it. `lift_m` is each member's batch over the footprint."""
         factor = members.bed_height_factor**self.doubt
         batches, tops_m = _by_member(
-            self.feeding, self.bed_height_m, factor, lift_m, float(column.depth_m)
+            self.feeding, self.bed_height_m, factor, lift_m, self.lift_m, float(column.depth_m)
         )
         passage = stand(
             column,
@@ -108,17 +112,17 @@ class Stillness:
 
 @kernel
 def _by_member(
-    feeding: Array, height_m: Array, factor: Array, lift_m: Array, depth_m: float
+    feeding: Array, height_m: Array, factor: Array, lift_m: Array, bed_lift_m: float, depth_m: float
 ) -> tuple[Array, Array]:
     """As [step, member]: how far the water is lifted, and the depth of the bed's top."""
     shape, fed = (feeding.size, lift_m.size), 0.0
     lifted_m, tops_m = np.empty(shape), np.empty(shape)
-    mean_factor, mean_lift_m = moments(factor)[0], moments(lift_m)[0]
+    mean_factor = moments(factor)[0]
     for step in range(feeding.size):
         fed += feeding[step]
         for m in range(lift_m.size):
             own_m = height_m[step] * factor[m] / mean_factor
-            own_m += fed * BED_RISE * (lift_m[m] - mean_lift_m)
+            own_m += fed * BED_RISE * (lift_m[m] - bed_lift_m)
             lifted_m[step, m] = feeding[step] * lift_m[m]
             tops_m[step, m] = max(depth_m - max(own_m, 0.0), 0.0)
     return lifted_m, tops_m
@@ -138,7 +142,8 @@ class Bed(NamedTuple):
     ) -> Self:
         """For these members."""
         factors = members.bed_height_factor
-        return cls(sludge, float(factors.sum()) / factors.size, depth_m, temperature_c)
+        water_c = SAME_C * round(temperature_c / SAME_C)
+        return cls(sludge, float(factors.sum()) / factors.size, depth_m, water_c)
 
     def stillness(
         self,
@@ -148,47 +153,73 @@ class Bed(NamedTuple):
         longest_step_s: float = STILL_STEP_S,
     ) -> Stillness:
         """Settle over `period`, while the `feeds` together lift each member's water by `lift_m`."""
-        mean_lift_m = float(lift_m.sum()) / lift_m.size
+        mean_lift_m = SAME_LIFT_M * round(float(lift_m.sum()) / lift_m.size / SAME_LIFT_M)
         return _stillness(self, period, tuple(feeds), mean_lift_m, longest_step_s)
 
 
-# Most endings that are compared at one moment differ in the water alone, and share these three.
+# Most endings that are compared at one moment differ in the water alone, and share their bed.
 @lru_cache(maxsize=16)
 def _stillness(
-    bed: Bed,
-    period: tuple[float, float],
-    feeds: tuple[tuple[float, float], ...],
-    lift_m: float,
-    longest_step_s: float,
+    bed: Bed, period: Period, feeds: tuple[Period, ...], lift_m: float, longest_step_s: float
 ) -> Stillness:
     (start_s, end_s), sludge = period, bed.sludge
-    steps = max(math.ceil((end_s - start_s) / longest_step_s), 1)
-    step_s = (end_s - start_s) / steps
-    edges_s = start_s + step_s * np.arange(steps + 1.0)
-    edges_s[-1], feeding = end_s, np.zeros(steps)
+    span_s = end_s - start_s
+    feeds = tuple((a - start_s, b - start_s) for a, b in feeds)
+    time_s, feeding = _steps(span_s, feeds, longest_step_s)
+    feeds = feeds if feeding.any() else ()
+    settled_s, settled_g_l, upflow_m_h = _settled(
+        sludge, bed.depth_m, bed.temperature_c, span_s, feeds, lift_m if feeds else 0.0
+    )
+    if time_s.size != settled_s.size:
+        settled_g_l = between_nodes(settled_g_l, settled_s, time_s)
+    solids_g_l = settled_g_l @ _stretching(sludge.bulk * bed.height_factor)
+    feed_steps = feeding > 0
+    feed_steps[:-1] |= feed_steps[1:]
+    # A dip says less about the bed, the further the upflow is above that of the dip.
+    beyond = upflow_m_h / (sludge.dipped_at_m_h or math.inf)
+    return Stillness(
+        time_s=start_s + time_s,
+        step_s=span_s / time_s.size,
+        feeding=feeding,
+        feed_steps=feed_steps,
+        solids_g_l=solids_g_l,
+        bed_height_m=bed_height_m(solids_g_l, bed.depth_m),
+        lift_m=lift_m,
+        doubt=min(max(beyond, 1.0) ** 0.5, MOST_DOUBT),
+    )
+
+
+@lru_cache(maxsize=64)
+def _steps(span_s: float, feeds: tuple[Period, ...], longest_step_s: float) -> tuple[Array, Array]:
+    """The end of each step, and the share of the batch that enters in it."""
+    steps = max(math.ceil(span_s / longest_step_s), 1)
+    edges_s, feeding = np.linspace(0.0, span_s, steps + 1), np.zeros(steps)
     # No feed counts as shorter than a step, or a blip of the phase would give an absurd upflow.
     feed_s = max(sum(until_s - from_s for from_s, until_s in feeds), STILL_STEP_S)
     for from_s, until_s in feeds:
         within_s = np.minimum(np.maximum(edges_s, from_s), until_s)
         feeding += (within_s[1:] - within_s[:-1]) / feed_s
-    feed_steps = feeding > 0
-    feed_steps[:-1] |= feed_steps[1:]
-    upflow_m_h = feeding * (lift_m * 3600 / step_s)
-    by_class_g_l = _suspension(sludge, bed.depth_m, bed.temperature_c).settle(
-        np.full(steps, sludge.speed * step_s / 3600), upflow_m_h / sludge.speed
+    return edges_s[1:], feeding
+
+
+# The settling takes its own short steps, so a rough forecast shares it with the full one.
+@lru_cache(maxsize=16)
+def _settled(
+    sludge: SizeClasses,
+    depth_m: float,
+    temperature_c: float,
+    span_s: float,
+    feeds: tuple[Period, ...],
+    lift_m: float,
+) -> tuple[Array, Array, float]:
+    """The end of each step, the solids as [step, layer], and the highest upflow."""
+    time_s, feeding = _steps(span_s, feeds, STILL_STEP_S)
+    step_h = span_s / time_s.size / 3600
+    upflow_m_h = feeding * (lift_m / step_h)
+    by_class_g_l = _suspension(sludge, depth_m, temperature_c).settle(
+        np.full(time_s.size, sludge.speed * step_h), upflow_m_h / sludge.speed
     )
-    # A dip says less about the bed, the further the upflow is above that of the dip.
-    beyond = float(upflow_m_h.max()) / (sludge.dipped_at_m_h or math.inf)
-    solids_g_l = by_class_g_l.sum(axis=1) @ _stretching(sludge.bulk * bed.height_factor)
-    return Stillness(
-        time_s=edges_s[1:],
-        step_s=step_s,
-        feeding=feeding,
-        feed_steps=feed_steps,
-        solids_g_l=solids_g_l,
-        bed_height_m=bed_height_m(solids_g_l, bed.depth_m),
-        doubt=min(max(beyond, 1.0) ** 0.5, MOST_DOUBT),
-    )
+    return time_s, by_class_g_l.sum(axis=1), float(upflow_m_h.max())
 
 
 _suspension = lru_cache(maxsize=4)(SizeClasses.suspension)

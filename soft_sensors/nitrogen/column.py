@@ -233,18 +233,20 @@ def stand(
     uptake[0], uptake[1] = denitrification_mg_g_h, influent_denitrification_mg_g_h
     mean_n2, ledger = np.zeros((steps * framed, layers)), np.empty((count, 3, members))
     deficit = np.empty((count, np.count_nonzero(watched), members))
+    mixing = _filled(dispersion_m2_s * (step_s / layer_m**2), (members,))
     stand_steps(
         n2.reshape(count, layers, members),
         nitrate.reshape(count, layers, members),
         column.saturation_mg_l,
         influent,
         courant,
-        _filled(dispersion_m2_s * (step_s / layer_m**2), (members,)),
+        mixing,
         step_h * uptake,
         _filled(NITRATE_PER_OXYGEN * oxygen_mg_l, (count, members)),
         _filled(solids_g_l, (steps, layers)),
         _filled(bed_top_m / layer_m, shape),
         watched,
+        mixing.argsort(kind="stable"),  # a few members disperse fast, and need short steps
         mean_n2,
         deficit,
         ledger,

@@ -149,6 +149,7 @@ class Hindcast:
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     reaction: Air | None = None  # as the last aeration of the reaction ended
     transfer_units: float = 0.0  # kLa over time: a measure of all the air so far
+    before: "tuple[Hindcast, StillPeriod | AeratedPeriod] | None" = None  # what led here
 
     @property
     def probed_mg_l(self) -> Array:
@@ -163,19 +164,53 @@ class Hindcast:
 
 
 def hindcast(
-    start: Water, periods: Sequence[StillPeriod | AeratedPeriod], setting: Setting
+    start: Water,
+    periods: Sequence[StillPeriod | AeratedPeriod],
+    setting: Setting,
+    earlier: Hindcast | None = None,
 ) -> Hindcast:
-    """Take the water through these periods, each of which begins where the last one ended."""
-    column = setting.column(start.n2_mg_l, start.nitrate_mg_l)
-    past = Hindcast(setting=setting, time_s=start.time_s, column=column)
-    for stretch in periods:
+    """Take the water through these periods, each of which begins where the last one ended.
+
+    An `earlier` hindcast saves the work of the periods that it shares, and changes no result.
+    """
+    past, done = _shared(start, periods, setting, earlier)
+    for stretch in periods[done:]:
+        before = past, stretch
         past = (
             _aerate(past, stretch) if isinstance(stretch, AeratedPeriod) else _stand(past, stretch)
         )
         aerated, fed = past.just_fed is None, bool(past.just_fed)
         end = PeriodEnd(period=stretch.period, n2_mg_l=past.probed_mg_l, aerated=aerated, fed=fed)
-        past = replace(past, ends=(*past.ends, end))
+        past = replace(past, ends=(*past.ends, end), before=before)
     return past
+
+
+def _shared(
+    start: Water,
+    periods: Sequence[StillPeriod | AeratedPeriod],
+    setting: Setting,
+    earlier: Hindcast | None,
+) -> tuple[Hindcast, int]:
+    """The hindcast after the first periods that `earlier` went through too, and their number."""
+    way: list[tuple[StillPeriod | AeratedPeriod, Hindcast]] = []
+    while earlier and earlier.before:
+        way.insert(0, (earlier.before[1], earlier))
+        earlier = earlier.before[0]
+    if not (earlier and earlier.setting is setting and _same(earlier.water, start)):
+        column = setting.column(start.n2_mg_l, start.nitrate_mg_l)
+        return Hindcast(setting=setting, time_s=start.time_s, column=column), 0
+    done = 0
+    while done < min(len(way), len(periods)) and _same(way[done][0], periods[done]):
+        done += 1
+    return way[done - 1][1] if done else earlier, done
+
+
+def _same(one: Water | StillPeriod | AeratedPeriod, other: object) -> bool:
+    """To the last bit, so that NaN equals NaN."""
+    return type(one) is type(other) and all(
+        np.asarray(getattr(one, name)).tobytes() == np.asarray(getattr(other, name)).tobytes()
+        for name in one.__slots__
+    )
 
 
 def guessed_water(time_s: float, nitrate_mg_l: float, setting: Setting, draws: Array) -> Water:

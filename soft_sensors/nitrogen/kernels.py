@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.lanes import (
+    LANES,
     LaneArray,
     Lanes,
     anywhere,
@@ -24,6 +25,7 @@ from soft_sensors.lanes import (
     where,
     zeros,
 )
+from soft_sensors.lanes.vector import lane, with_lane
 
 OVERSATURATED_KLA_FACTOR = 10.0  # van Dijk (2022), §2.2.6
 NITRATE_HALF_SATURATION_MG_L = 0.5  # ASM2d, as listed by Carver (2020), Appendix A
@@ -137,6 +139,7 @@ def stand_steps(
     solids: Array,
     bed_top: Array,
     watched: NDArray[np.bool_],
+    order: NDArray[np.intp],
     mean_n2: Array,
     deficit: Array,
     ledger: Array,
@@ -159,38 +162,46 @@ def stand_steps(
     The profiles, `oxygen`, `deficit` and `ledger` have a first axis for cases, which share all
     else. `deficit` has a row for each step that is `watched`. `mean_n2` is that of the first case.
     It must come in as zeros, and may have no rows.
+
+    The members form blocks in this `order`. A block takes the parts that its fastest member needs.
     """
     cases, layers, members = n2.shape
-    parts = np.empty(len(courant))
-    for step in range(parts.size):
-        fastest = 0.0
-        for m in range(members):
-            fastest = max(fastest, courant[step, m] + 2.0 * mixing[m])
-        parts[step] = math.floor(fastest) + 1
+    own = np.empty(LANES, dtype=np.intp)
     # Below the last layer lies the influent. Its way up is the same in all cases.
     work, shared, tally = zeros(3 * cases, layers + 1), zeros(5, layers + 1), zeros(cases, 3)
     for b in range(blocks(members)):
-        load_rows(saturation, b, shared[_LIMIT])
+        for k in range(LANES):
+            own[k] = order[min(b * LANES + k, members - 1)]
+        for i in range(layers):
+            shared[_LIMIT, i] = _gather(saturation[i], own)
         for i in range(layers + 1):
             shared[_FRESH, i] = 1.0 * (i == layers)
         for k in range(cases):
-            for row, profiles in enumerate((n2, nitrate)):
-                load_rows(profiles[k], b, work[3 * k + row])
-                work[3 * k + row, layers] = load(influent[row], b)
-            unused = load(oxygen[k], b)
+            work[3 * k + _N2, layers] = _gather(influent[_N2], own)
+            work[3 * k + _NITRATE, layers] = _gather(influent[_NITRATE], own)
+            unused = _gather(oxygen[k], own)
             for i in range(layers):
+                work[3 * k + _N2, i] = _gather(n2[k, i], own)
+                work[3 * k + _NITRATE, i] = _gather(nitrate[k, i], own)
                 work[3 * k + _OXYGEN, i] = unused
             tally[k, 0] = tally[k, 1] = tally[k, 2] = 0.0
-        mix, endogenous, fed = load(mixing, b), load(uptake[0], b), load(uptake[1], b)
+        mix, endogenous, fed = (
+            _gather(mixing, own),
+            _gather(uptake[0], own),
+            _gather(uptake[1], own),
+        )
         weight, seen = weights(members, b), 0
-        for step in range(parts.size):
-            share, top = 1 / parts[step], 0
-            flow = share * load(courant[step], b)
+        for step in range(len(courant)):
+            lift = _gather(courant[step], own)
+            # No layer may give away more than it holds.
+            parts = int(largest(mix + math.sqrt(mix * mix + lift * lift))) + 1
+            share, top = 1 / parts, 0
+            flow = share * lift
             # Upwind transport disperses by itself; only the rest is added.
             spread = max(share * mix - 0.5 * flow * (1.0 - flow), 0.0)
             while top < layers and solids[step, top] < _CLEAR_WATER_G_L:
                 top += 1
-            for _ in range(int(parts[step])):
+            for _ in range(parts):
                 _carry(shared, _FRESH, flow, spread)
                 _appetite(shared, top, solids, step, share * endogenous, share * fed)
                 for k in range(cases):
@@ -198,17 +209,33 @@ def stand_steps(
                     tally[k, 1] += _carry(work, 3 * k + _NITRATE, flow, spread)
                     tally[k, 2] += _denitrify(work, 3 * k, top, shared)
             if watched[step]:
-                bed = load(bed_top[step], b)
+                bed = _gather(bed_top[step], own)
                 for k in range(cases):
-                    store(_smallest_deficit(work, 3 * k, shared, bed), deficit[k, seen], b)
+                    _scatter(_smallest_deficit(work, 3 * k, shared, bed), deficit[k, seen], own)
                 seen += 1
             if step < len(mean_n2):
                 for i in range(layers):
                     mean_n2[step, i] += total(weight * work[_N2, i])
         for k in range(cases):
-            store_rows(work[3 * k + _N2], n2[k], b)
-            store_rows(work[3 * k + _NITRATE], nitrate[k], b)
-            store_rows(tally[k], ledger[k], b)
+            for i in range(layers):
+                _scatter(work[3 * k + _N2, i], n2[k, i], own)
+                _scatter(work[3 * k + _NITRATE, i], nitrate[k, i], own)
+            for row in range(3):
+                _scatter(tally[k, row], ledger[k, row], own)
+
+
+@inner
+def _gather(by_member: Array, own: NDArray[np.intp]) -> Lanes:
+    value: Lanes = 0.0
+    for k in range(LANES):
+        value = with_lane(value, by_member[np.uintp(own[k])], k)
+    return value
+
+
+@inner
+def _scatter(value: Lanes, by_member: Array, own: NDArray[np.intp]) -> None:
+    for k in range(LANES):
+        by_member[np.uintp(own[k])] = lane(value, k)
 
 
 @inner

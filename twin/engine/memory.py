@@ -76,6 +76,7 @@ class Memory:
     # The last answers, which save work and change no result.
     _read: Readings | None = field(default=None, init=False)
     _setting: Setting | None = field(default=None, init=False)
+    _past: Hindcast | None = field(default=None, init=False)
     _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -189,7 +190,8 @@ class Memory:
 
     def hindcast(self, data: CycleData, until_s: float | None = None) -> Hindcast:
         """Dissolved N₂ up to the end of the data, or an earlier time."""
-        return hindcast_nitrogen(data, self.origin, self.setting(data), until_s)
+        self._past = hindcast_nitrogen(data, self.origin, self.setting(data), until_s, self._past)
+        return self._past
 
     def next_feed(self, data: CycleData, settle_s: float) -> NextFeed:
         """If settling starts at about that time, after the wait that the plant will use."""

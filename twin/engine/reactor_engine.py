@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_FORMAT = 3  # `twin.store.migrations` converts older ones
 SAME_CYCLE_S = 3600.0  # assumed: late data moves the start of a cycle by less than this
+STRETCH_S = 86_400.0  # of samples, worked through at a time
 SHORTEST_SILENCE_MIN = 90.0  # assumed: after this long without any sample, the cycle is lost
 
 
@@ -121,8 +122,14 @@ class ReactorEngine:
 
     def advance(self, time_s: float) -> list[Record]:
         """Every sample up to and including `time_s` has been pushed: work through them."""
-        if time_s <= self._intake.released_s:
-            return []
+        records = list[Record]()
+        while time_s > (reached_s := self._intake.released_s):
+            # Each check passes over the samples that are held, so those must stay few.
+            first_s = self._intake.oldest_s()
+            records += self._advance(min(time_s, max(reached_s, first_s) + STRETCH_S))
+        return records
+
+    def _advance(self, time_s: float) -> list[Record]:
         series = self._intake.release(time_s)
         samples, tracker, records = self._memory.samples, self._tracker, list[Record]()
         for name, released in series.items():

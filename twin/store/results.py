@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import fields
 
 from twin.packing import pack
 from twin.records import Advice, CycleRecord
@@ -83,6 +83,11 @@ class Cycles:
         return [CycleRecord(reactor=name, start_s=s, values=values) for name, s, values in rows]
 
 
+def _fields_of(advice: Advice) -> dict[str, object]:
+    """`asdict` would copy the whole plan first."""
+    return {field.name: getattr(advice, field.name) for field in fields(advice)}
+
+
 class AdviceLog:
     """Every piece of advice, by reactor, subject and time of issue."""
 
@@ -92,7 +97,7 @@ class AdviceLog:
     def put(self, pieces: Iterable[Advice]) -> None:
         """Add or replace."""
         rows = [
-            (a.reactor, a.subject, a.issued_s, a.cycle_start_s, bool(a.final), pack(asdict(a)))
+            (a.reactor, a.subject, a.issued_s, a.cycle_start_s, bool(a.final), pack(_fields_of(a)))
             for a in pieces
         ]
         if rows:

@@ -32,12 +32,16 @@ STEADY_OXYGEN_SD = 0.3  # assumed, in ln
 
 
 def hindcast_nitrogen(
-    data: CycleData, origin: Water | None, setting: Setting, until_s: float | None = None
+    data: CycleData,
+    origin: Water | None,
+    setting: Setting,
+    until_s: float | None = None,
+    earlier: Hindcast | None = None,
 ) -> Hindcast:
     """Dissolved N₂ from `origin`, the last settling, to the end of the data or an earlier time."""
     start = origin or _cold_start(data, setting)
     periods = aeration_periods(data, start.time_s, data.time_s if until_s is None else until_s)
-    return hindcast(start, periods, setting)
+    return hindcast(start, periods, setting, earlier)
 
 
 def forecast_nitrogen(

@@ -69,6 +69,11 @@ class Intake:
         self.released_s = max(self.released_s, until_s)
         return released
 
+    def oldest_s(self) -> float:
+        """The time of the earliest sample that waits; infinite if none does."""
+        waiting = (time_s.min() for parts in self._waiting.values() for time_s, _ in parts)
+        return float(min(waiting, default=math.inf))
+
     def newest_s(self) -> float:
         """The time of the latest sample, waiting or released."""
         waiting = (time_s.max() for parts in self._waiting.values() for time_s, _ in parts)
@@ -125,5 +130,7 @@ def last_of_each(keys: Array, series: Series) -> Series:
 
 def _joined(parts: list[Series]) -> Series:
     time_s, values = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    if (time_s[1:] >= time_s[:-1]).all():
+        return time_s, values
     order = time_s.argsort(kind="stable")
     return time_s[order], values[order]
