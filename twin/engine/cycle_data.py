@@ -9,7 +9,7 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch, read_batch
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.cycles.own_control import own_strip_min
-from twin.engine.cycles.rain import dilution
+from twin.engine.cycles.rain import signs_of
 from twin.engine.quality import trust
 from twin.engine.quality.checks import build_trace
 from twin.engine.quality.kinds import judge_kinds
@@ -58,7 +58,7 @@ class CycleData:
 
     def for_baselines(self) -> dict[str, float]:
         """What the checks of later cycles need of this one."""
-        return self.trace.signs | {"dilution:nitrate": dilution(self.trace)}
+        return self.trace.signs | signs_of(self.trace, self.cycle)
 
 
 def validate(

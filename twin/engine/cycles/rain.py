@@ -35,15 +35,22 @@ def holds_rain(
     if not math.isnan(measured_m3):
         factor = LARGER_BATCH_FACTOR if short else RAIN_BATCH_FACTOR
         return measured_m3 > factor * _habit("batch_m3", reactor, baselines)
-    feeds_min, diluted = baselines.last("feed_min"), dilution(trace)
+    feeds_min, diluted = baselines.last("length:feed"), dilution(trace)
     feed_min = cycle.minutes("feed", until_s=trace.time_s[-1]) if trace.saw("feed") else math.nan
     if (
         short
-        or _far_above(feed_min, feeds_min, LONGER_FEED_SHARE)
+        or _far_above(feed_min, feeds_min, LONGER_FEED_SHARE, least=1)  # a timer does not scatter
         or _far_above(diluted, baselines.last("dilution:nitrate"), MORE_DILUTION_SHARE)
     ):
         return True
     return None if short is None or _weak_peak(trace, baselines) else False
+
+
+def signs_of(trace: Trace, cycle: Cycle) -> dict[str, float]:
+    """For later cycles. They are kept only after the reaction, so no batch is its own measure."""
+    whole = cycle.start_seen and not cycle.has_gap
+    feed_min = cycle.minutes("feed") if whole else math.nan
+    return {"dilution:nitrate": dilution(trace), "length:feed": feed_min}
 
 
 def dilution(trace: Trace) -> float:
@@ -74,11 +81,17 @@ def _is_short(cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> boo
     return usual_min - length_min > QUARTILES * (_quantile(lengths_min, 0.75) - usual_min)
 
 
-def _far_above(value: float, earlier: list[float], least_share: float) -> bool:
-    if len(earlier) < LEAST_CYCLES or math.isnan(value):
+def _far_above(
+    value: float, earlier: list[float], least_share: float, least: int = LEAST_CYCLES
+) -> bool:
+    """While too few values show a spread, it takes the widest margin over the lowest."""
+    if len(earlier) < least or math.isnan(value):
         return False
-    usual = _quantile(earlier, 0.5)
-    margin = max(least_share * usual, QUARTILES * (usual - _quantile(earlier, 0.25)))
+    usual, spread = min(earlier), math.inf
+    if len(earlier) >= LEAST_CYCLES:
+        usual = _quantile(earlier, 0.5)
+        spread = usual - _quantile(earlier, 0.25)
+    margin = max(least_share * usual, QUARTILES * spread)
     return value > usual + min(margin, (RAIN_BATCH_FACTOR - 1) * usual) > 0
 
 

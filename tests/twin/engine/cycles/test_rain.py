@@ -44,6 +44,12 @@ def test_without_a_meter_a_longer_feed_or_thinner_nitrate_is_rain():
     assert last_of_nine(shapes=thinner)["weather"] == "rain"
 
 
+def test_two_long_feeds_in_a_young_history_are_both_rain():
+    longer = [("feed", 0), ("react", 120), ("strip", 280), ("settle", 310)]
+    block = SampleBlock.join([cycles(2), cycles(2, first=2, steps=longer)])
+    assert [row["weather"] for row in replayed(plant(SIX), block)] == ["dry"] * 2 + ["rain"] * 2
+
+
 def test_a_weak_ammonium_peak_alone_is_a_doubt():
     row = last_of_nine(shapes={"ammonium": ([0, 90, 94, 318], [1, 1, 5, 1])})
     assert (row["weather"], row["strip_status"]) == ("dry", "degraded")
