@@ -15,6 +15,8 @@ Fields = Mapping[str, Any]  # of advice, or of a cycle's record
 TREND_D = 7.0
 _OWN = "Use the plant's own settings"
 _NOTHING = "Nothing to set"
+_AERATION, _UNKNOWN = "ammonium_setpoint_mg_l", "unknown"
+_OWN_SETPOINT = "Aerate to your own ammonium setpoint"
 _DOUBTS = ("cannot_tell", "cannot_confirm")
 
 
@@ -76,7 +78,7 @@ class Lever(NamedTuple):
 
 
 LEVERS = {
-    "ammonium_setpoint_mg_l": Lever(
+    _AERATION: Lever(
         "setpoints", "plan_nh4_setpoint_mg_l", "Aerate until ammonium reads {} mg/L", 2
     ),
     "nitrate_setpoint_mg_l": Lever(
@@ -161,12 +163,16 @@ def _steps(advice: Fields, snapshot: Snapshot, last: Fields, now_s: float) -> It
         before, final = {"strip_min": last.get("strip_advice_min")}, ["strip"] * advice["final"]
     usual, earlier = settings_shown(own), settings_shown(before)
     deadlines_s = _deadlines_s(advised, own, final, snapshot, now_s)
-    for key, shown in settings_shown(advised).items():
+    wanted = settings_shown(advised)
+    if plan and _AERATION not in wanted:  # the plant keeps a setpoint that the twin does not know
+        wanted, usual = {_AERATION: _UNKNOWN} | wanted, usual | {_AERATION: _UNKNOWN}
+    for key, shown in wanted.items():
         is_own = shown == usual.get(key)
         if key in deadlines_s and not (is_own and shown == earlier.get(key, shown)):
             lever, by_s = LEVERS[key], deadlines_s[key]
+            text = _OWN_SETPOINT if shown == _UNKNOWN else lever.text.format(shown)
             yield Step(
-                text=lever.text.format(shown) + " again" * is_own,
+                text=text + " again" * is_own,
                 by_s=by_s if by_s and by_s > now_s else None,
                 final=lever.part in final,
             )
@@ -186,7 +192,7 @@ def _deadlines_s(
             open_s["nitrate_setpoint_mg_l"] = expected_s
             # After the plant's own end of aeration, it has been set or it is too late.
             if "aeration" not in final and now_s < own["aeration_end_s"]:
-                open_s["ammonium_setpoint_mg_l"] = air_end_s
+                open_s[_AERATION] = air_end_s
     tail = ("strip_min", "settle_min", "wait_min", "feed_min")
     if not (strip_s or settle_s):  # a controller on a clock counts all of these back from its feed
         return open_s | dict.fromkeys(tail, expected_s)

@@ -95,8 +95,12 @@ def fact(panel, label):
 
 def plan_is(panel, plan):
     for key in LEVERS:
-        same(panel.locator(f".levers .{key} .digits"), plan["advised"][key])
-        same(panel.locator(f".levers .{key} .own"), plan["own"][key])
+        for part, ending in (("digits", "advised"), ("own", "own")):
+            element, value = panel.locator(f".levers .{key} .{part}"), plan[ending][key]
+            if value is None:
+                expect(element).to_have_text(re.compile("your own|own not known"))
+            else:
+                same(element, value)
     outcomes_are(panel, plan["advised"], plan["own"])
     same(cell(panel.locator(".outcomes"), "Air", 1), plan["air_pct"])
     others = panel.locator(".runners-up tbody tr").all()
@@ -185,4 +189,5 @@ def test_each_figure_is_the_same_everywhere(shown, cycle, followed):
     issued = advice_csv([Advice(**settling.snapshot["plan"])], planned().config.plant.zone)
     (filed,) = csv.DictReader(io.StringIO(issued))
     for key, column in (*LEVERS.items(), *OUTCOMES.values()):
-        assert float(row[column]) == float(filed[key]) == plan["advised"][key]
+        for text in (row[column], filed[key]):
+            assert (float(text) if text else None) == plan["advised"][key]

@@ -105,6 +105,17 @@ def test_an_accepted_plan_keeps_its_values_and_says_when_it_has_changed(page, st
     expect(answer).not_to_contain_text("0.77")
 
 
+def test_a_plan_without_an_ammonium_setpoint_says_to_keep_the_plants_own(page, store):
+    shown = store.snapshots()
+    for ending in ("advised", "own"):
+        shown["R1"]["plan"]["plan"][ending]["ammonium_setpoint_mg_l"] = None
+    store.save_snapshots(shown)
+    lever = opened(page, "reactor", ".levers").locator(".levers .ammonium_setpoint_mg_l.same")
+    expect(lever).to_contain_text("your own setpoint")
+    button(page.locator(".panel.plan"), "Accept").click()
+    expect(page.get_by_role("dialog")).to_contain_text("Air until NH₄ your own setpoint · ")
+
+
 def test_declined_advice_reaches_the_audit_trail_with_its_reason_as_text(page):
     selection = opened(page, "reactor").get_by_role("region", name="Selection pressure")
     button(selection, "Decline").click()

@@ -72,6 +72,15 @@ def test_only_what_differs_is_to_be_set_or_set_back():
     assert unanswered["text"] == "Set the selection pressure to 3.25 m/h"
 
 
+def test_a_plan_without_an_ammonium_setpoint_keeps_the_plants_own_or_returns_to_it():
+    kept = ADVISED | {"ammonium_setpoint_mg_l": None}
+    assert card(130, advised=kept)["next"]["text"] == "Strip for 12 min"
+    before = RECORD | {"start": -21_600, "plan_nh4_setpoint_mg_l": 1.8}
+    step = card(130, cycles=[before], advised=kept)["next"]
+    assert step["text"] == "Aerate to your own ammonium setpoint again"
+    assert card(225, cycles=[before], advised=kept)["next"]["text"] == "Strip for 12 min"
+
+
 def test_a_plant_that_does_not_follow_its_plan_sees_only_the_stripping_advice():
     shown = card(130, followed=False)
     assert (shown["next"]["text"], shown["next"]["by_s"]) == ("Strip for 20 min", 60 * 275)

@@ -10,11 +10,15 @@ const LEVERS = [
   { part: "wait", label: "Wait", key: "wait_min", unit: "min" },
   { part: "feed", label: "Feed", key: "feed_min", unit: "min" },
 ];
+// Every cycle is aerated. Without a value, the plant keeps a setpoint that the twin does not know.
+const [AERATION] = LEVERS;
+const OWN_SETPOINT = { digits: "your own", unit: "setpoint" };
 
 /** The levers that this ending has, each with its `digits`. */
 export const leversOf = (ending) =>
-  LEVERS.filter(({ key }) => ending[key] != null).map((lever) => {
+  LEVERS.flatMap((lever) => {
     const value = ending[lever.key];
+    if (value == null) return lever === AERATION ? [{ ...lever, ...OWN_SETPOINT }] : [];
     return { ...lever, digits: lever.unit === "min" ? number(value) : `${+value.toFixed(2)}` };
   });
 

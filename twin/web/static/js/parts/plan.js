@@ -73,7 +73,7 @@ function levers({ advised, own }, reactor) {
       { class: digits === usual[key] ? "same" : "moved" },
       h(".label", label),
       h(".value", h("span.digits", digits), h("span.unit", "\u00a0", unit)),
-      h(".label.own", `own ${usual[key] ?? "–"}`),
+      h(".label.own", own[key] == null ? "own not known" : `own ${usual[key]}`),
       reactor && stage(reactor, part),
     );
   return h("ul.levers", leversOf(advised).map(lever));
