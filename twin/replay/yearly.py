@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 from connectors.clock import DAY_S
 from twin.config import Config
 from twin.config.permit import PermitQuantity
-from twin.engine.permit.discharge import SOLIDS_MG_L_PER_FNU
+from twin.engine.permit.discharge import READINGS, SOLIDS_MG_L_PER_FNU
 from twin.replay.gains import CycleGain
 
 YEAR_S = 365 * DAY_S
@@ -128,7 +128,10 @@ def effluent_change(gains: Sequence[CycleGain], quantity: PermitQuantity) -> Est
     """How much the advice adds to a permit's mean over these cycles."""
     if not any(gain.advice for gain in gains):
         return None
-    return _left(gains, "phosphate" if quantity == "total_p" else quantity)
+    change = _left(gains, "phosphate" if quantity == "total_p" else quantity)
+    if change and (solids := _left(gains, "solids")):
+        return change.plus(solids.times(READINGS[quantity].in_solids_g_g))
+    return change
 
 
 def _amounts(

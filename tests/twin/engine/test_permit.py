@@ -45,8 +45,22 @@ def means(cycles, samples=(), *limits):
 def test_a_cycles_water_weighs_as_much_as_the_feed_that_pushes_it_out():
     cycles = records([2.0, 10.0, 99.0], (50.0, 300.0, 100.0)) + records([6.0, 99.0], reactor="R2")
     (found,) = means(cycles)
-    assert found["mean_mg_l"] == pytest.approx((2 * 300 + 10 * 100 + 6 * 100) / 500 + 1 + 1.5)
+    assert found["mean_mg_l"] == pytest.approx((2 * 300 + 10 * 100 + 6 * 100) / 500 + 1 + 1.5 + 0.8)
     assert (found["basis"], found["volume_m3"]) == ("probes and assumed", 500)
+
+
+def test_the_solids_that_turbidity_shows_carry_nitrogen_and_phosphorus():
+    def totals(fnu):
+        cycles = [
+            c | {"po4_end_mg_l": 0.5, "next_feed_turbidity_fnu": fnu} for c in records([5] * 8)
+        ]
+        cycles[3]["next_feed_turbidity_fnu"] = None  # this batch keeps its other readings
+        found = means(cycles)
+        assert found[0]["probed_pct"] == 100
+        return [row["mean_mg_l"] for row in found]
+
+    assert totals(25.0) == pytest.approx([6 + 1.5 + 0.08 * 40, 0.5 + 0.03 * 40, 40])
+    assert totals(None) == pytest.approx([6 + 1.5 + 0.08 * 10, 0.5 + 0.03 * 10])
 
 
 def test_the_lab_teaches_what_the_probes_do_not_see():
@@ -62,8 +76,8 @@ def test_the_lab_teaches_what_the_probes_do_not_see():
 
 def test_a_sample_of_the_shared_effluent_counts_once():
     cycles = records([2.0] * 12) + records([8.0] * 12, reactor="R2")
-    (found,) = means(cycles, [sample(1, name, total_n_mg_l=7.5) for name in ("R1", "R2")])
-    assert (found["samples"], found["mean_mg_l"]) == (1, pytest.approx(7.5))
+    (found,) = means(cycles, [sample(1, name, total_n_mg_l=8.3) for name in ("R1", "R2")])
+    assert (found["samples"], found["mean_mg_l"]) == (1, pytest.approx(8.3))
 
 
 def test_without_a_probe_the_lab_stands_alone_and_without_either_there_is_no_mean():

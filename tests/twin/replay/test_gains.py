@@ -102,7 +102,7 @@ def test_a_plan_that_was_followed_gains_nothing_more():
 
 
 def test_the_permit_as_advised_moves_with_the_plan_and_is_less_sure():
-    config = configured(permit=[PermitLimit(quantity="total_n", limit_mg_l=10)])
+    config = configured(permit=[PermitLimit(quantity="total_n", limit_mg_l=11)])
     plan = PLAN | {"advised": OWN | {"nitrate_mg_l": 8.0}}
     cycles = [cycle(n, plan) for n in range(8)]
     (year,) = periods(permit_rows(cycles, gains_of(cycles, config), [], config))

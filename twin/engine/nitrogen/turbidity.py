@@ -57,7 +57,7 @@ def read_effluent(data: CycleData, baselines: Baselines) -> Effluent:
     usual_fnu = baselines.median("rain_turbidity", dry_fnu, least=5) if rain else dry_fnu
     verdict = judge_feed(trace["turbidity"][feeding], usual_fnu=usual_fnu, rain=rain)
     return Effluent(
-        mean_fnu=trace.mean("turbidity", feeding),
+        mean_fnu=trace.effluent_fnu(feeding),
         late_fnu=verdict.late_fnu,
         degassing=verdict.degassing,
         rain=rain,

@@ -42,7 +42,7 @@ def measure_cycle(
     periods, aerated_min = trace.air.periods, trace.air.minutes
     figures = {
         "temperature_c": trace.mean("temperature", now),
-        "turbidity_fnu": trace.mean("turbidity", feeding),
+        "turbidity_fnu": trace.effluent_fnu(feeding),
     }
     if fed:
         exchange_ratio = batch.volume_m3 / reactor.volume_m3

@@ -15,6 +15,7 @@ from twin.records import Value
 Cycle = Mapping[str, Value]
 
 SOLIDS_MG_L_PER_FNU = 1.6  # at Utrecht: 7.8 mg/L at 4.9 FNU (van Dijk 2022, §2.3.6 and §2.3.2)
+USUAL_SOLIDS_MG_L = 10.0  # assumed, where no turbidity shows them
 
 
 class Reading(NamedTuple):
@@ -23,6 +24,7 @@ class Reading(NamedTuple):
     label: str
     probes: str
     columns: tuple[str, ...]  # their sum is what the probes see
+    in_solids_g_g: float  # which count too
     unseen_mg_l: float  # before any lab result
     unseen_sd_mg_l: float
     probe_error: float  # as a share of what is seen
@@ -35,6 +37,7 @@ READINGS: dict[PermitQuantity, Reading] = {
         label="Total nitrogen",
         probes="ammonium and nitrate",
         columns=("nh4_end_mg_l", "no3_end_mg_l"),
+        in_solids_g_g=0.08,  # assumed, as in activated sludge
         unseen_mg_l=EFFLUENT_ORGANIC_N_MG_L,
         unseen_sd_mg_l=1.0,
         probe_error=0.1,
@@ -44,7 +47,8 @@ READINGS: dict[PermitQuantity, Reading] = {
         label="Total phosphorus",
         probes="phosphate",
         columns=("po4_end_mg_l",),
-        unseen_mg_l=0.3,  # assumed: 10 mg/L of solids, which hold 3 % of phosphorus
+        in_solids_g_g=0.03,  # assumed, as in sludge that stores phosphate
+        unseen_mg_l=0.0,
         unseen_sd_mg_l=0.2,
         probe_error=0.25,
         lab_error=0.1,
@@ -53,6 +57,7 @@ READINGS: dict[PermitQuantity, Reading] = {
         label="Solids",
         probes=f"turbidity at {SOLIDS_MG_L_PER_FNU:g} mg/L for each FNU",
         columns=("next_feed_turbidity_fnu",),
+        in_solids_g_g=0.0,
         unseen_mg_l=0.0,
         unseen_sd_mg_l=3.0,
         probe_error=0.4,
@@ -77,6 +82,7 @@ class Discharge:
     time_s: Array
     volume_m3: Array
     seen_mg_l: dict[PermitQuantity, Array]  # NaN without usable readings
+    unseen_solids_mg_l: float  # what the solids are taken to be, if no turbidity was ever read
 
     @classmethod
     def of(cls, cycles: Iterable[Cycle]) -> Self:
@@ -94,12 +100,19 @@ class Discharge:
         def column(name: str) -> Array:
             return np.array([cycle[name] for cycle in ended], dtype=np.float64)
 
+        seen_mg_l = {
+            name: reading.factor * np.sum([column(each) for each in reading.columns], axis=0)
+            for name, reading in READINGS.items()
+        }
+        read = np.isfinite(solids_mg_l := seen_mg_l["solids"])
+        solids_mg_l = np.where(read, solids_mg_l, solids_mg_l[read].mean() if read.any() else 0.0)
         return cls(
             reactor=np.array([cycle["reactor"] for cycle in ended]),
             time_s=column("end"),
             volume_m3=np.array(pushed_m3, dtype=np.float64),
             seen_mg_l={
-                name: reading.factor * np.sum([column(each) for each in reading.columns], axis=0)
-                for name, reading in READINGS.items()
+                name: mg_l + READINGS[name].in_solids_g_g * solids_mg_l
+                for name, mg_l in seen_mg_l.items()
             },
+            unseen_solids_mg_l=0.0 if read.any() else USUAL_SOLIDS_MG_L,
         )

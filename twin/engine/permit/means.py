@@ -123,10 +123,8 @@ class _Effluent:
             sd_mg_l = max(prior_mg_l, _LEAST_MG_L)
         else:
             probes_mg_l = reading.probe_error * float(seen_mg_l[known].mean())
-            prior_mg_l, sd_mg_l = (
-                reading.unseen_mg_l,
-                math.hypot(reading.unseen_sd_mg_l, probes_mg_l),
-            )
+            prior_mg_l = reading.unseen_mg_l + reading.in_solids_g_g * flow.unseen_solids_mg_l
+            sd_mg_l = math.hypot(reading.unseen_sd_mg_l, probes_mg_l)
         # By a sample's own size, low samples would weigh more and pull the mean down.
         usual_mg_l = beside_mg_l + (lab_mg_l - beside_mg_l).sum() / max(time_s.size, 1)
         error_mg_l = np.hypot(reading.lab_error * usual_mg_l, _LEAST_MG_L)

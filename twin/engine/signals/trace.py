@@ -17,6 +17,7 @@ from twin.views import PhaseSpan, Trends
 Mask = scans.Mask
 Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
 MINUTE_S = 60.0
+STANDING_WATER_SHARE = 0.6  # assumed: of the turbidity in the second half of a feed
 RECURRING, RECENT_CYCLES = 2, 8  # assumed
 
 
@@ -78,6 +79,17 @@ class Trace:
         """The points at which this cycle's feed pushes out water, or its level is lowered after."""
         mixed_s = min(self.periods("react", "strip"), default=(math.inf,))[0]
         return self.during("feed") | self.during("drain") & (self.time_s <= mixed_s)
+
+    def effluent_fnu(self, where: Mask) -> float:
+        """The mean turbidity of what leaves in these points of a feed. NaN without readings.
+
+        Until the weir runs, the probe may stand in clear water (van Dijk 2022, Figure 2.3).
+        """
+        fnu = self.values("turbidity", where)
+        if not fnu.size:
+            return math.nan
+        running = fnu >= STANDING_WATER_SHARE * np.quantile(fnu[fnu.size // 2 :], 0.25)
+        return float(fnu[running.argmax() :].mean())
 
     def values(self, name: str, where: Mask) -> Array:
         """The usable values among these points."""

@@ -32,6 +32,13 @@ def test_figures_of_an_ideal_cycle_by_hand():
     assert (row["weather"], row["faults"], row["n2o_hint"]) == ("dry", None, None)
 
 
+@pytest.mark.parametrize("standing_fnu", [1, 8])
+def test_the_water_that_stands_until_the_weir_runs_is_no_effluent(standing_fnu):
+    shape = ([0, 19.9, 20, 60], [standing_fnu, standing_fnu, 8, 8])
+    first, second = replayed(plant(), cycles(2, shapes={"turbidity": shape}))
+    assert first["next_feed_turbidity_fnu"] == second["turbidity_fnu"] == pytest.approx(8, rel=0.01)
+
+
 def test_other_units_give_the_same_cycle():
     config = plant().model_dump(exclude_defaults=True)
     signals = config["reactors"][0]["signals"]
