@@ -75,7 +75,8 @@ class AirHistory:
     @property
     def aerations(self) -> list[Period]:
         """The reaction's air before stripping, without its pulses."""
-        return [period for period in self._reaction if period not in self.pulses]
+        pulses = self.pulses
+        return [period for period in self._reaction if period not in pulses]
 
     @property
     def pulses(self) -> list[Period]:

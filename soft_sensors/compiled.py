@@ -39,7 +39,12 @@ def inner(function: Function) -> Function:
 
 def _compile(function: Function, *, parallel: bool) -> Function:
     compiler = numba.njit(
-        cache=True, nogil=True, parallel=parallel, error_model="numpy", fastmath=_VECTOR_MATH
+        cache=True,
+        nogil=True,
+        no_cfunc_wrapper=True,
+        parallel=parallel,
+        error_model="numpy",
+        fastmath=_VECTOR_MATH,
     )
     try:
         compiled = compiler(function)

@@ -19,7 +19,11 @@ def known_or(values: Array, otherwise: float) -> Array:
 
 def median(values: Array) -> float:
     """Of known values in a row; NaN if there are none."""
-    return float(medians(values)) if values.size else math.nan
+    if not (count := values.size):
+        return math.nan
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
 
 
 def medians(values: Array) -> Array:

@@ -21,6 +21,7 @@ MOST_DOUBT = 2.0  # about that of a bed which was never dipped
 BED_RISE = 0.45  # assumed: a member's larger batch lifts its bed by this share of the extra water
 # Beds that differ by less than these settle alike, to a few millimetres, and share one run.
 SAME_C, SAME_LIFT_M = 0.1, 0.02
+_RESTING_STEPS = 24  # are settled at a time; they cover the usual wait for a feed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -193,7 +194,7 @@ def _stillness(
 def _steps(span_s: float, feeds: tuple[Period, ...], longest_step_s: float) -> tuple[Array, Array]:
     """The end of each step, and the share of the batch that enters in it."""
     steps = max(math.ceil(span_s / longest_step_s), 1)
-    edges_s, feeding = np.linspace(0.0, span_s, steps + 1), np.zeros(steps)
+    edges_s, feeding = span_s * (np.arange(steps + 1.0) / steps), np.zeros(steps)
     # No feed counts as shorter than a step, or a blip of the phase would give an absurd upflow.
     feed_s = max(sum(until_s - from_s for from_s, until_s in feeds), STILL_STEP_S)
     for from_s, until_s in feeds:
@@ -216,10 +217,30 @@ def _settled(
     time_s, feeding = _steps(span_s, feeds, STILL_STEP_S)
     step_h = span_s / time_s.size / 3600
     upflow_m_h = feeding * (lift_m / step_h)
-    by_class_g_l = _suspension(sludge, depth_m, temperature_c).settle(
-        np.full(time_s.size, sludge.speed * step_h), upflow_m_h / sludge.speed
-    )
-    return time_s, by_class_g_l.sum(axis=1), float(upflow_m_h.max())
+    unfed = int(feeding.nonzero()[0][0]) if feeds else time_s.size
+    nodes = _RESTING_STEPS * math.ceil((3600 * step_h * unfed + 1) / STILL_STEP_S / _RESTING_STEPS)
+    nodes_s, by_class_g_l, total_g_l = _resting(sludge, depth_m, temperature_c, nodes)
+    solids_g_l = between_nodes(total_g_l, nodes_s, time_s)
+    if feeds:
+        suspension = _suspension(sludge, depth_m, temperature_c)
+        from_g_l = between_nodes(by_class_g_l, nodes_s, np.array([3600 * step_h * unfed]))
+        solids_g_l[unfed:] = suspension.settle(
+            np.full(time_s.size - unfed, sludge.speed * step_h),
+            upflow_m_h[unfed:] / sludge.speed,
+            from_g_l.reshape(-1, LAYERS),
+        ).sum(axis=1)
+    return time_s, solids_g_l, float(upflow_m_h.max())
+
+
+@lru_cache(maxsize=4)
+def _resting(
+    sludge: SizeClasses, depth_m: float, temperature_c: float, steps: int
+) -> tuple[Array, Array, Array]:
+    """Until a feed, every period settles alike: times, and the solids by class and in all."""
+    time_s = STILL_STEP_S * np.arange(steps + 1.0)
+    spans_h = np.minimum(time_s, STILL_STEP_S) * (sludge.speed / 3600)
+    by_class_g_l = _suspension(sludge, depth_m, temperature_c).settle(spans_h, 0 * spans_h)
+    return time_s, by_class_g_l.reshape(steps + 1, -1), by_class_g_l.sum(axis=1)
 
 
 _suspension = lru_cache(maxsize=4)(SizeClasses.suspension)

@@ -17,6 +17,8 @@ from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L
 from soft_sensors.nitrogen.priors import Constant, slopes_of
 from soft_sensors.nitrogen.signs import PLAIN_EXCESS_MG_L, PROBE_PRIOR, PROBE_SEES
+from soft_sensors.small import median
+from soft_sensors.spread import normal_share
 
 STEP_MG_L = 0.25
 ERRORS_MG_L = np.arange(-40, 33) * STEP_MG_L  # the true margin less the estimated one
@@ -60,15 +62,11 @@ class Margins:
     @property
     def usual_scatter_mg_l(self) -> float:
         """Of a recent feed."""
-        return float(np.median(self.scatter_mg_l[-RECENT_FEEDS:]))
+        return median(self.scatter_mg_l[-RECENT_FEEDS:])
 
     def grades(self) -> Array:
         """The chance of no, slight and plain degassing, as [feed, node, grade]."""
-        margin_mg_l = self.mean_mg_l[:, np.newaxis] + np.outer(self.gain, ERRORS_MG_L)
-        scatter_mg_l = self.scatter_mg_l[:, np.newaxis]
-        some = ndtr(-margin_mg_l / scatter_mg_l)
-        plain = ndtr(-(margin_mg_l + PLAIN_EXCESS_MG_L) / scatter_mg_l)
-        return np.stack([1 - some, some - plain, plain], axis=2)
+        return _grades(self.mean_mg_l, self.gain, self.scatter_mg_l).swapaxes(1, 2)
 
     def prior(self) -> Array:
         """By node."""
@@ -83,42 +81,55 @@ class Margins:
         prior = self.prior()
         rate = min(self.sd_mg_l**2 / (DRIFT_CYCLES * STEP_MG_L**2), 0.2)
         up = 2 * rate * prior[1:] / (prior[1:] + prior[:-1])  # this leaves the prior as it is
-        joint = _filtered(np.ascontiguousarray(likelihood), prior, PROBE_PRIOR, up, 2 * rate - up)
-        return Posterior(self, joint.sum(axis=1), float(joint[:, PROBE_SEES].sum()))
+        by_kind = np.ascontiguousarray(likelihood.swapaxes(1, 2))
+        joint = _filtered(by_kind, prior, PROBE_PRIOR, up, 2 * rate - up)
+        return Posterior(self, joint.sum(axis=0), float(joint[PROBE_SEES].sum()))
+
+
+@kernel
+def _grades(mean_mg_l: Array, gain: Array, scatter_mg_l: Array) -> Array:
+    """As [feed, grade, node]. Loops are fastest with the long axis last."""
+    grades = np.empty((gain.size, 3, ERRORS_MG_L.size))
+    for feed in range(gain.size):
+        for node in range(ERRORS_MG_L.size):
+            margin_mg_l = mean_mg_l[feed] + gain[feed] * ERRORS_MG_L[node]
+            some = normal_share(-margin_mg_l / scatter_mg_l[feed])
+            plain = normal_share(-(margin_mg_l + PLAIN_EXCESS_MG_L) / scatter_mg_l[feed])
+            grades[feed, 0, node], grades[feed, 1, node] = 1 - some, some - plain
+            grades[feed, 2, node] = plain
+    return grades
 
 
 @kernel
 def _filtered(likelihood: Array, prior: Array, probes: Array, up: Array, down: Array) -> Array:
-    feeds, nodes, kinds = likelihood.shape
-    now, moved = np.empty((nodes, kinds)), np.empty((nodes, kinds))
-    for node in range(nodes):
-        for kind in range(kinds):
-            now[node, kind] = prior[node] * probes[kind]
-    by_kind, by_node, change = np.empty(kinds), np.empty(nodes), 1 / CHANGE_CYCLES
+    """As [kind, node], from [feed, kind, node]."""
+    feeds, kinds, nodes = likelihood.shape
+    now, by_node, flow = np.empty((kinds, nodes)), np.empty(nodes), np.zeros(nodes + 1)
+    for kind in range(kinds):
+        for node in range(nodes):
+            now[kind, node] = prior[node] * probes[kind]
+    change = 1 / CHANGE_CYCLES
     for feed in range(feeds):
-        by_kind[:] = 0.0
-        by_node[:] = 0.0
         for node in range(nodes):
-            for kind in range(kinds):
-                by_kind[kind] += now[node, kind]
-                by_node[node] += now[node, kind]
-        for node in range(nodes):
-            for kind in range(kinds):
-                changed = prior[node] * by_kind[kind] + by_node[node] * probes[kind]
-                moved[node, kind] = (1 - 2 * change) * now[node, kind] + change * changed
-        for node in range(nodes - 1):
-            for kind in range(kinds):
-                flow = up[node] * now[node, kind] - down[node] * now[node + 1, kind]
-                moved[node, kind] -= flow
-                moved[node + 1, kind] += flow
+            by_node[node] = 0.0
+        for kind in range(kinds):
+            for node in range(nodes):
+                by_node[node] += now[kind, node]
         total = 0.0
-        for node in range(nodes):
-            for kind in range(kinds):
-                now[node, kind] = moved[node, kind] * likelihood[feed, node, kind]
-                total += now[node, kind]
-        for node in range(nodes):
-            for kind in range(kinds):
-                now[node, kind] /= total
+        for kind in range(kinds):
+            own, of_kind = now[kind], 0.0
+            for node in range(nodes):
+                of_kind += own[node]
+            for node in range(nodes - 1):
+                flow[node + 1] = up[node] * own[node] - down[node] * own[node + 1]
+            for node in range(nodes):
+                changed = prior[node] * of_kind + by_node[node] * probes[kind]
+                moved = (1 - 2 * change) * own[node] + change * changed
+                own[node] = (moved + flow[node] - flow[node + 1]) * likelihood[feed, kind, node]
+                total += own[node]
+        for kind in range(kinds):
+            for node in range(nodes):
+                now[kind, node] /= total
     return now
 
 
@@ -161,7 +172,10 @@ class Posterior:
 def _safe_margins_mg_l(chances: Array, scatter_mg_l: float) -> list[float]:
     """The estimated margins at which the risk is `TAIL` and one half."""
     margins_mg_l = np.arange(14.0, -10.0, -STEP_MG_L)
-    risks = ndtr(-np.add.outer(margins_mg_l, ERRORS_MG_L) / scatter_mg_l) @ chances
+    # Margins and errors share their step, so their sums take few values.
+    falls_mg_l = STEP_MG_L * np.arange(margins_mg_l.size + ERRORS_MG_L.size - 1)
+    by_sum = ndtr((falls_mg_l - margins_mg_l[0] - ERRORS_MG_L[-1]) / scatter_mg_l)
+    risks = np.convolve(by_sum, chances, "valid")
     found: list[float] = np.interp(
         np.log([TAIL, 0.5]), np.log(risks + 1e-300), margins_mg_l
     ).tolist()

@@ -1,6 +1,7 @@
 """The advice at each moment of a reaction, and its place in the reactor's memory."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from twin.config.signals import PHASE
@@ -52,15 +53,18 @@ def on_reading(memory: Memory, data: CycleData) -> list[Record]:
     return memory.advise(data, issuing.again(advice, data, plan=plan))
 
 
-def at_stripping(memory: Memory, data: CycleData, details: Detail) -> list[Record]:
-    """What is not final yet becomes so."""
+def at_stripping(
+    memory: Memory, validated: Callable[[], CycleData], details: Detail
+) -> list[Record]:
+    """What is not final yet becomes so. Mostly all is, and the signals are not needed."""
     standing = reopened(memory.standing) if memory.standing.stripped else memory.standing
     memory.standing = replace(standing, due_s=math.inf, watched_s=math.inf, stripped=True)
     if standing.decided:
         if not (standing.plan and standing.advised) or standing.plan.final:
             return []
-        plan = with_final(standing.advised, *TAIL)
+        data, plan = validated(), with_final(standing.advised, *TAIL)
         return memory.advise(data, issuing.again(standing.plan, data, plan=plan, final=True))
+    data = validated()
     if cause := data.obstacle():
         memory.batches = memory.batches.awaiting([])
         return give_up(memory, data, cause, final=True)
@@ -72,7 +76,7 @@ def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[
     if data.reactor.has_strip_code:
         if not data.cycle.has_gap:
             data.cycle.note("stripping_skipped")
-        return at_stripping(memory, data, details)
+        return at_stripping(memory, lambda: data, details)
     strip_s = data.air.stripping[0] if data.air.stripping else data.time_s
     if memory.keep_offered(strip_s):
         return []

@@ -35,21 +35,26 @@ class Suspension:
         if not (0 < depth_m < math.inf and layers >= 1 and -5 <= temperature_c <= 100):
             raise ValueError("the column needs a depth, at least one layer, and liquid water")
         self._granule_g_l = parameters.granule_solids_g_l
+        self.mixed_g_l = np.repeat(start_g_l[:, np.newaxis], int(layers), axis=1)
         self._arguments = (
-            start_g_l / self._granule_g_l,
             *settling_properties(diameters, temperature_c, parameters),
             depth_m / layers,
-            int(layers),
             1 - parameters.min_voidage,
             float(parameters.apparent_margin),
             float(parameters.interstitial_upflow),
         )
 
-    def settle(self, spans_h: Array, upflow_m_h: Array) -> Array:
-        """Solids [g/L] after each span of time at its upflow, by class and layer (0 on top)."""
+    def settle(self, spans_h: Array, upflow_m_h: Array, from_g_l: Array | None = None) -> Array:
+        """Solids [g/L] after each span of time at its upflow, by class and layer (0 on top).
+
+        It starts mixed, or goes on from an earlier result.
+        """
+        from_g_l = self.mixed_g_l if from_g_l is None else from_g_l
+        if from_g_l.shape != self.mixed_g_l.shape:
+            raise ValueError("give the solids of every class in every layer")
         if spans_h.shape != upflow_m_h.shape or not (_amounts(spans_h) and _amounts(upflow_m_h)):
             raise ValueError("times must be rising, each with an upflow that is not negative")
-        history = history_of(spans_h, upflow_m_h, *self._arguments)
+        history = history_of(spans_h, upflow_m_h, from_g_l / self._granule_g_l, *self._arguments)
         history *= self._granule_g_l
         return history
 

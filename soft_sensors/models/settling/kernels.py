@@ -26,6 +26,7 @@ from soft_sensors.models.settling.velocity import hindrance, particle_gap_um
 _COURANT = 0.5  # the most that keeps a layer non-negative when it empties both ways
 _TRACE = 1e-6  # a smaller volume fraction may lag behind, and does not shorten the time step
 NOTHING = 1e-30  # flushed to zero, because subnormal numbers are slow
+_PLACES = np.arange(LANES, dtype=np.float64)
 _DEPTH, _FLOOR, _TOTAL, _GAP_UM, _SPARE = range(5)  # rows of `by_layer`
 
 
@@ -38,23 +39,23 @@ def history_of(
     fluidising_m_h: Array,
     index: Array,
     layer_m: float,
-    layers: int,
     packed: float,
     margin: float,
     squeeze: float,
 ) -> Array:
-    """Volume fractions after each span, by class and layer.
+    """Volume fractions after each span, by class and layer as those of the `start` are.
 
     `squeeze` is 1 if the upflow speeds up between the particles, and else 0.
     """
-    classes, count, places = start.size, blocks(layers), np.arange(LANES).astype(np.float64)
+    classes, layers = start.shape
+    count = blocks(layers)
     history, by_layer = np.empty((spans_h.size, classes, layers)), zeros(5, count + 2)
     solids, flux = zeros(classes, count + 2), zeros(classes, count + 2)
     for c in range(1, count + 1):
-        by_layer[_DEPTH, c] = depth = load(places, 0) + LANES * (c - 1)
+        by_layer[_DEPTH, c] = depth = load(_PLACES, 0) + LANES * (c - 1)
         by_layer[_FLOOR, c] = where(depth < layers - 1, 1.0, 0.0)  # whether it is open
         for j in range(classes):
-            solids[j, c] = where(depth < layers, start[j], 0.0)
+            solids[j, c] = where(depth < layers, load(start[j], c - 1), 0.0)
     for moment in range(spans_h.size):
         left_h = spans_h[moment]
         while left_h > 0:

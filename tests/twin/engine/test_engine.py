@@ -3,8 +3,9 @@ import pytest
 
 from connectors.errors import InputError
 from connectors.samples import Sample, SampleBlock
+from soft_sensors.nitrogen import hindcast
 from tests.twin.batches import START_S, cycles, plant, replayed, until
-from twin.engine import PlantEngine, ReactorEngine, review_sisters, what_if
+from twin.engine import PlantEngine, ReactorEngine, reactor_engine, review_sisters, what_if
 from twin.engine.memory import Memory
 from twin.packing import pack, unpack
 from twin.records import Advice, CycleRecord
@@ -46,6 +47,18 @@ def test_chunks_ticks_and_restarts_do_not_change_the_records(seed):
     engine.push(block.take(block.time_s > done_s))
     assert records + engine.finish() == expected
     assert last_forms(expected) == replayed(config, block)
+
+
+def test_work_that_is_kept_or_done_by_the_day_changes_no_record(monkeypatch):
+    config, block, stood = plant(), cycles(6), []
+    stand, shared = hindcast._stand, hindcast._shared
+    monkeypatch.setattr(hindcast, "_stand", lambda *given: stood.append(1) or stand(*given))
+    expected, with_sharing = replayed(config, block), len(stood)
+
+    monkeypatch.setattr(hindcast, "_shared", lambda *given: shared(*given[:-1], None))
+    monkeypatch.setattr(reactor_engine, "STRETCH_S", np.inf)
+    assert replayed(config, block) == expected
+    assert len(stood) - with_sharing > with_sharing
 
 
 def test_advice_is_repeated_once_the_batch_is_known_and_final_when_stripping_starts():

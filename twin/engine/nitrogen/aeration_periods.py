@@ -51,7 +51,8 @@ def _aerated(
     data: CycleData, period: tuple[float, float], air_s: float, emitted_g_h: Array
 ) -> AeratedPeriod:
     """`period` is the part since `air_s` that is still to be followed."""
-    trace, reactor, water_c = data.trace, data.reactor, data.batch.temperature_c
+    # Rounded as for the members, so that a period that is over stays the same at later moments.
+    trace, reactor, water_c = data.trace, data.reactor, round(data.batch.temperature_c, 1)
     time_s, end_s = step_times_s(period), period[1]
     rates = rates_at(trace, (air_s, end_s), time_s, data.lag_min)
     airflow = data.air.nm3_h_at(time_s)

@@ -166,8 +166,11 @@ def _take_signs(
     looks[list(sighted)] = [Look.SEEN if s.seen else Look.NOT_SEEN for s in sighted.values()]
     logs = _experience_logs(evidence, ledger, known, grades, looks != Look.NONE)
     logs += _solids_logs(evidence, ledger, known, grades)
-    likelihood = grades @ signs.feed_chances(turbidity, wet, looks)
-    evidence.posterior = posterior = margins.after(likelihood * np.exp(logs)[:, :, np.newaxis])
+    # With the nodes last, as the grades lie in memory.
+    likelihood = signs.feed_chances(turbidity, wet, looks).swapaxes(1, 2) @ grades.swapaxes(1, 2)
+    if logs.any():
+        likelihood *= np.exp(logs)[:, np.newaxis]
+    evidence.posterior = posterior = margins.after(likelihood.swapaxes(1, 2))
     stated = any(isinstance(f, Experience) and f.scum != "never" for f in evidence.used)
     evidence.shown = stated or evidence.proved or bool((looks == Look.SEEN).any())
     counts = Counter(turbidity=int(np.count_nonzero(turbidity)), sighting=len(sighted))

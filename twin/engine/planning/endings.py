@@ -187,8 +187,8 @@ class Outlook:
         )
 
     def bed_clearance_m(self, endings: Endings) -> Array:
-        """As [case, start or end of the next feed]. Each wait and feed settles anew, roughly."""
-        forecast, clear_m = self.nitrogen.roughly(), np.empty((endings.wait_min.size, 2))
+        """As [case, start or end of the next feed]. Each wait and feed settles anew."""
+        forecast, clear_m = self.nitrogen, np.empty((endings.wait_min.size, 2))
         for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
             clear_m[fed] = replace(forecast, wait_min=wait_min, feed_min=feed_min).bed_clearance_m()
         return clear_m

@@ -116,7 +116,10 @@ def _steps(advised: Ending, own: Ending | None) -> Reason:
 def is_own(plan: Plan) -> bool:
     """Whether an operator would set the same for the plan as for the plant's own ending."""
     advised, own = settings_in(plan["advised"]), settings_in(plan["own"])
-    return bool(np.isclose(advised, own, atol=[0.05, 0.05, 0.5, 0.5, 1], equal_nan=True).all())
+    return all(
+        abs(a - b) <= same + 1e-5 * abs(b) or (math.isnan(a) and math.isnan(b))
+        for a, b, same in zip(advised, own, (0.05, 0.05, 0.5, 0.5, 1), strict=True)
+    )
 
 
 def expected(water: Nutrients, risk_pct: float, case: int, limits: LimitsConfig) -> Expected:

@@ -14,7 +14,7 @@ from soft_sensors.compiled import Array
 from soft_sensors.nutrients.forecast import NutrientForecast, Stages
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.members import MEMBERS
-from soft_sensors.small import medians
+from soft_sensors.small import medians, number_or
 from twin.config.plan import PlanConfig
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
@@ -108,7 +108,7 @@ class Situation:
         ammonium_mg_l, nitrate_mg_l, tail_min = np.array([ammonium_mg_l, nitrate_mg_l, tail_min])
         if self.stripping:
             return np.zeros((tail_min.size, MEMBERS)), np.zeros(tail_min.size)
-        aired_min = np.nan_to_num(self.data.time_s - self.data.air.first_s) / 60
+        aired_min = number_or(self.data.time_s - self.data.air.first_s, 0.0) / 60
         least_min, most_min = (max(b - aired_min, 0.0) for b in self.bounds.aeration_min)
         air_min = self.reading_after_min(ammonium_mg_l).clip(least_min, most_min)
         if self.feed_s is None:
@@ -131,11 +131,17 @@ class Situation:
 
         A pause says nothing here: only a reading ends aeration.
         """
-        distinct_mg_l, places = np.unique(setpoints_mg_l, return_inverse=True)
-        minutes = np.zeros((distinct_mg_l.size, MEMBERS))
-        for place in np.flatnonzero(distinct_mg_l < self.lowest_mg_l):
-            minutes[place] = self._reading_after_min(float(distinct_mg_l[place]))
-        return minutes[places]
+        minutes, known = np.zeros((setpoints_mg_l.size, MEMBERS)), self._readings_after_min
+        for mg_l in set(setpoints_mg_l[setpoints_mg_l < self.lowest_mg_l].tolist()):
+            if mg_l not in known:
+                known[mg_l] = self._reading_after_min(mg_l)
+            minutes[setpoints_mg_l == mg_l] = known[mg_l]
+        return minutes
+
+    @cached_property
+    def _readings_after_min(self) -> dict[float, Array]:
+        """By setpoint, as far as they were asked for."""
+        return {}
 
     @cached_property
     def _ammonium_mg_l(self) -> Array:

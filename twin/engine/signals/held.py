@@ -110,7 +110,9 @@ def _lead_in(times_s: Array, values: Array, last: int) -> int:
 @kernel
 def _held(sampled_s: Array, values: Array, time_s: Array) -> tuple[Array, Array]:
     held, age_s = np.empty(time_s.size), np.empty(time_s.size)
-    seen = int(np.searchsorted(sampled_s, time_s[0]))
+    seen = sampled_s.size
+    while seen and sampled_s[seen - 1] > time_s[0]:
+        seen -= 1
     for i in range(time_s.size):
         while seen < sampled_s.size and sampled_s[seen] <= time_s[i]:
             seen += 1

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -116,9 +115,9 @@ def _main_shares(sieves_um: tuple[float, ...], g_l: tuple[float, ...]) -> Array:
 
 def _probe_means(entries: Sequence[LoggedCycle]) -> list[tuple[float, float]]:
     """Days from now, and the probe's mean around each."""
-    stretches: dict[int, list[tuple[float, float]]] = defaultdict(list)
-    for entry in entries:
-        day = (entry.time_s - entries[-1].time_s) / DAY_S
-        if day >= -REWIND_D and not math.isnan(entry.solids_g_l):
-            stretches[int(day / _PROBE_STRETCH_D)].append((day, entry.solids_g_l))
-    return [(fmean(d for d, _ in part), fmean(g for _, g in part)) for part in stretches.values()]
+    day = (np.array([entry.time_s for entry in entries]) - entries[-1].time_s) / DAY_S
+    g_l = np.array([entry.solids_g_l for entry in entries])
+    used = (day >= -REWIND_D) & ~np.isnan(g_l)
+    stretch = (-day[used] / _PROBE_STRETCH_D).astype(np.intp)
+    sums = (np.bincount(stretch, each).tolist()[::-1] for each in (None, day[used], g_l[used]))
+    return [(days / count, g / count) for count, days, g in zip(*sums, strict=True) if count]
