@@ -14,6 +14,7 @@ from connectors.clock import DAY_S
 from twin.config import Config
 from twin.engine import ReactorEngine, review_sisters
 from twin.engine.early_warning.episodes import Episode, review_process
+from twin.engine.early_warning.watch import ProcessWatch
 from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.simulation.virtual_plant import VirtualPlant
@@ -108,7 +109,7 @@ def simulate(seed: int, control: ControlKind, start_s: float) -> Plant:
 def _episodes(config: Config, runs: dict[str, Run], until_s: float = math.inf) -> list[Episode]:
     records = [r for run in runs.values() for r in run.records if r.start_s <= until_s]
     lab = [result for run in runs.values() for result in run.lab]
-    _, episodes = review_process(config, review_sisters(records), lab)
+    _, episodes = review_process(ProcessWatch(config), review_sisters(records), lab)
     return [episode for episode in episodes if episode.condition["kind"] == "process"]
 
 

@@ -25,6 +25,17 @@ from twin.views import Snapshot
 log = logging.getLogger(__name__)
 
 
+def with_charts(checkpoint: bytes, charts: dict[str, Any]) -> bytes:
+    """One reactor's checkpoint and its part of the early warnings, for another run to inherit."""
+    return pack(unpack(checkpoint) | {"charts": charts})
+
+
+def charts_in(checkpoint: bytes) -> dict[str, Any] | None:
+    """What `with_charts` added."""
+    charts: dict[str, Any] | None = unpack(checkpoint).get("charts")
+    return charts
+
+
 class PlantEngine:
     """As `ReactorEngine`, for all reactors. Live, one reactor's failure spares the others."""
 
@@ -91,6 +102,11 @@ class PlantEngine:
         self._sisters.forget(reactor)
         self._process.forget(reactor)
         return self._engines[reactor]
+
+    def inherit_charts(self, reactor: str, checkpoint: bytes) -> None:
+        """Go on with the early warnings that came with that checkpoint."""
+        if charts := charts_in(checkpoint):
+            self._process.take_over(reactor, charts)
 
     def set_lab(self, results: Sequence[LabResult]) -> None:
         """All lab results of the plant, as they now stand."""

@@ -10,6 +10,8 @@ from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import review_sisters
 from twin.engine.early_warning.episodes import Episode, review_process
+from twin.engine.early_warning.watch import ProcessWatch
+from twin.engine.plant_engine import charts_in, with_charts
 from twin.lab import LabResult
 from twin.lab.findings import Finding
 from twin.records import Advice, CycleRecord
@@ -74,6 +76,10 @@ class PlantReplay:
         self._waiting: SampleBlock | None = next(blocks)
         self._configs = runs_of(results.config, results.scenarios)
         self._checkpoints = {run: (learned or {}).get(run[1]) for run in self._configs}
+        self._watch = ProcessWatch(results.config)
+        for name, checkpoint in (learned or {}).items():
+            if charts := charts_in(checkpoint):
+                self._watch.take_over(name, charts)
         results.runs = {run: [] for run in self._configs}
 
     def next_segments(self) -> list[Segment]:
@@ -142,7 +148,7 @@ class PlantReplay:
                 for c in cycles
             ]
         )
-        records, results.episodes = review_process(results.config, records, results.lab)
+        records, results.episodes = review_process(self._watch, records, results.lab)
         for episode in (episode for episode in results.episodes if episode.standing):
             results.snapshots[episode.reactor]["conditions"].append(episode.condition)
         first_plans = {
@@ -156,7 +162,8 @@ class PlantReplay:
             store.save_snapshots(results.snapshots)
             store.save_config(results.config)
             ends = {name: self._checkpoints[AS_CONFIGURED, name] for name in results.snapshots}
-            save_learned(store, {name: saved for name, saved in ends.items() if saved})
+            charts = self._watch.state()
+            save_learned(store, {n: with_charts(end, charts[n]) for n, end in ends.items() if end})
             store.lab.put(result.to_dict() for result in results.lab)
             store.findings.put(results.found)
 

@@ -2,6 +2,7 @@
 
 from twin.config import Config
 from twin.engine import ReactorEngine
+from twin.engine.plant_engine import charts_in, with_charts
 from twin.replay.history import History
 from twin.replay.output import plant_folders
 from twin.replay.request import ReplayOptions
@@ -36,4 +37,6 @@ def starts(learned: Inheritance, config: Config, history: History) -> dict[str, 
         if engine.notice:
             history.warnings.append(f"{name}: {engine.notice}")
         checkpoints[name] = engine.checkpoint()
+        if end_s < history.last_s and (charts := charts_in(checkpoint)):
+            checkpoints[name] = with_charts(checkpoints[name], charts)
     return checkpoints

@@ -172,6 +172,8 @@ class Follower:
         later_s = due_s[due_s > engine.reached_s]
         near = due_s.max() > engine.reached_s - OVERLAP_S
         engine.go_on_at(later_s.min() if later_s.size else engine.reached_s if near else None)
+        if near:
+            self._engine.inherit_charts(self.name, checkpoint)
         if engine.notice:
             log.warning("%s: %s", self.name, engine.notice)
         self.inherited, self._resets_s = None, []

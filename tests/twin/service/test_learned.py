@@ -210,3 +210,17 @@ def test_a_service_on_a_broker_advises_as_an_uninterrupted_run(past, tmp_path):
                 found = [record.values for record in store.cycles.between()]
             assert rig.differences(found[:-1], past.whole[3:-1]) == []
             assert len(twin.get("api/backtest").json()["latest"]) == 6
+
+
+def test_the_early_warnings_keep_what_is_normal(tmp_path):
+    """A chart takes 20 cycles as normal before it judges one."""
+    block, cut_s = cycles(24), START_S + 21.5 * CYCLE_S
+    replay(tmp_path / "first", between(block, to_s=cut_s), brief=True)
+    rest, config = between(block, cut_s), configured()
+    rows, _ = replay(tmp_path / "rest", rest, learned=tmp_path / "first", brief=True)
+    with Store(tmp_path / "twin.sqlite") as store:
+        inherit(store, config, Inheritance.read(tmp_path / "first", config))
+        send(Bench(store, config), rest)
+        live = [record.values for record in store.cycles.between()]
+    for found in (rows, live):
+        assert found[1]["nitrification_of_normal_pct"] == pytest.approx(100, abs=5)

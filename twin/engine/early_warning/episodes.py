@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from twin.config import Config
 from twin.engine.early_warning.watch import ProcessWatch
 from twin.engine.quality.sisters import in_order
 from twin.lab import LabResult
@@ -23,10 +22,10 @@ class Episode:
 
 
 def review_process(
-    config: Config, records: Sequence[CycleRecord], lab: Sequence[LabResult]
+    watch: ProcessWatch, records: Sequence[CycleRecord], lab: Sequence[LabResult]
 ) -> tuple[list[CycleRecord], list[Episode]]:
     """One plant's records, in the order given, with their trends and warnings."""
-    watch, reviewed, episodes = ProcessWatch(config), {}, []
+    reviewed, episodes = {}, []
     watch.set_lab(lab)
     running: dict[str, dict[str, tuple[Episode, Condition]]] = {}  # with its first words
     for record in in_order(records):

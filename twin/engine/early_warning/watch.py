@@ -109,18 +109,23 @@ class ProcessWatch:
         watch._absent = dict(state)
         for reactor in config.reactors:
             saved = watch._absent.pop(reactor.name, None)
-            saved = watch._absent.pop(reactor.former_name or "", saved)
-            history = watch._histories[reactor.name]
-            history.lab_from_s = saved["lab_from_s"] if saved else -math.inf
-            if not saved or saved["basis"] != history.basis:
-                continue
-            history.before = {key: Chart(**fields) for key, fields in saved["before"].items()}
-            for cycle in (_Judged(**fields) for fields in saved["cycles"]):
-                charts = after_cycle(
-                    history.charts(), reactor, cycle.time_s, cycle.values, cycle.sisters
-                )
-                history.cycles.append(replace(cycle, charts=charts))
+            if saved := watch._absent.pop(reactor.former_name or "", saved):
+                watch.take_over(reactor.name, saved)
         return watch
+
+    def take_over(self, name: str, saved: dict[str, Any]) -> None:
+        """Go on from one reactor's part of a `state`, which may be another run's."""
+        reactor = self._reactors[name]
+        history = _History(basis=basis_of(reactor), lab_from_s=saved["lab_from_s"])
+        self._histories[name] = history
+        if saved["basis"] != history.basis:
+            return
+        history.before = {key: Chart(**fields) for key, fields in saved["before"].items()}
+        for cycle in (_Judged(**fields) for fields in saved["cycles"]):
+            charts = after_cycle(
+                history.charts(), reactor, cycle.time_s, cycle.values, cycle.sisters
+            )
+            history.cycles.append(replace(cycle, charts=charts))
 
     def _judge(self, record: CycleRecord, time_s: float) -> _Judged:
         name, history = record.reactor, self._histories[record.reactor]

@@ -31,7 +31,7 @@ def test_a_failing_rate_alarms_within_four_days_live_as_in_a_replay(signal, lost
     rows = [
         CycleRecord(reactor="R1", start_s=v["start"], values=v) for v in replayed(config, block)
     ]
-    replay, episodes = review_process(config, rows, [])
+    replay, episodes = review_process(ProcessWatch(config), rows, [])
     assert episodes[0].condition["key"] == f"process:{topic}"
     assert FAILS_S < episodes[0].raised_s < FAILS_S + 4.25 * DAY_S  # a verdict comes at settling
 

@@ -48,7 +48,7 @@ def records(column=None, share=1.0, sick=("R2",), faults=None, count=84):
 
 
 def raised(made, lab=(), config=CONFIG):
-    _, episodes = review_process(config, made, lab)
+    _, episodes = review_process(ProcessWatch(config), made, lab)
     return {(e.reactor, e.condition["key"]): e for e in episodes}
 
 
@@ -75,7 +75,7 @@ def analyses(*mlss_g_l, every_d=5):
     ],
 )
 def test_a_quarter_lost_is_laid_at_that_reactor_within_four_days(column, share, topic, trend):
-    reviewed, (episode,) = review_process(CONFIG, records(column, share), [])
+    reviewed, (episode,) = review_process(ProcessWatch(CONFIG), records(column, share), [])
     assert (episode.reactor, episode.condition["key"]) == ("R2", f"process:{topic}")
     assert 0 < episode.raised_s - (START_S + FAILS * 21_600) < 4 * DAY_S
     assert {"sisters_alone", f"{topic}_own"} <= set(codes(episode))
@@ -137,7 +137,7 @@ def test_a_bed_that_is_thinned_to_its_target_is_not_failing():
 
 def test_restarts_revisions_and_rewinds_change_nothing():
     made, lab = records("nitrification_mg_l_h", 0.7), analyses(8.0, 8.1, 7.9, 5.0)
-    expected, _ = review_process(CONFIG, made, lab)
+    expected, _ = review_process(ProcessWatch(CONFIG), made, lab)
     watch, found = ProcessWatch(CONFIG), []
     watch.set_lab(lab)
     for at, record in enumerate(made):
