@@ -53,6 +53,14 @@ class Belief:
         covariance = np.outer(kept, kept) * self.covariance + np.diag(~kept * self.prior_sd**2)
         return replace(self, mean=kept * self.mean, covariance=covariance)
 
+    def or_else(self, other: Self, chance: float) -> Self:
+        """With the mean and the covariance of a mixture, in which the other has this chance."""
+        apart = other.mean - self.mean
+        covariance = (1 - chance) * (self.covariance + chance * np.outer(apart, apart))
+        return replace(
+            self, mean=self.mean + chance * apart, covariance=covariance + chance * other.covariance
+        )
+
     def sample(self, draws: Array, cycle_sd: Array) -> Array:
         """Members as [constant, member], with what varies from one cycle to the next added.
 

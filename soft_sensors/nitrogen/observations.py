@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, log_ndtr, logit, ndtr
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.belief import Belief, sensitivities
@@ -19,6 +19,7 @@ from soft_sensors.nitrogen.priors import IN_ENSEMBLE, PRIOR_SD, Constant, slopes
 REMIX_SD_MG_L = 0.5
 FEED_REMIX_SD_MG_L = 0.7
 FLOOR_SD_MG_L, FLOOR_WIDTH_MG_L, FLOOR_SHARE = 0.25, 0.15, 0.12
+MOVED_CHANCE = 0.1  # that the nitrate probe's bias is no longer the one that was learned
 KLA_FIT_SD = 0.4
 LAG_SD_MIN = 5.0
 GAS_SD_MG_L = 0.3
@@ -94,7 +95,10 @@ class RemixedNitrate:
 
 @dataclass(frozen=True, slots=True)
 class NitrateFloor:
-    """The lowest reading of each recent cycle. There is no less nitrate than none."""
+    """The lowest reading of each recent cycle. There is no less nitrate than none.
+
+    The lows overlap from one cycle to the next, so this counts once, on top of all that is learned.
+    """
 
     kind: ClassVar[str] = "floor"
     lows_mg_l: list[float]
@@ -106,16 +110,28 @@ class NitrateFloor:
         piled = np.count_nonzero(lows_mg_l <= floor_mg_l + FLOOR_WIDTH_MG_L)
         if floor_mg_l > 2 * prior_sd:
             return belief
+        belief = _below(belief, floor_mg_l)
         if piled >= max(FLOOR_SHARE * lows_mg_l.size, 4) and abs(floor_mg_l) > 0.05:
-            value_mg_l, lasting_sd = floor_mg_l - FLOOR_WIDTH_MG_L, FLOOR_SD_MG_L
-        else:  # the measurement that would cut the prior off there, as often as it is repeated
+            value_mg_l, sd_mg_l = floor_mg_l - FLOOR_WIDTH_MG_L, FLOOR_SD_MG_L
+        else:  # the measurement that would cut the prior off there
             cut = floor_mg_l / prior_sd
             mean = -math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi) / float(ndtr(cut))
             variance = 1 + mean * (cut - mean)
             value_mg_l = prior_sd * mean / (1 - variance)
-            lasting_sd = prior_sd * math.sqrt(variance / (1 - variance))
-        slopes = slopes_of(Constant.NITRATE_BIAS) + lasting_sd * slopes_of(Constant.FLOOR_ERROR)
-        return Prediction(0.0, slopes, 0.0).measured(belief, value_mg_l, 3 * lasting_sd)
+            sd_mg_l = prior_sd * math.sqrt(variance / (1 - variance))
+        return _BIAS.measured(belief, value_mg_l, sd_mg_l)
+
+
+_BIAS = Prediction(0.0, slopes_of(Constant.NITRATE_BIAS), 0.0)
+
+
+def _below(belief: Belief, floor_mg_l: float) -> Belief:
+    """Readings below the learned bias show that the probe has moved since, as at a cleaning."""
+    moved = belief.without(Constant.NITRATE_BIAS)
+    stayed_ln, moved_ln = (
+        log_ndtr((floor_mg_l - _BIAS.mean(each)) / _BIAS.sd(each)) for each in (belief, moved)
+    )
+    return belief.or_else(moved, float(expit(logit(MOVED_CHANCE) + moved_ln - stayed_ln)))
 
 
 @dataclass(frozen=True, slots=True)

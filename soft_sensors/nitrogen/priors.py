@@ -36,10 +36,9 @@ class Constant(IntEnum):
     REMIX_ERROR = 16  # mg/L
     FEED_REMIX_ERROR = 17  # mg/L; mixing the influent in takes nitrate as well
     KLA_ERROR = 18
-    FLOOR_ERROR = 19  # in standard deviations
-    GAS_PROBE_ERROR = 20  # mg/L
-    GAS_METER_ERROR = 21  # mg/L
-    BLANKET_ERROR = 22
+    GAS_PROBE_ERROR = 19  # mg/L
+    GAS_METER_ERROR = 20  # mg/L
+    BLANKET_ERROR = 21
 
 
 IN_ENSEMBLE = 15
@@ -65,7 +64,6 @@ _SPREADS = {
     Constant.REMIX_ERROR: (0.25, 1000, 0.0),
     Constant.FEED_REMIX_ERROR: (0.5, 1000, 0.0),
     Constant.KLA_ERROR: (0.22, 2000, 0.0),
-    Constant.FLOOR_ERROR: (1.0, 600, 0.0),
     Constant.GAS_PROBE_ERROR: (0.25, 1000, 0.0),
     Constant.GAS_METER_ERROR: (0.25, 1000, 0.0),
     Constant.BLANKET_ERROR: (0.07, 2000, 0.0),

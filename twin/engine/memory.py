@@ -29,6 +29,7 @@ from twin.engine.nitrogen.deficit import (
 )
 from twin.engine.nitrogen.evidence import Evidence, weigh
 from twin.engine.nitrogen.ledger import SCUM_STAYS_S, Ledger
+from twin.engine.nitrogen.observations import nitrate_floor
 from twin.engine.nutrients.forecast import forecast_nutrients
 from twin.engine.planning.endings import Outlook
 from twin.engine.planning.following import is_following
@@ -77,7 +78,7 @@ class Memory:
     _read: Readings | None = field(default=None, init=False)
     _setting: Setting | None = field(default=None, init=False)
     _past: Hindcast | None = field(default=None, init=False)
-    _weighed: tuple[tuple[object, ...], Evidence] | None = field(default=None, init=False)
+    _weighed: tuple[tuple[object, ...], object, Evidence] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.bed = commissioned_sludge(self.reactor)
@@ -161,12 +162,14 @@ class Memory:
     def evidence(self, time_s: float) -> Evidence:
         """What has been learned and confirmed, with the findings that were known by then."""
         parts, last = (self.ledger, self.calibration, self.findings), self._weighed
-        if last and all(map(operator.is_, parts, last[0])):
-            from_s, until_s = last[1].period
+        floor = nitrate_floor(self.baselines) if self.reactor.stripping.learn else []
+        if last and all(map(operator.is_, parts, last[0])) and floor == last[1]:
+            from_s, until_s = last[2].period
             if from_s <= time_s < until_s:
-                return last[1]
-        evidence = weigh(self.ledger, self.calibration, self.findings, self.reactor, time_s)
-        self._weighed = parts, evidence
+                return last[2]
+        own = self.calibration.after(floor)
+        evidence = weigh(self.ledger, own, self.findings, self.reactor, time_s)
+        self._weighed = parts, floor, evidence
         return evidence
 
     def certainty(self, time_s: float) -> Certainty:

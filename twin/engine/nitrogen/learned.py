@@ -10,6 +10,8 @@ from soft_sensors.nitrogen.priors import REFERENCE_C, Constant, bed_height_share
 from twin.config.reactor import Assumptions
 from twin.views import Learned
 
+_ALSO = {Constant.BED_HEIGHT: ("blanket", "dip"), Constant.NITRATE_BIAS: ("floor",)}  # teach these
+
 
 def learned_values(
     calibration: Calibration, assume: Assumptions, nominal_kla_per_h: float
@@ -22,7 +24,7 @@ def learned_values(
         ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
         (f"Bed height, against {basis}", "%", 100.0, "turbidity"),
         ("Degassing threshold, shift from its starting value", "mg/L", 0.0, "turbidity"),
-        ("Bias of the nitrate probe", "mg N/L", 0.0, "floor"),
+        ("Bias of the nitrate probe", "mg N/L", 0.0, "nitrate"),
         ("Lag of the ammonium analyser", "min", assume.analyser_lag_min, "lag"),
     )
     factors = (Constant.DENITRIFICATION, Constant.KLA, Constant.BED_HEIGHT)
@@ -36,8 +38,7 @@ def learned_values(
             ends *= bed_height_share(assume.bed_height_m is not None)
         ends = prior * np.exp(ends) if constant in factors else prior + ends
         value, low, high = (np.maximum(ends, 0) if constant is Constant.LAG else ends).tolist()
-        kinds = (kind, "blanket", "dip") if constant is Constant.BED_HEIGHT else (kind,)
-        cycles = max(calibration.cycles[each] for each in kinds)
+        cycles = max(calibration.cycles[each] for each in (kind, *_ALSO.get(constant, ())))
         views.append(
             Learned(
                 name=name,

@@ -20,13 +20,14 @@ from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.nutrients.rates import rates_at
-from twin.engine.signals.trace import MINUTE_S, Trace
+from twin.engine.signals.trace import MINUTE_S, Trace, robust_norm
 
 # All assumed.
 SHORTEST_REMIX_MIN = 8
 LONGEST_REMIX_S = 2400.0  # a nitrate analyser as slow as Dinxperlo's has turned by then
 EMPTY_MG_L = 0.3  # below this, more nitrate might have gone had there been any
 LEAST_FLOOR_CYCLES, FLOOR_CYCLES = 6, 60
+UNUSUAL_SD, UNUSUAL_MG_L = 3.0, 1.0  # a cycle's lowest nitrate that is off by both
 RISE_MIN = (3.0, 15.5)
 RISE_SHOWS = 0.85  # of kLa: the uptake falls meanwhile, so DO climbs on for longer
 AIR_STEP_SHARE = 0.3  # of the larger airflow
@@ -36,20 +37,41 @@ def reaction_observations(
     data: CycleData, past: Hindcast, baselines: Baselines, *, guessed_start: bool
 ) -> list[Observation]:
     """All that a finished reaction shows. After a guessed start, the feed tells nothing."""
-    remixed = [
+    remixed = [] if _may_have_drifted(data, baselines) else _remixed(data, past, guessed_start)
+    return [*remixed, *(_oxygen_step(data) or _oxygen_rise(data)), *_analyser_delay(data)]
+
+
+def nitrate_floor(baselines: Baselines) -> list[NitrateFloor]:
+    """What the recent cycles show together, once there are enough of them."""
+    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
+    return [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
+
+
+def _may_have_drifted(data: CycleData, baselines: Baselines) -> bool:
+    """Whether nitrate's lowest reading is far from its usual one.
+
+    It may be real, but a probe that drifts for days would teach constants that last for months.
+    """
+    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
+    seen_mg_l = data.trace.values("nitrate", data.trace.between(data.cycle.start_s))
+    if len(lows_mg_l) < LEAST_FLOOR_CYCLES or not seen_mg_l.size:
+        return False
+    usual_mg_l, sd_mg_l = robust_norm(lows_mg_l)
+    return bool(abs(seen_mg_l.min() - usual_mg_l) > max(UNUSUAL_SD * sd_mg_l, UNUSUAL_MG_L))
+
+
+def _remixed(data: CycleData, past: Hindcast, guessed_start: bool) -> list[RemixedNitrate]:
+    """Those that showed nitrate, and were expected to.
+
+    Where none was expected, only a reading that is too high would pass, and raise the bias.
+    """
+    seen = (
         RemixedNitrate.of(remix, measured_mg_l, past.setting)
         for remix in past.remixes
         if not (guessed_start and remix.after_feed)
         and (measured_mg_l := _remixed_nitrate_mg_l(data.trace, remix.period)) > EMPTY_MG_L
-    ]
-    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
-    floor = [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
-    return [
-        *remixed,
-        *floor,
-        *(_oxygen_step(data) or _oxygen_rise(data)),
-        *_analyser_delay(data),
-    ]
+    )
+    return [each for each in seen if each.reading.mean(past.setting.belief) > EMPTY_MG_L]
 
 
 def _oxygen_step(data: CycleData) -> list[OxygenStep]:

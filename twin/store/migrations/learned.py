@@ -21,13 +21,19 @@ _CONSTANTS = (
     *("AERATED_DISPERSION", "STILL_DISPERSION", "ADSORPTION", "BED_HEIGHT", "OFFSET", "THRESHOLD"),
     *("LAG", "REMIX_ERROR", "FEED_REMIX_ERROR", "KLA_ERROR"),
 )
+_DROPPED = "FLOOR_ERROR"  # a constant of format 2, on which no estimate had a slope
 _LOG_COLUMNS = 14  # format 1 lacks the last two, which the settling curve gives
 
 
 def calibration(state: Tree) -> Tree:
     """Format 1 held the influent's rate as a factor, and took a clear effluent as proof."""
     if "constants" in state:
-        return state
+        kept = np.array(state["constants"]) != _DROPPED
+        return state | {
+            "constants": [name for name in state["constants"] if name != _DROPPED],
+            "mean": state["mean"][kept],
+            "covariance": state["covariance"][np.ix_(kept, kept)],
+        }
     mean, covariance = state["mean"].copy(), state["covariance"].copy()
     fed = _CONSTANTS.index("INFLUENT_DENITRIFICATION")
     rate_mg_g_h = math.exp(mean[fed])  # the factor was on 1 mg/g/h
@@ -50,6 +56,11 @@ def ledger(sensor: Tree) -> Tree:
     Its clear feeds must therefore not count again. Raised ones do, as they prove the probe.
     """
     state = sensor.get("ledger") or Ledger().state()
+    if _DROPPED in (names := state["constants"]):
+        place = names.index(_DROPPED) - len(names)  # the slopes end each row
+        tables = [key for key in ("feeds", "settlings") if state[key].size]
+        state = state | {key: np.delete(state[key], place, axis=1) for key in tables}
+        state["constants"] = [name for name in names if name != _DROPPED]
     if not state["feeds"].size:
         return state
     start_s, _, promised, wet, degassed, _ = state["feeds"][:, :6].T

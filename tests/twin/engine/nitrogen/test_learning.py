@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from soft_sensors.nitrogen.calibration import Calibration
 from soft_sensors.nitrogen.gas import o2_saturation_mg_l
-from soft_sensors.nitrogen.priors import PRIOR_SD, Constant
+from soft_sensors.nitrogen.observations import NitrateFloor
+from soft_sensors.nitrogen.priors import PRIOR_SD, Constant, slopes_of
 from tests.twin.batches import ALL, START_S, cycles, plant
 from twin.engine import ReactorEngine
 from twin.engine.aeration.transfer import nominal_kla_per_h
@@ -82,6 +84,33 @@ def test_a_floor_under_the_nitrate_readings_is_taken_for_the_probes_bias():
         for shape in ([4, 4, 2, 2, 0.02, 4], [4, 4, 2, 2, 1.0, 4])
     )
     assert raised.learned(Constant.NITRATE_BIAS) > zero.learned(Constant.NITRATE_BIAS) + 0.3
+
+
+def test_days_in_which_the_nitrate_probe_drifts_leave_nothing_behind():
+    def drifting(signal, minute, value):
+        cycle = minute / 360
+        return value + 0.8 * (cycle - 10) * (signal == "nitrate" and 10 < cycle < 16)
+
+    shapes = {"nitrate": ([0, 80, 88, 140, 310], [1, 1, 0.02, 3, 1])}
+    sound, drifted = (
+        Run(plant(), cycles(19, shapes=shapes, **alter)) for alter in ({}, {"alter": drifting})
+    )
+    deficits_mg_l = [run.column("n2_deficit_mg_l")[-2] for run in (sound, drifted)]
+    assert deficits_mg_l[1] == pytest.approx(deficits_mg_l[0], abs=0.15)
+    for constant in (Constant.NITRATE_BIAS, Constant.DENITRIFICATION):
+        assert drifted.learned(constant) == pytest.approx(sound.learned(constant), abs=0.2)
+
+
+def test_readings_below_a_learned_bias_undo_it():
+    """As after a probe that had read high for months is cleaned."""
+    bias = Constant.NITRATE_BIAS
+    learned = Calibration().belief.observe(slopes_of(bias), 1.3, 0.2)
+    kept, cleaned = (
+        NitrateFloor([1.4] * 57 + [low_mg_l] * 3).update(learned) for low_mg_l in (1.4, 0.0)
+    )
+    assert kept.mean[bias] == pytest.approx(1.2, abs=0.1)
+    assert cleaned.mean[bias] < 0
+    assert cleaned.covariance[bias, bias] > 2 * learned.covariance[bias, bias]
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.6])
