@@ -18,8 +18,10 @@ FEEDING_DISPERSION_M2_S = 1e-4  # Table 2.4; assumed for settling and waiting to
 S_PER_H = 3600.0
 SHARP_ONSET_MG_L = 0.02
 # 2.86 g of oxygen takes as many electrons as 1 g of nitrate-N, and ASM2d's anoxic rates are 0.6
-# to 0.8 of its aerobic ones.
-NITRATE_PER_OXYGEN = 0.7 / 2.86
+# to 0.8 of its aerobic ones. Oxygen holds back only a granule's shell, while its core denitrifies.
+# The shell's share is assumed; in the granule model of the virtual plant it is 0.15 to 0.5.
+AEROBIC_SHARE = 1 / 3
+NITRATE_PER_OXYGEN = AEROBIC_SHARE * 0.7 / 2.86
 
 
 def layer_depths_m(depth_m: float, layers: int) -> Array:
@@ -213,7 +215,7 @@ def stand(
     Upflow and the depth of the bed's top broadcast to [step, member], solids to [step, layer].
     Where influent mixes into water with nitrate, its COD adds to the rate, up to
     `influent_denitrification_mg_g_h` in pure influent; the published model leaves this out.
-    It also leaves out that the oxygen in the water is used before any nitrate is.
+    It also leaves out that the oxygen in the water delays denitrification.
     N₂ may pass saturation: a negative deficit says how much would leave as bubbles.
 
     The deficit is found after every step, or only after those that are `watched`. Where the column

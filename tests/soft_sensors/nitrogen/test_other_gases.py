@@ -50,8 +50,8 @@ def test_without_mixing_each_depth_comes_to_equilibrium_with_its_enriched_bubble
     assert passage.n2_lost_mg_l == pytest.approx(15.0 - passage.column.n2_mg_l.mean(), abs=1e-9)
 
 
-@pytest.mark.parametrize("oxygen_mg_l", [0.0, 2.0, 6.0, 20.0])
-def test_the_sludge_uses_its_oxygen_before_any_nitrate(oxygen_mg_l):
+@pytest.mark.parametrize("oxygen_mg_l", [0.0, 2.0, 6.0, 30.0])
+def test_oxygen_delays_denitrification_in_a_third_of_the_sludge(oxygen_mg_l):
     passage = stand(
         uniform(nitrate=5000.0),  # so that the rate is of order zero
         steps=60,
@@ -63,6 +63,6 @@ def test_the_sludge_uses_its_oxygen_before_any_nitrate(oxygen_mg_l):
         oxygen_mg_l=oxygen_mg_l,
     )
     # 2.86 g of oxygen takes the electrons of 1 g of nitrate-N, and goes 1 / 0.7 times as fast.
-    expected_mg_l = max(0.25 * 8.0 - 0.7 * oxygen_mg_l / 2.86, 0.0)
+    expected_mg_l = max(0.25 * 8.0 - 0.7 * oxygen_mg_l / 2.86 / 3, 0.0)
     assert passage.column.n2_mg_l - 20.0 == pytest.approx(expected_mg_l, abs=1e-3)
     assert 5000.0 - passage.column.nitrate_mg_l == pytest.approx(expected_mg_l, abs=1e-3)
