@@ -18,7 +18,9 @@ from soft_sensors.nitrogen.priors import IN_ENSEMBLE, PRIOR_SD, Constant, slopes
 
 REMIX_SD_MG_L = 0.5
 FEED_REMIX_SD_MG_L = 0.7
-FLOOR_SD_MG_L, FLOOR_WIDTH_MG_L, FLOOR_SHARE = 0.25, 0.15, 0.12
+FLOOR_SD_MG_L, FLOOR_WIDTH_MG_L = 0.25, 0.15
+# Of the lows. So many may pile up because days are alike, and so many only where nitrate runs out.
+PILED_SHARES = (0.08, 0.25)
 MOVED_CHANCE = 0.1  # that the nitrate probe's bias is no longer the one that was learned
 KLA_FIT_SD = 0.4
 LAG_SD_MIN = 5.0
@@ -107,19 +109,22 @@ class NitrateFloor:
         """Lows that pile up above zero are the probe's bias. Otherwise they only bound it."""
         lows_mg_l, prior_sd = np.sort(self.lows_mg_l), PRIOR_SD[Constant.NITRATE_BIAS]
         floor_mg_l = float(lows_mg_l[1])  # not the lowest, which may be a glitch
-        piled = np.count_nonzero(lows_mg_l <= floor_mg_l + FLOOR_WIDTH_MG_L)
         if floor_mg_l > 2 * prior_sd:
             return belief
         belief = _below(belief, floor_mg_l)
-        if piled >= max(FLOOR_SHARE * lows_mg_l.size, 4) and abs(floor_mg_l) > 0.05:
-            value_mg_l, sd_mg_l = floor_mg_l - FLOOR_WIDTH_MG_L, FLOOR_SD_MG_L
-        else:  # the measurement that would cut the prior off there
-            cut = floor_mg_l / prior_sd
-            mean = -math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi) / float(ndtr(cut))
-            variance = 1 + mean * (cut - mean)
-            value_mg_l = prior_sd * mean / (1 - variance)
-            sd_mg_l = prior_sd * math.sqrt(variance / (1 - variance))
-        return _BIAS.measured(belief, value_mg_l, sd_mg_l)
+        cut = floor_mg_l / prior_sd  # the measurement that would cut the prior off there
+        mean = -math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi) / float(ndtr(cut))
+        variance = 1 + mean * (cut - mean)
+        bounded = _BIAS.measured(
+            belief,
+            prior_sd * mean / (1 - variance),
+            prior_sd * math.sqrt(variance / (1 - variance)),
+        )
+        if abs(floor_mg_l) <= 0.05:  # a probe may show nothing below zero
+            return bounded
+        piled = np.mean(lows_mg_l <= floor_mg_l + FLOOR_WIDTH_MG_L) - 2 / lows_mg_l.size
+        emptied = _BIAS.measured(belief, floor_mg_l - FLOOR_WIDTH_MG_L, FLOOR_SD_MG_L)
+        return bounded.or_else(emptied, float(np.interp(piled, PILED_SHARES, (0, 1))))
 
 
 _BIAS = Prediction(0.0, slopes_of(Constant.NITRATE_BIAS), 0.0)
