@@ -15,10 +15,12 @@ from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.cycles.daily_batch import daily_share
 from twin.engine.signals.trace import Trace
 
 # All assumed.
 UNMEASURED_SD = 0.3  # in ln
+DAILY_SD = 0.2  # of an unmeasured batch, once the pattern of the day is known
 MEASURED_SD = 0.03
 ANNOUNCED_SD = 0.05
 SHORTENED_SHARE = 0.9  # of the usual cycle
@@ -105,6 +107,7 @@ class NextFeed:
     last: Batch
     forecaster: BatchForecaster
     announced_m3: float = math.nan  # by the controller
+    daily_share: float | None = None  # as in `Batch`
     shortest_wait_min: float | None = (
         None  # given if the feed keeps its time, however long stripping is
     )
@@ -113,7 +116,16 @@ class NextFeed:
         """Its size, by member."""
         if self.announced_m3 > 0:
             return np.asarray(self.announced_m3 * np.exp(ANNOUNCED_SD * draws))
+        if self.daily_share:
+            return np.asarray(self.last.volume_m3 * self.daily_share * np.exp(DAILY_SD * draws))
         return self.forecaster.forecast_m3(self.predictors, self.last, draws)
+
+
+def lifting_batch(batch: Batch) -> tuple[float, float]:
+    """The volume in m³ that a feed has brought, and the standard deviation of that in ln."""
+    if batch.daily_share:
+        return batch.volume_m3 * batch.daily_share, DAILY_SD
+    return batch.volume_m3, UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
 
 
 def expect_feed(
@@ -128,11 +140,15 @@ def expect_feed(
     if (feed_s := announced_feed_s(data)) is not None and feed_s > settle_s:
         wait_min = max((feed_s - settle_s) / 60, min(shortest_min, wait_min))
         error_min, fixed = 0.0, True
+    fed_s = settle_s + 60 * wait_min
+    # The buffer rises and falls with the sisters' feeds, so only the moment that was fitted counts.
+    fitted = forecaster.waiting if data.cycle.settle_s is not None else []
     return NextFeed(
         wait_min=wait_min,
         wait_error_min=error_min,
         feed_min=baselines.median("feed_min", assume.feed_min, count=1),
-        predictors=forecaster.predictors(data.trace, data.batch, settle_s + 60 * wait_min),
+        predictors=fitted or forecaster.predictors(data.trace, data.batch, fed_s),
+        daily_share=data.batch.daily_share and daily_share(baselines, fed_s),
         last=data.batch,
         forecaster=forecaster,
         announced_m3=data.trace.latest("next_batch", data.time_s),

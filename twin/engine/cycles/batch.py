@@ -8,6 +8,7 @@ from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
+from twin.engine.cycles.daily_batch import daily_share, noted
 from twin.engine.cycles.rain import holds_rain
 from twin.engine.signals.trace import Trace, recurs
 from twin.reasons import Reason, because
@@ -35,6 +36,7 @@ class Batch:
     assumed: tuple[str, ...]  # among "batch", "temperature" and "airflow"
     doubt: Reason | None = None  # why its size is less sure than usual
     unknown: bool = False  # it should have been measured, and no figure may rest on the stand-in
+    daily_share: float | None = None  # of an assumed dry batch, which its time of day suggests
 
 
 def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Baselines) -> Batch:
@@ -78,7 +80,17 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
         assumed=tuple(name for name, missing in unmeasured.items() if missing),
         doubt=doubt,
         unknown=bool(wrong) or not trace.saw("feed"),
+        daily_share=daily_share(baselines, cycle.start_s)
+        if unmeasured["batch"] and not rain
+        else None,
     )
+
+
+def load_seen(batch: Batch, trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> dict[str, float]:
+    """What a finished reaction adds to the daily pattern of a batch that is not measured."""
+    if "batch" not in batch.assumed or batch.rain or not cycle.complete:
+        return {}
+    return noted(_influent_nitrogen_mg_l(batch.volume_m3, trace, reactor), cycle.start_s)
 
 
 def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:

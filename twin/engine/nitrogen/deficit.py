@@ -23,7 +23,7 @@ from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.cycle_data import CycleData, air_pressure_pa
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.next_feed import MEASURED_SD, UNMEASURED_SD, NextFeed
+from twin.engine.next_feed import NextFeed, lifting_batch
 from twin.engine.nitrogen.aeration_periods import aeration_periods
 
 COLD_NITRATE_MG_L = 5.0  # assumed, for a reactor whose nitrate has not been seen
@@ -105,8 +105,7 @@ def setting_of(
         bed_dipped=reactor.assume.bed_height_m is not None,
         airflow_assumed="airflow" in batch.assumed,
     )
-    batch_sd = UNMEASURED_SD if "batch" in batch.assumed else MEASURED_SD
-    fed = (batch.volume_m3, batch_sd)
+    batch_m3, batch_sd = fed = lifting_batch(batch)
     given = (priors, surface_pa, sludge, fed)
     if (
         last
@@ -129,7 +128,7 @@ def setting_of(
         members=members,
         sludge=sludge,
         bed=Bed.of(sludge, members, depth_m=depth_m, temperature_c=water_c),
-        lift_m=_lift_m(batch.volume_m3 * np.exp(batch_sd * draws.batch), reactor),
+        lift_m=_lift_m(batch_m3 * np.exp(batch_sd * draws.batch), reactor),
     )
 
 

@@ -8,6 +8,7 @@ from soft_sensors.air_history import MIXING_IN_S
 from twin.config.signals import PHASE
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.batch import load_seen
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.nutrients.rates import rates_at
 from twin.engine.quality.phase import misplaced_shares
@@ -31,6 +32,7 @@ def of_reaction(data: CycleData) -> dict[str, float]:
         **{f"still:{name}": minutes for name, minutes in trace.still_min.items()},
         **misplaced_shares(trace, data.reactor),
         **data.for_baselines(),
+        **load_seen(batch, trace, cycle, data.reactor),
     }
     if data.air.stripping:
         start_s, end_s = data.air.stripping

@@ -249,3 +249,17 @@ def test_the_next_batch_is_learned_from_the_last_ones():
     assert np.median(first_m3) == pytest.approx(200, rel=0.1)  # as large as the last one
     assert np.median(last_m3) == pytest.approx(325, rel=0.1)
     assert last_m3.std() < first_m3.std() / 2
+
+
+def test_an_unmeasured_batch_follows_the_ammonium_of_the_same_hour_on_earlier_days():
+    def daily(signal, minute, value):
+        high = signal == "ammonium" and minute // 360 % 4 == 1
+        return 1 + (value - 1) * (1.8 if high else 1.0) if signal == "ammonium" else value
+
+    config = plant([name for name in ALL if name != "flow"], stripping={"members": 32})
+    engine = ReactorEngine(config, "R1", live=False)
+    engine.push(cycles(14, alter=daily))
+    records = [record for record in engine.finish() if isinstance(record, CycleRecord)]
+    lifts_m = [np.median(record.detail["what_if"]["nitrogen"]["lift_m"]) for record in records]
+    assert lifts_m[0] == pytest.approx(lifts_m[1])
+    assert 1.25 < lifts_m[12] / lifts_m[13] < 1.8  # each is of the feed that follows
