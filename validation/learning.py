@@ -1,26 +1,37 @@
 """Whether the twin learns a plant that nobody has dipped, from watching and a few looks."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from connectors.clock import DAY_S
 from twin.lab.findings import Experience
+from twin.parallel import run_tasks
 from twin.simulation.loop.trial import JudgedCycle, Trial
+from validation import taking_over
+from validation.kept import kept, sources_of
 from validation.pages import miss, table, write_page
 from validation.real_cycles import WEEKS, repeated_table, utrecht_table
-from validation.trials import START_S, first_days, population, result_of
+from validation.trials import START_S, cycles_of, first_days, population, results_of
 
-# The inference was tuned on seeds 31000 to 31015.
-SEEDS, WATCHED_DAYS, DAYS, LOOKS = range(32_001, 32_025), 30, 15, 5
-HARD_SEED, HARD_START_DAYS, MISLED_PLANTS = 32_101, (31, 212), 2
+# The inference was tuned on seeds 31000 to 31015, and the model was mended on 32101 and 32102.
+SEEDS, WATCHED_DAYS, DAYS, LOOKS = range(33_001, 33_025), 30, 15, 5
+HARD_SEED, HARD_START_DAYS, MISLED_PLANTS, TAKEN_OVER_PLANTS = 33_101, (31, 212), 2, 3
+ROOM_MG_L = 1.0  # about twice the error of a forecast on a plant that is well known
 _HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
 HARD_CASES = {
     "Turbidity rises by 5 FNU": (_HIGH, "instruments.floating_fnu=5"),
     "Turbidity does not rise": (_HIGH, _BLIND),
     "Turbidity does not rise; bubbles of 82 % N₂": (_HIGH, _BLIND, "physics.bubble_n2_share=0.82"),
 }
+_CAUSES = (
+    *("`ok`", "No estimate", "Risk held, but a limit or a doubt", "Degassed"),
+    *(f"Within {ROOM_MG_L:g} mg/L of it", "Further from it"),
+)
 Runs = Sequence[Sequence[JudgedCycle]]
 
 
@@ -103,8 +114,26 @@ def _promise_row(name: str, runs: Runs, least_pct: float) -> list[str]:
     ]
 
 
-def _misled_row(trial: Trial) -> list[str]:
-    honest, false = (result_of(each).cycles for each in (trial, misled(trial)))
+def _reach_row(name: str, runs: Runs) -> list[str]:
+    causes = Counter(_cause(cycle) for run in runs for cycle in run)
+    return [name, *(f"{100 * causes[cause] / causes.total():.0f}" for cause in _CAUSES)]
+
+
+def _cause(cycle: JudgedCycle) -> str:
+    """One of `_CAUSES`."""
+    ok, blind, held, degassed, near, clear = _CAUSES
+    if cycle.status == "ok" or cycle.risk_pct is None:
+        return ok if cycle.status == "ok" else blind
+    if cycle.risk_pct <= 1:
+        return held
+    if cycle.truth.degassed:
+        return degassed
+    return near if (cycle.truth.degassing_margin_mg_l or 0.0) < ROOM_MG_L else clear
+
+
+def _misled_row(
+    trial: Trial, honest: Sequence[JudgedCycle], false: Sequence[JudgedCycle]
+) -> list[str]:
     ends_d = [(c.truth.end_s - trial.start_s) / DAY_S for c in _ok(false) if c.truth.degassed]
     return [
         str(trial.seed),
@@ -115,27 +144,50 @@ def _misled_row(trial: Trial) -> list[str]:
     ]
 
 
+def _made(part: tuple[str, str, Callable[[], object]]) -> object:
+    """By its name, the module that it comes from, and what makes it."""
+    name, module, make = part
+    return kept(f"learning-{name}", sources_of(module), make)
+
+
+def _other_parts(trials: Sequence[Trial]) -> list[Any]:
+    """Dinxperlo's table, Utrecht's, and a row for each trial."""
+    parts = [
+        *((make.__name__, make.__module__, make) for make in (repeated_table, utrecht_table)),
+        *(
+            (str(t.seed), taking_over.__name__, partial(taking_over.taken_over_row, t))
+            for t in trials
+        ),
+    ]
+    return run_tasks(_made, parts)
+
+
 def main() -> None:
     """Rewrite the page."""
     trials = fresh_plants()
-    runs = {trial: result_of(trial).cycles for trial in trials}
+    hard = {name: hard_plants(settings) for name, settings in HARD_CASES.items()}
+    results = results_of([*trials, *(trial for own in hard.values() for trial in own)])
+    runs = {trial: results[trial].cycles for trial in trials}
     groups = {
         "All plants": list(runs.values()),
         "With all signals": [runs[trial] for trial in trials if trial.signals == "all"],
         "With six signals": [runs[trial] for trial in trials if trial.signals == "six"],
     }
     promises = [_promise_row(name, group, 60) for name, group in groups.items()]
-    week = [first_days(trial, result_of(trial), 7) for trial in trials]
+    week = [first_days(trial, results[trial], 7) for trial in trials]
     promises.append(_promise_row("All plants, first week", week, 0))
-    for name, settings in HARD_CASES.items():
-        hard = [cycle for trial in hard_plants(settings) for cycle in result_of(trial).cycles]
-        promises.append(_promise_row(name, [hard], 15))
+    for name, own in hard.items():
+        promises.append(_promise_row(name, [cycles_of(results[trial] for trial in own)], 15))
     worst = sorted(trials, key=lambda trial: -_degassed(runs[trial]))[:MISLED_PLANTS]
+    results |= results_of([misled(trial) for trial in worst])
+    recoveries = [_misled_row(t, runs[t], results[misled(t)].cycles) for t in worst]
+    repeated, utrecht, *taken_over = _other_parts(trials[:TAKEN_OVER_PLANTS])
+    reach = table(["Plants", *_CAUSES], [_reach_row(name, group) for name, group in groups.items()])
     forecasts = table(
         ["Plants", "Expected to degas", "Degassed", "Ratio", "Brier score"],
         [_forecast_row(name, group) for name, group in groups.items()],
     )
-    kept = ["Case", "`ok` (%)", "Risk held (%)", "`ok` and degassed", "On the worst plant"]
+    promised = ["Case", "`ok` (%)", "Risk held (%)", "`ok` and degassed", "On the worst plant"]
     false = [
         *("Seed", "Degassed", "with the statement", "`ok` and degassed", "with the statement"),
         *("Expected to degas", "with the statement", "Last `ok` that degassed (day)"),
@@ -168,10 +220,18 @@ higher than the twin expects, its turbidity shows little or nothing, and nobody 
 dipped. It follows the plan from the first day, for {DAYS} days each from February and from
 August.
 
-{table(kept, promises)}
+{table(promised, promises)}
 
 On a plant whose turbidity is blind, nothing but a look can show that the estimate is too bold.
 **Do not follow `ok` there unless someone looks for scum.**
+
+## What keeps a plan from `ok`
+
+The figures are per cent of all cycles. In the last three columns the twin stated a risk above 1 %,
+and they tell what the bed then did. A cycle that degassed should not be `ok`, and no forecast can
+be sure of one that came near. Better knowledge of the plant could win only the last column.
+
+{reach}
 
 ## A false "never"
 
@@ -179,7 +239,15 @@ These are the {MISLED_PLANTS} plants that degassed most. Each ran again, with a 
 never saw scum while the twin watched. Its operator reported no look in that time, and began to
 look on the first scored day.
 
-{table(false, map(_misled_row, worst))}
+{table(false, recoveries)}
+
+## A service that starts from a replay
+
+On the first {TAKEN_OVER_PLANTS} plants, {taking_over.REPLAYED_DAYS} days were replayed, and
+a service took the next {taking_over.SERVED_DAYS}. The table counts its whole cycles whose advice
+and stated risks were those of a run that never stopped.
+
+{table(taking_over.HEADER, taken_over)}
 
 ## Dinxperlo, repeated
 
@@ -187,7 +255,7 @@ Two [measured cycles](nitrogen.md#six-cycles-of-dinxperlo) are repeated for {WEE
 turbidity. The statements are invented. **This checks the mechanism, and says nothing about that
 plant.**
 
-{repeated_table()}
+{repeated}
 
 ## Utrecht's experiment, rebuilt
 
@@ -198,7 +266,7 @@ cycle of seven hours, straight profiles and 300 m³/h of air to the end of the r
 assumed. The table gives the twin's risk in the fourth cycle, or after six weeks in the last row.
 Nothing was tuned to it.
 
-{utrecht_table()}
+{utrecht}
 
 The twin always ranks the two batches rightly. How far it parts them rests on what is not
 published.
