@@ -152,7 +152,7 @@ def _made(part: tuple[str, str, Callable[[], object]]) -> object:
 
 def _other_parts(trials: Sequence[Trial]) -> list[Any]:
     """Dinxperlo's table, Utrecht's, and a row for each trial."""
-    parts = [
+    parts: list[tuple[str, str, Callable[[], object]]] = [
         *((make.__name__, make.__module__, make) for make in (repeated_table, utrecht_table)),
         *(
             (str(t.seed), taking_over.__name__, partial(taking_over.taken_over_row, t))
