@@ -161,6 +161,7 @@ CYCLE_COLUMNS: tuple[OutputColumn, ...] = (
     ),
     _number("plan_nh4_setpoint_mg_l", "Aerate until the ammonium analyser reads this"),
     _number("plan_no3_setpoint_mg_l", "On a free cycle, denitrify until nitrate reads this"),
+    OutputColumn("plan_keep_setpoints", "flag", "The plant's own setpoints stay as they are"),
     OutputColumn("plan_aeration_end", "time", "When that reading came, or was expected"),
     _number("plan_aeration_min", "The time from the first air until then"),
     _number("plan_anoxic_min", "Time without air before stripping"),

@@ -70,6 +70,7 @@ class Ending(Expected):
 
     ammonium_setpoint_mg_l: float | None  # aerate until the analyser reads this
     nitrate_setpoint_mg_l: float | None  # only where the cycle's length is free
+    keep_setpoints: bool  # the plant's own stay, and those above are what the twin takes them to be
     aeration_end_s: float
     anoxic_min: float  # without air, up to the start of stripping
     strip_min: float

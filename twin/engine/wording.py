@@ -169,6 +169,7 @@ _PLAN = {
     "own_fallback": "keep the plant's own settings: {cause}",
     "keep_own": "keep the plant's own settings",
     "steps": "{steps:and}",
+    "keep_setpoints": "keep the plant's own setpoints",
     "aerate_until": "aerate until ammonium reads {mg_l:.3g} mg/L",
     "denitrify_until": "denitrify until nitrate reads {mg_l:.3g} mg/L",
     "feed": "feed for {minutes:.0f} min",

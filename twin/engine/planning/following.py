@@ -1,6 +1,7 @@
 """What the plant did beside what was advised, and what that shows of its own control."""
 
 import math
+from statistics import fmean
 
 from soft_sensors.air_history import SHORTEST_PAUSE_S
 from twin.engine.cycle_data import CycleData
@@ -11,8 +12,9 @@ from twin.engine.planning.plan import settings_in
 from twin.engine.planning.standing import Standing
 from twin.views import Plan
 
-# Both assumed.
+# All assumed.
 SAME_MIN, AIRED_AS_PLANNED_MIN = 1.5, 15.0
+REACTS_S = 150.0  # a controller has ended the air within this time of a reading
 
 
 def is_following(baselines: Baselines) -> bool:
@@ -38,8 +40,8 @@ def was_followed(data: CycleData, standing: Standing) -> bool | None:
     waited = abs(waited_min - settings.wait_min) <= SAME_MIN or _was_held(waited_min, plan)
     stripped = abs(cycle.stripped_min() - settings.strip_min) <= SAME_MIN
     late_min = (data.air.aerated_until_s - advised["aeration_end_s"]) / 60
-    own_setpoint = settings.ammonium_mg_l == settings_in(plan["own"]).ammonium_mg_l
-    aired = own_setpoint or "aeration" not in plan["final"] or abs(late_min) <= AIRED_AS_PLANNED_MIN
+    moved = not advised["keep_setpoints"] and "aeration" in plan["final"]
+    aired = not moved or abs(late_min) <= AIRED_AS_PLANNED_MIN
     return waited and aired and (stripped or not data.reactor.has_strip_code)
 
 
@@ -57,7 +59,8 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     aerated_s = min(air.until(strip_s).aerated_until_s, strip_s)
     anoxic_min, dry = (strip_s - aerated_s) / 60, is_dry(data.batch, data.reactor, baselines)
     seen = {
-        "own_ammonium_mg_l": trace.latest("ammonium", aerated_s),
+        # The setpoint lies between the reading that ended the air and the one before it.
+        "own_ammonium_mg_l": fmean(trace.latest("ammonium", aerated_s - s) for s in (0, REACTS_S)),
         "own_nitrate_mg_l": trace.latest("nitrate", strip_s),
         "own_anoxic_min": anoxic_min if dry else math.nan,
         "own_strip_min": strip_min,
@@ -86,8 +89,7 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
             values["plan_followed"] = math.nan if followed is None else float(followed)
         if followed or is_following(baselines):
             set_min, changed = advised.wait_min, _changed(advised, usual)
-            # A step ends just past the advised setpoint. Learning that would move it ever further.
-            if is_following(baselines):
+            if not plan["advised"]["keep_setpoints"]:  # the plant has taken both from the plan
                 changed |= {"own_ammonium_mg_l", "own_nitrate_mg_l"}
             seen = {name: value for name, value in seen.items() if name not in changed}
     if any(baselines.last("feed_shortened", 1)):

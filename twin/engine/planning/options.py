@@ -128,9 +128,9 @@ def _setpoints(now: Situation, own: Settings) -> list[tuple[float, float]]:
     )
     if now.own.ammonium_mg_l is None or now.stripping:
         return [own[:2]]
-    highest_mg_l = max(limits.ammonium_mg_l, ammonium_mg_l)
-    ammonium = np.linspace(ammonium_mg_l, highest_mg_l, AMMONIUM_STEPS)[1:]
-    ammonium = np.floor(10 * np.append(ammonium, LOWER_AMMONIUM_SHARE * ammonium_mg_l)) / 10
+    higher = np.floor(10 * np.linspace(ammonium_mg_l, limits.ammonium_mg_l, AMMONIUM_STEPS)) / 10
+    lower = math.floor(10 * LOWER_AMMONIUM_SHARE * ammonium_mg_l) / 10
+    ammonium = np.append(higher[higher > ammonium_mg_l + 0.05], lower)
     shares = [*LOWER_NITRATE_SHARES] * now.dry  # in rain, the plant needs all its capacity
     shares += [HIGHER_NITRATE_SHARE] * bool(limits.nitrate_mg_l or limits.total_n_mg_l)
     nitrate = [round(share * nitrate_mg_l, 1) for share in shares if math.isfinite(nitrate_mg_l)]

@@ -102,6 +102,7 @@ def _steps(advised: Ending, own: Ending | None) -> Reason:
     steps = [because("aerate_until", mg_l=advised["ammonium_setpoint_mg_l"])]
     if (nitrate_mg_l := advised["nitrate_setpoint_mg_l"]) is not None:
         steps.append(because("denitrify_until", mg_l=nitrate_mg_l))
+    steps = [because("keep_setpoints")] if advised["keep_setpoints"] else steps
     steps.append(because("then_strip", minutes=advised["strip_min"]))
     if own and advised["settle_min"] != own["settle_min"]:
         steps.append(because("settle", minutes=advised["settle_min"]))
@@ -152,10 +153,11 @@ def _ending(now: Situation, cases: Cases, outcomes: Outcomes, case: int) -> Endi
     paused_min = min(now.pause_left_min(), still_min) if air_min else -now.rested_min
     strip_s = now.data.time_s + 60 * (air_min + still_min)
     feed_s = float(round(strip_s + 60 * (settings.strip_min + settings.wait_min)))
-    limits = now.data.reactor.limits
+    limits, own = now.data.reactor.limits, settings_of(cases, OWN)
     return Ending(
         ammonium_setpoint_mg_l=round(settings.ammonium_mg_l, 2),
         nitrate_setpoint_mg_l=_known(settings.nitrate_mg_l),
+        keep_setpoints=bool(np.isclose(settings[:2], own[:2], atol=0.005, equal_nan=True).all()),
         aeration_end_s=float(round(now.data.time_s + 60 * (air_min + paused_min))),
         anoxic_min=round(still_min - paused_min, 1),
         strip_min=round(settings.strip_min, 1),

@@ -168,7 +168,7 @@ def plan_what_if(
         60 * shift_min
     )
     if aeration_min != planned_min:
-        ending["ammonium_setpoint_mg_l"] = None
+        ending |= {"ammonium_setpoint_mg_l": None, "keep_setpoints": False}
     return PlanWhatIf(
         cycle_start_s=detail["plan"]["cycle_start_s"],
         from_s=outlook.nitrogen.time_s,

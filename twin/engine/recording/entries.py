@@ -63,6 +63,7 @@ def plan(draft: Draft, data: CycleData, issued: Advice) -> Draft:
         values |= {
             "plan_nh4_setpoint_mg_l": advised["ammonium_setpoint_mg_l"],
             "plan_no3_setpoint_mg_l": advised["nitrate_setpoint_mg_l"],
+            "plan_keep_setpoints": advised["keep_setpoints"],
             "plan_aeration_end": advised["aeration_end_s"],
             "plan_aeration_min": (advised["aeration_end_s"] - first_air_s) / 60,
             "plan_anoxic_min": advised["anoxic_min"],

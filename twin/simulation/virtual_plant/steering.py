@@ -54,6 +54,8 @@ def orders_from(advised: Mapping[str, Any], spec: PlantSpec) -> Orders:
         feed_min=_within(advised["feed_min"], 10.0, 2 * spec.timetable.feed_min),
     )
     ammonium, nitrate = (advised.get(f"{name}_setpoint_mg_l") for name in ("ammonium", "nitrate"))
+    if advised.get("keep_setpoints"):
+        return orders
     if ammonium is None:  # a plan by the clock
         end_s, anoxic_min = advised["aeration_end_s"], float(advised["anoxic_min"])
         return replace(orders, aeration_end_s=end_s, anoxic_min=anoxic_min)

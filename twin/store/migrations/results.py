@@ -15,7 +15,8 @@ def advice(fields: Tree) -> Tree:
     selection = {"settle_min": None, "mixed_wasting_pct_d": None}
     new: Tree = {"evidence": None, "plan": None, "reasons": []} | selection | fields
     if plan := new["plan"]:  # it gave times, and no setpoints
-        none = {"ammonium_setpoint_mg_l": None, "nitrate_setpoint_mg_l": None}
+        none: Tree = dict.fromkeys(("ammonium_setpoint_mg_l", "nitrate_setpoint_mg_l"))
+        none["keep_setpoints"] = False
         endings = {name: none | plan[name] for name in ("advised", "own")}
         new["plan"] = {"capacity_m3_d": None, "runners_up": []} | plan | endings
     return new

@@ -31,6 +31,7 @@ def flat_plan(plan: Plan | None) -> dict[str, Part]:
     whole: Mapping[str, Any] = plan or {}
     return {
         **_flat_ending(whole.get("advised", {})),
+        "keep_setpoints": Part("flag", whole.get("advised", {}).get("keep_setpoints", False)),
         **{name: Part("number", whole.get(name)) for name in _TOTALS},
         **{f"{p}_final": Part("flag", p in whole.get("final", ())) for p in get_args(PlanPart)},
     }
