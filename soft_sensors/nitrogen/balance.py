@@ -9,8 +9,6 @@ EFFLUENT_ORGANIC_N_MG_L = 1.5  # §4.2.7
 # puts a quarter of its 54 mg N/L into sludge.
 GROWTH_SHARE = 0.25
 O2_PER_NITRIFIED_N = 4.57  # stoichiometry
-HETEROTROPH_OUR_MG_G_H = 1.5  # assumed, at 20 °C
-HETEROTROPH_THETA = 1.07  # assumed
 
 
 def influent_nitrogen_mg_l(
@@ -38,9 +36,3 @@ def n2_source_mg_l_h(
 ) -> Array:
     """N₂ formed in a mixed reactor: what is oxidised and shows up neither as nitrate nor N₂O."""
     return np.asarray(np.maximum(nitrified - nitrate_rise_mg_l_h - n2o_mg_l_h, 0.0))
-
-
-def oxygen_demand_mg_l_h(nitrified: Array, mlss_g_l: float, temperature_c: float) -> Array:
-    """Oxygen that an aerated batch takes up; it tells the aeration where airflow is unmeasured."""
-    warmth = float(HETEROTROPH_THETA ** (temperature_c - 20))
-    return O2_PER_NITRIFIED_N * nitrified + HETEROTROPH_OUR_MG_G_H * mlss_g_l * warmth

@@ -97,11 +97,11 @@ class AeratedPeriod:
     ammonium_fall_mg_l_h: Array
     nitrate_rise_mg_l_h: Array
     n2o_mg_l_h: float
-    kla_o2_per_h: Array  # nominal, from the airflow
+    kla_o2_per_h: Array  # nominal, from the airflow, except where it is `balanced`
+    balanced: NDArray[np.bool_]  # the oxygen balance has given the transfer, for want of a meter
     oxygen_mg_l: Array
     stripping: NDArray[np.bool_]
     pulse: bool  # it only mixes, and says nothing of the reaction's airflow
-    stripping_kla_o2_per_h: float  # nominal, for where airflow is not measured
     final_nitrate_mg_l: float
 
 
@@ -279,7 +279,8 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
     rise = known_or(stretch.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
     step_s = (end_s - start_s) / fall.size
     nitrified = balance.nitrified_mg_l_h(fall[:, np.newaxis], members.nitrogen_factor)
-    kla_per_h = _oxygen_transfer_per_h(stretch, nitrified, past.setting)
+    factors = np.array([members.kla_factor, members.reaction_air_factor])
+    kla_per_h = stretch.kla_o2_per_h[:, np.newaxis] * factors[stretch.balanced.astype(np.intp)]
     absorbed = past.setting.absorbed_share(known_or(stretch.oxygen_mg_l, 1.0))
     reaction, latest = past.reaction, np.flatnonzero(~stretch.stripping)[-STEADY_STEPS:]
     if latest.size == STEADY_STEPS and not stretch.pulse:
@@ -313,17 +314,3 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
         ammonium_fall_mg_l_h=float(fall[-1]),
         nitrate_rise_mg_l_h=float(rise[-1]),
     )
-
-
-def _oxygen_transfer_per_h(stretch: AeratedPeriod, nitrified: Array, setting: Setting) -> Array:
-    """By step and member: from airflow, else from the oxygen that the batch must be taking up."""
-    members, temperature_c = setting.members, setting.temperature_c
-    measured = np.outer(stretch.kla_o2_per_h, members.kla_factor)
-    if np.isfinite(stretch.kla_o2_per_h).all():
-        return measured
-    oxygen_mg_l = known_or(stretch.oxygen_mg_l, 1.0)
-    drive_mg_l = np.maximum(o2_saturation_mg_l(temperature_c, setting.depth_m) - oxygen_mg_l, 3)
-    demand = balance.oxygen_demand_mg_l_h(nitrified, setting.sludge.g_l.sum(), temperature_c)
-    inferred = members.reaction_air_factor * demand / drive_mg_l[:, np.newaxis]
-    inferred[stretch.stripping] = stretch.stripping_kla_o2_per_h * members.kla_factor
-    return np.where(np.isnan(measured), inferred, measured)

@@ -31,7 +31,7 @@ EXPONENT_SPREAD = 0.1  # between one set of diffusers and the next
 OXYGEN_ZERO_MG_L = 0.1  # what a probe shows without oxygen
 OXYGEN_ERROR_MG_L = 0.15  # of that zero, and of DO at the probe against the tank's
 BALANCE_ERROR_SHARE = 0.07  # of the oxygen supplied in a window
-KLA_THETA = 1.024
+KLA_THETA = 1.024  # the customary temperature coefficient
 SETTLING_IN_MIN = 3  # until the tank is mixed and the probe follows
 WINDOW_MIN = 8
 LONGEST_USED_MIN = 27
@@ -59,6 +59,7 @@ class AirShare:
     """Airflow over the stripping's at each minute, and three spreads of its weighted mean."""
 
     share: Array
+    kla_o2_per_h: Array  # that the uptake needs
     balance_spread: float  # from the demand, the transfer and the temperature
     oxygen_spread: float  # where DO is low, uptake follows it steeply
     exponent_spread: float  # it grows as the two airflows differ
@@ -119,6 +120,7 @@ def reaction_air_share(
     moved = expected(heterotrophs) * mean(reaction.activities(OXYGEN_ERROR_MG_L)[1] - respiring)
     return AirShare(
         share=(math.exp(level) * needed / mean(needed)) ** (1 / AIRFLOW_EXPONENT),
+        kla_o2_per_h=needed,
         balance_spread=math.sqrt(expected((logs - level) ** 2)) / AIRFLOW_EXPONENT,
         oxygen_spread=moved / mean(uptake) / AIRFLOW_EXPONENT,
         exponent_spread=EXPONENT_SPREAD * abs(level) / AIRFLOW_EXPONENT,

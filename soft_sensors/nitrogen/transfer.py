@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from soft_sensors.compiled import Array
+from soft_sensors.nitrogen.reaction_air import OXYGEN_HALF_MG_L
 
-OXYGEN_HALF_SATURATION_MG_L = 0.7  # assumed; apparent, for granules
 PROBE_RESPONSE_MIN = 1.0  # assumed; of a fouled optical probe
 MIN_TRANSFER_POINTS = 12
 
@@ -28,7 +28,7 @@ def fit_transfer(
     response = (1 - lag) * lag ** np.arange(change.size)
     felt = nominal_kla_per_h[0] + np.convolve(change, response)[: change.size]
     supplied = np.cumsum(felt * (saturation_mg_l - level)) / 60
-    consumed = np.cumsum(level / (OXYGEN_HALF_SATURATION_MG_L + level)) / 60
+    consumed = np.cumsum(level / (OXYGEN_HALF_MG_L + level)) / 60
     design = np.column_stack([supplied, -consumed, np.ones(level.size)])
     if not np.isfinite(design).all() or np.linalg.cond(design) > 1e5:
         return None

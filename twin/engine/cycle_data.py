@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from soft_sensors.air_history import SHORTEST_PAUSE_S, AirHistory
 from twin.config.reactor import ReactorConfig
+from twin.engine.aeration.airflow import Airflow, airflow_of
+from twin.engine.aeration.transfer import stripping_airflow_nm3_h
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch, read_batch
 from twin.engine.cycles.cycle import WORK, Cycle
@@ -23,7 +26,7 @@ from twin.reasons import Reason, because
 from twin.views import Condition, PhaseSpan
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class CycleData:
     """What every later step works from."""
 
@@ -33,12 +36,24 @@ class CycleData:
     trace: Trace
     batch: Batch
     lag_min: float  # of the ammonium analyser
+    stripping_nm3_h: float  # as it lately was, or is assumed to be
     stripping_failed: bool = False  # for want of air, in recent cycles
 
     @property
     def air(self) -> AirHistory:
-        """When air flowed in this cycle, and how much."""
+        """When air flowed in this cycle, and what the meter showed."""
         return self.trace.air
+
+    @cached_property
+    def airflow(self) -> Airflow:
+        """How much air that was, also where no meter shows it."""
+        return airflow_of(
+            self.trace,
+            self.batch,
+            self.reactor,
+            stripping_nm3_h=self.stripping_nm3_h,
+            lag_min=self.lag_min,
+        )
 
     def obstacle(self) -> Reason | None:
         """Why the signals carry no estimate, if so."""
@@ -90,6 +105,7 @@ def validate(
         trace=trace,
         batch=batch,
         lag_min=lag_min,
+        stripping_nm3_h=max(stripping_airflow_nm3_h(reactor, baselines), 1.0),
         stripping_failed=recurs(earlier("airless:airflow")),
     )
 

@@ -8,7 +8,8 @@ from scipy.stats import norm
 
 from soft_sensors.nitrogen.belief import REACH_SD, Belief, sensitivities
 from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L, degassing_risk, draw
-from soft_sensors.nitrogen.transfer import OXYGEN_HALF_SATURATION_MG_L, fit_transfer
+from soft_sensors.nitrogen.reaction_air import OXYGEN_HALF_MG_L
+from soft_sensors.nitrogen.transfer import fit_transfer
 
 PRIOR = Belief.prior(np.array([0.4, 0.8]))
 FIRST, BOTH = np.array([1.0, 0.0]), np.array([1.0, 1.0])
@@ -55,7 +56,7 @@ def test_transfer_is_recovered_from_a_step_in_airflow():
     def slope(hour, state):
         oxygen, probe = state
         kla = 1.3 * (2.0 if hour < 9.5 / 60 else 5.0)
-        uptake = 35 * oxygen / (OXYGEN_HALF_SATURATION_MG_L + oxygen)
+        uptake = 35 * oxygen / (OXYGEN_HALF_MG_L + oxygen)
         return kla * (12 - oxygen) - uptake, 60 * (oxygen - probe)
 
     minutes = np.arange(26)

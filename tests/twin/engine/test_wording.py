@@ -22,7 +22,8 @@ OWN = {
 
 
 def steps(**changes):
-    return sentences([steps_of({"advised": OWN | changes, "own": OWN})])
+    advised = OWN | changes | {"keep_setpoints": not any("setpoint" in key for key in changes)}
+    return sentences([steps_of({"advised": advised, "own": OWN})])
 
 
 def test_a_plan_with_the_plants_own_settings_says_to_keep_them():
@@ -32,7 +33,8 @@ def test_a_plan_with_the_plants_own_settings_says_to_keep_them():
 @pytest.mark.parametrize("key", OWN)
 def test_a_plan_that_moves_any_setting_gives_its_steps(key):
     said = steps(**{key: OWN[key] * 0.9})
-    assert said.startswith("Aerate until ammonium reads")
+    first = "Aerate until ammonium reads" if "setpoint" in key else "Keep the plant's own setpoints"
+    assert said.startswith(first)
     assert f" {OWN[key] * 0.9:.2g} m" in said or f" {OWN[key] * 0.9:.3g} m" in said
 
 

@@ -2,10 +2,10 @@
 
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.gas import PUBLISHED_AIR_M_H, PUBLISHED_KLA_O2_PER_H, kla_o2_per_h
+from soft_sensors.nitrogen.reaction_air import KLA_THETA
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.baselines import Baselines
 
-KLA_THETA = 1.024  # assumed: the customary temperature coefficient
 KLA_REFERENCE_C = 13.5  # of van Dijk's (2022) experiment
 
 

@@ -11,13 +11,10 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from soft_sensors.nitrogen.ensemble import Z_90
-from soft_sensors.small import known_or
-from twin.config.reactor import ReactorConfig
-from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.cycles.batch import Batch
-from twin.engine.emissions.airflow import estimated_airflow
+from twin.engine.emissions.obstacles import airflow_obstacle
 from twin.engine.emissions.spread import WIDEST_SPREAD, combined, spreads_by_remedy
 from twin.engine.signals.scans import bridged
 from twin.engine.signals.trace import MINUTE_S, Mask, Trace
@@ -38,18 +35,10 @@ NOTABLE_OFFGAS_PPM = 40.0
 _PERIOD_FORMATS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 
 
-def emission_g_h(
-    trace: Trace, batch: Batch, reactor: ReactorConfig, airflow_nm3_h: Array | None = None
-) -> tuple[Array, str | None]:
-    """N₂O-N leaving at each point (NaN without air or data), and which probe tells it.
-
-    Unless an airflow is given, the stripping's fills the meter's gaps. That is high, and is good
-    enough only as a small term of the nitrogen balance.
-    """
-    aerated = trace.air.flowing()
-    if airflow_nm3_h is None:
-        airflow_nm3_h = known_or(trace.air.nm3_h, assumed_airflow_nm3_h(reactor))
-    airflow = np.where(aerated, np.maximum(airflow_nm3_h, 0.0), np.nan)
+def emission_g_h(data: CycleData) -> tuple[Array, str | None]:
+    """N₂O-N leaving at each point (NaN without air or data), and which probe tells it."""
+    trace, batch, reactor, aerated = data.trace, data.batch, data.reactor, data.air.flowing()
+    airflow = np.where(aerated, data.airflow.nm3_h, np.nan)
     if trace.coverage("n2o_offgas", aerated) >= LEAST_COVERAGE:
         return n2o.offgas_emission_g_h(_without_dropouts(trace["n2o_offgas"]), airflow), "offgas"
     if trace.coverage("n2o_liquid", aerated) >= LEAST_COVERAGE:
@@ -74,10 +63,8 @@ def measure_emission(
     if not any(trace.coverage(name, aerated) for name in ("n2o_offgas", "n2o_liquid")):
         return values
     metered = trace.coverage("airflow", aerated) >= LEAST_METERED
-    airflow = None if metered else estimated_airflow(data, aerated, baselines)
-    nm3_h = airflow.nm3_h if airflow else trace.air.nm3_h
-    rate_g_h, source = emission_g_h(trace, data.batch, data.reactor, nm3_h)
-    known = aerated & np.isfinite(rate_g_h)
+    rate_g_h, source = emission_g_h(data)
+    known = aerated & np.isfinite(rate_g_h + (data.air.nm3_h if metered else 0.0))
     if source is None or not known.any():
         return values
     hours = data.air.minutes / 60
@@ -89,9 +76,11 @@ def measure_emission(
         "n2o_source": source,
         "n2o_hint": None if factor_pct < NOTABLE_FACTOR_PCT else _hints(trace, known, rate_g_h),
     }
-    if airflow:
-        spreads = spreads_by_remedy(trace, baselines, airflow, rate_g_h, known)
-        if reason := airflow.obstacle or _too_unsure(source, spreads, coverage_pct):
+    if not metered:
+        spreads = spreads_by_remedy(trace, baselines, data.airflow, rate_g_h, known)
+        if reason := airflow_obstacle(data, baselines) or _too_unsure(
+            source, spreads, coverage_pct
+        ):
             return values | {"n2o_reason": sentences([reason])}
         _, low, high = bounds_of("n2o_emitted", "kg_n")
         widening = math.exp(Z_90 * combined(spreads))

@@ -10,8 +10,8 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen import n2o
 from soft_sensors.nitrogen.ensemble import Z_90
+from twin.engine.aeration.airflow import Airflow
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.emissions.airflow import Airflow
 from twin.engine.quality.zeros import zero_level
 from twin.engine.signals.trace import Mask, Trace
 

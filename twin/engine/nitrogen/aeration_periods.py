@@ -5,15 +5,14 @@ import numpy as np
 from soft_sensors.air_history import MIXING_IN_S
 from soft_sensors.compiled import Array
 from soft_sensors.nitrogen.hindcast import AeratedPeriod, StillPeriod, step_times_s
+from soft_sensors.nitrogen.reaction_air import OXYGEN_ZERO_MG_L
 from soft_sensors.small import known_or, median
-from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.emissions.n2o import emission_g_h
 from twin.engine.nutrients.rates import rates_at
 from twin.engine.signals.scans import bridged
 from twin.engine.signals.trace import MINUTE_S
-
-OXYGEN_ZERO_MG_L = 0.1  # assumed: what a probe shows without oxygen
 
 
 def aeration_periods(
@@ -21,7 +20,7 @@ def aeration_periods(
 ) -> list[StillPeriod | AeratedPeriod]:
     """The periods in order. A minute or less without air is no period of its own."""
     periods: list[StillPeriod | AeratedPeriod] = []
-    emitted_g_h = known_or(emission_g_h(data.trace, data.batch, data.reactor)[0], 0.0)
+    emitted_g_h = known_or(emission_g_h(data)[0], 0.0)
     for air_s, end_s in data.air.periods:
         start_s, end_s = max(air_s, from_s), min(end_s, until_s)
         if end_s <= start_s:
@@ -55,10 +54,17 @@ def _aerated(
     trace, reactor, water_c = data.trace, data.reactor, round(data.batch.temperature_c, 1)
     time_s, end_s = step_times_s(period), period[1]
     rates = rates_at(trace, (air_s, end_s), time_s, data.lag_min)
-    airflow = data.air.nm3_h_at(time_s)
+    airflow, metered_nm3_h = data.airflow, data.air.nm3_h_at(time_s)
     stripping = np.zeros(time_s.size, dtype=np.bool_)
     for first_s, last_s in data.air.strippings:
         stripping |= (time_s >= first_s) & (time_s <= last_s)
+    nm3_h = known_or(metered_nm3_h, airflow.stripping_nm3_h)
+    kla_per_h, balanced = nominal_kla_per_h(reactor, nm3_h, water_c), np.zeros_like(stripping)
+    if airflow.reaction:
+        balanced = np.isnan(metered_nm3_h) & ~stripping
+        kla_per_h[balanced] = np.interp(
+            time_s[balanced], trace.time_s[airflow.reacting], airflow.reaction.kla_o2_per_h
+        )
     mixed = trace.between(max(air_s + MIXING_IN_S, end_s - 3 * MINUTE_S), end_s)
     final_mg_l = trace.values("nitrate", mixed)
     return AeratedPeriod(
@@ -66,12 +72,10 @@ def _aerated(
         ammonium_fall_mg_l_h=rates.ammonium_fall,
         nitrate_rise_mg_l_h=rates.nitrate_rise,
         n2o_mg_l_h=float(np.interp(time_s, trace.time_s, emitted_g_h).mean()) / reactor.volume_m3,
-        kla_o2_per_h=nominal_kla_per_h(reactor, airflow, water_c),
+        kla_o2_per_h=kla_per_h,
+        balanced=balanced,
         oxygen_mg_l=np.interp(time_s, trace.time_s, bridged(trace["oxygen"])),
         stripping=stripping,
         pulse=any(first_s == air_s for first_s, _ in data.air.pulses),
-        stripping_kla_o2_per_h=float(
-            nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c)
-        ),
         final_nitrate_mg_l=median(final_mg_l),
     )

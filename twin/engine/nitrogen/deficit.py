@@ -20,7 +20,7 @@ from soft_sensors.nitrogen.other_gases import vapour_pa
 from soft_sensors.nitrogen.priors import IN_ENSEMBLE, Priors, build_members, sample_constants
 from soft_sensors.small import number_or
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
-from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
+from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData, air_pressure_pa
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.next_feed import NextFeed, lifting_batch
@@ -52,7 +52,6 @@ def forecast_nitrogen(
     draws = draws_of(reactor)
     # A longer wait than expected acts on the bed much as a faster rate does.
     lateness = np.exp(min(feed.wait_error_min / (feed.wait_min + feed.feed_min), 0.5) * draws.start)
-    airflow = stripping_airflow_nm3_h(reactor, baselines)
     nitrified = balance.nitrified_mg_l_h(past.ammonium_fall_mg_l_h, members.nitrogen_factor)
     ammonium_mg_l = max(number_or(data.trace.latest("ammonium", past.time_s), 0.0), 0.0)
     rise = baselines.median("strip_nitrate_rise", past.nitrate_rise_mg_l_h, count=9, least=3)
@@ -66,7 +65,7 @@ def forecast_nitrogen(
         members=replace(members, denitrification_mg_g_h=members.denitrification_mg_g_h * lateness),
         sludge=past.setting.sludge,
         temperature_c=water_c,
-        kla_o2_per_h=members.kla_factor * nominal_kla_per_h(reactor, airflow, water_c),
+        kla_o2_per_h=members.kla_factor * nominal_kla_per_h(reactor, data.stripping_nm3_h, water_c),
         source_mg_l_h=balance.n2_source_mg_l_h(
             nitrified * min(ammonium_mg_l, 1.0), max(rise, past.nitrate_rise_mg_l_h)
         ),

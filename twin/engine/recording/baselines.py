@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from soft_sensors.air_history import MIXING_IN_S
+from soft_sensors.small import number_or
 from twin.config.signals import PHASE
-from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
+from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.batch import load_seen
 from twin.engine.cycles.cycle import Cycle
@@ -68,7 +69,8 @@ def of_timing(data: CycleData) -> dict[str, float]:
 def _steady_oxygen_mg_l(data: CycleData, start_s: float, end_s: float) -> float:
     """Where DO was heading as stripping ended. A short one does not tell."""
     reactor, water_c = data.reactor, data.batch.temperature_c
-    kla_per_h = float(nominal_kla_per_h(reactor, assumed_airflow_nm3_h(reactor), water_c))
+    nm3_h = number_or(data.air.mean_nm3_h(start_s, end_s), data.stripping_nm3_h)
+    kla_per_h = float(nominal_kla_per_h(reactor, nm3_h, water_c))
     left = math.exp(-kla_per_h * (end_s - start_s) / 3600)
     before_mg_l, after_mg_l = (data.trace.latest("oxygen", at_s) for at_s in (start_s, end_s))
     return max(after_mg_l - left * before_mg_l, 0.0) / (1 - left) if left < 0.5 else math.nan
