@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,9 @@ from twin.views import Learned
 # All assumed.
 REMEMBERED_CYCLES, LEAST_CYCLES = 28, 3
 SAME_LENGTH_MIN = 3.0
-STEADY_SHARE = 0.4  # of the cycles last as long as the one before, on a clock; rain spoils the rest
+# A clock keeps a cycle's length though its steps differ, which is a sign of 1. A free cycle may
+# simply repeat the last one, so that counts less. The mean sign of a clock is at least the second.
+REPEATED_SIGN, CLOCK_SIGN = 0.4, 0.33
 # A cycle ends above its setpoint if time runs out, and far below it if the batch was weak.
 LOW_SHARE, HIGH_SHARE = 0.3, 0.7
 LOWEST_SHARE = 0.1  # for nitrate, whose setpoint many plants seldom reach in time
@@ -47,7 +48,8 @@ class OwnControl:
             return values[int(share * (len(values) - 1))] if len(values) >= least else None
 
         least_min = told.get("own_anoxic_min", learned("own_anoxic_min", 0.1)) or 0.0
-        most_min = max(learned("own_anoxic_min", 1.0) or 0.0, least_min)
+        longest_min = learned("own_anoxic_min", 1.0)
+        most_min = math.inf if longest_min is None else max(longest_min, least_min)
         nitrate_mg_l = None if on_clock else learned("own_nitrate_mg_l", LOWEST_SHARE)
         low_mg_l, high_mg_l = (learned("own_ammonium_mg_l", s) for s in (LOW_SHARE, HIGH_SHARE))
         if low_mg_l is not None and high_mg_l is not None:  # too low a guess costs nitrate
@@ -101,14 +103,25 @@ def learned_control(reactor: ReactorConfig, baselines: Baselines) -> list[Learne
     return views
 
 
+def clock_signs(
+    baselines: Baselines, *, length_min: float, anoxic_min: float, feed_due_s: float
+) -> dict[str, float]:
+    """What a dry cycle shows of a clock, beside the last such cycle. Rain hurries any plant.
+
+    Late advice may move a feed, but not the time for which the controller had planned it.
+    """
+    due_min = (feed_due_s - baselines.median("feed_due_s", math.nan, count=1)) / 60
+    now = {"dry_cycle_min": length_min, "dry_due_min": due_min, "dry_anoxic_min": anoxic_min}
+    longer, later, stiller = (
+        abs(minutes - baselines.median(name, math.nan, count=1)) for name, minutes in now.items()
+    )
+    kept = longer <= SAME_LENGTH_MIN or later <= SAME_LENGTH_MIN
+    sign = kept * (1.0 if stiller > SAME_LENGTH_MIN else REPEATED_SIGN)
+    return now | {"clock_sign": math.nan if math.isnan(longer) else sign}
+
+
 def _on_clock(reactor: ReactorConfig, baselines: Baselines) -> bool | None:
-    """Late advice may move a feed, but not the time for which the controller had planned it."""
-    lengths_min = baselines.last("cycle_min", REMEMBERED_CYCLES)
-    if len(lengths_min) < LEAST_CYCLES:
+    signs = baselines.last("clock_sign", REMEMBERED_CYCLES)
+    if len(signs) < LEAST_CYCLES - 1:
         return True if "cycle_min" in reactor.assume.model_fields_set else None
-    due_s = baselines.last("feed_due_s", REMEMBERED_CYCLES + 1)
-    for minutes in (lengths_min, [(b - a) / 60 for a, b in pairwise(due_s)]):
-        steady = [abs(b - a) <= SAME_LENGTH_MIN for a, b in pairwise(minutes)]
-        if sum(steady) >= max(STEADY_SHARE * len(steady), LEAST_CYCLES - 1):
-            return True
-    return False
+    return sum(signs) >= max(CLOCK_SIGN * len(signs), (LEAST_CYCLES - 1) * REPEATED_SIGN)

@@ -7,7 +7,7 @@ from soft_sensors.air_history import SHORTEST_PAUSE_S
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import is_dry
-from twin.engine.cycles.own_control import OwnControl
+from twin.engine.cycles.own_control import OwnControl, clock_signs
 from twin.engine.planning.plan import settings_in
 from twin.engine.planning.standing import Standing
 from twin.views import Plan
@@ -75,6 +75,13 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
         "pause_min": sum(b - a for a, b in air.until(strip_s).pauses) / 60 if dry else math.nan,
         "batch_known_min": ((standing.known_s or math.nan) - cycle.first_start_s("react")) / 60,
     }
+    if dry and cycle.start_seen and cycle.end_s:
+        values |= clock_signs(
+            baselines,
+            length_min=(cycle.end_s - cycle.start_s) / 60,
+            anoxic_min=anoxic_min,
+            feed_due_s=values["feed_due_s"],
+        )
     advised_min = standing.stripping.value if standing.stripping else None
     if advised_min not in (None, own.strip_min):
         values["strip_followed"] = float(_took(strip_min, advised_min, own.strip_min))

@@ -19,7 +19,8 @@ AMMONIUM_STEPS = 3  # from the plant's own setpoint up to the limit
 LOWER_AMMONIUM_SHARE = 0.6
 LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
-ROOM_CYCLES, ROOM_SHARE = 5, 0.8  # none of so many may have left more than this of the limit
+ROOM_CYCLES, ROOM_SHARE = 28, 0.7  # none of so many may have left more than this of the limit
+LEAST_ROOM_CYCLES = 8
 LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
@@ -163,8 +164,9 @@ def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
 def has_room_for_phosphate(now: Situation) -> bool:
     """A shorter feed costs phosphate uptake in the next cycle, which no forecast reaches."""
     limits = now.data.reactor.limits
-    left_mg_l = max(now.baselines.last("low:phosphate", ROOM_CYCLES), default=math.inf)
-    room = now.nutrients.has_phosphate and left_mg_l <= ROOM_SHARE * limits.phosphate_mg_l
+    left_mg_l = now.baselines.last("left:phosphate", ROOM_CYCLES)
+    known = now.nutrients.has_phosphate and len(left_mg_l) >= LEAST_ROOM_CYCLES
+    room = known and max(left_mg_l) <= ROOM_SHARE * limits.phosphate_mg_l
     return room or not limits.phosphate_applies
 
 
@@ -172,12 +174,13 @@ def settling_min(now: Situation) -> float:
     """The settling step as the plant runs it, or longer if the pressure in force needs more."""
     reactor, pressure_m_h = now.data.reactor, pressure_in_force_m_h(now.data)
     seen_min = now.baselines.median("settle_step_min", math.inf, count=3)
-    step_min = min(
-        math.ceil(settled_min(reactor, pressure_m_h, seen_min) - 0.05), now.bounds.settle_min
-    )
+    step_min = min(round(settled_min(reactor, pressure_m_h, seen_min)), now.bounds.settle_min)
     needed_min = 60 * (reactor.selection.wasting_depth_m or 0.0) / pressure_m_h
+    if pressure_m_h != reactor.sludge.selection_pressure_m_h:
+        # A measured pressure comes from the settling that ran. More would lower it, and so on.
+        needed_min = min(needed_min, seen_min)
     # No plan settles for longer than the plant's own settling and waiting together.
-    return float(max(step_min, min(math.ceil(needed_min - 1e-6), now.own.wait_min)))
+    return float(max(step_min, min(round(needed_min), now.own.wait_min)))
 
 
 def pressure_in_force_m_h(data: CycleData) -> float:
