@@ -15,8 +15,8 @@ from twin.engine.planning.endings import Cases, Endings, Outlook
 from twin.engine.planning.situation import Situation, expected_wait_min
 
 # All assumed.
-AMMONIUM_STEPS = 3  # from the plant's own setpoint up to the limit
-LOWER_AMMONIUM_SHARE = 0.6
+AMMONIUM_STEPS = 3  # from the plant's own setpoint to the limit
+LEAST_AMMONIUM_STEP_MG_L = 0.15  # a learned setpoint is no surer than this
 LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
 ROOM_CYCLES, ROOM_SHARE = 28, 0.7  # none of so many may have left more than this of the limit
@@ -129,9 +129,8 @@ def _setpoints(now: Situation, own: Settings) -> list[tuple[float, float]]:
     )
     if now.own.ammonium_mg_l is None or now.stripping:
         return [own[:2]]
-    higher = np.floor(10 * np.linspace(ammonium_mg_l, limits.ammonium_mg_l, AMMONIUM_STEPS)) / 10
-    lower = math.floor(10 * LOWER_AMMONIUM_SHARE * ammonium_mg_l) / 10
-    ammonium = np.append(higher[higher > ammonium_mg_l + 0.05], lower)
+    ammonium = np.floor(10 * np.linspace(ammonium_mg_l, limits.ammonium_mg_l, AMMONIUM_STEPS)) / 10
+    ammonium = ammonium[np.abs(ammonium - ammonium_mg_l) >= LEAST_AMMONIUM_STEP_MG_L]
     shares = [*LOWER_NITRATE_SHARES] * now.dry  # in rain, the plant needs all its capacity
     shares += [HIGHER_NITRATE_SHARE] * bool(limits.nitrate_mg_l or limits.total_n_mg_l)
     nitrate = [round(share * nitrate_mg_l, 1) for share in shares if math.isfinite(nitrate_mg_l)]

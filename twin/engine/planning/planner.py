@@ -22,6 +22,7 @@ OWN = 0  # the place of the plant's own ending among the cases
 # The weights, all assumed. Each is in per cent of the air of the plant's own cycle.
 RISK_WORTH = 4.0  # a point of risk, where the accepted risk cannot be held
 EXCESS_WORTH = 120.0  # each mg/L over saturation: degassing that is certain may still be worse
+BREACH_WORTH = 0.5  # a point of the chance that a limit is passed
 TIME_WORTH = 1.0  # one per cent of a cycle whose length is free
 SHORT_FEED_WORTH = 8.0  # a shorter feed, which slows granulation
 CHANGE_WORTH = 1.0  # leaving the plant's own settings, or the advice that stands
@@ -75,6 +76,9 @@ def choose(
     no_worse = no_worse.mean(axis=1) >= SURE_SHARE
     safe = (risk_pct <= accepted_pct * (SEARCH_SHARE if search else 1)) & (sure | no_worse)
     cost = price = cost_of(cases, outcomes)
+    if search and sure:  # what a plan does to later cycles is put right as those come
+        limits = watched_limits(outcomes.water, reactor.limits)
+        cost = price = cost + BREACH_WORTH * sum(limit.over_pct for limit in limits)
     if (allowed & safe).any():
         remaining = allowed & safe
     else:

@@ -6,7 +6,7 @@ from statistics import fmean
 from twin.config import ReactorConfig
 from twin.engine.planning.options import settling_at_min
 from twin.engine.planning.plan import granulation_delay_pct
-from twin.engine.planning.planner import CHANGE_WORTH
+from twin.engine.planning.planner import BREACH_WORTH, CHANGE_WORTH
 from twin.engine.sludge.steering import BedChange
 from twin.engine.tuning.levers import Step
 from twin.engine.tuning.rehearsal import Effect, change_of
@@ -15,7 +15,6 @@ from twin.reasons import Reason, because
 # All assumed. The weights are in per cent of a cycle's air, as the planner's are.
 LEAST_REHEARSALS = 4
 SOLIDS_WORTH = 2.0  # each mg/L in the effluent
-BREACH_WORTH = 1.0  # each point of the chance that a limit is passed
 GRANULES_WORTH = 2.0  # each point of the granule fraction that is lost
 MOST_BREACH_PCT = 1.0  # by which a step may raise that chance, for any one limit
 MOST_TIGHT_SHARE = 0.25  # of the rehearsals may find phosphate without room
