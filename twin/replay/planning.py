@@ -29,7 +29,7 @@ class PlanSummary:
     cycles: int
     followed: int
     unreachable: int
-    own_setpoint: int  # that leave the end of aeration to a setpoint that the twin does not know
+    own_setpoint: int  # that leave the plant's own setpoints as they are
     hurried: int  # with a shorter feed
     granulation_delay_pct: float  # the mean over all of them
     spare_min: float
@@ -55,7 +55,7 @@ def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
         cycles=len(plans),
         followed=sum(cycle.values["plan_followed"] is True for cycle, _ in planned),
         unreachable=sum(cycle.values["plan_status"] == "unreachable" for cycle, _ in planned),
-        own_setpoint=sum(p["advised"]["ammonium_setpoint_mg_l"] is None for p in plans),
+        own_setpoint=sum(p["advised"]["keep_setpoints"] for p in plans),
         hurried=sum(p["advised"]["feed_min"] < p["own"]["feed_min"] for p in plans),
         granulation_delay_pct=float(np.mean([p["granulation_delay_pct"] for p in plans])),
         spare_min=float(np.mean([p["spare_min"] for p in plans])),

@@ -15,8 +15,8 @@ Fields = Mapping[str, Any]  # of advice, or of a cycle's record
 TREND_D = 7.0
 _OWN = "Use the plant's own settings"
 _NOTHING = "Nothing to set"
-_AERATION, _UNKNOWN = "ammonium_setpoint_mg_l", "unknown"
-_OWN_SETPOINT = "Aerate to your own ammonium setpoint"
+_AERATION, _KEPT = "ammonium_setpoint_mg_l", "your own"
+_OWN_SETPOINTS = "Use your own setpoints"
 _DOUBTS = ("cannot_tell", "cannot_confirm")
 
 
@@ -94,7 +94,12 @@ LEVERS = {
 def settings_shown(ending: Fields) -> dict[str, str]:
     """What an operator would set for it."""
     given = {key: lever for key, lever in LEVERS.items() if ending.get(key) is not None}
-    return {key: lever.shown(ending[key]) for key, lever in given.items()}
+    shown = {key: lever.shown(ending[key]) for key, lever in given.items()}
+    if ending.get("keep_setpoints"):  # their numbers may be guesses, which nobody should set
+        return {_AERATION: _KEPT} | {
+            k: v for k, v in shown.items() if LEVERS[k].part != "setpoints"
+        }
+    return shown
 
 
 def card_of(
@@ -158,19 +163,18 @@ def _steps(advice: Fields, snapshot: Snapshot, last: Fields, now_s: float) -> It
     if plan := advice["plan"]:
         advised, own, final = plan["advised"], plan["own"], plan["final"]
         before = {key: last.get(lever.column) for key, lever in LEVERS.items()}
+        before["keep_setpoints"] = last.get("plan_keep_setpoints")
     else:
         advised, own = {"strip_min": advice["value"]}, {"strip_min": advice["plant_setting"]}
         before, final = {"strip_min": last.get("strip_advice_min")}, ["strip"] * advice["final"]
-    usual, earlier = settings_shown(own), settings_shown(before)
+    earlier = settings_shown(before)
     deadlines_s = _deadlines_s(advised, own, final, snapshot, now_s)
-    wanted = settings_shown(advised)
-    if plan and _AERATION not in wanted:  # the plant keeps a setpoint that the twin does not know
-        wanted, usual = {_AERATION: _UNKNOWN} | wanted, usual | {_AERATION: _UNKNOWN}
-    for key, shown in wanted.items():
-        is_own = shown == usual.get(key)
-        if key in deadlines_s and not (is_own and shown == earlier.get(key, shown)):
+    usual = settings_shown({**own, "keep_setpoints": False})
+    for key, shown in settings_shown(advised).items():
+        is_own = shown in (_KEPT, usual.get(key))
+        if key in deadlines_s and not (is_own and earlier.get(key, shown) in (shown, _KEPT)):
             lever, by_s = LEVERS[key], deadlines_s[key]
-            text = _OWN_SETPOINT if shown == _UNKNOWN else lever.text.format(shown)
+            text = _OWN_SETPOINTS if shown == _KEPT else lever.text.format(shown)
             yield Step(
                 text=text + " again" * is_own,
                 by_s=by_s if by_s and by_s > now_s else None,

@@ -97,8 +97,8 @@ def plan_is(panel, plan):
     for key in LEVERS:
         for part, ending in (("digits", "advised"), ("own", "own")):
             element, value = panel.locator(f".levers .{key} .{part}"), plan[ending][key]
-            if value is None:
-                expect(element).to_have_text(re.compile("your own|own not known"))
+            if part == "digits" and "setpoint" in key and plan[ending]["keep_setpoints"]:
+                expect(element).to_have_text("your own")
             else:
                 same(element, value)
     outcomes_are(panel, plan["advised"], plan["own"])

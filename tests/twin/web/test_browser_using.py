@@ -99,16 +99,18 @@ def test_an_accepted_plan_keeps_its_values_and_says_when_it_has_changed(page, st
     expect(answer).to_contain_text(f"Strip {minutes} min")
     expect(answer).not_to_contain_text("Changed since")
     shown = store.snapshots()
-    shown["R1"]["plan"]["plan"]["advised"]["ammonium_setpoint_mg_l"] = 0.77
+    shown["R1"]["plan"]["plan"]["advised"] |= {
+        "ammonium_setpoint_mg_l": 0.77,
+        "keep_setpoints": False,
+    }
     store.save_snapshots(shown)
     expect(answer).to_contain_text("Changed since")
     expect(answer).not_to_contain_text("0.77")
 
 
-def test_a_plan_without_an_ammonium_setpoint_says_to_keep_the_plants_own(page, store):
+def test_a_plan_that_keeps_the_plants_setpoints_gives_no_number_to_set(page, store):
     shown = store.snapshots()
-    for ending in ("advised", "own"):
-        shown["R1"]["plan"]["plan"][ending]["ammonium_setpoint_mg_l"] = None
+    shown["R1"]["plan"]["plan"]["advised"]["keep_setpoints"] = True
     store.save_snapshots(shown)
     lever = opened(page, "reactor", ".levers").locator(".levers .ammonium_setpoint_mg_l.same")
     expect(lever).to_contain_text("your own setpoint")

@@ -72,12 +72,14 @@ def test_only_what_differs_is_to_be_set_or_set_back():
     assert unanswered["text"] == "Set the selection pressure to 3.25 m/h"
 
 
-def test_a_plan_without_an_ammonium_setpoint_keeps_the_plants_own_or_returns_to_it():
-    kept = ADVISED | {"ammonium_setpoint_mg_l": None}
+def test_setpoints_that_stay_are_never_set_to_the_twins_guess_but_may_be_returned_to():
+    kept = ADVISED | {"ammonium_setpoint_mg_l": 1.5, "keep_setpoints": True}
     assert card(130, advised=kept)["next"]["text"] == "Strip for 12 min"
     before = RECORD | {"start": -21_600, "plan_nh4_setpoint_mg_l": 1.8}
     step = card(130, cycles=[before], advised=kept)["next"]
-    assert step["text"] == "Aerate to your own ammonium setpoint again"
+    assert step["text"] == "Use your own setpoints again"
+    guessed_before = before | {"plan_keep_setpoints": True}
+    assert card(130, cycles=[guessed_before], advised=kept)["next"]["text"] == "Strip for 12 min"
     assert card(225, cycles=[before], advised=kept)["next"]["text"] == "Strip for 12 min"
 
 

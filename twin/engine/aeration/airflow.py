@@ -12,7 +12,7 @@ from soft_sensors.small import known_or
 from twin.config.reactor import ReactorConfig
 from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycles.batch import Batch
-from twin.engine.nutrients.rates import rates_at
+from twin.engine.signals.rates import rates_at
 from twin.engine.signals.scans import bridged
 from twin.engine.signals.trace import Mask, Trace
 

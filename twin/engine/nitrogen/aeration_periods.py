@@ -10,7 +10,7 @@ from soft_sensors.small import known_or, median
 from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.emissions.n2o import emission_g_h
-from twin.engine.nutrients.rates import rates_at
+from twin.engine.signals.rates import rates_at
 from twin.engine.signals.scans import bridged
 from twin.engine.signals.trace import MINUTE_S
 

@@ -19,7 +19,7 @@ from twin.engine.aeration.detection import MIXING_MIN, SLOWEST_MIXING_MIN, ammon
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h, nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
-from twin.engine.nutrients.rates import rates_at
+from twin.engine.signals.rates import rates_at
 from twin.engine.signals.trace import MINUTE_S, Trace, robust_norm
 
 # All assumed.

@@ -9,8 +9,8 @@ from soft_sensors.nitrogen import balance
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.batch import PEAK_SHOWS_MIN, Batch
 from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
-from twin.engine.nutrients.rates import rates_at
 from twin.engine.signals.held import HeldSamples
+from twin.engine.signals.rates import rates_at
 from twin.engine.signals.trace import MINUTE_S, Mask, Trace
 
 Figures = dict[str, float]  # NaN is unknown

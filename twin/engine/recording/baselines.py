@@ -11,9 +11,9 @@ from twin.engine.aeration.transfer import nominal_kla_per_h
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.batch import load_seen
 from twin.engine.cycles.cycle import Cycle
-from twin.engine.nutrients.rates import rates_at
 from twin.engine.quality.phase import misplaced_shares
 from twin.engine.quality.zeros import ZERO_SHIFTS, zero_level
+from twin.engine.signals.rates import rates_at
 from twin.engine.signals.trace import MINUTE_S
 
 

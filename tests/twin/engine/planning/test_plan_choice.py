@@ -14,10 +14,15 @@ from twin.engine import ReactorEngine
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.limits import keeps_bed_in, watched_limits
+from twin.engine.planning.options import stripping_options
 from twin.engine.planning.plan import granulation_delay_pct
+from twin.engine.planning.planner import choose
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Trial
+from twin.simulation.virtual_plant import VirtualPlant
+
+ON_CLOCK = {"clock_sign": [1.0] * 3}
 
 
 def reviewed(without=(), **tables):
@@ -181,7 +186,7 @@ def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air(monkeypatc
 
 def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
     engine = ReactorEngine(planned().config, "R1", live=False, details=False)
-    engine._memory.baselines = Baselines({"cycle_min": [360.0] * 40 + [240.0] * 20})
+    engine._memory.baselines = Baselines(ON_CLOCK | {"cycle_min": [360.0] * 40 + [240.0] * 20})
     engine.push(planned().block)
     first = plans(engine.finish())[0]
     assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60
@@ -189,7 +194,52 @@ def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
 
 def test_one_cycle_with_a_long_pause_does_not_lengthen_the_next():
     engine = ReactorEngine(planned().config, "R1", live=False, details=False)
-    engine._memory.baselines = Baselines({"cycle_min": [360.0] * 3 + [1080.0]})
+    engine._memory.baselines = Baselines(ON_CLOCK | {"cycle_min": [360.0] * 3 + [1080.0]})
     engine.push(planned().block)
     first = plans(engine.finish())[0]
     assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60
+
+
+@pytest.mark.parametrize("depth_share", [1.001, 1.1])
+def test_a_followed_plan_does_not_lengthen_its_own_settling_cycle_by_cycle(
+    depth_share, monkeypatch
+):
+    # The plant works out its pressure from the settling that it ran, and the twin reads that.
+    trial = Trial(plant="random", seed=9, start_s=START_S, days=1.5, policy="plan")
+    told = VirtualPlant.twin_config
+
+    def with_deeper_outlet(plant, **options):
+        tables = told(plant, **options).model_dump(exclude_unset=True)
+        tables["reactors"][0]["selection"]["wasting_depth_m"] *= depth_share
+        return Config.model_validate(tables)
+
+    monkeypatch.setattr(VirtualPlant, "twin_config", with_deeper_outlet)
+    settled_min = [cycle.truth.settle_min for cycle in operate(trial).cycles]
+    assert settled_min[-1] == settled_min[0] <= round(trial.spec.timetable.settle_min * depth_share)
+
+
+def test_a_plant_whose_setpoint_is_not_known_aerates_as_it_would_by_itself():
+    trial = Trial(plant="random", seed=24016, start_s=START_S - 150 * 86_400, days=0.5)
+    control = trial.spec.control
+    assert control.ammonium_mg_l > 2.5 and not (control.told or control.paced)
+    own, followed = (operate(replace(trial, policy=p)).cycles[0] for p in ("fixed", "plan"))
+    values = followed.record.values
+    assert (values["plan_keep_setpoints"], values["plan_nh4_setpoint_mg_l"]) == (True, 2.0)
+    own_s, followed_s = (c.truth.strip_start_s - 60 * c.truth.anoxic_min for c in (own, followed))
+    assert followed_s == pytest.approx(own_s, abs=60)
+
+
+def test_a_plan_spends_air_on_a_breach_that_it_can_prevent():
+    reactor = planned().config.reactors[0]
+    lax = reactor.stripping.model_copy(update={"risk_pct": 100, "min_min": 5})
+    cases = stripping_options(outlook(), Endings.of(0, 30, 5, 40, 60), lax)
+    left_mg_l = cases.stages.stripped.phosphate_mg_l.mean(axis=1)
+
+    def chosen(limit_mg_l):
+        limits = LimitsConfig(ammonium_mg_l=100, phosphate_mg_l=limit_mg_l)
+        told = reactor.model_copy(update={"stripping": lax, "limits": limits})
+        return choose(outlook(), cases, told, sure=True, search=True).case
+
+    between_mg_l = float(left_mg_l[cases.endings.strip_min == 9][0])
+    assert cases.endings.strip_min[chosen(100)] == 5
+    assert left_mg_l[chosen(between_mg_l)] < between_mg_l < left_mg_l[0]

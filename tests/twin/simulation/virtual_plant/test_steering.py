@@ -105,3 +105,6 @@ def test_setpoints_make_the_times_mere_expectations_and_are_kept_within_bounds()
     assert orders_from(advised, SPEC) == Orders(
         ammonium_mg_l=8, strip_min=90, settle_min=25, wait_min=2, feed_min=45
     )
+    assert orders_from(advised | {"keep_setpoints": True}, SPEC) == Orders(
+        strip_min=90, settle_min=25, wait_min=2, feed_min=45
+    )

@@ -10,15 +10,15 @@ const LEVERS = [
   { part: "wait", label: "Wait", key: "wait_min", unit: "min" },
   { part: "feed", label: "Feed", key: "feed_min", unit: "min" },
 ];
-// Every cycle is aerated. Without a value, the plant keeps a setpoint that the twin does not know.
-const [AERATION] = LEVERS;
+// The number of a setpoint that stays may be a guess, which nobody should set.
 const OWN_SETPOINT = { digits: "your own", unit: "setpoint" };
 
 /** The levers that this ending has, each with its `digits`. */
 export const leversOf = (ending) =>
   LEVERS.flatMap((lever) => {
     const value = ending[lever.key];
-    if (value == null) return lever === AERATION ? [{ ...lever, ...OWN_SETPOINT }] : [];
+    if (value == null) return [];
+    if (ending.keep_setpoints && lever.part === "setpoints") return { ...lever, ...OWN_SETPOINT };
     return { ...lever, digits: lever.unit === "min" ? number(value) : `${+value.toFixed(2)}` };
   });
 

@@ -66,14 +66,14 @@ function stage(reactor, part) {
  * `reactor`, and its times have no stage.
  */
 function levers({ advised, own }, reactor) {
-  const usual = Object.fromEntries(leversOf(own).map(({ key, digits }) => [key, digits]));
+  const usual = Object.fromEntries(leversOf({ ...own, keep_setpoints: false }).map(({ key, digits }) => [key, digits]));
   const lever = ({ part, label, key, digits, unit }) =>
     h(
       `li.${key}`,
-      { class: digits === usual[key] ? "same" : "moved" },
+      { class: digits === usual[key] || unit === "setpoint" ? "same" : "moved" },
       h(".label", label),
       h(".value", h("span.digits", digits), h("span.unit", "\u00a0", unit)),
-      h(".label.own", own[key] == null ? "own not known" : `own ${usual[key]}`),
+      h(".label.own", `own ${usual[key] ?? "–"}`),
       reactor && stage(reactor, part),
     );
   return h("ul.levers", leversOf(advised).map(lever));
