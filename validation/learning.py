@@ -147,7 +147,7 @@ def _misled_row(
 def _made(part: tuple[str, str, Callable[[], object]]) -> object:
     """By its name, the module that it comes from, and what makes it."""
     name, module, make = part
-    return kept(f"learning-{name}", sources_of(module), make)
+    return kept(f"learning-{name}", sources_of(module, without=("tests",)), make)
 
 
 def _other_parts(trials: Sequence[Trial]) -> list[Any]:
