@@ -28,6 +28,7 @@ LONGEST_DRY = 1.75  # assumed, of the usual cycle: a longer one had a pause, wha
 LEAST_ROWS = 16
 MOST_ROWS = 240
 RIDGE = 2.0
+BUFFER_TELLS_S = 9000.0  # before the feed; the regression is fitted on a cycle's last decision
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +43,15 @@ class BatchForecaster:
         now_s, apart_s = float(trace.time_s[-1]), np.abs(self.rows[:, 0] + DAY_S - feed_s)
         near = apart_s.min(initial=DAY_S) < DAY_S / 8
         buffered = trace.latest("buffer", now_s)
-        return [
-            batch.volume_m3,
-            float(self.rows[apart_s.argmin(), 1]) if near else math.nan,
+        buffer = [
             buffered,
             trace.mean("buffer", trace.between(now_s - 7200)),
             buffered - trace.latest("buffer", now_s - 1200),
+        ]
+        return [
+            batch.volume_m3,
+            float(self.rows[apart_s.argmin(), 1]) if near else math.nan,
+            *(buffer if feed_s - now_s <= BUFFER_TELLS_S else [math.nan] * len(buffer)),
         ]
 
     def awaiting(self, predictors: list[float]) -> Self:
@@ -67,6 +71,7 @@ class BatchForecaster:
             return batch.volume_m3 * np.exp(UNMEASURED_SD * draws)
         volumes_m3 = self.rows[:, 1].copy()
         usual_m3, known = volumes_m3.mean(), np.vstack([self.rows[:, 2:], predictors])
+        known[:, np.isnan(predictors)] = np.nan  # the errors are those of a fit without them
         scaled = _standardised(known)
         past = scaled[:-1]
         normal = past.T @ past + RIDGE * np.eye(past.shape[1])

@@ -121,3 +121,5 @@ def test_the_next_batch_is_forecast_from_the_buffer():
     )
     assert members.mean() == pytest.approx(450, rel=0.03)
     assert members.std() < 20
+    unknown = forecaster.forecast_m3([300, *[np.nan] * 4], batch(300), random.normal(size=64))
+    assert unknown.std() > 80  # the batches themselves vary by 115 m³
