@@ -32,13 +32,14 @@ INTRODUCTION = """# Performance
 measured beside its baseline in the same run, after warm-up, and is a median unless it says
 "one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
 
-A plan forecasts N₂ and nutrients at each of its decisions, two or three times a cycle. No single
-step of a replay takes most of the time. The compiled kernels take about a quarter of it, and the
-rest goes to many small steps in Python.
+No single step of a replay takes most of the time. The compiled kernels take about a quarter of it,
+and the rest goes to many small steps in Python. A cycle has about seven validations of its signals,
+four forecasts of the nutrients, and with a plan two or three searches.
 
-Each minute of a signal is checked once. What the checks
-found is weighed again at each moment of the cycle, because that depends on the phases. The
-[architecture](architecture.md#decisions) has the details. No ensemble or grid was cut for speed.
+Each minute of a signal is checked once. What the checks found is weighed again at each moment of
+the cycle, because that depends on the phases. The N₂ hindcast goes on from the periods that are
+over, unless the cycle has changed what the twin knows. All forecasts of a cycle share the sludge's
+settling until the feed. No ensemble or grid was cut for speed.
 
 Kernels compile on first use and are then cached: beside the code, else in the user's cache folder
 where the install is read-only, or in `NUMBA_CACHE_DIR` if that is set.

@@ -110,9 +110,17 @@ def measure() -> list[Row]:
             },
         )
 
+    planning_s, before_s = (a.cpu_s - b.cpu_s for a, b in zip(planned, plain, strict=True))
     return [
         beside(f"`replay` of a simulated reactor-year of one-minute data ({size})", plain, 50),
         beside("`replay` of the reactor-year with a plan", planned, 100 / 3),
+        Row(
+            work="What the plan adds to that year",
+            measured=f"{planning_s:.0f} s of CPU",
+            baseline=f"Commit {BASELINE}: {before_s:.0f} s of CPU",
+            result=f"{100 * planning_s / before_s:.0f} % of its CPU time",
+            aims={"at most 33 %": 3 * planning_s <= before_s},
+        ),
         beside("A first `replay` of a few cycles, with an empty cache of kernels", first, 50),
         Row(
             work="Only reading the reactor-year's file: detecting its form, and sorting its "

@@ -1,6 +1,7 @@
 """For a few values. NumPy's own versions spend ten times longer on checks than on the work."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +25,13 @@ def median(values: Array) -> float:
     ordered = values.copy()
     ordered.sort()
     return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+
+
+def quantiles(values: Array, shares: Sequence[float]) -> list[float]:
+    """Of known values in a row, of which there is at least one."""
+    places = [share * (values.size - 1) for share in shares]
+    found: list[float] = np.interp(places, np.arange(values.size), np.sort(values)).tolist()
+    return found
 
 
 def medians(values: Array) -> Array:

@@ -12,13 +12,12 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.nitrogen.belief import Belief
 from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L
 from soft_sensors.nitrogen.priors import Constant, slopes_of
 from soft_sensors.nitrogen.signs import PLAIN_EXCESS_MG_L, PROBE_PRIOR, PROBE_SEES
 from soft_sensors.small import median
-from soft_sensors.spread import normal_share
 
 STEP_MG_L = 0.25
 ERRORS_MG_L = np.arange(-40, 33) * STEP_MG_L  # the true margin less the estimated one
@@ -30,6 +29,8 @@ EXPLAINED_SD = 2.0  # the constants explain so much of an error; the threshold t
 NARROWEST_SHARE = 0.15  # of the prior's standard deviation
 TAIL = 0.01  # the chance at which the normal belief is made to agree with the grid
 RECENT_FEEDS = 120
+_FAR_SD, _PER_SD = 8.5, 200
+_NORMAL = ndtr(np.arange(2 * _FAR_SD * _PER_SD + 2) / _PER_SD - _FAR_SD)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -93,11 +94,19 @@ def _grades(mean_mg_l: Array, gain: Array, scatter_mg_l: Array) -> Array:
     for feed in range(gain.size):
         for node in range(ERRORS_MG_L.size):
             margin_mg_l = mean_mg_l[feed] + gain[feed] * ERRORS_MG_L[node]
-            some = normal_share(-margin_mg_l / scatter_mg_l[feed])
-            plain = normal_share(-(margin_mg_l + PLAIN_EXCESS_MG_L) / scatter_mg_l[feed])
+            some = _below(-margin_mg_l / scatter_mg_l[feed])
+            plain = _below(-(margin_mg_l + PLAIN_EXCESS_MG_L) / scatter_mg_l[feed])
             grades[feed, 0, node], grades[feed, 1, node] = 1 - some, some - plain
             grades[feed, 2, node] = plain
     return grades
+
+
+@inner
+def _below(z: float) -> float:
+    """The share of a normal curve, to 1e-6. Every feed needs it at every node in every cycle."""
+    place = (min(z, _FAR_SD) + _FAR_SD) * _PER_SD if z > -_FAR_SD else 0.0
+    lower = int(place)
+    return float(_NORMAL[lower] + (place - lower) * (_NORMAL[lower + 1] - _NORMAL[lower]))
 
 
 @kernel

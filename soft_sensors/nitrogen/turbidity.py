@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.small import median
+from soft_sensors.small import median, quantiles
 
 USUAL_FNU = 6.0  # until a plant's own level is known; the stripped batch averaged 4.9
 MIN_POINTS = 12
@@ -38,7 +38,7 @@ def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool
     if count < MIN_POINTS or min(np.isfinite(part).mean() for part in (middle, late)) < 0.6:
         return Verdict(None, np.nan)
     middle, late_fnu = middle[np.isfinite(middle)], median(late[np.isfinite(late)])
-    middle_fnu, trough_fnu = np.quantile(middle, [0.5, 0.2])
+    middle_fnu, trough_fnu = quantiles(middle, [0.5, 0.2])
     if late_fnu <= CLEAR_FACTOR * usual_fnu + CLEAR_MARGIN_FNU:
         return Verdict(False, late_fnu)
     sustained = late_fnu > (CLIMBING_FACTOR * trough_fnu if rain else FALLING_FACTOR * middle_fnu)

@@ -45,16 +45,17 @@ def assimilate(
     """The mean and covariance after these steps, and by probe: its samples and their misfit."""
     mean, covariance, misfit = mean.copy(), covariance.copy(), np.zeros((2, 4))
     table, slopes = zeros(2, STEPPED), np.zeros((STATES, STEPPED))
-    moved, weights = np.empty((STATES, ROWS)), np.empty(ROWS)
+    moved, weights, change_per_h = np.empty((STATES, ROWS)), np.empty(ROWS), np.empty(STATES)
     for k in range(steps.hours.size):
-        before = mean[:STATES].copy()
+        for row in range(STATES):
+            change_per_h[row] = -mean[row]
         _linearise(mean, steps, k, table, slopes)
         _propagate(covariance, slopes, moved)
         wander = noise.still if steps.mode[k] == STILL else noise.aired
         for row in range(STATES):
             sd = wander[row] + noise.share[row] * abs(mean[row])
             covariance[row, row] += sd * sd * steps.hours[k]
-        change_per_h = (mean[:STATES] - before) / steps.hours[k]
+            change_per_h[row] = (change_per_h[row] + mean[row]) / steps.hours[k]
         for probe in range(4):
             read_mg_l = steps.read_mg_l[probe, k]
             if math.isnan(read_mg_l):
@@ -66,7 +67,7 @@ def assimilate(
                 weights[Row.NITRATE_ZERO] = 1.0
             elif probe != _OXYGEN:
                 weights[Row.DELAY] = -change_per_h[row]
-            expected = (weights * mean).sum() - change_per_h[row] * steps.age_h[probe, k]
+            expected = _dot(weights, mean) - change_per_h[row] * steps.age_h[probe, k]
             if read_mg_l <= 0 and expected <= 0:  # a transmitter shows nothing below zero
                 continue
             error_mg_l = steps.error_mg_l[probe, k]
@@ -140,6 +141,14 @@ def _propagate(covariance: Array, slopes: Array, moved: Array) -> None:
 
 
 @inner
+def _dot(one: Array, other: Array) -> float:
+    total = 0.0
+    for row in range(ROWS):
+        total += one[row] * other[row]
+    return total
+
+
+@inner
 def _observe(
     mean: Array, covariance: Array, weights: Array, surprise: float, error_sd: float
 ) -> float:
@@ -149,7 +158,7 @@ def _observe(
         if weights[row] != 0:
             for column in range(ROWS):
                 along[column] += weights[row] * covariance[row, column]
-    variance = max((weights * along).sum() + error_sd**2, (surprise / OUTLIER_SD) ** 2)
+    variance = max(_dot(weights, along) + error_sd**2, (surprise / OUTLIER_SD) ** 2)
     for row in range(ROWS):
         gain = along[row] / variance
         mean[row] += gain * surprise

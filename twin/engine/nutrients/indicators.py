@@ -6,6 +6,7 @@ import numpy as np
 
 from soft_sensors.air_history import Period
 from soft_sensors.nitrogen import balance
+from soft_sensors.small import median
 from twin.config.reactor import ReactorConfig
 from twin.engine.cycles.batch import PEAK_SHOWS_MIN, Batch
 from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
@@ -79,7 +80,7 @@ def _peak(trace: Trace, samples: HeldSamples, name: str, working: Mask) -> float
 def _effluent(trace: Trace, name: str, feeding: Mask) -> float:
     """While feeding, the probes near the surface see the last batch's effluent."""
     values = trace.values(name, feeding)
-    return float(np.median(values)) if values.size else math.nan
+    return median(values)
 
 
 def _load(

@@ -91,8 +91,8 @@ def _read(
             faulty[row, _DROPOUT] = dropped_out(samples.series(name, time_s[-1]), time_s, *fall)
     if "maintenance" in names:
         row = names.index("maintenance")
-        serviced = (values[row] > 0) & ~faulty[row, _RANGE]
-        faulty[:, _MAINTENANCE] = np.outer([name in PROBES for name in names], serviced)
+        if (serviced := (values[row] > 0) & ~faulty[row, _RANGE]).any():
+            faulty[:, _MAINTENANCE] = np.outer([name in PROBES for name in names], serviced)
     # Only a value that would otherwise be used counts as dropped out.
     faulty[:, _DROPOUT] &= ~faulty[:, :_DROPOUT].any(axis=1)
     return values, faulty, np.where(faulty.any(axis=1), np.nan, values)

@@ -9,6 +9,7 @@ from soft_sensors.nitrogen.forecast import Forecast
 from soft_sensors.nitrogen.frames import Frames
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nutrients.forecast import interval
+from soft_sensors.small import quantiles
 from twin.engine.cycle_data import CycleData
 from twin.engine.nitrogen.field import nitrogen_field, revised_field
 from twin.engine.nitrogen.gas import GasCheck
@@ -189,7 +190,7 @@ def _bed(forecast: Forecast, still: Frames) -> dict[str, Value]:
     mean_m = np.interp(forecast.feed_starts_s(0.0), still.time_s, still.bed_height_m)
     factors = forecast.members.bed_height_factor
     heights_m = np.minimum(mean_m * factors / factors.mean(), forecast.column.depth_m)
-    values = float(mean_m), *np.quantile(heights_m, [0.05, 0.95]).tolist()
+    values = float(mean_m), *quantiles(heights_m, [0.05, 0.95])
     return dict(zip(bounds_of("bed_height", "m"), values, strict=True))
 
 

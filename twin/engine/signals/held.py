@@ -110,9 +110,10 @@ def _lead_in(times_s: Array, values: Array, last: int) -> int:
 @kernel
 def _held(sampled_s: Array, values: Array, time_s: Array) -> tuple[Array, Array]:
     held, age_s = np.empty(time_s.size), np.empty(time_s.size)
-    seen = sampled_s.size
-    while seen and sampled_s[seen - 1] > time_s[0]:
-        seen -= 1
+    seen, later = 0, sampled_s.size
+    while later - seen > 1:  # numba takes long to compile `searchsorted`
+        middle = (seen + later) // 2
+        seen, later = (middle, later) if sampled_s[middle] <= time_s[0] else (seen, middle)
     for i in range(time_s.size):
         while seen < sampled_s.size and sampled_s[seen] <= time_s[i]:
             seen += 1

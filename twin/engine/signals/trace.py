@@ -9,6 +9,7 @@ import numpy as np
 
 from soft_sensors.air_history import AirHistory, Period
 from soft_sensors.compiled import Array
+from soft_sensors.small import quantiles
 from twin.config.signals import counts_as
 from twin.engine.signals import scans
 from twin.engine.signals.faults import Fault
@@ -88,7 +89,7 @@ class Trace:
         fnu = self.values("turbidity", where)
         if not fnu.size:
             return math.nan
-        running = fnu >= STANDING_WATER_SHARE * np.quantile(fnu[fnu.size // 2 :], 0.25)
+        running = fnu >= STANDING_WATER_SHARE * quantiles(fnu[fnu.size // 2 :], [0.25])[0]
         return float(fnu[running.argmax() :].mean())
 
     def values(self, name: str, where: Mask) -> Array:
