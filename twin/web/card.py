@@ -13,10 +13,10 @@ from twin.views import Snapshot
 Fields = Mapping[str, Any]  # of advice, or of a cycle's record
 
 TREND_D = 7.0
+_TIMED_MIN = 0.75  # assumed: by so much a step may seem to miss its setting
 _OWN = "Use the plant's own settings"
 _NOTHING = "Nothing to set"
 _AERATION, _KEPT = "ammonium_setpoint_mg_l", "your own"
-_OWN_SETPOINTS = "Use your own setpoints"
 _DOUBTS = ("cannot_tell", "cannot_confirm")
 
 
@@ -69,6 +69,7 @@ class Lever(NamedTuple):
     part: str
     column: str
     text: str
+    back: str  # after "Go back to"
     decimals: int
 
     def shown(self, value: float) -> str:
@@ -79,15 +80,23 @@ class Lever(NamedTuple):
 
 LEVERS = {
     _AERATION: Lever(
-        "setpoints", "plan_nh4_setpoint_mg_l", "Aerate until ammonium reads {} mg/L", 2
+        "setpoints",
+        "plan_nh4_setpoint_mg_l",
+        "Aerate until ammonium reads {} mg/L",
+        "an ammonium setpoint of {} mg/L",
+        2,
     ),
     "nitrate_setpoint_mg_l": Lever(
-        "setpoints", "plan_no3_setpoint_mg_l", "Denitrify until nitrate reads {} mg/L", 2
+        "setpoints",
+        "plan_no3_setpoint_mg_l",
+        "Denitrify until nitrate reads {} mg/L",
+        "a nitrate setpoint of {} mg/L",
+        2,
     ),
-    "strip_min": Lever("strip", "plan_strip_min", "Strip for {} min", 0),
-    "settle_min": Lever("wait", "plan_settle_min", "Settle for {} min", 0),
-    "wait_min": Lever("wait", "plan_wait_min", "Wait {} min after settling", 0),
-    "feed_min": Lever("feed", "plan_feed_min", "Feed for {} min", 0),
+    "strip_min": Lever("strip", "plan_strip_min", "Strip for {} min", "{} min of stripping", 0),
+    "settle_min": Lever("wait", "plan_settle_min", "Settle for {} min", "{} min of settling", 0),
+    "wait_min": Lever("wait", "plan_wait_min", "Wait {} min after settling", "a wait of {} min", 0),
+    "feed_min": Lever("feed", "plan_feed_min", "Feed for {} min", "a feed of {} min", 0),
 }
 
 
@@ -167,6 +176,9 @@ def _steps(advice: Fields, snapshot: Snapshot, last: Fields, now_s: float) -> It
     else:
         advised, own = {"strip_min": advice["value"]}, {"strip_min": advice["plant_setting"]}
         before, final = {"strip_min": last.get("strip_advice_min")}, ["strip"] * advice["final"]
+    ran_min, own_min = last.get("strip_actual_min"), own["strip_min"]
+    if ran_min is not None and own_min is not None and abs(ran_min - own_min) < _TIMED_MIN:
+        before["strip_min"] = own_min  # that advice was not followed
     earlier = settings_shown(before)
     deadlines_s = _deadlines_s(advised, own, final, snapshot, now_s)
     usual = settings_shown({**own, "keep_setpoints": False})
@@ -174,9 +186,9 @@ def _steps(advice: Fields, snapshot: Snapshot, last: Fields, now_s: float) -> It
         is_own = shown in (_KEPT, usual.get(key))
         if key in deadlines_s and not (is_own and earlier.get(key, shown) in (shown, _KEPT)):
             lever, by_s = LEVERS[key], deadlines_s[key]
-            text = _OWN_SETPOINTS if shown == _KEPT else lever.text.format(shown)
+            back = "your own setpoints" if shown == _KEPT else lever.back.format(shown)
             yield Step(
-                text=text + " again" * is_own,
+                text=f"Go back to {back}" if is_own else lever.text.format(shown),
                 by_s=by_s if by_s and by_s > now_s else None,
                 final=lever.part in final,
             )

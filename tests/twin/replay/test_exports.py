@@ -36,7 +36,7 @@ def test_a_plant_without_ammonium_gives_its_cycles_and_says_why_there_is_no_advi
         assert "ammonium" in cycle["strip_reason"].lower()
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "no stripping advice of its own" in report
-    assert "Saved by the advice" not in report
+    assert "Change with the advice" not in report
 
 
 @pytest.mark.slow

@@ -93,3 +93,19 @@ def is_within_reach(element):
     """Whether it lies within the screen's width, without any scrolling to the side."""
     box = element.bounding_box()
     return 0 <= box["x"] <= element.page.viewport_size["width"] - box["width"]
+
+
+def same(element, value):
+    """The first number in it is this value, to the digits that it shows."""
+    text = element.inner_text()
+    below, digits = re.search(r"(<\s)?(\d+(?:\.\d+)?)", text).groups()
+    half = 0.5 * 10 ** -len(digits.partition(".")[2])
+    assert value < float(digits) if below else abs(float(digits) - value) <= half + 1e-4, text
+
+
+def cell(table, label, column):
+    return table.locator("tr", has_text=re.compile(f"^{label}")).locator("td").nth(column)
+
+
+def fact(panel, label):
+    return panel.locator(".facts div", has_text=re.compile(f"^{label}")).locator("dd")

@@ -3,12 +3,17 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.twin.web.browsing import button, opened
+from tests.twin.web.browsing import SCREENS, button, opened
 from tests.twin.web.health import health
 from twin.engine.signals.faults import Fault
 from twin.store.alarms import update_alarms
 
 pytestmark = pytest.mark.xdist_group("web")
+
+
+@pytest.fixture(params=SCREENS)
+def screen(request):
+    return request.param
 
 
 def test_one_click_reports_scum_and_a_form_takes_a_gas_reading(page, store):

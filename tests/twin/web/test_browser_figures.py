@@ -5,14 +5,13 @@ The engine's own output is the reference. Each place is read as its user would r
 
 import csv
 import io
-import re
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.twin.planned import planned
-from tests.twin.web.browsing import SCREENS, opened, serving, watched
+from tests.twin.web.browsing import SCREENS, cell, fact, opened, same, serving, watched
 from tests.twin.web.health import health
 from twin.engine import ReactorEngine
 from twin.records import Advice
@@ -75,22 +74,6 @@ def shown(request, browser, cycle, tmp_path, monkeypatch):
 
         page.reach = reach
         yield page
-
-
-def same(element, value):
-    """The first number in it is this value, to the digits that it shows."""
-    text = element.inner_text()
-    below, digits = re.search(r"(<\s)?(\d+(?:\.\d+)?)", text).groups()
-    half = 0.5 * 10 ** -len(digits.partition(".")[2])
-    assert value < float(digits) if below else abs(float(digits) - value) <= half + 1e-4, text
-
-
-def cell(table, label, column):
-    return table.locator("tr", has_text=re.compile(f"^{label}")).locator("td").nth(column)
-
-
-def fact(panel, label):
-    return panel.locator(".facts div", has_text=re.compile(f"^{label}")).locator("dd")
 
 
 def plan_is(panel, plan):
@@ -157,6 +140,7 @@ def test_each_figure_is_the_same_everywhere(shown, cycle, followed):
         same(main.locator(".sludge .selection b"), record["selection_advice_m_h"])
         for key in SLUDGE:
             same(main.locator(f".estimates .{key} .value"), record[key])
+    plan_is(main.locator(".panel.plan"), plan)  # what was final has stayed
     same(main.locator(".pair.selection .advised"), record["selection_advice_m_h"])
     same(opened(page, "lab", ".sizes .digits").locator(".sizes .digits"), record["mlss_g_l"])
 

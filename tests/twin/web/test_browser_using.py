@@ -13,6 +13,7 @@ from tests.twin.planned import planned
 from tests.twin.web.browsing import (
     SCREENS,
     button,
+    cell,
     is_within_reach,
     opened,
     serving,
@@ -344,6 +345,37 @@ def test_an_answer_that_is_overtaken_is_not_taken_for_the_last_one(page):
         assert f"wait_min={wait_min}" in page.evaluate("() => held.shift()()")
     settled(page)
     assert tried.all_inner_texts() != as_issued
+
+
+def test_a_sliders_risk_stays_in_view_while_it_is_moved(page, screen):
+    main = opened(page, "what-if", ".answer")
+    main.get_by_label("Stripping time").press("Home")
+    settled(page)
+    tried = cell(main.locator(".outcomes"), "Risk", 1)
+    shown = main.locator(".gives b") if screen == "phone" else tried
+    expect(shown).to_be_in_viewport()
+    assert shown.inner_text() == tried.inner_text()
+
+
+def test_every_view_is_in_the_menu_and_none_is_loading_while_the_twin_is_away(page):
+    opened(page, "overview")
+    views = page.get_by_role("navigation", name="Views").get_by_role("link").all()
+    assert len(views) == 13 and all(map(is_within_reach, views))
+    page.expected = "net::ERR_"
+    page.route("**/api/**", lambda route: route.abort())
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")  # it connects anew
+    lost = page.locator(".banner.lost")
+    expect(lost).to_contain_text("All advice has expired")
+    for view in views:
+        view.click()
+        expect(view).to_have_attribute("aria-current", "page")
+        assert page.get_by_text("Loading…").count() == 0
+        page.evaluate("scrollTo(0, document.body.scrollHeight)")
+        expect(lost).to_be_in_viewport()
+
+
+def test_trends_that_have_not_started_give_no_all_clear(page):
+    expect(opened(page, "trends").locator(".warnings")).to_contain_text("no trend to warn of yet")
 
 
 def test_n2o_names_its_source_and_its_period(page, store):

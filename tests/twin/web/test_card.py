@@ -67,7 +67,11 @@ def test_only_what_differs_is_to_be_set_or_set_back():
     ]
     assert card(130, advised=OWN)["next"]["kind"] == "nothing"
     before = RECORD | {"start": -21_600, "plan_strip_min": 12}
-    assert card(130, cycles=[before], advised=OWN)["next"]["text"] == "Strip for 29 min again"
+    assert (
+        card(130, cycles=[before], advised=OWN)["next"]["text"] == "Go back to 29 min of stripping"
+    )
+    ignored = before | {"strip_actual_min": 28.6}
+    assert card(130, cycles=[ignored], advised=OWN)["next"]["kind"] == "nothing"
     unanswered = card(130, advised=OWN, answered=False)["next"]
     assert unanswered["text"] == "Set the selection pressure to 3.25 m/h"
 
@@ -77,7 +81,7 @@ def test_setpoints_that_stay_are_never_set_to_the_twins_guess_but_may_be_returne
     assert card(130, advised=kept)["next"]["text"] == "Strip for 12 min"
     before = RECORD | {"start": -21_600, "plan_nh4_setpoint_mg_l": 1.8}
     step = card(130, cycles=[before], advised=kept)["next"]
-    assert step["text"] == "Use your own setpoints again"
+    assert step["text"] == "Go back to your own setpoints"
     guessed_before = before | {"plan_keep_setpoints": True}
     assert card(130, cycles=[guessed_before], advised=kept)["next"]["text"] == "Strip for 12 min"
     assert card(225, cycles=[before], advised=kept)["next"]["text"] == "Strip for 12 min"

@@ -29,5 +29,5 @@ def test_the_page_shows_the_mean_and_says_what_is_assumed(page, client):
     page.goto("/#/permit")
     row = page.locator(".panel.means tr", has_text="Total nitrogen")
     expect(row).to_contain_text(f"{nitrogen(client)['mean_mg_l']:.1f}\xa0mg/L")
-    expect(row).to_contain_text("the rest is assumed")
+    expect(row).to_contain_text("What probes do not see is assumed")
     expect(page.locator(".panel.means")).to_contain_text("No permit is configured.")

@@ -178,7 +178,7 @@ def _obstacle(plant: Findings) -> tuple[str, str] | None:
         return "The twin was wrong on this history, so its gains cannot be trusted.", step
     if plant.gains.held < FAIR_SHARE * plant.gains.advised:
         missed = f"{plant.gains.advised - plant.gains.held:,} of {plant.gains.advised:,} cycles"
-        worst = max(plant.reactors, key=lambda r: sum(c.misses_risk() for c in r.cycles))
+        worst = max(plant.reactors, key=lambda reactor: reactor.missed)
         ways = plant.results.snapshots[worst.name]["certainty"]["ways"]
         said = (
             f"In {missed}, the advice did not bring the risk of degassing down to what you accept."

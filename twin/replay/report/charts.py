@@ -83,8 +83,8 @@ def stripping(reactor: ReactorFindings, zone: tzinfo) -> Figure:
     _dots(axes, axis, advised, FAINT, ~own, "No advice")
     _dots(axes, axis, advised, BLUE, own & ~longer, "Advised")
     _dots(axes, axis, advised, RED, longer, "Advised for longer than applied")
-    unreachable = [cycle.values["strip_status"] == "unreachable" for cycle in cycles]
-    _dots(axes, axis, advised, AMBER, own & unreachable, "No allowed time was safe enough")
+    missed = [cycle.misses_risk() for cycle in cycles]
+    _dots(axes, axis, advised, AMBER, own & missed, "Advised, but above the accepted risk")
     axes.set_title("Stripping time, min")
     _from_zero(axes)
     axis.label(axes)

@@ -18,6 +18,7 @@ def figures_json(plant: Findings, screen: FirstScreen) -> str:
         {
             "name": reactor.name,
             "statuses": reactor.statuses,
+            "risk_not_held": reactor.missed,
             "stripping": reactor.savings,
             "plan": summarise_plans(reactor.cycles),
             "n2o": reactor.associations,

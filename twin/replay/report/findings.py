@@ -101,6 +101,11 @@ class ReactorFindings:
         """How many cycles had advice of the twin's own."""
         return sum(map(has_advice, self.cycles))
 
+    @property
+    def missed(self) -> int:
+        """In how many of those it stayed above the accepted risk."""
+        return sum(has_advice(cycle) and cycle.misses_risk() for cycle in self.cycles)
+
     @cached_property
     def associations(self) -> Associations | None:
         """What goes with its N₂O."""

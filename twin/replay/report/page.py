@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from twin.config import ReactorConfig
 from twin.engine.aeration.transfer import assumed_airflow_nm3_h
 from twin.engine.backtest import forecasts, verdict
+from twin.engine.cycles.batch import ASSUMED_RAIN_BATCH_FACTOR
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS
 from twin.replay import blower, planning
 from twin.replay.inspection import skipped_rows
@@ -89,7 +90,7 @@ def _limits_in_words(reactors: Sequence[ReactorConfig]) -> dict[str, str]:
 def _assumed_values(reactor: ReactorConfig) -> dict[str, str]:
     """What stands in for each quantity that the `assumed` column can name."""
     return {
-        "batch": f"{reactor.assumed_batch_m3:,.0f} m³",
+        "batch": f"{reactor.assumed_batch_m3:,.0f} m³, times {ASSUMED_RAIN_BATCH_FACTOR:g} in rain",
         "temperature": f"{reactor.assume.temperature_c:g} °C",
         "airflow": f"{assumed_airflow_nm3_h(reactor):,.0f} Nm³/h",
         "selection pressure": f"{reactor.sludge.selection_pressure_m_h:g} m/h",

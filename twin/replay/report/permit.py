@@ -98,7 +98,7 @@ def sources(rows: Sequence[PermitRow], config: Config) -> list[str]:
             said.append(f"{reading.label}: from the lab's {samples} alone.")
             continue
         how = f"learned from {samples}" if row["samples"] else "assumed, for want of lab samples"
-        bound = f" Solids count as holding {100 * reading.in_solids_g_g:g}\xa0%."
+        bound = f" The solids add {100 * reading.in_solids_g_g:g}\xa0% of their mass."
         said.append(
             f"{reading.label}: {reading.probes}, read in {figure(row['probed_pct'], 0)}\xa0% of "
             f"the flow.{bound * bool(reading.in_solids_g_g)} What the probes do not see, "

@@ -42,7 +42,8 @@ function sourceText({ sources }) {
 }
 
 function periodText(period, { period: text, partial, from_s, to_s }) {
-  const part = period === "day" ? "partial" : `partial: ${day(from_s)} to ${day(to_s)}`;
+  const until = isoDate(to_s).startsWith(text) ? day(to_s) : "its end"; // a cycle may run past it
+  const part = period === "day" ? "partial" : `partial: ${day(from_s)} to ${until}`;
   return [periodName(period, text), partial && h("small", part)];
 }
 

@@ -33,7 +33,7 @@ function basis(row) {
   const samples = count(row.samples, "lab sample");
   if (row.basis === "lab") return `${samples} alone`;
   const rest = row.samples ? `learned from ${samples}` : "assumed";
-  return `Probes in ${quantity(row.probed_pct, "%", 0)} of the flow; the rest is ${rest}`;
+  return `Probes in ${quantity(row.probed_pct, "%", 0)} of the flow. What probes do not see is ${rest}`;
 }
 
 const COLUMNS = [

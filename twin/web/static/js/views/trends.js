@@ -44,7 +44,7 @@ export function trendsView({ reactor, days }) {
     count === period,
   ]);
   return [
-    warnings(reactor),
+    warnings(reactor, shown.length > 0),
     h(
       ".toolbar",
       h(".chooser", tabs("Period", periods)),
@@ -62,17 +62,18 @@ export function trendsView({ reactor, days }) {
   ];
 }
 
-function warnings(reactor) {
+function warnings(reactor, watched) {
   const standing = snapshotOf(reactor)?.conditions.filter(({ kind }) =>
     ["process", "sludge"].includes(kind),
   );
   const said = ({ message, action }) =>
     h(".early-warning", h("p", message), h("p", h("b", action)));
+  const none = h("p", watched ? "None stands." : "There is no trend to warn of yet.");
   return panel(
     "warnings",
     "Early warnings",
     null,
-    standing && (standing.length ? standing.map(said) : h("p", "None stands.")),
+    standing && (standing.length ? standing.map(said) : none),
     h(
       "p.note",
       "Each trend is smoothed. 100 % is normal for this reactor at the same temperature and load.",

@@ -34,7 +34,7 @@ export const STRIPPING = {
     const spread = interval(result.deficit_low_mg_l, result.deficit_high_mg_l, "mg/L", 1);
     const marks = [
       ["tried", result.strip_min],
-      ["needed", result.advice_min],
+      ["advised", result.advice_min],
     ];
     const { nitrogen } = result;
     const figures = h(
@@ -50,7 +50,7 @@ export const STRIPPING = {
         was((b) => riskReading(b.risk_pct)),
       ),
       figure(
-        "Stripping needed",
+        "Stripping advised",
         reading(result.advice_min, "min", 0),
         was((b) => quantity(b.advice_min, "min", 0)),
       ),
@@ -79,7 +79,7 @@ export const STRIPPING = {
   },
 };
 
-/** Said only where the needed time is not the one at which the risk falls under its limit. */
+/** Said only where the advised time is not the one at which the risk falls under its limit. */
 function whyNeeded(name, { risk, advice_min }) {
   const { accepted_risk_pct: limit, strip_min_min } = settingsOf(name);
   const safe = risk.strip_min.filter((at, n) => at >= strip_min_min && risk.risk_pct[n] <= limit);

@@ -4,7 +4,7 @@ import { resource } from "../api.js";
 import { followsPlan, redraw, revision, settingsOf } from "../app.js";
 import { hasCycles, snapshotOf } from "../data.js";
 import { h } from "../dom.js";
-import { dateTime, quantity, reading } from "../format.js";
+import { dateTime, quantity, reading, riskReading } from "../format.js";
 import { empty, panel, waiting } from "../parts/layout.js";
 import { PLAN, STRIPPING } from "./what-if-answers.js";
 
@@ -31,7 +31,7 @@ export function whatIfView({ reactor, at }) {
   const result = tried.data ?? base.data;
   return h(
     `.grid.of-${kind.name}`,
-    controls(name, kind, base.data, result),
+    controls(name, kind, base.data, result, !tried.error),
     tried.error
       ? panel("answer", "What it gives", null, waiting(tried))
       : kind.answer(name, result, trial.pinned && base.data),
@@ -47,7 +47,7 @@ function conditions(name) {
   ];
 }
 
-function controls(name, kind, base, result) {
+function controls(name, kind, base, result, answered) {
   const [recorded, shown] = [base, result].map(kind.values);
   const slider = ({ key, label, unit = "min", step = 1, min, max }) => {
     const value = trial.changes[key] ?? shown[key];
@@ -83,6 +83,7 @@ function controls(name, kind, base, result) {
       `Starting from the cycle of ${dateTime(base.cycle_start_s)}. Nothing is stored or sent to the plant.`,
     ),
     [...kind.levers(name, base), ...conditions(name)].map(slider),
+    h("p.gives", "Risk of degassing: ", h("b", answered ? riskReading(shown.risk_pct) : "–")),
     h("p.note.meaning", kind.note),
   );
 }
