@@ -118,7 +118,7 @@ def findings(count=40, risk_pct=0.5, right="partly"):
         cycles=cycles,
         advised=count,
         gains=Gains.of(gains_of(cycles, config), config),
-        reactors=[SimpleNamespace(name="R1", advised=count, cycles=cycles)],
+        reactors=[SimpleNamespace(name="R1", advised=count, missed=0)],
         was_right=SimpleNamespace(answer=right),
         results=SimpleNamespace(config=config, snapshots={"R1": {"certainty": {"ways": ["Dip."]}}}),
     )
@@ -138,6 +138,14 @@ def test_there_is_no_percentage_where_it_cannot(case, step):
     said = answers._gains(findings(**case), why).in_words()
     assert "Cannot tell yet" in said and "%" not in said and "kWh" not in said
     assert advised.startswith(step)
+
+
+def test_a_confirmed_risk_that_the_advice_cannot_hold_has_gains_but_no_saving_as_its_headline():
+    plant = findings(risk_pct=30, right="yes")
+    assert answers._obstacle(plant) is None
+    answer = answers._gains(plant, None)
+    assert "end to" in answer.verdict and answer.tone != "good" and answer.changes
+    assert "held the risk in 0 of 40 cycles" in answer.in_words()
 
 
 def test_n2o_is_found_to_go_with_low_oxygen_and_to_fall_after_a_change():

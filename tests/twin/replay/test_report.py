@@ -143,8 +143,8 @@ def test_the_first_screen_the_gains_and_the_permit_stand_in_the_files(replay, pl
     verdicts = [answer["verdict"] for answer in figures["answers"]]
     assert verdicts == ["No", "It is too early to tell", "Yes", "Cannot tell yet"]
     for answer, line in zip(figures["answers"], outcome.lines[1:], strict=False):
-        assert (said := " ".join(answer["sentences"])) in page.partition("<main>")[0]
-        assert line.endswith(said)
+        assert all(said in page.partition("<main>")[0] for said in answer["sentences"])
+        assert line.endswith(" ".join(answer["sentences"]))
     cycles = pd.read_csv(out / "gains.csv", parse_dates=["start", "end"])
     years = (cycles.end - cycles.start).sum() / pd.Timedelta(days=365)
     money = 0.25 * (cycles.air_nm3 * cycles.kwh_nm3).sum() / years

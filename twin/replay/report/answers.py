@@ -7,14 +7,16 @@ from typing import Literal, NamedTuple
 from twin.replay.report import early_warnings, permit
 from twin.replay.report.findings import Findings
 from twin.replay.report.wording import counted, figure, listed, percent, signed
-from twin.replay.yearly import Estimate
+from twin.replay.yearly import Estimate, Gains
 
 # All assumed.
 GOOD_SHARE, FAIR_SHARE = 0.8, 0.5  # of the cycles
 USABLE_PCT = 80.0  # of a signal's minutes
 LEAST_CYCLES = 28  # with advice, on one reactor: about a week
+SAFER_PCT = 1.0  # in points of the mean risk
 MOST_LISTED = 3
 CANNOT_TELL = "Cannot tell yet"
+_READ_REASONS = "Read what would lower the risk, in the column reason of advice.csv."
 _MEASURABLE = ("batch", "temperature", "airflow")
 _YEARLY = {
     "blower_kwh": "Blower energy in a year",
@@ -120,8 +122,12 @@ def _going_wrong(plant: Findings) -> Answer:
     scummy = sum(reactor.scummy for reactor in plant.confirmations)
     degassing = [f"Turbidity rose as in degassing in {counted(seen, 'feed')}."] * bool(seen)
     degassing += [f"An operator saw its scum in {counted(scummy, 'feed')}."] * bool(scummy)
-    unsafe = sum(reactor.statuses["unreachable"] for reactor in plant.reactors)
-    degassing += [f"No stripping time was safe in {counted(unsafe, 'cycle')}."] * bool(unsafe)
+    unsafe = sum(
+        cycle.values["plan_status" if reactor.config.plan else "strip_status"] == "unreachable"
+        for reactor in plant.reactors
+        for cycle in reactor.cycles
+    )
+    degassing += [f"No allowed setting was safe in {counted(unsafe, 'cycle')}."] * bool(unsafe)
     said = [*warned, *above, *degassing, *close]
     section = "trends" if episodes or not (above or close) else "permit"
     if above or scummy or any(episode.standing for episode in episodes):
@@ -147,13 +153,14 @@ def _permit(plant: Findings, standing: str) -> list[str]:
     rows = [row for row in plant.permit if row["standing"] == standing]
     latest = {(row["label"], row["limit_mg_l"]): row for row in permit.periods(rows)}
     said = [
-        f"{label} {verb} its limit of {limit_mg_l:g} mg/L in {row['period']}, "
+        f"The mean of {label.lower()} {verb} its limit of {limit_mg_l:g} mg/L in {row['period']}, "
         f"over {counted(row['days'], 'day')}: {figure(row['mean_mg_l'], 1)} "
         f"({figure(row['low_mg_l'], 1)} to {figure(row['high_mg_l'], 1)})."
         for (label, limit_mg_l), row in latest.items()
     ]
     return said + [
-        f"{label} {verb} its daily limit of {limit_mg_l:g} mg/L on {counted(len(days), 'day')}."
+        f"The daily mean of {label.lower()} {verb} its limit of {limit_mg_l:g} mg/L "
+        f"on {counted(len(days), 'day')}."
         for (label, limit_mg_l), days in permit.daily_limits(rows).items()
     ]
 
@@ -176,15 +183,25 @@ def _obstacle(plant: Findings) -> tuple[str, str] | None:
     if plant.was_right.answer == "no":
         step = "Settle where the twin and the plant disagree, before you follow any advice."
         return "The twin was wrong on this history, so its gains cannot be trusted.", step
-    if plant.gains.held < FAIR_SHARE * plant.gains.advised:
+    # A risk that the plant's own feeds have confirmed is no doubt, and the gains then stand.
+    if _mostly_missed(plant.gains) and plant.was_right.answer != "yes":
         missed = f"{plant.gains.advised - plant.gains.held:,} of {plant.gains.advised:,} cycles"
         worst = max(plant.reactors, key=lambda reactor: reactor.missed)
         ways = plant.results.snapshots[worst.name]["certainty"]["ways"]
         said = (
-            f"In {missed}, the advice did not bring the risk of degassing down to what you accept."
+            f"In {missed}, the advice did not bring the risk of degassing down to what you accept. "
+            "This history does not show whether that risk is real."
         )
-        return said, ways[0] if ways else "Read what would help, in strip_reason of cycles.csv."
+        return said, ways[0] if ways else _READ_REASONS
     return None
+
+
+def _mostly_missed(gains: Gains) -> bool:
+    return gains.held < FAIR_SHARE * gains.advised
+
+
+def _is_safer(gains: Gains) -> bool:
+    return gains.risk_pct is not None and gains.risk_pct[1] < gains.risk_pct[0] - SAFER_PCT
 
 
 def _gains(plant: Findings, withheld: str | None) -> Answer:
@@ -206,9 +223,17 @@ def _gains(plant: Findings, withheld: str | None) -> Answer:
             ("Risk of degassing", "from {} to {}\xa0%".format(*map(percent, gains.risk_pct)))
         )
     said = [f"The advice held the risk in {gains.held:,} of {counted(gains.advised, 'cycle')}."]
-    if (kwh := gains.saved["blower_kwh"]).low > 0:
+    kwh = gains.saved["blower_kwh"]
+    if _mostly_missed(gains):
+        verdict = (
+            "Less degassing, but no end to it" if _is_safer(gains) else "No end to the degassing"
+        )
+        return Answer(question, verdict, "unsure", said, "gains", changes)
+    if kwh.low > 0:
         share = figure(100 * kwh.value / gains.as_run["blower_kwh"].value, 0)
         verdict = f"About {share}\xa0% less blower energy"
+    elif _is_safer(gains):
+        verdict = "Less degassing" + ", for more blower energy" * (kwh.high < 0)
     else:
         verdict = "More blower energy" if kwh.high < 0 else "No clear change in energy"
     return Answer(question, verdict, "good" if kwh.low > 0 else "unsure", said, "gains", changes)
@@ -223,7 +248,9 @@ def _step_to_gains(plant: Findings) -> str:
     gains = plant.gains
     if any(row["advised_standing"] == "above" != row["standing"] for row in plant.permit):
         return "The advice would break the permit. Tighten [reactors.limits], and replay again."
-    safer = gains and gains.risk_pct and gains.risk_pct[1] < gains.risk_pct[0] - 1
+    safer = gains and _is_safer(gains)
+    if gains and _mostly_missed(gains) and not safer:
+        return _READ_REASONS
     if not (gains and (safer or gains.saved["blower_kwh"].low > 0 or gains.capacity_m3_d.low > 0)):
         return "Keep the plant's own settings, and let the twin watch."
     if plant.trial:

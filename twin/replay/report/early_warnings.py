@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from twin.engine.early_warning.episodes import Episode
 from twin.engine.early_warning.indicators import BY_ANALYSIS
+from twin.engine.wording import sentences
 from twin.records import TRENDS
 from twin.replay.comparison import column
 from twin.replay.report.drawing import BLUE, FAINT, INK, CycleAxis, panels
@@ -15,16 +16,15 @@ from twin.replay.report.wording import counted, day
 from twin.replay.segment import ReplayedCycle
 
 WARNED_SHADE = "#fbe3b8"
-PAST_LISTED = 3
+PAST_LISTED = 2
 _BY_ANALYSIS = {indicator.name for indicator in BY_ANALYSIS}
 
 
 def summary(episodes: Sequence[Episode], zone: tzinfo) -> list[str]:
-    """Each warning that still stands, and the longest of those that are over."""
+    """What changed, of each warning that still stands and the longest of those that are over."""
     over = sorted((e for e in episodes if not e.standing), key=lambda e: e.raised_s - e.last_s)
     said = [
-        f"{e.reactor}, early warning {period(e, zone)}: {e.condition['message']} "
-        f"{e.condition['action'] if e.standing else ''}".strip()
+        f"{e.reactor}, warned {period(e, zone)}. {sentences(e.condition['reasons'][:1])}"
         for e in (*(e for e in episodes if e.standing), *over[:PAST_LISTED])
     ]
     if more := len(over[PAST_LISTED:]):

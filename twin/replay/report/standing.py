@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from twin.records import Value
 from twin.replay.segment import ReplayedCycle
 
-LISTED = 8
+LISTED = 3
 SETTINGS = (  # label, column, unit, decimals
     ("Selection pressure", "selection_advice_m_h", "m/h", 2),
     ("Settling", "standing_settle_min", "min", 0),
