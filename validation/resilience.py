@@ -62,7 +62,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         replayed = rig.replayed(DATA, folder / "replay")  # first, to compile the models once
-        with ThreadPoolExecutor(len(RUNS)) as pool:  # the runs mostly wait
+        with ThreadPoolExecutor(2) as pool:  # the runs mostly wait, but a start takes a core
             runs = {
                 name: pool.submit(
                     disturbed, kind, DATA, folder, kills=kills, seed=seed, flipping=flipping

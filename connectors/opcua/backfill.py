@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 from asyncua import Client, ua
 
-from connectors.clock import DAY_S, HOST_CLOCK
+from connectors.clock import DAY_S, HOST_CLOCK, TOLERANCE_S
 from connectors.inbox import Inbox, Reading
 from connectors.live import Deliver
 from connectors.opcua.nodes import Place, reading_of, seconds, status_text
@@ -22,6 +22,7 @@ RESOLUTION_S = 1e-3
 LOOK_BACK_S = (3600.0, 32 * DAY_S)  # for a value from before the outage; short reads are quick
 LONGEST_OUTAGE_S = 2 * DAY_S  # older history is a backlog, which gets no keep-alives either
 MOST_TRIES = 2  # a refill that keeps ending the connection is given up
+LINK_FAULTS = ("BadSession", "BadSecureChannel", "BadConnection", "BadShutdown", "BadServerHalted")
 
 
 class NoHistory(Exception):
@@ -65,14 +66,34 @@ class Debt:
         self._intake = intake
         self.since_s: dict[str, float] = {}  # by tag
         self.tries = 0
+        self._began_s: float | None = (
+            None  # the first connection may break before it gives a sample
+        )
 
     def renew(self) -> None:
         """A connection begins: the time since each tag's last sample is owed too."""
         intake = self._intake
-        if (reached_s := intake.reached_s) is not None:
+        reached_s = intake.reached_s or self._began_s
+        self._began_s = self._began_s or HOST_CLOCK.now_s()
+        if reached_s is not None:
             new_s = {t: min(reached_s, intake.last_s.get(t, reached_s)) for t in intake.wanted.tags}
             self.since_s, self.tries = new_s | self.since_s, self.tries + 1
             intake.owed_s = min(reached_s, intake.owed_s or reached_s)
+
+    def follow_set_back(self, standing: Reading) -> None:
+        """A new value is stamped before the last one: the server's time went back meanwhile.
+
+        What was missed then lies before that stamp, by no more than the time went back.
+        """
+        intake, tag = self._intake, standing.tag
+        clock, until_s = intake.clock(tag), intake.own_stamp(standing)
+        last = clock.last.get(tag)
+        if tag not in self.since_s or not (until_s and last and last.stamp_s):
+            return
+        if until_s < last.stamp_s - TOLERANCE_S and repr(standing.raw) != repr(last.raw):
+            back_s = max(clock.now_s or HOST_CLOCK.now_s(), last.stamp_s) - until_s
+            since_s = self.since_s[tag] = min(self.since_s[tag], until_s - min(back_s, DAY_S))
+            intake.owed_s = min(since_s, intake.owed_s or since_s)
 
     def settle(self, loss: str | None) -> None:
         """Nothing more will come. `loss` says why that leaves a gap."""
@@ -107,8 +128,13 @@ class Refill:
     async def run(
         self, places: Mapping[str, Place], standing: Mapping[str, Reading], deliver: Deliver
     ) -> None:
-        """Hand on history and standing values; report a gap where history falls short."""
+        """Hand on history and standing values; report a gap where history falls short.
+
+        Raises ConnectionError if the link breaks. The history is then still owed.
+        """
         self._standing = dict(standing)
+        for reading in standing.values():
+            self._debt.follow_set_back(reading)
         for tag, since_s in self._debt.since_s.items():
             unchanged = tag in standing and (standing[tag].stamp_s or math.inf) <= since_s
             if held := standing[tag] if unchanged else self._intake.last_reading(tag):
@@ -119,6 +145,8 @@ class Refill:
                 await self._merge(
                     [self._stream(places[t], r) for t, r in standing.items()], deliver
                 )
+        except ConnectionError:
+            raise
         except Exception as error:
             stop_if_cancelled()
             self._loss = f"the server's history could not be read: {describe(error)}"
@@ -225,6 +253,8 @@ async def _ask(client: Client, request: ua.HistoryReadParameters) -> ua.HistoryR
         code = result.StatusCode.value
     except ua.UaStatusCodeError as error:
         code = error.code
+    if ua.StatusCode(code).name.startswith(LINK_FAULTS):
+        raise ConnectionError(status_text(code))
     if code >> 31:
         raise NoHistory(f"the server answers {status_text(code)}")
     return result

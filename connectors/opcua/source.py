@@ -104,11 +104,12 @@ class _Follower:
         partners = asyncio.create_task(self._until_a_partner_is_better())
         try:
             await asyncio.wait([history], timeout=HEAD_START_S)
+            _raise_if_failed(history)
             refill.let_live_data_pass()
             await intake.flush(deliver)
             self._accept(later)
             intake.backfilling, intake.state = False, "connected"
-            await self._follow(deliver, partners)
+            await self._follow(deliver, history, partners)
         except Exception:  # keep what arrived before the connection broke
             self._accept(await subscription.take(0))
             await intake.flush(deliver)
@@ -117,13 +118,16 @@ class _Follower:
             history.cancel()
             partners.cancel()
 
-    async def _follow(self, deliver: Deliver, partners: asyncio.Task[None]) -> None:
+    async def _follow(
+        self, deliver: Deliver, history: asyncio.Task[None], partners: asyncio.Task[None]
+    ) -> None:
         intake, subscription = self._intake, self._subscription
         retry_s = min(RETRY_MISSING_S, self._settings.keep_alive_s)
         looked = time.monotonic()
         while not partners.done():
             self._accept(await subscription.take(TICK_S))
             subscription.check_alive()
+            _raise_if_failed(history)
             await intake.flush(deliver)
             await self._client.check_connection()
             if time.monotonic() - looked > retry_s:
@@ -189,3 +193,8 @@ class _Follower:
             if lost:
                 intake.counters["resubscribed"] += 1
                 await self._subscription.unwatch(tag)
+
+
+def _raise_if_failed(task: asyncio.Task[None]) -> None:
+    if task.done():
+        task.result()

@@ -37,7 +37,6 @@ def exclusive(folder: Path) -> Iterator[bool]:
 def identity_of(store: Store) -> str:
     """What brokers know this installation by."""
     with store.transaction():
-        if (identity := store.document("identity")) is None:
-            identity = uuid.uuid4().hex[:12]
-            store.save_document("identity", identity)
+        identity = store.document("identity") or uuid.uuid4().hex[:12]
+        store.save_document("identity", identity)  # each time, which mends a damaged copy
     return str(identity)

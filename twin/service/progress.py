@@ -44,7 +44,8 @@ def resume_from_s(store: Store, reactor: str | None = None) -> float | None:
     if reactor and math.isfinite(foremost_s := store.document(WATERMARK) or math.inf):
         return float(foremost_s)  # it has had no data yet
     entries = store.journal.after(0, 50_000)
-    return min((float(entry.block.time_s.min()) for entry in entries), default=None)
+    damaged_s = [lost.first_s for lost in store.damage.of("journal") if lost.first_s]
+    return min([*(float(e.block.time_s.min()) for e in entries), *damaged_s], default=None)
 
 
 def note_start(store: Store, wall_s: float) -> float | None:

@@ -10,11 +10,12 @@ import time
 import pytest
 from asyncua import Client, ua
 
+from connectors.opcua import backfill
 from connectors.opcua import client as client_module
 from connectors.opcua.certificates import make_identity, save_identity
 from connectors.opcua.settings import OpcUaSettings
 from connectors.opcua.source import OpcUaSource
-from tests.connectors.running import QUICK, wanted, watching
+from tests.connectors.running import NOVEMBER_2017_S, QUICK, wanted, watching
 from tests.servers import HOST, UaServer, unused_port, wait_until
 
 pytestmark = pytest.mark.slow
@@ -50,6 +51,12 @@ class Relay:
                     self._forgotten.append(end)
             self._pairs = {}
 
+    def cut_newest(self):
+        with self._lock:
+            for end in list(self._pairs)[-2:]:
+                del self._pairs[end]
+                end.close()
+
     def _carry(self):
         while self._running:
             time.sleep(0.002)
@@ -70,9 +77,9 @@ class Relay:
             each.close()
 
 
-def source(endpoint, tag, **keys):
+def source(endpoint, tag, resume_from_s=None, **keys):
     keys = {"kind": "opcua", "endpoint": endpoint, "security": "none", **QUICK, **keys}
-    return OpcUaSource(OpcUaSettings(**keys), wanted(tag))
+    return OpcUaSource(OpcUaSettings(**keys), wanted(tag, resume_from_s=resume_from_s))
 
 
 def subscriptions(server):
@@ -157,3 +164,39 @@ def test_a_journal_that_hangs_for_longer_than_that_loses_nothing(tmp_path, monke
             wait_until(lambda: 100 in watch.values(tag))
             assert watch.status().counters["connects"] == 1
     assert [value for value in watch.values(tag) if value] == list(range(1, 101))
+
+
+def test_a_history_session_that_breaks_is_asked_again(tmp_path, monkeypatch):
+    read_page, cuts = backfill.read_page, []
+
+    async def cut_once(*arguments, **keys):
+        if not cuts:
+            cuts.append(relay.cut_newest())
+        return await read_page(*arguments, **keys)
+
+    monkeypatch.setattr(backfill, "read_page", cut_once)
+    with UaServer(tmp_path, {"nh4": 0.0}, history=True) as server, Relay(server) as relay:
+        server.write(("nh4", float(n), NOVEMBER_2017_S + n) for n in range(10))
+        tag = server.tag("nh4")
+        with watching(source(relay.endpoint, tag, NOVEMBER_2017_S + 2)) as watch:
+            server.write([("nh4", 10.0, NOVEMBER_2017_S + 10)])
+            wait_until(lambda: {3, 10} <= set(watch.values(tag)) or watch.status().gaps)
+            assert not watch.status().gaps
+    assert set(watch.values(tag)) == set(range(3, 11))
+
+
+@pytest.mark.parametrize("back_s", [3600, 3e8])
+def test_an_outage_in_which_the_servers_time_went_back_is_refilled(tmp_path, back_s):
+    with UaServer(tmp_path, {"nh4": 0.0}, history=True) as server:
+        tag, then_s = server.tag("nh4"), round(time.time()) - back_s
+        with watching(source(server.endpoint, tag)) as watch:
+            server.stop()
+            server.write(("nh4", float(n), then_s + n) for n in range(1, 10))
+            server.start()
+            watch.until_value(tag, 9)
+            watch.until_value(tag, 1)
+            # This history starts with those values, so nothing shows that none came before.
+            server.write([("nh4", 10.0, then_s + 10)])
+            (gap,) = wait_until(lambda: watch.status().gaps)
+    assert set(range(1, 10)) <= set(watch.values(tag))
+    assert gap.start_s < then_s < gap.end_s

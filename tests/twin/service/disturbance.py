@@ -63,6 +63,7 @@ class Run:
         self.seen |= self.journal()
         self.twin.kill()
         if flips:
+            self.seen |= self.journal()
             flip_anywhere(self.twin.data / LIVE_NAME, flips)
         self.send(after)
 
@@ -100,7 +101,7 @@ def disturbed(kind, data, folder, *, kills, troubles=SERVER_TROUBLES, seed=0, fl
         run.twin.wait_for_source()
         # Until it has one sample, the twin cannot know that it should refill from years ago.
         run.send(first)
-        wait_until(lambda: any(at_s <= first[-1][2] for *_, at_s in run.journal()))
+        wait_until(lambda: any(at_s <= first[0][2] for *_, at_s in run.journal()))
         for trouble, before, after in zip(plan, pieces[::2], pieces[1::2], strict=False):
             if trouble != "kill":
                 run.disturb(trouble, before, after)
