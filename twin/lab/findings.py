@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import datetime, time, timedelta, tzinfo
 from typing import Any, Literal, NamedTuple, Self
 
@@ -174,13 +174,6 @@ def key_of(finding: Finding) -> tuple[str, float]:
     """Its kind and its moment. On one reactor, another finding with these is a correction."""
     name = _NAMES[type(finding)]
     return name, getattr(finding, KINDS[name].moment)
-
-
-def completed(finding: Finding, stood: object) -> Finding:
-    """One sample's results may come in several files, so each keeps those that it does not give."""
-    if not (isinstance(finding, EffluentSample) and isinstance(stood, EffluentSample)):
-        return finding
-    return replace(stood, **{name: v for name, v in asdict(finding).items() if v is not None})
 
 
 def to_fields(finding: Finding) -> dict[str, Any]:

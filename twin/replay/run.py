@@ -8,7 +8,9 @@ from pathlib import Path
 from connectors.files.spool import BLOCK_SAMPLES, Spool
 from twin.config import Config
 from twin.lab import LabResult, read_sheet
-from twin.lab.findings import Finding, completed, key_of
+from twin.lab.findings import Finding
+from twin.lab.merging import merged
+from twin.lab.records import Record
 from twin.parallel import RunCalls, worker_pool
 from twin.replay import inheriting, output
 from twin.replay.comparison import what_if_csv
@@ -117,20 +119,17 @@ def _read_lab(
     paths: list[Path], config: Config, learned: Inheritance | None
 ) -> tuple[list[LabResult], list[Finding], list[str]]:
     """Lab results, sightings and gas readings, and sentences on how each file was read."""
-    results: dict[object, LabResult] = {}
-    found: dict[object, Finding] = {}
+    records: list[Record] = []
     account: list[str] = []
     if learned:
-        results |= {(result.reactor, result.sampled_s): result for result in learned.lab}
-        found |= {(finding.reactor, key_of(finding)): finding for finding in learned.findings}
+        records += [*learned.lab, *learned.findings]
         account.append(f"Started from what the replay in {learned.folder} had learned.")
     for sheet in (read_sheet(path, config) for path in paths):
         account += sheet.account()
-        for finding in sheet.findings:
-            key = finding.reactor, key_of(finding)
-            found[key] = completed(finding, found.get(key))
-        results |= {(result.reactor, result.sampled_s): result for result in sheet.results}
-    return sorted(results.values(), key=lambda r: r.sampled_s), list(found.values()), account
+        records += [*sheet.results, *sheet.findings]
+    records = merged(records, account)
+    results = sorted((r for r in records if isinstance(r, LabResult)), key=lambda r: r.sampled_s)
+    return results, [r for r in records if not isinstance(r, LabResult)], account
 
 
 def _compute(replays: list[PlantReplay], run: RunCalls, samples: int, progress: Progress) -> None:

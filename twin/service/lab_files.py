@@ -1,25 +1,23 @@
 """Lab results, sightings and gas readings from files, into the store."""
 
 import logging
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from connectors.errors import InputError
 from twin.config import Config
 from twin.lab import LabImport, LabResult, read_sheet
-from twin.lab.findings import Finding, completed, key_of
+from twin.lab.merging import Key, assembled, key_of_record, last_words, parts_of, record_of
+from twin.lab.records import Record
 from twin.store import Store
 
 log = logging.getLogger(__name__)
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _DOCUMENT = "lab_files"
-_QUANTITIES = ("mlss_g_l", "g_l", "svi5_ml_g", "svi30_ml_g")
-Key = tuple[Any, ...]  # a result's reactor and time, or a finding's reactor, kind and time
-Files = dict[str, dict[str, Any]]  # by path: a `signature`, and the `keys` that it gave
+# By path: a `signature`, and the `records` that it gave, each as its key followed by its fields.
+Files = dict[str, dict[str, Any]]
 
 
 def lab_files(place: Path) -> list[Path]:
@@ -37,7 +35,7 @@ def lab_files(place: Path) -> list[Path]:
 def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[str]:
     """Take all that can be used of a file, in one transaction; gives sentences on how it was read.
 
-    A row that an earlier version of this file had, and no file has now, is withdrawn.
+    A value that an earlier version of this file had, and no file has now, is withdrawn.
     """
     signature = _signature(path)
     return _store_sheet(store, path, signature, read_sheet(path, config), now_s)
@@ -46,21 +44,15 @@ def import_file(store: Store, config: Config, path: Path, now_s: float) -> list[
 def _store_sheet(
     store: Store, path: Path, signature: list[int] | None, found: LabImport, now_s: float
 ) -> list[str]:
-    keys = [[result.reactor, result.sampled_s] for result in found.results]
-    keys += [[finding.reactor, *key_of(finding)] for finding in found.findings]
+    given: list[Record] = [*found.results, *found.findings]
+    rows = [[*key_of_record(record), asdict(record)] for record in given]
     with store.transaction():
         files = store.document(_DOCUMENT) or {}
-        before = _keys(files.get(str(path.resolve()), {"keys": []}))
-        files[str(path.resolve())] = {"signature": signature, "keys": keys}
+        before = _records(files.pop(str(path.resolve()), {"records": []}))
+        files[str(path.resolve())] = {"signature": signature, "records": rows}
         dropped, notes = _follow_renames(files)
         stood = _entries(store)
-        changed = _withdraw(store, files, before | dropped)
-        others = (file for name, file in files.items() if name != str(path.resolve()))
-        shared = {key: stood.get(key) for file in others for key in _keys(file)}
-        changed += store.findings.put(
-            completed(each, shared.get((each.reactor, *key_of(each)))) for each in found.findings
-        )
-        changed += store.lab.put(r.to_dict() for r in _with_typed(store, found.results, stood))
+        changed = _update(store, files, [*before, *dropped], given, notes)
         _save(store, files, path.name, changed, stood, now_s)
     notes += ["The page's view Evidence says which of them fit a cycle and are used."] * bool(
         found.findings
@@ -68,42 +60,47 @@ def _store_sheet(
     return [*found.account(), f"{path}: {changed} new, corrected or withdrawn.", *notes]
 
 
-def _with_typed(
-    store: Store, results: Iterable[LabResult], stood: dict[Key, LabResult | Finding]
-) -> list[LabResult]:
-    """A row does not erase what a person has entered for the same sample, if the two agree."""
-    typed: dict[Key, set[str]] = {}
-    for entry in store.audit.recent(action="lab-entered", limit=-1):
-        now, old = entry["details"], entry["details"].get("replaced") or {}
-        names = {name for name in _QUANTITIES if now.get(name) and now[name] != old.get(name)}
-        typed.setdefault((entry["reactor"], now["sampled_s"]), set()).update(names)
-    merged = list(results)
-    for place, result in enumerate(merged):
-        key = (result.reactor, result.sampled_s)
-        if key in stood:
-            kept = {name for name in typed.get(key, ()) if not getattr(result, name)}
-            kept |= {"sieves_um"} if "g_l" in kept else set()
-            with suppress(InputError):  # the row then stands alone, and the audit keeps the rest
-                merged[place] = replace(result, **{n: getattr(stood[key], n) for n in kept})
-    return merged
+def _update(
+    store: Store, files: Files, taken_back: list[Record], given: list[Record], notes: list[str]
+) -> int:
+    """Set the values that were given or taken back to what the files say now. All others stay."""
+    touched: dict[Key, set[str]] = {}
+    for record in (*taken_back, *given):
+        touched.setdefault(key_of_record(record), set()).update(parts_of(record))
+    said: dict[Key, list[Record]] = {key: [] for key in touched}
+    for name in sorted(files, key=lambda name: _changed(files[name])):
+        for record in _records(files[name]) if Path(name).exists() else ():
+            said.get(key_of_record(record), []).append(record)
+    stood, changed = _entries(store), 0
+    for key, names in touched.items():
+        parts = parts_of(stood[key]) if key in stood else {}
+        parts = {name: source for name, source in parts.items() if name not in names}
+        parts |= {name: r for name, r in last_words(said[key], notes).items() if name in names}
+        if (now := assembled(parts, notes)) is None:
+            changed += (store.lab if len(key) == 2 else store.findings).remove(*key)
+        elif isinstance(now, LabResult):
+            changed += store.lab.put([now.to_dict()])
+        else:
+            changed += store.findings.put([now])
+    return changed
 
 
-def _follow_renames(files: Files) -> tuple[set[Key], list[str]]:
-    """Forget each file that is gone and has a successor; gives the rows that were deleted.
+def _follow_renames(files: Files) -> tuple[list[Record], list[str]]:
+    """Forget each file that is gone and has a successor; gives the rows that it replaces.
 
     A successor is no older, and has at least half of its rows. A file that is merely taken away,
     or followed by a few corrections, withdraws nothing.
     """
     present = {name: _keys(file) for name, file in files.items() if Path(name).exists()}
-    deleted: set[Key] = set()
+    replaced: list[Record] = []
     notes = []
     for old in files.keys() - present.keys():
         had = _keys(files[old])
         later = [name for name in present if _changed(files[name]) >= _changed(files[old])]
-        shared, new = max(((len(had & present[name]), name) for name in later), default=(0, ""))
+        alike = ((_rows_alike(files[old], files[n]), n) for n in later if had & present[n])
+        shared, new = max(alike, default=(0, ""))
         if not shared or shared < len(had) / 2:
             continue
-        del files[old]
         lost, times_s = had - present[new], [key[-1] for key in present[new]]
         notes.append(f"{Path(new).name} takes the place of {Path(old).name}.")
         # An export of the last weeks loses its oldest rows as it gains new ones.
@@ -112,19 +109,22 @@ def _follow_renames(files: Files) -> tuple[set[Key], list[str]]:
             notes.append(
                 f"It starts and ends later, so the rows before its first stay: {len(aged)}."
             )
-        deleted |= lost - aged
-    return deleted, notes
+        replaced += [r for r in _records(files.pop(old)) if key_of_record(r) not in aged]
+    return replaced, notes
 
 
-def _withdraw(store: Store, files: Files, keys: set[Key]) -> int:
-    listed = {key for name, file in files.items() if Path(name).exists() for key in _keys(file)}
-    gone = keys - listed
-    return sum((store.lab if len(key) == 2 else store.findings).remove(*key) for key in gone)
+def _rows_alike(one: dict[str, Any], other: dict[str, Any]) -> int:
+    """How many samples both have with a quantity in common."""
+    ours, theirs = (
+        {(key_of_record(record), part) for record in _records(file) for part in parts_of(record)}
+        for file in (one, other)
+    )
+    return len({key for key, _ in ours & theirs})
 
 
-def _entries(store: Store) -> dict[Key, LabResult | Finding]:
-    results = {(r["reactor"], r["sampled_s"]): LabResult.from_dict(r) for r in store.lab.all()}
-    return {**results, **{(f.reactor, *key_of(f)): f for f in store.findings.all()}}
+def _entries(store: Store) -> dict[Key, Record]:
+    records: list[Record] = [*map(LabResult.from_dict, store.lab.all()), *store.findings.all()]
+    return {key_of_record(record): record for record in records}
 
 
 def _save(
@@ -132,7 +132,7 @@ def _save(
     files: Files,
     name: str,
     changed: int,
-    stood: dict[Key, LabResult | Finding],
+    stood: dict[Key, Record],
     now_s: float,
 ) -> None:
     """The audit trail keeps each entry that `stood`, and was corrected or withdrawn."""
@@ -149,7 +149,11 @@ def _save(
 
 
 def _keys(file: dict[str, Any]) -> set[Key]:
-    return {tuple(key) for key in file["keys"]}
+    return {tuple(row[:-1]) for row in file["records"]}
+
+
+def _records(file: dict[str, Any]) -> list[Record]:
+    return [record_of(tuple(row[:-1]), row[-1]) for row in file["records"]]
 
 
 def _changed(file: dict[str, Any]) -> int:
@@ -200,12 +204,12 @@ class LabWatch:
         """A file may be saved under its new name some time before the old one is deleted."""
         with self._store.transaction():
             files = self._store.document(_DOCUMENT) or {}
-            deleted, notes = _follow_renames(files)
+            replaced, notes = _follow_renames(files)
             if notes:
                 stood = _entries(self._store)
-                changed = _withdraw(self._store, files, deleted)
+                changed = _update(self._store, files, replaced, [], notes)
                 _save(self._store, files, self._place.name, changed, stood, now_s)
-                log.info("%s Withdrawn: %d.", " ".join(notes), changed)
+                log.info("%s Corrected or withdrawn: %d.", " ".join(notes), changed)
 
 
 def _signature(path: Path) -> list[int] | None:

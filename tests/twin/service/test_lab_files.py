@@ -3,7 +3,8 @@ import os
 import pytest
 
 from tests.twin.service.rig import small_config
-from twin.service.lab_files import LabWatch
+from twin.replay.run import _read_lab
+from twin.service.lab_files import LabWatch, import_file
 from twin.store import Store
 
 HEADER = "reactor,sampled,mlss_g_l\n"
@@ -124,3 +125,74 @@ def test_an_older_copy_withdraws_nothing_of_a_file_that_is_taken_away(watched):
     file.unlink()
     settle(watch)
     assert mlss(store) == [1, 2, 3]
+
+
+def sample(file, headings, cells, changed_s):
+    file.write_text(f"reactor,sampled,{headings}\nR1,2024-03-01 09:00,{cells}\n")
+    os.utime(file, (changed_s, changed_s))
+
+
+def solids_and_svi(store):
+    return [(result["mlss_g_l"], result["svi30_ml_g"]) for result in store.lab.all()]
+
+
+def test_two_files_add_to_one_sample_and_each_takes_back_only_its_own(watched):
+    store, watch, first = watched
+    second = first.with_name("b.csv")
+    steps = [
+        (first, "mlss_g_l", "8", (8, None)),
+        (second, "svi30_ml_g", "45", (8, 45)),
+        (first, "mlss_g_l", "7", (7, 45)),
+        (second, "mlss_g_l,svi30_ml_g", "6,45", (6, 45)),
+        (second, "svi30_ml_g", "45", (7, 45)),
+        (first, "svi5_ml_g", "60", (None, 45)),
+    ]
+    for number, (file, headings, cells, expected) in enumerate(steps):
+        sample(file, headings, cells, 1e9 + number)
+        settle(watch)
+        assert solids_and_svi(store) == [expected]
+    second.write_text(sheet(2))
+    settle(watch)
+    assert solids_and_svi(store) == [(None, None), (2, None)]
+
+
+def test_the_later_report_counts_and_a_disagreement_is_named(watched):
+    store, _, first = watched
+    sample(first, "reported,mlss_g_l", "2024-03-05 09:00,7", 1e9)
+    sample(second := first.with_name("b.csv"), "mlss_g_l,svi30_ml_g", "8,45", 2e9)
+    import_file(store, small_config(), first, 0.0)
+    said = import_file(store, small_config(), second, 0.0)
+    assert solids_and_svi(store) == [(7, 45)]
+    assert "Files disagree on MLSS of R1 at 2024-03-01 09:00 UTC" in said[-1]
+    results, _, account = _read_lab([first, second], small_config(), None)
+    assert ([r.to_dict() for r in results], account[-1]) == (store.lab.all(), said[-1])
+
+
+def test_an_earlier_value_that_contradicts_a_later_one_is_named(watched):
+    store, _, first = watched
+    sample(first, "mlss_g_l,svi5_ml_g", "8,30", 1e9)
+    sample(second := first.with_name("b.csv"), "svi30_ml_g", "45", 2e9)
+    import_file(store, small_config(), first, 0.0)
+    said = import_file(store, small_config(), second, 0.0)
+    assert (solids_and_svi(store), store.lab.all()[0]["svi5_ml_g"]) == ([(8, 45)], None)
+    assert "SVI5 of R1 at 2024-03-01 09:00 UTC is left out" in said[-1]
+
+
+def test_a_file_that_was_taken_away_keeps_its_part_of_a_sample(watched):
+    store, watch, first = watched
+    first.write_text(sheet(1, 2, 3))
+    settle(watch)
+    first.unlink()
+    sample(first.with_name("b.csv"), "svi30_ml_g", "45", 2e9)
+    settle(watch)
+    assert solids_and_svi(store) == [(1, 45), (2, None), (3, None)]
+
+
+def test_a_file_of_other_quantities_takes_the_place_of_none(watched):
+    store, watch, first = watched
+    sample(first, "mlss_g_l", "8", 1e9)
+    sample(first.with_name("b.csv"), "svi30_ml_g", "45", 2e9)
+    settle(watch)
+    first.unlink()
+    settle(watch)
+    assert solids_and_svi(store) == [(8, 45)]

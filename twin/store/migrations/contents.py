@@ -1,5 +1,6 @@
 """Takes every row of an older store through the function that converts it."""
 
+import contextlib
 import json
 import logging
 import sqlite3
@@ -10,7 +11,7 @@ from typing import Any
 from connectors.errors import InputError
 from twin.config import Config, ReactorConfig
 from twin.config.loading import check_tables
-from twin.packing import DamagedError, pack
+from twin.packing import DamagedError, pack, unpack
 from twin.store.damage import TABLES
 from twin.store.database import StoreError
 from twin.store.migrations import checkpoints, documents, results
@@ -31,9 +32,9 @@ def convert(connection: sqlite3.Connection, origin: str) -> None:
         "checkpoint": lambda state: checkpoints.plant(state, reactors | first_reactors),
         "progress": lambda state: documents.progress(state, first_reactors or reactors),
         "health": documents.health,
+        "lab_files": lambda files: documents.lab_files(files, _lab_entries(connection)),
         "demo_followed": documents.diary,
     }
-    store.trees("documents", "name", lambda tree, name: by_name.get(name, _same)(tree))
     store.trees("savepoints", "reactor", lambda s, name: checkpoints.reactor(s, name, reactors))
     store.trees("snapshots", "reactor", lambda s, name: results.snapshot(s, name, reactors))
     store.trees("details", "reactor", lambda d, name: results.detail(d, name, reactors))
@@ -44,7 +45,19 @@ def convert(connection: sqlite3.Connection, origin: str) -> None:
     store.fields("lab", results.lab_result)
     for table in ("findings", "alarms", "audit"):
         store.fields(table, _same)
+    store.trees("documents", "name", lambda tree, name: by_name.get(name, _same)(tree))
     connection.execute("INSERT INTO spares SELECT * FROM documents")
+
+
+def _lab_entries(connection: sqlite3.Connection) -> dict[tuple[Any, ...], Any]:
+    """The results and findings, once they are converted, by their keys."""
+    rows = connection.execute("SELECT reactor, sampled_s, fields FROM lab").fetchall()
+    rows += connection.execute("SELECT reactor, kind, time_s, fields FROM findings").fetchall()
+    entries = {}
+    for *key, fields in rows:
+        with contextlib.suppress(DamagedError, TypeError):  # a damaged row was left as text
+            entries[tuple(key)] = unpack(fields)
+    return entries
 
 
 def _same(tree: Any) -> Any:

@@ -1,4 +1,6 @@
-"""The service's progress and health, and the demo's diary."""
+"""The service's progress, health and lab files, and the demo's diary."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -28,6 +30,17 @@ def health(state: Tree) -> Tree:
     """The last heartbeat."""
     sources = [{"public_name": s["kind"], "reached_s": None} | s for s in state["sources"]]
     return {"data_troubles": []} | state | {"sources": sources}
+
+
+def lab_files(files: Tree, stored: Mapping[tuple[object, ...], Tree]) -> Tree:
+    """Only a file's keys were kept. A row replaced all else, so it gave what is `stored`."""
+    return {
+        path: {
+            "signature": file["signature"],
+            "records": [[*key, stored[key]] for key in map(tuple, file["keys"]) if key in stored],
+        }
+        for path, file in files.items()
+    }
 
 
 def diary(entries: Tree) -> Tree:
