@@ -26,6 +26,7 @@ HEADER = (
     "Journalled samples lost unnamed",
     "Samples never delivered",
     "Of those, in no reported gap",
+    "Gaps reported",
     "Cycles in store, in InfluxDB",
     "Values unlike the undisturbed run's",
     "Advice points in only one of the two",
@@ -44,6 +45,7 @@ def _row(name: str, outcome: Outcome, calm: Outcome) -> list[object]:
         outcome.lost,
         f"{len(outcome.missing)} of {outcome.sent}",
         len(unreported(outcome)),
+        len(outcome.gaps),
         f"{len(outcome.stored)}, {len(outcome.in_influx)}",
         len(unlike) if len(outcome.in_influx) == len(calm.in_influx) else "other cycles",
         len(advice ^ calm_advice),
@@ -51,9 +53,8 @@ def _row(name: str, outcome: Outcome, calm: Outcome) -> list[object]:
 
 
 def _kinds(outcome: Outcome) -> str:
-    kinds = Counter(
-        re.sub(r"^\d+ | (that|of R|for R|at \d|up to).*", "", n) for n in outcome.damaged
-    )
+    particulars = r'^\d+ | (that|of R|for R|at \d|up to).*|(?<=alarm) ".*'
+    kinds = Counter(re.sub(particulars, "", name) for name in outcome.damaged)
     return "; ".join(f"{kind} ({count})" for kind, count in sorted(kinds.items()))
 
 
@@ -95,7 +96,12 @@ The {calm.sent} Dinxperlo samples (van Dijk 2022) are sent in pieces, with their
 
 The undisturbed run has {len(calm.in_influx)} cycles; {len(unlike_replay)} of their values differ
 from `replay`'s. A server without history cannot redeliver, so there the records must differ, and
-the test is whether every missing sample lies in a gap that the twin reports.
+the test is whether every missing sample lies in a gap that the twin reports. A broker cannot
+redeliver either. If a row of samples is damaged before the models have read it, those samples are
+lost: the twin names the row and reports the gap, and that cycle's values differ.
+
+The OPC UA server's history starts with each tag's first sample. The twin cannot see that nothing
+came before it, so it also reports gaps in which no sample is missing.
 
 At the end of each run, `backup` finds no damaged row. A flipped row that was replaced before anyone
 read it is not counted. The twin named these:
