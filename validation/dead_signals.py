@@ -9,6 +9,7 @@ PLANTS = ("low-oxygen", "post-denitrification", "ammonium-ended")
 SEEDS = (401, 402)  # the limits were set on others
 LEARNING_DAYS, CYCLES, HEALTHY_DAYS = 14, 3, 21
 SIGNAL_SETS = ("all", "six")
+CONTROLS = ("clock", "setpoints", "intermediate")
 
 
 def _rows(found: list[Verdict]) -> list[list[object]]:
@@ -35,7 +36,8 @@ def main() -> None:
     alarms, rain = Counter[str](), 0
     for name, seed, signals in runs:
         found += verdicts(name, seed, learning_days=LEARNING_DAYS, cycles=CYCLES, signals=signals)
-        raised, rainy = false_alarms(name, seed + 10, HEALTHY_DAYS, signals)
+        control = CONTROLS[(PLANTS.index(name) + SEEDS.index(seed)) % len(CONTROLS)]
+        raised, rainy = false_alarms(name, seed + 10, HEALTHY_DAYS, signals, control=control)
         alarms, rain = alarms + raised, rain + rainy
     weeks, exceptions = len(runs) * HEALTHY_DAYS / 7, sum(v.is_exception for v in found)
     header = (
@@ -77,9 +79,10 @@ stands, and no final advice is issued.
 
 ## False alarms
 
-Healthy reactors ran for {weeks:.0f} reactor-weeks, with {rain} cycles in rain. The twin was asked
-for its sensor faults every ten minutes, so a fault that shows only while a cycle runs is counted
-too. It raised {alarms.total()}, or **{alarms.total() / weeks:.2f} a week**{verdict}: {kinds}.
+Healthy reactors under {len(CONTROLS)} kinds of control ran for {weeks:.0f} reactor-weeks, with
+{rain} cycles in rain. The twin was asked for its sensor faults every ten minutes, so a fault
+that shows only while a cycle runs is counted too.
+It raised {alarms.total()}, or **{alarms.total() / weeks:.2f} a week**{verdict}: {kinds}.
 """,
     )
 

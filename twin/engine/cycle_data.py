@@ -18,6 +18,7 @@ from twin.engine.quality.checks import build_trace
 from twin.engine.quality.kinds import judge_kinds
 from twin.engine.quality.phase import judge_phase
 from twin.engine.quality.readings import Readings
+from twin.engine.quality.yields import judge_yields
 from twin.engine.signals.held import HeldSamples
 from twin.engine.signals.sampling import steps_min, unseen_periods
 from twin.engine.signals.trace import Trace, recurs
@@ -94,6 +95,7 @@ def validate(
     trace.steps_min = steps_min(samples, reactor, period)
     judge_phase(trace, samples, cycle, reactor, earlier, lag_min)
     judge_kinds(trace, reactor, earlier, lag_min)
+    judge_yields(trace, earlier, reactor.assume.nitrogen_factor, lag_min)
     trace.signs["airless:airflow"] = float(60 * trace.air.airless_min >= SHORTEST_PAUSE_S)
     cycle = _with_notes(cycle, trust.irregularities(trace))
     batch = read_batch(trace, cycle, reactor, baselines)

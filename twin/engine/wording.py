@@ -78,8 +78,8 @@ _FAULTS = {
         "Check the blower and the air meter.",
     ),
     "shifted": (
-        "shows the batch at another time than it is mixed in",
-        "Check the clock and the delay of its source, and that the feed does not short-circuit.",
+        "runs early or late against this reactor's phases",
+        "Check its clock and that of the phase, and that the feed does not short-circuit.",
     ),
     "dropout": (
         "dropped to zero faster than the process can",
@@ -92,6 +92,10 @@ _FAULTS = {
     "contradicted": (
         "does not agree with what the probes show",
         "Check that the phase tag follows this reactor, and check [reactors.phases].",
+    ),
+    "low": (
+        "seems to read too low, going by the nitrogen balance of recent strippings",
+        "Compare ammonium and nitrate with a grab sample, and check their tags and clocks.",
     ),
     "zero": ("no longer returns to its usual zero", "Clean the probe and check its zero point."),
     "strayed": (

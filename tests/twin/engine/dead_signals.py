@@ -85,9 +85,9 @@ def verdicts(name, seed, *, learning_days, cycles, signals="all"):
     return found
 
 
-def false_alarms(name, seed, days, signals, start_s=START_S):
+def false_alarms(name, seed, days, signals, start_s=START_S, control="clock"):
     """The sensor alarms of a healthy reactor, looked at every ten minutes, and its rain cycles."""
-    config, block, reactor = healthy(name, seed, days, signals, start_s)
+    config, block, reactor = healthy(name, seed, days, signals, start_s, control)
     engine = ReactorEngine(config, reactor.name, live=False, details=False)
     engine.push(block)
     alarms, standing, rain = Counter(), set(), 0

@@ -45,3 +45,21 @@ def shifted(block, tags, minutes):
 def without(block, from_s, until_s, tags=None):
     lost = (block.time_s > from_s) & (block.time_s < until_s)
     return block.take(~(lost & _of(block, tags or block.tags)))
+
+
+def interpolated(block, tags, step_min, *, stamp="start", digits=3):
+    """Means over each step, which a historian has joined by lines and rounded, at each minute."""
+    means, parts = coarsened(block, tags, step_min, stamp=stamp), []
+    for tag in tags:
+        own, knots = (each.take(_of(each, [tag])) for each in (block, means))
+        time_s = np.arange(knots.time_s[0], knots.time_s[-1], 60.0)
+        held = own.take(np.maximum(own.time_s.searchsorted(time_s, "right") - 1, 0))
+        values = np.interp(time_s, knots.time_s, knots.value).round(digits)
+        parts.append(replace(held, time_s=time_s, value=values))
+    return SampleBlock.join([block.take(~_of(block, tags)), *parts]).sorted()
+
+
+def lowered(block, tag, mg_l):
+    """A probe whose zero is wrong, and which shows nothing below zero."""
+    low = np.maximum(block.value - mg_l, 0.0)
+    return replace(block, value=np.where(_of(block, [tag]), low, block.value))

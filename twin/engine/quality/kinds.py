@@ -20,6 +20,7 @@ from twin.engine.aeration.witnesses import (
     rises,
 )
 from twin.engine.quality.checks import judge_air
+from twin.engine.quality.meters import mistimed_meters
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.scans import bridged
 from twin.engine.signals.trace import MINUTE_S, Earlier, Trace, recurs, runs
@@ -30,6 +31,7 @@ STILL_FALL_MG_L = 2.0
 LOW_MG_L = 3.0  # any batch raises ammonium from below this
 LEAST_NITRATE_MG_L, LEAST_DILUTION, CLEAR_DILUTION, THINNED_MG_L = 1.5, 0.08, 0.25, 0.5
 EARLY_MIN = 3
+TIMED = ("ammonium", "nitrate", "phosphate", "flow", "airflow")
 BALANCE_MARGIN_MG_L = 2.0
 BLOWING_MIN, BLOWING_SHARE = 10, 0.2
 MOST_AIR_M_H, MOST_AIR_FACTOR = 25.0, 3.0  # over the footprint, and over the configured airflow
@@ -55,7 +57,11 @@ def judge_kinds(trace: Trace, reactor: ReactorConfig, earlier: Earlier, lag_min:
         course = _Course(trace, reactor, lag_min)
     if "oxygen" in _set_aside(trace, list(course.rules), _misbehaving(trace, course), earlier):
         judge_air(trace, reactor, earlier, lag_min)
-    trace.faults = sorted([*trace.faults, *(Fault(name, "shifted") for name in course.untimely())])
+    untimely = [*course.untimely(), *mistimed_meters(trace, earlier)]
+    for name in filter(trace.clean.__contains__, TIMED):
+        trace.signs[sign := f"untimely:{name}"] = float(name in untimely)
+        if name in untimely or recurs(earlier(sign)):  # a wrong clock stays wrong
+            trace.faults = sorted([*trace.faults, Fault(name, "shifted")])
 
 
 def _misbehaving(trace: Trace, course: "_Course") -> list[Fault]:

@@ -47,12 +47,12 @@ def obstacle(trace: Trace, cycle: Cycle, reactor: ReactorConfig) -> Reason | Non
 
 def doubt(trace: Trace, cycle: Cycle) -> Reason | None:
     """What makes the estimate less sure than usual, if anything."""
-    for fault in trace.faults:
-        if fault.signal in _SHARPENING:
-            return fault.reason
     for name, step_min in trace.steps_min.items():
         if step_min > (TOO_COARSE_MIN if name == "nitrate" else COARSE_MIN):
             return because("signal_coarse", signal=name, minutes=step_min)
+    for fault in trace.faults:  # second, because coarse data causes faults
+        if fault.signal in _SHARPENING:
+            return fault.reason
     if notes := irregularities(trace):
         return notes[0]
     return None if cycle.has("feed") else because("start_unseen")

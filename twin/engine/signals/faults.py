@@ -43,10 +43,8 @@ class Fault:
     @property
     def still_used(self) -> bool:
         """Doubted only: a sister may be the one that drifts, and DO can linger at the surface."""
-        return self.kind in ("drift", "disputed", "shifted") or (self.signal, self.kind) == (
-            "oxygen",
-            "zero",
-        )
+        doubted = self.kind in ("drift", "disputed", "shifted", "low")
+        return doubted or (self.signal, self.kind) == ("oxygen", "zero")
 
     def condition(self) -> Condition:
         """The fault for the control room, with its effect on the advice."""

@@ -13,6 +13,7 @@ from twin.config.reactor import ReactorConfig
 from twin.config.signals import PHASE, SIGNALS
 from twin.engine.signals.held import BIN_S, HeldSamples
 from twin.engine.signals.intake import Series
+from twin.engine.signals.interpolation import STEPS_S, interpolated_step_s
 
 LEAST_STEPS = 3
 MISSED_FACTOR, SHORTEST_MISS_S = 1.5, 330.0  # of the interval at which a phase is repeated
@@ -22,13 +23,17 @@ RECONNECTING_S = 60.0  # after a gap, other signals may arrive this much before 
 def steps_min(samples: HeldSamples, reactor: ReactorConfig, period: Period) -> dict[str, float]:
     """The interval at which the signals that time a cycle bring news; 0 if they keep to none.
 
-    Data that stores changes only has short intervals whenever much happens. Averages never do.
+    Data that stores changes only has short intervals whenever much happens. Averages never do,
+    whether they are held or joined by straight lines.
     """
     air = "oxygen" if "oxygen" in reactor.signals else "airflow"
-    return {
-        name: _step_s(*_within(samples, name, period), name != PHASE) / 60
-        for name in (PHASE, air, "nitrate")
-    }
+    steps_s = {PHASE: _step_s(*_within(samples, PHASE, period), False)}
+    for name in (air, "nitrate"):
+        series = _within(samples, name, period)
+        steps_s[name] = _step_s(*series, True)
+        if steps_s[name] < min(STEPS_S):
+            steps_s[name] = interpolated_step_s(*series) or steps_s[name]
+    return {name: step_s / 60 for name, step_s in steps_s.items()}
 
 
 def unseen_periods(

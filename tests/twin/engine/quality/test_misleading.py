@@ -8,7 +8,15 @@ import pytest
 from connectors.samples import Quality, Sample, SampleBlock
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
 from tests.twin.engine.dead_signals import healthy
-from tests.twin.engine.misleading import coarsened, rescaled, shifted, swapped, without
+from tests.twin.engine.misleading import (
+    coarsened,
+    interpolated,
+    lowered,
+    rescaled,
+    shifted,
+    swapped,
+    without,
+)
 from tests.twin.engine.quality.test_blindness import repeating
 from twin.engine import ReactorEngine
 from twin.engine.signals.faults import parse_faults
@@ -40,6 +48,47 @@ def test_averages_that_are_repeated_every_minute_are_still_coarse():
     probes = means.take(means.tag_index != means.tags.index("R1.phase"))
     block = SampleBlock.join([means, *(shifted(probes, TAGS[1:], m) for m in range(1, 15))])
     assert "one value in 15 minutes" in replayed(plant(), block)[1]["warnings"]
+
+
+def simulated_rows(way, *arguments, **options):
+    """Of a virtual reactor, whose probes have noise. `arguments` may name its signals."""
+    config, block, reactor, _ = simulated("ammonium-ended", 5, "all", "clock")
+    tags = {signal: mapped.tag for signal, mapped in config.reactor(reactor).signals.items()}
+    given = [[tags[n] for n in a] if isinstance(a, list) else tags.get(a, a) for a in arguments]
+    return [record.values for record in advised(config, way(block, *given, **options), reactor)]
+
+
+@pytest.mark.parametrize(
+    ("step_min", "stamp", "digits"), [(15, "start", 3), (10, "end", 9), (30, "start", 2)]
+)
+def test_averages_that_are_joined_by_lines_are_coarse(step_min, stamp, digits):
+    rows = simulated_rows(interpolated, ["oxygen", "nitrate"], step_min, stamp=stamp, digits=digits)
+    assert {row["strip_status"] for row in rows} == {"fallback"}
+    assert all(f"one value in {step_min} minutes" in row["strip_reason"] for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("way", "signal", "amount", "fault"),
+    [
+        (rescaled, "nitrate", 0.3, "nitrate: low"),
+        (lowered, "nitrate", 5.0, "nitrate: low"),
+        (lowered, "nitrate", 50.0, "nitrate: "),
+        (lowered, "ammonium", 2.0, "ammonium: low"),
+        *(
+            (shifted, [name], m, f"{name}: shifted")
+            for name in ("flow", "airflow")
+            for m in (-6, 6)
+        ),
+    ],
+)
+def test_a_low_probe_and_a_meters_clock_are_named_after_one_cycle(way, signal, amount, fault):
+    rows = simulated_rows(way, signal, amount)[1:]
+    assert all(fault in row["faults"] and row["strip_status"] != "ok" for row in rows)
+
+
+def test_a_pump_that_starts_late_and_stops_on_time_is_not_shifted():
+    block = cycles(2, shapes={"flow": ([0, 6, 6.1, 60, 60.1], [0, 0, 250, 250, 0])})
+    assert [row["faults"] for row in replayed(plant(), block)] == [None, None]
 
 
 def test_neither_changes_only_nor_an_analysers_hold_is_coarse():
@@ -185,31 +234,41 @@ def test_ammonium_and_airflow_in_other_units_are_named():
 
 @cache
 def simulated(name, seed, signals, control):
+    """The twin is told of a low bed. Else it gives hardly any `ok`, misled or not."""
     config, block, reactor = healthy(name, seed, 1, signals, control=control)
-    return config, block, reactor.name, advised(config, block, reactor.name)
+    own = config.reactor(reactor.name)
+    assume = own.assume.model_copy(update={"bed_height_m": (1.7, 1.7)})
+    config = config.model_copy(update={"reactors": [own.model_copy(update={"assume": assume})]})
+    return config, block, reactor.name, advised(config, block, reactor.name, details=True)
 
 
-def advised(config, block, name):
-    engine = ReactorEngine(config, name, live=False)
+def advised(config, block, name, *, details=False):
+    engine = ReactorEngine(config, name, live=False, details=details)
     engine.push(block)
     return [r for r in engine.finish() if isinstance(r, CycleRecord) and r.values["strip_status"]]
 
 
 def misled(block, tags, random):
     """A random way to mislead, and the samples that it gives."""
-    probes = [tags[n] for n in ("ammonium", "nitrate", "oxygen", "airflow", "flow") if n in tags]
+    names = ("ammonium", "nitrate", "phosphate", "oxygen", "airflow", "flow")
+    probes = [tags[name] for name in names if name in tags]
     one, other = map(str, random.choice(probes, 2, replace=False))
-    some = [[one], list(tags.values())][random.integers(2)]
+    some, averaged = [([one], [one]), (list(tags.values()), probes)][random.integers(2)]
     step_min, stamp = int(random.choice([5, 10, 15, 30])), str(random.choice(["start", "end"]))
-    # Nitrate that has always read too low looks like that of a plant that denitrifies well.
-    factor = random.choice([3.6, 24] if one == tags["nitrate"] else [1 / 60, 1 / 3.6, 3.6, 24])
-    minutes = random.choice([-120, -60, 60, 120, 180])
+    # Nitrate that is low by less than these looks like that of a plant that denitrifies well.
+    factor, nutrient = random.choice([1 / 60, 1 / 3.6, 3.6, 24]), tags[random.choice(names[:2])]
+    usual_mg_l = np.quantile(block.value[block.tag_index == block.tags.index(nutrient)], 0.75)
+    minutes = random.choice([-120, -60, -30, -15, -6, 6, 15, 30, 60, 120, 180])
     ways = [
         (coarsened, (some, step_min), {"stamp": stamp}),
         (coarsened, (some, step_min), {"mean": False}),
+        (interpolated, (averaged, step_min), {"stamp": stamp}),
         (swapped, (one, other), {}),
+        (swapped, (tags["ammonium"], tags.get("phosphate", tags["nitrate"])), {}),
         (rescaled, (one, factor), {}),
+        (lowered, (nutrient, usual_mg_l), {}),
         (shifted, ([one], minutes), {}),
+        (shifted, ([tags["phase"]], minutes), {}),
     ]
     way, arguments, options = ways[random.integers(len(ways))]
     return (way.__name__, arguments, options), way(block, *arguments, **options)
@@ -222,10 +281,10 @@ def less_safe(name, seed, signals, control, count):
     random, found = np.random.default_rng(seed), []
     for _ in range(count):
         how, samples = misled(block, tags, random)
-        for record in advised(config, samples, reactor):
+        # In a reactor's very first cycle, no signal has yet been seen in stripping or settling.
+        for record in advised(config, samples, reactor)[1:]:
             same = min(true, key=lambda each: abs(each.start_s - record.start_s))
-            # In a reactor's very first cycle, no signal has yet been seen in settling water.
-            if record.values["strip_status"] == "ok" and same is not true[0]:
+            if record.values["strip_status"] == "ok":
                 curve = same.detail["risk"]
                 minutes = [each.values["strip_advice_min"] for each in (record, same)]
                 risk_pct, true_pct = np.interp(minutes, curve["strip_min"], curve["risk_pct"])
@@ -239,12 +298,12 @@ def less_safe(name, seed, signals, control, count):
     ("name", "seed", "signals", "control"),
     [
         ("low-oxygen", 1, "all", "clock"),
-        ("post-denitrification", 2, "all", "setpoints"),
+        ("ammonium-ended", 5, "all", "clock"),
         ("ammonium-ended", 3, "six", "intermediate"),
     ],
 )
 def test_misled_advice_is_not_ok_or_no_less_safe(name, seed, signals, control):
-    assert {record.values["faults"] for record in simulated(name, seed, signals, control)[3]} == {
-        None
-    }
-    assert less_safe(name, seed, signals, control, 25) == []
+    true = [record.values for record in simulated(name, seed, signals, control)[3]]
+    assert {row["faults"] for row in true} == {None}
+    assert "ok" in [row["strip_status"] for row in true[1:]]
+    assert less_safe(name, seed, signals, control, 40) == []
