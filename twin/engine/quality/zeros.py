@@ -14,10 +14,26 @@ from twin.engine.signals.trace import MINUTE_S, Trace, robust_norm
 ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
 ZERO_NORM_CYCLES = 12
 FALLING_MIN = 8
+SETPOINT_SHARE = 0.7  # a controller and the probe's noise keep DO above this share of it
 
 
 def zero_level(trace: Trace, name: str) -> float:
     """What a signal read when it last had nothing to measure; NaN if that was not seen."""
+    level = _lowest(trace, name)
+    at_setpoint = name == "oxygen" and math.isfinite(level) and _stays_at_setpoint(trace)
+    return math.nan if at_setpoint else level
+
+
+def _stays_at_setpoint(trace: Trace) -> bool:
+    """Whether DO was lowest under steady air, and hardly below its usual level there."""
+    oxygen, flowing = trace["oxygen"], trace.air.flowing()
+    lowest_at = int(np.nanargmin(oxygen))
+    if not flowing[max(lowest_at - FALLING_MIN, 0) : lowest_at + 1].all():
+        return False
+    return bool(oxygen[lowest_at] > SETPOINT_SHARE * np.nanmedian(oxygen[flowing]))
+
+
+def _lowest(trace: Trace, name: str) -> float:
     feeds, now_s = trace.periods("feed"), trace.time_s[-1]
     if name not in trace.raw:
         return math.nan
@@ -37,12 +53,12 @@ def zero_has_shifted(trace: Trace, name: str, earlier: list[float]) -> bool:
     """Whether the signal's zero now lies far above those of `earlier` cycles."""
     if len(earlier) < ZERO_NORM_CYCLES:
         return False
-    if not (level := zero_level(trace, name)) > min(earlier) + ZERO_SHIFTS[name]:
+    if not (level := _lowest(trace, name)) > min(earlier) + ZERO_SHIFTS[name]:
         return False
     if name == "oxygen":  # air may have come while lingering oxygen was still being used up
         lowest_at = int(np.nanargmin(trace[name]))
         level -= np.nanmax(trace[name][max(lowest_at - FALLING_MIN, 0) : lowest_at + 1]) - level
-    if name == "oxygen" and counts_as(trace.spans[-1]["phase"], "react"):
-        level = min(level, earlier[-1])  # this cycle's low may be yet to come
+        if counts_as(trace.spans[-1]["phase"], "react") or _stays_at_setpoint(trace):
+            level = min(level, earlier[-1])  # this cycle's low may be yet to come, or never
     usual, spread = robust_norm(earlier)
     return bool(level - usual > max(ZERO_SHIFTS[name], 6 * spread))

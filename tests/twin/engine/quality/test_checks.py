@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from connectors.samples import Quality
+from connectors.samples import Quality, SampleBlock
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
 from twin.engine import ReactorEngine
 
@@ -157,3 +157,9 @@ def test_a_blip_does_not_revive_a_probe_that_has_dropped_out():
 
     (row,) = replayed(plant(), cycles(alter=alter))
     assert "dropped to zero" in row["strip_reason"]
+
+
+def test_oxygen_that_never_leaves_its_setpoint_shows_no_zero():
+    steady = {"oxygen": ([0, 79, 90, 280, 310], [6, 5, 1.5, 1.5, 6])}
+    block = SampleBlock.join([cycles(14), cycles(3, first=14, shapes=steady)])
+    assert not any("zero" in (row["faults"] or "") for row in replayed(plant(), block))
