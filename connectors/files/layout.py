@@ -199,7 +199,7 @@ def _layout(
         and not (head.names[at] in _FLUX_BOOKKEEPING if flux else not head.names[at])
     ]
     qualities = _quality_columns(head, free, settings)
-    unit = next((at for at in free if bare(head.names[at]) in names.UNIT), None)
+    unit = next((at for at in free if _gives_units(head, at)), None)
     free = [at for at in free if at != unit and at not in qualities.values()]
     keys, value = (
         flux_keys(head, free) if flux else key_columns(head, [time, *clocks], free, settings)
@@ -236,10 +236,19 @@ def _layout(
     )
 
 
+def _gives_units(head: Head, column: int) -> bool:
+    """Under `Unit`, a plant may also number its reactors."""
+    if bare(head.names[column]) not in names.UNIT:
+        return False
+    cells = set(head.cells(column))
+    return len(cells) < 2 or not all(c[-1].isdigit() and not names.is_unit(c) for c in cells)
+
+
 def _qualifies(head: Head, column: int, known: set[str]) -> bool:
     words = {folded(cell) for cell in head.cells(column)[:40]}
     judges = any(word.startswith("good") for word in words) and all(map(is_verdict, words))
     name = head.names[column]
+    judges |= names.role_in(name)[1] == "quality"
     return judges or names.qualifies_values(name) or names.state_of(name) in known
 
 

@@ -24,7 +24,7 @@ VALUE = _words("value varvalue val valuey reading waarde wert messwert valeur va
 UNIT = _words("unit units uom engunits eenheid einheit unité unidad")
 QUALITY = _words(
     "quality validity valid status statuscode opcquality kwaliteit qualität qualitaet qualité "
-    "calidad qualitycode qualityflag qcflag qual qc dataquality dataintegrity"
+    "calidad qualitycode qualityflag qcflag qual qc dataquality dataintegrity isgood isvalid"
 )
 _ROLES = {
     "value": VALUE | _words("pv processvalue avg average mean"),
@@ -79,7 +79,8 @@ def role_in(name: str) -> tuple[str, str]:
 
     The role is `value`, `quality`, `time`, or empty if the heading names none.
     """
-    words = [folded(word) for word in _BETWEEN_WORDS.split(split_unit(name)[0][:1000]) if word]
+    plain = _UNIT_AT_END.sub("", split_unit(name)[0][:1000])
+    words = [folded(word) for word in _BETWEEN_WORDS.split(plain) if word]
     ends = [(words[:-n], words[-n:]) for n in (2, 1)] + [(words[n:], words[:n]) for n in (2, 1)]
     for rest, end in ends:
         for role, known in _ROLES.items():

@@ -59,7 +59,7 @@ def survey(table: Table, head: Head, layout: Layout, settings: FileSettings) -> 
         decimal=settings.decimal or _decimal(chunks(values), table),
         quality=QualityRule(
             _quality_cells(chunks(qualities)) if qualities else (),
-            one_is_good=any(bare(layout.names[at]).startswith("valid") for at in qualities),
+            one_is_good=any(bare(layout.names[at]).startswith(("valid", "is")) for at in qualities),
             good=settings.good_quality,
             origin=table.name,
         ),

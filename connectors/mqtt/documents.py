@@ -9,9 +9,11 @@ from connectors.values import UNREADABLE, Unusable
 MAX_DEPTH = 32
 _STRING = r'"(?:[^"\\]|\\.)*+"?'
 _STRING_OR_BRACKET = re.compile(rf"{_STRING}|([][{{}}])", re.S)
-# A string; or what stands bare between the marks; or nothing, where a key's value should be.
+# A string; what stands bare between the marks; or, as a key's value, nothing or a decimal comma.
 _TOKEN = re.compile(
-    rf'{_STRING}|(?P<bare>[^\s"{{}}[\]:,][^"{{}}[\]:,]*)|(?P<none>:\s*+(?=[,}}]))', re.S
+    rf'{_STRING}|(?P<bare>[^\s"{{}}[\]:,][^"{{}}[\]:,]*)|(?P<none>:\s*+(?=[,}}]))'
+    r"|:\s*+(?P<comma>-?\d++,\d++)(?=\s*+[,}])",
+    re.S,
 )
 _LITERAL = re.compile(r"true|false|null|-?(?:0|[1-9]\d{0,99})(?:\.\d+)?(?:[eE][+-]?\d+)?", re.A)
 
@@ -35,6 +37,8 @@ def _as_json(token: re.Match[str]) -> str:
     """Gateways print JSON by hand. What is no JSON value becomes text, to be judged by itself."""
     if token["none"]:
         return ":null"
+    if token["comma"]:
+        return f':"{token["comma"]}"'
     bare = (token["bare"] or "").rstrip()
     return json.dumps(bare) if bare and not _LITERAL.fullmatch(bare) else token[0]
 

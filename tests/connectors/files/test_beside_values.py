@@ -39,6 +39,7 @@ def said(export):
         "time,NH4.PV,NH4.Q,NO3.PV,NO3.Q",
         "time,NH4Value,NH4Quality,NO3Value,NO3Quality",
         "time,NH4 (mg/L),NH4_flag,NO3 (mg/L),NO3_flag",
+        "time,nh4_mg_l,nh4_flag,no3_mg_l,no3_flag",
         "time,Value (NH4),Quality (NH4),Value (NO3),Quality (NO3)",
         "time,NH4,Quality NH4,NO3,Quality NO3",
         "time,NH4 Wert,NH4 Status,NO3 Wert,NO3 Status",
@@ -61,6 +62,7 @@ def test_each_quality_judges_its_own_value_alone(read, header):
         ("time,tag,value,quality,status\n@01,a,1,Good,3\n", "status"),
         ("time,tag,value,received\n@01,a,1,@05\n@02,a,1,@06\n", "received"),
         ("time,NH4,NH4_ok,Blower fault\n@01,1,0,0\n", "NH4_ok"),
+        ("time,nh4_conc,nh4_flag,no3\n@01,1,E,2\n", "nh4_flag"),
         ("time,NH4,Sts_00,NO3\n@01,1,E,2\n", "Sts_00"),
         ("time,NH4,Status\n@01,1,3\n", "Status"),
         ("time,a,b,time zone\n@01,1,2,CET\n", "time zone"),
@@ -179,3 +181,16 @@ def test_a_day_that_starts_again_keeps_its_midnight(read, second):
 def test_another_row_far_out_of_line_is_named(read):
     rows = minutes(lambda t, n: f"{t.replace('2024', '2023') if n == 9 else t},1\n")
     assert "as they stand: 1, the first at row 11" in said(read(f"time,a\n{rows}")[1])
+
+
+@pytest.mark.parametrize(("good", "bad"), [("True", "False"), ("1", "0")])
+def test_a_column_that_asks_whether_a_value_is_good_is_its_quality(read, good, bad):
+    found, _ = read(f"Tag,Timestamp,Value,IsGood\na,@01,1.5,{good}\na,@02,2.5,{bad}\n")
+    assert found == {"a": [(1, 1.5), (2, "BAD")]}
+
+
+@pytest.mark.parametrize("label", ["", "SBR"])
+def test_reactors_that_are_numbered_under_unit_are_told_apart(read, label):
+    rows = "".join(f"@0{m},{label}{r},{r}.{m},{r + 4}.{m}\n" for m in range(5) for r in (1, 2))
+    found, _ = read("time,Unit,nh4,no3\n" + rows)
+    assert found[f"{label}2.nh4"] == [(m, 2 + m / 10) for m in range(5)]

@@ -316,3 +316,11 @@ def test_sound_json_is_read_as_the_library_reads_it(document):
     with suppress(ValueError):  # NaN and infinity are not JSON
         text = json.dumps(document, allow_nan=False, indent=1)
         assert parse(text.encode()) == json.loads(text)
+
+
+def test_a_bare_decimal_comma_costs_no_other_value():
+    payload = b'{"nh4":3.5,"no3":1,5,"list":[1,5]}'
+    assert (read(payload, "nh4").raw, read(payload, "list[1]").raw) == (3.5, 5)
+    assert float(read(payload, "no3", decimal_comma=True).raw) == 1.5
+    with pytest.raises(Unusable):
+        clean_value(read(payload, "no3").raw, word_allowed=False, truth_allowed=False)
