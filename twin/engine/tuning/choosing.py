@@ -17,7 +17,7 @@ LEAST_REHEARSALS = 4
 SOLIDS_WORTH = 2.0  # each mg/L in the effluent
 GRANULES_WORTH = 2.0  # each point of the granule fraction that is lost
 MOST_BREACH_PCT = 1.0  # by which a step may raise that chance, for any one limit
-MOST_TIGHT_SHARE = 0.25  # of the rehearsals may find phosphate without room
+MOST_TIGHT_SHARE = 0.25  # of the rehearsals may find phosphate without room, or the bed too high
 # For each minute less between settling and the end of the feed. On simulated plants, a wait that
 # is 7 minutes shorter adds about 1 mg/L.
 SOLIDS_MG_L_MIN = 0.15
@@ -89,6 +89,8 @@ def _obstacle(effect: Effect) -> Reason | None:
     """No limit makes up for another."""
     if effect["no_room"] > MOST_TIGHT_SHARE:
         return because("standing_no_room")
+    if effect["near_weir"] > MOST_TIGHT_SHARE:
+        return because("lost_on_bed")
     passed = (name for name, pct in _breaches_pct(effect).items() if pct > MOST_BREACH_PCT)
     return next((because("standing_limit", limit=name) for name in passed), None)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
-from twin.engine.planning.limits import watched_limits
+from twin.engine.planning.limits import keeps_bed_in, watched_limits
 from twin.engine.planning.options import Settings, cases_of, has_room_for_phosphate
 from twin.engine.planning.planner import RISK_WORTH, broken_limits, cost_of, danger_of
 from twin.engine.planning.situation import Situation
@@ -73,10 +73,12 @@ def rehearse(
         **{f"over:{x.name}": x.over_pct for x in watched_limits(outcomes.water, reactor.limits)},
     }
     tight = not has_room_for_phosphate(now)
+    bed_in = keeps_bed_in(outlook.bed_clearance_m(cases.endings), base)
     return {
         name: {figure: float(values[case] - values[base]) for figure, values in figures.items()}
         | {"usual_risk_pct": float(outcomes.risk_pct[base])}
         | {"no_room": float(tight and MOVES[name].costs_phosphate)}
+        | {"near_weir": float(not bed_in[case])}
         for name, case in zip(steps, chosen, strict=True)
     }
 

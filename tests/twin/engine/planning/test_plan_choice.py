@@ -234,6 +234,7 @@ def test_a_plan_spends_air_on_a_breach_that_it_can_prevent():
     lax = reactor.stripping.model_copy(update={"risk_pct": 100, "min_min": 5})
     cases = stripping_options(outlook(), Endings.of(0, 30, 5, 40, 60), lax)
     left_mg_l = cases.stages.stripped.phosphate_mg_l.mean(axis=1)
+    cases.stages.stripped.phosphate_mg_l[:] = left_mg_l[:, np.newaxis]  # a forecast that is sure
 
     def chosen(limit_mg_l):
         limits = LimitsConfig(ammonium_mg_l=100, phosphate_mg_l=limit_mg_l)

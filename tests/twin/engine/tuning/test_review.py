@@ -33,7 +33,8 @@ def reactor(**selection):
 
 
 def effect(gain, **more):
-    same = dict.fromkeys(("air_pct", "ammonium_mg_l", "nitrate_mg_l", "cycle_min", "no_room"), 0.0)
+    figures = ("air_pct", "ammonium_mg_l", "nitrate_mg_l", "cycle_min", "no_room", "near_weir")
+    same = dict.fromkeys(figures, 0.0)
     return same | {"price": -gain, "usual_risk_pct": 20.0, "risk_pct": -5.0} | more
 
 
