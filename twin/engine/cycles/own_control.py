@@ -58,10 +58,13 @@ class OwnControl:
         feed_min = (
             None if "feed_min" in assume.model_fields_set else learned("own_feed_min", least=1)
         )
+        ammonium_mg_l = told.get("own_ammonium_mg_l", low_mg_l)
+        nitrate_mg_l = told.get("own_nitrate_mg_l") or nitrate_mg_l
         return cls(
             on_clock=on_clock,
-            ammonium_mg_l=told.get("own_ammonium_mg_l", low_mg_l),
-            nitrate_mg_l=told.get("own_nitrate_mg_l") or nitrate_mg_l,
+            # In a plan's digits, so that a later decision still knows them as the plant's own.
+            ammonium_mg_l=ammonium_mg_l and round(ammonium_mg_l, 2),
+            nitrate_mg_l=nitrate_mg_l and round(nitrate_mg_l, 2),
             anoxic_min=(least_min, most_min),
             pause_min=learned("pause_min", least=1) or 0.0,
             reaction_min=(learned("react_min", 0.0) or 0.0, learned("react_min", 1.0) or math.inf),

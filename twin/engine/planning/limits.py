@@ -66,10 +66,9 @@ def keeps_bed_in(clearance_m: Array, own: int) -> NDArray[np.bool_]:
     return np.asarray((clearance_m >= least_m).all(axis=1))
 
 
-def hands_on_no_more(water: Nutrients, own: int) -> NDArray[np.bool_]:
+def hands_on_more(left_mg_l: Array, own: int) -> NDArray[np.bool_]:
     """Nitrate that is left takes the next feed's COD from the bacteria that store phosphate."""
-    left_mg_l = water.nitrate_mg_l.mean(axis=1)
-    return np.asarray(left_mg_l <= left_mg_l[own] + SAME_NITRATE_MG_L)
+    return np.asarray(left_mg_l > left_mg_l[own] + SAME_NITRATE_MG_L)
 
 
 def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:

@@ -7,6 +7,7 @@
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
-from twin.engine.planning.limits import hands_on_no_more, is_unwatched, keeps_bed_in, watched_limits
+from twin.engine.planning.limits import hands_on_more, is_unwatched, keeps_bed_in, watched_limits
 from twin.reasons import Reason, because
 
 OWN = 0  # the place of the plant's own ending among the cases
@@ -27,11 +28,27 @@ TIME_WORTH = 1.0  # one per cent of a cycle whose length is free
 SHORT_FEED_WORTH = 8.0  # a shorter feed, which slows granulation
 CHANGE_WORTH = 1.0  # leaving the plant's own settings, or the advice that stands
 
-# Both assumed.
+# All assumed.
+NEAR_SHARE = 0.02  # of the range of harm among the endings
 SEARCH_SHARE = 0.7  # of the accepted risk: a search is rough, and must leave room for that
 SURE_SHARE, SAME_MG_L = 0.9, 0.05  # so many members must find the deficit no smaller than this
 
 Mask = NDArray[np.bool_]
+
+
+class Rule(NamedTuple):
+    """What an ending must keep before its risk and its cost count."""
+
+    reason: Reason
+    broken: Mask
+    harm: Array  # by case, in any unit
+
+    def nearest(self, among: Mask) -> Mask:
+        """Those that keep it. Where none does, those that come nearest."""
+        if (kept := among & ~self.broken).any():
+            return kept
+        harm = self.harm[among]
+        return np.asarray(among & (self.harm <= harm.min() + NEAR_SHARE * np.ptp(harm)))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -59,17 +76,18 @@ def choose(
     Without `room` under the phosphate limit, no ending may hand more nitrate to the next cycle.
     """
     outcomes = outlook.outcomes(cases.endings, emulated=search, stages=cases.stages)
-    broken = broken_limits(cases, outcomes, reactor, sure=sure)
+    rules = limit_rules(cases, outcomes, reactor, sure=sure)
     if search:  # only a plan moves the wait and the feed
-        near_weir = ~keeps_bed_in(outlook.bed_clearance_m(cases.endings), OWN)
-        broken.append((because("lost_on_bed"), near_weir))
+        clear_m = outlook.bed_clearance_m(cases.endings)
+        rules.append(
+            Rule(because("lost_on_bed"), ~keeps_bed_in(clear_m, OWN), -clear_m.min(axis=1))
+        )
     if not room:
-        broken.append((because("lost_on_nitrate"), ~hands_on_no_more(outcomes.water, OWN)))
-    within = ~np.any([where for _, where in broken], axis=0)
-    allowed = cases.allowed & within
-    if not allowed.any():  # the plant's own ending is out of reach: come as near as possible
-        aired_min = np.where(cases.allowed, cases.endings.aired_min, -np.inf)
-        allowed = cases.allowed & (aired_min >= aired_min.max() - 1)
+        left_mg_l = outcomes.water.nitrate_mg_l.mean(axis=1)
+        rules.append(Rule(because("lost_on_nitrate"), hands_on_more(left_mg_l, OWN), left_mg_l))
+    within, allowed = ~np.any([rule.broken for rule in rules], axis=0), cases.allowed
+    for rule in rules:
+        allowed = rule.nearest(allowed)
 
     risk_pct, accepted_pct = outcomes.risk_pct, reactor.stripping.risk_pct
     no_worse = outcomes.deficits_mg_l >= outcomes.deficits_mg_l[OWN] - SAME_MG_L
@@ -89,7 +107,7 @@ def choose(
     runners_up = []
     if (cheaper := cases.allowed & ~within & (price < price[case])).any():
         rival = _least(-cost, cheaper)
-        runners_up.append((rival, next(reason for reason, where in broken if where[rival])))
+        runners_up.append((rival, next(rule.reason for rule in rules if rule.broken[rival])))
     if (cheaper := allowed & (cost < cost[case] - CHANGE_WORTH)).any():
         rival = _least(risk_pct, cheaper)
         unsure = risk_pct[rival] <= max(risk_pct[case], accepted_pct) and not no_worse[rival]
@@ -101,12 +119,12 @@ def choose(
     )
 
 
-def broken_limits(
+def limit_rules(
     cases: Cases, outcomes: Outcomes, reactor: ReactorConfig, *, sure: bool
-) -> list[tuple[Reason, Mask]]:
-    """Each limit, with the cases that do not keep it."""
-    broken = [
-        (because("lost_on_limit", limit=limit.name), ~limit.kept(OWN, sure=sure))
+) -> list[Rule]:
+    """One for each limit on the effluent."""
+    rules = [
+        Rule(because("lost_on_limit", limit=limit.name), ~limit.kept(OWN, sure=sure), limit.mg_l)
         for limit in watched_limits(outcomes.water, reactor.limits)
     ]
     if is_unwatched(outcomes.water, reactor.limits):
@@ -114,8 +132,8 @@ def broken_limits(
         endings, setpoints_mg_l = cases.endings, cases.ammonium_mg_l
         less = (endings.strip_min < endings.strip_min[OWN]) | (setpoints_mg_l > setpoints_mg_l[OWN])
         less |= endings.aired_min < endings.aired_min[OWN] - 0.5
-        broken.append((because("lost_on_unwatched"), less))
-    return broken
+        rules.append(Rule(because("lost_on_unwatched"), less, -endings.aired_min))
+    return rules
 
 
 def cost_of(cases: Cases, outcomes: Outcomes) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
 from twin.engine.planning.limits import keeps_bed_in, watched_limits
 from twin.engine.planning.options import Settings, cases_of, has_room_for_phosphate
-from twin.engine.planning.planner import RISK_WORTH, broken_limits, cost_of, danger_of
+from twin.engine.planning.planner import RISK_WORTH, cost_of, danger_of, limit_rules
 from twin.engine.planning.situation import Situation
 from twin.engine.tuning.levers import MOVES, Step
 
@@ -59,7 +59,7 @@ def rehearse(
 
     accepted_pct = np.minimum(outcomes.risk_pct, reactor.stripping.risk_pct)
     price = cost_of(cases, outcomes) + danger_of(outcomes) - RISK_WORTH * accepted_pct
-    broken = np.any([where for _, where in broken_limits(cases, outcomes, reactor, sure=True)], 0)
+    broken = np.any([rule.broken for rule in limit_rules(cases, outcomes, reactor, sure=True)], 0)
     broken[:: len(strips_min)] = False  # what the step itself does to a limit is judged by week
     best = np.where(broken, np.inf, price).reshape(len(changes), -1).argmin(axis=1)
     base, *chosen = best + len(strips_min) * np.arange(len(changes))

@@ -1,4 +1,4 @@
-"""A clock told from a cycle whose length is free."""
+"""What the cycles show of the plant's own control."""
 
 import math
 
@@ -30,3 +30,9 @@ def on_clock(lengths_min, anoxic_min):
 )
 def test_only_a_length_that_is_kept_shows_a_clock(lengths_min, anoxic_min, expected):
     assert on_clock(lengths_min, anoxic_min) is expected
+
+
+def test_learned_setpoints_have_a_plans_digits_so_that_they_compare_equal_to_it():
+    seen = {"own_ammonium_mg_l": [1.7666] * 3, "own_nitrate_mg_l": [4.1234] * 3}
+    own = OwnControl.of(plant().reactors[0], Baselines(seen))
+    assert (own.ammonium_mg_l, own.nitrate_mg_l) == (1.77, 4.12)

@@ -16,7 +16,7 @@ from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.limits import keeps_bed_in, watched_limits
 from twin.engine.planning.options import stripping_options
 from twin.engine.planning.plan import granulation_delay_pct
-from twin.engine.planning.planner import choose
+from twin.engine.planning.planner import Rule, choose
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Trial
@@ -244,3 +244,9 @@ def test_a_plan_spends_air_on_a_breach_that_it_can_prevent():
     between_mg_l = float(left_mg_l[cases.endings.strip_min == 9][0])
     assert cases.endings.strip_min[chosen(100)] == 5
     assert left_mg_l[chosen(between_mg_l)] < between_mg_l < left_mg_l[0]
+
+
+def test_where_no_ending_keeps_a_rule_those_that_come_nearest_to_that_rule_remain():
+    rule = Rule({"code": "lost_on_nitrate"}, np.array([0, 1, 1, 1]) > 0, np.array([3, 9, 5, 5.01]))
+    assert rule.nearest(np.array([1, 1, 1, 1]) > 0).tolist() == [True, False, False, False]
+    assert rule.nearest(np.array([0, 1, 1, 1]) > 0).tolist() == [False, False, True, True]

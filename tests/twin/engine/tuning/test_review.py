@@ -87,6 +87,7 @@ def test_steps_end_within_their_bounds_and_a_setting_without_any_stays():
         ({"shorter_wait": effect(2)}, "Keep the settings."),  # its solids cost 1.2
         ({"shorter_wait": effect(50, **{"over:nitrate": 2, "over:ammonium": -9})}, "on nitrate"),
         ({"shorter_pause": effect(50, no_room=0.5)}, "phosphate has no room"),
+        ({"shorter_wait": effect(50, near_weir=0.5)}, "too near the weir"),
         ({}, "Too few"),
     ],
 )
