@@ -96,6 +96,10 @@ def validate(
     judge_phase(trace, samples, cycle, reactor, earlier, lag_min)
     judge_kinds(trace, reactor, earlier, lag_min)
     judge_yields(trace, earlier, reactor.assume.nitrogen_factor, lag_min)
+    if not reactor.has_strip_code and (stripping := trace.air.stripping):
+        # Air that comes later than was assumed is a shorter stripping, and no failed one.
+        failed = tuple(period for period in trace.air.airless if period[1] > stripping[1])
+        trace.air = replace(trace.air, airless=failed)
     trace.signs["airless:airflow"] = float(60 * trace.air.airless_min >= SHORTEST_PAUSE_S)
     cycle = _with_notes(cycle, trust.irregularities(trace))
     batch = read_batch(trace, cycle, reactor, baselines)

@@ -54,7 +54,9 @@ class OwnControl:
         low_mg_l, high_mg_l = (learned("own_ammonium_mg_l", s) for s in (LOW_SHARE, HIGH_SHARE))
         if low_mg_l is not None and high_mg_l is not None:  # too low a guess costs nitrate
             low_mg_l = max(low_mg_l, min(high_mg_l, reactor.limits.ammonium_mg_l))
-        wait_min = learned("own_wait_min", 0.5 if on_clock else 0.1, least=1)
+        # A feed may have been held up, so one cycle does not overrule a configured wait.
+        least = LEAST_CYCLES if "settle_min" in assume.model_fields_set else 1
+        wait_min = learned("own_wait_min", 0.5 if on_clock else 0.1, least=least)
         feed_min = (
             None if "feed_min" in assume.model_fields_set else learned("own_feed_min", least=1)
         )

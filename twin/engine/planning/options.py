@@ -85,7 +85,8 @@ def plan_options(now: Situation, standing: Settings | None, *, expected_tail_min
         beyond_min = np.abs(tail_min - expected_tail_min) * (now.feed_s is not None)
         beyond_min -= bounds.feed_shift_min
     elif now.feed_s is not None:
-        beyond_min = tail_min + LEAST_NOTICE_MIN - (now.feed_s - now.data.time_s) / 60
+        left_min = (now.feed_s - now.data.time_s) / 60 - LEAST_NOTICE_MIN
+        beyond_min = tail_min - max(left_min, expected_tail_min)  # what stands needs no notice
         beyond_min = np.maximum(beyond_min, endings.still_min - bounds.anoxic_min[1])
     else:
         beyond_min = 0 * tail_min

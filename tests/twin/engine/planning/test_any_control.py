@@ -99,3 +99,13 @@ def test_no_final_value_changes_and_the_record_holds_what_was_offered(seed):
     for row, (_, _, strip_s) in zip(values, moments, strict=True):
         assert_record_is_what_was_offered(row, issued, strip_s)
     assert run(control, 7, seed=seed, told=seed % 3 != 2 or not control.coded)[3] == values
+
+
+def test_without_a_code_a_shorter_stripping_is_not_taken_for_a_blower_that_failed():
+    block, _ = history(Control(strip_min=12, coded=False), 3)
+    config = config_of(Control(strip_min=29, coded=False))
+    engine = ReactorEngine(config, "R1", live=False, details=False)
+    engine.push(block)
+    rows = [r.values for r in engine.finish() if isinstance(r, CycleRecord)]
+    assert len(rows) == 3
+    assert not any("no air" in (row["warnings"] or "") for row in rows)
