@@ -10,13 +10,13 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.parallel import run_tasks
 from twin.simulation.loop.operating import operate
-from twin.simulation.loop.rivals import best_timetable, searched
+from twin.simulation.loop.rivals import best_timetable, own_timetable, searched
 from twin.simulation.loop.trial import WITH_TWIN, JudgedCycle, Policy, Signals, Trial, TrialResult
 from validation.kept import fingerprint, kept, sources_of
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
-# The twin was tuned on seeds up to 213 and from 9001 to 9102, and mended on six of these.
-SEEDS, DAYS = range(24_001, 24_025), 90
+# The twin was tuned on seeds up to 213, from 9001 to 9102, and from 24001 to 24024.
+SEEDS, DAYS = range(57_001, 57_025), 90
 # The loop imports these, but no rival's result depends on them.
 _TWIN_ONLY = (
     "connectors.files",
@@ -68,6 +68,14 @@ def result_of(trial: Trial) -> TrialResult:
     # What only the twin is told or shown changes nothing for a rival.
     plain = replace(trial, dipped=True, own_settings=True, looks_per_week=0)
     return kept(_name_of(plain), PLANT_SOURCES, run)
+
+
+def nudged(trial: Trial) -> TrialResult:
+    """The plant's own settings, with a minute more of stripping."""
+    own = own_timetable(trial)
+    longer = replace(own, strip_min=trial.spec.timetable.strip_min + 1)
+    run = replace(trial, policy="timetable")
+    return kept(f"nudged-{_name_of(trial)}", PLANT_SOURCES, lambda: operate(run, timetable=longer))
 
 
 def _name_of(trial: Trial) -> str:

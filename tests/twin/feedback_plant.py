@@ -108,7 +108,8 @@ def assert_record_is_what_was_offered(values, issued, strip_s):
         ("plan", "plan_status", "plan_strip_min"),
     ):
         stood = [a for a in own if a.subject == subject and a.issued_s <= strip_s < a.expires_s]
-        finals = [a for a in own if a.subject == subject and a.final]
+        # Without a code, a final value may come after stripping has begun, and is then no offer.
+        finals = [a for a in own if a.subject == subject and a.final and a.issued_s <= strip_s]
         offered = (finals or stood or [None])[-1]
         assert values[status] == (offered.status if offered else "fallback")
         if values[status] != "fallback":

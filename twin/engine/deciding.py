@@ -12,7 +12,7 @@ from twin.engine.planning import issuing
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.following import expected_strip_min, is_following
 from twin.engine.planning.known import plan_as_known, stripping_as_known
-from twin.engine.planning.options import cases_of, own_settings
+from twin.engine.planning.options import LEAST_NOTICE_MIN, cases_of, own_settings
 from twin.engine.planning.plan import Planned, make_plan, settings_in
 from twin.engine.planning.remedy import remedy
 from twin.engine.planning.situation import Situation
@@ -41,8 +41,9 @@ def decide(
     follows = bool(reactor.plan) and is_following(memory.baselines)
     air_min, still_min = _reaction_min(now, before, follows=follows)
     last = stripping or _last_due_s(now, before, air_min + still_min) <= data.time_s + 60 * ROOM_MIN
-    final = stripping or (last and is_foreseen(now, air_min))
     # Without a code, a plant may start to strip at any moment, and takes the advice that stands.
+    in_time = reactor.has_strip_code or air_min + still_min >= LEAST_NOTICE_MIN
+    final = stripping or (last and in_time and is_foreseen(now, air_min))
     unseen = not (reactor.has_strip_code or final) and (last or data.time_s >= _earliest_s(now))
     planning = bool(reactor.plan) and (last or not before.plan)
     shown = live and reactor.has_strip_code and (last or not before.stripping)

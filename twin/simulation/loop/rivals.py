@@ -92,13 +92,10 @@ def searched(trial: Trial) -> Trial:
     )
 
 
-def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> Orders:
-    """The fixed settings that did best in the year before the trial, within the same limits.
-
-    The search knows the plant's truth. It moves one lever at a time, and keeps what helps.
-    """
+def own_timetable(trial: Trial) -> Orders:
+    """The plant's own settings, with every lever named."""
     table, control = trial.spec.timetable, trial.spec.control
-    own = Orders(
+    return Orders(
         pause_min=table.pause_min,
         ammonium_mg_l=control.ammonium_mg_l,
         nitrate_mg_l=control.nitrate_mg_l if control.free else None,
@@ -108,6 +105,15 @@ def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> Or
         wait_min=table.wait_min,
         feed_min=table.feed_min,
     )
+
+
+def best_timetable(trial: Trial, tried: Callable[[], None] = lambda: None) -> Orders:
+    """The fixed settings that did best in the year before the trial, within the same limits.
+
+    The search knows the plant's truth. It moves one lever at a time, and keeps what helps.
+    """
+    table, control = trial.spec.timetable, trial.spec.control
+    own = own_timetable(trial)
     reactor = searched(trial).build(every_nth_day=EVERY_NTH_DAY).reactors[trial.reactor]
     reactor.sensed = False
     reactor.run_cycle()  # all timetables share the warm-up

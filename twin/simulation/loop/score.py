@@ -39,7 +39,8 @@ class Score:
     solids_mg_l: float
     treated_m3: float
     treated_m3_d: float
-    mlss_g_l: float  # at the end
+    mlss_g_l: float  # these two at the end
+    granules_pct: float
     air_nm3: float
     deficit_rms_mg_l: float | None
 
@@ -84,6 +85,7 @@ class Score:
             treated_m3=treated_m3,
             treated_m3_d=treated_m3 * DAY_S / cycles_s,
             mlss_g_l=truth[-1].mlss_g_l,
+            granules_pct=100 * (1 - truth[-1].flocs_g_l / truth[-1].mlss_g_l),
             air_nm3=sum(cycle.air_nm3 for cycle in truth),
             deficit_rms_mg_l=math.sqrt(fmean(e * e for e in errors)) if errors else None,
         )
