@@ -21,7 +21,7 @@ from twin.simulation.virtual_plant import CycleTruth
 from twin.simulation.virtual_plant.spec import ControlKind
 from validation.pages import miss, table, write_page
 
-SEED = 7706  # the intervals were set on lower seeds
+SEED = 7830  # the intervals and the means were worked out on lower seeds
 PAIRS = 15
 DAYS = 10
 _POLICIES: tuple[Policy, ...] = ("plan", "plan", "stripping")
