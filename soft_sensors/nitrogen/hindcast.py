@@ -111,7 +111,7 @@ class Remix:
 
     period: tuple[float, float]
     nitrate_mg_l: Array
-    after_feed: bool
+    after_feed: bool  # since nitrate was last read; a short mixing may lie in between
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -144,6 +144,7 @@ class Hindcast:
     ends: tuple[PeriodEnd, ...] = ()
     feed_deficit_mg_l: Array | None = None  # the smallest in the bed during the feed, by member
     just_fed: bool | None = None  # whether the last period held a feed; None if it was aerated
+    feed_unread: bool = False  # the nitrate still rests on what the model made of a feed
     # The latest conversions under air.
     ammonium_fall_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
     nitrate_rise_mg_l_h: float = UNSEEN_NITRIFICATION_MG_L_H
@@ -265,6 +266,7 @@ def _stand(past: Hindcast, stretch: StillPeriod) -> Hindcast:
         frames=(*past.frames, Frames(still.time_s, stood.mean_n2_mg_l, still.bed_height_m)),
         feed_deficit_mg_l=deficit_mg_l,
         just_fed=fed,
+        feed_unread=fed or past.feed_unread,
     )
 
 
@@ -273,7 +275,7 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
     if past.just_fed is not None:
         mixed_mg_l = past.column.nitrate_mg_l.mean(axis=0)
         remixes += (
-            Remix(period=stretch.period, nitrate_mg_l=mixed_mg_l, after_feed=past.just_fed),
+            Remix(period=stretch.period, nitrate_mg_l=mixed_mg_l, after_feed=past.feed_unread),
         )
     fall = known_or(stretch.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
     rise = known_or(stretch.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
@@ -309,6 +311,7 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
         frames=(*past.frames, Frames.mixed(start_s, step_s, passage.mean_n2_mg_l)),
         remixes=remixes,
         just_fed=None,
+        feed_unread=past.feed_unread and not math.isfinite(stretch.final_nitrate_mg_l),
         reaction=reaction,
         transfer_units=past.transfer_units + float(kla_per_h.mean()) * (end_s - start_s) / 3600,
         ammonium_fall_mg_l_h=float(fall[-1]),

@@ -263,3 +263,22 @@ def test_an_unmeasured_batch_follows_the_ammonium_of_the_same_hour_on_earlier_da
     lifts_m = [np.median(record.detail["what_if"]["nitrogen"]["lift_m"]) for record in records]
     assert lifts_m[0] == pytest.approx(lifts_m[1])
     assert 1.25 < lifts_m[12] / lifts_m[13] < 1.8  # each is of the feed that follows
+
+
+@pytest.mark.parametrize(("mixed_min", "after_feed"), [(4, [True, True]), (30, [True, False])])
+def test_a_remix_carries_the_feeds_error_until_nitrate_has_been_read(
+    mixed_min, after_feed, monkeypatch
+):
+    off, on = 80 + mixed_min, 110 + mixed_min
+    minutes = [0, 79.9, 80, off, off + 0.1, on - 0.1, on, 310, 310.1]
+    aired = np.array([0, 0, 1, 1, 0, 0, 1, 1, 0])
+    shapes = {"airflow": (minutes, 300 * aired), "oxygen": (minutes, 0.1 + 1.9 * aired)}
+    seen = []
+
+    def noting(data, past, *_, **__):
+        seen.append([remix.after_feed for remix in past.remixes])
+        return []
+
+    monkeypatch.setattr("twin.engine.learning.reaction_observations", noting)
+    Run(plant(), cycles(2, shapes=shapes))
+    assert seen[-1] == after_feed
