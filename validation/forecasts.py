@@ -21,7 +21,7 @@ from validation.forecast_cases import (
 from validation.kept import kept
 from validation.pages import miss, table, write_page
 
-SEEDS = range(101, 119)  # the model was tuned on seeds 1 to 24
+SEEDS = range(58_001, 58_019)  # the model was tuned on seeds up to 118
 LEARNING_CYCLES = 4
 LIMITS_MG_L = {"ammonium": 2.0, "phosphate": 1.0}
 _SOURCES = (
