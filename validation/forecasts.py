@@ -74,11 +74,16 @@ def _branch_rows(plants: list[PlantCases], signals: str, nutrients: int) -> list
         "Difference": [_difference(*pair) for pair in late],
     }
     return [
-        [signals, name.capitalize(), kind, *scores[:2], *scores[3:]]
+        [signals, name.capitalize(), kind, *scores[:2], _held(scores[3], kind), scores[4]]
         for k, name in enumerate(NUTRIENTS[:nutrients])
         for kind, cases in kinds.items()
         if (scores := _scores(cases, k))
     ]
+
+
+def _held(share: str, kind: str) -> str:
+    met = kind != "After learning" or 85 <= float(share.removesuffix(" %")) <= 95
+    return share + miss(met, "85 to 95 %")
 
 
 def _breach_rows(plants: list[PlantCases], signals: str, name: str) -> list[str]:

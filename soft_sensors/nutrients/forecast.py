@@ -59,7 +59,6 @@ class NutrientForecast:
     """Every case is played with the same members, so differences between cases are sharp."""
 
     time_s: float
-    learned_strip_nitrate: bool  # this reactor has itself shown nitrate rising while stripping
     has_phosphate: bool
     members: Array  # [row, member]
     oxygen_mg_l: Array  # by member, while the reaction aerates
@@ -85,7 +84,6 @@ class NutrientForecast:
         delay_min[::2] += 60 * members[Row.DELAY]
         return cls(
             time_s=reaction.time_s,
-            learned_strip_nitrate=learned.strip_nitrate_rises,
             has_phosphate=reaction.phosphate is not None,
             members=members[:STEPPED],
             oxygen_mg_l=members[OXYGEN_ROW],

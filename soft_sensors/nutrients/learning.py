@@ -18,8 +18,6 @@ REACH_SD = 3.0  # no constant leaves its prior by more than this
 LARGEST_STEP_SD = 4.0  # of what was known; one faulty cycle moves a constant no further
 DEPARTURES, CYCLE_SD_RANGE = 2.0, (0.25, 2.5)  # the old size weighs as this many clear cycles
 FIRST_ROUGHNESS, ROUGHNESS_RANGE, ROUGHNESS_SAMPLES = 1.25, (0.5, 4.0), 80
-REMIXED_S, SHORTEST_RISE_S = 600.0, 300.0  # nitrate first drops, as stripping mixes the bed in
-RISE_MG_L_H, RISES_KEPT, LEAST_RISES = 0.4, 12, 3
 
 
 def _prior() -> Knowledge:
@@ -38,13 +36,7 @@ class LearnedRates:
 
     known: Knowledge = field(default_factory=_prior)
     cycles: int = 0
-    strip_rises_mg_l_h: list[float] = field(default_factory=list)  # of nitrate, as measured
     records: tuple[TrackRecord, TrackRecord] = (TrackRecord(), TrackRecord())  # NH₄ and PO₄
-
-    @property
-    def strip_nitrate_rises(self) -> bool:
-        """Whether the probe itself has shown, more than now and then, a rise while stripping."""
-        return sum(rise > RISE_MG_L_H for rise in self.strip_rises_mg_l_h) >= LEAST_RISES
 
     def after(self, reaction: Reaction) -> Self:
         """After a finished reaction."""
@@ -55,8 +47,7 @@ class LearnedRates:
             roughness=np.clip(known.roughness * np.sqrt(misfit), *ROUGHNESS_RANGE),
             oxygen=known.oxygen.after(past.aerated_oxygen_mg_l),
         )
-        rises = [*self.strip_rises_mg_l_h, *_strip_rise_mg_l_h(reaction)][-RISES_KEPT:]
-        return replace(self, known=learned, cycles=self.cycles + 1, strip_rises_mg_l_h=rises)
+        return replace(self, known=learned, cycles=self.cycles + 1)
 
     def state(self) -> dict[str, Any]:
         """As plain values and arrays."""
@@ -95,14 +86,3 @@ def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:
         covariance=kept**2 * (covariance + covariance.T) / 2 + renewed,
         cycle_sd=np.clip(cycle_sd, *np.outer(CYCLE_SD_RANGE, CYCLE_SD)),
     )
-
-
-def _strip_rise_mg_l_h(reaction: Reaction) -> list[float]:
-    """The slope of nitrate in the last stripping, if that was long enough to show one."""
-    start_s, end_s = reaction.air.stripping or (0.0, 0.0)
-    time_s = reaction.nitrate.time_s
-    inside = (time_s >= start_s + REMIXED_S) & (time_s <= end_s)
-    if not inside.any() or np.ptp(time_s[inside]) < SHORTEST_RISE_S:
-        return []
-    hours = (time_s[inside] - time_s[inside].mean()) / 3600
-    return [float(hours @ reaction.nitrate.mg_l[inside] / (hours @ hours))]

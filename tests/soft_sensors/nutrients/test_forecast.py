@@ -148,15 +148,6 @@ def test_the_steps_with_air_solve_the_documented_equations(learned):
     assert found == pytest.approx(exact[::2], abs=0.01)
 
 
-def test_a_rise_of_nitrate_while_stripping_counts_only_once_it_was_seen(learned):
-    falling = RATES * [[1, 1, 1], [1, 1, 1], [1, -0.2, 1]]
-    shown = [
-        NutrientForecast.of(reaction(60), knowledge).learned_strip_nitrate
-        for knowledge in (LearnedRates(), taught(cycles=1), taught(falling), learned)
-    ]
-    assert shown == [False, False, False, True]
-
-
 def test_the_leading_draws_have_exactly_the_moments_of_independent_normals():
     leading = standard_draws()[:16]
     assert np.cov(leading, bias=True) == pytest.approx(np.eye(16), abs=1e-9)

@@ -35,6 +35,7 @@ def plant(state: Tree, reactors: Reactors) -> Tree:
 
 def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
     """The state of a `ReactorEngine`."""
+    rates = state.get("nutrients") or LearnedRates().state()
     return state | {
         "format": 3,
         "basis": state.get("basis") or _basis(name, reactors.get(name), state["recent"]),
@@ -42,7 +43,7 @@ def reactor(state: Tree, name: str, reactors: Reactors) -> Tree:
         "phases": _phases(state["phases"]),
         "tracker": _tracker(state["tracker"]),
         "sensor": _nitrogen(state["sensor"]),
-        "nutrients": state.get("nutrients") or LearnedRates().state(),
+        "nutrients": {key: value for key, value in rates.items() if key != "strip_rises_mg_l_h"},
         "sludge": learned.sludge(state["sludge"]),
         "tuning": Tuning().state(),
         "recorder": _recorder(state, name, reactors),

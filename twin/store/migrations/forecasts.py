@@ -42,9 +42,11 @@ def outlook(state: Tree, course: Tree, name: str, reactor: ReactorConfig | None)
         state = _around_format_1(state, course, reactor or usual)
     nitrogen = state["nitrogen"]
     sludge = {key: value for key, value in nitrogen["sludge"].items() if key != "format_1"}
+    nutrients = {k: v for k, v in state["nutrients"].items() if k != "learned_strip_nitrate"}
     state = (
         {"shortest_wait_min": None}
         | state
+        | {"nutrients": nutrients}
         | {"format": 3, "nitrogen": nitrogen | {"format": 3, "sludge": sludge}}
     )
     if "first" in state:
