@@ -195,8 +195,9 @@ def _granule_pct(result: LabResult) -> float | None:
 
 
 def _by_analysis(least: float, scatter: float) -> Design:
+    """Without a guard, a steady fall would pull normal down with it."""
     return Design(
-        smoothing=0.8, least=(least, least), scatter=(scatter, scatter), first=1, guard=0, most=52
+        smoothing=0.8, least=(least, least), scatter=(scatter, scatter), first=1, guard=2, most=52
     )
 
 

@@ -8,6 +8,7 @@ from tests.twin.failing import DAY_S, FAILS_S, failing, falling_apart
 from twin.engine import PlantEngine
 from twin.engine.early_warning.episodes import review_process
 from twin.engine.early_warning.watch import ProcessWatch
+from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.store.alarms.causes import causes_of
 from twin.store.outputs.points import cycle_lines
@@ -59,3 +60,16 @@ def test_a_bed_that_falls_apart_is_warned_of_at_the_third_analysis():
     changed = [reason["code"].removesuffix("_changed") for reason in fourth["reasons"][:4]]
     assert changed == ["mlss", "granules", "svi30", "svi5"]
     assert "do not waste more" in fourth["action"]
+
+
+def test_a_start_up_that_steadily_loses_sludge_is_warned_of():
+    first = falling_apart()[0]
+    lab = [
+        LabResult(reactor="R1", sampled_s=first.sampled_s + week * 7 * 86_400, mlss_g_l=g_l)
+        for week, g_l in enumerate((3.0, 2.8, 2.6, 2.4, 2.3))
+    ]
+    watch = ProcessWatch(plant())
+    watch.set_lab(lab)
+    assert watch.conditions("R1", lab[1].known_s) == []
+    (warning,) = watch.conditions("R1", lab[-1].known_s)
+    assert warning["reasons"][0]["code"] == "mlss_changed"
