@@ -45,7 +45,7 @@ def decide(
     in_time = reactor.has_strip_code or air_min + still_min >= LEAST_NOTICE_MIN
     final = stripping or (last and in_time and is_foreseen(now, air_min))
     unseen = not (reactor.has_strip_code or final) and (last or data.time_s >= _earliest_s(now))
-    planning = bool(reactor.plan) and (last or not before.plan)
+    planning = bool(reactor.plan) and (last or not before.plan or (unseen and not air_min))
     shown = live and reactor.has_strip_code and (last or not before.stripping)
     memory.standing = _expecting(before, now, air_min, still_min)
     if not (final or unseen or planning or shown):
@@ -144,7 +144,8 @@ def _last_due_s(now: Situation, standing: Standing, reaction_min: float) -> floa
 
 def _earliest_s(now: Situation) -> float:
     """Some notice before this plant has ever been seen to start stripping. Rain may be sooner."""
-    shortest_min = now.own.reaction_min[0] - now.own_strip_min - NOTICE_MIN
+    strip_min = max(now.own_strip_min, now.data.reactor.stripping.max_min)  # it may have followed
+    shortest_min = now.own.reaction_min[0] - strip_min - NOTICE_MIN
     return now.data.cycle.first_start_s("react") + 60 * shortest_min * now.dry
 
 

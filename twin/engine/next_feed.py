@@ -24,7 +24,6 @@ DAILY_SD = 0.2  # of an unmeasured batch, once the pattern of the day is known
 MEASURED_SD = 0.03
 ANNOUNCED_SD = 0.05
 SHORTENED_SHARE = 0.9  # of the usual cycle
-LONGEST_DRY = 1.75  # assumed, of the usual cycle: a longer one had a pause, whatever rain does
 LEAST_ROWS = 16
 MOST_ROWS = 240
 RIDGE = 2.0
@@ -175,12 +174,8 @@ def expected_feed_s(data: CycleData, baselines: Baselines, strip_min: float) -> 
     shortened = data.batch.rain and last_min < SHORTENED_SHARE * usual_min
     if not data.batch.rain:
         # Days of rain shorten the median. A feed that is expected too soon ends aeration too soon.
-        lengths_min = sorted(baselines.last("cycle_min")) or [usual_min]
-        configured = [reactor.assume.cycle_min] * ("cycle_min" in reactor.assume.model_fields_set)
-        seen_min = (lengths_min[3 * len(lengths_min) // 4], last_min)
-        unpaused_min = [minutes for minutes in seen_min if minutes <= LONGEST_DRY * usual_min]
-        dry_min = max([usual_min, *unpaused_min, *configured])
-        usual_min = dry_min if usual_min < SHORTENED_SHARE * dry_min else usual_min
+        told_min = reactor.assume.cycle_min * ("cycle_min" in reactor.assume.model_fields_set)
+        usual_min = baselines.median("dry_cycle_min", told_min or usual_min, count=15, least=3)
     start_s = cycle.start_s - 60 * reactor.assume.feed_min * (not cycle.has("feed"))
     # A reaction that has outlasted the expectation still leaves time to strip and settle.
     soonest_s = data.time_s + 60 * (

@@ -50,7 +50,7 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     cycle, air, trace, plan = data.cycle, data.air, data.trace, standing.advised
     if not cycle.complete or cycle.settle_s is None or trace.blindness:
         return {}
-    own, strip_min = OwnControl.of(data.reactor, baselines), _stripped_min(data)
+    own, strip_min = OwnControl.of(data.reactor, baselines), seen_strip_min(data)
     strip_s = cycle.settle_s - 60 * strip_min if math.isfinite(strip_min) else math.nan
     if data.reactor.has_strip_code:
         strip_s = air.stripping[0] if air.stripping else cycle.settle_s
@@ -131,7 +131,7 @@ def _took(actual: float, advised: float | None, own: float | None) -> bool:
     return off <= SAME_MIN and (own is None or off < abs(actual - own))
 
 
-def _stripped_min(data: CycleData) -> float:
+def seen_strip_min(data: CycleData) -> float:
     """Without a code, stripping shows only as the last air, if a pause went before it."""
     if data.reactor.has_strip_code:
         return data.cycle.stripped_min()
@@ -140,7 +140,7 @@ def _stripped_min(data: CycleData) -> float:
     (start_s, end_s), longest_min = data.air.periods[-1], data.reactor.stripping.max_min
     to_the_end = (data.cycle.settle_s or math.inf) - end_s < SHORTEST_PAUSE_S
     minutes = (end_s - start_s) / 60
-    return minutes if to_the_end and minutes <= longest_min else math.nan
+    return minutes if to_the_end and minutes <= longest_min + SAME_MIN else math.nan
 
 
 def _uncoded_start_s(settle_s: float, standing: Standing, own: OwnControl) -> float:

@@ -186,7 +186,9 @@ def test_a_plant_that_follows_the_plan_has_more_margin_on_no_more_air(monkeypatc
 
 def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
     engine = ReactorEngine(planned().config, "R1", live=False, details=False)
-    engine._memory.baselines = Baselines(ON_CLOCK | {"cycle_min": [360.0] * 40 + [240.0] * 20})
+    engine._memory.baselines = Baselines(
+        ON_CLOCK | {"cycle_min": [360.0] * 40 + [240.0] * 20, "dry_cycle_min": [360.0] * 40}
+    )
     engine.push(planned().block)
     first = plans(engine.finish())[0]
     assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60
@@ -194,7 +196,9 @@ def test_after_days_of_rain_a_dry_cycle_is_expected_to_be_long_again():
 
 def test_one_cycle_with_a_long_pause_does_not_lengthen_the_next():
     engine = ReactorEngine(planned().config, "R1", live=False, details=False)
-    engine._memory.baselines = Baselines(ON_CLOCK | {"cycle_min": [360.0] * 3 + [1080.0]})
+    engine._memory.baselines = Baselines(
+        ON_CLOCK | dict.fromkeys(("cycle_min", "dry_cycle_min"), [360.0] * 3 + [1080.0])
+    )
     engine.push(planned().block)
     first = plans(engine.finish())[0]
     assert first.plan["own"]["next_feed_s"] - first.cycle_start_s == 360 * 60
