@@ -555,7 +555,7 @@ USE_WORDS: dict[Use, str] = {
     "permit": "Used for the permit only",
     "waiting": "Not used yet: the twin has not finished that part of the cycle",
     "replaced": "Not used: there is a newer report for the same feeds",
-    "unused": "Not used: it fits no cycle with an estimate, or it is an implausible gas reading",
+    "unused": "Not used: it fits no cycle with an estimate, or its value is implausible",
     "expired": "Not used: the twin no longer keeps cycles that old",
 }
 _SHORT_LABELS = {"oxygen": "DO", "n2o_offgas": "off-gas N₂O"}

@@ -32,8 +32,6 @@ class PlanSummary:
     own_setpoint: int  # that leave the plant's own setpoints as they are
     hurried: int  # with a shorter feed
     granulation_delay_pct: float  # the mean over all of them
-    spare_min: float
-    capacity_m3_d: float | None  # the mean, where the cycle's length is free
     advised: Expected
     own: Expected
     times_min: dict[str, tuple[float, ...]]  # own median; the plan's 10, 50, 90 %
@@ -50,7 +48,6 @@ def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
         _times_min(endings, first_air_s)
         for endings in ([p["own"] for p in plans], [p["advised"] for p in plans])
     )
-    gains_m3_d = [m3_d for plan in plans if (m3_d := plan["capacity_m3_d"]) is not None]
     return PlanSummary(
         cycles=len(plans),
         followed=sum(cycle.values["plan_followed"] is True for cycle, _ in planned),
@@ -58,8 +55,6 @@ def summarise_plans(cycles: Sequence[ReplayedCycle]) -> PlanSummary | None:
         own_setpoint=sum(p["advised"]["keep_setpoints"] for p in plans),
         hurried=sum(p["advised"]["feed_min"] < p["own"]["feed_min"] for p in plans),
         granulation_delay_pct=float(np.mean([p["granulation_delay_pct"] for p in plans])),
-        spare_min=float(np.mean([p["spare_min"] for p in plans])),
-        capacity_m3_d=float(np.mean(gains_m3_d)) if gains_m3_d else None,
         advised=_mean([p["advised"] for p in plans], float(np.mean([p["air_pct"] for p in plans]))),
         own=_mean([p["own"] for p in plans], 100.0),
         times_min={

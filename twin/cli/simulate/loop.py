@@ -17,8 +17,8 @@ MOST_DAYS = 3660
 MOST_LOOKS_PER_WEEK = 28  # every feed; fewer than half of them fall on weekdays by day
 _POLICY_HELP = (
     "fixed: the plant's own timetable. rule, timetable: the rivals. stripping: the twin's "
-    "stripping time alone. plan: its whole plan. twin: the plan and the selection advice. "
-    "Repeat it to compare several."
+    "stripping time alone. plan: its whole plan. twin: the plan, the selection advice and the "
+    "standing settings. Repeat it to compare several."
 )
 _SET_HELP = "Changes what the twin is not told, as physics.kla_o2_per_h=4. May be repeated."
 _ROWS = {

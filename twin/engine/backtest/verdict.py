@@ -26,7 +26,7 @@ def backtest(cycles: Mapping[str, Sequence[Cycle]], findings: Sequence[Finding])
     deciding = [row for own in seen.values() if (row := _deciding(own))]
     wrong = [on(row["reactor"], _counts(row)) for row in deciding if row["verdict"] != "agrees"]
     failed = [on(s["reactor"], why) for s in scores if (why := forecasts.failure([s]))]
-    unchecked = [name for name, own in seen.items() if not _deciding(own)]
+    unchecked = [name for name, own in seen.items() if not any(map(_confirms, own))]
     answer, reason = _answer(scores, [*wrong[:1], *failed[:1]], unchecked if several else None)
     if answer == "partly" and not unchecked:
         answer, reason = "yes", because("was_right", forecasts=reason["forecasts"])
@@ -60,6 +60,11 @@ def _deciding(rows: Sequence[DegassingScore]) -> DegassingScore | None:
     """
     telling = [row for row in rows if row["verdict"] in ("agrees", *CONTRADICTED)]
     return next(iter([row for row in telling if row["verdict"] == "understated"] or telling), None)
+
+
+def _confirms(row: DegassingScore) -> bool:
+    """The risks were learned from stated experience, so their agreeing with it is no test."""
+    return row["verdict"] == "agrees" and row["witness"] != "experience"
 
 
 def _answer(

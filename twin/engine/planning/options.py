@@ -132,6 +132,8 @@ def _setpoints(now: Situation, own: Settings) -> list[tuple[float, float]]:
         return [own[:2]]
     ammonium = np.floor(10 * np.linspace(ammonium_mg_l, limits.ammonium_mg_l, AMMONIUM_STEPS)) / 10
     ammonium = ammonium[np.abs(ammonium - ammonium_mg_l) >= LEAST_AMMONIUM_STEP_MG_L]
+    # A setpoint is final early. Air that phosphate then lacks must be made up by dearer stripping.
+    ammonium = ammonium[(ammonium < ammonium_mg_l) | has_room_for_phosphate(now)]
     shares = [*LOWER_NITRATE_SHARES] * now.dry  # in rain, the plant needs all its capacity
     shares += [HIGHER_NITRATE_SHARE] * bool(limits.nitrate_mg_l or limits.total_n_mg_l)
     nitrate = [round(share * nitrate_mg_l, 1) for share in shares if math.isfinite(nitrate_mg_l)]

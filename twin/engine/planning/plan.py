@@ -55,13 +55,13 @@ def make_plan(
     own["settle_min"] = min(now.bounds.settle_min, own["settle_min"])
     own["wait_min"] = round(max(now.own.wait_min - own["settle_min"], 0.0), 1)
     spare_min, capacity_m3_d = 0.0, None
-    if both.cycle_min is not None:
+    if both.cycle_min is not None and now.own.on_clock is False:
         cycles_d = 1440 / both.cycle_min
         spare_min = float(round(max(both.cycle_min[OWN] - both.cycle_min[_ADVISED], 0.0)))
         capacity_m3_d = float(
             round(now.data.batch.volume_m3 * (cycles_d[_ADVISED] - cycles_d[OWN]))
         )
-    elif advised["risk_pct"] <= reactor.stripping.risk_pct:
+    elif now.feed_s is not None and advised["risk_pct"] <= reactor.stripping.risk_pct:
         spare_min = before["spare_min"] if before else _spare_min(now, outlook, both)
     plan = Plan(
         advised=advised,
@@ -177,7 +177,8 @@ def _runner_up(now: Situation, choice: Choice, case: int, lost: Reason) -> Runne
 def _spare_min(now: Situation, outlook: Outlook, both: Cases) -> float:
     """On a clock: the time without air that neither the risk nor the limits need."""
     air_min, still_min, *tail = both.endings.take(_ADVISED).columns
-    cuts_min = np.floor(max(still_min[0] - now.bounds.anoxic_min[0], 0.0) * SPARE_SHARES)
+    kept_min = now.bounds.anoxic_min[0] + now.pause_left_min()  # no plan moves a pause
+    cuts_min = np.floor(max(still_min[0] - kept_min, 0.0) * SPARE_SHARES)
     if not cuts_min.any():
         return 0.0
     shorter = Endings.of(air_min, still_min - np.append(0.0, cuts_min), *tail)

@@ -22,7 +22,7 @@ OWN = 0  # the place of the plant's own ending among the cases
 
 # The weights, all assumed. Each is in per cent of the air of the plant's own cycle.
 RISK_WORTH = 4.0  # a point of risk, where the accepted risk cannot be held
-EXCESS_WORTH = 120.0  # each mg/L over saturation: degassing that is certain may still be worse
+EXCESS_WORTH = 40.0  # each mg/L over saturation: degassing that is certain may still be worse
 BREACH_WORTH = 0.5  # a point of the chance that a limit is passed
 TIME_WORTH = 1.0  # one per cent of a cycle whose length is free
 SHORT_FEED_WORTH = 8.0  # a shorter feed, which slows granulation

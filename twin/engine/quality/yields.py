@@ -17,6 +17,7 @@ SHORTEST_MIN, MIXING_MIN = 15, 10
 LEAST_FALL_MG_L = 0.4
 # Nitrate formed over the fall of ammonium. It is about twice this if none is denitrified.
 LEAST_YIELD = 0.7
+READING_ERROR_MG_L = 0.2  # of four readings together; a small fall of ammonium proves little
 UNEXPLAINED_MG_L = 0.8  # more than decay and nitrite give
 
 
@@ -26,7 +27,7 @@ def judge_yields(trace: Trace, earlier: Earlier, nitrogen_factor: float, lag_min
     low = {
         "nitrate": oxygen > OXIC_MG_L
         and fallen > LEAST_FALL_MG_L
-        and formed < LEAST_YIELD * fallen,
+        and formed < LEAST_YIELD * fallen - READING_ERROR_MG_L,
         "ammonium": formed > nitrogen_factor * before + UNEXPLAINED_MG_L,
     }
     faulty = {fault.signal for fault in trace.faults if fault.kind != "spike"}

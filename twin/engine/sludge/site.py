@@ -128,7 +128,8 @@ def wasting_depth_m(entry: LoggedCycle, reactor: ReactorConfig) -> float:
     sludge = reactor.sludge
     own_m_h = sludge.established_pressure_m_h or sludge.selection_pressure_m_h
     own_m_h = min(own_m_h, entry.pressure_m_h or own_m_h)
-    return min(outlet_depth_m(reactor), own_m_h * entry.settle_min / 60)
+    step_min = reactor.plan.settle_min if reactor.plan else math.inf  # a plan may cut the wait
+    return min(outlet_depth_m(reactor), own_m_h * min(entry.settle_min, step_min) / 60)
 
 
 def least_pressure_m_h(entry: LoggedCycle, reactor: ReactorConfig) -> float:

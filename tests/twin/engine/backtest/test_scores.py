@@ -122,7 +122,7 @@ def test_a_look_counts_for_its_own_feed_and_its_last_word():
         (feeds(40, 90.0, None), looks(20, 0), "no", "18 of the 20 feeds that were looked at"),
         (feeds(120, 50.0, None), stated("never"), "no", "15 of about 30 looks, but by the stated"),
         (feeds(120, 1.0, None), stated("often"), "no", "seen at about 9. That is a contradiction"),
-        (feeds(120, 10.0, None), stated("rarely"), "yes", "fits what it expected"),
+        (feeds(120, 10.0, None), stated("rarely"), "partly", "nothing confirms its risk"),
         (feeds(40, 50.0, 0), looks(20, 8), "yes", "the probe misses degassing"),
         (feeds(40, 20.0, 6), [], "yes", 'off by 0.20 mg/L where "no change" was off by 2.00'),
         (feeds(40, 5.0, 2), [], "partly", "nothing confirms its risk"),  # false alarms, maybe
