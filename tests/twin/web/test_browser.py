@@ -69,13 +69,14 @@ def as_operator(page, view):
 def test_advice_is_on_the_page_before_stripping_starts(page):
     page.add_init_script(RECORD_CARDS)
     page.goto("/")
+    ending = "(Strip|Wait).*Final"  # a limit may keep the stripping as it is
 
     def advised_then_final():
         shown = page.evaluate("shown")
         return any(
             phase == "Reacting"
             and re.search(r"Set by \d\d:\d\d", step)
-            and any(other == name and re.match("Strip.*Final", s) for other, _, s in shown[at:])
+            and any(other == name and re.match(ending, s) for other, _, s in shown[at:])
             for at, (name, phase, step) in enumerate(shown)
         )
 

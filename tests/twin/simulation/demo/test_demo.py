@@ -30,11 +30,12 @@ class Demo(rig.Twin):
 
 
 def followed(twin):
-    """Cycles whose stripping was not the plant's own 29 minutes."""
+    """Cycles that did not strip for the plant's own 29 minutes, or not stand for its 40."""
     assert twin.process.poll() is None, twin.log
     with twin.store() as store:
         cycles = [record.values for record in store.cycles.between()]
-    return [c for c in cycles if c["strip_actual_min"] and abs(c["strip_actual_min"] - 29) > 0.5]
+    own_min = {"strip_actual_min": 29, "settle_min": 40}
+    return [c for c in cycles if any(c[k] and abs(c[k] - own) > 0.5 for k, own in own_min.items())]
 
 
 def test_playback_gives_the_plants_own_samples_in_order_at_any_pace():
@@ -73,6 +74,8 @@ def test_the_demo_opens_on_history_and_the_plant_follows_the_plan(tmp_path):
             issued = store.advice.of_cycle(cycle["reactor"], cycle["start"])
             *_, plan = (advice for advice in issued if advice.subject == "plan")
             assert cycle["strip_actual_min"] == pytest.approx(plan.value, abs=0.3)
+            still_min = plan.plan["advised"]["settle_min"] + plan.plan["advised"]["wait_min"]
+            assert cycle["settle_min"] == pytest.approx(still_min, abs=0.3)
             assert cycle["plan_followed"]
             assert store.alarms.all()
             assert store.journal.gaps() == []
