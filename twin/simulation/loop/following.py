@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from connectors.samples import SampleBlock
 from twin.config import Config
 from twin.engine import ReactorEngine
@@ -23,6 +25,11 @@ from twin.simulation.virtual_plant.steering import (
     strip_orders,
     valid_orders,
 )
+
+
+def stamped_s(time_s: float) -> float:
+    """As the engine stamps a sample of that time. A free cycle's steps start at any moment."""
+    return float(np.round(time_s, 3))
 
 
 def heard_from(advice: Advice, spec: PlantSpec) -> Heard:
@@ -108,7 +115,7 @@ class Twin:
         return followed
 
     def finish(self, block: SampleBlock) -> dict[float, CycleRecord]:
-        """Every cycle's record, by its start."""
+        """Every cycle's record, by its start as that is stamped."""
         self._hear(block)
         self._keep(self._engine.finish())
         return self._records
@@ -166,7 +173,7 @@ class Twin:
                 [*self._stated, *sightings, *map(effluent_sample, reactor.composites)]
             )
         engine.push(block)
-        self._keep(engine.advance(reactor.time_s))
+        self._keep(engine.advance(max(reactor.time_s, stamped_s(reactor.time_s))))
 
     def _keep(self, records: list[Record]) -> None:
         subject = "plan" if self._planned else "stripping"

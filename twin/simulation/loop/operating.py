@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from connectors.clock import DAY_S
-from twin.simulation.loop.following import Twin
+from twin.simulation.loop.following import Twin, stamped_s
 from twin.simulation.loop.rivals import (
     SAMPLED_DAYS,
     SEARCH_RUNS,
@@ -53,7 +53,7 @@ def operate(
     block = reactor.run_to(reactor.time_s)
     records = twin.finish(block) if twin else {}
     cycles = [
-        JudgedCycle(truth=truth, record=records.get(truth.start_s), **advice._asdict())
+        JudgedCycle(truth=truth, record=records.get(stamped_s(truth.start_s)), **advice._asdict())
         for truth, advice in zip(reactor.truth[watched:], followed, strict=True)
     ]
     faults = [fault for fault in reactor.faults if fault.start_s < end_s]

@@ -84,3 +84,12 @@ def test_the_score_counts_from_the_truth(runs):
     assert (score.ammonium_mg_l, score.air_nm3, score.deficit_rms_mg_l) == pytest.approx(
         (2, 300, 3)
     )
+
+
+def test_advice_is_heard_and_recorded_where_steps_start_between_two_milliseconds(monkeypatch):
+    monkeypatch.setattr("twin.simulation.virtual_plant.population.UNCODED_SHARE", 0)
+    trial = Trial(plant="random", seed=57005, start_s=1_740_873_600, days=4, control="setpoints")
+    cycles = operate(replace(trial, policy="stripping")).cycles
+    assert any(round(c.truth.strip_start_s, 3) > c.truth.strip_start_s for c in cycles)
+    for cycle in cycles:
+        assert cycle.status == cycle.record.values["strip_status"]
