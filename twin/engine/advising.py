@@ -1,11 +1,11 @@
 """The advice at each moment of a reaction, and its place in the reactor's memory."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from twin.config.signals import PHASE
 from twin.engine.cycle_data import CycleData
+from twin.engine.cycles.cycle import Cycle
 from twin.engine.deciding import decide
 from twin.engine.memory import Memory
 from twin.engine.planning import issuing
@@ -54,18 +54,17 @@ def on_reading(memory: Memory, data: CycleData) -> list[Record]:
     return memory.advise(data, issuing.again(advice, data, plan=plan))
 
 
-def at_stripping(
-    memory: Memory, validated: Callable[[], CycleData], details: Detail
-) -> list[Record]:
+def at_stripping(memory: Memory, cycle: Cycle, time_s: float, details: Detail) -> list[Record]:
     """What is not final yet becomes so. Mostly all is, and the signals are not needed."""
     standing = reopened(memory.standing) if memory.standing.stripped else memory.standing
     memory.standing = replace(standing, due_s=math.inf, watched_s=math.inf, stripped=True)
-    if standing.decided:
-        if not (standing.plan and standing.advised) or standing.plan.final:
-            return []
-        data, plan = validated(), with_final(standing.advised, *TAIL)
-        return memory.advise(data, issuing.again(standing.plan, data, plan=plan, final=True))
-    data = validated()
+    open_plan = standing.plan if standing.plan and not standing.plan.final else None
+    if standing.decided and not open_plan:
+        return []
+    data = memory.validate(cycle, time_s)
+    if standing.decided and open_plan and open_plan.plan:
+        plan = with_final(open_plan.plan, *TAIL)
+        return memory.advise(data, issuing.again(open_plan, data, plan=plan, final=True))
     if cause := data.obstacle():
         memory.batches = memory.batches.awaiting([])
         return give_up(memory, data, cause, final=True)
@@ -77,7 +76,7 @@ def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[
     if data.reactor.has_strip_code:
         if not data.cycle.has_gap:
             data.cycle.note("stripping_skipped")
-        return at_stripping(memory, lambda: data, details)
+        return at_stripping(memory, data.cycle, data.time_s, details)
     strip_s = data.air.stripping[0] if data.air.stripping else data.time_s
     if math.isfinite(seen_strip_min(data)):  # it may have been longer than the plant's own
         strip_s = data.air.periods[-1][0]

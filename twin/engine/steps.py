@@ -46,8 +46,7 @@ class Steps:
 
     def stripping(self, cycle: Cycle, time_s: float) -> list[Record]:
         """Stripping starts, and all advice is final."""
-        memory = self.memory
-        return advising.at_stripping(memory, lambda: memory.validate(cycle, time_s), self.details)
+        return advising.at_stripping(self.memory, cycle, time_s, self.details)
 
     def settling(self, cycle: Cycle, time_s: float) -> list[Record]:
         """The reactor's work is over: everything but the next feed is known."""

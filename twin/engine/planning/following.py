@@ -95,10 +95,8 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
         if telling_min > 2 * SAME_MIN:
             values["plan_followed"] = math.nan if followed is None else float(followed)
         if followed or is_following(baselines):
-            set_min, changed = advised.wait_min, _changed(advised, usual)
-            if not plan["advised"]["keep_setpoints"]:  # the plant has taken both from the plan
-                changed |= {"own_ammonium_mg_l", "own_nitrate_mg_l"}
-            seen = {name: value for name, value in seen.items() if name not in changed}
+            set_min, taken = advised.wait_min, _taken_from(plan)
+            seen = {name: value for name, value in seen.items() if name not in taken}
     if any(baselines.last("feed_shortened", 1)):
         seen.pop("own_feed_min", None)
     shortened = plan and plan["advised"]["feed_min"] < plan["own"]["feed_min"] - 1
@@ -113,16 +111,14 @@ def _was_held(waited_min: float, plan: Plan) -> bool:
     return plan["advised"]["next_feed_s"] is None and waited_min > set_min + SAME_MIN
 
 
-def _changed(advised: tuple[float, ...], own: tuple[float, ...]) -> set[str]:
-    """What a plan with these settings makes other than the plant's own."""
-    moved = (
-        {"own_ammonium_mg_l", "own_anoxic_min"},
-        {"own_nitrate_mg_l", "own_anoxic_min"},
-        {"own_strip_min"},
-        {"own_wait_min"},
-    )
-    pairs = zip(moved, advised, own, strict=False)
-    return {name for names, one, other in pairs if abs(one - other) > 0.05 for name in names}
+def _taken_from(plan: Plan) -> set[str]:
+    """What a plant that follows this plan does not show of its own control."""
+    advised, own = settings_in(plan["advised"]), settings_in(plan["own"])
+    setpoints = not plan["advised"]["keep_setpoints"]
+    taken = dict.fromkeys(("own_ammonium_mg_l", "own_nitrate_mg_l", "own_anoxic_min"), setpoints)
+    taken["own_strip_min"] = abs(advised.strip_min - own.strip_min) > 0.05
+    taken["own_wait_min"] = abs(advised.wait_min - own.wait_min) > 0.05
+    return {name for name, is_taken in taken.items() if is_taken}
 
 
 def _took(actual: float, advised: float | None, own: float | None) -> bool:
