@@ -12,7 +12,7 @@ from twin.engine.planning import issuing
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.following import expected_strip_min, is_following
 from twin.engine.planning.known import plan_as_known, stripping_as_known
-from twin.engine.planning.options import LEAST_NOTICE_MIN, cases_of, own_settings
+from twin.engine.planning.options import LEAST_NOTICE_MIN, cases_of, longest_strip_min, own_settings
 from twin.engine.planning.plan import Planned, make_plan, settings_in
 from twin.engine.planning.remedy import remedy
 from twin.engine.planning.situation import Situation
@@ -54,6 +54,7 @@ def decide(
         return []
 
     outlook, feed = memory.outlook(now, air_min + still_min + now.own_strip_min)
+    outlook = replace(outlook, longest_strip_min=longest_strip_min(now))
     certainty, level = memory.certainty(data.time_s), memory.evidence(data.time_s).level
     doubt = certainty.contradiction or _doubt(now, last=last or unseen)
     planned = None

@@ -97,6 +97,7 @@ class Outlook:
     air_so_far: float  # in transfer units
     draws: Array  # by N₂ member, for the nitrate to come
     shortest_wait_min: float | None = None  # given if the next feed keeps its time in any case
+    longest_strip_min: float | None = None  # given if longer stripping would harm later cycles
 
     @classmethod
     def of(
@@ -208,6 +209,7 @@ class Outlook:
             "air_so_far": self.air_so_far,
             "draws": self.draws,
             "shortest_wait_min": self.shortest_wait_min,
+            "longest_strip_min": self.longest_strip_min,
         }
 
     @classmethod
@@ -221,6 +223,7 @@ class Outlook:
             air_so_far=state["air_so_far"],
             draws=state["draws"],
             shortest_wait_min=state["shortest_wait_min"],
+            longest_strip_min=state["longest_strip_min"],
         )
 
     def _roughly(self) -> Self:

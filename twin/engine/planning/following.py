@@ -69,7 +69,9 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     }
     wait_min, set_min, followed = seen["own_wait_min"], own.wait_min, was_followed(data, standing)
     counted_min = standing.counted_min if followed else (own.strip_min or 0.0) + own.wait_min
+    own_min = math.nan if own.strip_min is None else own.strip_min
     values = {
+        "added_strip_min": (cycle.settle_s - strip_s) / 60 - own_min,
         "feed_due_s": strip_s + 60 * counted_min,
         "strip_start_error_min": (strip_s - standing.strip_s) / 60,
         "pause_min": sum(b - a for a, b in air.until(strip_s).pauses) / 60 if dry else math.nan,

@@ -21,6 +21,7 @@ LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
 ROOM_CYCLES, ROOM_SHARE = 28, 0.7  # none of so many may have left more than this of the limit
 LEAST_ROOM_CYCLES = 8
+ADDED_CYCLES, ADDED_STRIP_MIN = 12, 2.0  # over so many, stripping may be this much longer on average
 LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
@@ -170,6 +171,18 @@ def has_room_for_phosphate(now: Situation) -> bool:
     known = now.nutrients.has_phosphate and len(left_mg_l) >= LEAST_ROOM_CYCLES
     room = known and max(left_mg_l) <= ROOM_SHARE * limits.phosphate_mg_l
     return room or not limits.phosphate_applies
+
+
+def longest_strip_min(now: Situation) -> float | None:
+    """That phosphate can afford. None is any.
+
+    Air also burns the stores on which later cycles take phosphate up. That does not show in this
+    cycle's forecast, and it adds up. So a plant may strip longer now and then, but not always.
+    """
+    added_min = sum(now.baselines.last("added_strip_min", ADDED_CYCLES))
+    if added_min <= ADDED_CYCLES * ADDED_STRIP_MIN or has_room_for_phosphate(now):
+        return None
+    return now.own_strip_min + ADDED_STRIP_MIN
 
 
 def settling_min(now: Situation) -> float:

@@ -85,6 +85,9 @@ def choose(
     if not room:
         left_mg_l = outcomes.water.nitrate_mg_l.mean(axis=1)
         rules.append(Rule(because("lost_on_nitrate"), hands_on_more(left_mg_l, OWN), left_mg_l))
+    if (longest_min := outlook.longest_strip_min) is not None:
+        strip_min = cases.endings.strip_min
+        rules.append(Rule(because("lost_on_stores"), strip_min > longest_min, strip_min))
     within, allowed = ~np.any([rule.broken for rule in rules], axis=0), cases.allowed
     for rule in rules:
         allowed = rule.nearest(allowed)

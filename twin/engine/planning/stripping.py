@@ -82,7 +82,9 @@ def _why(choice: Choice, accepted_pct: float) -> list[Reason]:
         why = because(code, mg_l=abs(mg_l), risk_pct=risk_pct)
     else:
         worse = strip_min[choice.case] < strip_min[OWN] and risks_pct[OWN] > risk_pct
-        longer = because("longer_is_worse" if worse else "longer_gains_little")
+        barred = any(lost["code"] == "lost_on_stores" for _, lost in choice.runners_up)
+        code = "longer_is_worse" if worse else "longer_gains_little"
+        longer = because("longer_costs_phosphate" if barred else code)
         why = because("no_time_safe", accepted_pct=accepted_pct, risk_pct=risk_pct, longer=longer)
     held_back = (
         _LOST[lost["code"]]

@@ -44,7 +44,7 @@ def outlook(state: Tree, course: Tree, name: str, reactor: ReactorConfig | None)
     sludge = {key: value for key, value in nitrogen["sludge"].items() if key != "format_1"}
     nutrients = {k: v for k, v in state["nutrients"].items() if k != "learned_strip_nitrate"}
     state = (
-        {"shortest_wait_min": None}
+        {"shortest_wait_min": None, "longest_strip_min": None}
         | state
         | {"nutrients": nutrients}
         | {"format": 3, "nitrogen": nitrogen | {"format": 3, "sludge": sludge}}
