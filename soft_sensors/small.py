@@ -18,6 +18,11 @@ def known_or(values: Array, otherwise: float) -> Array:
     return np.where(np.isnan(values), otherwise, values)
 
 
+def mean(values: Array) -> float:
+    """Of at least one value, in any shape."""
+    return float(np.add.reduce(values, axis=None)) / values.size
+
+
 def median(values: Array) -> float:
     """Of known values in a row; NaN if there are none."""
     if not (count := values.size):

@@ -1,28 +1,32 @@
 """Ammonium, nitrate and phosphate at the end of a cycle, for any ending, as an ensemble."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from statistics import fmean
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.endings import DENITRIFIED, play
 from soft_sensors.nutrients.hindcast import hindcast
 from soft_sensors.nutrients.learning import LearnedRates
-from soft_sensors.nutrients.members import MEMBERS, OXYGEN_ROW, draw_members, standard_draws
+from soft_sensors.nutrients.members import OXYGEN_ROW, draw_members, standard_draws
 from soft_sensors.nutrients.model import ANALYSER_RESPONSE_H
 from soft_sensors.nutrients.quantities import STATES, STEPPED, Row
 from soft_sensors.nutrients.readings import Reaction
-from soft_sensors.nutrients.track_record import corrected
-from soft_sensors.small import medians
+from soft_sensors.nutrients.track_record import correct
 
 LONGEST_STEP_MIN = 24 * 60.0
 # All assumed.
 WANDER_AHEAD_H = 0.5  # members keep their rates, so the wandering to come is given at once
-RECORD_REACH_MIN = 30.0  # the record is of the last minutes of air, and says little of more
-FAR_SPREAD = 1.0
 READING_SD_MG_L = np.array([0.05, 0.1, 0.04])
+_RATES = np.arange(Row.NITRIFYING, STATES)
+_FORGOTTEN = 1e-4  # the share of a reading below which older water is not weighed any more
+_IMPOSSIBLE_STEP = f"a step lasts from 0 to {LONGEST_STEP_MIN:g} minutes"
+
+Minutes = Sequence[float] | Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,11 +80,11 @@ class NutrientForecast:
         mean, covariance = past.mean[: OXYGEN_ROW + 1].copy(), np.zeros((OXYGEN_ROW + 1,) * 2)
         covariance[:-1, :-1] = past.covariance[:OXYGEN_ROW, :OXYGEN_ROW]
         mean[-1], covariance[-1, -1] = known.oxygen.coming(past.aerated_oxygen_mg_l)
-        rates = np.arange(Row.NITRIFYING, STATES)
-        covariance[rates, rates] += WANDER_AHEAD_H * known.noise().aired[rates] ** 2
+        covariance[_RATES, _RATES] += WANDER_AHEAD_H * known.noise().aired[_RATES] ** 2
         members = draw_members(mean, covariance, past.rested_h)
         probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate or reaction.ammonium)
-        delay_min = np.array([p.delay_s + p.hold_s * (0.5 + 0.29 * draws[-1]) for p in probes]) / 60
+        held_min = np.array([(p.delay_s / 60 + p.hold_s / 120, p.hold_s / 60) for p in probes])
+        delay_min = held_min[:, :1] + 0.29 * held_min[:, 1:] * draws[-1]
         delay_min[::2] += 60 * members[Row.DELAY]
         return cls(
             time_s=reaction.time_s,
@@ -99,11 +103,14 @@ class NutrientForecast:
         """The water at `time_s`, by member."""
         ammonium, nitrate, phosphate = self.members[:3]
         nitrate = np.maximum(nitrate + self.members[Row.NITRATE_ZERO], 0.0)
-        return self._nutrients(np.array([ammonium, nitrate, phosphate]))
+        return Nutrients(ammonium, nitrate, phosphate if self.has_phosphate else None)
 
-    def ahead(self, air_min: ArrayLike, still_min: ArrayLike, strip_min: ArrayLike) -> Stages:
+    def ahead(self, air_min: Minutes, still_min: Minutes, strip_min: Minutes) -> Stages:
         """For each case: aerate from now, then stand without air, then strip."""
-        return self._stages(self._play(air_min, still_min, strip_min), np.asarray(air_min))
+        if not len(air_min) == len(still_min) == len(strip_min):
+            raise ValueError("each step needs one length for each case")
+        lengths_min = np.array([air_min, still_min, strip_min], dtype=np.float64)
+        return self._stages(self._play(lengths_min), lengths_min[0])
 
     def under_feedback(
         self, air_min: Array, still_min: Array, strip_min: Array, *, fixed_end: bool
@@ -112,38 +119,18 @@ class NutrientForecast:
 
         `still_min` holds for the median member. With a `fixed_end`, more air leaves less of it.
         """
-        nodes_min = np.array([air_min.min(axis=1), medians(air_min), air_min.max(axis=1)])
-        if not np.ptp(nodes_min, axis=0).any():
-            return self.ahead(nodes_min[1], still_min, strip_min)
-        stills_min = np.maximum(still_min + fixed_end * (nodes_min[1] - nodes_min), 0.0)
-        played = self._play(nodes_min.ravel(), stills_min.ravel(), np.tile(strip_min, 3))
-        played = played.reshape(len(played), 3, *air_min.shape)
-        return self._stages(_between(played, nodes_min, air_min), 0 * nodes_min[1])
+        lengths_min = _nodes(np.sort(air_min), still_min, strip_min, fixed_end)
+        played = self._play(lengths_min)
+        if played.shape[1] == len(air_min):
+            return self._stages(played, lengths_min[0])
+        return self._stages(_between(played, lengths_min[0], air_min), np.zeros(len(air_min)))
 
     def readings(self, air_min: float, still_min: float, strip_min: float) -> Nutrients:
         """What the probes will show when settling starts after one ending, by member."""
-        lengths_min = np.array([air_min, still_min, strip_min], dtype=np.float64)
-        total_min, starts_min = lengths_min.sum(), np.cumsum(lengths_min) - lengths_min
-        time_min = np.arange(0.0, total_min + 1)
-        steps_min = np.clip(time_min - starts_min[:, None], 0.0, lengths_min[:, None])
-        water = self._play(*steps_min)[6:DENITRIFIED]  # [nutrient, minute, member]
-        response_min = np.full((3, MEMBERS), 60 * ANALYSER_RESPONSE_H)
-        response_min[1] = 60 * self.members[Row.NITRATE_RESPONSE]
-        surface = self.members[Row.TOP_AMMONIUM : Row.SEEN_AMMONIUM].copy()
-        trailing = self.members[Row.SEEN_AMMONIUM : Row.OXYGEN] - surface
-        surface[1] += self.members[Row.NITRATE_ZERO]
-        # The surface is a weighted mean of what it is now and of the water while that is mixed.
-        sampled_min = total_min - self.delay_min
-        mixed_min = np.append(0.0, np.cumsum(np.diff(steps_min[0] + steps_min[2])))
-        until_min = np.interp(sampled_min, time_min, mixed_min)
-        since_min = np.maximum(until_min[:, None] - mixed_min[:, None], 0.0)
-        kept = np.exp(-since_min / response_min[:, None])
-        midway = (water[:, 1:] + water[:, :-1]) / 2
-        shown = kept[:, 0] * surface + (np.diff(kept, axis=1) * midway).sum(axis=1)
-        shown += trailing * np.exp(-np.maximum(sampled_min, 0.0) / response_min)
-        sampled_already = np.maximum(-sampled_min, 0.0) / np.maximum(self.delay_min, 1e-9)
-        shown += sampled_already * (self.shown_mg_l[:, None] - shown)
-        return self._nutrients(np.maximum(shown + self.reading_error_mg_l, 0.0))
+        lengths_min = _mixed_minutes(float(air_min), float(still_min), float(strip_min))
+        water = self._play(lengths_min)[6:DENITRIFIED]
+        shown_mg_l = _shown(water, lengths_min, self.members, self.delay_min, self.shown_mg_l)
+        return self._nutrients(np.maximum(shown_mg_l + self.reading_error_mg_l, 0.0))
 
     def state(self) -> dict[str, Any]:
         """As plain values and arrays."""
@@ -154,47 +141,133 @@ class NutrientForecast:
         """The inverse of `state`."""
         return cls(**state)
 
-    def _play(self, *steps_min: ArrayLike) -> Array:
-        steps = [np.asarray(minutes, dtype=np.float64) for minutes in steps_min]
-        if not steps[0].size or any(each.shape != (steps[0].size,) for each in steps):
-            raise ValueError("each step needs one length for each case, and at least one case")
-        lengths_min = np.array(steps)
-        if not (lengths_min.min() >= -1e-6 and lengths_min.max() <= LONGEST_STEP_MIN):
-            raise ValueError(f"a step lasts from 0 to {LONGEST_STEP_MIN:g} minutes")
-        hours = np.maximum(lengths_min, 0.0) / 60
-        return play(self.members, self.oxygen_mg_l, self.rested_h, *hours)
+    def _play(self, lengths_min: Array) -> Array:
+        hours = _hours(lengths_min)
+        return play(self.members, self.oxygen_mg_l, self.rested_h, hours[0], hours[1], hours[2])
 
     def _stages(self, results: Array, open_air_min: Array) -> Stages:
         """`open_air_min` is the air that no reading will end, and whose effect is less sure."""
         if not self.rested_h:  # the record is of forecasts that were made under air
-            near = np.exp(-open_air_min / RECORD_REACH_MIN)
-            for row, (shift_sd, spread) in zip((6, 8), self.corrections.tolist(), strict=True):
-                factors = near * spread + (1 - near) * max(spread, FAR_SPREAD)
-                results[row] = corrected(results[row], near * shift_sd, factors)
-        aired, rested, stripped = (self._nutrients(results[k : k + 3]) for k in (0, 3, 6))
+            for row, correction in zip((6, 8), self.corrections.tolist(), strict=True):
+                correct(results[row], open_air_min, *correction)
+        aired, rested, stripped = (self._nutrients(results, first) for first in (0, 3, 6))
         return Stages(aired, rested, stripped, results[DENITRIFIED])
 
-    def _nutrients(self, values: Array) -> Nutrients:
-        return Nutrients(values[0], values[1], values[2] if self.has_phosphate else None)
+    def _nutrients(self, values: Array, first: int = 0) -> Nutrients:
+        phosphate_mg_l = values[first + 2] if self.has_phosphate else None
+        return Nutrients(values[first], values[first + 1], phosphate_mg_l)
+
+
+@kernel
+def _hours(lengths_min: Array) -> Array:
+    """As [step, case]."""
+    hours, possible = np.empty(lengths_min.shape), lengths_min.size > 0
+    for step in range(3):
+        for case in range(lengths_min.shape[1]):
+            possible &= -1e-6 <= lengths_min[step, case] <= LONGEST_STEP_MIN
+            hours[step, case] = max(lengths_min[step, case], 0.0) / 60
+    if not possible:
+        raise ValueError(_IMPOSSIBLE_STEP)
+    return hours
+
+
+@kernel
+def _nodes(sorted_min: Array, still_min: Array, strip_min: Array, fixed_end: bool) -> Array:
+    """As [step, case]: every case with its median air, and then with its least and its most.
+
+    Those two are left out if the members agree in every case.
+    """
+    (cases, members), nodes = sorted_min.shape, 1
+    for case in range(cases):
+        if sorted_min[case, 0] != sorted_min[case, -1]:
+            nodes = 3
+    lengths_min = np.empty((3, nodes * cases))
+    for case in range(cases):
+        median_min = (sorted_min[case, (members - 1) // 2] + sorted_min[case, members // 2]) / 2
+        for node in range(nodes):
+            air_min = (median_min, sorted_min[case, 0], sorted_min[case, -1])[node]
+            place = node * cases + case
+            lengths_min[0, place], lengths_min[2, place] = air_min, strip_min[case]
+            lengths_min[1, place] = max(still_min[case] + fixed_end * (median_min - air_min), 0.0)
+    return lengths_min
 
 
 @kernel
 def _between(played: Array, nodes_min: Array, air_min: Array) -> Array:
-    """From [result, node, case, member] at three times with air, to each member's own time."""
-    results = np.empty((len(played), air_min.shape[0], air_min.shape[1]))
-    for case in range(len(air_min)):
-        for m in range(air_min.shape[1]):
-            more_min = air_min[case, m] - nodes_min[1, case]
-            node = 2 if more_min > 0 else 0
-            share = abs(more_min) / (abs(nodes_min[node, case] - nodes_min[1, case]) + 1e-9)
-            for row in range(len(played)):
-                middle = played[row, 1, case, m]
-                results[row, case, m] = middle + share * (played[row, node, case, m] - middle)
+    """From [result, case, member] at those three times with air, to each member's own time."""
+    cases, members = air_min.shape
+    results, shares = np.empty((len(played), cases, members)), np.empty((2, members))
+    for case in range(cases):
+        least, most = cases + case, 2 * cases + case
+        for m in range(members):
+            more_min = air_min[case, m] - nodes_min[case]
+            shares[0, m] = max(-more_min, 0.0) / (nodes_min[case] - nodes_min[least] + 1e-9)
+            shares[1, m] = max(more_min, 0.0) / (nodes_min[most] - nodes_min[case] + 1e-9)
+        for row in range(len(played)):
+            for m in range(members):
+                middle = played[row, case, m]
+                less, more = played[row, least, m] - middle, played[row, most, m] - middle
+                results[row, case, m] = middle + shares[0, m] * less + shares[1, m] * more
     return results
+
+
+@kernel
+def _mixed_minutes(air_min: float, still_min: float, strip_min: float) -> Array:
+    """As [step, case]: the course of this ending, at each minute in which air mixes the water."""
+    aired = math.ceil(air_min) + 1 if 0 < air_min <= LONGEST_STEP_MIN else 1
+    stripped = math.ceil(strip_min) + 1 if 0 < strip_min <= LONGEST_STEP_MIN else 1
+    lengths_min = np.zeros((3, aired + stripped))
+    for k in range(aired - 1):
+        lengths_min[0, k] = k
+    for k in range(aired - 1, aired + stripped):
+        lengths_min[0, k], lengths_min[1, k] = air_min, still_min * (k >= aired)
+        lengths_min[2, k] = max(k - aired, 0)
+    lengths_min[2, -1] = strip_min
+    return lengths_min
+
+
+@kernel
+def _shown(
+    water: Array, lengths_min: Array, members: Array, delay_min: Array, now_mg_l: Array
+) -> Array:
+    """As [nutrient, member], at the end of that course.
+
+    The surface is a weighted mean of what it is now and of the water while that is mixed.
+    """
+    air_min, still_min, strip_min = lengths_min[0, -1], lengths_min[1, -1], lengths_min[2, -1]
+    shown_mg_l = np.empty(delay_min.shape)
+    for row in range(3):
+        for m in range(delay_min.shape[1]):
+            surface = members[Row.TOP_AMMONIUM.value + row, m]
+            trailing = members[Row.SEEN_AMMONIUM.value + row, m] - surface
+            response_min = 60 * ANALYSER_RESPONSE_H
+            if row == Row.NITRATE.value:
+                response_min = 60 * members[Row.NITRATE_RESPONSE.value, m]
+                surface += members[Row.NITRATE_ZERO.value, m]
+            sampled_min = air_min + still_min + strip_min - delay_min[row, m]
+            until_min = min(max(sampled_min, 0.0), air_min)
+            until_min += max(sampled_min - air_min - still_min, 0.0)
+            mg_l, kept = trailing * math.exp(-max(sampled_min, 0.0) / response_min), 1.0
+            for k in range(lengths_min.shape[1] - 2, -1, -1):
+                since_min = until_min - lengths_min[0, k] - lengths_min[2, k]
+                if since_min > 0 and kept > _FORGOTTEN:
+                    older = math.exp(-since_min / response_min)
+                    mg_l += (kept - older) * (water[row, k, m] + water[row, k + 1, m]) / 2
+                    kept = older
+            mg_l += kept * surface
+            sampled_already = max(-sampled_min, 0.0) / max(delay_min[row, m], 1e-9)
+            shown_mg_l[row, m] = mg_l + sampled_already * (now_mg_l[row] - mg_l)
+    return shown_mg_l
 
 
 def interval(members: Array) -> tuple[float, float, float]:
     """The mean of the middle half, steadier than a median, and the ends of the 90 % interval."""
-    shares = (np.arange(members.size) + 0.5) / members.size
-    low, high = np.interp([0.05, 0.95], shares, ordered := np.sort(members)).tolist()
-    return float(ordered[np.abs(shares - 0.5) < 0.25].mean()), low, high
+    ordered, count = sorted(members.tolist()), members.size
+
+    def quantile(share: float) -> float:
+        place = min(max(share * count - 0.5, 0.0), count - 1)
+        below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
+        return float(below + place % 1 * (above - below))
+
+    outer = (count + 2) // 4 if count > 2 else 0
+    return fmean(ordered[outer : count - outer]), quantile(0.05), quantile(0.95)

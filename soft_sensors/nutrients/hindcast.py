@@ -40,7 +40,11 @@ _WANDER = {
     Row.TAKING_UP: (2, 0.16, 0.1, 0.0),
     Row.STRIP_OXYGEN: (3, 0.1, 0.0, 0.0),
 }
-_PROBE, *_WANDER_SD = np.array([_WANDER[Row(row)] for row in range(STATES)]).T
+_PROBE = np.array([_WANDER[Row(row)][0] for row in range(STATES)])
+_WANDER_SD = np.array([_WANDER[Row(row)][1:] for row in range(STATES)]).T.copy()
+_ROUGHNESS_POWER = np.where(np.arange(STATES) < Row.NITRIFYING, 1.0, 2.0)
+# Of the state once mixed, beyond what the constants explain.
+_MIXED_SD_MG_L, _SEEN_SD_MG_L, _UNFED_FACTOR = (0.5, 0.7, 1.0), (0.2, 0.2, 0.3), 6.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,9 +59,7 @@ class Knowledge:
 
     def noise(self) -> Noise:
         """Rough signals come mostly from unsteady rates, so those take the factor twice."""
-        factor = self.roughness[_PROBE.astype(int)]
-        factor[Row.NITRIFYING :] **= 2
-        return Noise(*(factor * sd for sd in _WANDER_SD))
+        return Noise(*(self.roughness[_PROBE] ** _ROUGHNESS_POWER * _WANDER_SD))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -76,10 +78,12 @@ def hindcast(reaction: Reaction, known: Knowledge) -> Hindcast:
     """Follow the reaction from the moment when its batch was mixed in."""
     first_s = reaction.air.first_s if reaction.air.periods else reaction.time_s
     from_s = min(max(first_s + MIXING_IN_S, reaction.time_s - LONGEST_S), reaction.time_s)
-    steps = _steps(reaction, from_s, known)
+    left_mg_l = _left_over_mg_l(reaction, first_s)
+    steps = _steps(reaction, from_s, _batch_seen_s(reaction, left_mg_l), known)
     oxygen_mg_l = steps.oxygen_mg_l[steps.mode == AIR]
-    level_mg_l = float(oxygen_mg_l.mean()) if oxygen_mg_l.size else known.oxygen.usual_mg_l
-    start = _start(reaction, first_s, level_mg_l, known)
+    level_mg_l = statistics.fmean(oxygen_mg_l.tolist() or [known.oxygen.usual_mg_l])
+    shown_mg_l = left_mg_l, reaction.nitrate.at(first_s, 5.0), level_mg_l
+    start = _start(reaction, shown_mg_l, known)
     mean, covariance, (samples, misfit) = assimilate(*start, steps, known.noise())
     resting = steps.mode.size and steps.mode[-1] == STILL
     return Hindcast(
@@ -93,59 +97,82 @@ def hindcast(reaction: Reaction, known: Knowledge) -> Hindcast:
 
 
 def _start(
-    reaction: Reaction, first_s: float, oxygen_mg_l: float, known: Knowledge
+    reaction: Reaction, shown_mg_l: tuple[float, float, float], known: Knowledge
 ) -> tuple[Array, Array]:
     """The state once mixed. It is linear in the constants, so its covariance is exact."""
-    ratio, warmer_c = reaction.exchange_ratio, reaction.temperature_c - REFERENCE_C
-    surface_mg_l = reaction.nitrate.at(first_s, 5.0)
-    # The columns are the constants, the state's own errors, and a one.
-    rows = np.eye(ROWS, ROWS + 1)
-    one = np.eye(1, ROWS + 1, ROWS)[0]
-    rows[Row.AMMONIUM] += ratio * rows[Row.FED_AMMONIUM]
-    rows[Row.AMMONIUM] += (1 - ratio) * _left_over_mg_l(reaction, first_s) * one
-    rows[Row.NITRATE] += surface_mg_l * rows[Row.NITRATE_KEPT] + one - rows[Row.NITRATE_ZERO]
-    rows[Row.PHOSPHATE] += ratio * (rows[Row.FED_AMMONIUM] + rows[Row.FED_PHOSPHATE])
-    rows[Row.TOP_AMMONIUM : Row.OXYGEN] += np.concatenate([rows[:3], rows[:3]])
-    rows[Row.OXYGEN] += oxygen_mg_l * one
-    rows[Row.NITRIFYING] += rows[Row.NITRIFICATION] + warmer_c * rows[Row.WARMTH]
-    # A strong batch fills the stores on which denitrification and uptake run.
-    stores = STORES_PER_DEGREE * warmer_c * one
-    rows[Row.DENITRIFYING] += rows[Row.DENITRIFICATION] + stores
-    rows[Row.DENITRIFYING] += DENITRIFYING_PER_MG_L * (rows[Row.AMMONIUM] - USUAL_PEAK_MG_L * one)
-    rows[Row.TAKING_UP] += rows[Row.UPTAKE] + stores
-    rows[Row.TAKING_UP] += UPTAKE_PER_MG_L * (rows[Row.PHOSPHATE] - USUAL_PEAK_MG_L * one)
-    rows[Row.STRIP_OXYGEN] += rows[Row.STRIP_LEVEL]
-    rows[Row.STRIP_OXYGEN] += math.log(oxygen_mg_l) * rows[Row.STRIP_FOLLOWS]
-    own_sd = np.zeros(STATES)
-    own_sd[:3] = np.array([0.5, 0.7, 1.0]) * (1 if reaction.fed else 6)
-    own_sd[Row.SEEN_AMMONIUM : Row.OXYGEN] = 0.2, 0.2, 0.3
-    covariance = np.diag(np.append(own_sd, known.cycle_sd) ** 2)
-    covariance[STATES:, STATES:] += known.covariance
+    warmer_c = float(reaction.temperature_c - REFERENCE_C)
+    rows = _mixed(float(reaction.exchange_ratio), warmer_c, *shown_mg_l)
+    covariance = _spread(known.covariance, known.cycle_sd, 1.0 if reaction.fed else _UNFED_FACTOR)
     linear = rows[:, :ROWS]
-    return rows[:, STATES:] @ np.append(known.mean, 1.0), linear @ covariance @ linear.T
+    return rows[:, STATES:ROWS] @ known.mean + rows[:, ROWS], linear @ covariance @ linear.T
 
 
-def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
+@kernel
+def _mixed(
+    ratio: float, warmer_c: float, left_mg_l: float, surface_mg_l: float, oxygen_mg_l: float
+) -> Array:
+    """Each row from the state's own errors, the constants, and a one."""
+    rows = np.zeros((ROWS + 1, ROWS + 1))
+    for row in range(ROWS + 1):
+        rows[row, row] = 1.0
+    one, ammonium = rows[ROWS], rows[Row.AMMONIUM]
+    nitrate, phosphate = rows[Row.NITRATE], rows[Row.PHOSPHATE]
+    _add(ammonium, ratio, rows[Row.FED_AMMONIUM], (1 - ratio) * left_mg_l, one)
+    _add(nitrate, surface_mg_l, rows[Row.NITRATE_KEPT], -1.0, rows[Row.NITRATE_ZERO])
+    nitrate[ROWS] += 1.0
+    _add(phosphate, ratio, rows[Row.FED_AMMONIUM], ratio, rows[Row.FED_PHOSPHATE])
+    for row in range(Row.TOP_AMMONIUM.value, Row.OXYGEN.value):
+        _add(rows[row], 1.0, rows[row % 3], 0.0, one)
+    rows[Row.OXYGEN][ROWS] += oxygen_mg_l
+    _add(rows[Row.NITRIFYING], 1.0, rows[Row.NITRIFICATION], warmer_c, rows[Row.WARMTH])
+    # A strong batch fills the stores on which denitrification and uptake run.
+    denitrifying, taking_up = rows[Row.DENITRIFYING], rows[Row.TAKING_UP]
+    _add(denitrifying, 1.0, rows[Row.DENITRIFICATION], DENITRIFYING_PER_MG_L, ammonium)
+    _add(taking_up, 1.0, rows[Row.UPTAKE], UPTAKE_PER_MG_L, phosphate)
+    denitrifying[ROWS] += STORES_PER_DEGREE * warmer_c - DENITRIFYING_PER_MG_L * USUAL_PEAK_MG_L
+    taking_up[ROWS] += STORES_PER_DEGREE * warmer_c - UPTAKE_PER_MG_L * USUAL_PEAK_MG_L
+    level = math.log(oxygen_mg_l)
+    _add(rows[Row.STRIP_OXYGEN], 1.0, rows[Row.STRIP_LEVEL], level, rows[Row.STRIP_FOLLOWS])
+    return rows[:ROWS]
+
+
+@inner
+def _add(row: Array, factor: float, term: Array, other_factor: float, other: Array) -> None:
+    for i in range(row.size):
+        row[i] += factor * term[i] + other_factor * other[i]
+
+
+@kernel
+def _spread(known: Array, cycle_sd: Array, factor: float) -> Array:
+    """The covariance of the state's own errors and of this cycle's constants."""
+    covariance = np.zeros((ROWS, ROWS))
+    for row in range(3):
+        seen = row + Row.SEEN_AMMONIUM.value
+        covariance[row, row] = (factor * _MIXED_SD_MG_L[row]) ** 2
+        covariance[seen, seen] = _SEEN_SD_MG_L[row] ** 2
+    for i in range(len(known)):
+        for j in range(len(known)):
+            covariance[STATES + i, STATES + j] = known[i, j] + (i == j) * cycle_sd[i] ** 2
+    return covariance
+
+
+def _steps(reaction: Reaction, from_s: float, batch_s: float, known: Knowledge) -> Steps:
     now_s, air = reaction.time_s, reaction.air
     # A pulse counts as part of the time without air.
     periods = (air.aerations, air.strippings, air.periods)
-    kinds = [np.array(each, dtype=float).ravel() for each in periods]
-    corners_s = [from_s, now_s, *kinds[1].tolist(), *kinds[2].tolist()]
+    kinds = [[time_s for period in each for time_s in period] for each in periods]
+    corners_s = [from_s, now_s, *kinds[1], *kinds[2]]
     corners_s = sorted({min(max(corner_s, from_s), now_s) for corner_s in corners_s})
     counts = [0.0, *accumulate(math.ceil((b - a) / STEP_S) for a, b in pairwise(corners_s))]
     edges_s = np.interp(np.arange(counts[-1] + 1), counts, corners_s)
     begin_s, end_s = edges_s[:-1], edges_s[1:]
-    mode, rested_h, quiet_h = _modes(edges_s, *kinds)
+    mode, rested_h, quiet_h = _modes(edges_s, *(np.array(each, float) for each in kinds))
     read_mg_l, age_h = np.full((2, 4, mode.size), np.nan)
     probes = (reaction.ammonium, reaction.nitrate, reaction.phosphate, reaction.oxygen)
     for row, probe in enumerate(probes):
         if probe:
             _sample(probe.time_s, probe.mg_l, edges_s, read_mg_l[row], age_h[row])
-    read_mg_l[3, mode != STRIP] = np.nan  # elsewhere DO is given to the model, not forecast by it
-    read_mg_l[:3:2, : begin_s.searchsorted(_batch_seen_s(reaction))] = np.nan
-    overshoot = OVERSHOOT_SHARE * np.exp((from_s - end_s) / OVERSHOOT_S)
-    share = ERROR_SHARE[:, None] + known.roughness[:, None] * overshoot
-    error_mg_l = ERROR_MG_L[:, None] + share * np.abs(read_mg_l)
+    error_mg_l = _weigh(read_mg_l, mode, edges_s, batch_s, known.roughness)
     oxygen, middle_s = reaction.oxygen, (begin_s + end_s) / 2
     if oxygen.mg_l.size:
         oxygen_mg_l = np.maximum(np.interp(middle_s, oxygen.time_s, oxygen.mg_l), 0.05)
@@ -159,17 +186,17 @@ def _steps(reaction: Reaction, from_s: float, known: Knowledge) -> Steps:
         oxygen_mg_l=oxygen_mg_l,
         read_mg_l=read_mg_l,
         age_h=age_h,
-        error_mg_l=np.sqrt(known.roughness[:, None]) * error_mg_l,
+        error_mg_l=error_mg_l,
     )
 
 
 def _left_over_mg_l(reaction: Reaction, first_s: float) -> float:
     """The ammonium that the last batch left."""
-    before_mg_l = reaction.ammonium.mg_l[reaction.ammonium.time_s <= first_s]
-    return float(statistics.median(before_mg_l.tolist())) if before_mg_l.size else 1.0
+    count = reaction.ammonium.time_s.searchsorted(first_s, "right")
+    return float(statistics.median(reaction.ammonium.mg_l[:count].tolist() or [1.0]))
 
 
-def _batch_seen_s(reaction: Reaction) -> float:
+def _batch_seen_s(reaction: Reaction, left_mg_l: float) -> float:
     """From when the analyser shows this batch. Before its jump it shows the last one's effluent.
 
     The first air does not tell: it may be dated wrongly, and the lag may not be learned yet.
@@ -177,11 +204,31 @@ def _batch_seen_s(reaction: Reaction) -> float:
     if not (reaction.fed and reaction.air.periods):
         return -math.inf
     first_s, ammonium = reaction.air.first_s, reaction.ammonium
-    early = ammonium.time_s <= first_s + LATEST_JUMP_S
-    rise_mg_l = ammonium.mg_l[early] - _left_over_mg_l(reaction, first_s)
-    if (jump_mg_l := rise_mg_l.max(initial=0.0)) < SMALLEST_JUMP_MG_L:
-        return first_s + LATEST_JUMP_S
-    return float(ammonium.time_s[(rise_mg_l > 0.8 * jump_mg_l).argmax()]) + JUMP_S
+    early_mg_l = ammonium.mg_l[: ammonium.time_s.searchsorted(first_s + LATEST_JUMP_S, "right")]
+    rises_mg_l = [mg_l - left_mg_l for mg_l in early_mg_l.tolist()]
+    if (jump_mg_l := max(rises_mg_l, default=0.0)) < SMALLEST_JUMP_MG_L:
+        return float(first_s + LATEST_JUMP_S)
+    jumped = next(k for k, mg_l in enumerate(rises_mg_l) if mg_l > 0.8 * jump_mg_l)
+    return float(ammonium.time_s[jumped]) + JUMP_S
+
+
+@kernel
+def _weigh(
+    read_mg_l: Array, mode: Array, edges_s: Array, batch_s: float, roughness: Array
+) -> Array:
+    """Strike out the readings that tell nothing, and give the errors of the others."""
+    error_mg_l = np.empty(read_mg_l.shape)
+    for k in range(mode.size):
+        if mode[k] != STRIP:  # DO is then given to the model, not forecast by it
+            read_mg_l[3, k] = math.nan
+        if edges_s[k] < batch_s:
+            read_mg_l[0, k] = read_mg_l[2, k] = math.nan
+        overshoot = OVERSHOOT_SHARE * math.exp((edges_s[0] - edges_s[k + 1]) / OVERSHOOT_S)
+        for probe in range(4):
+            share = ERROR_SHARE[probe] + roughness[probe] * overshoot
+            own_mg_l = ERROR_MG_L[probe] + share * abs(read_mg_l[probe, k])
+            error_mg_l[probe, k] = math.sqrt(roughness[probe]) * own_mg_l
+    return error_mg_l
 
 
 @kernel

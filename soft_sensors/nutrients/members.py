@@ -1,11 +1,12 @@
 """Members drawn from a normal belief, such that few of them give the right mean and spread."""
 
+import math
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.endings import DENITRIFIED, play
 from soft_sensors.nutrients.quantities import LOGARITHMIC, STEPPED
 
@@ -17,8 +18,11 @@ _IS_LOG = np.append(LOGARITHMIC[:OXYGEN_ROW], True)
 _ENDINGS_H = np.array(
     [[0, 0, 0], [0, 0, 0.5], [1, 0, 0.1], [0, 1.5, 0.1], [0.7, 1.2, 0.5]]
 ).T.copy()
+_UNKNOWNS = OXYGEN_ROW + 1
 # Where endings depend on the same combination, this settles the directions instead of rounding.
-_FILLING = 0.004 * np.random.default_rng(0).standard_normal((OXYGEN_ROW + 1, OXYGEN_ROW + 1))
+_FILLING = 0.004 * np.random.default_rng(0).standard_normal((_UNKNOWNS, _UNKNOWNS)).T.copy()
+_JITTER = 1e-8 * np.eye(_UNKNOWNS)
+_NUDGES = np.eye(_UNKNOWNS, _UNKNOWNS + 8 - _UNKNOWNS % 8)  # the spare columns hold the mean
 
 
 def draw_members(mean: Array, covariance: Array, rested_h: float) -> Array:
@@ -28,17 +32,11 @@ def draw_members(mean: Array, covariance: Array, rested_h: float) -> Array:
     those get mirrored draws that are exactly uncorrelated. A member keeps its place in the
     spread from one forecast to the next.
     """
-    root = np.linalg.cholesky(covariance + 1e-8 * np.eye(mean.size))
-    nudges = np.eye(mean.size, mean.size + 8 - mean.size % 8)  # the spare columns hold the mean
-    nudged = _natural(mean[:, None] + root @ nudges)
+    root = np.linalg.cholesky(covariance + _JITTER)
+    nudged = _natural(mean, root @ _NUDGES)
     results = play(nudged[:STEPPED], nudged[OXYGEN_ROW], rested_h, *_ENDINGS_H)[6:DENITRIFIED]
-    slopes = (results[..., : mean.size] - results[..., -1:]).reshape(-1, mean.size)
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 0.01
-    spanning = _FILLING.copy()
-    spanning[:, : len(slopes)] += slopes.T
-    directions, triangle = np.linalg.qr(spanning)
-    directions *= np.sign(triangle.diagonal())  # the solver's signs are arbitrary
-    return _natural(mean[:, None] + root @ directions @ standard_draws()[: mean.size])
+    directions = _directions(results.reshape(-1, results.shape[-1]), _FILLING.copy())
+    return _natural(mean, root @ (directions.T @ standard_draws()[:_UNKNOWNS]))
 
 
 @cache
@@ -57,7 +55,36 @@ def standard_draws() -> Array:
     return np.asarray(draws / draws.std(axis=1, keepdims=True))
 
 
-def _natural(values: Array) -> Array:
-    values[_IS_LOG] = np.exp(values[_IS_LOG])
-    values[:3] = np.maximum(values[:3], 0.0)
-    return values
+@kernel
+def _directions(results: Array, rows: Array) -> Array:
+    """Makes `rows` orthonormal, with the slopes of the results along the first of them."""
+    count = len(rows)
+    for k in range(len(results)):
+        squares = 0.0
+        for i in range(count):
+            squares += (results[k, i] - results[k, -1]) ** 2
+        for i in range(count):
+            rows[k, i] += (results[k, i] - results[k, -1]) / (math.sqrt(squares) + 0.01)
+    for k in range(count):  # modified Gram-Schmidt
+        for j in range(k + 1):
+            along = 0.0
+            for i in range(count):
+                along += rows[j, i] * rows[k, i]
+            share = along if j < k else 1 - 1 / math.sqrt(along)
+            for i in range(count):
+                rows[k, i] -= share * rows[j, i]
+    return rows
+
+
+@kernel
+def _natural(mean: Array, offsets: Array) -> Array:
+    """The members that lie so far from the mean, in place of the offsets."""
+    for row in range(len(offsets)):
+        middle = math.exp(mean[row])
+        for m in range(offsets.shape[1]):
+            offset = offsets[row, m]
+            if _IS_LOG[row]:
+                offsets[row, m] = middle * math.exp(offset) if offset else middle
+            else:
+                offsets[row, m] = max(mean[row] + offset, 0.0) if row < 3 else mean[row] + offset
+    return offsets

@@ -50,5 +50,5 @@ class OxygenHabit:
         )
 
     def _latest(self, so_far_mg_l: Array) -> float:
-        padded_mg_l = np.append(np.full(RECENT, self.usual_mg_l), so_far_mg_l)
-        return math.log(padded_mg_l[-RECENT:].mean())
+        recent_mg_l = so_far_mg_l[-RECENT:].tolist()
+        return math.log((sum(recent_mg_l) + (RECENT - len(recent_mg_l)) * self.usual_mg_l) / RECENT)

@@ -25,7 +25,8 @@ class Readings:
     @classmethod
     def of(cls, time_s: Array, shown_mg_l: Array, lag_s: float = 0.0) -> Self:
         """From a held signal, NaN where unusable. `lag_s` includes half of the hold."""
-        gaps_s = np.sort(_gaps_s(time_s, shown_mg_l))
+        gaps_s = _gaps_s(time_s, shown_mg_l)
+        gaps_s.sort()
         hold_s = min(float(gaps_s[gaps_s.size // 2]), LONGEST_HOLD_S) if gaps_s.size else 60.0
         fresh = _fresh(time_s, shown_mg_l, hold_s + LONGEST_HOLD_S / 2)
         delay_s = max(lag_s - hold_s / 2, 0.0)

@@ -4,10 +4,9 @@ The filter's errors are assumed, and wide enough for a rough real plant. On a st
 keep the air on for doubts that its own cycles have long refuted.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Self
-
-import numpy as np
 
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.spread import moments
@@ -17,6 +16,8 @@ KEPT_CYCLES = 60
 FAITH_CYCLES = 4.0  # the ensemble's own spread weighs as so many cycles
 LEAST_SD_MG_L, LARGEST_SURPRISE_SD = 0.03, 4.0
 SPREAD_RANGE = (0.5, 2.5)
+REACH_MIN = 30.0  # the record is of the last minutes of air, and says little of more
+FAR_SPREAD = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,19 +35,18 @@ class TrackRecord:
 
     def correction(self) -> tuple[float, float]:
         """The shift in standard deviations, and the factor on the spread."""
-        surprises, weight = np.array(self.surprises), len(self.surprises) + FAITH_CYCLES
-        shift = float(surprises.sum()) / weight
-        variance = (float(((surprises - shift) ** 2).sum()) + FAITH_CYCLES) / weight
+        weight = len(self.surprises) + FAITH_CYCLES
+        shift = sum(self.surprises) / weight
+        variance = (sum([(each - shift) ** 2 for each in self.surprises]) + FAITH_CYCLES) / weight
         return shift, min(max(variance**0.5, SPREAD_RANGE[0]), SPREAD_RANGE[1])
 
 
 @kernel
-def corrected(mg_l: Array, shift_sd: Array, spread: Array) -> Array:
-    """A forecast as [case, member], after a correction by case."""
-    after_mg_l = np.empty(mg_l.shape)
+def correct(mg_l: Array, open_air_min: Array, shift_sd: float, spread: float) -> None:
+    """A forecast as [case, member], in place. `open_air_min` is air that no reading will end."""
     for case in range(len(mg_l)):
-        mean_mg_l, sd_mg_l = moments(mg_l[case])
+        near, (mean_mg_l, sd_mg_l) = math.exp(-open_air_min[case] / REACH_MIN), moments(mg_l[case])
+        factor = near * spread + (1 - near) * max(spread, FAR_SPREAD)
         for m in range(mg_l.shape[1]):
-            moved_mg_l = shift_sd[case] * sd_mg_l + spread[case] * (mg_l[case, m] - mean_mg_l)
-            after_mg_l[case, m] = max(mean_mg_l + moved_mg_l, 0.0)
-    return after_mg_l
+            moved_mg_l = near * shift_sd * sd_mg_l + factor * (mg_l[case, m] - mean_mg_l)
+            mg_l[case, m] = max(mean_mg_l + moved_mg_l, 0.0)

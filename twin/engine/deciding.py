@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from soft_sensors.small import number_or
 from twin.engine.backtest import forecasts
 from twin.engine.cycle_data import CycleData
 from twin.engine.memory import Memory
@@ -99,7 +100,7 @@ def decide(
             memory.standing = replace(memory.standing, counted_min=counted_min)
         if not (before.plan or stripping):
             earliest_s = data.air.first_s + 60 * now.bounds.aeration_min[0]
-            watched_s = max(data.time_s, np.nan_to_num(earliest_s) - 1)
+            watched_s = max(data.time_s, number_or(earliest_s, 0.0) - 1)
             memory.standing = replace(memory.standing, watched_s=float(watched_s))
     records = memory.advise(data, *advice, entered=entered)
     memory.standing = _scheduled(memory.standing, now, last=last, final=final)
@@ -183,11 +184,11 @@ def _failed_forecast(now: Situation, *, last: bool) -> Reason | None:
     """All advice leans on a cycle's last forecast, and earlier advice on its first as well."""
     reactor = now.data.reactor
     watched = reactor.limits.phosphate_applies and now.nutrients.has_phosphate
-    failure = forecasts.failure(
-        score
-        for score in forecasts.running(reactor.name, now.baselines)
-        if (not last or score["issue"] == "last") and (watched or score["quantity"] != "phosphate")
-    )
+
+    def is_needed(quantity: str, issue: str) -> bool:
+        return (not last or issue == "last") and (watched or quantity != "phosphate")
+
+    failure = forecasts.failing(reactor.name, now.baselines, is_needed)
     return failure and because("backtest_failed", failure=failure)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soft_sensors.nutrients.track_record import TrackRecord, corrected
+from soft_sensors.nutrients.track_record import TrackRecord, correct
 
 MEMBERS = np.random.default_rng(1).standard_normal(32)
 FORECAST_MG_L = 2 + 0.4 * (MEMBERS - MEMBERS.mean()) / MEMBERS.std()
@@ -11,7 +11,9 @@ def after(came_mg_l):
     record = TrackRecord()
     for mg_l in came_mg_l:
         record = record.after(FORECAST_MG_L, mg_l)
-    return corrected(FORECAST_MG_L[np.newaxis], *np.array([record.correction()]).T)[0]
+    forecast_mg_l = FORECAST_MG_L[np.newaxis].copy()
+    correct(forecast_mg_l, np.zeros(1), *record.correction())
+    return forecast_mg_l[0]
 
 
 def test_without_a_record_the_forecast_stands():

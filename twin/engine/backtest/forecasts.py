@@ -6,7 +6,7 @@ All is read from the cycles' records. So a replay, the page and the advice judge
 import math
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from twin.engine.cycles.baselines import Baselines
@@ -63,6 +63,14 @@ def running(reactor: str, baselines: Baselines) -> list[ForecastScore]:
         for kind in _KINDS
         if (outcomes := _latest(kind, baselines))
     ]
+
+
+def failing(reactor: str, baselines: Baselines, wanted: Callable[..., bool]) -> Reason | None:
+    """The `failure` among the running forecasts that are `wanted`, by quantity and issue."""
+    latest = ((kind, _latest(kind, baselines)) for kind in _KINDS if wanted(*kind))
+    return failure(
+        _score(reactor, kind, each, 0) for kind, each in latest if _verdict(each) in FAILED
+    )
 
 
 def failure(scores: Iterable[ForecastScore]) -> Reason | None:

@@ -35,9 +35,10 @@ def reaction_of(data: CycleData, until_s: float = math.inf) -> Reaction:
     """The running cycle up to the data's last moment, or an earlier one."""
     trace, cycle, time_s = data.trace, data.cycle, min(data.time_s, until_s)
     own = trace.between(cycle.start_s)
+    own_s = trace.time_s[own]
 
     def readings(name: str, lag_min: float = 0.0) -> Readings:
-        return Readings.of(trace.time_s[own], trace[name][own], lag_min * MINUTE_S)
+        return Readings.of(own_s, trace[name][own], lag_min * MINUTE_S)
 
     watched = trust.unusable("phosphate", trace, cycle, data.reactor) is None
     fed_s = max(trace.periods("feed"), default=(-math.inf, -math.inf))[1]

@@ -1,7 +1,7 @@
 """What any ending of the running cycle would leave: the risk of degassing, nutrients and air."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,11 +14,12 @@ from soft_sensors.nitrogen.gas import KLA_N2_PER_O2
 from soft_sensors.nitrogen.hindcast import Air, Hindcast
 from soft_sensors.nitrogen.other_gases import bubble_n2_share
 from soft_sensors.nutrients.forecast import NutrientForecast, Nutrients, Stages
-from soft_sensors.small import median
-from soft_sensors.spread import moments_by_case, place_among
+from soft_sensors.small import mean
+from soft_sensors.spread import moments, moments_by_case, place_among
 
 UNSEEN_REACTION_AIR = 0.5  # assumed, as a share of the stripping's, until air has flowed
 NITRATE_NODES, MOST_WAITS = 4, 3
+MOST_STRIPS = 3  # so few stripping times are played one by one, and more along a curve
 _NITRATE_SHARES = np.linspace(0, 1, NITRATE_NODES)
 
 
@@ -52,7 +53,14 @@ class Endings:
 
     def take(self, cases: Any) -> Self:
         """By one index, several, or a mask."""
-        return self.of(*(column[cases] for column in self.columns))
+        return type(self)(*np.array(self.columns)[:, cases].reshape(len(self.columns), -1).copy())
+
+    def tails(self) -> tuple[list[tuple[float, float]], NDArray[np.intp]]:
+        """Each pair of wait and feed that occurs, and each case's place among those."""
+        places: dict[tuple[float, float], int] = {}
+        pairs = zip(self.wait_min.tolist(), self.feed_min.tolist(), strict=True)
+        place_of = [places.setdefault(pair, len(places)) for pair in pairs]
+        return list(places), np.array(place_of, dtype=np.intp)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -98,6 +106,10 @@ class Outlook:
     draws: Array  # by N₂ member, for the nitrate to come
     shortest_wait_min: float | None = None  # given if the next feed keeps its time in any case
     longest_strip_min: float | None = None  # given if longer stripping would harm later cycles
+    # By reaction. The search, the full model and the stripping advice ask for the same ones.
+    _reacted: dict[tuple[float, float], tuple[Forecast, Array]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def of(
@@ -131,28 +143,31 @@ class Outlook:
 
     def at_stripping(self, air_min: float, still_min: float) -> Forecast:
         """The forecast of N₂ as it will stand when stripping starts after this reaction."""
-        return self._at_stripping(air_min, still_min, self._stripping_ahead(air_min, still_min))
+        return self._after(air_min, still_min)[0]
 
-    def _stripping_ahead(self, air_min: float, still_min: float) -> Stages:
-        """This reaction, with a case for each of `GAIN_NODES_MIN`."""
-        each = np.ones(GAIN_NODES_MIN.size)
-        return self.nutrients.ahead(air_min * each, still_min * each, GAIN_NODES_MIN)
-
-    def _at_stripping(self, air_min: float, still_min: float, stages: Stages) -> Forecast:
-        now, (aired, rested) = self.nutrients.now, (stages.aired, stages.rested)
-        forecast = self.nitrogen
+    def _after(self, air_min: float, still_min: float) -> tuple[Forecast, Array]:
+        """That forecast, and the mean nitrate after stripping for each of `GAIN_NODES_MIN`."""
+        if known := self._reacted.get((air_min, still_min)):
+            return known
+        count, forecast, draws = GAIN_NODES_MIN.size, self.nitrogen, self.draws
+        stages = self.nutrients.ahead([air_min] * count, [still_min] * count, GAIN_NODES_MIN)
+        aired_mg_l, rested_mg_l = stages.aired.nitrate_mg_l[0], stages.rested.nitrate_mg_l[0]
         if air_min > 0:
-            gain_mg_l = self._spread(aired.nitrate_mg_l[:1] - now.nitrate_mg_l)[0]
-            formed_mg_l = np.full_like(gain_mg_l, stages.air_denitrified_mg_l[0].mean())
+            now_mg_l = self.nutrients.now.nitrate_mg_l
+            gain_mg_l = _change(stages.aired.nitrate_mg_l[:1], now_mg_l, draws)[0]
+            formed_mg_l = np.full(draws.size, mean(stages.air_denitrified_mg_l[0]))
             forecast = forecast.aerated(air_min, self.reaction, formed_mg_l, gain_mg_l)
         if still_min > 0:
-            lost_mg_l = -self._spread(rested.nitrate_mg_l[:1] - aired.nitrate_mg_l[:1])[0]
+            lost_mg_l = -_change(stages.rested.nitrate_mg_l[:1], aired_mg_l, draws)[0]
             forecast = forecast.rested(still_min, np.maximum(lost_mg_l, 0.0))
-        return replace(
+        forecast = replace(
             forecast,
-            nitrate_gain_mg_l=self._spread(stages.stripped.nitrate_mg_l - rested.nitrate_mg_l),
-            ammonium_mg_l=float(rested.ammonium_mg_l[0].mean()),
+            nitrate_gain_mg_l=_change(stages.stripped.nitrate_mg_l, rested_mg_l, draws),
+            ammonium_mg_l=mean(stages.rested.ammonium_mg_l[0]),
         )
+        known = forecast, moments_by_case(stages.stripped.nitrate_mg_l)[0]
+        self._reacted[air_min, still_min] = known
+        return known
 
     def stages(self, endings: Endings) -> Stages:
         """The nutrients on the way."""
@@ -163,25 +178,30 @@ class Outlook:
     ) -> Outcomes:
         """Each reaction among the cases is played in full, unless they are `emulated`.
 
-        Then only a middling one is. The others differ from it by the nitrate that they
+        Then only the first one is. The others differ from it by the nitrate that they
         leave, read from a table, and by the N₂ that they bring to the stripping, in a mixed tank.
         A caller that has their `stages` already may pass them.
         """
         stages = stages or self.stages(endings)
-        outlook = self._roughly() if emulated else self
 
-        def deficits(waits_min: ArrayLike) -> Array:
-            waiting = Endings.of(*endings.columns[:3], waits_min, endings.feed_min)
-            return outlook._emulated(waiting, stages) if emulated else self._played(waiting)
+        def deficits(waiting: Endings) -> Array:
+            return self._emulated(waiting, stages) if emulated else self._played(waiting)
 
-        waits_min = np.unique(endings.wait_min)
-        if waits_min.size <= MOST_WAITS:
-            deficits_mg_l = deficits(endings.wait_min)
+        waits_min = sorted(set(endings.wait_min.tolist()))
+        if len(waits_min) <= MOST_WAITS:
+            deficits_mg_l = deficits(endings)
         else:  # each wait needs its own settling, and the deficit falls steadily with it
-            share = ((endings.wait_min - waits_min[0]) / np.ptp(waits_min))[:, np.newaxis]
-            deficits_mg_l = (1 - share) * deficits(waits_min[0]) + share * deficits(waits_min[-1])
+            first_min, last_min = waits_min[0], waits_min[-1]
+            share = ((endings.wait_min - first_min) / (last_min - first_min))[:, np.newaxis]
+            first, last = (
+                deficits(replace(endings, wait_min=np.full(share.size, wait_min)))
+                for wait_min in (first_min, last_min)
+            )
+            deficits_mg_l = first + share * (last - first)
+        members = self.nitrogen.members
+        members = members.first(deficits_mg_l.shape[1]) if emulated else members
         return Outcomes(
-            risk_pct=100 * degassing_risk(deficits_mg_l, outlook.nitrogen.members),
+            risk_pct=100 * degassing_risk(deficits_mg_l, members),
             deficits_mg_l=deficits_mg_l,
             water=stages.stripped,
             air=self.air(endings.air_min, endings.strip_min),
@@ -189,15 +209,13 @@ class Outlook:
 
     def bed_clearance_m(self, endings: Endings) -> Array:
         """As [case, start or end of the next feed]. Each wait and feed settles anew."""
-        forecast, clear_m = self.nitrogen, np.empty((endings.wait_min.size, 2))
-        for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
-            clear_m[fed] = replace(forecast, wait_min=wait_min, feed_min=feed_min).bed_clearance_m()
-        return clear_m
+        tails, tail_of = endings.tails()
+        return np.array([_with_tail(self.nitrogen, *t).bed_clearance_m() for t in tails])[tail_of]
 
     def air(self, air_min: Array, strip_min: Array) -> Array:
         """Of the whole cycle, in transfer units."""
-        reacting, stripping = self.reaction.kla_o2_per_h.mean(), self.nitrogen.kla_o2_per_h.mean()
-        return np.asarray(self.air_so_far + (reacting * air_min + stripping * strip_min) / 60)
+        reacting, stripping = mean(self.reaction.kla_o2_per_h), mean(self.nitrogen.kla_o2_per_h)
+        return np.asarray(self.air_so_far + reacting / 60 * air_min + stripping / 60 * strip_min)
 
     def state(self) -> dict[str, Any]:
         """For a cycle's detail."""
@@ -226,84 +244,99 @@ class Outlook:
             longest_strip_min=state["longest_strip_min"],
         )
 
-    def _roughly(self) -> Self:
-        nitrogen, air = self.nitrogen.roughly(), self.reaction
-        count = nitrogen.lift_m.size
-        air = Air(kla_o2_per_h=air.kla_o2_per_h[:count], absorbed_share=air.absorbed_share[:count])
-        return replace(self, nitrogen=nitrogen, reaction=air, draws=self.draws[:count])
-
-    def _spread(self, change_mg_l: Array) -> Array:
-        """From [case, member] of the nutrients' ensemble to that of the N₂ ensemble."""
-        mean, sd = moments_by_case(change_mg_l)
-        return np.asarray(mean[:, np.newaxis] + sd[:, np.newaxis] * self.draws)
-
     def _played(self, endings: Endings) -> Array:
+        alike: dict[tuple[float, ...], list[int]] = {}
+        all_but_stripping = (endings.air_min, endings.still_min, endings.wait_min, endings.feed_min)
+        for case, key in enumerate(zip(*(x.tolist() for x in all_but_stripping), strict=True)):
+            alike.setdefault(key, []).append(case)
         deficits_mg_l = np.empty((endings.air_min.size, self.draws.size))
-        for reaction_min, reacted in _alike(endings.air_min, endings.still_min):
-            forecast = self.at_stripping(*reaction_min)
-            for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
-                if (cases := reacted & fed).any():
-                    variant = replace(forecast, wait_min=wait_min, feed_min=feed_min)
-                    deficits_mg_l[cases] = variant.deficits(endings.strip_min[cases])
+        for (air_min, still_min, *tail_min), cases in alike.items():
+            forecast = _with_tail(self.at_stripping(air_min, still_min), *tail_min)
+            strips_min = endings.strip_min[cases]
+            if len(cases) > MOST_STRIPS:
+                deficits_mg_l[cases] = forecast.deficits(strips_min)
+                continue
+            played = {m: forecast.deficits(np.array([m]))[0] for m in set(strips_min.tolist())}
+            deficits_mg_l[cases] = [played[minutes] for minutes in strips_min.tolist()]
         return deficits_mg_l
 
     def _emulated(self, endings: Endings, stages: Stages) -> Array:
-        middling = np.abs(endings.strip_min - median(endings.strip_min))
-        base = int((np.abs(endings.air_min - median(endings.air_min)) + middling).argmin())
-        reaction_min = float(endings.air_min[base]), float(endings.still_min[base])
-        ahead = self._stripping_ahead(*reaction_min)
-        forecast = self._at_stripping(*reaction_min, ahead)
-        variants, tail_of = list[Forecast](), np.zeros(endings.air_min.size, dtype=np.intp)
-        for (wait_min, feed_min), fed in _alike(endings.wait_min, endings.feed_min):
-            tail_of[fed] = len(variants)
-            variants.append(replace(forecast, wait_min=wait_min, feed_min=feed_min))
-        first = variants[tail_of[base]]
-        first_mg_l = first.nitrate_after_mg_l(endings.strip_min)
+        full, same_mg_l = self._after(float(endings.air_min[0]), float(endings.still_min[0]))
+        (tails, tail_of), strip_min, rough = endings.tails(), endings.strip_min, full.roughly()
+        variants = [_with_tail(rough, *tail_min) for tail_min in tails]
+        first = variants[0]
+        first_mg_l = first.nitrate_after_mg_l(strip_min)
         left_mg_l = moments_by_case(stages.stripped.nitrate_mg_l)[0]
-        same_strip = moments_by_case(ahead.stripped.nitrate_mg_l)[0]
-        more_mg_l = left_mg_l - np.interp(endings.strip_min, GAIN_NODES_MIN, same_strip)
+        more_mg_l = left_mg_l - np.interp(strip_min, GAIN_NODES_MIN, same_mg_l)
         nitrate_mg_l = np.maximum(first_mg_l + more_mg_l[:, np.newaxis], 0.0)
 
         # The deficit falls ever less with nitrate, so the nodes lie closer where there is little.
         low, high = math.sqrt(nitrate_mg_l.min()), math.sqrt(nitrate_mg_l.max() + 0.5)
         nodes_mg_l = (low + (high - low) * _NITRATE_SHARES) ** 2
-        settling = first.stripped(float(endings.strip_min[base]))
+        settling = first.stripped(float(strip_min[0]))
         states = settling.cases(settling.n2_mg_l, nodes_mg_l[:, np.newaxis])
-        strip_min = endings.strip_min[base : base + 1]
-        tables = np.array([variant.feed_deficits(states, strip_min) for variant in variants])
+        tables = np.array([variant.feed_deficits(states, strip_min[:1]) for variant in variants])
         brought_mg_l = self._n2_at_stripping_mg_l(endings, stages)
-        kept = np.exp(endings.strip_min[:, np.newaxis] * (KLA_N2_PER_O2 / -60 * first.kla_o2_per_h))
+        kept = np.exp(strip_min[:, np.newaxis] * (KLA_N2_PER_O2 / -60 * first.kla_o2_per_h))
         return np.asarray(
-            first.deficits(endings.strip_min)
-            + _looked_up(tables, nodes_mg_l, tail_of, nitrate_mg_l)
-            - _looked_up(tables, nodes_mg_l, np.full_like(tail_of, tail_of[base]), first_mg_l)
-            - kept * (brought_mg_l - brought_mg_l[base])[:, np.newaxis]
+            first.deficits(strip_min)
+            + _by_table(tables, nodes_mg_l, tail_of, nitrate_mg_l, first_mg_l)
+            - kept * (brought_mg_l - brought_mg_l[0])[:, np.newaxis]
         )
 
     def _n2_at_stripping_mg_l(self, endings: Endings, stages: Stages) -> Array:
         """By case, for the mean member in a well-mixed tank."""
         column, air = self.nitrogen.column, self.reaction
-        units = np.maximum(KLA_N2_PER_O2 * air.kla_o2_per_h.mean() * endings.air_min / 60, 1e-9)
-        aired_mg_l = bubble_n2_share(air.absorbed_share.mean()) * column.saturation_mg_l.mean()
-        steady_mg_l = aired_mg_l + moments_by_case(stages.air_denitrified_mg_l)[0] / units
-        rested_mg_l = moments_by_case(stages.aired.nitrate_mg_l - stages.rested.nitrate_mg_l)[0]
-        return np.asarray(rested_mg_l - np.expm1(-units) * (steady_mg_l - column.n2_mg_l.mean()))
+        aired_mg_l = bubble_n2_share(mean(air.absorbed_share)) * mean(column.saturation_mg_l)
+        return _mixed_n2_mg_l(
+            KLA_N2_PER_O2 / 60 * mean(air.kla_o2_per_h) * endings.air_min,
+            float(aired_mg_l - mean(column.n2_mg_l)),
+            stages.air_denitrified_mg_l,
+            stages.aired.nitrate_mg_l - stages.rested.nitrate_mg_l,
+        )
+
+
+def _with_tail(forecast: Forecast, wait_min: float, feed_min: float) -> Forecast:
+    if (wait_min, feed_min) == (forecast.wait_min, forecast.feed_min):
+        return forecast
+    return replace(forecast, wait_min=wait_min, feed_min=feed_min)
 
 
 @kernel
-def _looked_up(tables: Array, nodes: Array, table_of: NDArray[np.intp], at: Array) -> Array:
-    """From [table, node, member], for each case's own table and each member's own place."""
-    found = np.empty(at.shape)
+def _change(after_mg_l: Array, before_mg_l: Array, draws: Array) -> Array:
+    """From [case, member] of the nutrients' ensemble to that of the N₂ ensemble."""
+    own_mg_l, change_mg_l = np.empty(before_mg_l.size), np.empty((len(after_mg_l), draws.size))
+    for case in range(len(after_mg_l)):
+        for m in range(before_mg_l.size):
+            own_mg_l[m] = after_mg_l[case, m] - before_mg_l[m]
+        mean_mg_l, sd_mg_l = moments(own_mg_l)
+        for m in range(draws.size):
+            change_mg_l[case, m] = mean_mg_l + sd_mg_l * draws[m]
+    return change_mg_l
+
+
+@kernel
+def _mixed_n2_mg_l(units: Array, gap_mg_l: float, aired_mg_l: Array, rested_mg_l: Array) -> Array:
+    """What it gains by air that closes a gap, and by the N₂ that is formed with air and without."""
+    gain_mg_l = np.empty(units.size)
+    for case in range(units.size):
+        own = max(units[case], 1e-9)
+        steady_mg_l = gap_mg_l + moments(aired_mg_l[case])[0] / own
+        gain_mg_l[case] = moments(rested_mg_l[case])[0] - math.expm1(-own) * steady_mg_l
+    return gain_mg_l
+
+
+@kernel
+def _by_table(
+    tables: Array, nodes: Array, table_of: NDArray[np.intp], at: Array, first_at: Array
+) -> Array:
+    """From [table, node, member]: each case's own table `at` a place, less the first at another."""
+    found = np.zeros(at.shape)
     for case in range(len(at)):
-        table = table_of[case]
         for m in range(at.shape[1]):
-            lower, share = place_among(nodes, at[case, m])
-            below = tables[table, lower, m]
-            found[case, m] = below + share * (tables[table, lower + 1, m] - below)
+            own, first = (table_of[case], at[case, m], 1), (0, first_at[case, m], -1)
+            for table, place, sign in (own, first):
+                lower, share = place_among(nodes, place)
+                below = tables[table, lower, m]
+                found[case, m] += sign * (below + share * (tables[table, lower + 1, m] - below))
     return found
-
-
-def _alike(one: Array, other: Array) -> list[tuple[tuple[float, float], NDArray[np.bool_]]]:
-    """Each pair of values that occurs, and where."""
-    pairs = dict.fromkeys(zip(one.tolist(), other.tolist(), strict=True))
-    return [((a, b), (one == a) & (other == b)) for a, b in pairs]

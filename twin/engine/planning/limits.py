@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.forecast import Nutrients
-from soft_sensors.small import medians
-from soft_sensors.spread import by_case, normal_share
+from soft_sensors.spread import by_case, moments, normal_share
 from twin.config.plan import LimitsConfig
 
 ORGANIC_NITROGEN_MG_L = 1.5  # in the effluent; van Dijk (2022), eq. 4.3
@@ -28,18 +27,19 @@ class Limit(NamedTuple):
     mg_l: Array  # the mean
     median_mg_l: Array  # which a plan shows
     over_pct: Array
-    members_mg_l: Array
 
     def kept(self, own: int, *, sure: bool) -> NDArray[np.bool_]:
         """Where no more is left than in case `own`, or, if the twin is sure, little enough."""
-        left_mg_l = np.array([self.mg_l, self.median_mg_l])
-        no_more = (left_mg_l <= left_mg_l[:, [own]] + SAME_SHARE * self.limit_mg_l).all(axis=0)
-        return np.asarray(no_more | (sure & (self.over_pct <= UNLIKELY_PCT)))
+        same_mg_l, mean, median = SAME_SHARE * self.limit_mg_l, self.mg_l, self.median_mg_l
+        no_more = (mean <= mean[own] + same_mg_l) & (median <= median[own] + same_mg_l)
+        return np.asarray(no_more | (self.over_pct <= UNLIKELY_PCT) if sure else no_more)
 
 
 def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
     """Those that apply and that a signal watches, for the water as [case, member]."""
-    total_mg_l = water.ammonium_mg_l + water.nitrate_mg_l + ORGANIC_NITROGEN_MG_L
+    total_mg_l = None
+    if limits.total_n_mg_l:
+        total_mg_l = water.ammonium_mg_l + water.nitrate_mg_l + ORGANIC_NITROGEN_MG_L
     each = (
         ("ammonium", limits.ammonium_mg_l, water.ammonium_mg_l),
         ("phosphate", limits.phosphate_applies and limits.phosphate_mg_l, water.phosphate_mg_l),
@@ -47,14 +47,7 @@ def watched_limits(water: Nutrients, limits: LimitsConfig) -> list[Limit]:
         ("total nitrogen", limits.total_n_mg_l, total_mg_l),
     )
     return [
-        Limit(
-            name,
-            limit_mg_l,
-            mg_l.mean(axis=1),
-            medians(mg_l),
-            100 * chance_over(mg_l, limit_mg_l),
-            mg_l,
-        )
+        Limit(name, limit_mg_l, *_summary(np.sort(mg_l), float(limit_mg_l)))
         for name, limit_mg_l, mg_l in each
         if limit_mg_l and mg_l is not None
     ]
@@ -78,14 +71,18 @@ def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:
 
 def chance_over(mg_l: Array, limit_mg_l: float) -> Array:
     """By case, from [case, member]."""
-    return _chance_over(by_case(mg_l), float(limit_mg_l)).reshape(mg_l.shape[:-1])
+    return _summary(by_case(mg_l), float(limit_mg_l))[2].reshape(mg_l.shape[:-1]) / 100
 
 
 @kernel
-def _chance_over(mg_l: Array, limit_mg_l: float) -> Array:
+def _summary(mg_l: Array, limit_mg_l: float) -> tuple[Array, Array, Array]:
+    """By case: the mean, the median if the members are sorted, and the chance in per cent."""
     cases, members = mg_l.shape
-    chance = np.zeros(cases)
+    mean_mg_l, median_mg_l, over_pct = np.empty(cases), np.empty(cases), np.zeros(cases)
     for case in range(cases):
+        mean_mg_l[case] = moments(mg_l[case])[0]
+        median_mg_l[case] = (mg_l[case, (members - 1) // 2] + mg_l[case, members // 2]) / 2
         for m in range(members):
-            chance[case] += normal_share((mg_l[case, m] / limit_mg_l - 1) / PROBE_SD) / members
-    return chance
+            over_pct[case] += normal_share((mg_l[case, m] / limit_mg_l - 1) / PROBE_SD)
+        over_pct[case] *= 100 / members
+    return mean_mg_l, median_mg_l, over_pct

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.small import medians
+from soft_sensors.small import median
 from twin.config.reactor import ReactorConfig, StrippingConfig
 from twin.engine.cycle_data import CycleData
 from twin.engine.planning.endings import Cases, Endings, Outlook
@@ -21,7 +21,10 @@ LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
 ROOM_CYCLES, ROOM_SHARE = 28, 0.7  # none of so many may have left more than this of the limit
 LEAST_ROOM_CYCLES = 8
-ADDED_CYCLES, ADDED_STRIP_MIN = 12, 2.0  # over so many, stripping may be this much longer on average
+ADDED_CYCLES, ADDED_STRIP_MIN = (
+    12,
+    2.0,
+)  # over so many, stripping may add this on average
 LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
@@ -53,8 +56,9 @@ def settings_of(cases: Cases, case: int) -> Settings:
 
 def stripping_options(outlook: Outlook, own: Endings, limits: StrippingConfig) -> Cases:
     """One free lever: each whole minute of stripping, after the reaction of the `own` ending."""
-    times_min = np.union1d(np.arange(limits.max_min), [limits.min_min, limits.max_min])
-    strip_min = np.append(own.strip_min, np.union1d(times_min, own.strip_min))
+    own_min = float(own.strip_min[0])
+    times_min = {*range(math.ceil(limits.max_min)), limits.min_min, limits.max_min, own_min}
+    strip_min = np.array([own_min, *sorted(times_min)])
     wait_min = outlook.wait_min(own, strip_min)
     endings = Endings.of(own.air_min, own.still_min, strip_min, wait_min, own.feed_min)
     allowed = (limits.min_min <= strip_min) & (strip_min <= limits.max_min)
@@ -78,8 +82,12 @@ def plan_options(now: Situation, standing: Settings | None, *, expected_tail_min
     own = own_settings(now)
     setpoints = [standing[:2]] if standing else _setpoints(now, own)
     strips_min = _strips_min(now, own, 1 if len(setpoints) == 1 else COARSE_STRIP_MIN)
-    others = [(*a, b, *c) for a, b, c in product(setpoints, strips_min, _tails_min(now, own))]
-    cases = cases_of(now, [own, *map(Settings._make, others)])
+    tails_min = _tails_min(now, own)
+    others = np.empty((len(setpoints), len(strips_min), len(tails_min), len(own)))
+    others[..., :2] = np.array(setpoints)[:, np.newaxis, np.newaxis]
+    others[..., 2], others[..., 3:] = np.array(strips_min)[:, np.newaxis], tails_min
+    table = np.concatenate([[own], others.reshape(-1, len(own))])
+    cases = cases_of(now, table)
     endings, bounds = cases.endings, now.bounds
     tail_min = endings.strip_min + cases.set_wait_min
     if now.stripping:
@@ -93,23 +101,27 @@ def plan_options(now: Situation, standing: Settings | None, *, expected_tail_min
         beyond_min = 0 * tail_min
     allowed = beyond_min <= max(beyond_min[1:].min(), 0.0) + 0.01
     allowed[0] = False
-    table = np.array([own, *others])
-    changes = ~np.isclose(table, standing or own, atol=0.05, equal_nan=True)
-    return replace(cases, allowed=allowed, changes=np.where(changes.any(axis=1), 1.0, 0.0))
+    changes = (np.abs(table - (standing or own)) > 0.0501).any(axis=1)
+    return replace(cases, allowed=allowed, changes=1.0 * changes)
 
 
-def cases_of(now: Situation, settings: list[Settings]) -> Cases:
-    """The course of the cycle under each of these. The first are the plant's own."""
-    ammonium_mg_l, nitrate_mg_l, strip_min, set_min, feed_min = np.array(settings).T
-    air_min, still_min = now.reaction_min(ammonium_mg_l, nitrate_mg_l, strip_min + set_min)
-    if settings[-1].ammonium_mg_l >= now.lowest_mg_l > ammonium_mg_l[0]:
+def cases_of(now: Situation, settings: list[Settings] | Array) -> Cases:
+    """The course of the cycle under each row of settings. The first are the plant's own."""
+    ammonium_mg_l, nitrate_mg_l, strip_min, set_min, feed_min = np.asarray(settings).T.copy()
+    air_min, median_min, still_min = now.reaction_min(
+        ammonium_mg_l, nitrate_mg_l, strip_min + set_min
+    )
+    if ammonium_mg_l[-1] >= now.lowest_mg_l > ammonium_mg_l[0]:
         # The plan has ended aeration early. The yardstick still gets all of its own air.
         owed_min = now.reading_after_min(ammonium_mg_l[:1])[0]
         air_min[0] = np.minimum(owed_min, air_min[0] + now.rested_min)
+        median_min[0] = median(air_min[0])
     wait_min = expected_wait_min(set_min, now.baselines) if now.feed_s is None else set_min
-    endings = Endings.of(medians(air_min), still_min, strip_min, wait_min, feed_min)
-    so_far_min = (now.data.time_s - now.data.cycle.start_s) / 60
-    lasts_min = so_far_min + endings.air_min + still_min + strip_min + wait_min
+    endings = Endings(median_min, still_min, strip_min, wait_min, feed_min)
+    cycle_min = None
+    if now.feed_s is None:
+        so_far_min = (now.data.time_s - now.data.cycle.start_s) / 60 - feed_min[0]
+        cycle_min = so_far_min + sum(endings.columns)
     return Cases(
         endings=endings,
         stages=now.stages(air_min, endings),
@@ -118,7 +130,7 @@ def cases_of(now: Situation, settings: list[Settings]) -> Cases:
         set_wait_min=set_min,
         allowed=np.arange(len(settings)) > 0,
         changes=0 * strip_min,
-        cycle_min=lasts_min + feed_min - feed_min[0] if now.feed_s is None else None,
+        cycle_min=cycle_min,
     )
 
 
@@ -141,11 +153,15 @@ def _setpoints(now: Situation, own: Settings) -> list[tuple[float, float]]:
     return list(product({ammonium_mg_l, *ammonium.tolist()}, [nitrate_mg_l, *nitrate]))
 
 
-def _strips_min(now: Situation, own: Settings, step_min: int) -> Array:
+def _strips_min(now: Situation, own: Settings, step_min: int) -> list[float]:
     limits = now.data.reactor.stripping
-    times_min = np.arange(math.ceil(limits.min_min), limits.max_min, step_min)
-    times_min = np.append(times_min, [limits.max_min, own.strip_min])
-    return np.unique(times_min.clip(limits.min_min, limits.max_min))
+    times_min = range(math.ceil(limits.min_min), math.ceil(limits.max_min), step_min)
+    own_min = _within(own.strip_min, limits.min_min, limits.max_min)
+    return sorted({*times_min, limits.max_min, own_min})
+
+
+def _within(value: float, least: float, most: float) -> float:
+    return float(min(max(value, least), most))
 
 
 def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
@@ -154,10 +170,10 @@ def _tails_min(now: Situation, own: Settings) -> list[tuple[float, float]]:
     own_wait_min = max(own.wait_min - settle_min, 0.0)
     waits_min, feeds_min = bounds.wait_min or (own_wait_min,) * 2, bounds.feed_min
     wait_min, shortest_min = (
-        settle_min + np.clip(own_wait_min, *waits_min),
+        settle_min + _within(own_wait_min, *waits_min),
         settle_min + waits_min[0],
     )
-    feed_min = float(np.clip(own.feed_min, *feeds_min)) if feeds_min else own.feed_min
+    feed_min = _within(own.feed_min, *feeds_min) if feeds_min else own.feed_min
     tails = [(wait_min, feed_min), (shortest_min, feed_min)]
     if feeds_min and has_room_for_phosphate(now):
         tails.append((shortest_min, feeds_min[0]))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from twin.engine.planning.options import (
     settings_of,
     settling_min,
 )
-from twin.engine.planning.planner import OWN, Choice, choose
+from twin.engine.planning.planner import OWN, choose
 from twin.engine.planning.situation import Situation
 from twin.engine.planning.verdict import verdict
 from twin.reasons import Reason, because
@@ -51,7 +52,8 @@ def make_plan(
     # The figures that are issued come from the full model.
     both = options.take([OWN, choice.case])
     outcomes = outlook.outcomes(both.endings, stages=both.stages)
-    own, advised = (_ending(now, both, outcomes, case) for case in (OWN, _ADVISED))
+    ending = partial(_ending, now, settling_min(now), settings_of(options, OWN))
+    own, advised = (ending(both, outcomes, case) for case in (OWN, _ADVISED))
     own["settle_min"] = min(now.bounds.settle_min, own["settle_min"])
     own["wait_min"] = round(max(now.own.wait_min - own["settle_min"], 0.0), 1)
     spare_min, capacity_m3_d = 0.0, None
@@ -71,9 +73,16 @@ def make_plan(
         spare_min=spare_min,
         capacity_m3_d=capacity_m3_d,
         granulation_delay_pct=granulation_delay_pct(advised["feed_min"], own["feed_min"]),
-        runners_up=[_runner_up(now, choice, case, lost) for case, lost in choice.runners_up],
+        runners_up=[
+            RunnerUp(
+                ending=ending(options, choice.outcomes, case),
+                air_pct=_air_pct(choice.outcomes, case),
+                lost=lost,
+            )
+            for case, lost in choice.runners_up
+        ],
     )
-    status, caveats = verdict(outcomes, _ADVISED, reactor, doubt)
+    status, caveats = verdict(choice, float(outcomes.risk_pct[_ADVISED]), reactor, doubt)
     why = [*_why(plan, reactor.stripping.risk_pct), *caveats]
     return Planned(plan=plan, ending=both.endings.take(_ADVISED), status=status, why=why)
 
@@ -117,9 +126,14 @@ def _steps(advised: Ending, own: Ending | None) -> Reason:
 def is_own(plan: Plan) -> bool:
     """Whether an operator would set the same for the plan as for the plant's own ending."""
     advised, own = settings_in(plan["advised"]), settings_in(plan["own"])
+    return _same(advised, own, (0.05, 0.05, 0.5, 0.5, 1))
+
+
+def _same(one: Settings, other: Settings, tolerances: tuple[float, ...]) -> bool:
+    """In as many of the settings as there are tolerances."""
     return all(
         abs(a - b) <= same + 1e-5 * abs(b) or (math.isnan(a) and math.isnan(b))
-        for a, b, same in zip(advised, own, (0.05, 0.05, 0.5, 0.5, 1), strict=True)
+        for a, b, same in zip(one, other, tolerances, strict=False)
     )
 
 
@@ -142,22 +156,25 @@ def expected(water: Nutrients, risk_pct: float, case: int, limits: LimitsConfig)
 
 def granulation_delay_pct(feed_min: float, own_min: float) -> float:
     """How much longer large granules take to form if every feed is this short."""
+    if feed_min >= own_min:
+        return 0.0
     days, own_days = np.interp(np.log([feed_min, own_min]), np.log(FEED_MIN), FIRST_LARGE_D)
     return round(100 * max(float(days / own_days) - 1, 0.0), 1)
 
 
-def _ending(now: Situation, cases: Cases, outcomes: Outcomes, case: int) -> Ending:
-    settings, settle_min = settings_of(cases, case), settling_min(now)
+def _ending(
+    now: Situation, settle_min: float, own: Settings, cases: Cases, outcomes: Outcomes, case: int
+) -> Ending:
+    settings, limits = settings_of(cases, case), now.data.reactor.limits
     air_min, still_min = (float(column[case]) for column in cases.endings.columns[:2])
     # Of the time without air, this much lies before the end of aeration, or after it and is past.
     paused_min = min(now.pause_left_min(), still_min) if air_min else -now.rested_min
     strip_s = now.data.time_s + 60 * (air_min + still_min)
     feed_s = float(round(strip_s + 60 * (settings.strip_min + settings.wait_min)))
-    limits, own = now.data.reactor.limits, settings_of(cases, OWN)
     return Ending(
         ammonium_setpoint_mg_l=round(settings.ammonium_mg_l, 2),
         nitrate_setpoint_mg_l=_known(settings.nitrate_mg_l),
-        keep_setpoints=bool(np.isclose(settings[:2], own[:2], atol=0.005, equal_nan=True).all()),
+        keep_setpoints=_same(settings, own, (0.005, 0.005)),
         aeration_end_s=float(round(now.data.time_s + 60 * (air_min + paused_min))),
         anoxic_min=round(still_min - paused_min, 1),
         strip_min=round(settings.strip_min, 1),
@@ -167,11 +184,6 @@ def _ending(now: Situation, cases: Cases, outcomes: Outcomes, case: int) -> Endi
         next_feed_s=None if now.feed_s is None else feed_s,
         **expected(outcomes.water, float(outcomes.risk_pct[case]), case, limits),
     )
-
-
-def _runner_up(now: Situation, choice: Choice, case: int, lost: Reason) -> RunnerUp:
-    ending = _ending(now, choice.cases, choice.outcomes, case)
-    return RunnerUp(ending=ending, air_pct=_air_pct(choice.outcomes, case), lost=lost)
 
 
 def _spare_min(now: Situation, outlook: Outlook, both: Cases) -> float:

@@ -7,15 +7,24 @@
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
+from soft_sensors.spread import moments_by_case
 from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
-from twin.engine.planning.limits import hands_on_more, is_unwatched, keeps_bed_in, watched_limits
+from twin.engine.planning.limits import (
+    Limit,
+    hands_on_more,
+    is_unwatched,
+    keeps_bed_in,
+    watched_limits,
+)
 from twin.reasons import Reason, because
 
 OWN = 0  # the place of the plant's own ending among the cases
@@ -45,7 +54,7 @@ class Rule(NamedTuple):
 
     def nearest(self, among: Mask) -> Mask:
         """Those that keep it. Where none does, those that come nearest."""
-        if (kept := among & ~self.broken).any():
+        if np.count_nonzero(kept := among & ~self.broken):
             return kept
         harm = self.harm[among]
         return np.asarray(among & (self.harm <= harm.min() + NEAR_SHARE * np.ptp(harm)))
@@ -57,6 +66,7 @@ class Choice:
 
     cases: Cases
     outcomes: Outcomes
+    limits: list[Limit]  # those that are watched
     case: int
     within_limits: Mask
     runners_up: list[tuple[int, Reason]]  # each with the rule by which it lost
@@ -76,59 +86,61 @@ def choose(
     Without `room` under the phosphate limit, no ending may hand more nitrate to the next cycle.
     """
     outcomes = outlook.outcomes(cases.endings, emulated=search, stages=cases.stages)
-    rules = limit_rules(cases, outcomes, reactor, sure=sure)
+    limits = watched_limits(outcomes.water, reactor.limits)
+    rules = limit_rules(cases, outcomes, limits, reactor, sure=sure)
     if search:  # only a plan moves the wait and the feed
         clear_m = outlook.bed_clearance_m(cases.endings)
         rules.append(
             Rule(because("lost_on_bed"), ~keeps_bed_in(clear_m, OWN), -clear_m.min(axis=1))
         )
     if not room:
-        left_mg_l = outcomes.water.nitrate_mg_l.mean(axis=1)
+        left_mg_l = moments_by_case(outcomes.water.nitrate_mg_l)[0]
         rules.append(Rule(because("lost_on_nitrate"), hands_on_more(left_mg_l, OWN), left_mg_l))
     if (longest_min := outlook.longest_strip_min) is not None:
         strip_min = cases.endings.strip_min
         rules.append(Rule(because("lost_on_stores"), strip_min > longest_min, strip_min))
-    within, allowed = ~np.any([rule.broken for rule in rules], axis=0), cases.allowed
+    within, allowed = ~reduce(or_, (rule.broken for rule in rules)), cases.allowed
     for rule in rules:
         allowed = rule.nearest(allowed)
 
     risk_pct, accepted_pct = outcomes.risk_pct, reactor.stripping.risk_pct
-    no_worse = outcomes.deficits_mg_l >= outcomes.deficits_mg_l[OWN] - SAME_MG_L
-    no_worse = no_worse.mean(axis=1) >= SURE_SHARE
+    no_worse = _no_worse(outcomes.deficits_mg_l)
     safe = (risk_pct <= accepted_pct * (SEARCH_SHARE if search else 1)) & (sure | no_worse)
     cost = price = cost_of(cases, outcomes)
     if search and sure:  # what a plan does to later cycles is put right as those come
-        limits = watched_limits(outcomes.water, reactor.limits)
         cost = price = cost + BREACH_WORTH * sum(limit.over_pct for limit in limits)
-    if (allowed & safe).any():
-        remaining = allowed & safe
-    else:
-        remaining = allowed & no_worse if (allowed & no_worse).any() else allowed
+    if not np.count_nonzero(remaining := allowed & safe):
+        remaining = surely if np.count_nonzero(surely := allowed & no_worse) else allowed
         price = cost + danger_of(outcomes)
     case = _least(price, remaining)
 
     runners_up = []
-    if (cheaper := cases.allowed & ~within & (price < price[case])).any():
+    if np.count_nonzero(cheaper := cases.allowed & ~within & (price < price[case])):
         rival = _least(-cost, cheaper)
         runners_up.append((rival, next(rule.reason for rule in rules if rule.broken[rival])))
-    if (cheaper := allowed & (cost < cost[case] - CHANGE_WORTH)).any():
+    if np.count_nonzero(cheaper := allowed & (cost < cost[case] - CHANGE_WORTH)):
         rival = _least(risk_pct, cheaper)
         unsure = risk_pct[rival] <= max(risk_pct[case], accepted_pct) and not no_worse[rival]
         runners_up.append((rival, because("lost_on_doubt" if unsure else "lost_on_risk")))
-    if (safer := allowed & (risk_pct < risk_pct[case] / 2) & (cost > cost[case])).any():
+    if np.count_nonzero(safer := allowed & (risk_pct < risk_pct[case] / 2) & (cost > cost[case])):
         runners_up.append((_least(cost, safer), because("lost_on_cost")))
     return Choice(
-        cases=cases, outcomes=outcomes, case=case, within_limits=within, runners_up=runners_up
+        cases=cases,
+        outcomes=outcomes,
+        limits=limits,
+        case=case,
+        within_limits=within,
+        runners_up=runners_up,
     )
 
 
 def limit_rules(
-    cases: Cases, outcomes: Outcomes, reactor: ReactorConfig, *, sure: bool
+    cases: Cases, outcomes: Outcomes, limits: list[Limit], reactor: ReactorConfig, *, sure: bool
 ) -> list[Rule]:
     """One for each limit on the effluent."""
     rules = [
         Rule(because("lost_on_limit", limit=limit.name), ~limit.kept(OWN, sure=sure), limit.mg_l)
-        for limit in watched_limits(outcomes.water, reactor.limits)
+        for limit in limits
     ]
     if is_unwatched(outcomes.water, reactor.limits):
         # No forecast can stand in for the signal, so each step keeps its own air.
@@ -151,8 +163,21 @@ def cost_of(cases: Cases, outcomes: Outcomes) -> Array:
 
 def danger_of(outcomes: Outcomes) -> Array:
     """The price of degassing by case, where the accepted risk cannot be held."""
-    excess_mg_l = np.maximum(-outcomes.deficits_mg_l.mean(axis=1), 0.0)
+    excess_mg_l = np.maximum(-moments_by_case(outcomes.deficits_mg_l)[0], 0.0)
     return np.asarray(RISK_WORTH * outcomes.risk_pct + EXCESS_WORTH * excess_mg_l)
+
+
+@kernel
+def _no_worse(deficits_mg_l: Array) -> Mask:
+    """Where the members agree that the deficit is no smaller than in the plant's own ending."""
+    cases, members = deficits_mg_l.shape
+    agreed = np.empty(cases, dtype=np.bool_)
+    for case in range(cases):
+        count = 0
+        for m in range(members):
+            count += deficits_mg_l[case, m] >= deficits_mg_l[OWN, m] - SAME_MG_L
+        agreed[case] = count >= SURE_SHARE * members
+    return agreed
 
 
 def _least(values: Array, among: Mask) -> int:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from soft_sensors.nutrients.forecast import NutrientForecast, Stages
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.members import MEMBERS
@@ -29,6 +29,7 @@ STEP_MIN = 6.0
 LONGEST_AIR_MIN, LONGEST_STILL_MIN = 360.0, 240.0  # ahead, where nothing else bounds them
 NEAR_MG_L = 1.0  # nitrate this near its setpoint may go either way, so the air is taken to stay on
 HELD_CYCLES = 12
+_STILL_GRID_MIN = np.linspace(0.0, LONGEST_STILL_MIN, 13)
 _NO_PLAN = PlanConfig(settle_min=1, aeration_min=(0.0, 1440.0))
 
 
@@ -36,6 +37,28 @@ def expected_wait_min(set_min: Array, baselines: Baselines) -> Array:
     """From the start of settling. A free cycle may have to wait for its turn, or for sewage."""
     held_min = baselines.last("held_wait_min", HELD_CYCLES) or [0.0]
     return np.asarray(np.maximum.outer(set_min, held_min).mean(axis=1))
+
+
+@kernel
+def _read_after_min(
+    mg_l: Array, delay_min: Array, setpoints_mg_l: Array, unread: NDArray[np.bool_]
+) -> Array:
+    """As [case, member], from ammonium as [step, member]. No time for a setpoint that was read."""
+    minutes = np.zeros((setpoints_mg_l.size, mg_l.shape[1]))
+    for case in range(setpoints_mg_l.size):
+        setpoint_mg_l = setpoints_mg_l[case]
+        for m in range(mg_l.shape[1] if unread[case] else 0):
+            if case and setpoint_mg_l == setpoints_mg_l[case - 1]:
+                minutes[case, m] = minutes[case - 1, m]
+                continue
+            above = 0
+            for step in range(len(mg_l)):
+                above += mg_l[step, m] > setpoint_mg_l
+            before = min(max(above - 1, 0), len(mg_l) - 2)
+            fall_mg_l = max(mg_l[before, m] - mg_l[before + 1, m], 1e-6)
+            steps = before + (mg_l[before, m] - setpoint_mg_l) / fall_mg_l  # negative if it is past
+            minutes[case, m] = min(max(STEP_MIN * steps + delay_min[m], 0.0), LONGEST_AIR_MIN)
+    return minutes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +107,7 @@ class Situation:
         known_min = self.own.strip_min
         return self.data.reactor.stripping.max_min if known_min is None else known_min
 
-    @property
+    @cached_property
     def rested_min(self) -> float:
         """Since the latest aeration."""
         rested_s = self.data.time_s - self.data.air.aerated_until_s
@@ -93,32 +116,33 @@ class Situation:
     def own_reaction_min(self) -> tuple[float, float]:
         """With air and without, until the plant's own settings start stripping."""
         own, tail_min = self.own, self.own_strip_min + self.own.wait_min
-        air_min, still_min = self.reaction_min(
-            [self.own_ammonium_mg_l], [own.nitrate_mg_l or math.nan], [tail_min]
+        _, air_min, still_min = self.reaction_min(
+            *np.array([[self.own_ammonium_mg_l], [own.nitrate_mg_l or math.nan], [tail_min]])
         )
-        return float(medians(air_min)[0]), float(still_min[0])
+        return float(air_min[0]), float(still_min[0])
 
     def reaction_min(
-        self, ammonium_mg_l: ArrayLike, nitrate_mg_l: ArrayLike, tail_min: ArrayLike
-    ) -> tuple[Array, Array]:
-        """With air as [case, member], and then without it by case. A NaN setpoint is none.
+        self, ammonium_mg_l: Array, nitrate_mg_l: Array, tail_min: Array
+    ) -> tuple[Array, Array, Array]:
+        """With air as [case, member], its median, and then without it. A NaN setpoint is none.
 
         `tail_min` runs from the start of stripping to the feed.
         """
-        ammonium_mg_l, nitrate_mg_l, tail_min = np.array([ammonium_mg_l, nitrate_mg_l, tail_min])
         if self.stripping:
-            return np.zeros((tail_min.size, MEMBERS)), np.zeros(tail_min.size)
+            return np.zeros((tail_min.size, MEMBERS)), 0 * tail_min, 0 * tail_min
         aired_min = number_or(self.data.time_s - self.data.air.first_s, 0.0) / 60
         least_min, most_min = (max(b - aired_min, 0.0) for b in self.bounds.aeration_min)
-        air_min = self.reading_after_min(ammonium_mg_l).clip(least_min, most_min)
+        air_min = np.minimum(np.maximum(self.reading_after_min(ammonium_mg_l), least_min), most_min)
         if self.feed_s is None:
             left_min = max(self.own.reaction_min[1] - self._reacted_min, STEP_MIN)
             air_min = np.minimum(air_min, left_min if self.own.on_clock is False else math.inf)
-            return air_min, self._free_still_min(medians(air_min), nitrate_mg_l)
+            median_min = medians(air_min)
+            return air_min, median_min, self._free_still_min(median_min, nitrate_mg_l)
         left_min = np.maximum((self.feed_s - self.data.time_s) / 60 - tail_min, 0.0)
-        most_min = np.maximum(left_min - self._reserved_min(), np.minimum(least_min, left_min))
-        air_min = np.minimum(air_min, most_min[:, np.newaxis])
-        return air_min, left_min - medians(air_min)
+        room_min = np.maximum(left_min - self._reserved_min(), np.minimum(least_min, left_min))
+        air_min = np.minimum(air_min, room_min[:, np.newaxis])
+        median_min = medians(air_min)
+        return air_min, median_min, left_min - median_min
 
     def stages(self, air_min: Array, endings: Endings) -> Stages:
         """The nutrients on the way, when each member's own reading ends its air."""
@@ -131,32 +155,16 @@ class Situation:
 
         A pause says nothing here: only a reading ends aeration.
         """
-        minutes, known = np.zeros((setpoints_mg_l.size, MEMBERS)), self._readings_after_min
-        for mg_l in set(setpoints_mg_l[setpoints_mg_l < self.lowest_mg_l].tolist()):
-            if mg_l not in known:
-                known[mg_l] = self._reading_after_min(mg_l)
-            minutes[setpoints_mg_l == mg_l] = known[mg_l]
-        return minutes
-
-    @cached_property
-    def _readings_after_min(self) -> dict[float, Array]:
-        """By setpoint, as far as they were asked for."""
-        return {}
+        if not np.count_nonzero(unread := setpoints_mg_l < self.lowest_mg_l):
+            return np.zeros((setpoints_mg_l.size, MEMBERS))
+        delay_min = self.nutrients.delay_min[0]
+        return _read_after_min(self._ammonium_mg_l, delay_min, setpoints_mg_l, unread)
 
     @cached_property
     def _ammonium_mg_l(self) -> Array:
         """Under air, as [step, member]."""
         air_min = np.arange(0.0, LONGEST_AIR_MIN + 1, STEP_MIN)
         return self.nutrients.ahead(air_min, 0 * air_min, 0 * air_min).aired.ammonium_mg_l
-
-    def _reading_after_min(self, setpoint_mg_l: float) -> Array:
-        above_mg_l = self._ammonium_mg_l - setpoint_mg_l
-        members, last = np.arange(above_mg_l.shape[1]), len(above_mg_l) - 1
-        after = np.clip(np.count_nonzero(above_mg_l > 0, axis=0), 1, last)
-        before_mg_l = above_mg_l[after - 1, members]
-        fall_mg_l = np.maximum(before_mg_l - above_mg_l[after, members], 1e-6)
-        reached_min = STEP_MIN * (after - 1 + before_mg_l / fall_mg_l)  # negative if it is past
-        return np.asarray((reached_min + self.nutrients.delay_min[0]).clip(0.0, LONGEST_AIR_MIN))
 
     @property
     def _reacted_min(self) -> float:
@@ -177,8 +185,8 @@ class Situation:
 
     def _free_still_min(self, air_min: Array, nitrate_mg_l: Array) -> Array:
         """Until nitrate is low enough, and for no longer or shorter than this plant ever took."""
-        still_min, grid_min = np.zeros(air_min.size), np.linspace(0.0, LONGEST_STILL_MIN, 13)
-        for each_min in np.unique(air_min[np.isfinite(nitrate_mg_l)]):
+        still_min, grid_min = np.zeros(air_min.size), _STILL_GRID_MIN
+        for each_min in set(air_min[np.isfinite(nitrate_mg_l)].tolist()):
             rested = self.nutrients.ahead(each_min + 0 * grid_min, grid_min, 0 * grid_min).rested
             left_mg_l = np.minimum.accumulate(medians(rested.nitrate_mg_l))
             alike = (air_min == each_min) & np.isfinite(nitrate_mg_l)

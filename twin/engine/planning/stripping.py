@@ -42,11 +42,14 @@ def advise_stripping(
     choice = choose(outlook, cases, reactor, sure=doubt is None, search=False)
     strip_min, outcomes = cases.endings.strip_min, choice.outcomes
     minutes, risk_pct = float(strip_min[choice.case]), float(outcomes.risk_pct[choice.case])
-    status, caveats = verdict(outcomes, choice.case, reactor, doubt)
+    status, caveats = verdict(choice, risk_pct, reactor, doubt)
+    times_min, risks_pct = strip_min[cases.allowed].tolist(), outcomes.risk_pct[cases.allowed]
 
     def shortest_under(level_pct: float) -> float:
-        under = cases.allowed & (outcomes.risk_pct <= level_pct)
-        return float(strip_min[under].min(initial=strip_min[cases.allowed].max()))
+        under = (
+            m for m, pct in zip(times_min, risks_pct.tolist(), strict=True) if pct <= level_pct
+        )
+        return float(next(under, times_min[-1]))
 
     mean_mg_l, sd_mg_l = deficit_summary(outcomes.deficits_mg_l[1:])
     return Stripping(

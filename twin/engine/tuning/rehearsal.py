@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.engine.planning.endings import Cases, Outcomes, Outlook
+from twin.engine.planning.endings import Cases, Endings, Outcomes, Outlook
 from twin.engine.planning.limits import keeps_bed_in, watched_limits
 from twin.engine.planning.options import Settings, cases_of, has_room_for_phosphate
 from twin.engine.planning.planner import RISK_WORTH, cost_of, danger_of, limit_rules
@@ -59,7 +59,9 @@ def rehearse(
 
     accepted_pct = np.minimum(outcomes.risk_pct, reactor.stripping.risk_pct)
     price = cost_of(cases, outcomes) + danger_of(outcomes) - RISK_WORTH * accepted_pct
-    broken = np.any([rule.broken for rule in limit_rules(cases, outcomes, reactor, sure=True)], 0)
+    limits = watched_limits(outcomes.water, reactor.limits)
+    rules = limit_rules(cases, outcomes, limits, reactor, sure=True)
+    broken = np.any([rule.broken for rule in rules], axis=0)
     broken[:: len(strips_min)] = False  # what the step itself does to a limit is judged by week
     best = np.where(broken, np.inf, price).reshape(len(changes), -1).argmin(axis=1)
     base, *chosen = best + len(strips_min) * np.arange(len(changes))
@@ -70,7 +72,7 @@ def rehearse(
         "ammonium_mg_l": outcomes.water.ammonium_mg_l.mean(axis=1),
         "nitrate_mg_l": outcomes.water.nitrate_mg_l.mean(axis=1),
         "cycle_min": 0 * price if cases.cycle_min is None else cases.cycle_min,
-        **{f"over:{x.name}": x.over_pct for x in watched_limits(outcomes.water, reactor.limits)},
+        **{f"over:{x.name}": x.over_pct for x in limits},
     }
     tight = not has_room_for_phosphate(now)
     bed_in = keeps_bed_in(outlook.bed_clearance_m(cases.endings), base)
@@ -109,10 +111,13 @@ def _outcomes(outlook: Outlook, cases: Cases, sludge_shares: list[float]) -> Out
         outlook.outcomes(cases.endings, emulated=True, stages=cases.stages),
         outlook.nitrogen,
     )
+    # Such a step keeps the usual wait and feed, and each other one would need a settling.
+    endings = cases.endings
+    usual = Endings.of(*endings.columns[:3], endings.wait_min[0], endings.feed_min[0])
     for share in set(sludge_shares) - {1.0}:
         sludge = replace(forecast.sludge, g_l=share * forecast.sludge.g_l)
         other = replace(outlook, nitrogen=replace(forecast, sludge=sludge))
-        played = other.outcomes(cases.endings, emulated=True, stages=cases.stages)
+        played = other.outcomes(usual, emulated=True, stages=cases.stages)
         own = np.equal(sludge_shares, share)
         found.risk_pct[own], found.deficits_mg_l[own] = (
             played.risk_pct[own],

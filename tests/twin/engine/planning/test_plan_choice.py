@@ -254,3 +254,15 @@ def test_where_no_ending_keeps_a_rule_those_that_come_nearest_to_that_rule_remai
     rule = Rule({"code": "lost_on_nitrate"}, np.array([0, 1, 1, 1]) > 0, np.array([3, 9, 5, 5.01]))
     assert rule.nearest(np.array([1, 1, 1, 1]) > 0).tolist() == [True, False, False, False]
     assert rule.nearest(np.array([0, 1, 1, 1]) > 0).tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize(("policy", "signals"), [("plan", "all"), ("stripping", "six")])
+def test_a_plant_short_of_phosphate_strips_longer_now_and_then_but_not_always(policy, signals):
+    trial = Trial(plant="random", seed=57011, start_s=1_748_822_400, days=5, control="setpoints")
+    cycles = operate(replace(trial, policy=policy, signals=signals)).cycles
+    added_min = np.array([cycle.truth.strip_min for cycle in cycles]) - 29
+    assert added_min.max() > 10
+    spent = [k for k in range(len(cycles)) if added_min[max(k - 12, 0) : k].sum() > 24]
+    assert len(spent) >= 5 and added_min[spent].max() <= 2
+    column = "plan_runners_up" if policy == "plan" else "strip_reason"
+    assert any("yet another cycle" in str(cycles[k].record.values[column]) for k in spent)

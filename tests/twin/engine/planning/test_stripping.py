@@ -3,8 +3,10 @@ import pytest
 
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed
 from twin.engine import ReactorEngine
+from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import Batch
 from twin.engine.next_feed import BatchForecaster
+from twin.engine.planning.what_if import what_if
 
 # Air stops at 200 min. The surface keeps its nitrate, while the bed below turns it into N₂.
 PAUSED = {
@@ -123,3 +125,23 @@ def test_the_next_batch_is_forecast_from_the_buffer():
     assert members.std() < 20
     unknown = forecaster.forecast_m3([300, *[np.nan] * 4], batch(300), random.normal(size=64))
     assert unknown.std() > 80  # the batches themselves vary by 115 m³
+
+
+@pytest.mark.parametrize(
+    ("limits", "left_mg_l", "barred"),
+    [({}, 0.9, True), ({}, 0.3, False), ({"phosphate_applies": False}, 0.9, False)],
+)
+def test_only_phosphate_without_room_keeps_longer_stripping_from_adding_up(
+    limits, left_mg_l, barred
+):
+    config = plant(limits=limits, stripping={"fixed_min": 10})
+    engine = ReactorEngine(config, "R1", live=False)
+    engine._memory.baselines = Baselines(
+        {"added_strip_min": [13.0] * 2, "left:phosphate": [left_mg_l] * 8}
+    )
+    engine.push(cycles(shapes=PAUSED))
+    record = engine.finish()[-1]
+    assert (record.values["strip_advice_min"] <= 12) == barred
+    assert ("would cost phosphate uptake" in record.values["strip_reason"]) == barred
+    warmer = what_if(config.reactors[0], record.detail, temperature_c=20)
+    assert (warmer["advice_min"] <= 12) == barred
