@@ -7,7 +7,7 @@ import pytest
 from connectors.files.series import read_series
 from connectors.samples import SampleBlock
 from tests.twin.batches import replayed
-from twin.config import load_config
+from twin.config import Config, load_config
 
 EXPECTED = {
     "typical": [("11:35:09", 7.66, 4.8), ("17:35:38", 6.90, 5.2), ("23:35:38", 6.16, 6.2)],
@@ -72,6 +72,14 @@ def test_the_forecasts_for_settling_beat_no_change(shared_data, config):
                 forecast_miss += abs(row[f"{tag}_forecast_mg_l"] - row[f"{tag}_end_mg_l"])
                 unchanged_miss += abs(last - row[f"{tag}_end_mg_l"])
         assert forecast_miss < unchanged_miss
+
+
+def test_the_plan_that_stands_as_stripping_starts_expects_ammonium_to_be_left(trace, config):
+    tables = config.model_dump(exclude_unset=True)
+    tables["reactors"][0]["plan"] = {"settle_min": 30, "own_ammonium_mg_l": 2.0}
+    for row in replayed(Config.model_validate(tables), trace[1]):
+        # The plan is for the water, which the analyser trails as ammonium falls.
+        assert row["plan_nh4_mg_l"] > 0.4 * row["nh4_end_mg_l"]
 
 
 def test_the_unaerated_spells_are_found(trace):

@@ -139,7 +139,7 @@ def test_only_phosphate_without_room_keeps_longer_stripping_from_adding_up(
     engine._memory.baselines = Baselines(
         {"added_strip_min": [13.0] * 2, "left:phosphate": [left_mg_l] * 8}
     )
-    engine.push(cycles(shapes=PAUSED))
+    engine.push(cycles(shapes=PAUSED | {"nitrate": ([0, 88, 200, 280, 286], [9, 6, 14, 14, 8])}))
     record = engine.finish()[-1]
     assert (record.values["strip_advice_min"] <= 12) == barred
     assert ("would cost phosphate uptake" in record.values["strip_reason"]) == barred
