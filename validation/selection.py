@@ -22,6 +22,7 @@ from twin.engine.sludge.tracker import SludgeTracker
 from twin.lab import LabResult
 from twin.parallel import run_tasks
 from twin.records import bounds_of
+from validation import mature_bed
 from validation.pages import miss, table, write_page
 
 SEEDS = range(51, 61)  # the advice was developed on others
@@ -218,9 +219,11 @@ def main(scheduler: str | None = None) -> None:
     write_page(
         "selection",
         f"""
-# Selection advice on a simulated start-up
+# Selection advice (simulated)
 
-**Simulated.** The plant is the cluster model ({CLUSTERS} clusters at first), seeded with 2 g/L of
+## A start-up
+
+The plant is the cluster model ({CLUSTERS} clusters at first), seeded with 2 g/L of
 flocs. Each seed draws its own influent, yield, granule density, breaking size and uptake rate.
 The twin is told none of them, nor the wasting depth, and runs with its default settings. It sees
 the selection pressure, an MLSS twice a week (5 % error) and a sieve analysis once a week (15 % per
@@ -245,7 +248,7 @@ stall, so its interval is wider than they need. A positive error is a date that 
 Plant and twin share their equations, so this tests the estimator and the advice, not the physics.
 Advice that gains time by holding fewer flocs than the ramp's 3 g/L also leaves less sludge to treat
 the sewage, which neither model describes: set `min_mlss_g_l` to what the permit needs.
-""",
+{mature_bed.section()}""",
     )
 
 

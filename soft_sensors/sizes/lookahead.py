@@ -17,8 +17,8 @@ _OFFSETS_M_H = np.array([0, -0.1, 0.1, -0.25, 0.25, -0.5, 0.5, -1, 1, -2, 2, -4]
 _THINNING = (0.9, 0.8)  # lower MLSS goals, tried when granules grow too large
 _SCOUTS = 10  # members that try every candidate; all members then check the chosen one
 _STEP_D, MEAL_D = 2.0, 15.0
-_FIRST_D = 8.0  # mixed wasting is advised at its mean over about this long
-APPROACH_D = 10.0  # excess MLSS is taken out with this time constant
+_FIRST_D = 8.0  # the surplus of sludge is the mean over about this long
+APPROACH_D = 20.0  # MLSS nears its goal with this time constant; a shorter one follows lab errors
 COARSE = replace(MODEL, layers=14, steps=24)
 # The cost is the mean distance from the target bed, in shares of the target MLSS (all assumed).
 _MLSS_WEIGHT = 0.3  # flocs make up for missing sludge, but less than an excess of them costs
@@ -45,7 +45,7 @@ class Aims:
 
 
 class Projection(NamedTuple):
-    """Runs ahead. Arrays are [time, run], but `day` and `mixed_d`, which is [run]."""
+    """Runs ahead. Arrays are [time, run], but `day` and `surplus_d`, which is [run]."""
 
     day: Array
     mlss_g_l: Array
@@ -53,7 +53,7 @@ class Projection(NamedTuple):
     oversize_g_l: Array
     d50_um: Array
     spilled_g_l: Array  # granules wasted selectively so far
-    mixed_d: Array  # share of the sludge wasted mixed per day, at first
+    surplus_d: Array  # the share by which it would grow in a day without mixed wasting, at first
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,7 +63,7 @@ class PressureChoice:
     goal_m_h: float  # the selection pressure to move towards, at the allowed step
     low_m_h: float  # 90 % of the members would choose between these
     high_m_h: float
-    thinning: bool  # MLSS is lowered because granules are too large
+    goal_g_l: float  # the MLSS to hold: below the target if granules are too large
     safe: bool  # false: every candidate risks wash-out, and this one least
     held_back: bool  # a better candidate was dropped for its risk of wash-out
     course: Projection
@@ -106,7 +106,7 @@ def choose(
         goal_m_h=best.goal[0],
         low_m_h=round(float(low_m_h), 2),
         high_m_h=round(float(high_m_h), 2),
-        thinning=best.goal[1] < aims.mlss_g_l,
+        goal_g_l=best.goal[1],
         safe=risk_g_l == 0,
         held_back=any(verdict.cost < best.cost for verdict in verdicts),
         course=course,
@@ -216,7 +216,7 @@ class _Trial:
         steps = math.ceil(aims.horizon_d / longest_step_d(regime))
         step_d = aims.horizon_d / steps
         day, first = step_d * np.arange(steps + 1.0), math.ceil(_FIRST_D / step_d)
-        series, mixed_d = np.zeros((5, steps + 1, members.size)), np.zeros(members.size)
+        series, surplus_d = np.zeros((5, steps + 1, members.size)), np.zeros(members.size)
         for step in range(steps + 1):
             series[:3, step] = _bed_g_l(sludge, aims)
             series[3, step] = MODEL.grid.percentiles_um(sludge.g_l, [0.5])[:, 0]
@@ -244,5 +244,6 @@ class _Trial:
             )
             series[4, step + 1] = series[4, step] + account.selected_g_l[:, 1]
             if step < first:
-                mixed_d += account.mixed_g_l / mlss_g_l / day[first]
-        return Projection(day, series[0], series[1], series[2], series[3], series[4], mixed_d)
+                gained_g_l = sludge.g_l.sum(axis=1) + account.mixed_g_l - mlss_g_l
+                surplus_d += gained_g_l / mlss_g_l / day[first]
+        return Projection(day, series[0], series[1], series[2], series[3], series[4], surplus_d)

@@ -34,7 +34,7 @@ _PROBE_ERROR = 0.10  # per cycle; assumed, and generous because its errors persi
 _CONFIGURED_ERRORS, _GUESSED_CLASS_ERROR = (0.10, 0.25), 0.6  # MLSS and classes; assumed
 _AGEING_ERRORS = (0.02, 0.04)  # of a result from before the start, per √day
 _HELD = 0.9  # of the target MLSS: from here on, mixed wasting is taken to hold the bed
-_MIXED_D = 28.0  # whole weeks, as many plants waste on working days only
+_MIXED_D = 7.0  # a whole week, as many plants waste on working days only
 _ROUNDING = 0.005  # of MLSS
 _START, _CYCLE, _LAB = range(3)  # random streams
 
@@ -61,9 +61,9 @@ class SizeLog:
         return typical(self._since(self.entries[-1].time_s - days * DAY_S))
 
     def mixed_d(self) -> float | None:
-        """The share of the sludge wasted mixed per day over the last month, if it was measured."""
-        month = self._since(self.entries[-1].time_s - _MIXED_D * DAY_S)
-        measured = [entry for entry in month if not math.isnan(entry.mixed_fraction)]
+        """The share of the sludge wasted mixed per day over the last week, if it was measured."""
+        week = self._since(self.entries[-1].time_s - _MIXED_D * DAY_S)
+        measured = [entry for entry in week if not math.isnan(entry.mixed_fraction)]
         days = sum(entry.cycles * entry.cycle_h / 24 for entry in measured)
         wasted = sum(entry.cycles * entry.mixed_fraction for entry in measured)
         return wasted / days if days >= _MIXED_D / 2 else None

@@ -11,16 +11,16 @@ from connectors.clock import DAY_S
 from soft_sensors.models.morphology.thiele import OUTGROWTH_SETTLING_FACTOR
 from soft_sensors.sizes import Aims, Regime, choose
 from soft_sensors.sizes.arrival import LONGEST_D, arrival
-from soft_sensors.sizes.lookahead import APPROACH_D, Projection, hold
+from soft_sensors.sizes.lookahead import hold
 from twin.config import ReactorConfig
 from twin.engine.sludge import site
 from twin.engine.sludge.estimator import SizeEstimate
+from twin.engine.sludge.mixed_wasting import Balance, mixed_wasting
 from twin.engine.sludge.outlook import outlook_of
 from twin.views import Band, Outlook, TargetBed
 
 # Looking ahead costs as much as a month of cycles, so it waits for a reason.
 _VALID_D, _UNSAFE_VALID_D = 7.0, 2.0
-_NEAR_TARGET = (0.95, 0.98)  # shares of the target MLSS, which is known to about 2 %; assumed
 _MLSS_SURPRISE, _PRESSURE_SURPRISE_M_H, _TEMPERATURE_SURPRISE_C = 0.06, 0.2, 2.0
 
 
@@ -36,6 +36,7 @@ class Strategy:
     low_m_h: float | None
     high_m_h: float | None
     mixed_pct_d: float
+    balance: Balance | None = None  # once the bed has come to its target
     thinning: bool = False
     safe: bool = True
     held_back: bool = False
@@ -43,7 +44,9 @@ class Strategy:
     target_bed: TargetBed | None  # of a start-up
 
     @classmethod
-    def make(cls, reactor: ReactorConfig, sizes: SizeEstimate, basis: str) -> Self:
+    def make(
+        cls, reactor: ReactorConfig, sizes: SizeEstimate, basis: str, last: Balance | None
+    ) -> Self:
         """Look ahead. A blind twin chooses nothing, and expects the present setting to stay.
 
         The choice and its safety rest on the whole model, whatever share of it is expected.
@@ -60,13 +63,18 @@ class Strategy:
             choice = choose(ensemble, regime, aims, outgrowth=outgrowth)
             chosen = {field.name: getattr(choice, field.name) for field in fields(choice)}
             course = chosen.pop("course")
-        mixed_d = _mixed_d(course, aims, sizes.mixed_d, thinning=chosen.get("thinning", False))
+        goal_g_l = chosen.pop("goal_g_l", aims.mlss_g_l)
+        mixed_d, balance = mixed_wasting(
+            sizes, float(course.surplus_d.mean()), goal_g_l, aims.max_mixed_d, last
+        )
         return cls(
             made_s=usual.time_s,
             basis=basis,
             from_m_h=present_m_h,
             temperature_c=usual.temperature_c,
-            mixed_pct_d=100 * min(mixed_d, aims.max_mixed_d),
+            mixed_pct_d=100 * mixed_d,
+            balance=balance,
+            thinning=goal_g_l < aims.mlss_g_l,
             expected=outlook_of(course, evidence.trust, evidence.decline),
             target_bed=_target_bed(reactor, sizes, regime),
             **chosen,
@@ -131,17 +139,6 @@ def _allowed(reactor: ReactorConfig, sizes: SizeEstimate, present_m_h: float) ->
     )
 
 
-def _mixed_d(course: Projection, aims: Aims, measured_d: float | None, *, thinning: bool) -> float:
-    """The members' mean, or what has held the bed of late and takes its excess out, if more.
-
-    Below the target it is phased out: a few heavy members must not set it.
-    """
-    mixed_d, nearness = float(course.mixed_d.mean()), course.mlss_g_l[0].mean() / aims.mlss_g_l
-    if measured_d is not None:
-        mixed_d = max(mixed_d, measured_d + max(1 - 1 / nearness, 0.0) / APPROACH_D)
-    return mixed_d if thinning else float(np.interp(nearness, _NEAR_TARGET, [0.0, mixed_d]))
-
-
 def _target_bed(reactor: ReactorConfig, sizes: SizeEstimate, regime: Regime) -> TargetBed | None:
     """None but for a start-up that is measured. One that shrinks has no date in sight."""
     ensemble, evidence = sizes.ensemble, sizes.evidence
@@ -171,4 +168,4 @@ def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy |
         water_c=usual.temperature_c,
     ):
         return standing
-    return Strategy.make(reactor, sizes, basis)
+    return Strategy.make(reactor, sizes, basis, standing.balance if standing else None)

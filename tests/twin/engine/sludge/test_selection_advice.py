@@ -15,7 +15,6 @@ from tests.twin.engine.sludge.test_sludge import (
     run,
 )
 from twin.engine.sludge.tracker import SludgeTracker
-from twin.lab import LabResult
 
 FLOCCY = MATURE | {"mass_fractions": [0.4, 0.2, 0.4], "selection_pressure_m_h": 4.0}
 FALLING_APART = [
@@ -148,15 +147,33 @@ def test_mixed_wasting_does_not_fade_in_a_bed_that_stands_still():
     assert reports[-1].values["mixed_wasting_pct_d"] == pytest.approx(100 * 0.064 / 8, rel=0.3)
 
 
-def test_a_bed_that_measured_wasting_holds_is_advised_more_than_the_configured_load_gives():
-    lab = [LabResult(reactor="R1", sampled_s=START_S + d * DAY_S, mlss_g_l=8.1) for d in range(36)]
-
-    def advised_pct_d(**cycle):
-        tracker = SludgeTracker(reactor())
+def grown(surplus_pct_d, *, metered, own_pct_d=None, start_g_l=8.0):
+    """MLSS and the advice after five months, of a bed that gains so much without mixed wasting."""
+    tracker, lab, mlss_g_l, advised_pct_d = SludgeTracker(reactor()), [], start_g_l, 0.0
+    for day in range(0, 147, 7):
+        wasted_pct_d = advised_pct_d if own_pct_d is None else own_pct_d
+        mlss_g_l *= np.exp(7 * (surplus_pct_d - wasted_pct_d) / 100)
+        lab.append(analysis(day + 6.9, tuple(mlss_g_l * np.array(MATURE["mass_fractions"]))))
         tracker.set_lab(lab)
-        return run(tracker, range(0, 144, 8), **cycle).values["mixed_wasting_pct_d"]
+        fraction = wasted_pct_d / 100 / 4 if metered else None
+        report = run(tracker, range(4 * day + 1, 4 * day + 29), mixed_wasting_fraction=fraction)
+        advised_pct_d = report.values["mixed_wasting_pct_d"]
+    return mlss_g_l, advised_pct_d
 
-    assert 1.5 * advised_pct_d() < advised_pct_d(mixed_wasting_fraction=0.02 / 4) < 2.2
+
+@pytest.mark.slow
+@pytest.mark.parametrize("metered", [True, False])
+@pytest.mark.parametrize("surplus_pct_d", [0.3, 1.6])  # the configured sewage gives 0.8
+def test_a_bed_that_follows_the_advice_settles_at_its_target(surplus_pct_d, metered):
+    mlss_g_l, advised_pct_d = grown(surplus_pct_d, metered=metered)
+    assert mlss_g_l == pytest.approx(8, rel=0.04)  # about half the error of one weighing
+    assert advised_pct_d == pytest.approx(surplus_pct_d, abs=0.15)
+
+
+@pytest.mark.slow
+def test_a_plant_that_keeps_to_its_own_wasting_does_not_drive_the_advice_away():
+    assert grown(2.0, metered=True, own_pct_d=2.0)[1] == pytest.approx(2.0, abs=0.2)
+    assert 0.8 < grown(0.8, metered=False, own_pct_d=0.8, start_g_l=8.3)[1] < 1.6
 
 
 def test_a_start_up_gets_the_date_of_its_target_and_a_mature_bed_none():

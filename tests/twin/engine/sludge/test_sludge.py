@@ -216,11 +216,11 @@ def test_a_pressure_that_washes_a_start_up_out_is_lowered_and_flagged():
 def test_excess_mlss_is_wasted_mixed_within_the_limit():
     advised = [
         run(SludgeTracker(reactor(target_mlss_g_l=target)), [0]).values["mixed_wasting_pct_d"]
-        for target in (12, 8, 5)
+        for target in (12, 8, 4)
     ]
     assert advised[0] == 0
     assert 0.2 < advised[1] < 1.2
-    assert 2.5 < advised[2] <= 3
+    assert advised[2] == 3
 
 
 def test_oversize_granules_are_wasted_mixed():
