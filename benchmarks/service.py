@@ -1,6 +1,6 @@
 """The live service: sustained intake and time to advice, on made-up samples.
 
-Memory over a year takes minutes to measure, so it is in `validation.endurance`.
+Memory over months takes minutes to measure, so it is in `validation.endurance`.
 """
 
 import json

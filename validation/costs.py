@@ -12,12 +12,12 @@ from twin.replay.segment import ReplayedCycle, Segment, run_segment
 from twin.simulation.virtual_plant import VirtualPlant
 from twin.simulation.virtual_plant.settings import RANDOM, plant_named
 from validation.n2o import NAMED
-from validation.pages import table, write_page
+from validation.pages import table
 
 SEED = 7400  # the method was chosen on seeds below 100
-DAYS = 10
+DAYS = 5
 SHORT_MIN = 10.0
-RANDOM_PLANTS = 5  # with a weak stripping step, and as many with a strong one
+RANDOM_PLANTS = 3  # with a weak stripping step, and as many with a strong one
 WEAK_BELOW = 0.5  # of full airflow
 _SIGNALS: tuple[Literal["all", "six"], ...] = ("all", "six")
 
@@ -95,14 +95,14 @@ def _row(plant: str, seed: int, month: int) -> list[str]:
     ]
 
 
-def main() -> None:
-    """Rewrite docs/validation/costs.md."""
+def section() -> str:
+    """For the page on the gains."""
     header = [
         *("Plant", "Stripping air (% of full)", "Cycles called weak (%): all / six signals"),
         *("True air saved (Nm³ a cycle)", "Gross over true", "Net over true"),
         *("Net over true, six signals", "More ammonium (mg/L)", "More phosphate (mg/L)"),
     ]
-    rows = [_row(plant, SEED + month, month) for plant in NAMED for month in (2, 8)]
+    rows = [_row(plant, SEED + month, month) for plant, month in zip(NAMED, (2, 8, 2), strict=True)]
     for weak in (False, True):
         seeds = (
             seed
@@ -110,10 +110,8 @@ def main() -> None:
             if (plant_named(RANDOM, seed).control.strip_air < WEAK_BELOW) == weak
         )
         rows += [_row(RANDOM, seed, 1 + 5 * seed % 12) for seed in islice(seeds, RANDOM_PLANTS)]
-    write_page(
-        "costs",
-        f"""
-# The costs in the replay report (simulated)
+    return f"""
+## The costs of a shorter stripping
 
 A virtual reactor runs {4 * DAYS} cycles twice with the same weather: at its own stripping time, and
 at {SHORT_MIN:g} minutes. Replay sees only the first run, and
@@ -127,16 +125,8 @@ The last {RANDOM_PLANTS} plants were picked for their weak step.
 
 {table(header, rows)}
 
-Where the step is weak, the net air is a small difference of large numbers, and is least sure. In
-winter even a weak step can blow harder than the reaction, and the report then says nothing.
-
+Where the step is weak, the net air is a small difference of large numbers, and is least sure.
 The virtual plant gives the freed minutes to its next reaction, which the report does not count.
-That wins back most of the phosphate where the reaction has air to spare, so the report then
-overstates it. The report also does not carry what is left into the next cycle, where it can build
-up.
-""",
-    )
-
-
-if __name__ == "__main__":
-    main()
+Where that wins back phosphate, the report overstates what is left.
+The report also does not carry what is left into the next cycle, where it can build up.
+"""

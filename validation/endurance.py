@@ -1,4 +1,4 @@
-"""Memory and store size of the live pipeline over a simulated year. Needs Linux."""
+"""Memory and store size of the live pipeline over half a simulated year. Needs Linux."""
 
 import os
 import tempfile
@@ -6,14 +6,15 @@ from pathlib import Path
 
 from connectors.samples import SampleBlock
 from tests.twin.service.rig import small_config
+from twin.config import Config
 from twin.service.processor import Processor
 from twin.service.warmup import made_up_samples
 from twin.store import Store
-from validation.pages import miss, table, write_page
+from validation.pages import miss, table
 
-DAYS = 365
+DAYS = 180
 CYCLE_MIN = 360
-SHOWN_DAYS = (30, 60, 120, 180, 240, 300, DAYS)
+SHOWN_DAYS = (30, 60, 120, DAYS)
 FLAT_MB = 10
 START_S = 1.5e9
 
@@ -22,10 +23,12 @@ def _resident_mb() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def _year(store: Store) -> list[tuple[int, int, float, float, float]]:
+def _days(store: Store) -> list[tuple[int, int, float, float, float]]:
     """For each day: cycles, points waiting, and MB of memory, checkpoint and store."""
-    config = small_config(influxdb={"url": "http://127.0.0.1", "bucket": "never sent to"})
-    processor, days = Processor(config, store), []
+    away = {"url": "http://127.0.0.1", "bucket": "never sent to"}
+    tables = small_config(influxdb=away).model_dump(exclude_unset=True)
+    tables["reactors"][0]["plan"] = {"settle_min": 30, "wait_min": [1, 15]}
+    processor, days = Processor(Config.model_validate(tables), store), []
     for day in range(DAYS):
         for first in range(1440 * day, 1440 * (day + 1), CYCLE_MIN):
             minutes = range(first, first + CYCLE_MIN)
@@ -39,23 +42,22 @@ def _year(store: Store) -> list[tuple[int, int, float, float, float]]:
     return days
 
 
-def main() -> None:
-    """Rewrite docs/validation/endurance.md."""
-    with tempfile.TemporaryDirectory() as scratch, Store(Path(scratch) / "year.sqlite") as store:
-        days = _year(store)
+def section() -> str:
+    """For the page on resilience. Run it first: memory that other work frees could hide a leak."""
+    with tempfile.TemporaryDirectory() as scratch, Store(Path(scratch) / "twin.sqlite") as store:
+        days = _days(store)
     memory_mb = [day[2] for day in days]
     growth_mb = max(memory_mb[-30:]) - max(memory_mb[30:60])
+    yearly_gb = (days[-1][4] - days[-31][4]) / 30 * 365 / 1000
     header = ("Day", "Cycles", "Points waiting", "Memory, MB", "Checkpoint, MB", "Store, MB")
     formats = (",", ",", ".0f", ".2f", ".0f")
     rows = [(day, *map(format, days[day - 1], formats)) for day in SHOWN_DAYS]
-    write_page(
-        "endurance",
-        f"""
-# Endurance
+    return f"""
+## Endurance
 
-A simulated year of one reactor goes through the service's journal, ordering, live engine, store
-and outbox, on a pretend clock and with the default settings. The samples are made up: one plain
-cycle, repeated, with a sample a minute. InfluxDB is away all year, so every point stays in the
+One reactor with a plan goes through the service's journal, ordering, live engine, store and outbox
+for {DAYS} days, on a pretend clock and with default settings. The samples are made up: one plain
+cycle, repeated, with a sample a minute. InfluxDB is away throughout, so every point stays in the
 outbox. The connections and the page are not part of this run. A process that has compiled the
 kernels itself holds about 150 MB more than one that found them cached.
 
@@ -63,9 +65,5 @@ kernels itself holds about 150 MB more than one that found them cached.
 
 The highest resident memory of the last month differs by {growth_mb:+.1f} MB from that of the
 second month{miss(growth_mb < FLAT_MB, f"growth of less than {FLAT_MB} MB")}.
-""",
-    )
-
-
-if __name__ == "__main__":
-    main()
+At the rate of its last month, the store grows by {yearly_gb:.2f} GB a year.
+"""

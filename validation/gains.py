@@ -19,6 +19,7 @@ from twin.simulation.loop.operating import operate
 from twin.simulation.loop.trial import Policy, Trial
 from twin.simulation.virtual_plant import CycleTruth
 from twin.simulation.virtual_plant.spec import ControlKind
+from validation import costs
 from validation.pages import miss, table, write_page
 
 SEED = 7830  # the intervals and the means were worked out on lower seeds
@@ -128,7 +129,9 @@ def write(plants: list[Checks]) -> None:
     write_page(
         "gains",
         f"""
-# The gains and the permit in the replay report (simulated)
+# The gains, the permit and the costs in the replay report (simulated)
+
+## Following the advice
 
 Each of {len(plants)} random plants runs {DAYS} days twice, in the same weather: at its own
 settings, and following the twin. Two in three follow the plan, and the others the stripping advice.
@@ -142,7 +145,7 @@ These are few plants, and the figures of one plant err together.
 
 The virtual plant has no blower power and no total phosphorus, and its flow does not grow with its
 capacity. The intervals of those three rest on assumptions alone.
-""",
+{costs.section()}""",
     )
 
 

@@ -48,12 +48,13 @@ _SOURCES = (
 )
 
 
-def cluster_runs() -> dict[tuple[str, int], StartUp]:
+def _cluster_runs() -> dict[tuple[str, int], StartUp]:
     """Every scenario with every seed."""
-    return {(name, seed): _kept_run(name, seed) for seed in SEEDS for name in SCENARIOS}
+    return {(name, seed): cluster_run(name, seed) for seed in SEEDS for name in SCENARIOS}
 
 
-def _kept_run(name: str, seed: int) -> StartUp:
+def cluster_run(name: str, seed: int) -> StartUp:
+    """Kept for as long as the cluster model stands."""
     return kept(f"{name}-{seed}", _SOURCES, lambda: run_scenario(SCENARIOS[name], seed=seed))
 
 
@@ -166,7 +167,7 @@ The largest difference over sizes of 0.1 to 4 mm, at a constant 2, 20 and 200 mg
 
 def main() -> None:
     """Rewrite the page."""
-    runs = cluster_runs()
+    runs = _cluster_runs()
     opening = """# Validation: granulation
 
 The [cluster model](../models/granulation.md) against the simulations of van Dijk (2022), Table 5.3

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tests.twin.service import rig
 from tests.twin.service.disturbance import STALL_S, Outcome, disturbed, unreported
+from validation import endurance
 from validation.pages import REFERENCE_DATA, table, write_page
 
 DATA = REFERENCE_DATA / "dinxperlo"
@@ -60,6 +61,7 @@ def _kinds(outcome: Outcome) -> str:
 
 def main() -> None:
     """Rewrite docs/validation/resilience.md."""
+    lasting = endurance.section()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         replayed = rig.replayed(DATA, folder / "replay")  # first, to compile the models once
@@ -82,6 +84,8 @@ def main() -> None:
         "resilience",
         f"""
 # Resilience
+
+## Kills, restarts and stalls
 
 The {calm.sent} Dinxperlo samples (van Dijk 2022) are sent in pieces, with their own timestamps, to
 `nereda-twin run`, which writes to influxd 1.x. Between pieces, in a seeded random order:
@@ -113,7 +117,7 @@ the moment it first started, which is right for a live plant but misses years-ol
 these, and reports no gap.
 
 Not tried: a power cut, damage to SQLite's own pages, InfluxDB 2 and 3.
-""",
+{lasting}""",
     )
 
 

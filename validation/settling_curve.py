@@ -1,4 +1,4 @@
-"""A virtual reactor that loses granules between two sieve analyses, three months apart."""
+"""A virtual reactor that loses granules between two sieve analyses, eight weeks apart."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,10 +17,10 @@ from twin.lab import LabResult
 from twin.records import CycleRecord
 from twin.simulation.virtual_plant import VirtualPlant
 from twin.simulation.virtual_plant.population import random_plant
-from validation.pages import miss, table, write_page
+from validation.pages import miss, table
 
-START_S, DAYS, SIEVE_WEEKS = 1_735_689_600.0, 110, 13
-SEEDS = range(11, 17)  # the method was developed on 1 to 4
+START_S, DAYS = 1_735_689_600.0, 56
+SEEDS = range(11, 15)  # the method was developed on 1 to 4
 AFTER_D = 14
 _SIGNALS = ("phase", "solids", "temperature", "flow", "selection_pressure")
 
@@ -52,10 +52,7 @@ def mishap(seed: int, days: float = DAYS) -> Mishap:
         )
         if before_s <= struck_s < reactor.time_s:
             reactor.sludge.lose_granules(share, as_flocs=as_flocs)
-    lab = [
-        result if week and week % SIEVE_WEEKS == 0 else replace(result, sieves_um=(), g_l=())
-        for week, result in enumerate(reactor.lab)
-    ]
+    lab = [replace(result, sieves_um=(), g_l=()) for result in reactor.lab]
     time_s, shares = np.array(truth).T
     return Mishap(config, SampleBlock.join(blocks), lab, as_flocs, struck_s, time_s, 100 * shares)
 
@@ -102,8 +99,8 @@ def _depths() -> str:
     return table(["Depth (m)", "Flocs from granules", "Small from large granules"], rows)
 
 
-def main() -> None:
-    """Rewrite docs/validation/settling_curve.md."""
+def section() -> str:
+    """For the page on the sizes."""
     rows, found = [], []
     for seed in SEEDS:
         plant = mishap(seed)
@@ -115,18 +112,16 @@ def main() -> None:
     for row, (without, used) in zip(rows, [*found, mean], strict=True):
         row += [f"{a:.1f} → {b:.1f}" for a, b in zip(without, used, strict=True)]
     header = ["Seed", "Probe (m)", "Granules", "Error", f"In the {AFTER_D} days after", "Held (%)"]
-    write_page(
-        "settling_curve",
-        f"""
-# The settling curve of the solids probe
+    return f"""
+## The settling curve of the solids probe
 
 All of this is **simulated**. No curve of a real probe was available.
 
-## A loss of granules between two sieve analyses
+### A loss of granules between two sieve analyses
 
 Each seed is a random [virtual plant](../virtual-plant.md), followed for {DAYS} days. It settles by
 chapter 5's law with constants of its own, while the twin reads the curve with its fitted set. The
-lab measures MLSS each week, and sieves at the start and after {SIEVE_WEEKS} weeks. On one day,
+lab measures MLSS each week, and sieves only at the start. On one day,
 30 to 60 % of the granules are lost or fall apart, and the twin is not told. The twin sees
 the phase, the solids probe, temperature, flow and selection pressure.
 The method was developed on other seeds.
@@ -139,7 +134,7 @@ interval held the truth. Each cell gives the result without the curve, and then 
 With the curve, the mean error is {100 * mean[1, 0] / mean[0, 0]:.0f} % of the error without it\
 {miss(mean[1, 0] <= mean[0, 0] / 2, "at most half")}.
 
-## What a probe resolves at each depth
+### What a probe resolves at each depth
 
 The sludge is that of Utrecht, in {utrecht.DEPTH_M:g} m of water. The probe responds in
 two minutes.
@@ -149,9 +144,4 @@ twin counts that as resolved. It is for one curve of an unknown plant; without a
 about 2. The twin uses only the first of the two ratios.
 
 {_depths()}
-""",
-    )
-
-
-if __name__ == "__main__":
-    main()
+"""

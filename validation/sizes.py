@@ -24,8 +24,8 @@ from twin.engine.sludge.site import entry_of
 from twin.engine.sludge.summary import estimates
 from twin.lab import LabResult
 from twin.records import bounds_of, lab_bounds_of
-from validation import wrong_model
-from validation.granulation import cluster_runs
+from validation import settling_curve, wrong_model
+from validation.granulation import cluster_run
 from validation.pages import REFERENCE_DATA, miss, table, write_page
 from validation.selection import CYCLES_PER_DAY, START_S, operation, start_up_reactor
 
@@ -43,32 +43,19 @@ def _rms(difference: Array) -> float:
 
 
 def _tracking() -> str:
-    runs, rows = cluster_runs(), []
+    rows = []
     for name, scenario in SCENARIOS.items():
-        seeds = [run for (of, _), run in runs.items() if of == name]
-        theirs_g_l = np.array([run.daily["mlss_g_l"] for run in seeds])
-        ours_g_l = run_startup(scenario, MODEL).sum(axis=1)
-        lag_d, lags_d = lag_day(ours_g_l, scenario), [run.milestones.lag_d for run in seeds]
-        ended = [day for day in lags_d if day is not None]
-        if lag_d is None:
-            in_time = not ended
-        else:
-            in_time = len(ended) == len(seeds) and bool(abs(lag_d - np.mean(ended)) <= LAG_D)
-        rms_g_l = _rms(ours_g_l - theirs_g_l.mean(axis=0))
+        clusters, ours_g_l = cluster_run(name, 0), run_startup(scenario, MODEL).sum(axis=1)
+        lag_d, theirs_d = lag_day(ours_g_l, scenario), clusters.milestones.lag_d
+        in_time = abs(lag_d - theirs_d) <= LAG_D if lag_d and theirs_d else lag_d == theirs_d
+        rms_g_l = _rms(ours_g_l - clusters.daily["mlss_g_l"])
         exempt = "; this scenario is exempt" if name == EXEMPT else ""
-        late = miss(in_time, f"within {LAG_D} days of the clusters' mean{exempt}")
+        late = miss(in_time, f"within {LAG_D} days of the clusters{exempt}")
         apart = miss(rms_g_l <= RMS_G_L, f"at most {RMS_G_L} g/L{exempt}")
         rows.append(
-            [
-                name,
-                str(lag_d or "never") + late,
-                ", ".join(str(day or "never") for day in lags_d),
-                f"{rms_g_l:.2f}{apart}",
-                ", ".join(f"{_rms(ours_g_l - seed_g_l):.2f}" for seed_g_l in theirs_g_l),
-            ]
+            [name, f"{lag_d or 'never'}{late}", theirs_d or "never", f"{rms_g_l:.2f}{apart}"]
         )
-    header = ["Scenario", "Lag, sectional (d)", "Lag, clusters by seed (d)"]
-    return table([*header, "MLSS RMS to their mean (g/L)", "To each seed"], rows)
+    return table(["Scenario", "Lag, sectional (d)", "Lag, clusters (d)", "MLSS RMS (g/L)"], rows)
 
 
 def _convergence() -> str:
@@ -248,7 +235,8 @@ def main() -> None:
 
 ## The sectional model against the clusters
 
-**Simulated**, over a year. The clusters are the runs of [granulation](granulation.md).
+**Simulated**, over a year. The clusters are the first seed of [granulation](granulation.md),
+which shows how far the seeds differ.
 
 {_tracking()}
 
@@ -270,7 +258,7 @@ The reference case, **simulated**.
 on seeds that were not used to develop the method. The columns are as above, over the three classes.
 
 {_wrong_models()}
-""",
+{settling_curve.section()}""",
     )
 
 

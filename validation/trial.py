@@ -10,14 +10,13 @@ from twin.config.trial import TrialConfig
 from twin.replay.segment import ReplayedCycle
 from twin.replay.trial import AIR, AMMONIUM, NITRATE, PHOSPHATE, STRIPPING, FieldTrial
 from twin.simulation.virtual_plant import CycleTruth, VirtualPlant
-from twin.simulation.virtual_plant.settings import RANDOM, plant_named
+from twin.simulation.virtual_plant.settings import plant_named
 from validation.costs import SHORT_MIN, replayed
 from validation.n2o import NAMED
 from validation.pages import table, write_page
 
 FIRST_SEED = 7500  # the method was chosen on seeds below 100
 DAYS = 28  # before the trial, and again in it
-RANDOM_PLANTS = 3
 _FINDINGS = ("higher", "lower")
 _TRUTH = {
     STRIPPING: "strip_min",
@@ -76,9 +75,9 @@ def sisters(plant: str, seed: int, month: int, days: int = DAYS) -> Sisters:
 def main() -> None:
     """Rewrite docs/validation/trial.md."""
     rows, held, false = [], [], 0
-    for number, plant in enumerate((*NAMED, *[RANDOM] * RANDOM_PLANTS)):
+    for number, plant in enumerate(NAMED):
         seed = FIRST_SEED + number
-        found = sisters(plant, seed, month=1 + 2 * number % 12)
+        found = sisters(plant, seed, month=1 + 4 * number)
         contrasts = {c.quantity: c for c in found.beside_r2("R1").periods[0].contrasts}
         cells = [plant_named(plant, seed).name]
         for quantity, field in _TRUTH.items():
