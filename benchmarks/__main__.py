@@ -21,6 +21,7 @@ SECTIONS = {
     "morphology": "Morphology",
     "replay": "Replay",
     "decade": "Ten years of replay",
+    "interfaces": "Python and the page's API",
     "service": "Live service",
     "plan": "The plan",
     "sources": "Sources",

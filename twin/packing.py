@@ -12,6 +12,7 @@ import pyarrow as pa
 
 _LENGTH = struct.Struct("<I")
 _LEAD = struct.Struct("<4sII")
+LEAD_BYTES = _LEAD.size  # they hold the checksum, so they differ where the content does
 MARK = b"zstd"
 _ARRAY_KEY = "$array"
 _NUMERIC_KINDS = "biuf"

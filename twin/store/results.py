@@ -1,10 +1,10 @@
 """Cycles and advice."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 
-from twin.packing import pack
+from twin.packing import LEAD_BYTES, pack
 from twin.records import Advice, CycleRecord
 from twin.store.damage import sound_rows
 from twin.store.database import Database
@@ -59,6 +59,20 @@ class Cycles:
         if reactor is None:
             return self._select(clause, start_s, end_s, limit)
         return self._select(f"reactor = ? AND {clause}", reactor, start_s, end_s, limit)
+
+    def marks(self, reactor: str | None, start_s: float) -> dict[tuple[str, float], bytes]:
+        """By reactor and start, in time order: a few bytes that change when that record does."""
+        rows = self._database.read(
+            "SELECT reactor, start_s, substr(CAST(fields AS BLOB), 1, ?) FROM cycles "
+            "WHERE reactor IS coalesce(?, reactor) AND start_s >= ? ORDER BY start_s, reactor",
+            *(LEAD_BYTES, reactor, start_s),
+        )
+        return {(name, s): mark for name, s, mark in rows}
+
+    def at(self, keys: Sequence[tuple[str, float]]) -> list[CycleRecord]:
+        """The cycles of these reactors and starts, of which there are a few hundred at most."""
+        wanted = f"SELECT column1, column2 FROM (VALUES {','.join(['(?,?)'] * len(keys))})"
+        return self._select(f"(reactor, start_s) IN ({wanted})", *(x for key in keys for x in key))
 
     def neighbours(self, reactor: str, start_s: float) -> tuple[float | None, float | None]:
         """The starts of the cycles before and after that time."""

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 from connectors.clock import DAY_S
 from twin.config import Config, ReactorConfig
 from twin.config.signals import SIGNALS
+from twin.engine.emissions import n2o
+from twin.engine.permit import discharge
 from twin.engine.wording import GAS_CANNOT_TELL, SCUM_LOOKS, TEXTS
 from twin.records import EVIDENCE_WORDS
 from twin.store import Health, Store, is_alive, plant_now_s
@@ -16,6 +18,7 @@ from twin.store.alarms import Alarm, list_alarms
 from twin.store.alarms.causes import as_sentence, reactors_cut_off
 from twin.views import CertaintyView, SignalView, Snapshot
 from twin.web.card import TREND_D, card_of, settings_shown
+from twin.web.history import History
 from twin.web.schema import (
     Decision,
     PlantInfo,
@@ -30,12 +33,8 @@ from twin.web.schema import (
 Kept = TypeVar("Kept")
 DECISION = "decision"  # the audit trail's action
 _DECISIONS_SEARCHED = 20
-_ADVICE_EXPIRED = (
-    "Use the plant's own settings, and look for floating sludge during the feed. "
-    "The advice that came with this alarm has expired."
-)
-_ADVICE_REPLACED = (
-    "Follow the newest advice for this reactor, and look for floating sludge during the feed. "
+_OLD_ADVICE = (
+    "{}, and look for floating sludge during the feed. "
     "The advice that came with this alarm no longer holds."
 )
 
@@ -48,6 +47,7 @@ class ControlRoom:
         self.store = store
         self.live = live
         self.unstored_health: Callable[[], Health] | None = None  # if the service is this process
+        self.history = History(store, (*discharge.COLUMNS, *n2o.TOTALLED))
         self._kept: dict[object, tuple[int, Any]] = {}
 
     def info(self) -> PlantInfo:
@@ -77,14 +77,16 @@ class ControlRoom:
         return State(
             status=status,
             reactors=reactors,
-            alarms=[_without_old_advice(alarm, reactors) for alarm in alarms],
+            alarms=[_without_old_advice(alarm, reactors, self.config) for alarm in alarms],
             revisions=revisions,
         )
 
     def alarms(self) -> list[Alarm]:
         """Most urgent first. None of them orders advice that has expired."""
         _, reactors = self._present()
-        return [_without_old_advice(alarm, reactors) for alarm in list_alarms(self.store)]
+        return [
+            _without_old_advice(alarm, reactors, self.config) for alarm in list_alarms(self.store)
+        ]
 
     def health(self) -> Health | None:
         """The last heartbeat. A service that cannot write the store says why from its memory."""
@@ -228,15 +230,20 @@ class ControlRoom:
         return None
 
 
-def _without_old_advice(alarm: Alarm, reactors: list[ReactorState]) -> Alarm:
+def _without_old_advice(alarm: Alarm, reactors: list[ReactorState], config: Config) -> Alarm:
     """An alarm outlives the advice that it quotes, and may outlive the service that wrote it."""
     if not alarm.quotes_advice:
         return alarm
-    given = (a for r in reactors if r["name"] == alarm.reactor for a in (r["plan"], r["stripping"]))
-    valid = [advice["reason"] for advice in given if advice and not advice["expired"]]
-    if alarm.action in valid:
-        return alarm
-    return replace(alarm, action=_ADVICE_REPLACED if valid else _ADVICE_EXPIRED)
+    order = "Use the plant's own settings"
+    for state in (each for each in reactors if each["name"] == alarm.reactor):
+        given = state["plan"], state["stripping"]
+        if any(a and not a["expired"] and a["reason"] == alarm.action for a in given):
+            return alarm
+        newest = state[config.reactor(state["name"]).follows]
+        current = newest and newest["cycle_start_s"] == state["cycle_start_s"]
+        if newest and current and not newest["expired"] and newest["status"] != "fallback":
+            order = "Follow the newest advice for this reactor"
+    return replace(alarm, action=_OLD_ADVICE.format(order))
 
 
 def _certainty(snapshot: Snapshot, *, current: bool) -> CertaintyView | None:

@@ -301,3 +301,7 @@ def test_an_alarm_orders_advice_only_while_that_holds(client, store, recorded, c
     shown["R1"]["stripping"]["reason"] = "Strip for 12 min."
     store.save_snapshots(shown)
     assert action().startswith("Follow the newest advice")
+    begun = {"cycle_start_s": now_s}  # a cycle that has no advice yet
+    for change in (begun, {"stripping": shown["R1"]["stripping"] | {"status": "fallback"}}):
+        store.save_snapshots({"R1": shown["R1"] | change})
+        assert action().startswith("Use the plant's own settings")

@@ -22,6 +22,10 @@ from twin.engine.wording import sentences
 from twin.reasons import Reason, because
 from twin.records import Value, bounds_of
 
+TOTALLED = (  # the columns that `n2o_totals` reads
+    *("start", "end", "n_load_kg", *bounds_of("n2o_emitted", "kg_n"), "n2o_co2e_kg"),
+    *("n2o_ipcc_kg_n", "n2o_coverage_pct", "n2o_source", "n2o_reason"),
+)
 LEAST_COVERAGE = 0.5
 LEAST_METERED = 0.8  # of the aerated minutes, for the airflow to count as measured; assumed
 LEAST_ESTIMATED_COVERAGE_PCT = 85.0  # of the off-gas, where the airflow is estimated; assumed

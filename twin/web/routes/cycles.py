@@ -69,7 +69,7 @@ def cycles_as_csv(
 
     def parts() -> Iterator[str]:
         yield "\ufeff" + header
-        for batch in in_batches(plant, reactor, from_s, to_s):
+        for batch in _in_batches(plant, reactor, from_s, to_s):
             yield cycles_csv((cycle.values for cycle in batch), zone).removeprefix(header)
 
     name = "simulated-cycles.csv" if plant.config.plant.simulated else "cycles.csv"
@@ -127,11 +127,10 @@ def n2o(
     """N₂O by period of the plant's calendar, beside the IPCC default for the same load."""
     zone = plant.config.plant.zone
     from_s = datetime.combine(since, time(), zone).timestamp() if since else 0
-    batches = in_batches(plant, reactor, from_s, LAST_TIME_S)
-    return answer(engine.n2o_totals((c.values for batch in batches for c in batch), zone, period))
+    return answer(engine.n2o_totals(plant.history.since(reactor, from_s), zone, period))
 
 
-def in_batches(
+def _in_batches(
     plant: ControlRoom, reactor: str | None, from_s: float, to_s: float
 ) -> Iterator[list[CycleRecord]]:
     """Years of cycles, without holding them all or keeping the store from other readers."""
