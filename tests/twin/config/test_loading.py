@@ -78,6 +78,8 @@ def test_a_code_page_is_read_and_named(tmp_path, caplog):
     assert not caplog.text
     assert load(tmp_path, PLAIN, "cp1252") == clean
     assert "is read as cp1252" in caplog.text
+    polish = load(tmp_path, PLAIN.replace("Wörth", "Stężenie"), "cp1250")
+    assert (polish.plant.name, "is read as cp1250" in caplog.text) == ("Stężenie", True)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,10 @@ import sys
 
 import httpx
 import pytest
+from playwright.sync_api import expect
 
 from connectors.errors import InputError
+from tests.twin.web.browsing import SCREENS, opened, watched
 from twin.config.web import WebConfig
 from twin.replay.output import publish
 from twin.web import WebServer
@@ -36,19 +38,25 @@ def test_a_replay_is_served_and_an_open_page_does_not_hold_up_the_stop(recorded)
     assert state["status"]["state"] == "replay" and len(state["reactors"]) == 2
 
 
-def test_a_new_replay_in_the_folder_is_served_at_the_same_address(recorded, with_plan, tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("screen", SCREENS)
+def test_an_open_page_moves_on_to_a_new_replay(browser, screen, recorded, with_plan, tmp_path):
     shutil.copy(recorded.path, tmp_path)
     command = [sys.executable, "-m", "twin", "serve", tmp_path, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             said = server.stdout.readline()
-            url = re.search(r"http://\S+/", said).group() + "api/reactors"
-            assert len(httpx.get(url, timeout=60, trust_env=False).json()) == 2
-            (staged := tmp_path / "staged").mkdir()
-            shutil.copy(with_plan.path, staged)
-            publish(staged, tmp_path)
-            assert server.stdout.readline() == said
-            assert len(httpx.get(url, timeout=60, trust_env=False).json()) == 1
+            with watched(browser, re.search(r"http://\S+/", said).group(), screen) as page:
+                page.expected = "net::ERR_"  # the server is away for a moment
+                heading = opened(page, "history", ".toolbar h2").locator(".toolbar h2")
+                expect(heading).to_contain_text("Jan")
+                (staged := tmp_path / "staged").mkdir()
+                shutil.copy(with_plan.path, staged)
+                publish(staged, tmp_path)
+                assert server.stdout.readline() == said
+                expect(heading).to_contain_text("30 Jun")
+                expect(page.locator(".panel.plan")).to_be_visible()
+                expect(page.locator(".banner.lost")).to_have_count(0)
         finally:
             server.kill()
 
