@@ -30,6 +30,7 @@ class AirHistory:
     periods: tuple[Period, ...] = ()  # all air in order, stripping included
     strippings: tuple[Period, ...] = ()  # each from its first air to its last
     airless: tuple[Period, ...] = ()  # where the reactor should have stripped, and no air flowed
+    stripping_stood_out: bool = False  # without a code for it, a pause showed when it began
 
     @classmethod
     def of(cls, time_s: Array, nm3_h: Array, blown: list[Period], strippings: list[Period]) -> Self:
@@ -56,6 +57,19 @@ class AirHistory:
             strippings=tuple((parts[0][0], parts[-1][1]) for parts in aired),
             airless=tuple(airless),
         )
+
+    def ending_in_stripping(self, end_s: float, longest_s: float) -> Self:
+        """For a reaction that ended then, on a plant without a code for stripping.
+
+        Stripping is the last air, if a pause went before it. Else it stays as it was expected.
+        """
+        last = self.periods[-1] if len(self.periods) > 1 else (math.nan, math.nan)
+        stood_out = end_s - last[1] < SHORTEST_PAUSE_S and last[1] - last[0] <= longest_s
+        if not (strippings := (last,) if stood_out else self.strippings):
+            return self
+        # Air that comes later than was expected is a shorter stripping, and no failed one.
+        failed = tuple(period for period in self.airless if period[1] > strippings[-1][1])
+        return replace(self, strippings=strippings, airless=failed, stripping_stood_out=stood_out)
 
     @property
     def airless_min(self) -> float:

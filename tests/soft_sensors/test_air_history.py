@@ -43,3 +43,19 @@ def test_airflow_that_was_mostly_not_metered_is_unknown():
     assert air.mean_nm3_h(60 * 60, 60 * 120) == pytest.approx(600)
     assert math.isnan(air.mean_nm3_h(60 * 60, 60 * 200))
     assert math.isnan(history([]).aerated_until_s)
+
+
+@pytest.mark.parametrize(
+    ("last_air", "stripping", "stood_out"),
+    [
+        ((240, 280), (240, 280), True),
+        ((265, 280), (265, 280), True),
+        ((200, 280), (250, 280), False),
+    ],
+)
+def test_without_a_code_stripping_is_the_last_air_after_a_pause(last_air, stripping, stood_out):
+    late = [(60.0 * 250, 60.0 * last_air[0])]  # empty unless the air came later than expected
+    expected = history([(60, 120), last_air], [(250, 280)]).without(late, unseen=[])
+    air = expected.ending_in_stripping(60.0 * 280, longest_s=60.0 * 45)
+    assert (minutes(air.strippings), air.stripping_stood_out) == ([stripping], stood_out)
+    assert air.airless == ()

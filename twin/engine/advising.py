@@ -9,7 +9,6 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.deciding import decide
 from twin.engine.memory import Memory
 from twin.engine.planning import issuing
-from twin.engine.planning.following import seen_strip_min
 from twin.engine.planning.standing import (
     RETRY_MIN,
     TAIL,
@@ -78,8 +77,6 @@ def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[
             data.cycle.note("stripping_skipped")
         return at_stripping(memory, data.cycle, data.time_s, details)
     strip_s = data.air.stripping[0] if data.air.stripping else data.time_s
-    if math.isfinite(seen_strip_min(data)):  # it may have been longer than the plant's own
-        strip_s = data.air.periods[-1][0]
     if memory.keep_offered(strip_s):
         return []
     level, cause = memory.evidence(data.time_s).level, because("no_decision")

@@ -55,7 +55,7 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
         draft = entries.trends(draft, data)
     draft = draft.filled({"plan_followed": following.was_followed(data, memory.standing)})
     own = following.for_baselines(data, memory.standing, memory.baselines)
-    tested = forecasts.for_baselines(draft.values)
+    tested = forecasts.for_baselines(draft.values) | data.yield_scores()
     memory.baselines = memory.baselines.after(baselines.of_timing(data) | own | tested)
     draft = entries.ending(draft, data)
     return _reviewed(memory, data, draft) if memory.reactor.plan else draft

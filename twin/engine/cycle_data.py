@@ -13,14 +13,14 @@ from twin.engine.cycles.batch import Batch, read_batch
 from twin.engine.cycles.cycle import WORK, Cycle
 from twin.engine.cycles.own_control import own_strip_min
 from twin.engine.cycles.rain import signs_of
-from twin.engine.quality import trust
+from twin.engine.quality import probation, trust
 from twin.engine.quality.checks import build_trace
 from twin.engine.quality.kinds import judge_kinds
 from twin.engine.quality.phase import judge_phase
 from twin.engine.quality.readings import Readings
-from twin.engine.quality.yields import judge_yields
+from twin.engine.quality.yields import judge_yields, yield_scores
 from twin.engine.signals.held import HeldSamples
-from twin.engine.signals.sampling import steps_min, unseen_periods
+from twin.engine.signals.sampling import read_sampling
 from twin.engine.signals.trace import Trace, recurs
 from twin.engine.wording import condition
 from twin.reasons import Reason, because
@@ -38,7 +38,7 @@ class CycleData:
     batch: Batch
     lag_min: float  # of the ammonium analyser
     stripping_nm3_h: float  # as it lately was, or is assumed to be
-    stripping_failed: bool = False  # for want of air, in recent cycles
+    baselines: Baselines  # of the cycles before
 
     @property
     def air(self) -> AirHistory:
@@ -62,8 +62,22 @@ class CycleData:
 
     def doubt(self) -> Reason | None:
         """What makes an estimate less sure than usual, if anything."""
-        failing = because("stripping_failed") if self.stripping_failed else None
-        return trust.doubt(self.trace, self.cycle) or self.batch.doubt or failing
+        if doubt := trust.doubt(self.trace, self.cycle) or self.batch.doubt:
+            return doubt
+        failed = recurs(self.baselines.last("airless:airflow"))
+        return because("stripping_failed") if failed else None
+
+    def unproved(self) -> Reason | None:
+        """Which signal has yet to show that it is sound, if any."""
+        return probation.unproved(self.trace, self.baselines.last)
+
+    @property
+    def stripped_min(self) -> float:
+        """How long the last stripping was seen to take. NaN if nothing showed when it began."""
+        if self.reactor.has_strip_code:
+            return self.cycle.stripped_min()
+        seen = self.air.stripping if self.air.stripping_stood_out else None
+        return (seen[1] - seen[0]) / 60 if seen else math.nan
 
     def conditions(self) -> list[Condition]:
         """What the operator must hear of, beside the faults of single signals."""
@@ -74,7 +88,14 @@ class CycleData:
 
     def for_baselines(self) -> dict[str, float]:
         """What the checks of later cycles need of this one."""
-        return self.trace.signs | signs_of(self.trace, self.cycle)
+        trace, cycle = self.trace, self.cycle
+        steps_min = {f"step:{name}": minutes for name, minutes in trace.steps_min.items()}
+        passed = probation.passed(trace, cycle, self.baselines.last)
+        return trace.signs | signs_of(trace, cycle) | steps_min | passed
+
+    def yield_scores(self) -> dict[str, float]:
+        """The same, of a cycle that has ended."""
+        return yield_scores(self.trace, self.reactor.assume.nitrogen_factor, self.lag_min)
 
 
 def validate(
@@ -88,18 +109,25 @@ def validate(
     lag_min: float,
 ) -> CycleData:
     """The data at `time_s`, where the readings end. No later sample is used."""
-    spans = _with_stripping(cycle, time_s, reactor, baselines)
+    spans, end_s = cycle.spans_until(time_s), None
+    if not reactor.has_strip_code and cycle.last_end_s("react") <= time_s:
+        end_s = cycle.last_end_s("react")
+        spans = [*_own_stripping(cycle, end_s, own_strip_min(reactor, baselines)), *spans]
     period, earlier = (float(readings.time_s[0]), float(readings.time_s[-1])), baselines.last
-    unseen = unseen_periods(samples, reactor, cycle.changes_s(time_s), period)
-    trace = build_trace(readings, reactor, spans, unseen=unseen, earlier=earlier, lag_min=lag_min)
-    trace.steps_min = steps_min(samples, reactor, period)
+    steps_min, unseen = read_sampling(samples, reactor, cycle.changes_s(time_s), period, earlier)
+    trace = build_trace(
+        readings,
+        reactor,
+        spans,
+        uncoded_end_s=end_s,
+        unseen=unseen,
+        earlier=earlier,
+        lag_min=lag_min,
+    )
+    trace.steps_min = steps_min
     judge_phase(trace, samples, cycle, reactor, earlier, lag_min)
     judge_kinds(trace, reactor, earlier, lag_min)
-    judge_yields(trace, earlier, reactor.assume.nitrogen_factor, lag_min)
-    if not reactor.has_strip_code and (stripping := trace.air.stripping):
-        # Air that comes later than was assumed is a shorter stripping, and no failed one.
-        failed = tuple(period for period in trace.air.airless if period[1] > stripping[1])
-        trace.air = replace(trace.air, airless=failed)
+    judge_yields(trace, earlier)
     trace.signs["airless:airflow"] = float(60 * trace.air.airless_min >= SHORTEST_PAUSE_S)
     cycle = _with_notes(cycle, trust.irregularities(trace))
     batch = read_batch(trace, cycle, reactor, baselines)
@@ -112,7 +140,7 @@ def validate(
         batch=batch,
         lag_min=lag_min,
         stripping_nm3_h=max(stripping_airflow_nm3_h(reactor, baselines), 1.0),
-        stripping_failed=recurs(earlier("airless:airflow")),
+        baselines=baselines,
     )
 
 
@@ -133,15 +161,10 @@ def _with_notes(cycle: Cycle, notes: list[Reason]) -> Cycle:
     return noted
 
 
-def _with_stripping(
-    cycle: Cycle, time_s: float, reactor: ReactorConfig, baselines: Baselines
-) -> list[PhaseSpan]:
-    """Where a plant has no code for it, stripping is taken to be the reaction's last air."""
-    spans, end_s = cycle.spans_until(time_s), cycle.last_end_s("react")
-    own_min = own_strip_min(reactor, baselines)
-    if reactor.has_strip_code or math.isnan(end_s) or end_s > time_s or own_min is None:
-        return spans
+def _own_stripping(cycle: Cycle, end_s: float, own_min: float | None) -> list[PhaseSpan]:
+    """The step that stands in for a code: the plant's own time, but no part of an anoxic step."""
+    if own_min is None:
+        return []
     # `max` keeps its first argument against the NaN of a step that did not run.
     start_s = max(end_s - 60 * own_min, cycle.first_start_s(*WORK), cycle.last_end_s("anoxic"))
-    start_s = min(start_s, end_s)
-    return [PhaseSpan(phase="strip", start_s=start_s, end_s=end_s), *spans]
+    return [PhaseSpan(phase="strip", start_s=min(start_s, end_s), end_s=end_s)]

@@ -95,7 +95,11 @@ _FAULTS = {
     ),
     "low": (
         "seems to read too low, going by the nitrogen balance of recent strippings",
-        "Compare ammonium and nitrate with a grab sample, and check their tags and clocks.",
+        "Compare ammonium and nitrate with a grab sample, and check that neither tag is phosphate.",
+    ),
+    "mistaken": (
+        "goes on falling without air, so it may be phosphate",
+        "Check the tags of ammonium and phosphate, and compare both with a grab sample.",
     ),
     "zero": ("no longer returns to its usual zero", "Clean the probe and check its zero point."),
     "strayed": (
@@ -112,6 +116,9 @@ _SIGNALS = {
     **{f"signal_{kind}": f"{{signal:label}} {seen}" for kind, (seen, _) in _FAULTS.items()},
     "signal_swapped_with_some": "{signal:label} seems to be swapped with another signal",
     "signal_coarse": "{signal:label} has only one value in {minutes:.0f} minutes",
+    "signals_unchecked": "the signals have not yet been checked over a whole cycle",
+    "signal_unchecked": "{signal:label} has not yet been checked over a whole cycle",
+    "signal_undecided": "the nitrogen balance has not yet borne out {signal:label}",
     "stripping_failed": "a recent stripping had no air",
     "not_mapped": "no {signal:label} signal is mapped",
     "too_few_values": "{signal:label} has too few usable values",

@@ -56,7 +56,7 @@ def _aerated(
     rates = rates_at(trace, (air_s, end_s), time_s, data.lag_min)
     airflow, metered_nm3_h = data.airflow, data.air.nm3_h_at(time_s)
     stripping = np.zeros(time_s.size, dtype=np.bool_)
-    for first_s, last_s in data.air.strippings:
+    for first_s, last_s in trace.periods("strip"):  # without a code, only the own time is sure
         stripping |= (time_s >= first_s) & (time_s <= last_s)
     nm3_h = known_or(metered_nm3_h, airflow.stripping_nm3_h)
     kla_per_h, balanced = nominal_kla_per_h(reactor, nm3_h, water_c), np.zeros_like(stripping)

@@ -3,7 +3,6 @@
 import math
 from statistics import fmean
 
-from soft_sensors.air_history import SHORTEST_PAUSE_S
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import is_dry
@@ -50,7 +49,7 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     cycle, air, trace, plan = data.cycle, data.air, data.trace, standing.advised
     if not cycle.complete or cycle.settle_s is None or trace.blindness:
         return {}
-    own, strip_min = OwnControl.of(data.reactor, baselines), seen_strip_min(data)
+    own, strip_min = OwnControl.of(data.reactor, baselines), data.stripped_min
     strip_s = cycle.settle_s - 60 * strip_min if math.isfinite(strip_min) else math.nan
     if data.reactor.has_strip_code:
         strip_s = air.stripping[0] if air.stripping else cycle.settle_s
@@ -127,18 +126,6 @@ def _took(actual: float, advised: float | None, own: float | None) -> bool:
     """Whether the plant did as advised, rather than as it usually does."""
     off = abs(actual - (advised or 0.0))
     return off <= SAME_MIN and (own is None or off < abs(actual - own))
-
-
-def seen_strip_min(data: CycleData) -> float:
-    """Without a code, stripping shows only as the last air, if a pause went before it."""
-    if data.reactor.has_strip_code:
-        return data.cycle.stripped_min()
-    if len(data.air.periods) < 2:
-        return math.nan
-    (start_s, end_s), longest_min = data.air.periods[-1], data.reactor.stripping.max_min
-    to_the_end = (data.cycle.settle_s or math.inf) - end_s < SHORTEST_PAUSE_S
-    minutes = (end_s - start_s) / 60
-    return minutes if to_the_end and minutes <= longest_min + SAME_MIN else math.nan
 
 
 def _uncoded_start_s(settle_s: float, standing: Standing, own: OwnControl) -> float:

@@ -124,6 +124,8 @@ def _advice(
     **fields: Any,
 ) -> Advice:
     no_interval: dict[str, Any] = {"low": None, "high": None}
+    if fields["status"] == "ok" and (unproved := data.unproved()):
+        fields["status"], reasons = "degraded", [*reasons, because("in_doubt", doubt=unproved)]
     return Advice(
         reactor=data.reactor.name,
         subject=subject,

@@ -22,7 +22,7 @@ from twin.engine.quality.patterns import SPIKES
 from twin.engine.quality.readings import Readings
 from twin.engine.quality.zeros import ZERO_SHIFTS, zero_has_shifted
 from twin.engine.signals.faults import Fault
-from twin.engine.signals.trace import Earlier, Mask, Trace, runs
+from twin.engine.signals.trace import MINUTE_S, Earlier, Mask, Trace, runs
 from twin.views import PhaseSpan
 
 FEED_SIGNALS = ("turbidity", "flow")
@@ -41,6 +41,7 @@ FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 FLAT_AIRFLOW_MIN = 45
 ZERO_CYCLES = 60
+STRIP_SLACK_MIN = 1.5  # the air is seen once a minute
 
 
 def build_trace(
@@ -48,6 +49,7 @@ def build_trace(
     reactor: ReactorConfig,
     spans: list[PhaseSpan],
     *,
+    uncoded_end_s: float | None,
     unseen: list[Period],
     earlier: Earlier,
     lag_min: float,
@@ -56,6 +58,7 @@ def build_trace(
     raw = dict(zip(readings.names, readings.values, strict=True))
     clean = dict(zip(readings.names, readings.usable.copy(), strict=True))
     trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean, unseen=unseen)
+    trace.uncoded_end_s = uncoded_end_s
     trace.still_min = longest_still_min(readings)
     judge = _Judge(trace, readings)
     # Which dropout is blamed must not hang on the order of the settings.
@@ -95,6 +98,9 @@ def judge_air(trace: Trace, reactor: ReactorConfig, earlier: Earlier, lag_min: f
     elif verdict.disputed:
         trace.faults = sorted({*trace.faults, Fault("airflow", "disputed")})
     trace.air = air_history(trace, verdict.airless, area_m2=reactor.area_m2, lag_min=lag_min)
+    if trace.uncoded_end_s is not None:
+        longest_s = (reactor.stripping.max_min + STRIP_SLACK_MIN) * MINUTE_S
+        trace.air = trace.air.ending_in_stripping(trace.uncoded_end_s, longest_s)
 
 
 class _Judge:

@@ -43,7 +43,7 @@ class Fault:
     @property
     def still_used(self) -> bool:
         """Doubted only: a sister may be the one that drifts, and DO can linger at the surface."""
-        doubted = self.kind in ("drift", "disputed", "shifted", "low")
+        doubted = self.kind in ("drift", "disputed", "shifted", "low", "mistaken")
         return doubted or (self.signal, self.kind) == ("oxygen", "zero")
 
     def condition(self) -> Condition:

@@ -43,6 +43,10 @@ class HeldSamples:
         for name in names:
             self._series.pop(name, None)
 
+    def all(self, name: str) -> Series:
+        """Every sample that is held, also later ones than a reader may use."""
+        return self._series.get(name, _NOTHING)
+
     def series(self, name: str, until_s: float) -> Series:
         """The samples up to the end of a bin."""
         times_s, values = self._series.get(name, _NOTHING)

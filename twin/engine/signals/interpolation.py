@@ -1,52 +1,71 @@
-"""Recognising averages that a historian has joined by straight lines. All limits are assumed."""
+"""Recognising averages that a historian has joined by straight lines. All limits are assumed.
+
+Such values lie on lines between the knots of one regular grid, to their last digit. A smooth
+signal with few digits does so too, but then on any grid. A probe's noise does so on none.
+"""
 
 import math
 
-import numpy as np
+from soft_sensors.compiled import Array, inner
 
-from soft_sensors.compiled import Array
+STEPS_S = (3600.0, 1800.0, 1200.0, 900.0, 720.0, 600.0, 360.0, 300.0)  # that historians offer
+LEAST_VALUES, LEAST_ON_A_LINE = 50, 2.5
+LEAST_CORNERS, CORNER_DIGITS = 3.0, 1.5  # some grid fits any one corner, and many fit two
+SINGLE_PRECISION = 4e-6  # of the largest value; historians often keep no more
 
-STEPS_S = 60.0 * np.array([60, 30, 20, 15, 12, 10, 6, 5])  # that historians offer
-LEAST_LINES, LEAST_VALUES = 4, 50  # on lines that turn; a few fit by chance
-SINGLE_PRECISION = 4e-6  # of a bend; historians often keep no more
 
+@inner
+def interpolated_step_s(times_s: Array, values: Array, known_s: float) -> float:
+    """The interval of the averages behind these finite values; 0 if they are no averages.
 
-def interpolated_step_s(times_s: Array, values: Array) -> float:
-    """The interval of the averages; 0 unless the values bend at that interval, and only there.
-
-    A probe's own noise bends its course at almost every sample.
+    One corner bears out an interval that is `known_s`, because half a cycle may show no more.
     """
-    minutes = np.floor(times_s / 60)
-    kept = np.isfinite(values) & (minutes != np.append(minutes[1:], -1))
-    times_s, values = times_s[kept], values[kept]
     if values.size < LEAST_VALUES:
         return 0.0
-    intervals_s = np.diff(times_s)
-    bends = np.abs(np.diff(np.diff(values) / intervals_s)) * intervals_s.min()
-    # Rounding bends a line by one digit, and rarely by two.
-    noise = SINGLE_PRECISION * np.abs(values).max()
-    digit = bends.min(where=bends > noise, initial=math.inf)
-    sharpest_s = times_s[1 + bends.argmax()]
-    since_s = times_s[1:-1][bends > 2.5 * digit] - sharpest_s
-    if not 0 < since_s.size < values.size / 2:
-        return 0.0
-    off_s = np.abs((since_s[:, np.newaxis] + STEPS_S / 2) % STEPS_S - STEPS_S / 2)
-    for step_s in STEPS_S[(off_s <= 60).all(axis=0)]:
-        for corner_s in sharpest_s + np.array([0.0, -30.0, 30.0]):  # it may lie between samples
-            if _is_of_lines(times_s, values, (times_s - corner_s) // step_s, digit):
-                return float(step_s)
+    digit = _last_digit(values)
+    shortest_s = LEAST_ON_A_LINE * (times_s[-1] - times_s[0]) / values.size
+    for step_s in STEPS_S:
+        knot_s = times_s[0] // 60 * 60 - step_s
+        while step_s >= shortest_s and knot_s < times_s[0] - 59:
+            knot_s += 60
+            if not _is_crooked(times_s, values, knot_s, step_s, 1.01 * digit, 1.0):
+                between_s, corner = knot_s + step_s / 2, CORNER_DIGITS * digit
+                least = 1.0 if step_s == known_s else LEAST_CORNERS
+                if _is_crooked(times_s, values, between_s, step_s, corner, least):
+                    return step_s
     return 0.0
 
 
-def _is_of_lines(times_s: Array, values: Array, line: Array, digit: float) -> bool:
-    """Whether the values of each `line` are straight, and most differ in slope from the last."""
-    firsts = np.flatnonzero(np.diff(line, prepend=-math.inf))
-    lasts = np.append(firsts[1:], line.size) - 1
-    ends = np.union1d(firsts, lasts)
-    if np.abs(values - np.interp(times_s, times_s[ends], values[ends])).max() > 1.5 * digit:
-        return False
-    firsts, lasts = firsts[lasts > firsts + 1], lasts[lasts > firsts + 1]
-    lengths_s = times_s[lasts] - times_s[firsts]
-    turns = np.abs(np.diff((values[lasts] - values[firsts]) / lengths_s)) * lengths_s[1:]
-    counts = (lasts - firsts + 1)[1:][turns > 2 * digit]
-    return bool(counts.size >= max(turns.size / 2, LEAST_LINES) and counts.sum() >= LEAST_VALUES)
+@inner
+def _last_digit(values: Array) -> float:
+    """Rounded values differ by whole digits, and so do their differences."""
+    noise, digit = 0.0, math.inf
+    for i in range(values.size):
+        noise = max(noise, SINGLE_PRECISION * abs(values[i]))
+    for i in range(2, values.size):
+        change = values[i] - values[i - 1]
+        for size in (abs(change), abs(change - values[i - 1] + values[i - 2])):
+            if noise < size < digit:
+                digit = size
+    return digit + noise
+
+
+@inner
+def _is_crooked(
+    times_s: Array, values: Array, knot_s: float, step_s: float, error: float, least: float
+) -> bool:
+    """Whether at least so many of this grid's lines are bent, or do not meet the one before."""
+    first, found, before = 0, 0, math.nan
+    while first < values.size and found < least:
+        last, end_s = first, times_s[first] + step_s - (times_s[first] - knot_s) % step_s
+        while last + 1 < values.size and times_s[last + 1] < end_s:
+            last += 1
+        slope, off = (values[last] - values[first]) / (times_s[last] - times_s[first]), False
+        for i in range(first + 1, last):
+            off |= abs(values[i] - values[first] - slope * (times_s[i] - times_s[first])) > error
+        if first:
+            rise, across_s = values[first] - values[first - 1], times_s[first] - times_s[first - 1]
+            one, other = rise - before * across_s, rise - slope * across_s
+            off |= one * other > 0 and min(abs(one), abs(other)) > 1.5 * error
+        first, found, before = last + 1, found + off, slope
+    return found >= least

@@ -5,9 +5,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner, kernel
 
 Mask = NDArray[np.bool_]
+
+
+@inner
+def count_until(times_s: Array, until_s: float) -> int:
+    """How many of these rising times are no later. numba is slow to compile `searchsorted`."""
+    low, high = 0, times_s.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if times_s[middle] <= until_s else (low, middle)
+    return low
 
 
 @kernel

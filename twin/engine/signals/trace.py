@@ -31,6 +31,7 @@ class Trace:
     raw: dict[str, Array]  # NaN where stale, bad or absent
     clean: dict[str, Array]  # also NaN where validation distrusts the value
     air: AirHistory = field(default_factory=AirHistory)
+    uncoded_end_s: float | None = None  # of a reaction whose stripping has no code, once it is over
     still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen

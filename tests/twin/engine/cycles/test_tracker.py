@@ -71,7 +71,7 @@ def test_without_a_code_for_stripping_advice_dates_from_before_it():
     codes = {"feed": "feed", "react": ["react", "strip"], "settle": "settle"}
     found, rows = summary([("feed", 0), ("react", 60), ("settle", 310)], phases=codes)
     assert found == TWO_WHOLE
-    assert (rows[0]["strip_actual_min"], rows[0]["strip_status"]) == (None, "ok")
+    assert (rows[1]["strip_actual_min"], rows[1]["strip_status"]) == (None, "ok")
     assert 270 < minute_of(rows[0]["strip_advice_at"]) <= 310 - 29
 
 

@@ -73,7 +73,7 @@ def test_turbidity_contradicts_the_twin_too_until_looks_find_no_scum():
     looks = [sighting(n, False) for n in (8, 9, 10)]
     run = Run(plant(stripping={"members": 32}), cycles(12, alter=cloudy_thrice), looks)
     statuses = run.column("strip_status")
-    assert statuses[0] == statuses[-1] == "ok"
+    assert statuses[-1] == "ok"
     assert "ok" not in statuses[1:8]
 
 

@@ -108,14 +108,14 @@ def test_a_lost_nitrate_probe_gives_the_fallback_and_an_alarm_while_live(
     reading, no_reading, fault
 ):
     def alter(name, minute, value):
-        return reading if name == "nitrate" and minute >= 360 + 220 else value
+        return reading if name == "nitrate" and minute >= 720 + 220 else value
 
     tables = plant().model_dump(exclude_unset=True)
     tables["reactors"][0]["signals"]["nitrate"]["no_reading"] = no_reading
     engine = PlantEngine(Config.model_validate(tables))
-    engine.push(cycles(2, alter=alter))
-    records = engine.advance(START_S + 60 * (360 + 315))
-    sound, lost = (
+    engine.push(cycles(3, alter=alter))
+    records = engine.advance(START_S + 60 * (720 + 315))
+    _, sound, lost = (
         r for r in records if isinstance(r, Advice) and r.subject == "stripping" and r.final
     )
     assert (sound.status, lost.status, lost.value) == ("ok", "fallback", 29)

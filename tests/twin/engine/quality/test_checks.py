@@ -36,8 +36,11 @@ def spoil(name, start, end, reading):
     ],
 )
 def test_each_fault_is_named_and_has_its_effect(alter, fault, status):
-    (row,) = replayed(plant(), cycles(alter=alter))
+    count = 2 if status == "ok" else 1  # a first cycle is never that
+    block = cycles(count, alter=lambda signal, minute, value: alter(signal, minute % 360, value))
+    row = replayed(plant(), block)[-1]
     assert (row["faults"], row["strip_status"]) == (fault, status)
+    assert "not yet been checked" not in row["strip_reason"]
     if status == "fallback":
         assert (row["strip_advice_min"], row["n2_deficit_mg_l"]) == (29, None)
         assert fault.split(":")[0] in row["strip_reason"]
@@ -45,7 +48,7 @@ def test_each_fault_is_named_and_has_its_effect(alter, fault, status):
 
 def test_nitrate_may_stay_at_zero_where_oxygen_is_kept_low():
     shapes = {"nitrate": ([0], [0]), "oxygen": ([0, 79.9, 80, 310, 315], [0.1, 0.1, 0.8, 0.8, 0.1])}
-    (row,) = replayed(plant(), cycles(shapes=shapes))
+    _, row = replayed(plant(), cycles(2, shapes=shapes))
     assert (row["faults"], row["strip_status"]) == (None, "ok")
 
 

@@ -67,6 +67,55 @@ def test_averages_that_are_joined_by_lines_are_coarse(step_min, stamp, digits):
     assert all(f"one value in {step_min} minutes" in row["strip_reason"] for row in rows)
 
 
+@pytest.mark.parametrize("step_min", [10, 15, 30])
+def test_lines_that_are_rounded_to_a_tenth_are_coarse_after_one_cycle(step_min):
+    rows = simulated_rows(interpolated, ["oxygen", "nitrate"], step_min, digits=1)
+    assert all(f"one value in {step_min} minutes" in row["strip_reason"] for row in rows[1:])
+
+
+def test_a_sound_probe_that_is_rounded_to_a_tenth_is_not_coarse():
+    rows = simulated_rows(interpolated, ["oxygen", "nitrate"], 1, digits=1)
+    assert not any("one value in" in row["strip_reason"] for row in rows)
+
+
+def test_a_signal_gives_no_ok_until_it_has_been_checked_over_a_whole_cycle():
+    first, second = replayed(plant(), cycles(2))
+    assert (first["strip_status"], second["strip_status"]) == ("degraded", "ok")
+    assert "The signals have not yet been checked" in first["strip_reason"]
+    late = cycles(3, alter=lambda name, m, value: None if name == "flow" and m < 300 else value)
+    rows = replayed(plant(), late)
+    assert [row["strip_status"] for row in rows] == ["degraded", "degraded", "ok"]
+    assert "Feed flow has not yet been checked" in rows[1]["strip_reason"]
+
+
+def balanced(formed_mg_l, count, ammonium=([0, 90, 94, 318], [1, 1, 9, 1]), **shapes):
+    """Strippings at a DO of 5 mg/L, in whose last 22 minutes 0.8 mg/L of ammonium goes."""
+    shapes = {
+        "oxygen": ([0, 79.9, 80, 280, 284, 310, 325], [0.1, 0.1, 2, 2, 5, 5, 0.1]),
+        "nitrate": ([0, 80, 88, 288, 310, 325, 359], [4, 4, 2, 3, *[3 + formed_mg_l] * 2, 4]),
+        "ammonium": ammonium,
+    } | shapes
+    return replayed(plant(), cycles(count, shapes=shapes))
+
+
+def test_nitrate_that_is_a_little_low_gives_no_ok_while_the_strippings_add_up():
+    assert [row["strip_status"] for row in balanced(1.0, 2)] == ["degraded", "ok"]
+    rows = balanced(0.4, 6)  # about 0.2 mg/L short of the least, which one stripping cannot prove
+    assert "ok" not in [row["strip_status"] for row in rows]
+    assert "has not yet borne out nitrate" in rows[1]["strip_reason"]
+    assert (rows[1]["faults"], rows[-1]["faults"]) == (None, "nitrate: low")
+
+
+def test_ammonium_that_cannot_explain_the_nitrate_of_stripping_is_named():
+    assert [row["faults"] for row in balanced(1.9, 2)] == [None, "ammonium: low"]
+
+
+def test_phosphate_in_the_place_of_ammonium_is_named_because_it_falls_without_air():
+    rows = simulated_rows(swapped, "ammonium", "phosphate")[1:]
+    assert {row["faults"] for row in rows} == {"ammonium: mistaken"}
+    assert all("may be phosphate" in row["strip_reason"] for row in rows)
+
+
 @pytest.mark.parametrize(
     ("way", "signal", "amount", "fault"),
     [
@@ -255,14 +304,16 @@ def misled(block, tags, random):
     one, other = map(str, random.choice(probes, 2, replace=False))
     some, averaged = [([one], [one]), (list(tags.values()), probes)][random.integers(2)]
     step_min, stamp = int(random.choice([5, 10, 15, 30])), str(random.choice(["start", "end"]))
-    # Nitrate that is low by less than these looks like that of a plant that denitrifies well.
     factor, nutrient = random.choice([1 / 60, 1 / 3.6, 3.6, 24]), tags[random.choice(names[:2])]
     usual_mg_l = np.quantile(block.value[block.tag_index == block.tags.index(nutrient)], 0.75)
-    minutes = random.choice([-120, -60, -30, -15, -6, 6, 15, 30, 60, 120, 180])
+    minutes = random.choice([-120, -60, -30, -15, -6, -3, 3, 6, 15, 30, 60, 120, 180])
     ways = [
         (coarsened, (some, step_min), {"stamp": stamp}),
         (coarsened, (some, step_min), {"mean": False}),
         (interpolated, (averaged, step_min), {"stamp": stamp}),
+        (interpolated, (averaged, step_min), {"stamp": stamp, "digits": 1}),
+        (rescaled, (tags["nitrate"], random.choice([0.5, 0.6])), {}),
+        (shifted, ([nutrient], random.choice([-6, -3, 3, 6])), {}),
         (swapped, (one, other), {}),
         (swapped, (tags["ammonium"], tags.get("phosphate", tags["nitrate"])), {}),
         (rescaled, (one, factor), {}),
@@ -281,8 +332,7 @@ def less_safe(name, seed, signals, control, count):
     random, found = np.random.default_rng(seed), []
     for _ in range(count):
         how, samples = misled(block, tags, random)
-        # In a reactor's very first cycle, no signal has yet been seen in stripping or settling.
-        for record in advised(config, samples, reactor)[1:]:
+        for record in advised(config, samples, reactor):
             same = min(true, key=lambda each: abs(each.start_s - record.start_s))
             if record.values["strip_status"] == "ok":
                 curve = same.detail["risk"]
