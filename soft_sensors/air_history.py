@@ -31,6 +31,9 @@ class AirHistory:
     strippings: tuple[Period, ...] = ()  # each from its first air to its last
     airless: tuple[Period, ...] = ()  # where the reactor should have stripped, and no air flowed
     stripping_stood_out: bool = False  # without a code for it, a pause showed when it began
+    _flowing: dict[float, NDArray[np.bool_]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def of(cls, time_s: Array, nm3_h: Array, blown: list[Period], strippings: list[Period]) -> Self:
@@ -47,6 +50,8 @@ class AirHistory:
 
     def without(self, stops: list[Period], *, unseen: list[Period]) -> Self:
         """With no air where it stopped during a stripping, nor where a stripping was not seen."""
+        if not (stops or unseen):
+            return self
         airless, lost = (_shared(self.strippings, periods) for periods in (stops, unseen))
         if not (cuts := sorted(airless + lost)):
             return self
@@ -118,11 +123,14 @@ class AirHistory:
         return sum(end_s - start_s for start_s, end_s in self.periods) / 60
 
     def flowing(self, after_s: float = 0.0) -> NDArray[np.bool_]:
-        """The points of `time_s` at which air had been flowing for at least this long."""
-        inside = np.zeros(self.time_s.size, dtype=np.bool_)
-        for start_s, end_s in self.periods:
-            inside |= (self.time_s >= start_s + after_s) & (self.time_s <= end_s)
-        return inside
+        """The points at which air had flowed for at least this long. The mask is shared."""
+        if after_s not in self._flowing:
+            inside, times_s = np.zeros(self.time_s.size, np.bool_), self.time_s
+            for start_s, end_s in self.periods:
+                first = times_s.searchsorted(start_s + after_s)
+                inside[first : times_s.searchsorted(end_s, "right")] = True
+            self._flowing[after_s] = inside
+        return self._flowing[after_s]
 
     def nm3_h_at(self, time_s: Array) -> Array:
         """The metered airflow; NaN where there is none."""

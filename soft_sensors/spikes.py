@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from soft_sensors.compiled import Array, kernel
+from soft_sensors.compiled import Array, inner
 
 
-@kernel
+@inner
 def spike_sizes(values: Array, half: int, amount: float, share: float) -> Array:
     """By how much each value is further from the median than `amount` plus `share` of it, else 0.
 

@@ -6,9 +6,9 @@ A reaction phase is not aerated throughout. The limits here are assumed, from Di
 import numpy as np
 
 from soft_sensors.air_history import LONGEST_LULL_S, SHORTEST_PAUSE_S, AirHistory, Period
-from soft_sensors.compiled import Array
+from soft_sensors.compiled import Array, kernel
 from twin.engine.aeration.hood import hood_evidence
-from twin.engine.signals.scans import bridged
+from twin.engine.signals.scans import bridged, tally
 from twin.engine.signals.trace import MINUTE_S, Mask, Trace, runs
 
 MIN_AIR_M_H = 0.05  # airflow over footprint
@@ -38,17 +38,18 @@ def air_history(
     """The air that this trace shows. Stripping has air, unless it is `airless` or was not seen."""
     airflow = trace["airflow"]
     blowing = airflow > MIN_AIR_M_H * area_m2
-    working = trace.during("react", "strip")
-    if np.isnan(airflow[working]).any():
+    _, metered, working = tally(airflow, trace.during("react", "strip"))
+    if metered < working:
         inferred = _inferred(trace, lag_min)
         for start_s, end_s in trace.periods("anoxic"):  # only a meter can show air there
             inferred &= ~trace.between(start_s, end_s)
         blowing = np.where(np.isnan(airflow), inferred, blowing)
     time_s, found = trace.time_s, []
     for start_s, end_s in trace.periods("react"):
-        for first, stop in runs(blowing & trace.between(start_s, end_s)):
-            begin_s = max(time_s[first] - MINUTE_S / 2, start_s)
-            last_s = time_s[stop - 1]
+        part = trace.part(start_s, end_s)
+        for first, stop in runs(blowing[part]):
+            begin_s = max(time_s.item(part.start + first) - MINUTE_S / 2, start_s)
+            last_s = time_s.item(part.start + stop - 1)
             found.append((begin_s, end_s if end_s - last_s < MINUTE_S else last_s + MINUTE_S / 2))
     strippings = trace.periods("strip")
     return AirHistory.of(time_s, airflow, found, strippings).without(airless, unseen=trace.unseen)
@@ -69,7 +70,7 @@ def _inferred(trace: Trace, lag_min: float) -> Mask:
         return trace.during("react")
     still = oxygen[trace.during("feed")]
     floor_mg_l = min(np.median(still) if still.size else oxygen.min(), HIGHEST_OXYGEN_FLOOR_MG_L)
-    blowing = _by_oxygen(oxygen.tolist(), float(floor_mg_l))
+    blowing = _by_oxygen(oxygen, float(floor_mg_l))
     ammonium = bridged(trace["ammonium"])
     falls = -_changes_per_h(ammonium, round(lag_min + MIXING_MIN))
     rises = _changes_per_h(bridged(trace["nitrate"]), 0)
@@ -125,14 +126,17 @@ def _from_mixing(blowing: Mask, trace: Trace, jump_s: float, lag_min: float) -> 
     return blowing | trace.between(start_s, max(jump_s, dropped_s))
 
 
-def _by_oxygen(oxygen: list[float], floor_mg_l: float) -> Mask:
+@kernel
+def _by_oxygen(oxygen: Array, floor_mg_l: float) -> Mask:
     """Air starts where DO climbs, and stopped where DO began to fall far below its level."""
-    blowing = np.zeros(len(oxygen), dtype=np.bool_)
-    since, level_mg_l = None, 0.0
-    for now, value in enumerate(oxygen):
+    blowing = np.zeros(oxygen.size, dtype=np.bool_)
+    since, level_mg_l = -1, 0.0
+    for now in range(oxygen.size):
+        value = low_mg_l = oxygen[now]
         aired = value > floor_mg_l + OXYGEN_MARGIN_MG_L
-        if since is None:
-            low_mg_l = min(oxygen[max(now - CLIMB_MIN, 0) : now + 1])
+        if since < 0:
+            for before in range(max(now - CLIMB_MIN, 0), now):
+                low_mg_l = min(low_mg_l, oxygen[before])
             if aired and (value > 1.2 * low_mg_l + OXYGEN_MARGIN_MG_L or not now):
                 since, level_mg_l = now, value
             continue
@@ -145,8 +149,8 @@ def _by_oxygen(oxygen: list[float], floor_mg_l: float) -> Mask:
                 and now - stop < LEVEL_MEMORY_MIN / 2
             ):
                 stop -= 1
-            blowing[max(since - 1, 0) : stop + 1], since = True, None
-    if since is not None:
+            blowing[max(since - 1, 0) : stop + 1], since = True, -1
+    if since >= 0:
         blowing[max(since - 1, 0) :] = True
     return blowing
 

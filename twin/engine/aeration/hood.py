@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from soft_sensors.compiled import Array
-from twin.engine.signals.scans import bridged
+from twin.engine.signals.scans import bridged, extremes
 from twin.engine.signals.trace import Mask, Trace, robust_norm, runs
 
 LEAST_COVERAGE = 0.9
@@ -24,7 +24,7 @@ OXYGEN_FALL_SHARE, OXYGEN_FALL_MIN = 0.8, 10
 def hood_excess_ppm(trace: Trace) -> tuple[Array, float]:
     """The reading above that without air, and how much of it is clear; NaN if that is unknown."""
     resting_ppm = trace.values("n2o_offgas", trace.during("feed"))
-    if resting_ppm.size and np.isfinite(trace["n2o_offgas"]).mean() >= LEAST_COVERAGE:
+    if resting_ppm.size and extremes(trace["n2o_offgas"])[2] / trace.time_s.size >= LEAST_COVERAGE:
         rest_ppm, noise_ppm = robust_norm(resting_ppm.tolist())
         if rest_ppm <= HIGHEST_REST_PPM:
             return bridged(trace["n2o_offgas"]) - rest_ppm, CLEAR_PPM + 4 * noise_ppm

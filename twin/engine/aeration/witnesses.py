@@ -5,6 +5,7 @@ says yes (1), no (-1) or nothing (0). A tie counts as no air, which is the worse
 All limits are assumed.
 """
 
+import math
 import statistics
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from soft_sensors.air_history import Period
 from soft_sensors.compiled import Array
 from twin.engine.aeration.detection import OXYGEN_MARGIN_MG_L, SHORTEST_PAUSE_MIN
 from twin.engine.aeration.hood import EDGE_MIN, hood_evidence, hood_excess_ppm
-from twin.engine.signals.scans import bridged, points_risen
+from twin.engine.signals.scans import bridged, extremes, points_risen
 from twin.engine.signals.trace import MINUTE_S, Mask, Trace, runs
 
 SETTLED_MIN = 5  # after the air stops, DO rises no further than this
@@ -30,7 +31,7 @@ KNOWN_STRIPPINGS = 3
 class Verdict(NamedTuple):
     """What the majority says."""
 
-    unmetered: Mask  # where the meter showed no air, and was outvoted
+    unmetered: Mask | None  # where the meter showed no air and was outvoted, if anywhere
     disputed: bool  # whether a tie upheld a meter that showed no air
     airless: list[Period]  # the parts of stripping without air
 
@@ -39,46 +40,48 @@ def weigh_air(trace: Trace, least_nm3_h: float, lag_min: float, usual_mg_l: list
     """`usual_mg_l` is the mean DO of earlier strippings."""
     stopped, wait = trace["airflow"] <= least_nm3_h, round(lag_min + ANALYSER_WAIT_MIN)
     working, stripping = trace.during("react", "strip"), trace.during("strip")
-    unmetered, airless = np.zeros((2, stopped.size), dtype=np.bool_)
-    disputed, stops = False, runs(stopped, shortest=LAST_MIN)
+    unmetered, airless = np.zeros(stopped.size, np.bool_), np.zeros(stopped.size, np.bool_)
+    disputed, weighed, stops = False, False, runs(stopped, shortest=LAST_MIN)
+    pauses = runs(stopped & working, shortest=2 * SETTLED_MIN)
     for first, stop in stops:
-        spans = runs(working[first:stop], shortest=2 * SETTLED_MIN)
-        parts = [slice(first + begin, first + end) for begin, end in spans]
-        if conversions := _conversions(trace, parts, wait):
+        parts = [slice(begin, end) for begin, end in pauses if first <= begin < stop]
+        if parts and (conversions := _conversions(trace, parts, wait)):
             hood = hood_evidence(trace, bridged(trace["oxygen"]), margin_mg_l=OXYGEN_MARGIN_MG_L)[0]
             spent = all(_oxygen_vote(trace["oxygen"][part]) < 0 for part in parts)
             score = conversions + int(hood[first:stop].sum() > SHORTEST_PAUSE_MIN) - spent - 1
             unmetered[first:stop], disputed = score > 0, disputed or score == 0
+            weighed = True
     for first, stop in runs(stripping, shortest=LAST_MIN):
-        metered = np.where(unmetered, np.nan, trace["airflow"])
+        metered = np.where(unmetered, np.nan, trace["airflow"]) if weighed else trace["airflow"]
         for part, oxygen, hood_vote in _doubted(
             trace, metered, least_nm3_h, first, stop, usual_mg_l
         ):
-            meter = np.sign(np.nansum(np.sign(metered[part] - least_nm3_h)))
+            weighed, meter = True, np.sign(np.nansum(np.sign(metered[part] - least_nm3_h)))
             if 1 + meter + oxygen + hood_vote + _nitrifies(trace, part, wait) <= 0:
                 airless[part] = True
             elif meter < 0:
                 for begin, end in stops:
                     unmetered[begin:end] |= begin < part.stop and end > part.start
-    time_s = trace.time_s
-    return Verdict(
-        unmetered & ~airless,
-        disputed,
-        [
-            (
-                float(time_s[first] - MINUTE_S * (0.5 if first and stripping[first - 1] else 1)),
-                float(
-                    time_s[stop - 1] + MINUTE_S * (0.5 if stripping[stop : stop + 1].any() else 1)
-                ),
-            )
-            for first, stop in runs(airless)
-        ],
-    )
+    if not weighed:
+        return Verdict(None, False, [])
+    periods = []
+    for first, stop in runs(airless):
+        before_min = 0.5 if first and stripping[first - 1] else 1.0
+        after_min = 0.5 if stripping[stop : stop + 1].any() else 1.0
+        start_s, end_s = float(trace.time_s[first]), float(trace.time_s[stop - 1])
+        periods.append((start_s - MINUTE_S * before_min, end_s + MINUTE_S * after_min))
+    unmetered &= ~airless
+    return Verdict(unmetered if unmetered.any() else None, disputed, periods)
 
 
 def rises(values: Array, least: float, share: float = 0.0) -> bool:
     """Whether the values climb by this much, and not only for a moment."""
-    return points_risen(values, least, share) >= SETTLED_MIN
+    return points_risen(values, 1.0, least, share) >= SETTLED_MIN
+
+
+def falls(values: Array, least: float) -> bool:
+    """The same, downwards."""
+    return points_risen(values, -1.0, least, 0.0) >= SETTLED_MIN
 
 
 def oxygen_climbs(oxygen_mg_l: Array) -> bool:
@@ -88,10 +91,12 @@ def oxygen_climbs(oxygen_mg_l: Array) -> bool:
 
 def _conversions(trace: Trace, parts: list[slice], wait: int) -> int:
     """How many of DO, nitrate and ammonium move in these parts as they do only under air."""
+    oxygen, nitrate, ammonium = trace["oxygen"], trace["nitrate"], trace["ammonium"]
+    late = [slice(part.start + wait, part.stop) for part in parts if part.stop > part.start + wait]
     return (
-        any(oxygen_climbs(trace["oxygen"][part]) for part in parts)
-        + any(rises(trace["nitrate"][part][wait:], NITRATE_RISE_MG_L) for part in parts)
-        + any(rises(-trace["ammonium"][part][wait:], AMMONIUM_FALL_MG_L) for part in parts)
+        any(oxygen_climbs(oxygen[part]) for part in parts)
+        + any(rises(nitrate[part], NITRATE_RISE_MG_L) for part in late)
+        + any(falls(ammonium[part], AMMONIUM_FALL_MG_L) for part in late)
     )
 
 
@@ -108,8 +113,9 @@ def _doubted(
         if edge_ppm > max(2.5 * excess_ppm[first + begin], 2 * clear_ppm):
             emptied[max(begin - EDGE_MIN // 2, 0) : end] = True
     starved = _starved(trace, first, stop, usual_mg_l)
-    shut = metered[first:stop] <= least_nm3_h
-    found = []
+    shut, found = metered[first:stop] <= least_nm3_h, list[tuple[slice, int, int]]()
+    if not np.count_nonzero(shut | emptied | starved):
+        return found
     for doubted in (shut, emptied & ~shut, starved & ~shut):
         for begin, end in runs(doubted, shortest=LAST_MIN):
             if end - begin >= SHORTEST_PAUSE_MIN or (doubted is shut and first + end == stop):
@@ -123,8 +129,8 @@ def _doubted(
 def _starved(trace: Trace, first: int, stop: int, usual_mg_l: list[float]) -> Mask:
     """From the top of DO on, if DO ends far lower than air has kept it in this reactor."""
     oxygen, starved = bridged(trace["oxygen"][first:stop]), np.zeros(stop - first, dtype=np.bool_)
-    start, top, end = oxygen[0], oxygen.max(), oxygen[-1]
-    if not np.isfinite(trace["oxygen"][stop - 1]):
+    start, top, end = float(oxygen[0]), extremes(oxygen)[1], float(oxygen[-1])
+    if not math.isfinite(trace["oxygen"][stop - 1]):
         return starved
     if len(usual_mg_l) >= KNOWN_STRIPPINGS:
         usual = statistics.median(usual_mg_l)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from soft_sensors.nitrogen.balance import influent_nitrogen_mg_l
 from twin.config.reactor import MAX_EXCHANGE_RATIO, ReactorConfig
 from twin.config.signals import SIGNALS
@@ -10,7 +12,8 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.daily_batch import daily_share, noted
 from twin.engine.cycles.rain import holds_rain
-from twin.engine.signals.trace import Trace, recurs
+from twin.engine.signals.scans import extremes, tally
+from twin.engine.signals.trace import Mask, Trace, recurs
 from twin.reasons import Reason, because
 
 # All assumed.
@@ -43,8 +46,9 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     """The batch as far as the trace shows it."""
     now = trace.between(cycle.start_s)
     usual_feed_min = baselines.median("feed_min", reactor.assume.feed_min)
-    measured_m3 = _measured_volume_m3(trace, cycle, reactor, usual_feed_min)
-    wrong = _is_implausible(measured_m3, trace, reactor)
+    measured_m3 = _measured_volume_m3(trace, now, cycle, reactor, usual_feed_min)
+    nitrogen_mg_l = _influent_nitrogen_mg_l(measured_m3, trace, reactor)
+    wrong = _is_implausible(measured_m3, nitrogen_mg_l, trace, reactor)
     if not math.isnan(measured_m3):
         trace.signs["implausible:flow"] = float(wrong)
         wrong = wrong or recurs(baselines.last("implausible:flow"))
@@ -56,7 +60,7 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     unmeasured = {
         "batch": math.isnan(volume_m3),
         "temperature": math.isnan(temperature_c),
-        "airflow": math.isnan(trace.mean("airflow", working if working.any() else now)),
+        "airflow": math.isnan(trace.mean("airflow", working if np.count_nonzero(working) else now)),
     }
     if unmeasured["batch"]:
         dry_m3 = baselines.median("batch_m3", reactor.assumed_batch_m3)
@@ -67,10 +71,8 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     doubt = because("may_be_rain") if rain is None else None
     if wrong:
         doubt = _wrong_batch(measured_m3, volume_m3, reactor)
-    elif not unmeasured["batch"]:
-        nitrogen_mg_l = _influent_nitrogen_mg_l(volume_m3, trace, reactor)
-        if nitrogen_mg_l > STRONGEST_INFLUENT_MG_L or (nitrogen_mg_l < WEAKEST_MG_L and not rain):
-            doubt = because("implausible_nitrogen", mg_l=nitrogen_mg_l)
+    elif nitrogen_mg_l > STRONGEST_INFLUENT_MG_L or (nitrogen_mg_l < WEAKEST_MG_L and not rain):
+        doubt = because("implausible_nitrogen", mg_l=nitrogen_mg_l)
     return Batch(
         volume_m3=volume_m3,
         temperature_c=temperature_c,
@@ -100,17 +102,18 @@ def is_dry(batch: Batch, reactor: ReactorConfig, baselines: Baselines) -> bool:
 
 
 def _measured_volume_m3(
-    trace: Trace, cycle: Cycle, reactor: ReactorConfig, usual_feed_min: float
+    trace: Trace, now: Mask, cycle: Cycle, reactor: ReactorConfig, usual_feed_min: float
 ) -> float:
     feed_min = cycle.minutes("feed", until_s=max(span["end_s"] for span in trace.spans))
     if not trace.saw("feed"):
         return math.nan
     if not feed_min or (not cycle.start_seen and feed_min < 0.8 * usual_feed_min):
         return math.nan
-    feeding = trace.between(cycle.start_s) & trace.during("feed")
-    volume_m3 = trace.mean("flow", feeding) * feed_min / 60
+    feeding = now & trace.during("feed")
+    if not math.isnan(volume_m3 := trace.mean("flow", feeding) * feed_min / 60):
+        return volume_m3
     levels_m = trace.values("level", feeding)
-    if math.isnan(volume_m3) and levels_m.size and levels_m[-1] - levels_m[0] > SMALLEST_FILL_M:
+    if levels_m.size and levels_m[-1] - levels_m[0] > SMALLEST_FILL_M:
         rise_m = float(levels_m[-1] - levels_m[0])
         # A level that was lowered rises only up to the weir, and the rest of the batch overflows.
         if levels_m[-1] - levels_m[2 * levels_m.size // 3] > rise_m / 6:
@@ -118,26 +121,31 @@ def _measured_volume_m3(
     return volume_m3
 
 
-def _is_implausible(measured_m3: float, trace: Trace, reactor: ReactorConfig) -> bool:
+def _is_implausible(
+    measured_m3: float, nitrogen_mg_l: float, trace: Trace, reactor: ReactorConfig
+) -> bool:
     """Whether the reactor cannot have taken this batch, or it cannot explain the ammonium."""
     if math.isnan(measured_m3):
         return False
     configured_m3, exchange_ratio = reactor.assume.batch_m3, measured_m3 / reactor.volume_m3
     # A feed that is still running has not brought its whole batch.
-    least = LEAST_EXCHANGE_RATIO if trace.periods("react", "strip", "settle") else -math.inf
+    fed = trace.periods("react", "strip") or trace.periods("settle")
+    least = LEAST_EXCHANGE_RATIO if fed else -math.inf
     if not least < exchange_ratio <= MAX_EXCHANGE_RATIO:
         return True
     if configured_m3 and measured_m3 > configured_m3 / AGREEING_FACTOR:
         return measured_m3 > LARGEST_RAIN_FACTOR * configured_m3
-    return _influent_nitrogen_mg_l(measured_m3, trace, reactor) > STRONGEST_SEWAGE_MG_L
+    return nitrogen_mg_l > STRONGEST_SEWAGE_MG_L
 
 
 def _influent_nitrogen_mg_l(batch_m3: float, trace: Trace, reactor: ReactorConfig) -> float:
-    before, after = (trace.values("ammonium", trace.during(p)) for p in ("feed", "react"))
-    if not (before.size and after.size and trace.air.minutes >= PEAK_SHOWS_MIN and batch_m3 > 0):
+    if not (batch_m3 > 0 and trace.air.minutes >= PEAK_SHOWS_MIN):
         return math.nan
+    total_mg_l, count, _ = tally(trace["ammonium"], trace.during("feed"))
+    peak_mg_l = extremes(trace.values("ammonium", trace.during("react")))[1]
     ratio, factor = batch_m3 / reactor.volume_m3, reactor.assume.nitrogen_factor
-    return influent_nitrogen_mg_l(float(after.max()), float(before.mean()), ratio, factor)
+    before_mg_l = total_mg_l / count if count else math.nan
+    return influent_nitrogen_mg_l(peak_mg_l, before_mg_l, ratio, factor)
 
 
 def _wrong_batch(measured_m3: float, used_m3: float, reactor: ReactorConfig) -> Reason:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from twin.config.signals import counts_as
+from twin.engine.signals.trace import steps_of
 from twin.reasons import Reason, because
 from twin.views import PhaseSpan
 
@@ -30,7 +31,7 @@ class Cycle:
     @property
     def complete(self) -> bool:
         """Whether feed, reaction and the start of settling were seen."""
-        stepped = self.has("feed") and self.has("react") and self.settle_s is not None
+        stepped = self.settle_s is not None and self.has("feed") and self.has("react")
         return stepped and not self.has_gap
 
     @property
@@ -58,8 +59,11 @@ class Cycle:
 
     def minutes(self, *phases: str, until_s: float = math.inf) -> float:
         """Time spent in these phases."""
-        chosen = [s for s in self._steps(phases) if s["start_s"] <= until_s]
-        return sum(min(s["end_s"], until_s) - s["start_s"] for s in chosen) / 60
+        total_s = 0.0
+        for span in self._steps(phases):
+            if span["start_s"] <= until_s:
+                total_s += min(span["end_s"], until_s) - span["start_s"]
+        return total_s / 60
 
     def stripped_min(self, until_s: float = math.inf) -> float:
         """The length of the last stripping, across brief interruptions."""
@@ -87,4 +91,5 @@ class Cycle:
         self.notes[:] = by_code.values()
 
     def _steps(self, phases: tuple[str, ...]) -> list[PhaseSpan]:
-        return [span for span in self.spans if counts_as(span["phase"], *phases)]
+        steps = steps_of(phases)
+        return [span for span in self.spans if span["phase"] in steps]

@@ -13,12 +13,8 @@ from soft_sensors.air_history import Period
 from twin.config.reactor import ReactorConfig
 from twin.engine.aeration.detection import MIN_AIR_M_H, air_history
 from twin.engine.aeration.witnesses import weigh_air
-from twin.engine.quality.meters import (
-    STILL_MARGIN_MIN,
-    longest_still_min,
-    unusually_still,
-)
-from twin.engine.quality.patterns import SPIKES
+from twin.engine.quality.meters import STILL_MARGIN_MIN, unusually_still
+from twin.engine.quality.patterns import RESTING_LEVELS, SPIKES
 from twin.engine.quality.readings import Readings
 from twin.engine.quality.zeros import ZERO_SHIFTS, zero_has_shifted
 from twin.engine.signals.faults import Fault
@@ -59,21 +55,22 @@ def build_trace(
     clean = dict(zip(readings.names, readings.usable.copy(), strict=True))
     trace = Trace(time_s=readings.time_s, spans=spans, raw=raw, clean=clean, unseen=unseen)
     trace.uncoded_end_s = uncoded_end_s
-    trace.still_min = longest_still_min(readings)
+    still_min = zip(readings.names, readings.still_min, strict=True)
+    trace.still_min = {name: minutes for name, minutes in still_min if name in RESTING_LEVELS}
     judge = _Judge(trace, readings)
     # Which dropout is blamed must not hang on the order of the settings.
     for name, where in sorted(readings.faults().items()):
         judge.read(name, where)
-    judge.spikes()
+    judge.newest_nitrate()
     # A historian that stores changes only may rightly be silent for up to `max_gap_min`.
     patience_min = reactor.max_gap_min / 2
     working = trace.during("react", "strip")
     judge.flat("oxygen", working, max(FLAT_OXYGEN_MIN, patience_min), -math.inf)
     judge.flat("turbidity", trace.during("feed"), max(FLAT_TURBIDITY_MIN, patience_min), -math.inf)
-    for name, still_min in trace.still_min.items():
-        if still_min >= STILL_MARGIN_MIN:
+    for name, minutes in trace.still_min.items():
+        if minutes >= STILL_MARGIN_MIN:
             judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
-    if "airflow" in trace.raw:
+    if trace.still_min.get("airflow", 0) >= FLAT_AIRFLOW_MIN:
         least_nm3_h = MIN_AIR_M_H * reactor.area_m2
         judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
     judge_air(trace, reactor, earlier, lag_min)
@@ -92,7 +89,7 @@ def build_trace(
 def judge_air(trace: Trace, reactor: ReactorConfig, earlier: Earlier, lag_min: float) -> None:
     """Draw up the history of the air as the majority of the trusted signals tells it."""
     verdict = weigh_air(trace, MIN_AIR_M_H * reactor.area_m2, lag_min, earlier("strip_oxygen"))
-    if verdict.unmetered.any():
+    if verdict.unmetered is not None:
         trace.clean["airflow"][verdict.unmetered] = np.nan
         trace.faults = sorted({*trace.faults, Fault("airflow", "flat")})
     elif verdict.disputed:
@@ -107,37 +104,32 @@ class _Judge:
     """Blanks distrusted values in a trace, and lists the faults that fall where they matter."""
 
     def __init__(self, trace: Trace, readings: Readings) -> None:
-        self._trace, self._readings = trace, readings
-        self._feeding = trace.during("feed")
-        longest = readings.patterns.unchanged.max(axis=1).tolist()
-        self._unchanged_min = dict(zip(readings.names, longest, strict=True))
+        self._trace = trace
+        self._unchanged_min = dict(zip(readings.names, readings.unchanged_min, strict=True))
 
-    def read(self, name: str, where: dict[str, Mask]) -> None:
-        if where["absent"][-1]:
-            self._trace.faults.append(Fault(name, "absent"))
-        self._flag(name, "stale", where["stale"], SHORTEST_FAULT_MIN)
-        self._flag(name, "bad", where["bad"], SHORTEST_FAULT_MIN)
-        for kind in ("range", "maintenance", "dropout"):
-            self._flag(name, kind, where[kind])
-        if where["dropout"][-1] and name in ("ammonium", "nitrate"):
-            self._trace.blindness = Fault(name, "dropout")
+    def read(self, name: str, kinds: dict[str, Mask]) -> None:
+        for kind, where in kinds.items():
+            if kind != "absent":
+                self._flag(name, kind, where, SHORTEST_FAULT_MIN if kind in ("stale", "bad") else 1)
+            elif where[-1]:
+                self._trace.faults.append(Fault(name, kind))
+            if kind == "dropout" and where[-1] and name in ("ammonium", "nitrate"):
+                self._trace.blindness = Fault(name, kind)
 
     def frozen(self, name: str, where: Mask) -> None:
         if np.count_nonzero(where):
             self._flag(name, "flat", where & np.isfinite(self._trace[name]))
 
-    def spikes(self) -> None:
-        spikes = self._readings.patterns.spikes
-        for row in np.flatnonzero(spikes.any(axis=1)):
-            self._flag(self._readings.names[row], "spike", spikes[row])
-        # The newest values cannot yet be told from a step. The advice hangs on nitrate, so a
-        # leap there is set aside until it has lasted, without being called a fault.
+    def newest_nitrate(self) -> None:
+        """A leap cannot yet be told from a spike. It is left out until it lasts, as no fault."""
         window, amount, share = SPIKES["nitrate"]
         newest = self._trace["nitrate"][-window:]
-        if known := newest[np.isfinite(newest)].tolist():
+        shown = newest.tolist()
+        if known := [value for value in shown if math.isfinite(value)]:
             level = statistics.median(known)
-            newest = newest[window // 2 + 1 :]
-            newest[np.abs(newest - level) > amount + share * abs(level)] = np.nan
+            for i in range(window // 2 + 1, len(shown)):
+                if abs(shown[i] - level) > amount + share * abs(level):
+                    newest[i] = np.nan
 
     def zero(self, name: str, earlier: list[float]) -> None:
         if zero_has_shifted(self._trace, name, earlier):
@@ -171,7 +163,7 @@ class _Judge:
         if not np.count_nonzero(where):
             return
         self._trace.clean[name][where] = np.nan
-        matters = where & self._feeding if name in FEED_SIGNALS else where
+        matters = where & self._trace.during("feed") if name in FEED_SIGNALS else where
         fault = Fault(name, kind)
-        if matters.sum() >= shortest_min and fault not in self._trace.faults:
+        if np.count_nonzero(matters) >= shortest_min and fault not in self._trace.faults:
             self._trace.faults.append(fault)

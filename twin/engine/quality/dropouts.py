@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
-
-from soft_sensors.compiled import Array, inner, kernel
+from soft_sensors.compiled import Array, inner
 from twin.config.reactor import ReactorConfig
 from twin.engine.signals.held import LONGEST_HOLD_S, NEAR_ZERO
-from twin.engine.signals.intake import Series
-from twin.engine.signals.trace import Mask
+from twin.engine.signals.scans import Flags
 
 ZERO = 0.02  # 4 mA is not read as exactly nothing
 # All assumed. By signal: the fastest that the process lowers it per hour, and what noise adds.
@@ -33,16 +30,17 @@ def fastest_falls(reactor: ReactorConfig) -> dict[str, tuple[float, float]]:
     return falls
 
 
-def dropped_out(series: Series, time_s: Array, fall_per_h: float, noise: float) -> Mask:
-    """The times at which the signal still lay where it had dropped to, faster than it can."""
-    return _dropped_out(*series, time_s, float(fall_per_h), float(noise))
-
-
-@kernel
-def _dropped_out(
-    sampled_s: Array, values: Array, time_s: Array, fall_per_h: float, noise: float
-) -> Mask:
-    lost, dropped, point = np.zeros(time_s.size, dtype=np.bool_), False, 0
+@inner
+def flag_dropouts(
+    sampled_s: Array,
+    values: Array,
+    time_s: Array,
+    fastest: tuple[float, float],
+    faulty: Flags,
+    flag: int,
+) -> None:
+    """Where a signal without other faults still lay where it had dropped to, faster than it can."""
+    (fall_per_h, noise), dropped, point = fastest, False, 0
     risen = above = -1  # the first and the last sample of a running stretch above zero
     was_low = before = False  # `before` is whether it had dropped out until that stretch
     for i in range(values.size):
@@ -60,9 +58,11 @@ def _dropped_out(
             above, was_low = -1, True
         until_s = sampled_s[i + 1] if i + 1 < values.size else math.inf
         while point < time_s.size and time_s[point] < until_s:
-            lost[point] = dropped
+            if dropped and not faulty[point]:
+                faulty[point] = flag
             point += 1
-    return lost
+        if point == time_s.size:
+            break
 
 
 @inner

@@ -1,14 +1,10 @@
 """Spikes and unchanged values, found as the minutes come in. All limits are assumed."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from soft_sensors.compiled import Array, inner, kernel
+from soft_sensors.compiled import Array, inner
 from soft_sensors.spikes import spike_sizes
-from twin.engine.signals.scans import Mask, bridged
+from twin.engine.signals.scans import Flags, bridged
 
 # By signal: the median's window in minutes, and the departure from it that is a spike, as an
 # amount plus a share. An analyser holds its spike for a whole sampling interval.
@@ -21,54 +17,44 @@ SPIKES = {
     "turbidity": (5, 15.0, 1.0),
     "n2o_offgas": (5, 15.0, 1.0),
 }
-_NEVER_SPIKES = (0, 0.0, 0.0)
+# These may rightly stand still on one plant, and never do on the next. By signal, the level up to
+# which it may always stand still.
+RESTING_LEVELS = {
+    "airflow": 0.0,
+    "flow": 0.0,
+    "buffer": 0.0,
+    "ammonium": 0.5,
+    "nitrate": 0.5,
+    "phosphate": 0.5,
+    "oxygen": 0.5,
+}
 
 
-class Patterns(NamedTuple):
-    """By signal and time."""
-
-    spikes: Mask
-    unchanged: NDArray[np.int64]  # how many points before this one had the same value
-
-
-def find_patterns(
-    names: list[str], values: Array, usable: Array, known: Patterns | None, kept: int
-) -> Patterns:
-    """Go on from the first `kept` points of what is `known`.
+@inner
+def flag_spikes(
+    usable: Array, kept: int, half: int, amount: float, share: float, faulty: Flags, flag: int
+) -> None:
+    """Go on from the first `kept` points.
 
     The last few of those are looked at again: only later values tell a spike from a step.
     """
-    found = Patterns(np.zeros(values.shape, dtype=np.bool_), np.zeros(values.shape, dtype=np.int64))
-    if known is None:
-        kept = 0
-    else:
-        found.spikes[:, :kept] = known.spikes[:, :kept]
-        found.unchanged[:, :kept] = known.unchanged[:, :kept]
-    limits = np.array([SPIKES.get(name, _NEVER_SPIKES) for name in names]).reshape(-1, 3)
-    _go_on(values, usable, limits, kept, *found)
-    return found
+    open_from = max(_last_known(usable, kept - 1) - half + 1, 0)
+    first = max(_last_known(usable, open_from - half), 0)
+    sizes = spike_sizes(bridged(usable[first:]), half, amount, share)
+    for i in range(open_from, usable.size):
+        spike = sizes[i - first] > 0 and math.isfinite(usable[i])
+        faulty[i] = faulty[i] & ~flag | flag * spike
 
 
-@kernel
-def _go_on(
-    values: Array,
-    usable: Array,
-    limits: Array,
-    kept: int,
-    spikes: Mask,
-    unchanged: NDArray[np.int64],
-) -> None:
-    for row in range(len(values)):
-        for i in range(max(kept, 1), values.shape[1]):
-            unchanged[row, i] = (unchanged[row, i - 1] + 1) * (values[row, i] == values[row, i - 1])
-        half = int(limits[row, 0]) // 2
-        if half:
-            own = usable[row]
-            open_from = max(_last_known(own, kept - 1) - half + 1, 0)
-            first = max(_last_known(own, open_from - half), 0)
-            sizes = spike_sizes(bridged(own[first:]), half, limits[row, 1], limits[row, 2])
-            for i in range(open_from, own.size):
-                spikes[row, i] = sizes[i - first] > 0 and math.isfinite(own[i])
+@inner
+def longest_unchanged(values: Array, resting_level: float) -> tuple[int, int]:
+    """For how many points a value was repeated at most: any value, and one above that level."""
+    longest = above = repeated = 0
+    for i in range(1, values.size):
+        repeated = repeated + 1 if values[i] == values[i - 1] else 0
+        longest = max(longest, repeated)
+        above = max(above, repeated * (values[i] > resting_level))
+    return longest, above
 
 
 @inner

@@ -5,6 +5,7 @@ All limits are assumed.
 
 import numpy as np
 
+from soft_sensors.compiled import Array
 from twin.config.reactor import ReactorConfig
 from twin.config.signals import PHASE
 from twin.engine.aeration.detection import MIN_AIR_M_H
@@ -13,7 +14,7 @@ from twin.engine.cycles.cycle import SETTLING, WORK, Cycle
 from twin.engine.signals.faults import Fault
 from twin.engine.signals.held import HeldSamples
 from twin.engine.signals.intake import FLAG
-from twin.engine.signals.scans import points_risen
+from twin.engine.signals.scans import extremes, points_risen, usable_values
 from twin.engine.signals.trace import MINUTE_S, Earlier, Mask, Trace, runs
 
 SHORTEST_FAULT_MIN = 5
@@ -37,15 +38,10 @@ def judge_phase(
     lag_min: float,
 ) -> None:
     """Add the phase's fault to the trace, and say there if it leaves the reactor unseen."""
-    names = [FLAG + name for name in reactor.switches] or [PHASE]
-    own = trace.between(cycle.start_s)
-    bad = np.zeros(own.size, dtype=np.bool_)
-    for name in names:
-        values, age_s = samples.held(name, trace.time_s)
-        bad |= np.isnan(values) & (age_s >= 0) & own
-    now_s, kind = float(trace.time_s[-1]), None
-    bad_min = np.count_nonzero(bad)
-    if bad[-1] or bad_min > max(np.count_nonzero(own) / 2, SHORTEST_FAULT_MIN):
+    names = [FLAG + name for name in reactor.switches] if reactor.phase_flags else [PHASE]
+    own, now_s, kind = trace.part(cycle.start_s), float(trace.time_s[-1]), None
+    bad_min, bad_now = _bad_minutes(trace.time_s[own], samples, names)
+    if bad_now or bad_min > max((own.stop - own.start) / 2, SHORTEST_FAULT_MIN):
         kind = "bad"
     elif any(_fell_silent(samples, name, now_s, cycle, reactor) for name in names):
         kind = "stale"
@@ -61,18 +57,29 @@ def judge_phase(
 
 def misplaced_shares(trace: Trace, reactor: ReactorConfig) -> dict[str, float]:
     """How much of the time flow and air ran outside their phases, as a shared meter shows."""
-    return {
-        f"misplaced:{name}": float(np.count_nonzero(running) / (np.count_nonzero(where) or 1))
-        for name, (where, running) in _misplaced(trace, reactor).items()
-        if trace.coverage(name, where) > 0.5
-    }
+    shares = {}
+    for name, (rightly, least) in _meters(trace, reactor).items():
+        if trace.coverage(name, where := ~rightly) > 0.5:
+            running = np.count_nonzero(where & (trace[name] > least))
+            shares[f"misplaced:{name}"] = float(running / np.count_nonzero(where))
+    return shares
+
+
+def _bad_minutes(time_s: Array, samples: HeldSamples, names: list[str]) -> tuple[int, bool]:
+    """For how long any of these signals had bad quality, and whether one still has."""
+    held = [samples.held(name, time_s) for name in names if samples.any_bad(name)]
+    if not (held and time_s.size):
+        return 0, False
+    bad = np.any([np.isnan(values) & (age_s >= 0) for values, age_s in held], axis=0)
+    return int(np.count_nonzero(bad)), bool(bad[-1])
 
 
 def _fell_silent(
     samples: HeldSamples, name: str, now_s: float, cycle: Cycle, reactor: ReactorConfig
 ) -> bool:
     """A phase that is sent on change only says nothing by its silence. One that repeats does."""
-    times_s, values = (column[-REPEATS:] for column in samples.series(name, now_s))
+    times_s, values = samples.series(name, now_s)
+    times_s, values = times_s[-REPEATS:], values[-REPEATS:]
     longest_s = 60 * reactor.max_gap_min
     if times_s.size < REPEATS or times_s[0] < cycle.start_s:
         return False
@@ -90,11 +97,14 @@ def _overdue(cycle: Cycle, now_s: float, reactor: ReactorConfig, earlier: Earlie
         return max(OVERDUE_FACTOR * usual_min, usual_min + OVERDUE_MARGIN_MIN)
 
     assumed_react_min = assume.cycle_min - assume.feed_min - assume.settle_min
-    if cycle.minutes("react", until_s=now_s) > limit_min("react_min", assumed_react_min):
+    reacted_min = cycle.minutes("react", until_s=now_s)
+    if reacted_min > OVERDUE_MARGIN_MIN and reacted_min > limit_min("react_min", assumed_react_min):
         return True
-    if not (spans := cycle.spans_until(now_s)):
+    if not (begun := [span for span in cycle.spans if span["start_s"] <= now_s]):
         return False
-    phase, lasted_min = spans[-1]["phase"], (now_s - spans[-1]["start_s"]) / MINUTE_S
+    phase, lasted_min = begun[-1]["phase"], (now_s - begun[-1]["start_s"]) / MINUTE_S
+    if lasted_min <= OVERDUE_MARGIN_MIN:
+        return False
     if phase == "feed":
         rain_min = RAIN_FEED_FACTOR * assume.feed_min
         return lasted_min > max(limit_min("feed_min", assume.feed_min), rain_min)
@@ -107,51 +117,51 @@ def _overdue(cycle: Cycle, now_s: float, reactor: ReactorConfig, earlier: Earlie
 
 
 def _contradicted(
-    trace: Trace, own: Mask, reactor: ReactorConfig, earlier: Earlier, lag_min: float
+    trace: Trace, own: slice, reactor: ReactorConfig, earlier: Earlier, lag_min: float
 ) -> bool:
-    for name, (_, running) in _misplaced(trace, reactor).items():
-        stretches = runs(running & own, shortest=MISPLACED_MIN)
+    for name, (rightly, least) in _meters(trace, reactor).items():
+        shown = trace[name][own]
+        stretches = runs((shown > least) > rightly[own], shortest=MISPLACED_MIN)
         # A meter that stands still may itself be at fault.
-        if any(np.ptp(trace[name][first + 2 : stop]) > 0 for first, stop in stretches):
+        if any(np.ptp(shown[first + 2 : stop]) > 0 for first, stop in stretches):
             shares = earlier(f"misplaced:{name}")
             if shares and np.median(shares) < RARE_SHARE:
                 return True
-    working = trace.during(*WORK)
-    return _second_batch(trace, own & working) or _reacts(trace, own & ~working, lag_min)
+    working, ammonium = trace.during(*WORK)[own], trace["ammonium"][own]
+    return _second_batch(usable_values(ammonium, working)) or _reacts(
+        ammonium, trace["oxygen"][own], ~working, lag_min
+    )
 
 
-def _misplaced(trace: Trace, reactor: ReactorConfig) -> dict[str, tuple[Mask, Mask]]:
-    """By meter: where it should show nothing, and where among those it shows something."""
+def _meters(trace: Trace, reactor: ReactorConfig) -> dict[str, tuple[Mask, float]]:
+    """By meter: where it may rightly run, and the reading from which it counts as running."""
     feed_m3_h = 60 * reactor.assumed_batch_m3 / reactor.assume.feed_min
     rules = {
-        "flow": (~trace.during("feed", "drain"), SMALLEST_FEED_SHARE * feed_m3_h),
-        "airflow": (~trace.during(*WORK), MIN_AIR_M_H * reactor.area_m2),
+        "flow": (trace.during("feed", "drain"), SMALLEST_FEED_SHARE * feed_m3_h),
+        "airflow": (trace.during(*WORK), MIN_AIR_M_H * reactor.area_m2),
     }
-    return {
-        name: (where, where & (trace[name] > least))
-        for name, (where, least) in rules.items()
-        if name in trace.clean
-    }
+    return {name: rule for name, rule in rules.items() if name in trace.clean}
 
 
-def _second_batch(trace: Trace, working: Mask) -> bool:
+def _second_batch(ammonium: Array) -> bool:
     """Ammonium rose, fell and rose again. One reaction mixes in one batch."""
-    ammonium = trace.values("ammonium", working)
-    fallen = np.maximum.accumulate(ammonium) - ammonium > SWING_MG_L
-    if not fallen.any():
+    if not points_risen(ammonium, -1.0, SWING_MG_L, 0.0):
         return False
-    before, after = ammonium[: fallen.argmax()], ammonium[fallen.argmax() :]
-    if points_risen(after, SWING_MG_L, 0.0) < SHORTEST_FAULT_MIN:
+    fallen = int((np.maximum.accumulate(ammonium) - ammonium > SWING_MG_L).argmax())
+    before, after = ammonium[:fallen], ammonium[fallen:]
+    if points_risen(after, 1.0, SWING_MG_L, 0.0) < SHORTEST_FAULT_MIN:
         return False
     # The analyser may first finish the last batch's fall, so the first rise is the real batch.
     return bool(before.max() - before[0] > SWING_MG_L or before.size > 2 * MISPLACED_MIN)
 
 
-def _reacts(trace: Trace, still: Mask, lag_min: float) -> bool:
+def _reacts(ammonium_mg_l: Array, oxygen_mg_l: Array, still: Mask, lag_min: float) -> bool:
     """Ammonium rose and then fell in oxygen, as it does only in a mixed and aerated reactor."""
     for first, stop in runs(still, shortest=lag_min + ANALYSER_WAIT_MIN + MISPLACED_MIN):
         late = slice(first + round(lag_min + ANALYSER_WAIT_MIN), stop)
-        ammonium, oxygen = trace["ammonium"][late], trace["oxygen"][late]
+        ammonium, oxygen = ammonium_mg_l[late], oxygen_mg_l[late]
+        if not (extreme := extremes(ammonium))[1] - extreme[0] > SWING_MG_L:
+            continue
         highest = np.fmax.accumulate(ammonium)
         mixed_in = highest - np.fmin.reduce(ammonium[:MISPLACED_MIN]) > SWING_MG_L
         falling = mixed_in & (highest - ammonium > SWING_MG_L / 2) & (oxygen > AERATED_MG_L)

@@ -43,7 +43,8 @@ RULES = {
 def judge_yields(trace: Trace, earlier: Earlier) -> None:
     """Name the probes that have broken a rule in the last cycle, or in the last few together."""
     for rule, fault in RULES.items():
-        if _is_clear(earlier(rule)[-POOLED_CYCLES:][::-1]):
+        latest = earlier(rule)[: -POOLED_CYCLES - 1 : -1]
+        if latest and max(latest) > 0 and _is_clear(latest):
             kinds = (each.kind for each in trace.faults if each.signal == fault.signal)
             if all(kind == "spike" for kind in kinds):
                 trace.faults = sorted([*trace.faults, fault])

@@ -5,10 +5,10 @@ All limits are assumed.
 
 import math
 
-import numpy as np
-
+from soft_sensors.compiled import Array
+from soft_sensors.small import median
 from twin.config.signals import counts_as
-from twin.engine.signals.scans import usable_values
+from twin.engine.signals.scans import extremes, usable_values
 from twin.engine.signals.trace import MINUTE_S, Trace, robust_norm
 
 ZERO_SHIFTS = {"oxygen": 0.25, "n2o_offgas": 2.0, "turbidity": 2.5}  # the least that counts
@@ -27,25 +27,31 @@ def zero_level(trace: Trace, name: str) -> float:
 def _stays_at_setpoint(trace: Trace) -> bool:
     """Whether DO was lowest under steady air, and hardly below its usual level there."""
     oxygen, flowing = trace["oxygen"], trace.air.flowing()
-    lowest_at = int(np.nanargmin(oxygen))
+    lowest_at = _lowest_at(oxygen)
     if not flowing[max(lowest_at - FALLING_MIN, 0) : lowest_at + 1].all():
         return False
-    return bool(oxygen[lowest_at] > SETPOINT_SHARE * np.nanmedian(oxygen[flowing]))
+    return bool(oxygen[lowest_at] > SETPOINT_SHARE * median(usable_values(oxygen, flowing)))
+
+
+def _lowest_at(values: Array) -> int:
+    return int((values == extremes(values)[0]).argmax())
 
 
 def _lowest(trace: Trace, name: str) -> float:
-    feeds, now_s = trace.periods("feed"), trace.time_s[-1]
+    feeds, now_s = trace.periods("feed"), float(trace.time_s[-1])
     if name not in trace.raw:
         return math.nan
     if name == "oxygen":  # it lingers at a still surface, but not once the influent is mixed in
+        lowest, _, usable = extremes(trace[name])
         mixed = feeds and now_s - trace.air.first_s > 30 * MINUTE_S
-        seen = mixed and np.count_nonzero(np.isfinite(trace[name])) / trace.time_s.size > 0.9
-        return float(np.fmin.reduce(trace[name])) if seen else math.nan
+        return lowest if mixed and usable / trace.time_s.size > 0.9 else math.nan
     if name == "turbidity":  # the gutter stands still between feeds
-        quiet = ~trace.during("feed", "drain") & trace.between(now_s - 120 * MINUTE_S)
+        late = trace.part(now_s - 120 * MINUTE_S)
+        values = usable_values(trace.raw[name][late], ~trace.during("feed", "drain")[late])
     else:  # late in the feed, air has been off for longest
         quiet = trace.within([((start_s + end_s) / 2, end_s) for start_s, end_s in feeds])
-    values = np.sort(usable_values(trace.raw[name], quiet))
+        values = usable_values(trace.raw[name], quiet)
+    values.sort()
     return float(values[values.size // 4]) if values.size >= 15 else math.nan
 
 
@@ -56,8 +62,8 @@ def zero_has_shifted(trace: Trace, name: str, earlier: list[float]) -> bool:
     if not (level := _lowest(trace, name)) > min(earlier) + ZERO_SHIFTS[name]:
         return False
     if name == "oxygen":  # air may have come while lingering oxygen was still being used up
-        lowest_at = int(np.nanargmin(trace[name]))
-        level -= np.nanmax(trace[name][max(lowest_at - FALLING_MIN, 0) : lowest_at + 1]) - level
+        lowest_at = _lowest_at(trace[name])
+        level -= extremes(trace[name][max(lowest_at - FALLING_MIN, 0) : lowest_at + 1])[1] - level
         if counts_as(trace.spans[-1]["phase"], "react") or _stays_at_setpoint(trace):
             level = min(level, earlier[-1])  # this cycle's low may be yet to come, or never
     usual, spread = robust_norm(earlier)

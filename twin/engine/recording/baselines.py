@@ -14,6 +14,7 @@ from twin.engine.cycles.cycle import Cycle
 from twin.engine.quality.phase import misplaced_shares
 from twin.engine.quality.zeros import ZERO_SHIFTS, zero_level
 from twin.engine.signals.rates import rates_at
+from twin.engine.signals.scans import extremes
 from twin.engine.signals.trace import MINUTE_S
 
 
@@ -47,10 +48,9 @@ def of_reaction(data: CycleData) -> dict[str, float]:
         values["strip_steady_oxygen"] = _steady_oxygen_mg_l(data, start_s, end_s)
         values["anoxic_min"] = max(start_s - data.air.aerated_until_s, 0.0) / MINUTE_S
         values["strip_nitrate_rise"] = float(rates.nitrate_rise[0])
-    now = trace.between(cycle.start_s)
-    for name in trace.clean:
-        if (seen := trace.values(name, now)).size:
-            values |= {f"low:{name}": seen.min(), f"high:{name}": seen.max()}
+    now = trace.part(cycle.start_s)
+    for name, shown in trace.clean.items():
+        values[f"low:{name}"], values[f"high:{name}"], _ = extremes(shown[now])
     return values
 
 

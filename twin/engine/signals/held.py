@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, inner, kernel
 from twin.engine.signals.intake import Series, last_of_each
@@ -17,6 +18,7 @@ BIN_S = 10.0
 NEAR_ZERO = 0.3  # assumed: what a dead instrument may still read, with its offset and noise
 LONGEST_HOLD_S = 1200.0  # assumed: of an analyser, between two of its samples
 _NOTHING: Series = (np.empty(0), np.empty(0))
+Joined = tuple[Array, Array, NDArray[np.int64]]  # times, values, and where each signal's begin
 
 
 class HeldSamples:
@@ -24,49 +26,73 @@ class HeldSamples:
 
     def __init__(self) -> None:
         self._series: dict[str, Series] = {}
+        # Answers that hold until the samples change.
+        self._joined: dict[tuple[str, ...], Joined] = {}
+        self._any_bad: dict[str, bool] = {}
 
     def extend(self, name: str, series: Series) -> None:
         """Add samples that are later than all before."""
-        old = self._series.get(name, _NOTHING)
+        old = self.all(name)
         time_s, values = np.concatenate([old[0], series[0]]), np.concatenate([old[1], series[1]])
-        self._series[name] = last_of_each(np.ceil(time_s / BIN_S), (time_s, values))
+        self._keep(name, last_of_each(np.ceil(time_s / BIN_S), (time_s, values)))
 
     def forget_before(self, time_s: float) -> None:
         """Drop older samples, except those that say what holds at `time_s` and how it came to."""
         for name, (times_s, values) in self._series.items():
             if (holding := int(times_s.searchsorted(time_s - BIN_S)) - 1) > 0:
                 kept = _still_needed(times_s, values, holding)
-                self._series[name] = times_s[kept], values[kept]
+                self._keep(name, (times_s[kept], values[kept]))
 
     def forget(self, names: Iterable[str]) -> None:
         """Drop all samples of these signals."""
         for name in names:
-            self._series.pop(name, None)
+            self._keep(name, _NOTHING)
+            del self._series[name]
 
     def all(self, name: str) -> Series:
         """Every sample that is held, also later ones than a reader may use."""
         return self._series.get(name, _NOTHING)
 
+    def joined(self, names: tuple[str, ...]) -> Joined:
+        """The same of these signals, one after another."""
+        if names not in self._joined:
+            times_s, values = zip(_NOTHING, *map(self.all, names), strict=True)
+            firsts = np.cumsum([each.size for each in values], dtype=np.int64)
+            self._joined[names] = np.concatenate(times_s), np.concatenate(values), firsts
+        return self._joined[names]
+
+    def any_bad(self, name: str) -> bool:
+        """Whether any sample that is held has no usable value."""
+        if name not in self._any_bad:
+            self._any_bad[name] = bool(np.isnan(self.all(name)[1]).any())
+        return self._any_bad[name]
+
     def series(self, name: str, until_s: float) -> Series:
         """The samples up to the end of a bin."""
-        times_s, values = self._series.get(name, _NOTHING)
+        times_s, values = self.all(name)
         count = times_s.searchsorted(until_s, "right")
         return times_s[:count], values[:count]
 
     def held(self, name: str, time_s: Array) -> tuple[Array, Array]:
         """What holds at each of these rising times, and its age; NaN before any sample."""
-        return _held(*self._series.get(name, _NOTHING), time_s)
+        sampled_s, values = self.all(name)
+        if not values.size:
+            return np.full(time_s.size, np.nan), np.full(time_s.size, np.nan)
+        last = sampled_s.searchsorted(time_s, "right") - 1
+        held, age_s = values[last], time_s - sampled_s[last]
+        held[last < 0] = age_s[last < 0] = np.nan
+        return held, age_s
 
     def between(self, name: str, start_s: float, end_s: float) -> Array:
         """The values sampled in whole bins between two times."""
-        times_s, values = self._series.get(name, _NOTHING)
+        times_s, values = self.all(name)
         edges = [np.ceil(start_s / BIN_S) * BIN_S, np.floor(end_s / BIN_S) * BIN_S]
         first, last = np.searchsorted(times_s, edges, side="right")
         return values[first:last]
 
     def newest(self, name: str) -> tuple[float, float] | None:
         """Time and value of the last sample."""
-        times_s, values = self._series.get(name, _NOTHING)
+        times_s, values = self.all(name)
         return (float(times_s[-1]), float(values[-1])) if times_s.size else None
 
     def state(self) -> dict[str, Any]:
@@ -75,7 +101,14 @@ class HeldSamples:
 
     def load(self, state: dict[str, Any]) -> None:
         """Continue from `state`."""
-        self._series = {name: (time_s, values) for name, (time_s, values) in state.items()}
+        self.forget(list(self._series))
+        for name, (time_s, values) in state.items():
+            self._keep(name, (time_s, values))
+
+    def _keep(self, name: str, series: Series) -> None:
+        self._series[name] = series
+        self._joined.clear()
+        self._any_bad.pop(name, None)
 
 
 @kernel
@@ -109,18 +142,3 @@ def _lead_in(times_s: Array, values: Array, last: int) -> int:
             break
         first -= 1
     return first
-
-
-@kernel
-def _held(sampled_s: Array, values: Array, time_s: Array) -> tuple[Array, Array]:
-    held, age_s = np.empty(time_s.size), np.empty(time_s.size)
-    seen, later = 0, sampled_s.size
-    while later - seen > 1:  # numba takes long to compile `searchsorted`
-        middle = (seen + later) // 2
-        seen, later = (middle, later) if sampled_s[middle] <= time_s[0] else (seen, middle)
-    for i in range(time_s.size):
-        while seen < sampled_s.size and sampled_s[seen] <= time_s[i]:
-            seen += 1
-        held[i] = values[seen - 1] if seen else np.nan
-        age_s[i] = time_s[i] - sampled_s[seen - 1] if seen else np.nan
-    return held, age_s

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from soft_sensors.compiled import Array, inner, kernel
 
 Mask = NDArray[np.bool_]
+Flags = NDArray[np.uint8]
 
 
 @inner
@@ -18,15 +19,6 @@ def count_until(times_s: Array, until_s: float) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if times_s[middle] <= until_s else (low, middle)
     return low
-
-
-@kernel
-def points_between(time_s: Array, start_s: float, end_s: float) -> Mask:
-    """Both ends are included."""
-    inside = np.empty(time_s.size, dtype=np.bool_)
-    for i in range(time_s.size):
-        inside[i] = start_s <= time_s[i] <= end_s
-    return inside
 
 
 @kernel
@@ -51,22 +43,29 @@ def tally(values: Array, where: Mask) -> tuple[float, int, int]:
 
 
 @kernel
-def last_usable(values: Array, time_s: Array, start_s: float, end_s: float) -> float:
-    """The last finite value from one time to another, else NaN."""
-    for i in range(values.size - 1, -1, -1):
-        if start_s <= time_s[i] <= end_s and math.isfinite(values[i]):
-            return float(values[i])
-    return math.nan
+def extremes(values: Array) -> tuple[float, float, int]:
+    """The lowest and the highest finite value, NaN if there is none, and their number."""
+    lowest, highest, usable = math.nan, math.nan, 0
+    for i in range(values.size):
+        if math.isfinite(values[i]):
+            lowest = lowest if lowest <= values[i] else values[i]
+            highest = highest if highest >= values[i] else values[i]
+            usable += 1
+    return lowest, highest, usable
 
 
 @kernel
-def points_risen(values: Array, least: float, share: float) -> int:
-    """How many values exceed the lowest one before them by `least` plus `share` of that."""
+def points_risen(values: Array, sign: float, least: float, share: float) -> int:
+    """How many values exceed the lowest one before them by `least` plus `share` of that.
+
+    With a `sign` of -1 the values are turned upside down.
+    """
     lowest, risen = math.inf, 0
     for i in range(values.size):
-        if values[i] < lowest:
-            lowest = values[i]
-        risen += values[i] - lowest > least + share * lowest
+        value = sign * values[i]
+        if value < lowest:
+            lowest = value
+        risen += value - lowest > least + share * lowest
     return risen
 
 

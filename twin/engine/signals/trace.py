@@ -2,24 +2,28 @@
 
 import math
 import statistics
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from soft_sensors.air_history import AirHistory, Period
 from soft_sensors.compiled import Array
 from soft_sensors.small import quantiles
-from twin.config.signals import counts_as
+from twin.config.signals import PHASES, counts_as
 from twin.engine.signals import scans
 from twin.engine.signals.faults import Fault
 from twin.views import PhaseSpan, Trends
 
 Mask = scans.Mask
 Earlier = Callable[[str], list[float]]  # a baseline's values in recent cycles, by its name
+_Phases = tuple[list[Period], Mask]
 MINUTE_S = 60.0
 STANDING_WATER_SHARE = 0.6  # assumed: of the turbidity in the second half of a feed
 RECURRING, RECENT_CYCLES = 2, 8  # assumed
+_NO_AIR = AirHistory()
 
 
 @dataclass(slots=True, kw_only=True)
@@ -30,42 +34,59 @@ class Trace:
     spans: list[PhaseSpan]
     raw: dict[str, Array]  # NaN where stale, bad or absent
     clean: dict[str, Array]  # also NaN where validation distrusts the value
-    air: AirHistory = field(default_factory=AirHistory)
+    air: AirHistory = _NO_AIR
     uncoded_end_s: float | None = None  # of a reaction whose stripping has no code, once it is over
-    still_min: dict[str, float] = field(default_factory=dict)  # see `longest_still_min`
+    still_min: dict[str, float] = field(default_factory=dict)  # see `Readings.still_min`
     faults: list[Fault] = field(default_factory=list)
     blindness: Fault | None = None  # a fault that holds now, and leaves the reactor unseen
     unseen: list[Period] = field(default_factory=list)  # gaps in which the phase changed
-    steps_min: dict[str, float] = field(default_factory=dict)  # see `sampling.steps_min`
-    signs: dict[str, float] = field(
-        default_factory=dict
-    )  # by baseline: 1 if it showed here, else 0
-    _during: dict[tuple[str, ...], Mask] = field(default_factory=dict, init=False, repr=False)
+    steps_min: dict[str, float] = field(default_factory=dict)  # see `read_sampling`
+    # By baseline: 1 if it showed here, else 0.
+    signs: dict[str, float] = field(default_factory=dict)
+    # Answers that are asked for many times. Nobody may change them.
+    _times_s: list[float] = field(init=False, repr=False)
+    _phases: dict[tuple[str, ...], _Phases] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._times_s = self.time_s.tolist()
 
     def __getitem__(self, name: str) -> Array:
         """A validated signal; all NaN if it is not mapped."""
         return self.clean[name] if name in self.clean else np.full(self.time_s.size, np.nan)
 
-    def between(self, start_s: float, end_s: float = math.inf) -> Mask:
+    def part(self, start_s: float, end_s: float = math.inf) -> slice:
         """The points from one time to another, both included."""
-        return scans.points_between(self.time_s, float(start_s), float(end_s))
+        start_s, end_s, times_s = float(start_s), float(end_s), self._times_s
+        if not start_s <= end_s:
+            return slice(0, 0)
+        return slice(bisect_left(times_s, start_s), bisect_right(times_s, end_s))
 
-    def within(self, periods: list[tuple[float, float]]) -> Mask:
-        """The points in any of these periods."""
-        inside = np.zeros(self.time_s.size, dtype=np.bool_)
-        for start_s, end_s in periods:
-            inside |= self.between(start_s, end_s)
+    def between(self, start_s: float, end_s: float = math.inf) -> Mask:
+        """The same, as a mask."""
+        inside = np.zeros(len(self._times_s), np.bool_)
+        inside[self.part(start_s, end_s)] = True
         return inside
 
-    def periods(self, *phases: str) -> list[tuple[float, float]]:
+    def within(self, periods: list[Period]) -> Mask:
+        """The points in any of these periods."""
+        inside = np.zeros(len(self._times_s), np.bool_)
+        for start_s, end_s in periods:
+            inside[self.part(start_s, end_s)] = True
+        return inside
+
+    def periods(self, *phases: str) -> list[Period]:
         """When these phases ran."""
-        return [(s["start_s"], s["end_s"]) for s in self.spans if counts_as(s["phase"], *phases)]
+        return (self._phases.get(phases) or self._find(phases))[0]
 
     def during(self, *phases: str) -> Mask:
-        """The points in these phases."""
-        if phases not in self._during:
-            self._during[phases] = self.within(self.periods(*phases))
-        return self._during[phases].copy()
+        """The points in these phases. The mask is shared, and must not be changed."""
+        return (self._phases.get(phases) or self._find(phases))[1]
+
+    def _find(self, phases: tuple[str, ...]) -> _Phases:
+        steps = steps_of(phases)
+        periods = [(s["start_s"], s["end_s"]) for s in self.spans if s["phase"] in steps]
+        self._phases[phases] = found = periods, self.within(periods)
+        return found
 
     def saw(self, *phases: str) -> bool:
         """Whether it is known how long these phases ran. One may lie wholly within a gap."""
@@ -99,18 +120,22 @@ class Trace:
 
     def coverage(self, name: str, where: Mask) -> float:
         """The usable share of these points; zero if there are none."""
-        _, usable, points = scans.tally(self[name], where)
+        if name not in self.clean:
+            return 0.0
+        _, usable, points = scans.tally(self.clean[name], where)
         return usable / max(points, 1)
 
     def mean(self, name: str, where: Mask) -> float:
         """The mean of the usable values; NaN if they are fewer than half."""
-        total, usable, points = scans.tally(self[name], where)
+        if name not in self.clean:
+            return math.nan
+        total, usable, points = scans.tally(self.clean[name], where)
         return total / usable if usable >= max(points / 2, 1) else math.nan
 
     def latest(self, name: str, time_s: float, *, within_min: float = 10.0) -> float:
         """The last usable value up to a time; NaN if there is no recent one."""
-        end_s = float(time_s)
-        return scans.last_usable(self[name], self.time_s, end_s - within_min * MINUTE_S, end_s)
+        recent = self[name][self.part(time_s - within_min * MINUTE_S, time_s)].tolist()
+        return float(next(filter(math.isfinite, reversed(recent)), math.nan))
 
     def trends(self, start_s: float) -> Trends:
         """Whole minutes from `start_s` on, for display. Distrusted values stay, flagged."""
@@ -123,6 +148,12 @@ class Trace:
             values=dict(zip(self.raw, raw.compress(shown, 1).astype(np.float32), strict=True)),
             flagged=dict(zip(self.raw, flagged.compress(shown, 1), strict=True)),
         )
+
+
+@cache
+def steps_of(phases: tuple[str, ...]) -> frozenset[str]:
+    """These phases, with those that are a part of them."""
+    return frozenset(step for step in (*PHASES, *phases) if counts_as(step, *phases))
 
 
 def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
@@ -138,7 +169,7 @@ def runs(mask: Mask, *, shortest: float = 1) -> list[tuple[int, int]]:
 
 def recurs(signs: list[float]) -> bool:
     """Whether a sign showed in the last cycle, or in several recent ones."""
-    return any(signs[-1:]) or sum(signs[-RECENT_CYCLES:]) >= RECURRING
+    return bool(signs and (signs[-1] or sum(signs[-RECENT_CYCLES:]) >= RECURRING))
 
 
 def robust_norm(values: Sequence[float]) -> tuple[float, float]:

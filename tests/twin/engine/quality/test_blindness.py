@@ -177,7 +177,7 @@ def test_advice_on_a_dead_signal_is_not_ok_or_no_less_safe(name, seed):
     found = verdicts(name, seed, learning_days=2, cycles=1)
     assert len(found) >= 4 * 10
     assert {"fallback"} < {verdict.status for verdict in found}
-    # docs/validation/dead_signals.md lists the exceptions of a larger run.
+    # docs/validation/sensor_faults.md lists the exceptions of a larger run.
     assert [v for v in found if v.is_exception and v.before_min > 30 and v.added_risk_pct > 1] == []
 
 
@@ -196,7 +196,8 @@ def test_a_healthy_reactor_raises_under_one_alarm_a_week():
     ],
 )
 def test_a_shifted_oxygen_zero_is_told_from_oxygen_that_lingers(oxygen, fault):
-    later = cycles(3, first=13, shapes={"oxygen": oxygen})
+    nitrate = ([0, 80, 88, 280, 310], [4, 4, 2, 3, 4])  # at a high DO, it must follow ammonium
+    later = cycles(3, first=13, shapes={"oxygen": oxygen, "nitrate": nitrate})
     assert replayed(plant(), SampleBlock.join([cycles(13), later]))[-1]["faults"] == fault
 
 
