@@ -4,20 +4,25 @@ import os
 import sys
 from contextlib import suppress
 from threading import Thread
+from typing import TYPE_CHECKING
 
 import typer
-from pydantic import ValidationError
 
-from twin.config.experience import MOST_LOOKS_PER_WEEK, ExperienceConfig
-from twin.engine.wording import SCUM_LOOKS
-from twin.replay.inspection import Inspection
-from twin.replay.starter.experience import period_of
+if TYPE_CHECKING:
+    from twin.config.experience import ExperienceConfig
+    from twin.replay.inspection import Inspection
 
 PATIENCE_S = 60.0  # a script may run at a terminal too
 
 
-def ask_experience(found: Inspection) -> ExperienceConfig | None:
+def ask_experience(found: "Inspection") -> "ExperienceConfig | None":
     """None if nobody is there to answer, or if that person does not know."""
+    from pydantic import ValidationError
+
+    from twin.config.experience import MOST_LOOKS_PER_WEEK, ExperienceConfig
+    from twin.engine.wording import SCUM_LOOKS
+    from twin.replay.starter.experience import period_of
+
     if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
         return None
     first, last = period_of(found)
