@@ -15,6 +15,7 @@ from tests.servers import Mosquitto, wait_until
 from tests.twin.service import rig
 from twin.config import Config
 from twin.engine import ReactorEngine
+from twin.records import Advice
 from twin.service.warmup import CYCLE_MIN, STRIP_AT_MIN, made_up_samples
 from twin.store import Store
 
@@ -34,13 +35,19 @@ own_ammonium_mg_l = 2.0
 """
 
 
-def _first_review_min() -> int:
-    """Into the cycle, as the engine itself says once the reaction has started."""
+def _decisions_min(start_s: float) -> dict[str, list[int]]:
+    """The minutes of each cycle's first plan and of its final one, by the engine itself."""
     config = Config.model_validate(tomllib.loads(config_text(REORDER_S, each=PLAN)))
-    engine, start_s = ReactorEngine(config, REACTORS[0], live=False), 1.2e9
-    engine.push(SampleBlock.of(made_up_samples(f"{rig.topic(REACTORS[0])}/", start_s, range(62))))
-    engine.advance(start_s + 60 * 61)
-    return math.ceil((engine.next_review_s() - start_s) / 60)
+    engine, minutes = ReactorEngine(config, REACTORS[0], live=False), ROUNDS * CYCLE_MIN
+    samples = made_up_samples(f"{rig.topic(REACTORS[0])}/", start_s, range(minutes))
+    engine.push(SampleBlock.of(samples))
+    first: dict[float, int] = {}
+    final: dict[float, int] = {}
+    for plan in engine.advance(start_s + 60 * minutes):
+        if isinstance(plan, Advice) and plan.subject == "plan":
+            issued = final if plan.final else first
+            issued.setdefault(plan.cycle_start_s, math.ceil((plan.issued_s - start_s) / 60))
+    return {"the first decision": [*first.values()], "the last decision": [*final.values()]}
 
 
 def _is_stored(store: Store, reactor: str, subject: str, due_s: float) -> bool:
@@ -51,10 +58,9 @@ def _is_stored(store: Store, reactor: str, subject: str, due_s: float) -> bool:
     return True
 
 
-def _delays_s(subject: str, moments_min: list[int]) -> list[float]:
-    """For each moment of the cycle: the median from its last sample to twelve stored answers."""
-    start_s = time.time() // 600 * 600 - 60 * ROUNDS * CYCLE_MIN + 60  # between two refreshes
-    delays_s: dict[int, list[float]] = {moment: [] for moment in moments_min}
+def _delays_s(subject: str, start_s: float, minutes: list[int]) -> dict[int, float]:
+    """For each of these minutes: from its samples to twelve stored answers."""
+    delays_s = {}
     with (
         tempfile.TemporaryDirectory() as name,
         Mosquitto(Path(name), extra="max_queued_messages 0") as broker,
@@ -63,14 +69,13 @@ def _delays_s(subject: str, moments_min: list[int]) -> list[float]:
         with rig.Twin(Path(name), config) as twin:
             twin.wait_for_source()
             sent_min = 0
-            for due_min in (n * CYCLE_MIN + at for n in range(ROUNDS) for at in moments_min):
+            for due_min in sorted(minutes):
                 broker.publish(rig.messages(made_up_rows(start_s, range(sent_min, due_min))))
                 twin.wait_until_done(start_s + 60 * (due_min - 1))
                 time.sleep(PAUSE_S)
                 sent_min = due_min + 1
-                delay_s = _delay_s(twin, broker, subject, start_s, due_min)
-                delays_s[due_min % CYCLE_MIN].append(delay_s)
-    return [statistics.median(each) for each in delays_s.values()]
+                delays_s[due_min] = _delay_s(twin, broker, subject, start_s, due_min)
+    return delays_s
 
 
 def _delay_s(twin: rig.Twin, broker: Mosquitto, subject: str, start_s: float, minute: int) -> float:
@@ -84,8 +89,11 @@ def _delay_s(twin: rig.Twin, broker: Mosquitto, subject: str, start_s: float, mi
 
 def measure() -> list[Row]:
     """Needs mosquitto."""
-    (alone_s,) = _delays_s("stripping", [STRIP_AT_MIN])
-    moments = {"the first review": _first_review_min(), "the start of stripping": STRIP_AT_MIN}
+    start_s = time.time() // 600 * 600 - 60 * ROUNDS * CYCLE_MIN + 60  # between two refreshes
+    strips_min = [number * CYCLE_MIN + STRIP_AT_MIN for number in range(ROUNDS)]
+    alone_s = statistics.median(_delays_s("stripping", start_s, strips_min).values())
+    moments = _decisions_min(start_s)
+    delays_s = _delays_s("plan", start_s, [at for each in moments.values() for at in each])
     return [
         Row(
             work=f"Last sample to stored plans, 12 reactors at once at {moment}",
@@ -94,5 +102,6 @@ def measure() -> list[Row]:
             result=f"{delay_s / alone_s:.1f} times as long",
             aims={f"under {AIM_S:g} s": delay_s < AIM_S},
         )
-        for moment, delay_s in zip(moments, _delays_s("plan", [*moments.values()]), strict=True)
+        for moment, minutes in moments.items()
+        for delay_s in [statistics.median(delays_s[at] for at in minutes)]
     ]
