@@ -1,5 +1,6 @@
 """A replay as its reader sees it, on a desktop and on a phone, against the files beside it."""
 
+import json
 import re
 from datetime import datetime
 
@@ -82,6 +83,13 @@ def test_following_the_advice_is_counted_at_the_minutes_that_were_advised(report
     same(cell(report.locator("#costs"), "As the plant ran", 0), applied_min)
     same(cell(report.locator("#costs"), "Following the advice", 0), advised_min)
     same(cell(report.locator("#stripping table").first, "R1", 4), advised_min)
+
+
+def test_the_ammonium_of_each_way_of_stripping_can_be_had_from_the_files(report, out):
+    ways = json.loads((out / "figures.json").read_text(encoding="utf-8"))["stripping"]
+    for way in ("As the plant ran", "Following the advice"):
+        left_mg_l = ways[way]["residues"]["ammonium"]["mean_mg_l"]
+        same(cell(report.locator("#costs"), way, 2), left_mg_l)
 
 
 @pytest.fixture(scope="module")

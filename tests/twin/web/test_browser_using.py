@@ -9,6 +9,8 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
+from tests.twin import batches
+from tests.twin.engine.nitrogen.test_learning import sighting
 from tests.twin.planned import planned
 from tests.twin.web.browsing import (
     SCREENS,
@@ -194,11 +196,30 @@ def test_two_taps_answer_the_twins_request_for_a_look(page, store):
     assert [(found.feed_s, found.seen) for found in store.findings.all()] == [(feed_s, False)]
 
 
-def test_a_contradiction_stands_on_the_card(page, store):
-    shown = store.snapshot("R1")
-    shown["certainty"]["contradicted_feed_s"] = shown["cycle_start_s"]
-    store.save_snapshots({"R1": shown})
-    expect(opened(page, "overview").locator(".sure")).to_contain_text("seems to have degassed")
+def test_scum_after_safe_advice_is_shown_until_the_sighting_is_withdrawn(browser, screen, store):
+    config, now_s = batches.plant(), batches.START_S + 5 * 21_600 + 18_000
+    engine = ReactorEngine(config, "R1", live=False)
+    engine.push(batches.cycles(6))
+
+    def told(*sightings):
+        engine.set_findings(sightings)
+        engine.advance(now_s)
+        store.save_snapshots(shown := {"R1": engine.snapshot()})
+        store.save_health(health(now_s))
+        for time_s in (now_s - 600, now_s):
+            update_alarms(store, shown, health(time_s), time_s)
+
+    with serving(config, store) as url, watched(browser, url, screen) as page:
+        told(sighting(5, True))
+        sure = opened(page, "overview").locator(".sure")
+        expect(sure).to_contain_text("seems to have degassed")
+        expect(page.locator(".banner.alarm")).to_contain_text("called safe")
+        stripping = opened(page, "reactor").locator(".panel.stripping")
+        expect(stripping).to_contain_text("Less certain")
+        told()
+        expect(page.locator(".sure")).not_to_contain_text("degassed")
+        rows = opened(page, "alarms").locator("tr[data-key]")
+        expect(rows).to_contain_text(["Cleared"])
 
 
 def test_findings_are_edited_and_merged_and_the_audit_keeps_what_stood(page, store, recorded):
