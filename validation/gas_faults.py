@@ -9,7 +9,7 @@ from twin.simulation.virtual_plant import InjectedFault
 from twin.simulation.virtual_plant.faults import SCALE, Kind
 from validation.pages import table
 
-EVERY_NTH_PLANT = 3
+EVERY_NTH_PLANT = 2
 FAULT_DAYS, LAST_DAY = (4, 7), 9
 AFTERMATH_S = DAY_S  # a verdict on the probe rests on two cycles
 CASES: dict[str, tuple[Kind, float]] = {

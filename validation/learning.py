@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,19 @@ import numpy as np
 from connectors.clock import DAY_S
 from twin.lab.findings import Experience
 from twin.parallel import run_tasks
+from twin.records import bounds_of
 from twin.simulation.loop.trial import JudgedCycle, Trial
-from validation import taking_over
+from validation import gas_faults, taking_over
 from validation.kept import kept, sources_of
 from validation.pages import miss, table, write_page
 from validation.real_cycles import WEEKS, repeated_table, utrecht_table
 from validation.trials import START_S, cycles_of, first_days, population, results_of
 
-# The inference was tuned on seeds 31000 to 31015, and the model was mended on 32101 and 32102.
-SEEDS, WATCHED_DAYS, DAYS, LOOKS = range(33_001, 33_025), 30, 15, 5
-HARD_SEED, HARD_START_DAYS, MISLED_PLANTS, TAKEN_OVER_PLANTS = 33_101, (31, 212), 2, 3
+# The inference and the model were tuned on seeds from 31000 to 38999.
+SEEDS, WATCHED_DAYS, DAYS, LOOKS = range(62_001, 62_025), 30, 15, 5
+HARD_SEED, HARD_START_DAYS, MISLED_PLANTS, TAKEN_OVER_PLANTS = 62_101, (31, 212), 2, 3
+GAS_SEEDS = range(62_201, 62_209)
+RISK_EDGES_PCT = (0, 1, 3, 10, 30, 70, 100)
 ROOM_MG_L = 1.0  # about twice the error of a forecast on a plant that is well known
 _HIGH, _BLIND = "physics.degassing_deficit_mg_l=1.1", "instruments.floating_fnu=0"
 HARD_CASES = {
@@ -114,6 +118,39 @@ def _promise_row(name: str, runs: Runs, least_pct: float) -> list[str]:
     ]
 
 
+def _risk_table(groups: dict[str, Runs]) -> str:
+    def cell(runs: Runs, low_pct: float, high_pct: float) -> str:
+        stated = ((c, c.risk_pct) for run in runs for c in run if c.risk_pct is not None)
+        own = [cycle for cycle, risk_pct in stated if (low_pct or -1) < risk_pct <= high_pct]
+        return f"{100 * _degassed(own) / len(own):.1f} % of {len(own):,}" if own else ""
+
+    rows = [
+        [f"{low:g} to {high:g} %", *(cell(runs, low, high) for runs in groups.values())]
+        for low, high in pairwise(RISK_EDGES_PCT)
+    ]
+    return table(["Stated risk", *groups], rows)
+
+
+def _deficit_row(name: str, runs: Runs) -> list[str]:
+    columns = bounds_of("n2_deficit", "mg_l")
+    rows = [
+        [cycle.truth.min_bed_deficit_mg_l, *(cycle.record.values[column] for column in columns)]
+        for run in runs
+        for cycle in run
+        if cycle.record
+    ]
+    known = np.array(rows, dtype=np.float64)
+    true, estimated, low, high = known[np.isfinite(known).all(axis=1)].T
+    held_pct = 100 * np.mean((low <= true) & (true <= high))
+    return [
+        name,
+        f"{np.sqrt(np.mean((estimated - true) ** 2)):.2f}",
+        f"{np.mean(estimated - true):+.2f}",
+        f"{true.std():.2f}",
+        f"{held_pct:.0f}" + miss(85 <= held_pct <= 95, "85 to 95 %"),
+    ]
+
+
 def _reach_row(name: str, runs: Runs) -> list[str]:
     causes = Counter(_cause(cycle) for run in runs for cycle in run)
     return [name, *(f"{100 * causes[cause] / causes.total():.0f}" for cause in _CAUSES)]
@@ -166,9 +203,13 @@ def main() -> None:
     """Rewrite the page."""
     trials = fresh_plants()
     hard = {name: hard_plants(settings) for name, settings in HARD_CASES.items()}
-    results = results_of([*trials, *(trial for own in hard.values() for trial in own)])
+    unprobed, probed = (
+        population("plan", signals, gas_faults.LAST_DAY, GAS_SEEDS) for signals in ("all", "gas")
+    )
+    others = (*hard.values(), unprobed, probed, gas_faults.struck_trials(probed))
+    results = results_of([*trials, *(trial for own in others for trial in own)])
     runs = {trial: results[trial].cycles for trial in trials}
-    groups = {
+    groups: dict[str, Runs] = {
         "All plants": list(runs.values()),
         "With all signals": [runs[trial] for trial in trials if trial.signals == "all"],
         "With six signals": [runs[trial] for trial in trials if trial.signals == "six"],
@@ -187,6 +228,10 @@ def main() -> None:
         ["Plants", "Expected to degas", "Degassed", "Ratio", "Brier score"],
         [_forecast_row(name, group) for name, group in groups.items()],
     )
+    new = {"New plants": unprobed, "The same with a gas probe": probed}
+    deficits = [_deficit_row(name, group) for name, group in groups.items()]
+    deficits += [_deficit_row(name, [results[t].cycles for t in own]) for name, own in new.items()]
+    errors = ["Plants", "RMS error", "Bias", "Spread of the truth", "Interval holds (%)"]
     promised = ["Case", "`ok` (%)", "Risk held (%)", "`ok` and degassed", "On the worst plant"]
     false = [
         *("Seed", "Degassed", "with the statement", "`ok` and degassed", "with the statement"),
@@ -210,6 +255,10 @@ of someone who knows each plant's true rate, but cannot tell its cycles apart.
 
 {forecasts}
 
+The next table gives the share of cycles that degassed, by the risk that their plan had stated.
+
+{_risk_table(groups)}
+
 ## Does `ok` keep its promise?
 
 A plan that holds the risk is still not `ok` if a signal is in doubt, or if it expects to pass an
@@ -222,8 +271,9 @@ August.
 
 {table(promised, promises)}
 
-On a plant whose turbidity is blind, nothing but a look can show that the estimate is too bold.
-**Do not follow `ok` there unless someone looks for scum.**
+Most of the estimate's error lasts as long as the plant. So the `ok` cycles that degas are not
+spread evenly, but gather on a plant where the twin is too bold. If turbidity is blind there, only
+[a look](../evidence.md#what-an-operator-saw) can show that.
 
 ## What keeps a plan from `ok`
 
@@ -232,6 +282,20 @@ and they tell what the bed then did. A cycle that degassed should not be `ok`, a
 be sure of one that came near. Better knowledge of the plant could win only the last column.
 
 {reach}
+
+## The smallest deficit in the bed
+
+The figures are in mg/L. A positive bias means that the twin thinks the bed safer than it is. The
+last column is the share of cycles in which the 90 % interval held the truth. The last two rows are
+{len(probed)} other plants in their first {gas_faults.LAST_DAY} days, with a dip and without looks.
+
+{table(errors, deficits)}
+
+A gas probe near the surface sees neither the bed's height nor how much N₂ the bed makes.
+
+## A gas probe that fails
+
+{gas_faults.gas_fault_section(probed, results)}
 
 ## A false "never"
 

@@ -1,4 +1,4 @@
-"""The runs of the judge that its table and the pages on stripping and on trust are made from."""
+"""The runs of the judge that its table and the pages on advice and on learning are made from."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
