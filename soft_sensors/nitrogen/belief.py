@@ -80,10 +80,10 @@ class Belief:
         limit = OUTLIER_SD * math.sqrt(total)
         along, reach = self.covariance @ slopes, REACH_SD * self.prior_sd
         step = min(max(surprise, -limit), limit) / total
-        return replace(
-            self,
-            mean=np.clip(self.mean + step * along, -reach, reach),
-            covariance=self.covariance - np.outer(along, along) / total,
+        return type(self)(
+            prior_sd=self.prior_sd,
+            mean=np.minimum(np.maximum(self.mean + step * along, -reach), reach),
+            covariance=self.covariance - along[:, np.newaxis] * along / total,
         )
 
 

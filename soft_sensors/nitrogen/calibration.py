@@ -21,6 +21,8 @@ class Calibration:
 
     def after(self, observations: Sequence[Observation]) -> Self:
         """With what one moment of a cycle showed."""
+        if not observations:
+            return self
         belief = self.belief
         for observation in observations:
             belief = observation.update(belief)

@@ -13,6 +13,8 @@ from soft_sensors.spread import by_case, moments, moments_by_case, normal_share
 
 Z_90 = 1.645
 STRUCTURAL_SD_MG_L = 0.25  # assumed: what one dimension and lumped kinetics miss in a cycle
+# Assumed: on this share of plants the model is far off, by so many times its stated error.
+FAR_OFF_SHARE, FAR_OFF_FACTOR = 0.02, 3.0
 FEW_MEMBERS = 32  # enough for a search
 _SHRINK = 0.8
 
@@ -84,7 +86,8 @@ def degassing_risk(deficit_mg_l: Array, members: Members) -> Array:
     """Chance that the deficit falls below the plant's threshold.
 
     Members are drawn towards their mean and widened to normal curves, which keeps the variance
-    and the skew, and lets small risks resolve below one member's share.
+    and the skew, and lets small risks resolve below one member's share. No member stands for a
+    plant that is far off, so that chance is added. It decides the smallest risks.
     """
     margin_mg_l = deficit_mg_l - members.threshold_mg_l
     return _chance_below_zero(by_case(margin_mg_l)).reshape(margin_mg_l.shape[:-1])
@@ -99,7 +102,8 @@ def _chance_below_zero(margin_mg_l: Array) -> Array:
         blur_mg_l = math.hypot(math.sqrt(1 - _SHRINK**2) * sd, STRUCTURAL_SD_MG_L)
         for m in range(members):
             summed += normal_share(-(mean + _SHRINK * (margin_mg_l[case, m] - mean)) / blur_mg_l)
-        chance[case] = summed / members
+        far_off = normal_share(-mean / (FAR_OFF_FACTOR * math.hypot(sd, STRUCTURAL_SD_MG_L)))
+        chance[case] = (1 - FAR_OFF_SHARE) * summed / members + FAR_OFF_SHARE * far_off
     return chance
 
 

@@ -22,7 +22,7 @@ from soft_sensors.nitrogen.gas import (
     o2_saturation_mg_l,
 )
 from soft_sensors.nitrogen.other_gases import absorbed_share
-from soft_sensors.nitrogen.priors import Priors
+from soft_sensors.nitrogen.priors import Constant, Priors
 from soft_sensors.small import known_or, number_or
 
 AERATED_STEP_S = 60.0
@@ -221,7 +221,7 @@ def guessed_water(time_s: float, nitrate_mg_l: float, setting: Setting, draws: A
     return Water(
         time_s=time_s,
         n2_mg_l=np.tile(aired_mg_l + COLD_EXCESS_MG_L + COLD_SD_MG_L * draws, (LAYERS, 1)),
-        nitrate_mg_l=np.tile(with_probe_error(nitrate_mg_l, members), (LAYERS, 1)),
+        nitrate_mg_l=np.tile(with_probe_error(nitrate_mg_l, setting), (LAYERS, 1)),
     )
 
 
@@ -238,11 +238,12 @@ def dispersion_m2_s(members: Members, kla_o2_per_h: Array) -> Array:
     return np.asarray(members.aerated_dispersion_m2_s * np.exp(np.log(share) / 3))
 
 
-def with_probe_error(nitrate_mg_l: float, members: Members) -> Array:
+def with_probe_error(nitrate_mg_l: float, setting: Setting) -> Array:
     """What each member takes the nitrate to be."""
+    members, gain = setting.members, np.exp(setting.constants[Constant.NITRATE_GAIN])
     error_mg_l = math.hypot(NITRATE_SD_MG_L, NITRATE_SD_SHARE * nitrate_mg_l)
     true_mg_l = nitrate_mg_l - members.nitrate_bias_mg_l + error_mg_l * members.nitrate_error
-    return np.asarray(np.maximum(true_mg_l, 0.0))
+    return np.asarray(np.maximum(true_mg_l, 0.0) / gain)
 
 
 def _stand(past: Hindcast, stretch: StillPeriod) -> Hindcast:
@@ -256,7 +257,7 @@ def _stand(past: Hindcast, stretch: StillPeriod) -> Hindcast:
     elif math.isfinite(stretch.surface_nitrate_mg_l):
         # If mixers kept the sludge suspended, the probe saw more nitrate go than a bed would take.
         nitrate = column.nitrate_mg_l
-        seen_mg_l = with_probe_error(stretch.surface_nitrate_mg_l, setting.members)
+        seen_mg_l = with_probe_error(stretch.surface_nitrate_mg_l, setting)
         gone = nitrate * np.maximum(1 - seen_mg_l / (nitrate.mean(axis=0) + 1e-9), 0.0)
         column = column.holding(column.n2_mg_l + gone, nitrate - gone)
     return replace(
@@ -301,7 +302,7 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
         onset_mg_l=members.onset_mg_l,
     )
     if math.isfinite(stretch.final_nitrate_mg_l):
-        nitrate_mg_l = with_probe_error(stretch.final_nitrate_mg_l, members)
+        nitrate_mg_l = with_probe_error(stretch.final_nitrate_mg_l, past.setting)
     else:  # too short for the probe to have caught up
         nitrate_mg_l = passage.column.nitrate_mg_l[0] + rise.sum() * step_s / 3600
     return replace(

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from soft_sensors.compiled import Array, inner, kernel
 from soft_sensors.nitrogen.belief import Belief
-from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L
+from soft_sensors.nitrogen.ensemble import FAR_OFF_FACTOR, FAR_OFF_SHARE, STRUCTURAL_SD_MG_L
 from soft_sensors.nitrogen.priors import Constant, slopes_of
 from soft_sensors.nitrogen.signs import PLAIN_EXCESS_MG_L, PROBE_PRIOR, PROBE_SEES
 from soft_sensors.small import median
@@ -24,7 +24,7 @@ ERRORS_MG_L = np.arange(-40, 33) * STEP_MG_L  # the true margin less the estimat
 # All assumed.
 DRIFT_CYCLES = 400.0  # in which the error forgets itself, as the sludge changes
 CHANGE_CYCLES = 2000.0  # between sudden changes of the plant, or of its turbidity probe
-WRONG_SHARE, WRONG_SD_MG_L = 0.02, 4.0  # of plants, on which the model is far off
+PROVED = 0.9  # the chance that the turbidity probe sees, from which it counts as proved
 EXPLAINED_SD = 2.0  # the constants explain so much of an error; the threshold takes the rest
 NARROWEST_SHARE = 0.15  # of the prior's standard deviation
 TAIL = 0.01  # the chance at which the normal belief is made to agree with the grid
@@ -71,20 +71,25 @@ class Margins:
 
     def prior(self) -> Array:
         """By node."""
-        usual, wrong = (
-            np.exp(-((ERRORS_MG_L / sd) ** 2) / 2) / sd for sd in (self.sd_mg_l, WRONG_SD_MG_L)
-        )
-        chances = (1 - WRONG_SHARE) * usual + WRONG_SHARE * wrong
+        squared = (ERRORS_MG_L / self.sd_mg_l) ** 2
+        far_off = np.exp(squared / (-2 * FAR_OFF_FACTOR**2)) / FAR_OFF_FACTOR
+        chances = (1 - FAR_OFF_SHARE) * np.exp(squared / -2) + FAR_OFF_SHARE * far_off
         return np.asarray(chances / chances.sum())
 
-    def after(self, likelihood: Array) -> "Posterior":
-        """As the last feed ends, given the chance of its signs as [feed, node, kind of probe]."""
-        prior = self.prior()
-        rate = min(self.sd_mg_l**2 / (DRIFT_CYCLES * STEP_MG_L**2), 0.2)
-        up = 2 * rate * prior[1:] / (prior[1:] + prior[:-1])  # this leaves the prior as it is
-        by_kind = np.ascontiguousarray(likelihood.swapaxes(1, 2))
-        joint = _filtered(by_kind, prior, PROBE_PRIOR, up, 2 * rate - up)
-        return Posterior(self, joint.sum(axis=0), float(joint[PROBE_SEES].sum()))
+    def after(self, grades: Array, signs: Array, logs: Array | None = None) -> "Posterior":
+        """As the last feed ends.
+
+        `signs` is the chance of what each feed showed, as [feed, grade, kind of probe]. `logs` is
+        its share of the log-likelihood of what several feeds showed together, as [feed, node].
+        """
+        prior, rate = self.prior(), min(self.sd_mg_l**2 / (DRIFT_CYCLES * STEP_MG_L**2), 0.2)
+        shared = np.ones((1, prior.size)) if logs is None else np.exp(logs)
+        by_grade = np.ascontiguousarray(grades.swapaxes(1, 2))
+        joint = _filtered(by_grade, np.ascontiguousarray(signs), shared, prior, PROBE_PRIOR, rate)
+        blind = joint[~PROBE_SEES].sum(axis=0)
+        return Posterior(
+            self, prior, joint.sum(axis=0), blind / blind.sum(), 1 - float(blind.sum())
+        )
 
 
 @kernel
@@ -110,9 +115,15 @@ def _below(z: float) -> float:
 
 
 @kernel
-def _filtered(likelihood: Array, prior: Array, probes: Array, up: Array, down: Array) -> Array:
-    """As [kind, node], from [feed, kind, node]."""
-    feeds, kinds, nodes = likelihood.shape
+def _filtered(
+    grades: Array, signs: Array, shared: Array, prior: Array, probes: Array, rate: float
+) -> Array:
+    """As [kind, node], from `grades` as [feed, grade, node]."""
+    feeds, kinds, nodes = len(grades), probes.size, prior.size
+    up, down = np.empty(nodes - 1), np.empty(nodes - 1)
+    for node in range(nodes - 1):  # this drift leaves the prior as it is
+        up[node] = 2 * rate * prior[node + 1] / (prior[node + 1] + prior[node])
+        down[node] = 2 * rate - up[node]
     now, by_node, flow = np.empty((kinds, nodes)), np.empty(nodes), np.zeros(nodes + 1)
     for kind in range(kinds):
         for node in range(nodes):
@@ -124,17 +135,19 @@ def _filtered(likelihood: Array, prior: Array, probes: Array, up: Array, down: A
         for kind in range(kinds):
             for node in range(nodes):
                 by_node[node] += now[kind, node]
-        total = 0.0
+        total, graded, also = 0.0, grades[feed], shared[min(feed, len(shared) - 1)]
         for kind in range(kinds):
             own, of_kind = now[kind], 0.0
             for node in range(nodes):
                 of_kind += own[node]
             for node in range(nodes - 1):
                 flow[node + 1] = up[node] * own[node] - down[node] * own[node + 1]
+            none, slight, plain = signs[feed, 0, kind], signs[feed, 1, kind], signs[feed, 2, kind]
             for node in range(nodes):
+                likely = none * graded[0, node] + slight * graded[1, node] + plain * graded[2, node]
                 changed = prior[node] * of_kind + by_node[node] * probes[kind]
                 moved = (1 - 2 * change) * own[node] + change * changed
-                own[node] = (moved + flow[node] - flow[node + 1]) * likelihood[feed, kind, node]
+                own[node] = (moved + flow[node] - flow[node + 1]) * likely * also[node]
                 total += own[node]
         for kind in range(kinds):
             for node in range(nodes):
@@ -147,22 +160,32 @@ class Posterior:
     """What the signs have told."""
 
     margins: Margins
-    chances: Array  # by node
+    prior: Array  # by node
+    chances: Array
+    if_blind: Array  # the same, if the turbidity probe shows no degassing
     sight: float  # the chance that the turbidity probe shows degassing
 
-    def error_mg_l(self, share: float) -> float:
-        """A quantile of the lasting error."""
-        return float(np.interp(share, self.chances.cumsum(), ERRORS_MG_L + STEP_MG_L / 2))
+    @property
+    def proved(self) -> bool:
+        """Whether the turbidity probe has shown that it sees degassing here."""
+        return self.sight >= PROVED
 
     def belief(self) -> Belief:
         """The normal belief that gives the grid's risk where that is 1 %, and where it is 50 %.
 
         An ensemble is drawn from it. Matching moments would misstate the tail that advice rests on.
+        A probe that is blind stays quiet in every cycle, so until it is proved, its silence may
+        lower a large risk but never makes a small one.
         """
         margins, scatter_mg_l = self.margins, self.margins.usual_scatter_mg_l
         own, prior_mg_l = margins.belief, margins.sd_mg_l
-        tail, middle = _safe_margins_mg_l(self.chances, scatter_mg_l)
-        prior_tail, prior_middle = _safe_margins_mg_l(margins.prior(), scatter_mg_l)
+        tail, middle, prior_tail, prior_middle = (
+            _safe_margin_mg_l(chances, scatter_mg_l, risk)
+            for chances in (self.chances, self.prior)
+            for risk in (TAIL, 0.5)
+        )
+        if not self.proved:
+            tail = max(tail, _safe_margin_mg_l(self.if_blind, scatter_mg_l, TAIL))
         per_sd = (prior_tail - prior_middle) / math.hypot(prior_mg_l, scatter_mg_l)
         variance = ((tail - middle) / per_sd) ** 2 - scatter_mg_l**2
         variance = max(variance, (NARROWEST_SHARE * prior_mg_l) ** 2)
@@ -178,14 +201,16 @@ class Posterior:
         )
 
 
-def _safe_margins_mg_l(chances: Array, scatter_mg_l: float) -> list[float]:
-    """The estimated margins at which the risk is `TAIL` and one half."""
-    margins_mg_l = np.arange(14.0, -10.0, -STEP_MG_L)
-    # Margins and errors share their step, so their sums take few values.
-    falls_mg_l = STEP_MG_L * np.arange(margins_mg_l.size + ERRORS_MG_L.size - 1)
-    by_sum = ndtr((falls_mg_l - margins_mg_l[0] - ERRORS_MG_L[-1]) / scatter_mg_l)
-    risks = np.convolve(by_sum, chances, "valid")
-    found: list[float] = np.interp(
-        np.log([TAIL, 0.5]), np.log(risks + 1e-300), margins_mg_l
-    ).tolist()
-    return found
+@kernel
+def _safe_margin_mg_l(chances: Array, scatter_mg_l: float, wanted: float) -> float:
+    """The estimated margin at which the risk is the wanted one, by bisection."""
+    low_mg_l, high_mg_l = -10.0, 14.0
+    for _ in range(24):
+        margin_mg_l, risk = (low_mg_l + high_mg_l) / 2, 0.0
+        for node in range(chances.size):
+            risk += chances[node] * _below(-(margin_mg_l + ERRORS_MG_L[node]) / scatter_mg_l)
+        if risk > wanted:
+            low_mg_l = margin_mg_l
+        else:
+            high_mg_l = margin_mg_l
+    return (low_mg_l + high_mg_l) / 2

@@ -53,9 +53,9 @@ class Prediction:
         slopes *= slopes_of(*only) if only else 1.0
         return cls(float(by_member.mean() - slopes @ setting.belief.mean), slopes, scatter)
 
-    def plus(self, error: Constant) -> Self:
+    def plus(self, error: Constant, slope: float = 1.0) -> Self:
         """With the lasting error of one way of observing."""
-        return replace(self, slopes=self.slopes + slopes_of(error))
+        return replace(self, slopes=self.slopes + slope * slopes_of(error))
 
     def mean(self, belief: Belief) -> float:
         """Its value under this belief."""
@@ -81,11 +81,20 @@ class RemixedNitrate:
     error_mg_l: float
 
     @classmethod
-    def of(cls, remix: Remix, measured_mg_l: float, setting: Setting) -> Self:
-        """From what the hindcast expected."""
+    def of(cls, remix: Remix, measured_mg_l: float, setting: Setting, risen_mg_l: float) -> Self:
+        """From what the hindcast expected, and how far the probe's readings have lately risen.
+
+        That rise may be a drift. The probe then reads high, and the bed has had less nitrate to
+        take. Such days err alike, so they must not teach a slow rate that would outlast them.
+        """
         rates = (Constant.DENITRIFICATION, Constant.INFLUENT_DENITRIFICATION, Constant.THETA)
-        read_mg_l = remix.nitrate_mg_l + setting.members.nitrate_bias_mg_l
-        reading = Prediction.of(read_mg_l, setting, *rates, Constant.NITRATE_BIAS)
+        probe = (Constant.NITRATE_BIAS, Constant.NITRATE_GAIN)
+        read_mg_l = remix.nitrate_mg_l * np.exp(setting.constants[Constant.NITRATE_GAIN])
+        read_mg_l += setting.members.nitrate_bias_mg_l
+        reading = Prediction.of(read_mg_l, setting, *rates, *probe)
+        taken_share = abs(reading.slopes[Constant.DENITRIFICATION]) / measured_mg_l
+        shown_share = min(abs(reading.slopes[Constant.NITRATE_BIAS]) + taken_share, 1.0)
+        reading = reading.plus(Constant.NITRATE_DRIFT, shown_share * risen_mg_l)
         if remix.after_feed:
             return cls(reading.plus(Constant.FEED_REMIX_ERROR), measured_mg_l, FEED_REMIX_SD_MG_L)
         return cls(reading.plus(Constant.REMIX_ERROR), measured_mg_l, REMIX_SD_MG_L)

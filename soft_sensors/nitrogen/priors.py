@@ -31,17 +31,19 @@ class Constant(IntEnum):
     ABSORPTION = 12  # of oxygen from a bubble, beside what kLa explains
     CO2 = 13
     ONSET = 14  # of the tenfold transfer from over-saturated water
-    LAG = 15  # min
+    NITRATE_GAIN = 15  # what the probe shows of each mg/L; all N₂ of the bed is known through it
+    LAG = 16  # min
     # Each way of observing has a lasting error of its own, so repeating it gives no certainty.
-    REMIX_ERROR = 16  # mg/L
-    FEED_REMIX_ERROR = 17  # mg/L; mixing the influent in takes nitrate as well
-    KLA_ERROR = 18
-    GAS_PROBE_ERROR = 19  # mg/L
-    GAS_METER_ERROR = 20  # mg/L
-    BLANKET_ERROR = 21
+    REMIX_ERROR = 17  # mg/L
+    FEED_REMIX_ERROR = 18  # mg/L; mixing the influent in takes nitrate as well
+    KLA_ERROR = 19
+    GAS_PROBE_ERROR = 20  # mg/L
+    GAS_METER_ERROR = 21  # mg/L
+    BLANKET_ERROR = 22
+    NITRATE_DRIFT = 23  # the share of a recent rise in the readings that is the probe's own
 
 
-IN_ENSEMBLE = 15
+IN_ENSEMBLE = 16
 # All assumed. By constant: the prior's standard deviation, the memory in cycles, and the standard
 # deviation from one cycle to the next.
 _SPREADS = {
@@ -60,6 +62,7 @@ _SPREADS = {
     Constant.ABSORPTION: (0.25, 4000, 0.0),
     Constant.CO2: (0.5, 1000, 0.15),
     Constant.ONSET: (1.0, 4000, 0.0),
+    Constant.NITRATE_GAIN: (0.1, 600, 0.0),
     Constant.LAG: (6.0, 2000, 0.0),
     Constant.REMIX_ERROR: (0.25, 1000, 0.0),
     Constant.FEED_REMIX_ERROR: (0.5, 1000, 0.0),
@@ -67,6 +70,7 @@ _SPREADS = {
     Constant.GAS_PROBE_ERROR: (0.25, 1000, 0.0),
     Constant.GAS_METER_ERROR: (0.25, 1000, 0.0),
     Constant.BLANKET_ERROR: (0.07, 2000, 0.0),
+    Constant.NITRATE_DRIFT: (1.0, 12, 0.0),
 }
 PRIOR_SD, MEMORY_CYCLES, CYCLE_SD = np.array([_SPREADS[constant] for constant in Constant]).T
 THETA = 1.07
@@ -91,8 +95,9 @@ def bed_height_share(dipped: bool) -> float:
 
 def slopes_of(*constants: Constant) -> Array:
     """The slopes of the sum of these constants."""
-    slopes = np.zeros(len(Constant))
-    slopes[list(constants)] = 1.0
+    slopes = np.zeros(PRIOR_SD.size)
+    for constant in constants:
+        slopes[constant] = 1.0
     return slopes
 
 

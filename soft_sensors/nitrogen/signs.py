@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp, ndtri, rel_entr
+from scipy.special import ndtri, rel_entr
 
 from soft_sensors.compiled import Array
 
@@ -102,13 +102,20 @@ class Sampled(NamedTuple):
 
 def solids_log(samples: list[Sampled]) -> Array:
     """The log-likelihood of all samples together, by node."""
-    total, added_mg_l = np.zeros(1), _ADDED_MG_L[:, np.newaxis]
+    # In single precision NumPy takes logarithms on vectors, and these chances are far rougher.
+    clear_mg_l = _CLEAR_MG_L.astype(np.float32)[:, np.newaxis]
+    total, scale = np.ones(1), 0.0
     for solids_mg_l, grades, wet in samples:
         lifted = grades @ _LIFTED
         variance = (grades @ _LIFTED**2 - lifted**2).sum(axis=0) / len(grades) ** 2
-        mean_mg_l = _CLEAR_MG_L[:, np.newaxis, np.newaxis] + added_mg_l * lifted.mean(axis=0)
-        spread = np.sqrt(variance) * added_mg_l / mean_mg_l
-        sd = np.hypot(_WET_SOLIDS_SD if wet else _SOLIDS_SD, spread)
-        off = np.log(max(solids_mg_l, 1.0) / mean_mg_l) / sd
-        total = total + np.log((1 - _UPSETS) * np.exp(-(off**2) / 2) / sd + _UPSETS / 2)
-    return np.asarray(logsumexp(total, axis=(0, 1)))
+        added_mg_l = np.outer(_ADDED_MG_L, lifted.mean(axis=0)).astype(np.float32).ravel()
+        variance = np.outer(_ADDED_MG_L**2, variance).astype(np.float32).ravel()
+        mean_mg_l = clear_mg_l + added_mg_l  # as [own level, what degassing adds × node]
+        precision = 1 / (variance / mean_mg_l**2 + (_WET_SOLIDS_SD if wet else _SOLIDS_SD) ** 2)
+        off = np.log(max(solids_mg_l, 1.0) / mean_mg_l)
+        usual = np.exp(np.maximum(off * off * precision / -2, -30)) * np.sqrt(precision)
+        total = total * ((1 - _UPSETS) * usual + _UPSETS / 2)
+        scale += np.log(most := total.max())
+        total /= most
+    by_node = total.reshape(_CLEAR_MG_L.size * _ADDED_MG_L.size, -1).sum(axis=0)
+    return np.asarray(np.log(by_node + 1e-300) + scale)

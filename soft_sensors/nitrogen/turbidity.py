@@ -12,7 +12,9 @@ import numpy as np
 from soft_sensors.compiled import Array
 from soft_sensors.small import median, quantiles
 
-USUAL_FNU = 6.0  # until a plant's own level is known; the stripped batch averaged 4.9
+# Between these lies a plant's own level, until that is known. The stripped batch averaged 4.9, and
+# Utrecht's solids were three times as high without scum baffles as with them (§2.3.6).
+USUAL_RANGE_FNU = (6.0, 14.0)
 MIN_POINTS = 12
 BUMP_SHARE = 0.35  # of the feed; the bump peaks at about a quarter
 LATE_SHARE = 0.2
@@ -30,7 +32,7 @@ class Verdict:
     late_fnu: float
 
 
-def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool) -> Verdict:
+def judge_feed(turbidity_fnu: Array, *, usual_fnu: float | None = None, rain: bool) -> Verdict:
     """Judge evenly spaced values over one feed, against the usual late level in such weather."""
     count = turbidity_fnu.size
     late_from = count - max(3, round(LATE_SHARE * count))
@@ -39,9 +41,10 @@ def judge_feed(turbidity_fnu: Array, *, usual_fnu: float = USUAL_FNU, rain: bool
         return Verdict(None, np.nan)
     middle, late_fnu = middle[np.isfinite(middle)], median(late[np.isfinite(late)])
     middle_fnu, trough_fnu = quantiles(middle, [0.5, 0.2])
-    if late_fnu <= CLEAR_FACTOR * usual_fnu + CLEAR_MARGIN_FNU:
+    least_fnu, most_fnu = USUAL_RANGE_FNU if usual_fnu is None else (usual_fnu, usual_fnu)
+    if late_fnu <= CLEAR_FACTOR * least_fnu + CLEAR_MARGIN_FNU:
         return Verdict(False, late_fnu)
     sustained = late_fnu > (CLIMBING_FACTOR * trough_fnu if rain else FALLING_FACTOR * middle_fnu)
-    if late_fnu > RAISED_FACTOR * usual_fnu + RAISED_MARGIN_FNU and sustained:
+    if late_fnu > RAISED_FACTOR * most_fnu + RAISED_MARGIN_FNU and sustained:
         return Verdict(True, late_fnu)
     return Verdict(None, late_fnu)

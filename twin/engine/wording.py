@@ -222,8 +222,9 @@ _DEGASSING = {
     "of such cycles would degas",
     "cannot_confirm": "the twin cannot tell yet whether the risk is real: its model has {high} "
     "of such cycles degas, but nothing on this reactor has confirmed that",
-    "ranked": "of the last {feeds} feeds, {riskier} had a higher risk and {safer} a lower one",
-    "ranked_alike": "the last {feeds} feeds had about the same risk",
+    "ranked": "the advice had a higher risk for {riskier} of the last {feeds} feeds, and a lower "
+    "one for {safer}",
+    "ranked_alike": "the advice for the last {feeds} feeds had about the same risk",
     "bed_unknown": "its largest doubt is how high the bed stands",
     "threshold_unknown": "its largest doubt is how much gas this sludge takes before it floats",
     "rate_unknown": "its largest doubt is how fast the bed forms N₂",

@@ -21,11 +21,13 @@ def test_draws_are_standard_and_uncorrelated():
     assert np.cov(sample, bias=True) == pytest.approx(np.eye(len(sample)), abs=1e-9)
 
 
-def test_risk_of_a_normal_ensemble_is_the_normal_tail():
+@pytest.mark.parametrize("mg_l", [2.0, 4.0])
+def test_risk_of_a_normal_ensemble_is_its_tail_and_that_of_one_plant_in_50_that_is_far_off(mg_l):
     draws = draw(3, 64, 2).learned
-    risk = degassing_risk(2 + 0.8 * draws[0], SimpleNamespace(threshold_mg_l=0.2 + 0.4 * draws[1]))
+    members = SimpleNamespace(threshold_mg_l=0.2 + 0.4 * draws[1])
     spread = np.sqrt(0.8**2 + 0.4**2 + STRUCTURAL_SD_MG_L**2)
-    assert risk == pytest.approx(norm.cdf(0.2, 2, spread), rel=0.15)
+    expected = 0.98 * norm.cdf(0.2, mg_l, spread) + 0.02 * norm.cdf(0.2, mg_l, 3 * spread)
+    assert degassing_risk(mg_l + 0.8 * draws[0], members) == pytest.approx(expected, rel=0.15)
 
 
 def test_a_measurement_follows_bayes_rule():

@@ -25,7 +25,7 @@ def margins(estimates, slopes=SLOPES):
 
 def posterior(estimates, looks=Look.NONE, turbidity=Turbidity.UNKNOWN, slopes=SLOPES):
     past, each = margins(estimates, slopes), np.zeros(len(estimates), np.intp)
-    return past.after(past.grades() @ signs.feed_chances(each + turbidity, each, each + looks))
+    return past.after(past.grades(), signs.feed_chances(each + turbidity, each, each + looks))
 
 
 def risk(belief, estimate):
@@ -35,7 +35,7 @@ def risk(belief, estimate):
 
 @pytest.mark.parametrize("true_error", [-1.2, 0.0, 2.5])
 def test_the_belief_gives_the_risks_that_particles_give(monkeypatch, true_error):
-    for name, still in (("DRIFT_CYCLES", 1e9), ("WRONG_SHARE", 0.0)):
+    for name, still in (("DRIFT_CYCLES", 1e9), ("FAR_OFF_SHARE", 0.0)):
         monkeypatch.setattr(lasting, name, still)
     random = np.random.default_rng(3)
     estimates = random.normal(0.5, 1.2, 24)
@@ -63,6 +63,16 @@ def test_a_clear_effluent_cannot_clear_a_plant_whose_probe_may_be_blind():
     clear = posterior([0.0] * 300, turbidity=Turbidity.CLEAR)
     assert 0.2 < risk(clear.belief(), 0.0) < 0.5
     assert risk(posterior([0.0] * 60, Look.NOT_SEEN).belief(), 0.0) < 0.02
+
+
+@pytest.mark.parametrize("past_estimate", [0.5, 3.0])
+def test_a_quiet_probe_makes_no_risk_small_until_it_is_proved(past_estimate):
+    safe = norm.isf(0.007) * np.sqrt(PRIOR.variance_of(SLOPES) + SPREAD_MG_L**2)
+    quiet = posterior([past_estimate] * 100, turbidity=Turbidity.CLEAR)
+    assert risk(quiet.belief(), safe) == pytest.approx(risk(PRIOR, safe), rel=0.1)
+    shown = np.array([Turbidity.RAISED] * 4 + [Turbidity.CLEAR] * 100)
+    proved = posterior([-4.0] * 4 + [past_estimate] * 100, turbidity=shown)
+    assert risk(proved.belief(), safe) < risk(PRIOR, safe) / 3
 
 
 def test_scum_proves_a_probe_that_showed_it_and_disproves_one_that_did_not():

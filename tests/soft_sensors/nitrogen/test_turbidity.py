@@ -20,9 +20,13 @@ def test_a_large_opening_bump_is_not_degassing():
 
 
 def test_a_steady_lift_is_degassing_only_in_dry_weather():
-    assert judge_feed(BUMP + 15, rain=False).degassing is True
-    assert judge_feed(BUMP + 15, rain=True).degassing is None
+    assert judge_feed(BUMP + 15, usual_fnu=6, rain=False).degassing is True
+    assert judge_feed(BUMP + 15, usual_fnu=6, rain=True).degassing is None
     assert judge_feed(BUMP + 15, usual_fnu=19, rain=False).degassing is False
+
+
+def test_a_level_that_another_plant_has_every_day_is_no_degassing_until_the_own_is_known():
+    assert judge_feed(BUMP + 15, rain=False).degassing is None
 
 
 def test_too_little_data_gives_no_verdict():

@@ -25,6 +25,7 @@ _UNKNOWNS = {
     Constant.THRESHOLD: "threshold_unknown",
     Constant.DENITRIFICATION: "rate_unknown",
     Constant.NITRATE_BIAS: "bias_unknown",
+    Constant.NITRATE_GAIN: "bias_unknown",
     Constant.KLA: "transfer_unknown",
 }
 
@@ -35,6 +36,7 @@ class Certainty:
 
     ratio: float  # the lasting error over the scatter from feed to feed
     risks_z: Array  # of the past feeds as they now stand, on the normal scale
+    advised_z: Array  # the same for the advice on them
     shown: bool
     contradiction: Reason | None
     unknown: Reason  # the largest part of the lasting error
@@ -44,15 +46,18 @@ class Certainty:
     def of(cls, evidence: Evidence, reactor: ReactorConfig) -> Self:
         """As the evidence stands."""
         dipped = reactor.assume.bed_height_m is not None or evidence.uses(DipReading)
-        ratio, risks_z = FIRST_RATIO, np.empty(0)
+        ratio, risks_z, advised_z = FIRST_RATIO, np.empty(0), np.empty(0)
         unknown = Constant.THRESHOLD if dipped else Constant.BED_HEIGHT
         if evidence.posterior:
             margins, belief = evidence.posterior.margins, evidence.calibration.belief
             sd_mg_l = math.sqrt(belief.variance_of(margins.direction))
             ratio = sd_mg_l / margins.usual_scatter_mg_l
             shift_mg_l = float(margins.direction @ (belief.mean - margins.belief.mean))
+            ahead_mg_l, ahead_sd_mg_l = map(evidence.ledger.column, ("ahead_mg_l", "ahead_sd_mg_l"))
             mean_mg_l = margins.mean_mg_l + margins.gain * shift_mg_l
-            risks_z = -mean_mg_l / np.hypot(margins.gain * sd_mg_l, margins.scatter_mg_l)
+            spread_mg_l = np.hypot(margins.gain * sd_mg_l, margins.scatter_mg_l)
+            risks_z = -mean_mg_l / spread_mg_l
+            advised_z = -(mean_mg_l + ahead_mg_l) / np.hypot(spread_mg_l, ahead_sd_mg_l)
             parts = margins.direction**2 * np.diag(margins.belief.covariance)
             unknown = max(_UNKNOWNS, key=lambda constant: parts[constant])
         unproved = "turbidity" in reactor.signals and not evidence.proved
@@ -66,6 +71,7 @@ class Certainty:
         return cls(
             ratio=ratio,
             risks_z=risks_z,
+            advised_z=advised_z,
             shown=evidence.shown,
             contradiction=None if evidence.contradicted_s is None else because("contradicted"),
             unknown=because(_UNKNOWNS[unknown]),
@@ -74,7 +80,7 @@ class Certainty:
 
     def range_pct(self, risk_pct: float) -> tuple[float, float]:
         """The 90 % interval of the share of such cycles that degas on this very plant."""
-        z, reach = _z(risk_pct) * math.hypot(1, self.ratio), Z_90 * self.ratio
+        z, reach = risk_z(risk_pct) * math.hypot(1, self.ratio), Z_90 * self.ratio
         return 100 * float(ndtr(z - reach)), 100 * float(ndtr(z + reach))
 
     def doubt(self, risk_pct: float, accepted_pct: float) -> list[Reason]:
@@ -92,11 +98,12 @@ class Certainty:
         return [because(code, **shares), *self._rank(risk_pct), self.unknown, self.ways[0]]
 
     def _rank(self, risk_pct: float) -> list[Reason]:
-        above = self.risks_z[-RANKED_FEEDS:].clip(-FURTHEST_Z, FURTHEST_Z) - _z(risk_pct)
+        above = self.advised_z[-RANKED_FEEDS:].clip(-FURTHEST_Z, FURTHEST_Z) - risk_z(risk_pct)
         counts = {"riskier": int((above > ALIKE_Z).sum()), "safer": int((above < -ALIKE_Z).sum())}
         code = "ranked" if any(counts.values()) else "ranked_alike"
         return [because(code, feeds=above.size, **counts)] * (above.size >= LEAST_RANKED)
 
 
-def _z(risk_pct: float) -> float:
-    return float(np.clip(ndtri(risk_pct / 100), -FURTHEST_Z, FURTHEST_Z))
+def risk_z(risk_pct: float) -> float:
+    """A risk on the normal scale."""
+    return min(max(float(ndtri(risk_pct / 100)), -FURTHEST_Z), FURTHEST_Z)

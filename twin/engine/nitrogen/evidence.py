@@ -37,7 +37,7 @@ from twin.lab.findings import (
 from twin.records import EvidenceLevel
 
 GAS_HOLDS_S = 30 * DAY_S
-PROVED = 0.9  # the chance that the turbidity probe sees, from which it counts as proved
+SURE_SIGHT = 0.99  # that the turbidity probe sees; from here, its word alone may raise an alarm
 OUTLIER_MG_L, OUTLIER_SD = 1.0, 3.0
 CAREFUL_S = 3 * DAY_S  # after a contradiction, unless a look answers it; this spans a weekend
 WEEK_S, MANNED_SHARE = 7 * DAY_S, 50 / 168  # of the week's hours
@@ -58,6 +58,7 @@ class Evidence:
     """How far the estimate may be trusted on this reactor."""
 
     calibration: Calibration  # with all of it
+    ledger: Ledger
     level: EvidenceLevel = "none"
     posterior: Posterior | None = None  # of the lasting error; None before the first feed
     shown: bool = False  # scum, turbidity or experience says that this reactor can degas
@@ -70,7 +71,7 @@ class Evidence:
     @property
     def proved(self) -> bool:
         """Whether the turbidity probe has shown that it sees degassing here."""
-        return self.posterior is not None and self.posterior.sight >= PROVED
+        return self.posterior is not None and self.posterior.proved
 
     def uses(self, *kinds: type) -> bool:
         """Whether a finding of such a kind is part of the estimate."""
@@ -90,8 +91,12 @@ def weigh(
 ) -> Evidence:
     """All that is known by `now_s`, beside what the reactor's `own` signals have taught."""
     coming_s = min((f.reported_s for f in findings if f.reported_s > now_s), default=math.inf)
-    known = sorted((f for f in findings if f.reported_s <= now_s), key=lambda f: f.reported_s)
-    evidence = Evidence(calibration=own, period=(now_s, coming_s))
+    # Years of findings must not slow a cycle, so those that no kept cycle can meet are left out.
+    settled_s = ledger.settlings[0].start_s if ledger.settlings else math.inf
+    from_s = float(ledger.column("start_s").min(initial=settled_s)) - DAY_S
+    known = [f for f in findings if f.reported_s <= now_s and _ends_s(f) >= from_s]
+    known.sort(key=lambda f: f.reported_s)
+    evidence = Evidence(calibration=own, ledger=ledger, period=(now_s, coming_s))
     measured_s = _take_gas(evidence, ledger, known)
     if ledger.feeds.size:
         _take_dips(evidence, ledger, known, reactor)
@@ -105,6 +110,10 @@ def weigh(
     if not reactor.stripping.learn:
         evidence.calibration = own
     return evidence
+
+
+def _ends_s(finding: Finding) -> float:
+    return finding.to_s if isinstance(finding, Experience) else key_of(finding)[1]
 
 
 def _take_gas(evidence: Evidence, ledger: Ledger, known: Sequence[Finding]) -> float:
@@ -149,8 +158,9 @@ def _take_dips(
 def _looks(evidence: Evidence, ledger: Ledger, known: Sequence[Finding]) -> dict[int, Sighting]:
     """The last word on each feed that was looked at, by its place."""
     looks: dict[int, Sighting] = {}
-    for sighting in (finding for finding in known if isinstance(finding, Sighting)):
-        if (place := ledger.feed_at(sighting.feed_s)) is not None:
+    seen = [finding for finding in known if isinstance(finding, Sighting)]
+    for sighting, place in zip(seen, ledger.feeds_at([s.feed_s for s in seen]), strict=True):
+        if place is not None:
             evidence.replaced |= {looks[place]} if place in looks else set()
             looks[place] = sighting
     evidence.used.update(looks.values())
@@ -164,15 +174,15 @@ def _take_signs(
     turbidity, wet = (ledger.column(name).astype(np.intp) for name in ("turbidity", "wet"))
     grades, looks = margins.grades(), np.zeros_like(wet)
     looks[list(sighted)] = [Look.SEEN if s.seen else Look.NOT_SEEN for s in sighted.values()]
-    logs = _experience_logs(evidence, ledger, known, grades, looks != Look.NONE)
-    logs += _solids_logs(evidence, ledger, known, grades)
-    # With the nodes last, as the grades lie in memory.
-    likelihood = signs.feed_chances(turbidity, wet, looks).swapaxes(1, 2) @ grades.swapaxes(1, 2)
-    if logs.any():
-        likelihood *= np.exp(logs)[:, np.newaxis]
-    evidence.posterior = posterior = margins.after(likelihood.swapaxes(1, 2))
+    parts = (
+        _experience_logs(evidence, ledger, known, grades, looks != Look.NONE),
+        _solids_logs(evidence, ledger, known, grades),
+    )
+    logs = [part for part in parts if part is not None]
+    shown = signs.feed_chances(turbidity, wet, looks)
+    evidence.posterior = posterior = margins.after(grades, shown, np.sum(logs, 0) if logs else None)
     stated = any(isinstance(f, Experience) and f.scum != "never" for f in evidence.used)
-    evidence.shown = stated or evidence.proved or bool((looks == Look.SEEN).any())
+    evidence.shown = stated or posterior.sight >= SURE_SIGHT or bool((looks == Look.SEEN).any())
     counts = Counter(turbidity=int(np.count_nonzero(turbidity)), sighting=len(sighted))
     own = evidence.calibration
     evidence.calibration = replace(own, belief=posterior.belief(), cycles=own.cycles + counts)
@@ -180,10 +190,11 @@ def _take_signs(
 
 def _experience_logs(
     evidence: Evidence, ledger: Ledger, known: Sequence[Finding], grades: Array, sighted: Array
-) -> Array:
+) -> Array | None:
     """As [feed, node]. Of two statements on a feed, the newer one counts."""
+    if not (stated := [finding for finding in known if isinstance(finding, Experience)]):
+        return None
     start_s, logs = ledger.column("start_s"), np.zeros(grades.shape[:2])
-    stated = [finding for finding in known if isinstance(finding, Experience)]
     free = np.ones(start_s.size, np.bool_)
     for statement in reversed(stated):
         within = (statement.from_s <= start_s) & (start_s < statement.to_s)
@@ -212,7 +223,7 @@ def _unreported_looks(ledger: Ledger, per_week: float, sighted: Array) -> Array:
 
 def _solids_logs(
     evidence: Evidence, ledger: Ledger, known: Sequence[Finding], grades: Array
-) -> Array:
+) -> Array | None:
     """As [feed, node]. What the samples say together is shared out among their feeds."""
     start_s, wet = ledger.column("start_s"), ledger.column("wet")
     samples, shares = [], np.zeros(start_s.size)
@@ -223,7 +234,7 @@ def _solids_logs(
             shares += within
             evidence.used.add(sample)
     if not samples:
-        return np.zeros(grades.shape[:2])
+        return None
     log = signs.solids_log(samples)
     return np.outer(shares / shares.sum(), log - log.max())
 
@@ -232,19 +243,17 @@ def _find_contradiction(
     evidence: Evidence, ledger: Ledger, looks: dict[int, Sighting], now_s: float
 ) -> None:
     """Scum in a feed that was called safe, or raised turbidity in two, and no clear look since."""
-    start_s, promised = ledger.column("start_s").tolist(), ledger.column("promised") > 0
+    start_s, promised = ledger.column("start_s"), ledger.column("promised") > 0
     answered = max((place for place, look in looks.items() if not look.seen), default=-1)
-    raised = (
-        promised & (ledger.column("turbidity") == Turbidity.RAISED) & (ledger.column("wet") == 0)
-    )
-    raised_s = [start_s[place] for place in np.flatnonzero(raised) if place > answered]
+    raised = (ledger.column("turbidity") == Turbidity.RAISED) & (ledger.column("wet") == 0)
+    raised_s: list[float] = start_s[answered + 1 :][(promised & raised)[answered + 1 :]].tolist()
     found = [
         (last_s, last_s)
         for first_s, last_s in pairwise(raised_s)
         if first_s < last_s <= min(first_s + CAREFUL_S, now_s)
     ]
     found += [
-        (look.reported_s, start_s[place])
+        (look.reported_s, float(start_s[place]))
         for place, look in looks.items()
         if place > answered and promised[place]
     ]

@@ -6,10 +6,12 @@ from datetime import tzinfo
 
 import numpy as np
 
-from soft_sensors.nitrogen.ensemble import FeedDeficit
+from soft_sensors.nitrogen.belief import Belief
+from soft_sensors.nitrogen.ensemble import STRUCTURAL_SD_MG_L, Z_90, FeedDeficit
 from soft_sensors.nitrogen.hindcast import Hindcast
 from soft_sensors.nitrogen.observations import Prediction
 from twin.engine.cycle_data import CycleData, air_pressure_pa
+from twin.engine.nitrogen.certainty import risk_z
 from twin.engine.nitrogen.gas import GasCheck, gas_at
 from twin.engine.nitrogen.ledger import PastFeed, PastSettling
 from twin.engine.nitrogen.looks import is_manned
@@ -25,6 +27,8 @@ def past_feed(
         return None
     members = past.setting.members
     deficit = FeedDeficit.of(deficit_mg_l, members)
+    margin = Prediction.of(deficit_mg_l - members.threshold_mg_l, past.setting)
+    ahead_mg_l, ahead_sd_mg_l = _ahead_mg_l(stripped, deficit, margin, past.setting.belief)
     feed = PastFeed(
         start_s=data.cycle.start_s,
         promised=_promised(stripped, data.reactor.stripping.risk_pct),
@@ -32,9 +36,30 @@ def past_feed(
         manned=is_manned(data.cycle.start_s, zone),
         turbidity=effluent.sign,
         bed_ln=_bed_ln(past, data.cycle.start_s),
-        margin=Prediction.of(deficit_mg_l - members.threshold_mg_l, past.setting),
+        ahead_mg_l=ahead_mg_l,
+        ahead_sd_mg_l=ahead_sd_mg_l,
+        margin=margin,
     )
     return feed, deficit
+
+
+def _ahead_mg_l(
+    stripped: Mapping[str, Value], found: FeedDeficit, margin: Prediction, belief: Belief
+) -> tuple[float, float]:
+    """The shift and the further doubt with which this margin gives the risk of its advice."""
+    mg_l, high_mg_l, risk_pct = _numbers(
+        stripped, "n2_deficit_mg_l", "n2_deficit_high_mg_l", "strip_advice_risk_pct"
+    )
+    variance = ((high_mg_l - mg_l) ** 2 - (found.high_mg_l - found.mg_l) ** 2) / Z_90**2
+    if not math.isfinite(variance + risk_pct):
+        return 0.0, 0.0
+    sd_mg_l = math.sqrt(max(variance, 0.0))
+    whole_mg_l = math.hypot(margin.sd(belief), STRUCTURAL_SD_MG_L, sd_mg_l)
+    return -risk_z(risk_pct) * whole_mg_l - margin.mean(belief), sd_mg_l
+
+
+def _numbers(values: Mapping[str, Value], *names: str) -> list[float]:
+    return [value if isinstance(value := values.get(name), float) else math.nan for name in names]
 
 
 def _bed_ln(past: Hindcast, feed_s: float) -> float:
@@ -60,9 +85,8 @@ def past_settling(
 
 def _promised(values: Mapping[str, Value], accepted_pct: float) -> bool:
     """Whether the cycle followed advice that was `ok`, or was run as safely without it."""
-    advised_min, actual_min, risk_pct = (
-        value if isinstance(value := values.get(name), float) else math.nan
-        for name in ("strip_advice_min", "strip_actual_min", "degassing_risk_pct")
+    advised_min, actual_min, risk_pct = _numbers(
+        values, "strip_advice_min", "strip_actual_min", "degassing_risk_pct"
     )
     return (
         (values.get("plan_status") == "ok" and bool(values.get("plan_followed")))

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -33,6 +33,10 @@ class PastFeed:
     manned: bool  # it ran in working hours
     turbidity: int  # a `Turbidity`
     bed_ln: float  # the mean ln of its first and last height in m, before anything is learned
+    # How the advice for it differed from the margin that was then found. Advice is less sure of
+    # the batch and the nitrate, so only with these can a past feed be set beside one to come.
+    ahead_mg_l: float
+    ahead_sd_mg_l: float
     margin: Prediction
 
 
@@ -96,9 +100,17 @@ class Ledger:
 
     def feed_at(self, time_s: float) -> int | None:
         """The place of the feed that ran at about this time."""
-        into_s = time_s - self.column("start_s")
-        places = np.flatnonzero((into_s >= -FEED_SLACK_S) & (into_s <= SCUM_STAYS_S))
-        return int(places[into_s[places].argmin()]) if places.size else None
+        return self.feeds_at([time_s])[0]
+
+    def feeds_at(self, times_s: Sequence[float]) -> list[int | None]:
+        """The same for many times."""
+        order = self.column("start_s").argsort()
+        places, starts_s = order.tolist(), self.column("start_s")[order].tolist()
+        ranks = (bisect_right(starts_s, time_s + FEED_SLACK_S) - 1 for time_s in times_s)
+        return [
+            places[rank] if rank >= 0 and time_s <= starts_s[rank] + SCUM_STAYS_S else None
+            for rank, time_s in zip(ranks, times_s, strict=True)
+        ]
 
     def settling_at(self, time_s: float) -> PastSettling | None:
         """The water that stood still at this time."""

@@ -28,6 +28,7 @@ LONGEST_REMIX_S = 2400.0  # a nitrate analyser as slow as Dinxperlo's has turned
 EMPTY_MG_L = 0.3  # below this, more nitrate might have gone had there been any
 LEAST_FLOOR_CYCLES, FLOOR_CYCLES = 6, 60
 UNUSUAL_SD, UNUSUAL_MG_L = 3.0, 1.0  # a cycle's lowest nitrate that is off by both
+DAY_CYCLES, DRIFT_CYCLES = 4, 20
 RISE_MIN = (3.0, 15.5)
 RISE_SHOWS = 0.85  # of kLa: the uptake falls meanwhile, so DO climbs on for longer
 AIR_STEP_SHARE = 0.3  # of the larger airflow
@@ -37,7 +38,11 @@ def reaction_observations(
     data: CycleData, past: Hindcast, baselines: Baselines, *, guessed_start: bool
 ) -> list[Observation]:
     """All that a finished reaction shows. After a guessed start, the feed tells nothing."""
-    remixed = [] if _may_have_drifted(data, baselines) else _remixed(data, past, guessed_start)
+    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
+    seen_mg_l = data.trace.values("nitrate", data.trace.between(data.cycle.start_s))
+    lows_mg_l, remixed = [*lows_mg_l, float(seen_mg_l.min(initial=math.inf))], []
+    if seen_mg_l.size and not _ends_unusual(lows_mg_l):
+        remixed = _remixed(data, past, _risen_mg_l(lows_mg_l), guessed_start)
     return [*remixed, *(_oxygen_step(data) or _oxygen_rise(data)), *_analyser_delay(data)]
 
 
@@ -47,26 +52,33 @@ def nitrate_floor(baselines: Baselines) -> list[NitrateFloor]:
     return [NitrateFloor(lows_mg_l)] if len(lows_mg_l) >= LEAST_FLOOR_CYCLES else []
 
 
-def _may_have_drifted(data: CycleData, baselines: Baselines) -> bool:
-    """Whether nitrate's lowest reading is far from its usual one.
+def _ends_unusual(lows_mg_l: list[float]) -> bool:
+    """Whether nitrate's latest low is far from the usual one.
 
     It may be real, but a probe that drifts for days would teach constants that last for months.
     """
-    lows_mg_l = baselines.last("low:nitrate", FLOOR_CYCLES)
-    seen_mg_l = data.trace.values("nitrate", data.trace.between(data.cycle.start_s))
-    if len(lows_mg_l) < LEAST_FLOOR_CYCLES or not seen_mg_l.size:
+    if len(lows_mg_l) <= LEAST_FLOOR_CYCLES:
         return False
-    usual_mg_l, sd_mg_l = robust_norm(lows_mg_l)
-    return bool(abs(seen_mg_l.min() - usual_mg_l) > max(UNUSUAL_SD * sd_mg_l, UNUSUAL_MG_L))
+    usual_mg_l, sd_mg_l = robust_norm(lows_mg_l[:-1])
+    return abs(lows_mg_l[-1] - usual_mg_l) > max(UNUSUAL_SD * sd_mg_l, UNUSUAL_MG_L)
 
 
-def _remixed(data: CycleData, past: Hindcast, guessed_start: bool) -> list[RemixedNitrate]:
+def _risen_mg_l(lows_mg_l: list[float]) -> float:
+    """How far the last day's lows lie above those of the lowest recent day."""
+    recent = lows_mg_l[-DRIFT_CYCLES:]
+    days = [sum(recent[k : k + DAY_CYCLES]) for k in range(max(len(recent) - DAY_CYCLES, 0) + 1)]
+    return (days[-1] - min(days)) / DAY_CYCLES
+
+
+def _remixed(
+    data: CycleData, past: Hindcast, risen_mg_l: float, guessed_start: bool
+) -> list[RemixedNitrate]:
     """Those that showed nitrate, and were expected to.
 
     Where none was expected, only a reading that is too high would pass, and raise the bias.
     """
     seen = (
-        RemixedNitrate.of(remix, measured_mg_l, past.setting)
+        RemixedNitrate.of(remix, measured_mg_l, past.setting, risen_mg_l)
         for remix in past.remixes
         if not (guessed_start and remix.after_feed)
         and (measured_mg_l := _remixed_nitrate_mg_l(data.trace, remix.period)) > EMPTY_MG_L

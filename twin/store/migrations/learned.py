@@ -65,7 +65,7 @@ def ledger(sensor: Tree) -> Tree:
         return state
     start_s, _, promised, wet, degassed, _ = state["feeds"][:, :6].T
     turbidity, ones = np.where(degassed, Turbidity.RAISED, Turbidity.UNKNOWN), np.ones(wet.size)
-    own = (start_s, promised, wet, ones, turbidity, np.nan * ones)
+    own = (start_s, promised, wet, ones, turbidity, np.nan * ones, 0 * ones, 0 * ones)
     return state | {"feeds": np.column_stack([*own, state["feeds"][:, 6:]])}
 
 

@@ -43,7 +43,7 @@ def unforeseeable(signal, minute, value):
 
 @pytest.mark.slow
 def test_advice_is_not_ok_once_its_forecast_has_failed_also_after_a_restart():
-    config, block = plant(), cycles(14, alter=unforeseeable)
+    config, block = plant(stripping={"risk_pct": 10}), cycles(14, alter=unforeseeable)
     engine = ReactorEngine(config, "R1", live=False, details=False)
     engine.push(block)
     records = engine.advance(START_S + 12.2 * 21_600)

@@ -52,7 +52,7 @@ def uses(engine):
 def test_scum_after_a_safe_cycle_makes_the_advice_careful_until_a_look_finds_none(tmp_path, source):
     engine = live(plant(plan=PLAN), cycles(8), [sighting(5, True)])
     assert final_statuses(engine.advance(at(4, 300))) == ("ok", "ok")
-    assert engine.snapshots()["R1"]["stripping"]["risk_pct"] < 0.1
+    assert engine.snapshots()["R1"]["stripping"]["risk_pct"] < 0.25
     assert final_statuses(engine.advance(at(5, 300))) == ("degraded", "degraded")
     snapshot = engine.snapshots()["R1"]
     assert (snapshot["stripping"]["value"], snapshot["certainty"]["contradicted_feed_s"]) == (
@@ -71,7 +71,8 @@ def test_turbidity_contradicts_the_twin_too_until_looks_find_no_scum():
         )
 
     looks = [sighting(n, False) for n in (8, 9, 10)]
-    run = Run(plant(stripping={"members": 32}), cycles(12, alter=cloudy_thrice), looks)
+    config = plant(stripping={"members": 32, "risk_pct": 2})
+    run = Run(config, cycles(12, alter=cloudy_thrice), looks)
     statuses = run.column("strip_status")
     assert statuses[-1] == "ok"
     assert "ok" not in statuses[1:8]

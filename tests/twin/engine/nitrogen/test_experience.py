@@ -125,6 +125,20 @@ def test_a_high_risk_is_doubt_until_something_has_shown_degassing():
     assert (danger["status"], alarms) == ("unreachable", ["high"])
 
 
+def test_a_cycle_like_all_before_it_ranks_with_them_though_its_batch_is_not_known_yet():
+    config = near_its_limit(stripping={"min_min": 29, "max_min": 30})
+    *_, fed, last = Run(config, cycles(7), [sighting(1, False)]).rows
+    assert last["strip_advice_risk_pct"] > 1.5 * fed["degassing_risk_pct"]
+    assert "6 feeds had about the same risk" in last["strip_reason"]
+
+
+def test_an_effluent_that_is_always_a_little_cloudy_neither_proves_the_probe_nor_shows_danger():
+    run = Run(plant(assume=HIGH), cycles(8, shapes={"turbidity": ([0, 30, 60], [15, 17, 16])}))
+    assert set(run.column("evidence")) == {"none"}
+    assert set(run.column("strip_status")) == {"degraded"}
+    assert not any(run.column("degassing_seen"))
+
+
 def test_the_twin_asks_for_one_or_two_looks_on_each_working_day_until_they_are_answered():
     engine, asked = live(near_its_limit(stripping={"members": 32}), cycles(30)), []
     for number in range(29):
@@ -152,7 +166,7 @@ def test_the_ledger_keeps_three_months_and_older_proofs_and_no_feed_twice():
     def after(ledger, number, turbidity=Turbidity.CLEAR):
         margin = Prediction(1.0, slopes_of(Constant.THRESHOLD), 0.5)
         return ledger.after_feed(
-            PastFeed(at(number, 0), False, False, True, turbidity, 1.0, margin)
+            PastFeed(at(number, 0), False, False, True, turbidity, 1.0, 0.0, 0.0, margin)
         )
 
     ledger = after(Ledger(), 0, Turbidity.RAISED)

@@ -101,6 +101,37 @@ def test_days_in_which_the_nitrate_probe_drifts_leave_nothing_behind():
         assert drifted.learned(constant) == pytest.approx(sound.learned(constant), abs=0.2)
 
 
+def test_a_drift_that_hides_among_lows_that_vary_teaches_little_that_lasts(monkeypatch):
+    def bolder_mg_l():
+        def probe(signal, minute, value, drift):
+            cycle = minute / 360
+            if signal != "nitrate":
+                return value
+            scale = np.interp(cycle % 4, range(5), [1, 1.6, 2.2, 1.6, 1])
+            return value * scale + drift * (cycle - 8) * (8 < cycle < 20)
+
+        config = near_its_limit(stripping={"members": 32})
+        shapes = {"nitrate": ([0, 80, 88, 310], [4, 4, 2, 4])}
+        sound, drifted = (
+            Run(config, cycles(24, shapes=shapes, alter=partial(probe, drift=drift))).rows[-2]
+            for drift in (0.0, 0.35)
+        )
+        return drifted["n2_deficit_mg_l"] - sound["n2_deficit_mg_l"]
+
+    allowed_mg_l = bolder_mg_l()
+    monkeypatch.setattr("twin.engine.nitrogen.observations._risen_mg_l", lambda _: 0.0)
+    assert abs(allowed_mg_l) < min(0.8 * bolder_mg_l(), 0.3)
+
+
+def test_doubt_about_the_nitrate_probes_gain_grows_with_the_nitrate_that_the_bed_takes():
+    def slope(mg_l):
+        shapes = {"nitrate": ([0, 80, 88, 310], [mg_l, mg_l, mg_l / 2, mg_l])}
+        ledger = Run(plant(), cycles(2, shapes=shapes)).engine._memory.ledger
+        return ledger.lines()[1][-1, Constant.NITRATE_GAIN]
+
+    assert slope(4.0) > 1.5 * slope(1.0) > 0  # a probe that shows too little hides N₂
+
+
 def test_readings_below_a_learned_bias_undo_it():
     """As after a probe that had read high for months is cleaned."""
     bias = Constant.NITRATE_BIAS
