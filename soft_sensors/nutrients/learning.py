@@ -8,7 +8,7 @@ import numpy as np
 
 from soft_sensors.nutrients.hindcast import Hindcast, Knowledge, hindcast
 from soft_sensors.nutrients.oxygen import OxygenHabit
-from soft_sensors.nutrients.quantities import CYCLE_SD, PRIOR_MEAN, REACTOR_SD, STATES
+from soft_sensors.nutrients.quantities import CYCLE_SD, PRIOR_MEAN, REACTOR_SD, STATES, Row
 from soft_sensors.nutrients.readings import Reaction
 from soft_sensors.nutrients.track_record import TrackRecord
 
@@ -18,6 +18,8 @@ REACH_SD = 3.0  # no constant leaves its prior by more than this
 LARGEST_STEP_SD = 4.0  # of what was known; one faulty cycle moves a constant no further
 DEPARTURES, CYCLE_SD_RANGE = 2.0, (0.25, 2.5)  # the old size weighs as this many clear cycles
 FIRST_ROUGHNESS, ROUGHNESS_RANGE, ROUGHNESS_SAMPLES = 1.25, (0.5, 4.0), 80
+TELLING_STRIP_S = 720.0  # in a shorter one, the probes show mostly how the water is mixed again
+_STRIP_FACTORS = np.array([Row.STRIP_GAIN, Row.STRIP_DENITRIFYING, Row.STRIP_UPTAKE]) - STATES
 
 
 def _prior() -> Knowledge:
@@ -42,8 +44,9 @@ class LearnedRates:
         """After a finished reaction."""
         known, past = self.known, hindcast(reaction, self.known)
         misfit = (past.misfit + ROUGHNESS_SAMPLES) / (past.samples + ROUGHNESS_SAMPLES)
+        start_s, end_s = reaction.air.stripping or (0.0, 0.0)
         learned = replace(
-            _corrected(known, past),
+            _corrected(known, past, with_stripping=end_s - start_s >= TELLING_STRIP_S),
             roughness=np.clip(known.roughness * np.sqrt(misfit), *ROUGHNESS_RANGE),
             oxygen=known.oxygen.after(past.aerated_oxygen_mg_l),
         )
@@ -62,7 +65,7 @@ class LearnedRates:
         return replace(cls(**state), known=known, records=(ammonium, phosphate))
 
 
-def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:
+def _corrected(known: Knowledge, past: Hindcast, *, with_stripping: bool) -> Knowledge:
     """The cycle's constants are the reactor's plus a departure of their own.
 
     So only a part of what the cycle shows is passed on, as in a smoother. The size of such
@@ -78,6 +81,10 @@ def _corrected(known: Knowledge, past: Hindcast) -> Knowledge:
     expected = known.cycle_sd**2 * np.maximum(information.diagonal(), 0.0)
     found = np.minimum((known.cycle_sd * pull) ** 2, LARGEST_STEP_SD**2 * expected)
     cycle_sd = known.cycle_sd * np.sqrt((found + DEPARTURES) / (expected + DEPARTURES))
+    if not with_stripping:  # Schmidt's update: they are allowed for, but not learned
+        rows, block = _STRIP_FACTORS, np.ix_(_STRIP_FACTORS, _STRIP_FACTORS)
+        mean[rows], cycle_sd[rows] = known.mean[rows], known.cycle_sd[rows]
+        covariance[block] = known.covariance[block]
     kept, reach = math.exp(-1 / MEMORY_CYCLES), REACH_SD * REACTOR_SD
     renewed = np.diag((1 - kept**2) * REACTOR_SD**2)
     return replace(

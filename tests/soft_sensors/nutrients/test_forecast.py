@@ -10,7 +10,7 @@ from soft_sensors.air_history import AirHistory
 from soft_sensors.nutrients.forecast import NutrientForecast, interval
 from soft_sensors.nutrients.learning import LearnedRates
 from soft_sensors.nutrients.members import standard_draws
-from soft_sensors.nutrients.quantities import Row
+from soft_sensors.nutrients.quantities import PRIORS, STATES, Row
 from soft_sensors.nutrients.readings import Reaction, Readings
 from twin.packing import pack, unpack
 
@@ -191,3 +191,15 @@ def test_senseless_readings_give_finite_forecasts_and_are_outgrown():
         learned = learned.after(reaction(*random.integers([60, 20, 20], [130, 70, 40])))
     found = NutrientForecast.of(reaction(60), learned).ahead([20], [60], [30]).stripped
     assert members(found).mean(axis=1) == pytest.approx(water([80, 60, 30]), abs=1.0)
+
+
+def test_brief_strippings_leave_the_doubt_about_a_long_one():
+    def gain_sd(strip_min):
+        learned, place = LearnedRates(), Row.STRIP_GAIN - STATES
+        for _ in range(8):
+            learned = learned.after(reaction(90, 40, strip_min, after_min=12))
+        assert np.linalg.eigvalsh(learned.known.covariance).min() > 0
+        return np.sqrt(learned.known.covariance[place, place]) / PRIORS[Row.STRIP_GAIN].reactor_sd
+
+    assert gain_sd(5) == pytest.approx(1)
+    assert gain_sd(30) < 0.9
