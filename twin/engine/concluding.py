@@ -55,10 +55,20 @@ def cycle(memory: Memory, data: CycleData, *, gwp: float, details: Detail) -> Dr
         draft = entries.trends(draft, data)
     draft = draft.filled({"plan_followed": following.was_followed(data, memory.standing)})
     own = following.for_baselines(data, memory.standing, memory.baselines)
+    own["added_strip_min"] = following.added_strip_min(data, _offers(memory), memory.baselines)
     tested = forecasts.for_baselines(draft.values) | data.yield_scores()
     memory.baselines = memory.baselines.after(baselines.of_timing(data) | own | tested)
     draft = entries.ending(draft, data)
     return _reviewed(memory, data, draft) if memory.reactor.plan else draft
+
+
+def _offers(memory: Memory) -> following.Offers:
+    """A plant that follows its plan takes no other stripping time."""
+    follows, offers = following.is_following(memory.baselines), []
+    for time_s, advice, draft in memory.offered:
+        times_min = draft.values.get("plan_strip_min"), advice and not follows and advice.value
+        offers.append((time_s, [minutes for minutes in times_min if isinstance(minutes, float)]))
+    return offers
 
 
 def _reviewed(memory: Memory, data: CycleData, draft: Draft) -> Draft:

@@ -1,12 +1,13 @@
 """What the plant did beside what was advised, and what that shows of its own control."""
 
 import math
+from itertools import pairwise
 from statistics import fmean
 
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.batch import is_dry
-from twin.engine.cycles.own_control import OwnControl, clock_signs
+from twin.engine.cycles.own_control import OwnControl, clock_signs, own_strip_min
 from twin.engine.planning.plan import settings_in
 from twin.engine.planning.standing import Standing
 from twin.views import Plan
@@ -14,6 +15,8 @@ from twin.views import Plan
 # All assumed.
 SAME_MIN, AIRED_AS_PLANNED_MIN = 1.5, 15.0
 REACTS_S = 150.0  # a controller has ended the air within this time of a reading
+
+Offers = list[tuple[float, list[float]]]  # from when which stripping times were advised
 
 
 def is_following(baselines: Baselines) -> bool:
@@ -68,9 +71,7 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     }
     wait_min, set_min, followed = seen["own_wait_min"], own.wait_min, was_followed(data, standing)
     counted_min = standing.counted_min if followed else (own.strip_min or 0.0) + own.wait_min
-    own_min = math.nan if own.strip_min is None else own.strip_min
     values = {
-        "added_strip_min": (cycle.settle_s - strip_s) / 60 - own_min,
         "feed_due_s": strip_s + 60 * counted_min,
         "strip_start_error_min": (strip_s - standing.strip_s) / 60,
         "pause_min": sum(b - a for a, b in air.until(strip_s).pauses) / 60 if dry else math.nan,
@@ -104,6 +105,27 @@ def for_baselines(data: CycleData, standing: Standing, baselines: Baselines) -> 
     held = wait_min > set_min + 2 * SAME_MIN
     values |= {"feed_shortened": float(bool(shortened)), "held_wait_min": wait_min * held}
     return seen | values
+
+
+def added_strip_min(data: CycleData, offers: Offers, baselines: Baselines) -> float:
+    """How much longer than by its own time the plant has stripped. NaN if that is not known.
+
+    Without a code, an aeration or a pulse may run into the stripping. So the longest advice
+    counts that stood when such a stripping would have begun, and that fits in the last air.
+    """
+    own_min, settle_s = own_strip_min(data.reactor, baselines), data.cycle.settle_s
+    if own_min is None or settle_s is None or not data.cycle.complete or not data.air.periods:
+        return math.nan
+    if data.reactor.has_strip_code:
+        return data.stripped_min - own_min
+    aired_min = (settle_s - data.air.periods[-1][0]) / 60 + SAME_MIN
+    fitting = [
+        minutes
+        for (from_s, advised), (until_s, _) in pairwise([*offers, (math.inf, [])])
+        for minutes in advised
+        if minutes <= aired_min and from_s - 1 <= settle_s - 60 * minutes <= until_s + 1
+    ]
+    return max(fitting, default=own_min) - own_min
 
 
 def _was_held(waited_min: float, plan: Plan) -> bool:

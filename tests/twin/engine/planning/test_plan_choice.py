@@ -266,3 +266,10 @@ def test_a_plant_short_of_phosphate_strips_longer_now_and_then_but_not_always(po
     assert len(spent) >= 5 and added_min[spent].max() <= 2
     column = "plan_runners_up" if policy == "plan" else "strip_reason"
     assert any("yet another cycle" in str(cycles[k].record.values[column]) for k in spent)
+
+
+def test_longer_stripping_also_counts_where_it_has_no_code_and_follows_a_pulse():
+    trial = Trial(plant="random", seed=72011, start_s=1_748_822_400, days=3, control="setpoints")
+    assert "strip" in trial.spec.timetable.uncoded
+    cycles = operate(replace(trial, policy="plan", signals="six")).cycles
+    assert 1 <= sum(cycle.truth.strip_min > 40 for cycle in cycles) <= 3
