@@ -134,8 +134,8 @@ class Situation:
         least_min, most_min = (max(b - aired_min, 0.0) for b in self.bounds.aeration_min)
         air_min = np.minimum(np.maximum(self.reading_after_min(ammonium_mg_l), least_min), most_min)
         if self.feed_s is None:
-            left_min = max(self.own.reaction_min[1] - self._reacted_min, STEP_MIN)
-            air_min = np.minimum(air_min, left_min if self.own.on_clock is False else math.inf)
+            usual_min = max(self.own.reaction_min[1] - self._reacted_min, STEP_MIN)
+            air_min = np.minimum(air_min, usual_min if self.own.on_clock is False else math.inf)
             median_min = medians(air_min)
             return air_min, median_min, self._free_still_min(median_min, nitrate_mg_l)
         left_min = np.maximum((self.feed_s - self.data.time_s) / 60 - tail_min, 0.0)
