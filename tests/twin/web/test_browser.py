@@ -1,7 +1,6 @@
 """The page in a real Chromium, against one running demo. Every test also watches the console."""
 
 import re
-import time
 
 import pytest
 from playwright.sync_api import expect
@@ -9,14 +8,14 @@ from playwright.sync_api import expect
 from tests.servers import HOST, wait_until
 from tests.twin.simulation.demo.test_demo import NAMES
 from tests.twin.simulation.demo.test_demo import Demo as KeptDemo
-from tests.twin.web.browsing import SCREENS, button, opened, serving, settled, watched
+from tests.twin.web.browsing import button, opened, serving, settled, watched
 from tests.twin.web.health import health
 from twin.store.alarms import update_alarms
 
 # One group with the other web tests, or two workers would start by compiling the same kernels.
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("web")]
 
-PASSWORD, SPEED = "granules settle fast", 180
+PASSWORD = "granules settle fast"
 # Every change of phase or next step that a card shows, in order.
 RECORD_CARDS = """
 window.shown = [];
@@ -32,7 +31,7 @@ new MutationObserver(() => {
 class Demo(KeptDemo):
     """A kept demo, so that the plant is the same at whatever date and hour the tests run."""
 
-    arguments = ("demo", "--speed", str(SPEED))
+    arguments = ("demo", "--speed", "180")
 
     def spawn(self, *command):
         with pytest.MonkeyPatch.context() as environment:
@@ -168,29 +167,6 @@ def test_every_view_is_labelled_simulated_fits_and_shows_a_name_as_text(page, wi
         expect(page.locator(".simulated")).to_be_in_viewport()
         assert page.locator("b").filter(has_text=re.compile("^R1$")).count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-
-
-def test_a_restarted_demo_raises_no_alarm_about_its_signals(browser, demo):
-    # One analyser is truly broken, and a slow machine may truly be late to connect.
-    about_signals = re.compile("(signals|data|tags):|reactor:.*:sensor:(?!n2o_offgas)")
-
-    def raised():
-        with demo.store() as store:
-            entries = store.audit.recent(action="alarm-raised", limit=-1)
-        return [e["details"]["key"] for e in entries if about_signals.match(e["details"]["key"])]
-
-    assert demo.terminate() == 0
-    before, stopped_s, stale_s = raised(), demo.health()["processed_s"], 20 * 60
-    time.sleep(stale_s / SPEED)  # on a clock that ran on, every value would now be too old
-    demo.start()
-    wait_until(lambda: (demo.health()["processed_s"] or 0) > stopped_s + stale_s)
-    assert raised() == before
-    for screen in SCREENS:
-        with watched(browser, f"http://{HOST}:{demo.port}/", screen) as page:
-            rows = opened(page, "alarms", "tr[data-key]").locator("tr[data-key]")
-            listed = rows.evaluate_all("rows => rows.map((row) => row.dataset.key)")
-            assert "reactor:R2:sensor:n2o_offgas" in listed
-            assert set(filter(about_signals.match, listed)) <= set(before)
 
 
 def test_a_lost_connection_is_unmistakable_and_recovers(page, demo):

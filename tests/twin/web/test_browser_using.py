@@ -12,6 +12,8 @@ from playwright.sync_api import expect
 from tests.twin import batches
 from tests.twin.engine.nitrogen.test_learning import sighting
 from tests.twin.planned import planned
+from tests.twin.service.bench import Bench
+from tests.twin.service.rig import small_config
 from tests.twin.web.browsing import (
     SCREENS,
     button,
@@ -26,6 +28,7 @@ from tests.twin.web.health import health
 from twin.engine import ReactorEngine
 from twin.engine.wording import condition
 from twin.reasons import because
+from twin.store import Store
 from twin.store.alarms import update_alarms
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("web")]
@@ -306,6 +309,39 @@ def test_a_lost_sources_alarm_says_once_what_to_check(page, store, recorded):
         update_alarms(store, {}, beat, time_s)
     said = opened(page, "alarms").locator(".standing .wide").last.inner_text()
     assert (said.count("network"), "No answer in time" in said) == (1, True)
+
+
+def test_a_restart_at_the_demos_speed_raises_no_false_alarm(browser, screen, tmp_path, monkeypatch):
+    """On a pretend clock: a real restart shows the fault only if the plant is slow to return."""
+    monkeypatch.setattr("twin.store.health.HEARTBEAT_TIMEOUT_S", 3600.0)
+    monkeypatch.delenv("NEREDA_TWIN_PASSWORD", raising=False)
+    config = small_config(service={"speed": 60})
+
+    def beats(seconds):
+        for _ in range(seconds):
+            bench.wait(1)
+            view = bench.processor.view
+            store.save_health(beat := health(view.plant_time_s))
+            update_alarms(store, view.snapshots, beat, view.plant_time_s)
+        return view.plant_time_s
+
+    with (
+        Store(tmp_path / "twin.sqlite") as store,
+        serving(config, store) as url,
+        watched(browser, url, screen) as page,
+    ):
+        bench = Bench(store, config)
+        bench.send(0, 100)
+        stopped_s = beats(2)
+        bench.processor.commit(bench.wall_s)
+        bench.wall_s += 600  # ten hours of the plant's time
+        bench.crash()
+        assert beats(5) <= stopped_s  # so nothing can be dated ahead
+        main = opened(page, "alarms")
+        expect(main.locator(".standing")).to_contain_text("No alarms.")
+        bench.send(100, 101)
+        beats(30)  # a plant that has returned and then falls silent is a true alarm
+        expect(main.locator(".standing")).to_contain_text("has no recent value")
 
 
 def test_a_viewer_has_no_enabled_change_and_a_logout_outlasts_a_restart(
