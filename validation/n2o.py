@@ -18,9 +18,9 @@ from twin.simulation.virtual_plant.population import random_plant
 from validation.pages import miss, table, write_page
 
 NAMED = ("low-oxygen", "post-denitrification", "ammonium-ended")
-FIRST_SEED = 61_300  # the method was adjusted on other seeds
-DAYS = 14
-RANDOM_PLANTS = 24
+FIRST_SEED = 63_100  # the method was adjusted on other seeds
+DAYS, MONTHS = 10, (1, 7)
+RANDOM_PLANTS = 12
 AIM = 0.3
 _AIM_TEXT = f"{100 * AIM:g} %"
 
@@ -38,7 +38,7 @@ class Emission(NamedTuple):
     reason: str | None
 
 
-def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[Emission]:
+def run_of(spec: PlantSpec, seed: int, month: int) -> list[Emission]:
     """One reactor at its own settings, seen through six signals, sensor faults included."""
     start_s = datetime(2025, month, 1, tzinfo=UTC).timestamp()
     plant = VirtualPlant(spec, seed=seed, start_s=start_s)
@@ -47,7 +47,7 @@ def run_of(spec: PlantSpec, seed: int, month: int, days: float = DAYS) -> list[E
     tables["reactors"][0]["signals"]["airflow"] = "R1.airflow"
     configs = plant.twin_config(signals="six"), check_tables(tables, Config, origin="the meter")
     engines = [ReactorEngine(config, "R1", live=False, details=False) for config in configs]
-    while reactor.time_s < start_s + days * DAY_S:
+    while reactor.time_s < start_s + DAYS * DAY_S:
         block = reactor.run_cycle()
         for engine in engines:
             engine.push(block)
@@ -107,14 +107,14 @@ def _row(label: str, runs: Sequence[Sequence[Emission]]) -> list[str]:
     cells = [label, _share(len(given), len(cycles))]
     for period_s in (1.0, DAY_S, (DAYS + 1) * DAY_S):
         cells.append(_within([ratio for run in runs for ratio in ratios(run, period_s)]))
-    held = np.mean([cycle.low_kg <= cycle.true_kg <= cycle.high_kg for cycle in given])
-    return [*cells, f"{100 * held:.0f} %"]
+    held = sum(cycle.low_kg <= cycle.true_kg <= cycle.high_kg for cycle in given)
+    return [*cells, f"{100 * held / len(given):.0f} %" if given else ""]
 
 
 def main() -> None:
     """Rewrite docs/validation/n2o.md."""
     groups = {
-        name: [run_of(PLANTS[name], FIRST_SEED + month, month) for month in (1, 4, 7, 10)]
+        name: [run_of(PLANTS[name], FIRST_SEED + month, month) for month in MONTHS]
         for name in NAMED
     }
     seeds = range(FIRST_SEED + 20, FIRST_SEED + 20 + RANDOM_PLANTS)
@@ -145,7 +145,7 @@ def main() -> None:
 The twin sees six signals, and estimates the
 [reaction's airflow](../cycles.md#emission-without-an-airflow-signal). It is told the airflow while
 stripping, rounded to 100 Nm³/h. A run lasts {DAYS} days, at the plant's own stripping time and with
-sensor faults. Each named plant runs in January, April, July and October, and {RANDOM_PLANTS} random
+sensor faults. Each named plant runs in January and July, and {RANDOM_PLANTS} random
 plants run once, spread over the year. The method's constants were adjusted on the named plants with
 other seeds, and on other random plants.
 

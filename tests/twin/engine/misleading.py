@@ -1,10 +1,14 @@
 """Ways in which a sound reactor's signals reach the twin wrongly."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from connectors.samples import SampleBlock
+from tests.twin.engine.dead_signals import healthy
+from twin.engine import ReactorEngine
+from twin.records import CycleRecord
 
 
 def _of(block, tags):
@@ -63,3 +67,31 @@ def lowered(block, tag, mg_l):
     """A probe whose zero is wrong, and which shows nothing below zero."""
     low = np.maximum(block.value - mg_l, 0.0)
     return replace(block, value=np.where(_of(block, [tag]), low, block.value))
+
+
+@cache
+def simulated(name, seed, signals, control, days=1):
+    """The twin is told of a low bed. Else it gives hardly any `ok`, misled or not."""
+    config, block, reactor = healthy(name, seed, days, signals, control=control)
+    own = config.reactor(reactor.name)
+    assume = own.assume.model_copy(update={"bed_height_m": (1.7, 1.7)})
+    config = config.model_copy(update={"reactors": [own.model_copy(update={"assume": assume})]})
+    return config, block, reactor.name, advised(config, block, reactor.name, details=True)
+
+
+def advised(config, block, name, *, details=False):
+    engine = ReactorEngine(config, name, live=False, details=details)
+    engine.push(block)
+    return [r for r in engine.finish() if isinstance(r, CycleRecord) and r.values["strip_status"]]
+
+
+def added_risks_pct(records, true):
+    """Of each `ok`, on the `true` signals: beyond the accepted risk and that of their advice."""
+    added = []
+    for record in records:
+        same = min(true, key=lambda each: abs(each.start_s - record.start_s))
+        if record.values["strip_status"] == "ok" and (curve := same.detail.get("risk")):
+            minutes = [each.values["strip_advice_min"] for each in (record, same)]
+            risk_pct, true_pct = np.interp(minutes, curve["strip_min"], curve["risk_pct"])
+            added.append(float(risk_pct - max(true_pct, curve["accepted_risk_pct"])))
+    return added

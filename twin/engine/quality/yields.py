@@ -29,7 +29,7 @@ ERROR_MG_L = 0.25  # of four readings together
 LEAST_FALL_MG_L = 0.4
 # Nitrate that decay gives in a stripping, and that nitrite adds once ammonium is spent.
 DECAY_MG_L, SPENT_MG_L, UNEXPLAINED_MG_L = 0.3, 0.3, 0.8
-PAUSE_SHARE = 0.25  # of its pace in stripping, at which ammonium may fall between pulses of air
+LINGERING_SHARE = 0.15  # of a pause, for which oxygen may outlast the pulses of air
 POOLED_CYCLES = 16
 HIGHEST_SCORE = 2.0  # so that one odd cycle does not count for long
 # By the baseline of a rule's scores: the fault, and the likelier one first.
@@ -72,15 +72,18 @@ def yield_scores(trace: Trace, nitrogen_factor: float, lag_min: float) -> dict[s
     ammonium = trace["ammonium"][trace.between(start_s + lag_s, until_s + lag_s)]
     fallen, formed = float(ammonium[0] - ammonium[-1]), _formed_mg_l(trace, (start_s, until_s))
     nitrified = float(nitrified_mg_l_h(fallen, nitrogen_factor))
-    most = nitrified + (UNEXPLAINED_MG_L if ammonium[-1] < SPENT_MG_L else DECAY_MG_L)
+    spent = ammonium[-1] < SPENT_MG_L
+    most = nitrified + (UNEXPLAINED_MG_L if spent else DECAY_MG_L)
     scores = {"unexplained:ammonium": (formed - most) / ERROR_MG_L}
     if oxygen > OXIC_MG_L and fallen > LEAST_FALL_MG_L:
         least = LEAST_SHARE * nitrified
         scores["missing:nitrate"] = (least - formed) / ERROR_MG_L
     pause = air.aerated_until_s + CAUGHT_UP_S, air.stripping[0]
-    if (paused_s := pause[1] - pause[0]) > SHORTEST_PAUSE_S:
+    # Stripping shows how fast air can lower ammonium, unless that ran out.
+    if (paused_s := pause[1] - pause[0]) > SHORTEST_PAUSE_S and not spent:
         before, after = (trace.latest("ammonium", at_s + lag_s) for at_s in pause)
-        most = PAUSE_SHARE * max(fallen, 0.0) * paused_s / (end_s - start_s) + DECAY_MG_L
+        oxic_s = LINGERING_SHARE * paused_s + sum(b - a for a, b in air.pulses if b > pause[0])
+        most = max(fallen, 0.0) * oxic_s / (end_s - start_s) + DECAY_MG_L
         scores["unaerated:ammonium"] = (before - after - most) / ERROR_MG_L
     return {rule: min(score, HIGHEST_SCORE) for rule, score in scores.items()}
 

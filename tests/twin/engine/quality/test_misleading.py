@@ -1,19 +1,19 @@
 """Signals that are possible one by one, and yet mislead."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
 from connectors.samples import Quality, Sample, SampleBlock
 from tests.twin.batches import ALL, SIX, START_S, cycles, plant, replayed, until
-from tests.twin.engine.dead_signals import healthy
 from tests.twin.engine.misleading import (
+    added_risks_pct,
+    advised,
     coarsened,
     interpolated,
     lowered,
     rescaled,
     shifted,
+    simulated,
     swapped,
     without,
 )
@@ -21,7 +21,6 @@ from tests.twin.engine.quality.test_blindness import repeating
 from twin.engine import ReactorEngine
 from twin.engine.signals.faults import parse_faults
 from twin.engine.wording import sentences
-from twin.records import CycleRecord
 
 TAGS = [f"R1.{name}" for name in ALL]
 NITRIFYING = {"nitrate": ([0, 80, 88, 310, 359], [6, 6, 3, 8, 6])}
@@ -88,13 +87,12 @@ def test_a_signal_gives_no_ok_until_it_has_been_checked_over_a_whole_cycle():
     assert "Feed flow has not yet been checked" in rows[1]["strip_reason"]
 
 
-def balanced(formed_mg_l, count, ammonium=([0, 90, 94, 318], [1, 1, 9, 1]), **shapes):
+def balanced(formed_mg_l, count):
     """Strippings at a DO of 5 mg/L, in whose last 22 minutes 0.8 mg/L of ammonium goes."""
     shapes = {
         "oxygen": ([0, 79.9, 80, 280, 284, 310, 325], [0.1, 0.1, 2, 2, 5, 5, 0.1]),
         "nitrate": ([0, 80, 88, 288, 310, 325, 359], [4, 4, 2, 3, *[3 + formed_mg_l] * 2, 4]),
-        "ammonium": ammonium,
-    } | shapes
+    }
     return replayed(plant(), cycles(count, shapes=shapes))
 
 
@@ -108,6 +106,20 @@ def test_nitrate_that_is_a_little_low_gives_no_ok_while_the_strippings_add_up():
 
 def test_ammonium_that_cannot_explain_the_nitrate_of_stripping_is_named():
     assert [row["faults"] for row in balanced(1.9, 2)] == [None, "ammonium: low"]
+
+
+@pytest.mark.parametrize(("pulse_min", "fault"), [(7, None), (1, "ammonium: mistaken")])
+def test_ammonium_may_fall_in_a_pause_as_far_as_its_pulses_of_air_explain(pulse_min, fault):
+    def pulsed(signal, minute, value):
+        left = {"airflow": (minute - 170) % 20 < pulse_min, "oxygen": 0.05}
+        return value * left.get(signal, 1) if 160 <= minute % 360 < 280 else value
+
+    shapes = {
+        "ammonium": ([0, 90, 94, 168, 288, 318], [1, 1, 9, 4, 2.2, 1]),
+        "nitrate": ([0, 80, 88, 160, 280, 310], [4, 4, 2, 6, 3, 4]),
+    }
+    rows = replayed(plant([*SIX[:-1], "airflow"]), cycles(2, shapes=shapes, alter=pulsed))
+    assert rows[1]["faults"] == fault
 
 
 def test_phosphate_in_the_place_of_ammonium_is_named_because_it_falls_without_air():
@@ -281,22 +293,6 @@ def test_ammonium_and_airflow_in_other_units_are_named():
     assert (strong["faults"], strong["strip_status"]) == ("airflow: implausible", "degraded")
 
 
-@cache
-def simulated(name, seed, signals, control):
-    """The twin is told of a low bed. Else it gives hardly any `ok`, misled or not."""
-    config, block, reactor = healthy(name, seed, 1, signals, control=control)
-    own = config.reactor(reactor.name)
-    assume = own.assume.model_copy(update={"bed_height_m": (1.7, 1.7)})
-    config = config.model_copy(update={"reactors": [own.model_copy(update={"assume": assume})]})
-    return config, block, reactor.name, advised(config, block, reactor.name, details=True)
-
-
-def advised(config, block, name, *, details=False):
-    engine = ReactorEngine(config, name, live=False, details=details)
-    engine.push(block)
-    return [r for r in engine.finish() if isinstance(r, CycleRecord) and r.values["strip_status"]]
-
-
 def misled(block, tags, random):
     """A random way to mislead, and the samples that it gives."""
     names = ("ammonium", "nitrate", "phosphate", "oxygen", "airflow", "flow")
@@ -332,14 +328,8 @@ def less_safe(name, seed, signals, control, count):
     random, found = np.random.default_rng(seed), []
     for _ in range(count):
         how, samples = misled(block, tags, random)
-        for record in advised(config, samples, reactor):
-            same = min(true, key=lambda each: abs(each.start_s - record.start_s))
-            if record.values["strip_status"] == "ok":
-                curve = same.detail["risk"]
-                minutes = [each.values["strip_advice_min"] for each in (record, same)]
-                risk_pct, true_pct = np.interp(minutes, curve["strip_min"], curve["risk_pct"])
-                if risk_pct > max(true_pct, curve["accepted_risk_pct"]) + 1:
-                    found.append((how, true.index(same), minutes, risk_pct, true_pct))
+        added_pct = added_risks_pct(advised(config, samples, reactor), true)
+        found += [(how, points) for points in added_pct if points > 1]
     return found
 
 
