@@ -6,7 +6,7 @@ signal with few digits does so too, but then on any grid. A probe's noise does s
 
 import math
 
-from soft_sensors.compiled import Array, inner
+from soft_sensors.compiled import Array, inner, kernel
 
 STEPS_S = (3600.0, 1800.0, 1200.0, 900.0, 720.0, 600.0, 360.0, 300.0)  # that historians offer
 LEAST_VALUES, LEAST_ON_A_LINE = 50, 2.5
@@ -15,13 +15,22 @@ SINGLE_PRECISION = 4e-6  # of the largest value; historians often keep no more
 
 
 @inner
+def may_be_lines(times_s: Array, values: Array) -> bool:
+    """Whether many of these finite values lie between their neighbours, to the last digit."""
+    digit, straight = _last_digit(values), 0
+    for i in range(1, values.size - 1):
+        share = (times_s[i] - times_s[i - 1]) / (times_s[i + 1] - times_s[i - 1])
+        off = values[i] - values[i - 1] - share * (values[i + 1] - values[i - 1])
+        straight += -1.01 * digit <= off <= 1.01 * digit
+    return values.size >= LEAST_VALUES and 3 * straight > values.size
+
+
+@kernel
 def interpolated_step_s(times_s: Array, values: Array, known_s: float) -> float:
-    """The interval of the averages behind these finite values; 0 if they are no averages.
+    """The interval of the averages behind values that `may_be_lines`; 0 if they are no averages.
 
     One corner bears out an interval that is `known_s`, because half a cycle may show no more.
     """
-    if values.size < LEAST_VALUES:
-        return 0.0
     digit = _last_digit(values)
     shortest_s = LEAST_ON_A_LINE * (times_s[-1] - times_s[0]) / values.size
     for step_s in STEPS_S:

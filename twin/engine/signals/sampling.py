@@ -14,7 +14,7 @@ from twin.config.reactor import ReactorConfig
 from twin.config.signals import PHASE, SIGNALS
 from twin.engine.signals.held import BIN_S, HeldSamples
 from twin.engine.signals.intake import Series
-from twin.engine.signals.interpolation import STEPS_S, interpolated_step_s
+from twin.engine.signals.interpolation import STEPS_S, interpolated_step_s, may_be_lines
 from twin.engine.signals.scans import count_until
 
 LEAST_STEPS = 3
@@ -37,8 +37,11 @@ def read_sampling(
     """
     steps_min, silences_s = {}, {}
     for name in (PHASE, "oxygen" if "oxygen" in reactor.signals else "airflow", "nitrate"):
-        known_s = 60 * (earlier(f"step:{name}") or [0.0])[-1]
-        step_s, silences_s[name] = _sampling(*samples.all(name), *period, name != PHASE, known_s)
+        step_s, silences_s[name], smooth = _sampling(*samples.all(name), *period, name != PHASE)
+        if smooth:  # most plants never need the search, nor the time that it takes to compile
+            times_s, values = _within(samples, name, period)
+            usable, known_s = np.isfinite(values), 60 * (earlier(f"step:{name}") or [0.0])[-1]
+            step_s = max(step_s, interpolated_step_s(times_s[usable], values[usable], known_s))
         steps_min[name] = step_s / 60
     if not changes_s or silences_s.pop(PHASE) <= SHORTEST_MISS_S - 2 * BIN_S:
         return steps_min, []
@@ -86,9 +89,9 @@ def _within(samples: HeldSamples, name: str, period: Period) -> Series:
 
 @kernel
 def _sampling(
-    times_s: Array, values: Array, from_s: float, until_s: float, measured: bool, known_s: float
-) -> tuple[float, float]:
-    """The step, and the longest time without a usable sample. The step was last `known_s`."""
+    times_s: Array, values: Array, from_s: float, until_s: float, measured: bool
+) -> tuple[float, float, bool]:
+    """The step, the longest time without a usable sample, and whether lines may hide a step."""
     own_s, own = np.empty(times_s.size), np.empty(times_s.size)
     count, silence_s, heard_s = 0, 0.0, -math.inf
     lead_in = max(count_until(times_s, from_s - RECONNECTING_S) - 1, 0)
@@ -100,10 +103,10 @@ def _sampling(
         heard_s = own_s[count] = times_s[i]
         own[count] = values[i]
         count += heard_s >= from_s
-    step_s = _step_s(own_s[:count], own[:count], measured)
-    if measured and step_s < STEPS_S[-1]:
-        step_s = max(step_s, interpolated_step_s(own_s[:count], own[:count], known_s))
-    return step_s, max(silence_s, until_s - heard_s)
+    own_s, own = own_s[:count], own[:count]
+    step_s = _step_s(own_s, own, measured)
+    smooth = measured and step_s < STEPS_S[-1] and may_be_lines(own_s, own)
+    return step_s, max(silence_s, until_s - heard_s), smooth
 
 
 @inner
