@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soft_sensors.compiled import Array, kernel
-from soft_sensors.nutrients.forecast import Nutrients
+from soft_sensors.nutrients.forecast import Nutrients, Stages
+from soft_sensors.small import mean
 from soft_sensors.spread import by_case, moments, normal_share
 from twin.config.plan import LimitsConfig
 
@@ -15,7 +16,7 @@ ORGANIC_NITROGEN_MG_L = 1.5  # in the effluent; van Dijk (2022), eq. 4.3
 PROBE_SD = 0.05  # as a share of the limit: the water may hold more than its probe shows
 UNLIKELY_PCT = 2.0  # a limit is kept if it is passed no more often than this
 CLEARANCE_M, SAME_CLEARANCE = 2.0, 0.95  # a bed that is nearer the weir may lose solids
-SAME_NITRATE_MG_L = 0.1
+SAME_NITRATE_MG_L, SAME_PHOSPHATE_MG_L = 0.1, 0.05
 SAME_SHARE = 0.005  # of the limit: so little more is no more
 
 
@@ -30,8 +31,8 @@ class Limit(NamedTuple):
 
     def kept(self, own: int, *, sure: bool) -> NDArray[np.bool_]:
         """Where no more is left than in case `own`, or, if the twin is sure, little enough."""
-        same_mg_l, mean, median = SAME_SHARE * self.limit_mg_l, self.mg_l, self.median_mg_l
-        no_more = (mean <= mean[own] + same_mg_l) & (median <= median[own] + same_mg_l)
+        same_mg_l, left, median = SAME_SHARE * self.limit_mg_l, self.mg_l, self.median_mg_l
+        no_more = (left <= left[own] + same_mg_l) & (median <= median[own] + same_mg_l)
         return np.asarray(no_more | (self.over_pct <= UNLIKELY_PCT) if sure else no_more)
 
 
@@ -62,6 +63,17 @@ def keeps_bed_in(clearance_m: Array, own: int) -> NDArray[np.bool_]:
 def hands_on_more(left_mg_l: Array, own: int) -> NDArray[np.bool_]:
     """Nitrate that is left takes the next feed's COD from the bacteria that store phosphate."""
     return np.asarray(left_mg_l > left_mg_l[own] + SAME_NITRATE_MG_L)
+
+
+def air_adds_phosphate(stages: Stages, own: int) -> bool:
+    """Whether the forecast has stripping raise phosphate, which no real stripping does.
+
+    It does so after a trickle of air, under which phosphate was released as if there were none.
+    """
+    before_mg_l, after_mg_l = stages.rested.phosphate_mg_l, stages.stripped.phosphate_mg_l
+    if before_mg_l is None or after_mg_l is None:
+        return False
+    return mean(after_mg_l[own]) > mean(before_mg_l[own]) + SAME_PHOSPHATE_MG_L
 
 
 def is_unwatched(water: Nutrients, limits: LimitsConfig) -> bool:

@@ -20,6 +20,7 @@ from twin.config.reactor import ReactorConfig
 from twin.engine.planning.endings import Cases, Outcomes, Outlook
 from twin.engine.planning.limits import (
     Limit,
+    air_adds_phosphate,
     hands_on_more,
     is_unwatched,
     keeps_bed_in,
@@ -142,12 +143,15 @@ def limit_rules(
         Rule(because("lost_on_limit", limit=limit.name), ~limit.kept(OWN, sure=sure), limit.mg_l)
         for limit in limits
     ]
-    if is_unwatched(outcomes.water, reactor.limits):
-        # No forecast can stand in for the signal, so each step keeps its own air.
+    unwatched = is_unwatched(outcomes.water, reactor.limits)
+    if unwatched or (reactor.limits.phosphate_applies and air_adds_phosphate(cases.stages, OWN)):
+        # No forecast can be trusted, so each step keeps its own air.
+        reason = because("lost_on_limit", limit="phosphate")
+        reason = because("lost_on_unwatched") if unwatched else reason
         endings, setpoints_mg_l = cases.endings, cases.ammonium_mg_l
         less = (endings.strip_min < endings.strip_min[OWN]) | (setpoints_mg_l > setpoints_mg_l[OWN])
         less |= endings.aired_min < endings.aired_min[OWN] - 0.5
-        rules.append(Rule(because("lost_on_unwatched"), less, -endings.aired_min))
+        rules.append(Rule(reason, less, -endings.aired_min))
     return rules
 
 

@@ -274,3 +274,16 @@ def test_longer_stripping_also_counts_where_it_has_no_code_and_follows_a_pulse()
     assert "strip" in trial.spec.timetable.uncoded
     cycles = operate(replace(trial, policy="plan", signals="six")).cycles
     assert 1 <= sum(cycle.truth.strip_min > 40 for cycle in cycles) <= 3
+
+
+@pytest.mark.parametrize(("change_mg_l", "strip_min"), [(0.0, 5), (0.02, 29)])
+def test_a_forecast_in_which_air_adds_phosphate_takes_no_air_away(change_mg_l, strip_min):
+    reactor = planned().config.reactors[0]
+    lax = reactor.stripping.model_copy(update={"risk_pct": 100, "min_min": 5})
+    told = reactor.model_copy(update={"stripping": lax, "limits": LimitsConfig(ammonium_mg_l=100)})
+    cases = stripping_options(outlook(), Endings.of(0, 30, 29, 40, 60), lax)
+    stages, minutes = cases.stages, cases.endings.strip_min[:, np.newaxis]
+    stages.rested.phosphate_mg_l[:] = 1.2
+    stages.stripped.phosphate_mg_l[:] = 1.2 + change_mg_l * minutes
+    choice = choose(outlook(), cases, told, sure=True, search=False)
+    assert cases.endings.strip_min[choice.case] == strip_min
