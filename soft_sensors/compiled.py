@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in LLVM's fast-math except the promise that NaN and infinity never occur.
 _VECTOR_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+_OPTIONS = {"error_model": "numpy", "fastmath": _VECTOR_MATH, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -34,18 +35,11 @@ def parallel_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A part of kernels that Python never calls, and that may therefore take and give `Lanes`."""
-    return cast(Function, register_jitable(error_model="numpy", fastmath=_VECTOR_MATH)(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def _compile(function: Function, *, parallel: bool) -> Function:
-    compiler = numba.njit(
-        cache=True,
-        nogil=True,
-        no_cfunc_wrapper=True,
-        parallel=parallel,
-        error_model="numpy",
-        fastmath=_VECTOR_MATH,
-    )
+    compiler = numba.njit(cache=True, nogil=True, parallel=parallel, **_OPTIONS)
     try:
         compiled = compiler(function)
     except RuntimeError:
