@@ -110,8 +110,11 @@ class Chart:
         reach = ONE_READING * limits[ALONE] + abs(self.rise)
         residual = _within(reading.value - fitted, reach)
         # Nor must a lasting rise widen the limit for a fall.
-        tracks = np.minimum([alone, apart if compared else math.nan], np.divide(limits, DEVIATIONS))
-        row = [*point[:-1], fitted + residual, residual, *tracks]
+        tracks = (
+            min(alone, limits[ALONE] / DEVIATIONS),
+            min(apart, limits[APART] / DEVIATIONS) if compared else math.nan,
+        )
+        row = [1.0, *reading.conditions, fitted + residual, residual, *tracks]
         return judged._learning(design, np.array([row]))
 
     def doubted(self) -> Self:
@@ -148,15 +151,17 @@ class Chart:
 
     def _limits(self, design: Design, doubt: float) -> tuple[float, float]:
         """From the scatter of the smoothed tracks themselves, because readings are correlated."""
-        assumed, noise = np.array(design.scatter), 0.0
+        sd, noise = math.inf, 0.0
         if self.steps[1] >= FEWEST_STEPS:
             # No shift changes the moving range, so it is learned at once and is never frozen.
             sd = self.steps[0] / RANGE_PER_SD
-            assumed = np.minimum(assumed, sd)
             noise = sd * math.sqrt(design.smoothing / (2 - design.smoothing))
-        weight, (sums, counts) = max(design.guard, FEWEST_STEPS / 2), self.squares.T
-        unsure = 1 + 1 / self.moments[0, 0]  # normal is itself a mean of few readings at first
-        alone, apart = unsure * (sums + weight * assumed**2) / (counts + weight)
+        weight = max(design.guard, FEWEST_STEPS / 2)
+        unsure = 1 + 1 / self.moments.item(0)  # normal is itself a mean of few readings at first
+        alone, apart = (
+            unsure * (squares + weight * min(assumed, sd) ** 2) / (count + weight)
+            for (squares, count), assumed in zip(self.squares.tolist(), design.scatter, strict=True)
+        )
         return (
             max(DEVIATIONS * max(math.sqrt(alone), noise), design.least[ALONE]) + doubt,
             max(DEVIATIONS * max(math.sqrt(apart), noise), design.least[APART]),
@@ -181,8 +186,8 @@ class Chart:
             self,
             waiting=waiting[1:],
             rise=rise,
-            moments=self.moments + np.outer(point, point),
-            squares=self.squares + np.column_stack([np.nan_to_num(tracks) ** 2, ~np.isnan(tracks)]),
+            moments=self.moments + point[:, np.newaxis] * point,
+            squares=self.squares + [(0, 0) if math.isnan(t) else (t * t, 1) for t in tracks],
         )
 
 

@@ -1,6 +1,7 @@
 """Trees of JSON values and arrays as bytes, with a checksum. No pickle."""
 
 import contextlib
+import functools
 import json
 import math
 import struct
@@ -28,21 +29,30 @@ def pack(tree: Any) -> bytes:
     The content is the header's length, a JSON header and the arrays' bytes. It is compressed with
     Zstandard, after a mark, its length and a checksum. Tuples return as lists.
     """
-    body = bytearray()
+    arrays, size = list[bytes](), 0
 
     def describe(item: Any) -> Any:
+        nonlocal size
+        if isinstance(item, np.ndarray):
+            entry = {_ARRAY_KEY: (_code_of(item.dtype), item.shape, size)}
+            arrays.append(item.tobytes())
+            size += item.nbytes
+            return entry
         if isinstance(item, np.generic):
             return item.item()
-        if not isinstance(item, np.ndarray) or item.dtype.kind not in _NUMERIC_KINDS:
-            raise TypeError(f"cannot store a {type(item).__name__}")
-        entry = {_ARRAY_KEY: [item.dtype.str, item.shape, len(body)]}
-        body.extend(item.tobytes())
-        return entry
+        raise TypeError(f"cannot store a {type(item).__name__}")
 
     header = json.dumps(tree, default=describe, separators=(",", ":")).encode()
-    raw = _LENGTH.pack(len(header)) + header + body
+    raw = b"".join([_LENGTH.pack(len(header)), header, *arrays])
     compressed: bytes = pa.compress(raw, "zstd", asbytes=True)
     return _LEAD.pack(MARK, len(raw), zlib.crc32(compressed)) + compressed
+
+
+@functools.cache
+def _code_of(dtype: np.dtype[Any]) -> str:
+    if dtype.kind not in _NUMERIC_KINDS:
+        raise TypeError(f"cannot store an array of {dtype}")
+    return dtype.str
 
 
 def unpack(packed: bytes) -> Any:

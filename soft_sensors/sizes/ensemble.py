@@ -48,7 +48,7 @@ MODEL = SectionalModel()
 GRANULAR_SHARE = 0.5  # a bed with more of its mass in granules counts as established
 # Of a start-up, the reach may be anything from the published 1 to what keeps Utrecht's flocs.
 _LEAST_REACH = 0.1
-MEAL_TURNS = 3  # each cycle, one member in three has its feeding solved anew
+MEAL_TURNS = 5  # each cycle, one member in five has its feeding solved anew
 # What the model leaves out changes the mass near these sizes by this share per √day (assumed).
 _NOISE_UM, _NOISE = (150, 300, 700, 1500, 3000), np.array([0.03, 0.055, 0.055, 0.035, 0.035])
 _NOISE_CLASS = [0, 1, 1, 2, 2]  # where analyses scatter more, the sludge is taken to as well
