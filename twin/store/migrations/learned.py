@@ -82,7 +82,7 @@ def sludge(state: Tree) -> Tree:
     }
     return state | {
         "history": history,
-        "plan": state["plan"] and {"target_bed": None} | state["plan"],
+        "plan": state["plan"] and {"target_bed": None, "balance": None} | state["plan"],
         "memory": {"final_solids_g_l": None} | state["memory"],
         "curves": state.get("curves") or CurveReader().state(),
         "lab": [results.lab_result(fields) for fields in state["lab"]],
