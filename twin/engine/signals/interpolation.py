@@ -2,15 +2,18 @@
 
 Such values lie on lines between the knots of one regular grid, to their last digit. A smooth
 signal with few digits does so too, but then on any grid. A probe's noise does so on none.
+Averages bend a little at every knot, so a line that runs through many knots is no average.
 """
 
 import math
 
 from soft_sensors.compiled import Array, inner, kernel
+from twin.engine.signals.scans import count_until
 
 STEPS_S = (3600.0, 1800.0, 1200.0, 900.0, 720.0, 600.0, 360.0, 300.0)  # that historians offer
 LEAST_VALUES, LEAST_ON_A_LINE = 50, 2.5
 LEAST_CORNERS, CORNER_DIGITS = 3.0, 1.5  # some grid fits any one corner, and many fit two
+RULED_STEPS, RULED_SHARE = 6, 0.002  # no process keeps this near to a line, as a share of its rise
 SINGLE_PRECISION = 4e-6  # of the largest value; historians often keep no more
 
 
@@ -41,8 +44,27 @@ def interpolated_step_s(times_s: Array, values: Array, known_s: float) -> float:
                 between_s, corner = knot_s + step_s / 2, CORNER_DIGITS * digit
                 least = 1.0 if step_s == known_s else LEAST_CORNERS
                 if _is_crooked(times_s, values, between_s, step_s, corner, least):
-                    return step_s
+                    return 0.0 if _is_ruled(times_s, values, RULED_STEPS * step_s) else step_s
     return 0.0
+
+
+@inner
+def _is_ruled(times_s: Array, values: Array, span_s: float) -> bool:
+    """Whether the values anywhere rise or fall on one line for so long."""
+    for first in range(values.size):
+        last = count_until(times_s, times_s[first] + span_s)
+        if last == values.size:
+            break
+        rise, i = values[last] - values[first], first
+        slope, error = rise / (times_s[last] - times_s[first]), RULED_SHARE * abs(rise)
+        while (
+            i < last
+            and abs(values[i] - values[first] - slope * (times_s[i] - times_s[first])) < error
+        ):
+            i += 1
+        if i == last:
+            return True
+    return False
 
 
 @inner

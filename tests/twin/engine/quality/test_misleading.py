@@ -77,6 +77,15 @@ def test_a_sound_probe_that_is_rounded_to_a_tenth_is_not_coarse():
     assert not any("one value in" in row["strip_reason"] for row in rows)
 
 
+def test_a_made_up_cycle_with_its_corners_at_round_minutes_is_not_coarse():
+    shapes = {
+        "nitrate": ([0, 80, 90, 310], [4, 4, 2, 4]),
+        "oxygen": ([0, 70, 80, 280, 310, 320], [0.1, 0.1, 1.5, 2, 2, 0.1]),
+    }
+    rows = replayed(plant(), cycles(2, shapes=shapes))
+    assert not any("one value in" in row["strip_reason"] for row in rows)
+
+
 def test_a_signal_gives_no_ok_until_it_has_been_checked_over_a_whole_cycle():
     first, second = replayed(plant(), cycles(2))
     assert (first["strip_status"], second["strip_status"]) == ("degraded", "ok")
