@@ -123,8 +123,10 @@ def choose(
         rival = _least(risk_pct, cheaper)
         unsure = risk_pct[rival] <= max(risk_pct[case], accepted_pct) and not no_worse[rival]
         runners_up.append((rival, because("lost_on_doubt" if unsure else "lost_on_risk")))
-    if np.count_nonzero(safer := allowed & (risk_pct < risk_pct[case] / 2) & (cost > cost[case])):
-        runners_up.append((_least(cost, safer), because("lost_on_cost")))
+    if np.count_nonzero(safer := allowed & (risk_pct < risk_pct[case]) & (cost > cost[case])):
+        # The cheapest that halves the risk, or else the one that comes nearest to that.
+        enough = risk_pct <= max(risk_pct[case] / 2, risk_pct[safer].min())
+        runners_up.append((_least(cost, safer & enough), because("lost_on_cost")))
     return Choice(
         cases=cases,
         outcomes=outcomes,
