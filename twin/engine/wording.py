@@ -195,6 +195,7 @@ _PLAN = {
     "plan_safe": "the risk of degassing is then {risk}",
     "no_plan_safe": "no plan within the limits holds the risk under {accepted_pct:g} %: it is "
     "{risk}",
+    "costs_capacity": "the cycle is longer, so the reactor treats {m3_d:.0f} m³ less in a day",
     "granulation_delay": "if every feed were this short, large granules would take "
     "{delay_pct:.0f} % longer to form",
     "runner_up": "{steps} ({risk_pct:risk} risk, {air_pct:.0f} % of the air): {lost}",
@@ -251,6 +252,7 @@ _BACKTEST = {
     "against_turbidity": "the twin expected {expected:g} of {count} feeds to degas, but turbidity "
     "showed it in {seen}",
     "on_reactor": "on {reactor}, {said}",
+    "unless_blind": "{said}, though a probe that cannot see degassing would show that too",
     "contradiction": "{said}. That is a contradiction: {remedy}",
     "risk_understated": "the risks are too low. Keep the plant's own stripping time, and check the "
     "nitrate probe and the bed's height",
@@ -431,6 +433,8 @@ _SLUDGE = {
     "much later",
     "target_bed_unseen": "no date for the target bed is in sight",
     "waste_mixed": "also waste {pct_d:.1f} % of the mixed sludge each day",
+    "mixed_unmeasured": "the twin does not know what you waste now, so keep your own rate if that "
+    "holds the bed at {g_l:g} g/L",
     "pressure_goal": "the goal is {m_h:.2f} m/h, in small steps",
     "sludge_expected": "in {days:.0f} days, expect {mlss_g_l:.1f} g/L of sludge with "
     "{granules_pct:.0f} % granules ({low_pct:.0f} to {high_pct:.0f} %)",

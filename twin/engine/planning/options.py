@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array
-from soft_sensors.small import median
+from soft_sensors.small import median, medians
 from twin.config.reactor import ReactorConfig, StrippingConfig
 from twin.engine.cycle_data import CycleData
 from twin.engine.planning.endings import Cases, Endings, Outlook
-from twin.engine.planning.situation import Situation, expected_wait_min
+from twin.engine.planning.planner import Mask
+from twin.engine.planning.situation import NEAR_MG_L, Situation, expected_wait_min
 
 # All assumed.
 AMMONIUM_STEPS = 3  # from the plant's own setpoint to the limit
@@ -21,10 +22,7 @@ LOWER_NITRATE_SHARES, HIGHER_NITRATE_SHARE = (0.7, 0.45), 1.3
 COARSE_STRIP_MIN = 3  # between the times that are tried beside several setpoints
 ROOM_CYCLES, ROOM_SHARE = 28, 0.7  # none of so many may have left more than this of the limit
 LEAST_ROOM_CYCLES = 8
-ADDED_CYCLES, ADDED_STRIP_MIN = (
-    12,
-    2.0,
-)  # over so many, stripping may add this on average
+ADDED_CYCLES, ADDED_STRIP_MIN = 12, 2.0  # over so many, stripping may add this on average
 LEAST_NOTICE_MIN = 2.0  # what a controller needs to fetch a plan
 
 
@@ -101,8 +99,17 @@ def plan_options(now: Situation, standing: Settings | None, *, expected_tail_min
         beyond_min = 0 * tail_min
     allowed = beyond_min <= max(beyond_min[1:].min(), 0.0) + 0.01
     allowed[0] = False
+    if not standing:
+        allowed &= _is_reached(cases)
     changes = (np.abs(table - (standing or own)) > 0.0501).any(axis=1)
     return replace(cases, allowed=allowed, changes=1.0 * changes)
+
+
+def _is_reached(cases: Cases) -> Mask:
+    """A lower nitrate setpoint that is never read would hold the cycle for as long as it may."""
+    setpoints_mg_l = cases.nitrate_mg_l
+    missed = medians(cases.stages.rested.nitrate_mg_l) > setpoints_mg_l + NEAR_MG_L
+    return np.asarray(~(missed & (setpoints_mg_l < setpoints_mg_l[0])))
 
 
 def cases_of(now: Situation, settings: list[Settings] | Array) -> Cases:

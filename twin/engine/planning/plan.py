@@ -207,7 +207,9 @@ def _why(plan: Plan, accepted_pct: float) -> list[Reason]:
     risk = because("risk", risk_pct=risk_pct) if is_own(plan) else risk
     code = "no_plan_safe" if risk_pct > accepted_pct else "plan_safe"
     delay = [because("granulation_delay", delay_pct=delay_pct)] if delay_pct >= 0.5 else []
-    return [because(code, accepted_pct=accepted_pct, risk=risk), *delay]
+    lost_m3_d = -(plan["capacity_m3_d"] or 0.0)
+    longer = [because("costs_capacity", m3_d=lost_m3_d)] if lost_m3_d > 0 else []
+    return [because(code, accepted_pct=accepted_pct, risk=risk), *longer, *delay]
 
 
 def _air_pct(outcomes: Outcomes, case: int) -> float:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,9 +15,10 @@ from twin.engine import ReactorEngine
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.planning.endings import Endings, Outlook
 from twin.engine.planning.limits import keeps_bed_in, watched_limits
-from twin.engine.planning.options import stripping_options
-from twin.engine.planning.plan import granulation_delay_pct
+from twin.engine.planning.options import _is_reached, stripping_options
+from twin.engine.planning.plan import _why, granulation_delay_pct
 from twin.engine.planning.planner import Rule, choose
+from twin.engine.wording import sentences
 from twin.simulation.loop.operating import operate
 from twin.simulation.loop.score import Score
 from twin.simulation.loop.trial import Trial
@@ -162,6 +164,19 @@ def test_a_quicker_feed_lifts_the_bed_and_may_not_bring_it_nearer_the_weir():
 def test_without_room_for_phosphate_no_plan_leaves_more_nitrate():
     for advice in reviewed(without=["phosphate"], stripping={"risk_pct": 0.1}):
         assert advice.plan["advised"]["nitrate_mg_l"] <= advice.plan["own"]["nitrate_mg_l"] + 0.2
+
+
+def test_a_nitrate_setpoint_is_lowered_only_to_what_will_be_read():
+    setpoints_mg_l, left_mg_l = np.array([4.0, 4.0, 2.8, 1.8]), np.array([6.0, 6.0, 2.9, 2.9])
+    rested = SimpleNamespace(nitrate_mg_l=np.add.outer(left_mg_l, [-0.5, 0.0, 0.5]))
+    cases = SimpleNamespace(nitrate_mg_l=setpoints_mg_l, stages=SimpleNamespace(rested=rested))
+    assert _is_reached(cases).tolist() == [True, True, True, False]
+
+
+def test_a_plan_that_lengthens_a_free_cycle_says_what_that_costs():
+    plan = reviewed()[0].plan
+    assert "treats 136 m³ less in a day" in sentences(_why(plan | {"capacity_m3_d": -136.0}, 1.0))
+    assert "treats" not in sentences(_why(plan | {"capacity_m3_d": 40.0}, 1.0))
 
 
 def test_a_shorter_feed_costs_what_the_dissertation_found():
