@@ -11,6 +11,8 @@ from playwright.sync_api import sync_playwright
 
 from tests.export import NAME
 from tests.servers import program
+from twin.engine.signals.faults import Fault
+from twin.engine.wording import clause
 from twin.lab import LabResult
 from twin.records import OutputColumn
 from twin.replay.blower import EFFICIENCY, INTAKE_K, LOSSES_PA, blower_kw
@@ -133,6 +135,18 @@ def test_the_n2o_total_names_its_source_and_its_cycles(replay, rows, tmp_path):
     assert 0 < summed < len(emitted)
     assert f"from the off-gas analyser in {summed} cycles. " in report
     assert f"All</th><td>{summed} of {len(emitted)}</td>" in report
+
+
+def test_the_first_screen_names_a_probe_that_was_used_in_spite_of_a_fault(
+    replay, plant, monkeypatch
+):
+    monkeypatch.setattr("twin.replay.report.answers.LEAST_CYCLES", 1)
+    assert "good enough? No." not in replay(plant()).lines[1]
+    low = Fault("nitrate", "low")
+    monkeypatch.setattr("twin.engine.cycle_data.judge_yields", lambda t, _: t.faults.append(low))
+    _, data, *_, step = replay(plant()).lines[:6]
+    assert "good enough? No." in data and clause(low.reason) in data
+    assert step.startswith("Next step: Mend the signals")
 
 
 def test_the_first_screen_the_gains_and_the_permit_stand_in_the_files(replay, plant, tmp_path):

@@ -24,7 +24,7 @@ def backtest(cycles: Mapping[str, Sequence[Cycle]], findings: Sequence[Finding])
         return because("on_reactor", reactor=reactor, said=reason) if several else reason
 
     deciding = [row for own in seen.values() if (row := _deciding(own))]
-    wrong = [on(row["reactor"], _counts(row)) for row in deciding if row["verdict"] != "agrees"]
+    wrong = [on(row["reactor"], _fault(row)) for row in deciding if row["verdict"] != "agrees"]
     failed = [on(s["reactor"], why) for s in scores if (why := forecasts.failure([s]))]
     unchecked = [name for name, own in seen.items() if not any(map(_confirms, own))]
     answer, reason = _answer(scores, [*wrong[:1], *failed[:1]], unchecked if several else None)
@@ -89,6 +89,11 @@ def _answer(
 def _counts(row: DegassingScore) -> Reason:
     counts = {"expected": row["expected"], "seen": row["seen"], "count": row["count"]}
     return because(f"against_{row['witness']}", **counts)
+
+
+def _fault(row: DegassingScore) -> Reason:
+    blind = (row["witness"], row["verdict"]) == ("turbidity", "overstated")
+    return because("unless_blind", said=_counts(row)) if blind else _counts(row)
 
 
 def _remedy(row: DegassingScore, deciding: Sequence[DegassingScore]) -> Reason:

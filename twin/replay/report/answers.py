@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from twin.engine.wording import clause
 from twin.replay.report import early_warnings, permit
 from twin.replay.report.findings import Findings
 from twin.replay.report.wording import counted, figure, listed, percent, signed
@@ -87,14 +88,26 @@ def _data(plant: Findings) -> Answer:
     ]
     if weak:
         said.append(f"Only partly usable: {listed(weak, MOST_LISTED)}.")
+    said += (doubted := _doubted(plant, 1 - GOOD_SHARE))[:MOST_LISTED]
     assumed = sum((reactor.assumed for reactor in plant.reactors), Counter[str]())
     if mostly := [name for name in _MEASURABLE if assumed[name] > FAIR_SHARE * len(plant.cycles)]:
         said.append(f"Assumed, and not measured: {listed(mostly)}.")
-    if share < FAIR_SHARE or _is_short(plant):
+    if share < FAIR_SHARE or _is_short(plant) or _doubted(plant, FAIR_SHARE):
         return Answer(question, "No", "bad", said, "data")
-    if share < GOOD_SHARE or weak or mostly:
+    if share < GOOD_SHARE or weak or doubted or mostly:
         return Answer(question, "Partly", "unsure", said, "data")
     return Answer(question, "Yes", "good", said, "data")
+
+
+def _doubted(plant: Findings, share: float) -> list[str]:
+    """A sentence for each signal that was used, though in doubt, in over that share of cycles."""
+    return [
+        f"In {count:,} of {counted(len(reactor.cycles), 'cycle')}"
+        f"{f' of {reactor.name}' * (len(plant.reactors) > 1)}, {clause(fault.reason)}."
+        for reactor in plant.reactors
+        for fault, count in reactor.faults.most_common()
+        if fault.still_used and count > share * len(reactor.cycles)
+    ]
 
 
 def _is_short(plant: Findings) -> bool:
@@ -167,11 +180,11 @@ def _permit(plant: Findings, standing: str) -> list[str]:
 
 def _obstacle(plant: Findings) -> tuple[str, str] | None:
     """Why the twin cannot tell what its advice would gain, and what to do about that."""
+    mend = "Mend the signals under Data quality, and replay again."
     if plant.advised < FAIR_SHARE * len(plant.cycles):
-        return (
-            "Too few cycles had advice.",
-            "Mend the signals under Data quality, and replay again.",
-        )
+        return "Too few cycles had advice.", mend
+    if _doubted(plant, FAIR_SHARE):
+        return "Most of the advice rests on a signal that is in doubt.", mend
     if not plant.gains:
         said = "A saving needs cycles with a known batch, air and stripping time, and none has all."
         return said, "Map the stripping step under [reactors.phases], or add [reactors.plan]."

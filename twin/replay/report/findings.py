@@ -12,7 +12,7 @@ from twin.config import ReactorConfig
 from twin.config.signals import SIGNALS
 from twin.engine import n2o_totals, wording
 from twin.engine.nitrogen.bed import dip_warnings
-from twin.engine.signals.faults import parse_faults
+from twin.engine.signals.faults import Fault, parse_faults
 from twin.lab import LabResult
 from twin.replay import comparison
 from twin.replay.comparison import Tally, has_advice, number, tally
@@ -161,10 +161,14 @@ class ReactorFindings:
         cycles = reversed(self.results.cycles(self.name, scenario))
         return next((cycle for cycle in cycles if number(cycle, "mlss_g_l") is not None), None)
 
+    @cached_property
+    def faults(self) -> Counter[Fault]:
+        """In how many cycles each was seen."""
+        return Counter(f for cycle in self.cycles for f in parse_faults(cycle.values["faults"]))
+
     @property
     def signals(self) -> list[SignalHealth]:
         """Each mapped signal."""
-        faults = Counter(f for cycle in self.cycles for f in parse_faults(cycle.values["faults"]))
         rows = []
         for name, mapped in (self.config.signals | self.config.switches).items():
             found = self.results.history.tags.get(mapped.tag)
@@ -174,7 +178,7 @@ class ReactorFindings:
             label = SIGNALS[name].label if name in SIGNALS else name.capitalize()
             seen = [
                 (wording.sentences([f.reason])[:-1], n)
-                for f, n in faults.most_common()
+                for f, n in self.faults.most_common()
                 if f.signal == name
             ]
             rows.append(

@@ -117,6 +117,7 @@ def test_a_look_counts_for_its_own_feed_and_its_last_word():
     ("cycles", "found", "answer", "said"),
     [
         (feeds(95, 80.0, 1), [], "no", "76 of 95 feeds to degas, but turbidity showed it in 1"),
+        (feeds(14, 90.0, 0), [], "no", "though a probe that cannot see degassing would show that"),
         (feeds(40, 1.0, 9), [], "no", "the risks are too low"),
         (feeds(40, 1.0, 9), looks(10, 0), "no", "the risks are too low"),
         (feeds(40, 90.0, None), looks(20, 0), "no", "18 of the 20 feeds that were looked at"),
