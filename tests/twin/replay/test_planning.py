@@ -42,6 +42,12 @@ def test_the_summary_can_be_had_from_the_first_plans_in_the_advice_file(result):
         assert found == pytest.approx(np.mean([row[column] for row in first]), abs=1e-3)
 
 
+def test_advice_that_never_becomes_final_has_a_row_each_time_that_it_changes(result):
+    first = replace(next(a for a in result.advice if a.subject == "stripping"), final=False)
+    issued = [replace(first, issued_s=s, value=v) for s, v in ((0, 20), (600, 20), (1200, 25))]
+    assert [(row["issued"], row["value"]) for row in advice_rows(issued)] == [(0, 20), (1200, 25)]
+
+
 def test_a_fixed_stripping_time_is_played_from_the_stored_forecast(result):
     risks_pct = result.cycles[0].fixed_risk_pct
     assert risks_pct[5.0] > risks_pct[40.0]

@@ -1,4 +1,4 @@
-"""advice.csv: all advice that made something final, as it was issued."""
+"""advice.csv: all advice, as it was issued."""
 
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -30,19 +30,18 @@ ADVICE_COLUMNS = (
 
 
 def advice_rows(advice: Iterable[Advice]) -> Iterator[dict[str, Value]]:
-    """In the order of issue. A plan has a row each time that more of it becomes final."""
+    """In the order of issue. Advice has a row each time that it changes, or more becomes final."""
     last: dict[tuple[str, str], object] = {}
     for each in sorted(advice, key=lambda each: (each.issued_s, each.reactor)):
-        parts = each.plan["final"] if each.plan else []
-        made_final = (each.cycle_start_s, each.final, parts)
-        if each.final or (parts and made_final != last.get((each.reactor, each.subject))):
+        said = (each.cycle_start_s, each.status, each.value, each.risk_pct)
+        said_final = said, each.plan["final"] if each.plan else []
+        if each.final or said_final != last.get((each.reactor, each.subject)):
             plan = flat_plan(each.plan) | flat_own(each.plan) if each.plan else {}
             times = {"cycle_start": each.cycle_start_s, "issued": each.issued_s}
             fields = {c.name: getattr(each, c.name, None) for c in ADVICE_COLUMNS}
             parts_of_plan = {name: part.value for name, part in plan.items()}
             yield fields | times | {"expires": each.expires_s} | parts_of_plan
-        if parts:
-            last[each.reactor, each.subject] = made_final
+        last[each.reactor, each.subject] = said_final
 
 
 def advice_csv(advice: Iterable[Advice], zone: tzinfo) -> str:
