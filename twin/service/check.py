@@ -145,7 +145,8 @@ def _wrong_clocks(source: Route, probe: Probe) -> Iterator[str]:
     # A retained or standing value may be old, but it cannot be from the future.
     ahead_s = {tag: s.time_s - now_s for tag, s in probe.samples.items() if s.time_s > now_s}
     offsets_s = ahead_s | probe.offsets_s
-    for reactor in source.reactors if source.settings.timestamps == "checked" else ():
+    checked = source.settings.timestamps == "checked" and not source.settings.simulated
+    for reactor in source.reactors if checked else ():
         own_s = (offsets_s.get(use.tag, 0.0) for use in source.uses if use.reactor == reactor)
         if abs(offset_s := max(own_s, key=abs)) > TOLERANCE_S:
             yield (

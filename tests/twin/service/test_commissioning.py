@@ -112,8 +112,10 @@ def test_check_lists_every_obstacle_and_strict_makes_them_fail(plc, check, tmp_p
     assert "a position in a list holds only" in shown
 
 
-def test_check_names_a_clock_that_is_an_hour_slow(monkeypatch):
-    config = rig.small_config(("R1", "R2"), sources=[{"kind": "mqtt", "host": HOST, "name": "plc"}])
+@pytest.mark.parametrize("simulated", [False, True])
+def test_check_names_a_clock_that_is_an_hour_slow_unless_it_is_simulated(monkeypatch, simulated):
+    source = {"kind": "mqtt", "host": HOST, "name": "plc", "simulated": simulated}
+    config = rig.small_config(("R1", "R2"), sources=[source])
     behind_s, said = {"R1/ammonium": 0, "R2/ammonium": 3600}, []
 
     async def probe(*_, **__):
@@ -125,7 +127,7 @@ def test_check_names_a_clock_that_is_an_hour_slow(monkeypatch):
     monkeypatch.setattr(HOST_CLOCK, "now_s", lambda: 1.7e9)
     monkeypatch.setattr(MqttSource, "probe", probe)  # so no broker is contacted
     checking.check(config, "plant.toml", 0, said.append)
-    assert "plc: the stamps of R2 are 60 min behind this machine" in said[-1]
+    assert ("plc: the stamps of R2 are 60 min behind this machine" in said[-1]) != simulated
     assert "the stamps of R1" not in said[-1]
 
 
