@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from soft_sensors.nitrogen.frames import Frames
+from soft_sensors.nitrogen.priors import REFERENCE_C
 from twin.config.signals import PHASE, SIGNALS
 from twin.engine.aeration.transfer import nominal_kla_per_h, stripping_airflow_nm3_h
 from twin.engine.backtest import forecasts
@@ -44,7 +45,6 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
     stripping = memory.latest.get("stripping")
     selection = sludge.advice if sludge else None
     airflow = stripping_airflow_nm3_h(reactor, memory.baselines)
-    temperature_c = data.batch.temperature_c if data else reactor.assume.temperature_c
     strayed = memory.conditions.get("gas", []) if "gas_pressure" in reactor.signals else []
     snapshot = Snapshot(
         reactor=reactor.name,
@@ -81,7 +81,7 @@ def take_snapshot(memory: Memory, tracker: CycleTracker, intake: Intake, now_s: 
         learned=learned_values(
             evidence.calibration,
             reactor.assume,
-            float(nominal_kla_per_h(reactor, airflow, temperature_c)),
+            float(nominal_kla_per_h(reactor, airflow, REFERENCE_C)),
         ),
         learned_treatment=[
             *learned_rates(memory.rates, phosphate="phosphate" in reactor.signals),

@@ -21,7 +21,12 @@ def learned_values(
     basis = "what the dip gives" if assume.bed_height_m else "the settling model"
     shown = (
         (f"Denitrification in the bed at {REFERENCE_C} °C", "mg/g/h", rate, "nitrate"),
-        ("Oxygen transfer while stripping", "1/h", nominal_kla_per_h, "oxygen"),
+        (
+            f"Oxygen transfer in stripping at {REFERENCE_C} °C",
+            "1/h",
+            nominal_kla_per_h,
+            "oxygen",
+        ),
         (f"Bed height, against {basis}", "%", 100.0, "turbidity"),
         ("Degassing threshold, shift from its starting value", "mg/L", 0.0, "turbidity"),
         ("Bias of the nitrate probe", "mg N/L", 0.0, "nitrate"),

@@ -163,4 +163,6 @@ def _remarks(reactor: ReactorConfig, strategy: Strategy, sizes: SizeEstimate) ->
     if strategy.thinning:
         mlss_g_l, oversize_um = target_mlss_g_l(reactor), reactor.selection.oversize_um
         remarks.append(because("thinning", mlss_g_l=mlss_g_l, oversize_um=oversize_um))
+    elif sizes.mixed_d is None and strategy.mixed_pct_d >= _NOTICEABLE_PCT_D:
+        remarks.append(because("mixed_unmeasured", g_l=target_mlss_g_l(reactor)))
     return remarks
