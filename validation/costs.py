@@ -107,7 +107,8 @@ def section() -> str:
         seeds = (
             seed
             for seed in count(SEED + 20)
-            if (plant_named(RANDOM, seed).control.strip_air < WEAK_BELOW) == weak
+            if ((spec := plant_named(RANDOM, seed)).control.strip_air < WEAK_BELOW) == weak
+            and "strip" not in spec.timetable.uncoded
         )
         rows += [_row(RANDOM, seed, 1 + 5 * seed % 12) for seed in islice(seeds, RANDOM_PLANTS)]
     return f"""
@@ -116,7 +117,8 @@ def section() -> str:
 A virtual reactor runs {4 * DAYS} cycles twice with the same weather: at its own stripping time, and
 at {SHORT_MIN:g} minutes. Replay sees only the first run, and
 [estimates](../replay.md#what-the-report-counts) what {SHORT_MIN:g} minutes would have changed. The
-seeds were not used in choosing the method.
+seeds were not used in choosing the method. All plants have a code for stripping, without which the
+report does not judge the step's strength.
 
 Gross air values the minutes at the stripping airflow; the report gives the net air. The true air is
 the difference between the two runs on the plant's airflow meter, in every phase. Ammonium and
