@@ -34,8 +34,8 @@ measured beside its baseline in the same run, after warm-up, and is a median unl
 "one run". The baselines are in `benchmarks/`, and the tests use them to check the kernels.
 
 No single step of a replay takes most of the time. The compiled kernels take about a quarter of it,
-and the rest goes to many small steps in Python. A cycle has about seven validations of its signals,
-four forecasts of the nutrients, and with a plan two or three searches.
+and the rest goes to many small steps in Python. A cycle has five or six validations of its signals,
+three or four forecasts of the nutrients, and with a plan two or three searches.
 
 Each minute of a signal is checked once. What the checks found is weighed again at each moment of
 the cycle, because that depends on the phases. The N₂ hindcast goes on from the periods that are
