@@ -433,6 +433,7 @@ _SLUDGE = {
     "much later",
     "target_bed_unseen": "no date for the target bed is in sight",
     "waste_mixed": "also waste {pct_d:.1f} % of the mixed sludge each day",
+    "sludge_needed": "ammonium has lately passed its limit, so the twin spares the sludge",
     "mixed_unmeasured": "the twin does not know what you waste now, so keep your own rate if that "
     "holds the bed at {g_l:g} g/L",
     "pressure_goal": "the goal is {m_h:.2f} m/h, in small steps",

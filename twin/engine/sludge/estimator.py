@@ -30,6 +30,7 @@ from twin.views import LabPoint, SizeView
 
 _LONGEST_GAP_D = 365.0  # after a longer silence the twin starts afresh
 _USUAL_TN_CYCLES = 120  # about a month
+_OVER_CYCLES, _OVER_SHARE = 28, 0.1  # assumed: a week's memory, and what a sound reactor passes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -77,6 +78,7 @@ class _Memory:
     probed_s: float = 0.0  # when the solids probe last gave a value
     usual_tn_mg_l: float | None = None
     tn_cycles: int = 0
+    over_share: float = 0.0  # of the recent cycles, that passed the ammonium limit
     assumed: Sequence[str] = ()
     pressure_measured: bool = False
     final_solids_g_l: float | None = None  # when the last settling began
@@ -210,6 +212,8 @@ class SizeEstimator:
             memory.tn_cycles = min(memory.tn_cycles + 1, _USUAL_TN_CYCLES)
             usual_mg_l = memory.usual_tn_mg_l or tn_mg_l
             memory.usual_tn_mg_l = usual_mg_l + (tn_mg_l - usual_mg_l) / memory.tn_cycles
+        cycles = min(len(self._log.entries) + 1, _OVER_CYCLES)
+        memory.over_share += (operation.ammonium_over - memory.over_share) / cycles
         memory.assumed = operation.assumed
         memory.final_solids_g_l = max(operation.final_solids_g_l or 0.0, 0.0) or None
         memory.pressure_measured = operation.selection_pressure_m_h is not None
@@ -254,6 +258,7 @@ class SizeEstimator:
             trust=ensemble.trust,
             skill=skill_of(ensemble.checks),
             decline=decline_of(self._reactor, counted, self._log.entries, ensemble),
+            needed=memory.over_share > _OVER_SHARE,
         )
 
     def _curve_note(self) -> Reason | None:

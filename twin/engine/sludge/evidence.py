@@ -23,6 +23,12 @@ class SizeEvidence:
     trust: float = 1.0  # the share of the model's changes that is believed
     skill: Skill | None = None
     decline: Decline = field(default_factory=Decline)
+    needed: bool = False  # ammonium has lately passed its limit, so treatment can spare no sludge
+
+    @property
+    def spared(self) -> bool:
+        """Whether the bed must not be wasted any harder."""
+        return self.needed or self.decline.suspected
 
     @property
     def unproven(self) -> bool:

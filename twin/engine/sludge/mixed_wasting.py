@@ -33,6 +33,7 @@ def mixed_wasting(
     """The share to waste per day: the surplus, and what brings the bed to its goal.
 
     `modelled_d` is the model's surplus. A bed on its first way up is spared, and has no balance.
+    So is one that treatment needs, until it is surely near its goal.
     """
     mlss_g_l = float(sizes.ensemble.mlss_g_l.mean())
     unforeseen_d = _unforeseen_d(last, sizes, mlss_g_l) if last else 0.0
@@ -40,7 +41,10 @@ def mixed_wasting(
     if last and sizes.evidence.decline.suspected:
         most_d = min(most_d, last["advised_d"] or 0.0)
     advised_d = min(max(surplus_d + math.log(mlss_g_l / goal_g_l) / APPROACH_D, 0.0), most_d)
-    if not last and (begun := float(np.interp(mlss_g_l / goal_g_l, _NEAR_TARGET, [0, 1]))) < 1:
+    needed = sizes.evidence.needed
+    sure_g_l = float(np.quantile(sizes.ensemble.mlss_g_l, 0.05)) if needed else mlss_g_l
+    begun = float(np.interp(sure_g_l / goal_g_l, _NEAR_TARGET, [0, 1]))
+    if (needed or not last) and begun < 1:
         return begun * advised_d, None
     return advised_d, Balance(
         time_s=sizes.usual.time_s,

@@ -32,6 +32,7 @@ class Operation:
     solids_g_l: float | None = None  # the probe's validated mean while the reactor was mixed
     final_solids_g_l: float | None = None  # the same, over the last minutes of mixing
     settled: tuple[Array, Array] | None = None  # the probe's times and values before this feed
+    ammonium_over: bool = False  # it was read above its limit as settling started
     assumed: tuple[str, ...] = ()  # which of "batch" and "temperature" are assumed
 
 
@@ -58,6 +59,7 @@ def operation_of(data: CycleData, figures: Figures, feed: NextFeed) -> Operation
         solids_g_l=_known(trace.mean("solids", mixed)),
         final_solids_g_l=_known(trace.mean("solids", trace.between(data.time_s - _FINAL_S))),
         settled=(trace.time_s[before_feed], trace["solids"][before_feed]),
+        ammonium_over=trace.latest("ammonium", data.time_s) > reactor.limits.ammonium_mg_l,
         assumed=tuple(name for name in batch.assumed if name != "airflow"),
     )
 

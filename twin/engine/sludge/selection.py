@@ -103,7 +103,7 @@ def _step_m_h(reactor: ReactorConfig, strategy: Strategy, sizes: SizeEstimate) -
     highest_m_h = max(present_m_h, min(applied_m_h) + haste * limits.max_step_m_h_d)
     value_m_h = min(max(strategy.goal_m_h, lowest_m_h), highest_m_h)
     value_m_h = max(value_m_h, limits.min_m_h, least_pressure_m_h(sizes.usual, reactor))
-    if sizes.evidence.decline.suspected or not strategy.safe:
+    if sizes.evidence.spared or not strategy.safe:
         value_m_h = min(value_m_h, present_m_h)
     return min(round(value_m_h, 3), limits.max_m_h)
 
@@ -157,6 +157,7 @@ def _remarks(reactor: ReactorConfig, strategy: Strategy, sizes: SizeEstimate) ->
         remarks.append(because("safe_with_outgrowths"))
     elif strategy.held_back:
         remarks.append(because("held_back"))
+    remarks += [because("sludge_needed")] * sizes.evidence.needed
     at_least = strategy.goal_m_h < least_pressure_m_h(sizes.usual, reactor) + _NOTICEABLE_M_H
     if at_least and (sizes.evidence.decline.shown or not strategy.safe):
         remarks.append(because("cycle_allows_no_less"))

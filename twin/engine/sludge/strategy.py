@@ -127,9 +127,9 @@ def _fitting(reactor: ReactorConfig, sizes: SizeEstimate) -> Aims:
 
 
 def _allowed(reactor: ReactorConfig, sizes: SizeEstimate, present_m_h: float) -> Aims:
-    """Those, with no more wasting of a bed that shrinks."""
+    """Those, with no more wasting of a bed that shrinks, or that treatment needs."""
     aims, decline = _fitting(reactor, sizes), sizes.evidence.decline
-    if not decline.suspected:
+    if not sizes.evidence.spared:
         return aims
     return replace(
         aims,
@@ -157,7 +157,7 @@ def look_ahead(reactor: ReactorConfig, sizes: SizeEstimate, standing: Strategy |
     """The standing strategy while things go as it expected, and else a new one."""
     usual, sieved, decline = sizes.usual, sizes.sieved, sizes.evidence.decline
     settings = zlib.crc32(repr((reactor.sludge, reactor.selection)).encode())
-    warnings = sizes.outgrowths, sizes.evidence.blind, decline.suspected, decline.shown
+    warnings = sizes.outgrowths, sizes.evidence.blind, sizes.evidence.spared, decline.shown
     basis = repr((settings, sieved and (sieved.sampled_s, sieved.g_l), warnings))
     applied_m_h = fmean(entry.pressure_m_h for entry in sizes.last_day)
     if standing and standing.stands(

@@ -81,7 +81,7 @@ class SludgeTracker:
         if (estimate := self._sizes.concluded()) is None:
             return None
         evidence, granules_g_l = estimate.evidence, float(estimate.ensemble.granules_g_l.mean())
-        if evidence.blind or evidence.decline.suspected or is_start_up(self._reactor, granules_g_l):
+        if evidence.blind or evidence.spared or is_start_up(self._reactor, granules_g_l):
             return None
         new, old = (
             look_ahead(aims.applied(self._reactor), estimate, self._strategy)

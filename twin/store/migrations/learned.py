@@ -83,7 +83,7 @@ def sludge(state: Tree) -> Tree:
     return state | {
         "history": history,
         "plan": state["plan"] and {"target_bed": None, "balance": None} | state["plan"],
-        "memory": {"final_solids_g_l": None} | state["memory"],
+        "memory": {"final_solids_g_l": None, "over_share": 0.0} | state["memory"],
         "curves": state.get("curves") or CurveReader().state(),
         "lab": [results.lab_result(fields) for fields in state["lab"]],
     }

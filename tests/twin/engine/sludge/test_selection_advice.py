@@ -66,6 +66,19 @@ def test_a_bed_that_falls_apart_is_not_ok_nor_wasted_harder_nor_forecast_to_reco
     assert "% of its large granules in 28 days" in reports[-1].advice.reason
 
 
+def test_a_bed_is_spared_while_ammonium_passes_its_limit_and_no_longer():
+    def tracked(sludge, over):
+        tracker = SludgeTracker(reactor(sludge))
+        return tracker, run(tracker, range(4), ammonium_over=over)
+
+    (_, usual), (tracker, short) = tracked(FLOCCY, False), tracked(FLOCCY, True)
+    assert usual.advice.value > 4.0 >= short.advice.value
+    assert "sludge_needed" in codes(short) - codes(usual)
+    assert run(tracker, range(4, 80)).advice.value > 4.0
+    usual, short = (tracked(MATURE, over)[1].advice.mixed_wasting_pct_d for over in (False, True))
+    assert usual > 0.2 and short == 0
+
+
 def test_large_granules_that_turn_to_flocs_count_although_mlss_stays():
     report = weekly(reactor(), [(1.4, 2.2, 4.4), (2.6, 2.4, 3.0), (4.2, 2.6, 1.2)])[-1]
     assert report.advice.status != "ok"
