@@ -1,5 +1,6 @@
 """Gains, the permit as advised, and what goes with N₂O, on invented cycles."""
 
+from collections import Counter
 from datetime import UTC, date, datetime
 from types import SimpleNamespace
 
@@ -118,7 +119,7 @@ def findings(count=40, risk_pct=0.5, right="partly"):
         cycles=cycles,
         advised=count,
         gains=Gains.of(gains_of(cycles, config), config),
-        reactors=[SimpleNamespace(name="R1", advised=count, missed=0)],
+        reactors=[SimpleNamespace(name="R1", advised=count, missed=0, faults=Counter())],
         was_right=SimpleNamespace(answer=right),
         results=SimpleNamespace(config=config, snapshots={"R1": {"certainty": {"ways": ["Dip."]}}}),
     )
