@@ -13,7 +13,7 @@ def number_or(value: float, otherwise: float) -> float:
     return otherwise if math.isnan(value) else float(value)
 
 
-def known_or(values: Array, otherwise: float) -> Array:
+def known_or(values: Array, otherwise: Array | float) -> Array:
     """`otherwise` in place of each NaN."""
     return np.where(np.isnan(values), otherwise, values)
 

@@ -96,6 +96,7 @@ class AeratedPeriod:
     period: tuple[float, float]
     ammonium_fall_mg_l_h: Array
     nitrate_rise_mg_l_h: Array
+    ammonium_mg_l: float  # at its start
     n2o_mg_l_h: float
     kla_o2_per_h: Array  # nominal, from the airflow, except where it is `balanced`
     balanced: NDArray[np.bool_]  # the oxygen balance has given the transfer, for want of a meter
@@ -271,6 +272,20 @@ def _stand(past: Hindcast, stretch: StillPeriod) -> Hindcast:
     )
 
 
+def _conversions_mg_l_h(past: Hindcast, stretch: AeratedPeriod) -> tuple[Array, Array]:
+    """Ammonium's fall and nitrate's rise. Where one was not seen, the last one holds.
+
+    A stripping is often over before the analyser shows it, and ammonium may have run out by then.
+    Both have then slowed, as far as nitrate shows it or else by the ammonium that was left.
+    """
+    fall, rise = stretch.ammonium_fall_mg_l_h, stretch.nitrate_rise_mg_l_h
+    last_fall, last_rise = past.ammonium_fall_mg_l_h, past.nitrate_rise_mg_l_h
+    shown = rise / last_rise if last_rise > 0 else np.nan * rise
+    left = balance.nitrifying_share(number_or(stretch.ammonium_mg_l, math.inf))
+    share = np.where(stretch.stripping, known_or(shown, left).clip(0.0, 1.0), 1.0)
+    return known_or(fall, share * last_fall), known_or(rise, share * last_rise)
+
+
 def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
     (start_s, end_s), members, remixes = stretch.period, past.setting.members, past.remixes
     if past.just_fed is not None:
@@ -278,8 +293,7 @@ def _aerate(past: Hindcast, stretch: AeratedPeriod) -> Hindcast:
         remixes += (
             Remix(period=stretch.period, nitrate_mg_l=mixed_mg_l, after_feed=past.feed_unread),
         )
-    fall = known_or(stretch.ammonium_fall_mg_l_h, past.ammonium_fall_mg_l_h)
-    rise = known_or(stretch.nitrate_rise_mg_l_h, past.nitrate_rise_mg_l_h)
+    fall, rise = _conversions_mg_l_h(past, stretch)
     step_s = (end_s - start_s) / fall.size
     nitrified = balance.nitrified_mg_l_h(fall[:, np.newaxis], members.nitrogen_factor)
     factors = np.array([members.kla_factor, members.reaction_air_factor])

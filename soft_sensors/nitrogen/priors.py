@@ -124,7 +124,10 @@ def sample_constants(belief: Belief, draws: Draws, given: Priors) -> Array:
         # A learned rate already holds much of the effect of a temperature that is not known.
         effect = math.log(THETA) * ASSUMED_TEMPERATURE_SD_C
         extra_sd[Constant.DENITRIFICATION] = effect * unlearned[Constant.DENITRIFICATION]
-    return belief.sample(draws.learned, np.hypot(CYCLE_SD, extra_sd))
+    cycle_sd = np.hypot(CYCLE_SD, extra_sd)
+    # A dip tells the bed's usual height, and nothing of how one feed differs from the next.
+    cycle_sd[Constant.BED_HEIGHT] /= bed_height_share(given.bed_dipped)
+    return belief.sample(draws.learned, cycle_sd)
 
 
 def build_members(learned: Array, draws: Draws, given: Priors) -> Members:

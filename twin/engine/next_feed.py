@@ -74,8 +74,12 @@ class BatchForecaster:
         scaled = _standardised(known)
         past = scaled[:-1]
         normal = past.T @ past + RIDGE * np.eye(past.shape[1])
-        weights = np.linalg.solve(normal, past.T @ (volumes_m3 - usual_m3))
-        fitted_m3 = (usual_m3 + scaled @ weights).clip(volumes_m3.min(), volumes_m3.max())
+        influence = np.linalg.solve(normal, past.T)
+        fitted_m3 = usual_m3 + scaled @ (influence @ (volumes_m3 - usual_m3))
+        # A fit flatters the batches that it has seen, so each is judged by the fit without it.
+        own_share = 1 / len(past) + (past.T * influence).sum(axis=0)
+        fitted_m3[:-1] = volumes_m3 + (fitted_m3[:-1] - volumes_m3) / (1 - own_share)
+        fitted_m3 = fitted_m3.clip(volumes_m3.min(), volumes_m3.max())
         # Past errors, not a normal curve: the start of rain makes a long upper tail.
         errors = np.sort(volumes_m3 / fitted_m3[:-1])
         ranks = (errors.size - 1) * ndtr(draws)

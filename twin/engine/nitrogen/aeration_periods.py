@@ -71,6 +71,7 @@ def _aerated(
         period=period,
         ammonium_fall_mg_l_h=rates.ammonium_fall,
         nitrate_rise_mg_l_h=rates.nitrate_rise,
+        ammonium_mg_l=trace.latest("ammonium", air_s),
         n2o_mg_l_h=float(np.interp(time_s, trace.time_s, emitted_g_h).mean()) / reactor.volume_m3,
         kla_o2_per_h=kla_per_h,
         balanced=balanced,

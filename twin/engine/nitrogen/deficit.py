@@ -67,7 +67,7 @@ def forecast_nitrogen(
         temperature_c=water_c,
         kla_o2_per_h=members.kla_factor * nominal_kla_per_h(reactor, data.stripping_nm3_h, water_c),
         source_mg_l_h=balance.n2_source_mg_l_h(
-            nitrified * min(ammonium_mg_l, 1.0), max(rise, past.nitrate_rise_mg_l_h)
+            nitrified * balance.nitrifying_share(ammonium_mg_l), max(rise, past.nitrate_rise_mg_l_h)
         ),
         absorbed_share=past.setting.absorbed_share(oxygen_mg_l),
         oxygen_mg_l=number_or(data.trace.latest("oxygen", past.time_s), 0.0)

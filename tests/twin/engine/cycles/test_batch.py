@@ -32,3 +32,17 @@ def test_the_next_batch_follows_the_buffer_whatever_else_is_unknown(buffered_m3)
     predictors = [250.0, np.nan, buffered_m3, np.nan, np.nan]
     forecast_m3 = BatchForecaster(rows).forecast_m3(predictors, last, np.array([-1.0, 0, 1]))
     assert forecast_m3 == pytest.approx(50 + buffered_m3, rel=0.01)
+
+
+def test_the_interval_of_the_next_batch_holds_after_few_feeds():
+    """Five predictors that tell nothing would fit sixteen batches better than the next one."""
+    random, held = np.random.default_rng(2), []
+    last = Batch(volume_m3=250, temperature_c=12, depth_m=7, rain=False, assumed=())
+    for _ in range(1500):
+        *rows, coming = random.normal(250, 25, (17, 7))
+        low_m3, high_m3 = BatchForecaster(np.array(rows)).forecast_m3(
+            coming[2:].tolist(), last, np.array([-1.0, 1.0])
+        )
+        held.append(low_m3 <= coming[1] <= high_m3)
+    # Between the outer ones of n past errors lie (n - 1) / (n + 1) of the coming ones.
+    assert np.mean(held) == pytest.approx(0.683 * 15 / 17, abs=0.04)
