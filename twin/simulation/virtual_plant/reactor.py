@@ -9,10 +9,8 @@ from connectors.clock import DAY_S
 from connectors.errors import InputError
 from connectors.samples import SampleBlock
 from soft_sensors.compiled import Array
-from soft_sensors.models.biokinetics.stoichiometry import CONTENT, NH4, NO3, PO4
-from soft_sensors.models.granulation.model import CycleBalance
-from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM_UM
 from soft_sensors.models.settling import bed_height_m, solids_history
+from twin.simulation.virtual_plant.accounts import Reacted, Stripped, add_next_feed, truth_of
 from twin.simulation.virtual_plant.buffer import PlannedFeed, mean_batch
 from twin.simulation.virtual_plant.chance import stream
 from twin.simulation.virtual_plant.control import Orders, Reaction, Window, ordered, steady
@@ -25,8 +23,6 @@ from twin.simulation.virtual_plant.sensors import Sensors
 from twin.simulation.virtual_plant.sludge import CLASS_DIAMETERS_UM, TrueSludge
 from twin.simulation.virtual_plant.spec import PlantSpec
 from twin.simulation.virtual_plant.tank import (
-    ORGANIC_EFFLUENT_N_MG_L,
-    TRACE,
     FeedOutcome,
     Tank,
     bed_settling,
@@ -41,7 +37,6 @@ _OWN = Orders()
 _WARM_UP_CYCLES = 12
 _DIP_SD = 0.07  # in ln; assumed
 _CHANGEOVER_S = 15.0  # the phase passes through idle between steps, as at Dinxperlo
-_NITROGEN_FACTOR = 1.79  # van Dijk (2022), eq. 4.1
 
 
 class VirtualReactor:
@@ -165,8 +160,8 @@ class VirtualReactor:
         over = self._reaction.run(until_s, self._window(orders), orders)
         self._reaction_trace += tank.trace
         if over:
-            self._anoxic_min = (tank.time_s - (self._reaction.aeration_end_s or tank.time_s)) / 60
-            self._extremes = self._reaction_extremes(self._reaction_trace)
+            air_end_s = self._reaction.aeration_end_s
+            self._reacted = Reacted.of(self._reaction_trace, self.began_s, air_end_s, tank.time_s)
             self._reaction, self._reaction_trace = None, []
             self._laboratory.sample_sludge(self._sludge, tank.time_s)
             self._enter("strip")
@@ -195,7 +190,7 @@ class VirtualReactor:
         strip_min, settle_min, _ = steps_min = self._steps_min(orders)
         self._feed_share = ordered(feed_min, table.feed_min) / table.feed_min
         self._pressure_m_h = 60 * spec.wasting_depth_m / settle_min
-        strip_start_s, feed_s = tank.time_s, tank.time_s + self._tail_s(orders)
+        feed_s = tank.time_s + self._tail_s(orders)
         if isinstance(self.feeds, Schedule):
             self._batch = self.feeds.after(batch)
         else:
@@ -209,7 +204,18 @@ class VirtualReactor:
             wasted *= (feed_s - self.began_s) / DAY_S / 100
         self.process_faults.break_granules(self._sludge.model, feed_s)
         balance = self._sludge.cycle(self.fed, tank.biology.temperature_c, settle_min, wasted)
-        self.truth.append(self._truth(strip_start_s, steps_min, balance, stripped))
+        truth = truth_of(
+            self.name,
+            spec,
+            tank,
+            self._sludge,
+            batch=self.fed,
+            reacted=self._reacted,
+            stripped=stripped,
+            steps_min=steps_min,
+            balance=balance,
+        )
+        self.truth.append(truth)
         self.at_stripping = False
         return self._read(tank.time_s - 0.5)
 
@@ -294,7 +300,7 @@ class VirtualReactor:
             start_s, batch.volume_m3, outcome.solids_mg_l, outcome.total_n_mg_l
         )
         if self.truth:
-            _judge(self.truth[-1], outcome, batch)
+            add_next_feed(self.truth[-1], outcome, batch)
         return self._await_air(batch, orders)
 
     def _feed(self, batch: PlannedFeed) -> FeedOutcome:
@@ -325,10 +331,7 @@ class VirtualReactor:
         tank.biology.set_solids(self._sludge.classes_g_l)
         return Reaction(tank, self.spec, self._enter, rain=batch.rain)
 
-    def _strip_and_settle(
-        self, strip_min: float, settle_min: float, feed_s: float
-    ) -> tuple[Array, float, float]:
-        """Returns the water and its N₂ after stripping, and the denitrification since."""
+    def _strip_and_settle(self, strip_min: float, settle_min: float, feed_s: float) -> Stripped:
         tank, biology = self.tank, self.tank.biology
         tank.aerate(tank.time_s + round(60 * strip_min), steady(self.spec.control.strip_air))
         water, n2_mg_l = biology.mean_water(), float(tank.n2_mg_l.mean())
@@ -340,16 +343,7 @@ class VirtualReactor:
         if (settled_s := still_s + round(60 * settle_min)) <= feed_s - 1:
             self._phases.append((settled_s, self.spec.timetable.wait_phase))
         rate = (tank.n2_formed_g_m3 - formed_g_m3) / float(biology.g_l.sum())
-        return water, n2_mg_l, rate * 3600 / (feed_s - still_s)
-
-    def _reaction_extremes(self, trace: list[Array]) -> tuple[float, float]:
-        """The highest ammonium and the lowest nitrate in the first hour of aeration."""
-        rows = np.concatenate(trace)
-        rows = rows[(rows[:, 0] > self.began_s) & (rows[:, TRACE.index("airflow")] > 0)]
-        if not len(rows):  # no air was allowed
-            return math.nan, math.nan
-        rows = rows[rows[:, 0] < rows[0, 0] + 3600]
-        return rows[:, TRACE.index("ammonium")].max(), rows[:, TRACE.index("nitrate")].min()
+        return Stripped(water, n2_mg_l, rate * 3600 / (feed_s - still_s))
 
     def _expect_faults(self) -> None:
         """Chance adds those of the weeks that this cycle may reach."""
@@ -398,69 +392,6 @@ class VirtualReactor:
             lowered = np.interp(times_s - fed.start_s, after_s, (1, 0, 0, 1))
             signals["level"] = self.spec.depth_m - table.drain_m * lowered
         return signals
-
-    def _truth(
-        self,
-        strip_start_s: float,
-        steps_min: tuple[float, float, float],
-        balance: CycleBalance,
-        stripped: tuple[Array, float, float],
-    ) -> CycleTruth:
-        spec, tank, batch = self.spec, self.tank, self.fed
-        water, n2_mg_l, still_rate = stripped
-        nh4_peak, no3_lowest = map(float, self._extremes)
-        ammonium, nitrate, phosphate = np.maximum(water[[NH4, NO3, PO4]], 0).tolist()
-        converted = _NITROGEN_FACTOR * nh4_peak - ammonium - ORGANIC_EFFLUENT_N_MG_L
-        tn_in_mg_l = float(CONTENT[1] @ batch.influent)
-        emitted_g = tank.n2o_emitted_g_m3 * spec.volume_m3
-        sizes = self._sludge.model.mass_between([SMALL_FROM_UM, LARGE_FROM_UM]).tolist()
-        return CycleTruth(
-            reactor=self.name,
-            start_s=batch.start_s,
-            strip_start_s=strip_start_s,
-            end_s=tank.time_s,
-            strip_min=steps_min[0],
-            anoxic_min=self._anoxic_min,
-            settle_min=steps_min[1],
-            wait_min=steps_min[2],
-            feed_min=batch.feed_s / 60,
-            air_nm3=tank.air_nm3,
-            bubble_n2_share=tank.bubble_n2_share,
-            temperature_c=tank.biology.temperature_c,
-            rain=batch.rain,
-            batch_m3=batch.volume_m3,
-            tn_in_mg_l=tn_in_mg_l,
-            nh4_peak_mg_l=nh4_peak,
-            nh4_end_mg_l=ammonium,
-            no3_end_mg_l=nitrate,
-            po4_end_mg_l=phosphate,
-            snd_pct=100 * (1 - (nitrate - no3_lowest) / converted) if converted > 1 else None,
-            denitrified_mg_l=tank.n2_formed_g_m3,
-            still_denitrification_mg_g_h=still_rate,
-            strip_kla_o2_per_h=tank.kla_per_h(spec.control.strip_air),
-            n2_after_strip_mg_l=n2_mg_l,
-            n2o_emitted_kg_n=emitted_g / 1000,
-            n2o_emission_factor_pct=100 * emitted_g / (tn_in_mg_l * batch.volume_m3),
-            mlss_g_l=sum(sizes),
-            flocs_g_l=sizes[0],
-            small_g_l=sizes[1],
-            large_g_l=sizes[2],
-            d50_um=self._sludge.d50_um,
-            selection_pressure_m_h=self._pressure_m_h,
-            mixed_wasting_fraction=balance.mixed_waste_g_l / (balance.mixed_waste_g_l + sum(sizes)),
-            grown_g_l=balance.grown_g_l + balance.new_flocs_g_l,
-            wasted_g_l=balance.selective_waste_g_l + balance.mixed_waste_g_l,
-        )
-
-
-def _judge(cycle: CycleTruth, outcome: FeedOutcome, batch: PlannedFeed) -> None:
-    cycle.min_bed_deficit_mg_l = outcome.deficit_mg_l
-    cycle.degassing_margin_mg_l, cycle.degassed = outcome.margin_mg_l, outcome.margin_mg_l < 0
-    cycle.bed_top_depth_m = outcome.bed_top_depth_m
-    cycle.air_equilibrium_deficit_mg_l = outcome.air_deficit_mg_l
-    cycle.next_batch_m3, cycle.next_rain = batch.volume_m3, batch.rain
-    cycle.effluent_solids_mg_l = outcome.solids_mg_l
-    cycle.effluent_total_n_mg_l = outcome.total_n_mg_l
 
 
 def _require(name: str, value: float | None, lowest: float, highest: float) -> None:
