@@ -15,8 +15,8 @@ from twin.simulation.loop.trial import WITH_TWIN, JudgedCycle, Policy, Signals, 
 from validation.kept import fingerprint, kept, sources_of
 
 START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
-# The twin was tuned on seeds below 61000.
-SEEDS, DAYS = range(61_001, 61_025), 90
+# The twin was tuned on other seeds than these.
+SEEDS, DAYS = range(91_001, 91_025), 90
 # The loop imports these, but no rival's result depends on them.
 _TWIN_ONLY = (
     "connectors.files",
