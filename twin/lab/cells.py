@@ -16,7 +16,7 @@ from twin.lab.columns import Columns
 from twin.lab.headings import names_effluent, reactor_named_in, unit_in
 from twin.lab.quantities import PER_G, PER_G_L, PER_L, PERCENT, QUANTITIES, Units
 from twin.lab.records import KINDS, SIEVING, Entry, LeaveOut
-from twin.lab.sheet import NOT_MEASURED, Clash, Sample, Sheet
+from twin.lab.sheet import NOT_DETECTED, NOT_MEASURED, Clash, Sample, Sheet
 from twin.lab.sieving import Sieving
 
 _DATE_ONLY_HOUR = 12
@@ -100,9 +100,13 @@ class CellReader:
 
     def _quantity(self, sample: Sample, name: str, known: dict[str, float]) -> float | None:
         quantity, at = QUANTITIES[name], self.columns.places.get(name)
-        if at is None or not (text := self._text(sample, at)):
+        if at is None:
             return None
         shown = self._shown(sample, at)
+        if quantity.limited and folded(sample.cells[at]) in NOT_DETECTED:
+            raise InputError(f"{shown} may mean not detected; give the limit, such as <5")
+        if not (text := self._text(sample, at)):
+            return None
         if quantity.answers:
             if (answer := folded(text).rstrip(".!")) not in quantity.answers:
                 words = {value: word for word, value in reversed([*quantity.answers.items()])}

@@ -40,12 +40,17 @@ _AMOUNT = (
     r"|concentrati(?:on|e)|of|on|by|than"
 )
 _FILLER = re.compile(rf"\b(?:{_SIEVE}|{_AMOUNT}|{SOLIDS})\b\.?")
-_OTHER_STREAM = r"effluent|influent|ablauf|zulauf|wast\w+|spui\w*|return|retour\w*"
+_OTHER_STREAM = (
+    rf"{EFFLUENT}|influent|zulauf|wast\w+|[rsw]as|surplus\w*|excess|spui\w*|überschuss\w*"
+    r"|return|retour\w*|rücklauf\w*|thicken\w+|digest\w+"
+)
 _PLACE = (
     r"(?:sampl(?:e|ing) )?(?:point|location|site|source|stream)|monsterpunt|meetpunt|locatie"
     r"|(?:probe(?:nahme)?|mess)stelle"
 )
-_SAMPLING_POINT = rf"{_PLACE}|(?:sample )?type|sample|monster|probe"
+_SAMPLING_POINT = (
+    rf"{_PLACE}|(?:sample )?(?:type|name|description)|sample|monster(?:naam)?|omschrijving|probe"
+)
 _UNIT = re.compile(
     r"(?<![a-z])(mg|kg|g|ml(?!ss)|l(?= ?/ ?kg)) ?(?:ds|ts|tss|ss|o2|n|p)? ?[/ ] ?(l|m3|k?g)"
     r"(?:[-−]1)?(?![a-z])|(%(?: ?sat\w*)?|\b(?:pct|percent(?:age)?|procent|prozent)\b)"

@@ -21,7 +21,7 @@ _PER_MG_L: Units = {None: 1.0, "mg/l": 1.0, "g/m3": 1.0, "ppm": 1.0}
 _PER_KPA: Units = {"kpa": 1.0, "hpa": 0.1, "mbar": 0.1, "bar": 100.0, "pa": 1e-3, "mmhg": 0.133322}
 
 SOLIDS = r"mlss|(?:mixed liquor )?suspended solids|t?ss|ts|ds|droge ?stof|slib|trockensubstanz"
-EFFLUENT = r"(?:final )?effluent|ablauf"
+EFFLUENT = r"(?:final )?effluent|outfall|ablauf"
 _SUSPENDED = (
     r"(?:(?:total )?suspended )?solids|t?ss|zwevende stof|onopgeloste (?:bestanddelen|stoffen)"
     r"|afs|abfiltrierbare stoffe"

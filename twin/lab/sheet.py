@@ -27,7 +27,9 @@ _MAX_TITLE_ROWS = 30
 _MAX_SUBHEADINGS = 2
 _MAX_LABELS = 3  # columns in front of the samples, where each sample has a column
 _SUMMARIES = {"total", "sum", "average", "mean", "min", "max", "totaal", "gemiddeld", "summe"}
-NOT_MEASURED = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "null", "nd", "n.d."}
+NOT_MEASURED = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "n.a", "nan", "null"}
+NOT_DETECTED = {"nd", "n.d."}  # or not determined
+NOT_MEASURED |= NOT_DETECTED
 _DASHES = ("-", "[-]", "(-)")  # in a row of units
 _EXAMPLE = "reactor, sampled, MLSS (g/L), <200, 200-1000, >1000"
 
@@ -153,8 +155,8 @@ def _with_reactor(sheet: Sheet) -> Sheet:
         cells = {cell for cell in cells if not names_other_stream(cell)}
         if is_place(sheet.headings[at]):
             fits = len(cells) > 1 or any(map(reactor_named_in, cells))
-        else:
-            fits = bool(cells) and all(reactor_named_in(cell) == cell for cell in cells)
+        else:  # a name that is not understood must not make the others one reactor's
+            fits = 2 * sum(reactor_named_in(cell) == cell for cell in cells) >= max(len(cells), 1)
         if fits:
             return _meaning(sheet, at, "reactor")
     return sheet

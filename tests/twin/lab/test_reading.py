@@ -140,3 +140,21 @@ def test_a_sheet_that_could_be_misread_is_refused(read, text, cause):
 def test_an_impossible_configured_sludge_is_refused(tables, cause):
     with pytest.raises(InputError, match=cause):
         config("R1", **tables)
+
+
+@pytest.mark.parametrize("heading", ["Sample", "Sample name", "Description", "Label"])
+@pytest.mark.parametrize("other", ["RAS", "WAS", "Drum 3"])
+def test_a_row_of_another_stream_or_reactor_is_not_this_reactors(tmp_path, heading, other):
+    rows = f"2025-03-06,Reactor 1,7.9\n2025-03-07,Reactor 2,5.1\n2025-03-08,{other},14\n"
+    (path := tmp_path / "lab.csv").write_text(f"Date,{heading},MLSS (g/L)\n{rows}")
+    sheet = read_sheet(path, config("R1"))
+    assert [result.mlss_g_l for result in sheet.results] == [7.9]
+    assert all(name in " ".join(sheet.account()) for name in ("Reactor 2", other))
+
+
+def test_not_detected_in_the_effluent_is_named_and_costs_no_other_sample(tmp_path):
+    rows = "2025-03-06,Outfall 001,ND\n2025-03-07,Outfall 001,6\n"
+    (path := tmp_path / "lab.csv").write_text(f"Date,Location,TSS (mg/L)\n{rows}")
+    sheet = read_sheet(path, config("R1"))
+    assert [finding.solids_mg_l for finding in sheet.findings] == [6]
+    assert "may mean not detected" in " ".join(sheet.account())
