@@ -28,12 +28,14 @@ class Trend(NamedTuple):
         return self.fall / self.days
 
 
-def trend_of(days: Array, levels: Array, errors: Array) -> Trend | None:
-    """Over the last month of these ln(masses), or back to the one before if that is older."""
+def trend_of(
+    days: Array, levels: Array, errors: Array, window_d: float = _WINDOW_D
+) -> Trend | None:
+    """Over the last days of these ln(masses), or back to the one before if that is older."""
     earlier_d = days[days <= days.max(initial=-np.inf) - _LEAST_SPAN_D]
     if not earlier_d.size:
         return None
-    used = days >= min(days.max() - _WINDOW_D, earlier_d.max())
+    used = days >= min(days.max() - window_d, earlier_d.max())
     days, weights = days[used], errors[used] ** -2.0
     apart_d, span_d = days - np.average(days, weights=weights), float(np.ptp(days))
     information = float(weights @ apart_d**2)

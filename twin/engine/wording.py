@@ -28,6 +28,8 @@ _CYCLE = {
     "figures_missing": "the twin's model failed in this cycle, so some figures are missing",
     "impossible_batch": "check the feed's meter and its unit. It shows a batch of "
     "{measured_m3:,.1f} m³ in a reactor of {volume_m3:,.0f} m³, so the twin took {used_m3:,.0f} m³",
+    "meter_distrusted": "the feed's meter has lately shown an impossible batch, so the twin took "
+    "{used_m3:,.0f} m³",
     "likely_unit": "{seen}. The flow would fit if it were in {unit}",
     "implausible_nitrogen": "check the units of ammonium and flow. Together they give "
     "{mg_l:,.0f} mg/L of nitrogen in the influent",
@@ -44,7 +46,10 @@ _FAULTS = {
     "absent": ("has never arrived", "Check the signal's tag in the configuration."),
     # Its last sample may be months old, or a placeholder without a value, so it need not have run.
     "stale": ("has no recent value", "Check the instrument, its connection and its tag."),
-    "bad": ("is marked bad by its source", "Check the instrument's own diagnostics."),
+    "bad": (
+        "is marked bad by its source, or is no number",
+        "Check the instrument's own diagnostics.",
+    ),
     "range": ("is outside its possible range", "Check the instrument and its unit."),
     "spike": ("shows spikes", "Clean the probe and check its cable."),
     "flat": ("does not move while it should", "Check for a frozen output or a blocked filter."),
@@ -55,7 +60,7 @@ _FAULTS = {
     ),
     "foreign": (
         "does not follow this reactor's phases, so it may be another reactor's or another signal",
-        "Check the signal's tag in the configuration, and the clock of its source.",
+        "Check the signal's tag and unit in the configuration, and the clock of its source.",
     ),
     "unlike": (
         "leaps after the feed and falls under air, as ammonium and phosphate do",
@@ -184,6 +189,7 @@ _PLAN = {
     "keep_setpoints": "keep the plant's own setpoints",
     "aerate_until": "aerate until ammonium reads {mg_l:.3g} mg/L",
     "denitrify_until": "denitrify until nitrate reads {mg_l:.3g} mg/L",
+    "or_time_up": "{step} or its time is up",
     "feed": "feed for {minutes:.0f} min",
     "then_strip": "strip for {minutes:whole} min",
     "settle": "settle for {minutes:.0f} min",
@@ -216,6 +222,8 @@ _DEGASSING = {
     "degassing_seen": "effluent turbidity in the last feed rose as it does when the bed degasses",
     "contradicted": "a feed that the twin had called safe seems to have degassed, so the advice is "
     "no bolder than the plant's own settings",
+    "contradicted_since": "since this advice was made, a feed that the twin had called safe has "
+    "been found to degas, so keep the plant's own settings where you still can",
     "dip_unexplained": "{reactor}: check assume.bed_height_m and sludge.mlss_g_l. The twin cannot "
     "fit this sludge to a bed of {start_m:g} and {end_m:g} m above the floor, and works with "
     "{used_start_m:.1f} and {used_end_m:.1f} m",
@@ -223,8 +231,7 @@ _DEGASSING = {
     "of such cycles would degas",
     "cannot_confirm": "the twin cannot tell yet whether the risk is real: its model has {high} "
     "of such cycles degas, but nothing on this reactor has confirmed that",
-    "ranked": "the advice had a higher risk for {riskier} of the last {feeds} feeds, and a lower "
-    "one for {safer}",
+    "ranked": "of the last {feeds} feeds, {riskier} were riskier than this one, and {safer} safer",
     "ranked_alike": "the advice for the last {feeds} feeds had about the same risk",
     "bed_unknown": "its largest doubt is how high the bed stands",
     "threshold_unknown": "its largest doubt is how much gas this sludge takes before it floats",
@@ -433,7 +440,8 @@ _SLUDGE = {
     "much later",
     "target_bed_unseen": "no date for the target bed is in sight",
     "waste_mixed": "also waste {pct_d:.1f} % of the mixed sludge each day",
-    "sludge_needed": "ammonium has lately passed its limit, so the twin spares the sludge",
+    "sludge_needed": "ammonium has lately passed its limit, so the twin wastes no more than holds "
+    "the bed at its target",
     "mixed_unmeasured": "the twin does not know what you waste now, so keep your own rate if that "
     "holds the bed at {g_l:g} g/L",
     "pressure_goal": "the goal is {m_h:.2f} m/h, in small steps",
@@ -449,6 +457,8 @@ _SLUDGE = {
     "wash_out": "within the configured limits, no selection pressure is sure to keep the bed",
     "sieve_overdue": "there has been no sieve analysis for over {days:g} days, so the size "
     "estimate is growing vague",
+    "lab_jumped": "the lab's last result of {g_l:.1f} g/L is far above the {before_g_l:.1f} g/L "
+    "before it",
     "sizes_guessed": "granule sizes are a guess until a sieve analysis is entered",
     "sludge_unmeasured": "the sludge has not been measured for {days:.0f} days",
     "sizes_configured": "the sizes rest on the configured sludge, not on a sieve analysis",
@@ -554,6 +564,7 @@ ACTIONS = {
     "outgrowths": "Look at a sample under the microscope, and raise the selection pressure only as "
     "advised.",
     "wash_out": "Measure MLSS today. If it is falling, pause selective wasting.",
+    "lab_jumped": "Correct the result if it was mistyped. If it is right, confirm it by another.",
     "sieve_overdue": "Take a sample of the mixed reactor, and enter its sieve analysis.",
 }
 

@@ -1,10 +1,12 @@
 """Whether the bed is shrinking. The model expects growth, so only measurements are asked."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -15,7 +17,7 @@ from soft_sensors.models.granulation.parameters import LARGE_FROM_UM, SMALL_FROM
 from soft_sensors.sizes import Ensemble
 from soft_sensors.sizes.correction import class_errors
 from soft_sensors.sizes.discrepancy import level_of
-from soft_sensors.sizes.ensemble import COLUMN, MAIN_SHARES, MODEL
+from soft_sensors.sizes.ensemble import MAIN_SHARES, MODEL
 from soft_sensors.sizes.lookahead import lowest_goal_g_l
 from soft_sensors.sizes.trend import Trend, trend_of
 from twin.config import ReactorConfig
@@ -29,6 +31,7 @@ Quantity = Literal["mlss", "probe", "granules", "large"]
 _HINT, _PROOF = (1.0, 0.10), (1.645, 0.20)
 _NEAR = 1.3  # a sieve within this factor of a size stands for it
 _PROBE_STRETCH_D, _PROBE_ERROR = 3.0, 0.07  # its errors persist, so such a mean counts once
+_PROBE_RECENT_D = 10.0  # four such means
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,10 +97,14 @@ def decline_of(
                 rows["granules"].append((day, float(level_of(small + large)), error))
             if _separates(analysis[0], LARGE_FROM_UM):
                 rows["large"].append((day, float(level_of(large)), sieve_errors[2]))
-    gain = math.exp(ensemble.logs[:, COLUMN["probe"]].mean())
+    gain = _probe_gain(results, entries)
     for day, g_l in _probe_means(entries):
         rows["probe"].append((day, math.log(min(g_l / gain, kept_g_l)), _PROBE_ERROR))
     trends = {name: trend_of(*np.array(series).T) for name, series in rows.items()}
+    if month := trends.get("probe"):  # a month's line hides a loss that began a few days ago
+        days, levels, errors = np.array(rows["probe"]).T
+        recent = trend_of(days, levels, errors, _PROBE_RECENT_D)
+        trends["probe"] = max(month, recent or month, key=lambda trend: trend.fall)
     return Decline({name: trend for name, trend in trends.items() if trend})
 
 
@@ -111,6 +118,18 @@ def _main_shares(sieves_um: tuple[float, ...], g_l: tuple[float, ...]) -> Array:
     shape = MODEL.grid.shape(sieves_um, np.ones(1))
     sections_g_l = MODEL.grid.rescale(shape, sieves_um, np.array([g_l]))[0]
     return np.asarray(sections_g_l @ MAIN_SHARES / sum(g_l))
+
+
+def _probe_gain(results: Sequence[LabResult], entries: Sequence[LoggedCycle]) -> float:
+    """On the day of the last result. The ensemble's gain would take a loss for a fouled probe."""
+    for result in results[-1:]:
+        first, stop = (
+            bisect_left(entries, result.sampled_s + days * DAY_S, key=lambda entry: entry.time_s)
+            for days in (-1, 1)
+        )
+        if read := [e.solids_g_l for e in entries[first:stop] if not math.isnan(e.solids_g_l)]:
+            return fmean(read) / result.total_g_l
+    return 1.0
 
 
 def _probe_means(entries: Sequence[LoggedCycle]) -> list[tuple[float, float]]:

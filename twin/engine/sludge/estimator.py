@@ -19,7 +19,7 @@ from twin.config.sludge import SludgeConfig
 from twin.engine.sludge import morphology, site, summary
 from twin.engine.sludge.curves import CurveReader
 from twin.engine.sludge.decline import decline_of
-from twin.engine.sludge.evidence import SizeEvidence
+from twin.engine.sludge.evidence import SizeEvidence, jump_in
 from twin.engine.sludge.log import REWIND_D, SizeLog, analysis_of
 from twin.engine.sludge.operation import Operation
 from twin.engine.wording import sentences
@@ -259,6 +259,7 @@ class SizeEstimator:
             skill=skill_of(ensemble.checks),
             decline=decline_of(self._reactor, counted, self._log.entries, ensemble),
             needed=memory.over_share > _OVER_SHARE,
+            jump=jump_in(counted),
         )
 
     def _curve_note(self) -> Reason | None:

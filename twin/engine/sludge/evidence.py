@@ -1,13 +1,18 @@
 """What a size estimate rests on, and how far that lets it be trusted."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from connectors.clock import DAY_S
 from soft_sensors.sizes.skill import Skill
 from twin.engine.sludge.decline import Decline
+from twin.lab import LabResult
 from twin.reasons import Reason, because
 
 _FAIR_TRIAL, _NO_SKILL = 4, 0.15  # forecasts, and trust; assumed
 _BLIND_AFTER = 4  # times `lab_valid_d` without any measurement of the sludge
+_MOST_RISE, _MOST_GROWTH_D = 1.4, 0.02  # assumed: by the lab's errors, and by growth in a day
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,6 +29,7 @@ class SizeEvidence:
     skill: Skill | None = None
     decline: Decline = field(default_factory=Decline)
     needed: bool = False  # ammonium has lately passed its limit, so treatment can spare no sludge
+    jump: Reason | None = None  # see `jump_in`
 
     @property
     def spared(self) -> bool:
@@ -38,7 +44,8 @@ class SizeEvidence:
     @property
     def blind(self) -> bool:
         """Whether too little is known to advise any change."""
-        return not self.sizes_given or self.measured_age_d > _BLIND_AFTER * self.valid_d
+        unmeasured = self.measured_age_d > _BLIND_AFTER * self.valid_d
+        return not self.sizes_given or unmeasured or self.jump is not None
 
     @property
     def doubt(self) -> Reason | None:
@@ -46,7 +53,7 @@ class SizeEvidence:
         if not self.sizes_given:
             return because("sizes_guessed")
         if self.blind:
-            return because("sludge_unmeasured", days=self.measured_age_d)
+            return self.jump or because("sludge_unmeasured", days=self.measured_age_d)
         if not self.sieved:
             return because("sizes_configured")
         if self.sieve_age_d > self.valid_d:
@@ -56,3 +63,15 @@ class SizeEvidence:
         if len(self.assumed) > 1:
             return because("two_assumed", name=self.assumed[0], other=self.assumed[1])
         return because("one_assumed", name=self.assumed[0]) if self.assumed else None
+
+
+def jump_in(weighed: Sequence[LabResult]) -> Reason | None:
+    """If the last result holds more than can have grown. Only another tells seeding from a slip."""
+    if len(weighed) < 2:
+        return None
+    before, last = weighed[-2:]
+    grown = math.exp(_MOST_GROWTH_D * (last.sampled_s - before.sampled_s) / DAY_S)
+    jumped = last.total_g_l > _MOST_RISE * grown * before.total_g_l
+    return (
+        because("lab_jumped", g_l=last.total_g_l, before_g_l=before.total_g_l) if jumped else None
+    )

@@ -86,6 +86,8 @@ def conditions(strategy: Strategy, sizes: SizeEstimate) -> list[Condition]:
         found.append(condition("wash-out", "sludge", "medium", because("wash_out")))
     if sizes.outgrowths:
         found.append(condition("morphology", "sludge", "medium", because("outgrowths")))
+    if evidence.jump:
+        found.append(condition("lab-result", "sludge", "low", evidence.jump))
     if evidence.sieve_age_d > evidence.valid_d:
         overdue = because("sieve_overdue", days=evidence.valid_d)
         found.append(condition("sieve-analysis", "sludge", "low", overdue))

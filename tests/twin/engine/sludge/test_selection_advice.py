@@ -11,6 +11,7 @@ from tests.twin.engine.sludge.test_sludge import (
     MATURE,
     START_S,
     analysis,
+    operation,
     reactor,
     run,
 )
@@ -214,3 +215,21 @@ def test_the_interval_for_an_analysis_holds_nine_in_ten():
     share_pct = 100 * found_g_l[:, 1:].sum(axis=1) / found_g_l.sum(axis=1)
     low, high = (report.values[f"granule_fraction_lab_{end}_pct"] for end in ("low", "high"))
     assert np.mean((low < share_pct) & (share_pct < high)) == pytest.approx(0.9, abs=0.06)
+
+
+def test_a_loss_that_began_days_ago_is_not_hidden_by_the_steady_weeks_before_it():
+    tracker = SludgeTracker(reactor(FLOCCY))
+    for number in range(30 * 4):
+        lost = max(number / 4 - 24, 0) * 0.06
+        report = tracker.advance(operation(number, solids_g_l=8 * (1 - lost)))
+    assert report.advice.status != "ok"
+    assert "bed_shrinking" in codes(report)
+
+
+def test_one_result_far_above_the_last_wastes_nothing_until_another_confirms_it():
+    usual, slip = (1.4, 2.2, 4.4), (3.0, 4.8, 9.4)
+    *_, before, slipped, corrected = weekly(reactor(), [usual, usual, usual, slip, usual])
+    assert (slipped.advice.status, slipped.advice.mixed_wasting_pct_d) == ("fallback", None)
+    assert "17.2 g/L is far above the 8.0 g/L" in slipped.conditions[0]["message"]
+    assert corrected.advice.status == before.advice.status == "ok"
+    assert weekly(reactor(), [usual, slip, slip])[-1].advice.mixed_wasting_pct_d > 1
