@@ -21,7 +21,8 @@ from twin.engine.planning.standing import (
 from twin.engine.recording import entries
 from twin.engine.recording.cycle_record import Detail
 from twin.reasons import Reason, because
-from twin.records import Record
+from twin.records import Advice, Record
+from twin.views import Plan
 
 RECHECK_MIN = 4.0  # assumed: after a low reading that could not be believed
 
@@ -50,7 +51,7 @@ def on_reading(memory: Memory, data: CycleData) -> list[Record]:
         return []
     memory.standing = replace(memory.standing, watched_s=math.inf)
     plan = with_final(with_air_until(plan, now_s), "aeration")
-    return memory.advise(data, issuing.again(advice, data, plan=plan))
+    return memory.advise(data, _again(memory, advice, data, plan=plan))
 
 
 def at_stripping(memory: Memory, cycle: Cycle, time_s: float, details: Detail) -> list[Record]:
@@ -63,7 +64,7 @@ def at_stripping(memory: Memory, cycle: Cycle, time_s: float, details: Detail) -
     data = memory.validate(cycle, time_s)
     if standing.decided and open_plan and open_plan.plan:
         plan = with_final(open_plan.plan, *TAIL)
-        return memory.advise(data, issuing.again(open_plan, data, plan=plan, final=True))
+        return memory.advise(data, _again(memory, open_plan, data, plan=plan, final=True))
     if cause := data.obstacle():
         memory.batches = memory.batches.awaiting([])
         return give_up(memory, data, cause, final=True)
@@ -86,22 +87,48 @@ def without_stripping(memory: Memory, data: CycleData, details: Detail) -> list[
 
 
 def repeat(memory: Memory, data: CycleData) -> list[Record]:
-    """Live: say again what is not final, or take it back if the signals have failed."""
+    """Live: say again what is not final, and take back what signals or findings now deny."""
     standing, blindness = memory.standing, data.trace.blindness
     if blindness and blindness.signal == PHASE:
         return give_up(memory, data, blindness.reason)
     if standing.stripped or data.cycle.settle_s is not None or not data.cycle.has("react"):
-        return []
+        return _take_back(memory, data)
     if not standing.decided and (cause := data.obstacle()):
         return give_up(memory, data, cause)
-    return [
+    repeated = [
         record
         for advice in (standing.stripping if data.reactor.has_strip_code else None, standing.plan)
         if advice
         and not advice.final
         and memory.latest.get(advice.subject, advice).issued_s < data.time_s
-        for record in memory.issue(issuing.again(advice, data))
+        for record in memory.issue(_again(memory, advice, data))
     ]
+    return repeated + _take_back(memory, data)
+
+
+def _again(
+    memory: Memory,
+    advice: Advice,
+    data: CycleData,
+    *,
+    plan: Plan | None = None,
+    final: bool = False,
+) -> Advice:
+    advice = issuing.again(advice, memory.situation(data, False), plan=plan, final=final)
+    return issuing.taken_back(advice, data.time_s) if _is_denied(memory, advice, data) else advice
+
+
+def _take_back(memory: Memory, data: CycleData) -> list[Record]:
+    """The record keeps what was final, as it does in a fallback."""
+    standing = [memory.latest[key] for key in ("stripping", "plan") if key in memory.latest]
+    denied = [advice for advice in standing if _is_denied(memory, advice, data)]
+    return memory.issue(*(issuing.taken_back(advice, data.time_s) for advice in denied))
+
+
+def _is_denied(memory: Memory, advice: Advice, data: CycleData) -> bool:
+    """Whether it is still `ok` in its own cycle, though the twin has been contradicted since."""
+    stands = advice.status == "ok" and advice.cycle_start_s == data.cycle.start_s
+    return stands and memory.evidence(data.time_s).contradicted_s is not None
 
 
 def give_up(memory: Memory, data: CycleData, cause: Reason, *, final: bool = False) -> list[Record]:

@@ -27,7 +27,7 @@ from twin.engine.snapshot import take_snapshot
 from twin.engine.steps import Steps
 from twin.engine.wording import sentences
 from twin.lab import LabResult
-from twin.lab.findings import Finding, stated_experience
+from twin.lab.findings import Finding, Sighting, stated_experience
 from twin.packing import pack, unpack
 from twin.reasons import because
 from twin.records import Record
@@ -77,12 +77,12 @@ class ReactorEngine:
         self._tracker = CycleTracker(settings)
         self._memory = Memory(reactor=settings, sludge=SludgeTracker(settings))
         gwp, zone = config.plant.n2o_gwp, config.plant.zone
+        self._refreshed_s = -math.inf
         self._stated = [each for each in stated_experience(config) if each.reactor == reactor]
         self.set_findings(())
         if isinstance(details, bool):
             details = Detail.ALL if details else Detail.NONE
         self._steps = Steps(memory=self._memory, gwp=gwp, zone=zone, live=live, details=details)
-        self._refreshed_s = -math.inf
         self._earlier: ReactorEngine | None = None  # whose advice has yet to be taken over
 
     @property
@@ -164,6 +164,8 @@ class ReactorEngine:
     def set_findings(self, findings: Sequence[Finding]) -> None:
         """All of this reactor's findings as they now stand, beside its configured experience."""
         self._memory.findings = (*self._stated, *findings)
+        seen_s = (f.reported_s for f in findings if isinstance(f, Sighting) and f.seen)
+        self._scum_s = sorted(max(s, self.reached_s) for s in seen_s if s >= self._refreshed_s)
 
     def look_wanted_s(self) -> float | None:
         """When the feed is expected at which an operator should look for scum, if there is one."""
@@ -322,4 +324,7 @@ class ReactorEngine:
         tracker = self._tracker
         if not self._live or tracker.since_s is None:
             return math.inf
-        return (max(tracker.since_s, self._refreshed_s) // REFRESH_S + 1) * REFRESH_S
+        after_s = max(tracker.since_s, self._refreshed_s)
+        # Scum may contradict the advice that stands, so it is answered at the next minute.
+        scum_s = [60 * (time_s // 60 + 1) for time_s in self._scum_s if time_s >= after_s - 60]
+        return min([(after_s // REFRESH_S + 1) * REFRESH_S, *(s for s in scum_s if s > after_s)])

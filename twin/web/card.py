@@ -135,6 +135,8 @@ def card_of(
         first = _line("own", _OWN, "The twin has no advice for this cycle.")
     elif valid and valid["status"] == "fallback":
         first = _line("own", _OWN, sentences(r.get("cause") for r in reasons))
+    elif denied := [reason for reason in reasons if reason["code"] == "contradicted_since"]:
+        first = _line("own", _OWN, sentences(denied))
     else:
         last = next((c for c in reversed(cycles) if c["start"] != start_s), {})
         steps = list(_steps(valid, snapshot, last, now_s)) if valid else []

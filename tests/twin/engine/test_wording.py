@@ -22,7 +22,10 @@ OWN = {
 
 
 def steps(**changes):
-    advised = OWN | changes | {"keep_setpoints": not any("setpoint" in key for key in changes)}
+    left = {"ammonium_mg_l": 1.5, "nitrate_mg_l": 4.0}
+    advised = (
+        OWN | left | changes | {"keep_setpoints": not any("setpoint" in key for key in changes)}
+    )
     return sentences([steps_of({"advised": advised, "own": OWN})])
 
 
@@ -36,6 +39,12 @@ def test_a_plan_that_moves_any_setting_gives_its_steps(key):
     first = "Aerate until ammonium reads" if "setpoint" in key else "Keep the plant's own setpoints"
     assert said.startswith(first)
     assert f" {OWN[key] * 0.9:.2g} m" in said or f" {OWN[key] * 0.9:.3g} m" in said
+
+
+def test_a_setpoint_that_is_not_expected_to_be_read_names_the_clock():
+    assert "time is up" not in steps(nitrate_setpoint_mg_l=3.5)
+    said = steps(nitrate_setpoint_mg_l=3.5, nitrate_mg_l=9.0)
+    assert "1.8 mg/L, denitrify until nitrate reads 3.5 mg/L or its time is up," in said
 
 
 def test_stripping_advice_that_equals_the_fixed_time_says_to_keep_it():

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from twin.engine.cycle_data import CycleData
 from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.own_control import own_strip_min
-from twin.engine.planning.plan import Planned, steps_of
+from twin.engine.planning.plan import Planned, settings_in, steps_of
 from twin.engine.planning.situation import Situation
 from twin.engine.planning.standing import RETRY_MIN, with_air_until
 from twin.engine.planning.stripping import Stripping, action
@@ -70,19 +72,34 @@ def plan(now: Situation, planned: Planned, evidence: EvidenceLevel) -> Advice:
 
 
 def again(
-    advice: Advice, data: CycleData, *, plan: Plan | None = None, final: bool = False
+    advice: Advice, now: Situation, *, plan: Plan | None = None, final: bool = False
 ) -> Advice:
     """Advice that stands, said again, or with more of its plan final."""
-    now_s, plan = data.time_s, plan or advice.plan
+    now_s, plan = now.data.time_s, plan or advice.plan
     if plan and "aeration" not in plan["final"] and not final:
-        # The air goes on until a reading ends it, so the expected time must not pass meanwhile.
-        plan = with_air_until(plan, max(plan["advised"]["aeration_end_s"], now_s + REFRESH_S))
+        plan = with_air_until(plan, _air_end_s(plan, now))
     return replace(
         advice,
         issued_s=now_s,
         expires_s=max(advice.expires_s, now_s + REFRESH_S + 60 * LATE_MIN),
         final=final or bool(plan and "anoxic" in plan["final"]),
         plan=plan,
+    )
+
+
+def _air_end_s(plan: Plan, now: Situation) -> float:
+    """Air goes on until a reading or the clock ends it, so its time must not pass meanwhile."""
+    advised, now_s = settings_in(plan["advised"]), now.data.time_s
+    if now.rested_min and not now.room_for_air_min(np.array(advised.strip_min + advised.wait_min)):
+        return now_s - 60 * now.rested_min
+    return max(plan["advised"]["aeration_end_s"], now_s + REFRESH_S)
+
+
+def taken_back(advice: Advice, now_s: float) -> Advice:
+    """Advice that was `ok` until the twin was contradicted. Its values stay."""
+    reasons = [*advice.reasons, because("contradicted_since")]
+    return replace(
+        advice, issued_s=now_s, status="degraded", reason=sentences(reasons), reasons=reasons
     )
 
 

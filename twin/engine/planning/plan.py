@@ -108,9 +108,9 @@ def runner_up_reason(other: RunnerUp) -> Reason:
 
 def _steps(advised: Ending, own: Ending | None) -> Reason:
     """Without the plant's `own` ending, the feed is always named and settling never."""
-    steps = [because("aerate_until", mg_l=advised["ammonium_setpoint_mg_l"])]
+    steps = [_until("aerate_until", advised["ammonium_setpoint_mg_l"], advised["ammonium_mg_l"])]
     if (nitrate_mg_l := advised["nitrate_setpoint_mg_l"]) is not None:
-        steps.append(because("denitrify_until", mg_l=nitrate_mg_l))
+        steps.append(_until("denitrify_until", nitrate_mg_l, advised["nitrate_mg_l"]))
     steps = [because("keep_setpoints")] if advised["keep_setpoints"] else steps
     steps.append(because("then_strip", minutes=advised["strip_min"]))
     if own and advised["settle_min"] != own["settle_min"]:
@@ -121,6 +121,12 @@ def _steps(advised: Ending, own: Ending | None) -> Reason:
     elif advised["feed_min"] < own["feed_min"] - 1:
         steps.append(because("shorten_feed", minutes=advised["feed_min"]))
     return because("steps", steps=steps)
+
+
+def _until(code: str, setpoint_mg_l: float | None, left_mg_l: float) -> Reason:
+    """Where more is expected to be left, the plant's clock may well end the step first."""
+    step = because(code, mg_l=setpoint_mg_l)
+    return because("or_time_up", step=step) if left_mg_l > (setpoint_mg_l or 0.0) + 1 else step
 
 
 def is_own(plan: Plan) -> bool:

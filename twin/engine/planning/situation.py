@@ -130,19 +130,31 @@ class Situation:
         """
         if self.stripping:
             return np.zeros((tail_min.size, MEMBERS)), 0 * tail_min, 0 * tail_min
-        aired_min = number_or(self.data.time_s - self.data.air.first_s, 0.0) / 60
-        least_min, most_min = (max(b - aired_min, 0.0) for b in self.bounds.aeration_min)
-        air_min = np.minimum(np.maximum(self.reading_after_min(ammonium_mg_l), least_min), most_min)
+        air_min = np.maximum(self.reading_after_min(ammonium_mg_l), self._air_bounds_min[0])
+        air_min = np.minimum(air_min, self.room_for_air_min(tail_min)[:, np.newaxis])
+        median_min = medians(air_min)
+        if self.feed_s is None:
+            return air_min, median_min, self._free_still_min(median_min, nitrate_mg_l)
+        return air_min, median_min, self._left_min(self.feed_s, tail_min) - median_min
+
+    def room_for_air_min(self, tail_min: Array) -> Array:
+        """After which the plant ends the air by its clock, whatever the analyser reads."""
+        least_min, most_min = self._air_bounds_min
         if self.feed_s is None:
             usual_min = max(self.own.reaction_min[1] - self._reacted_min, STEP_MIN)
-            air_min = np.minimum(air_min, usual_min if self.own.on_clock is False else math.inf)
-            median_min = medians(air_min)
-            return air_min, median_min, self._free_still_min(median_min, nitrate_mg_l)
-        left_min = np.maximum((self.feed_s - self.data.time_s) / 60 - tail_min, 0.0)
+            free = self.own.on_clock is False
+            return np.full(tail_min.shape, min(most_min, usual_min) if free else most_min)
+        left_min = self._left_min(self.feed_s, tail_min)
         room_min = np.maximum(left_min - self._reserved_min(), np.minimum(least_min, left_min))
-        air_min = np.minimum(air_min, room_min[:, np.newaxis])
-        median_min = medians(air_min)
-        return air_min, median_min, left_min - median_min
+        return np.asarray(np.minimum(room_min, most_min))
+
+    def _left_min(self, feed_s: float, tail_min: Array) -> Array:
+        return np.asarray(np.maximum((feed_s - self.data.time_s) / 60 - tail_min, 0.0))
+
+    @property
+    def _air_bounds_min(self) -> list[float]:
+        aired_min = number_or(self.data.time_s - self.data.air.first_s, 0.0) / 60
+        return [max(bound - aired_min, 0.0) for bound in self.bounds.aeration_min]
 
     def stages(self, air_min: Array, endings: Endings) -> Stages:
         """The nutrients on the way, when each member's own reading ends its air."""

@@ -1,5 +1,7 @@
 """The promise of `ok`, a gas probe that fails, and what becomes of each finding."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.twin.batches import START_S, cycles, plant
@@ -16,6 +18,7 @@ from twin.engine import PlantEngine
 from twin.records import Advice, CycleRecord
 from twin.store import Store
 from twin.store.alarms import list_alarms, update_alarms
+from twin.web.card import card_of
 
 PLAN = {"settle_min": 40}
 
@@ -62,6 +65,27 @@ def test_scum_after_a_safe_cycle_makes_the_advice_careful_until_a_look_finds_non
     assert "called safe" in alarms(engine, tmp_path, source)["reactor:R1:promise"].message
     engine.set_findings([sighting(5, True), sighting(6, False)])
     assert final_statuses(engine.advance(at(6, 300))) == ("ok", "ok")
+
+
+@pytest.mark.parametrize("minute", [200, 285, 330], ids=["provisional", "final", "settling"])
+def test_scum_takes_back_the_ok_that_stands_within_a_minute_and_moves_no_value(minute):
+    engine = PlantEngine(plant(plan=PLAN), details=False)
+    engine.push(cycles(7))
+    engine.advance(at(5, minute) + 1)
+    before = engine.snapshots()["R1"]
+    engine.set_findings([replace(sighting(5, True), reported_s=at(5, minute) + 1)])
+    engine.advance(at(5, minute + 1))
+    after = engine.snapshots()["R1"]
+    for subject in ("stripping", "plan"):
+        assert (before[subject]["status"], after[subject]["status"]) == ("ok", "degraded")
+        assert after[subject]["value"] == before[subject]["value"]
+        assert "called safe" in after[subject]["reason"]
+    card = card_of(
+        plant(plan=PLAN).reactors[0], after, [], after["time_s"], selection_answered=True
+    )
+    assert card["next"]["kind"] == "own"
+    later = [r for r in engine.advance(at(5, 359)) if isinstance(r, Advice)]
+    assert "ok" not in {advice.status for advice in later if advice.subject != "selection"}
 
 
 def test_turbidity_contradicts_the_twin_too_until_looks_find_no_scum():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from connectors.samples import Sample, SampleBlock
+from tests.twin import batches
 from tests.twin.planned import START_S, planned, plans
 from twin.config import Config
 from twin.engine import ReactorEngine
@@ -120,3 +121,25 @@ def test_an_alarm_never_tells_another_stripping_time_than_the_plan():
     *_, plan = plans(engine.advance(planned().truth[1].strip_start_s))
     (alarm,) = (c for c in engine.snapshot()["conditions"] if c["key"] == "degassing")
     assert alarm["action"] == plan.reason
+
+
+def test_air_that_the_clock_has_ended_is_not_expected_to_go_on():
+    """Ammonium never reads its setpoint, and the plant keeps its last hour free of air."""
+    air = [0, 79.9, 80, 220, 220.1, 279.9, 280, 310, 310.1]
+    shapes = {
+        "ammonium": ([0, 90, 94, 228, 288, 318], [4, 4, 12, 5, 5, 4]),
+        "nitrate": ([0, 80, 88, 220, 280, 310], [4, 4, 2, 5, 3, 4]),
+        "oxygen": (air, [0.1, 0.1, 2, 2, 0.1, 0.1, 2, 2, 0.1]),
+        "n2o_offgas": (air, [0, 0, 10, 10, 0, 0, 10, 10, 0]),
+        "airflow": (air, [0, 0, 600, 600, 0, 0, 600, 600, 0]),
+    }
+    own = {"settle_min": 40, "own_ammonium_mg_l": 2, "own_anoxic_min": 60}
+    engine = ReactorEngine(batches.plant(plan=own), "R1", details=False)
+    engine.push(batches.cycles(8, shapes=shapes))
+    ended_s = batches.START_S + 7 * 21_600 + 220 * 60
+    engine.advance(ended_s + 300)
+    since = plans(engine.advance(ended_s + 55 * 60))
+    assert len(since) > 3
+    for advice in since:
+        assert advice.plan["advised"]["aeration_end_s"] == pytest.approx(ended_s, abs=120)
+        assert "aeration" not in advice.plan["final"]

@@ -38,6 +38,7 @@ export const submitting = (send, show) => async (event) => {
   const form = event.currentTarget;
   if (form.sending) return;
   form.sending = true;
+  patch(document.getElementById("notice")); // it speaks of an earlier entry
   try {
     await send(Object.fromEntries(new FormData(form, event.submitter)), form);
     show("");
