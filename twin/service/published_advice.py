@@ -59,7 +59,7 @@ def offers_of(
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
-            fields["cycle"] = shown.get("cycle_number", 0)
+            fields["cycle"] = _cycle_of(advice, shown)
             if subject == "selection":
                 fields["parts"] = {key: Part("number", advice.get(key)) for key in SELECTION_PARTS}
             else:
@@ -68,3 +68,9 @@ def offers_of(
                 fields["parts"] = flat_plan(advice.get("plan"))
             offers.append(Offer(path=(reactor.name, subject), unit=unit, **fields))
     return offers
+
+
+def _cycle_of(advice: Mapping[str, Any], shown: Mapping[str, Any]) -> int:
+    """A controller may latch the final values of each number, so older advice keeps its own."""
+    earlier = bool(advice) and shown.get("cycle_start_s") not in (None, advice.get("cycle_start_s"))
+    return int(shown.get("cycle_number", 0) - earlier)

@@ -19,6 +19,7 @@ from tests.servers import HOST, Influx, Mosquitto, unused_port, wait_until
 from tests.twin.planned import planned, plans
 from tests.twin.service.rig import small_config
 from tests.twin.web.health import health
+from twin.engine import ReactorEngine
 from twin.records import Advice
 from twin.service.published_advice import STARTING_S, offers_of, problem_of
 from twin.store import Store
@@ -145,10 +146,25 @@ def test_a_controller_gets_the_cycle_number_and_the_selection_advice_as_numbers(
     snapshot, records = planned().snapshot, planned().records
     offers = offers_of(planned().config, {"R1": snapshot}, (), snapshot["time_s"])
     cycles = {r.start_s: r.values for r in records if not isinstance(r, Advice)}
-    assert {offer.cycle for offer in offers} == {len({*cycles, snapshot["cycle_start_s"]})}
+    starts_s = sorted({*cycles, snapshot["cycle_start_s"]})
+    assert [offer.cycle for offer in offers] == [
+        1 + starts_s.index(snapshot[offer.path[1]]["cycle_start_s"]) for offer in offers
+    ]
     values = cycles[snapshot["selection"]["cycle_start_s"]]
     assert values["selection_settle_min"] > 0
     assert {name: part.value for name, part in offers[1].parts.items()} == {
         "settle_min": pytest.approx(values["selection_settle_min"], abs=0.001),  # it is rounded
         "mixed_wasting_pct_d": pytest.approx(values["mixed_wasting_pct_d"], abs=0.001),
     }
+
+
+def test_a_new_cycle_number_never_comes_with_the_last_cycles_final_values():
+    engine, made_for = ReactorEngine(planned().config, "R1", details=False), {}
+    engine.push(planned().block)
+    for time_s in range(int(planned().truth[0].end_s) - 3600, int(planned().truth[1].end_s), 900):
+        engine.advance(time_s)
+        shown = engine.snapshot()
+        for offer in offers_of(planned().config, {"R1": shown}, (), time_s):
+            if advice := shown.get(offer.path[1]):
+                made_for.setdefault(offer.cycle, set()).add(advice["cycle_start_s"])
+    assert [len(starts_s) for starts_s in made_for.values()] == [1, 1]
