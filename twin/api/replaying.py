@@ -3,7 +3,7 @@
 import difflib
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 
 from connectors.errors import InputError
 from connectors.files import FileSettings
+from connectors.files.names import split_unit
 from connectors.files.table import folded
 from twin.api.result import Replay
 from twin.config import Config, load_config
@@ -20,13 +21,14 @@ from twin.replay.request import ReplayOptions
 from twin.replay.run import replay_plants
 
 FilePath = str | PathLike[str]
+LabSheet = pd.DataFrame | FilePath
 _TIME = "time of the sample"
 
 
 def replay(
     history: pd.DataFrame,
     config: FilePath | Mapping[str, Any] | Config,
-    lab: pd.DataFrame | FilePath | None = None,
+    lab: LabSheet | Sequence[LabSheet] | None = None,
     *,
     out: FilePath | None = None,
 ) -> Replay:
@@ -34,8 +36,8 @@ def replay(
 
     `history` has an index of times with a time zone, and a column for each tag that the
     configuration maps. An empty cell is no sample. `config` is the path of the configuration, or
-    its tables as a dict. `lab` is a lab sheet, or its path. With `out`, the command's files are
-    written to that folder as well.
+    its tables as a dict. `lab` is a lab sheet, its path, or a list of such. With `out`, the
+    command's files are written to that folder as well.
 
     Bad input raises `InputError`. What the command would warn of is a `UserWarning`.
     """
@@ -48,7 +50,7 @@ def replay(
             plants=[plant.model_copy(update={"files": _settings(plant.files)})],
             out=scratch / "results" if out is None else Path(out),
             files=[export],
-            lab=[] if lab is None else [_sheet(lab, scratch)],
+            lab=_sheets(lab, scratch),
             workers=1,  # more processes would run the caller's script again
         )
         try:
@@ -105,7 +107,7 @@ def _samples(history: pd.DataFrame, plant: Config) -> pd.DataFrame:
 
 
 def _require_tags(columns: list[str], plant: Config) -> None:
-    have = {folded(column) for column in columns}
+    have = {folded(name) for column in columns for name in (column, split_unit(column)[0])}
     tags = dict.fromkeys(mapped.tag for reactor in plant.reactors for mapped in reactor.tags)
     if missing := [tag for tag in tags if folded(tag) not in have]:
         spare = [column for column in columns if column not in tags]
@@ -117,10 +119,16 @@ def _require_tags(columns: list[str], plant: Config) -> None:
         )
 
 
-def _sheet(lab: pd.DataFrame | FilePath, scratch: Path) -> Path:
+def _sheets(lab: LabSheet | Sequence[LabSheet] | None, scratch: Path) -> list[Path]:
+    if isinstance(lab, pd.DataFrame | str | PathLike):
+        return [_sheet(lab, scratch / "lab.csv")]
+    return [_sheet(each, scratch / f"lab-{n}.csv") for n, each in enumerate(lab or (), 1)]
+
+
+def _sheet(lab: LabSheet, path: Path) -> Path:
     if not isinstance(lab, pd.DataFrame):
         return Path(lab)
     if isinstance(lab.index, pd.DatetimeIndex) and lab.index.name is None:
         lab = lab.rename_axis("time")
-    lab.to_csv(path := scratch / "lab.csv", index=any(lab.index.names))
+    lab.to_csv(path, index=any(lab.index.names))
     return path

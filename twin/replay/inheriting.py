@@ -23,12 +23,14 @@ def read(request: ReplayOptions) -> list[Inheritance | None]:
 
 def starts(learned: Inheritance, config: Config, history: History) -> dict[str, bytes]:
     """By reactor. The history's warnings get whatever is not taken over, or not used."""
-    checkpoints = {}
+    checkpoints, used_from_s = {}, []
     history.warnings += learned.notices
     for name, checkpoint in learned.checkpoints.items():
         engine = ReactorEngine.restore(config, name, checkpoint, live=False)
         end_s = engine.reached_s
-        if history.first_s < end_s < history.last_s:
+        overlaps = history.first_s < end_s < history.last_s
+        used_from_s.append(end_s if overlaps else history.first_s)
+        if overlaps:
             history.warnings.append(
                 f"{name}: the samples up to {iso_time(end_s, config.plant.zone)} are left out, "
                 "because the replay that it starts from had come that far."
@@ -39,4 +41,6 @@ def starts(learned: Inheritance, config: Config, history: History) -> dict[str, 
         checkpoints[name] = engine.checkpoint()
         if end_s < history.last_s and (charts := charts_in(checkpoint)):
             checkpoints[name] = with_charts(checkpoints[name], charts)
+    if len(checkpoints) == len(config.reactors):
+        history.first_s = min(used_from_s)
     return checkpoints

@@ -88,3 +88,14 @@ def test_the_examples_of_the_manual_run(export, tmp_path, monkeypatch):
     for code in re.findall("```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S):
         exec(code, {})
     assert (tmp_path / "risk.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_several_lab_sheets_and_a_unit_in_a_heading(result, history, export):
+    sheets = [
+        pd.DataFrame({"date": ["2017-11-06 20:00"], name: [value]})
+        for name, value in (("MLSS (g/L)", 5.0), ("SVI30", 40.0))
+    ]
+    named = history.rename(columns={"nh4": "nh4 (mg/L)"})
+    cycles = api.replay(named, export / "plant.toml", sheets).cycles
+    assert cycles["n2_deficit_mg_l"][0] == result.cycles["n2_deficit_mg_l"][0]
+    assert cycles["mlss_g_l"][2] < result.cycles["mlss_g_l"][2] - 1

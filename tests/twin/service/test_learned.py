@@ -89,6 +89,7 @@ def test_history_that_was_learned_from_is_named(past, tmp_path):
     rows, outcome = replay(tmp_path / "a", past.block, learned=past.learned)
     assert advice_of(past.whole, CUT_S) == advice_of(rows, CUT_S)
     assert "are left out, because the replay" in " ".join(outcome.warnings)
+    assert outcome.findings.results.history.first_s == pytest.approx(CUT_S, abs=60)
     rows, outcome = replay(tmp_path / "b", cycles(2), learned=past.learned)
     assert [row["strip_status"] != "fallback" and row["mlss_g_l"] > 0 for row in rows] == [True] * 2
     assert "no fair test" in " ".join(outcome.warnings)

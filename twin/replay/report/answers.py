@@ -134,7 +134,9 @@ def _going_wrong(plant: Findings) -> Answer:
     seen = sum(cycle.values["degassing_seen"] is True for cycle in plant.cycles)
     scummy = sum(reactor.scummy for reactor in plant.confirmations)
     degassing = [f"Turbidity rose as in degassing in {counted(seen, 'feed')}."] * bool(seen)
-    degassing += [f"An operator saw its scum in {counted(scummy, 'feed')}."] * bool(scummy)
+    degassing += [f"An operator saw the scum of degassing in {counted(scummy, 'feed')}."] * bool(
+        scummy
+    )
     unsafe = sum(
         cycle.values["plan_status" if reactor.config.plan else "strip_status"] == "unreachable"
         for reactor in plant.reactors

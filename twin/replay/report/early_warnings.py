@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from twin.engine.early_warning.episodes import Episode
 from twin.engine.early_warning.indicators import BY_ANALYSIS
 from twin.engine.wording import sentences
+from twin.reasons import Reason
 from twin.records import TRENDS
 from twin.replay.comparison import column
 from twin.replay.report.drawing import BLUE, FAINT, INK, CycleAxis, panels
@@ -24,12 +25,18 @@ def summary(episodes: Sequence[Episode], zone: tzinfo) -> list[str]:
     """What changed, of each warning that still stands and the longest of those that are over."""
     over = sorted((e for e in episodes if not e.standing), key=lambda e: e.raised_s - e.last_s)
     said = [
-        f"{e.reactor}, warned {period(e, zone)}. {sentences(e.condition['reasons'][:1])}"
+        f"{e.reactor}, warned {period(e, zone)}. {sentences(_changes(e))}"
         for e in (*(e for e in episodes if e.standing), *over[:PAST_LISTED])
     ]
     if more := len(over[PAST_LISTED:]):
         said.append(f"The report also lists {counted(more, 'shorter warning')}.")
     return said
+
+
+def _changes(episode: Episode) -> list[Reason]:
+    """Each trend that the warning names, or else what it is about."""
+    reasons = episode.condition["reasons"]
+    return [each for each in reasons if each["code"].endswith("_changed")] or reasons[:1]
 
 
 def period(episode: Episode, zone: tzinfo) -> str:
