@@ -82,7 +82,7 @@ SIGNALS: dict[str, Signal] = {
     "n2o_liquid": Signal("Dissolved N₂O", "mg N/L", -0.1, 10, _as_element("N2O", "N", 0.6365)),
     "phosphate": Signal("Phosphate", "mg P/L", -0.5, 100, _as_element("PO4", "P", 30.974 / 94.97)),
     "temperature": Signal(
-        "Temperature", "°C", 0, 45, {"°F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
+        "Temperature", "°C", 3, 45, {"°F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
     ),
     "flow": Signal("Feed flow", "m3/h", -50, 1e5, _VOLUME_FLOW),
     "level": Signal("Water level", "m", 0.5, 20, _LENGTH),

@@ -40,7 +40,9 @@ def from_feed(memory: Memory, data: CycleData, zone: tzinfo) -> Draft | None:
 
 def from_reaction(memory: Memory, data: CycleData, past: Hindcast, feed_s: float) -> None:
     """As settling starts, with the next feed expected at `feed_s`."""
-    gas, guessed = check_gas(data, past, memory.baselines), memory.origin is None
+    gas = check_gas(data, past, memory.baselines)
+    # The water that a cycle without an estimate has left is no better known than a first guess.
+    guessed = memory.origin is None or not all(memory.baselines.last("estimated", 1))
     if memory.reactor.stripping.learn:
         seen = reaction_observations(data, past, memory.baselines, guessed_start=guessed)
         seen += gas.observations if gas and not gas.suspect else []

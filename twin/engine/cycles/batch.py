@@ -48,7 +48,7 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
     usual_feed_min = baselines.median("feed_min", reactor.assume.feed_min)
     measured_m3 = _measured_volume_m3(trace, now, cycle, reactor, usual_feed_min)
     nitrogen_mg_l = _influent_nitrogen_mg_l(measured_m3, trace, reactor)
-    wrong = _is_implausible(measured_m3, nitrogen_mg_l, trace, reactor)
+    wrong = implausible = _is_implausible(measured_m3, nitrogen_mg_l, trace, reactor)
     if not math.isnan(measured_m3):
         trace.signs["implausible:flow"] = float(wrong)
         wrong = wrong or recurs(baselines.last("implausible:flow"))
@@ -69,8 +69,10 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
         temperature_c = baselines.median("temperature_c", reactor.assume.temperature_c, count=4)
     volume_m3 = min(volume_m3, MAX_EXCHANGE_RATIO * reactor.volume_m3)
     doubt = because("may_be_rain") if rain is None else None
-    if wrong:
+    if implausible:
         doubt = _wrong_batch(measured_m3, volume_m3, reactor)
+    elif wrong:
+        doubt = because("meter_distrusted", used_m3=volume_m3)
     elif nitrogen_mg_l > STRONGEST_INFLUENT_MG_L or (nitrogen_mg_l < WEAKEST_MG_L and not rain):
         doubt = because("implausible_nitrogen", mg_l=nitrogen_mg_l)
     return Batch(

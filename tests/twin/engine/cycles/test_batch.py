@@ -46,3 +46,8 @@ def test_the_interval_of_the_next_batch_holds_after_few_feeds():
         held.append(low_m3 <= coming[1] <= high_m3)
     # Between the outer ones of n past errors lie (n - 1) / (n + 1) of the coming ones.
     assert np.mean(held) == pytest.approx(0.683 * 15 / 17, abs=0.04)
+
+
+def test_a_sound_batch_after_an_impossible_one_is_not_called_impossible():
+    block = cycles(3, alter=lambda s, minute, value: value * (s != "flow" or minute // 360 != 1))
+    assert "has lately shown an impossible batch" in replayed(plant(), block)[2]["warnings"]

@@ -10,7 +10,7 @@ from soft_sensors.nitrogen.priors import (
     build_members,
     sample_constants,
 )
-from tests.twin.batches import cycles, plant
+from tests.twin.batches import cycles, plant, replayed
 from twin.engine import ReactorEngine
 from twin.records import CycleRecord
 
@@ -53,3 +53,20 @@ def test_a_dip_does_not_make_one_feeds_bed_like_the_next():
         return np.log(members.bed_height_factor).std()
 
     assert spread(dipped=True) == pytest.approx(spread(dipped=False), rel=0.01)
+
+
+def test_a_temperature_tag_that_is_dead_at_zero_gives_no_ok():
+    block = cycles(4, alter=lambda signal, _, value: 0.0 if signal == "temperature" else value)
+    assert replayed(plant(), cycles(4))[2]["strip_status"] == "ok"
+    for cycle in replayed(plant(), block):
+        assert (cycle["strip_status"], cycle["faults"]) == ("degraded", "temperature: range")
+
+
+def test_an_outage_that_was_filled_with_a_line_teaches_nothing_about_later_cycles():
+    def filled(signal, minute, value):
+        lost = signal == "nitrate" and 1060 <= minute < 1440
+        return 4 + (minute - 1060) / 2000 if lost else value
+
+    clean, spoilt = (replayed(plant(), cycles(10, alter=alter)) for alter in (None, filled))
+    assert spoilt[3]["strip_status"] == "fallback"
+    assert spoilt[8]["n2_deficit_mg_l"] == pytest.approx(clean[8]["n2_deficit_mg_l"], abs=0.1)
