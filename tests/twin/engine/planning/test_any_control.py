@@ -97,7 +97,8 @@ def test_no_final_value_changes_and_the_record_holds_what_was_offered(seed):
     )
     assert_final_is_final(issued)
     for row, (_, _, strip_s) in zip(values, moments, strict=True):
-        assert_record_is_what_was_offered(row, issued, strip_s)
+        # Without a code, advice of the very minute whose sample shows the air comes too late.
+        assert_record_is_what_was_offered(row, issued, strip_s - (not control.coded))
     assert run(control, 7, seed=seed, told=seed % 3 != 2 or not control.coded)[3] == values
 
 
