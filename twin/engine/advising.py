@@ -126,8 +126,8 @@ def _take_back(memory: Memory, data: CycleData) -> list[Record]:
 
 
 def _is_denied(memory: Memory, advice: Advice, data: CycleData) -> bool:
-    """Whether it is still `ok` in its own cycle, though the twin has been contradicted since."""
-    stands = advice.status == "ok" and advice.cycle_start_s == data.cycle.start_s
+    """Whether it is still `ok`, though the twin has been contradicted since."""
+    stands = advice.status == "ok" and data.time_s < advice.expires_s
     return stands and memory.evidence(data.time_s).contradicted_s is not None
 
 

@@ -57,7 +57,7 @@ def decide(
     outlook, feed = memory.outlook(now, air_min + still_min + now.own_strip_min)
     outlook = replace(outlook, longest_strip_min=longest_strip_min(now))
     certainty, level = memory.certainty(data.time_s), memory.evidence(data.time_s).level
-    doubt = certainty.contradiction or _doubt(now, last=last or unseen)
+    doubt = certainty.contradiction or _doubt(now, last=last or unseen) or memory.bed_doubt()
     planned = None
     if planning:
         tail_min = _tail_min(now, before, follows=follows)

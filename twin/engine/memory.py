@@ -19,7 +19,7 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.own_control import OwnControl
 from twin.engine.next_feed import BatchForecaster, NextFeed, expect_feed
-from twin.engine.nitrogen.bed import commissioned_sludge
+from twin.engine.nitrogen.bed import commissioned_sludge, dip_doubt
 from twin.engine.nitrogen.certainty import Certainty
 from twin.engine.nitrogen.deficit import (
     draws_of,
@@ -43,6 +43,7 @@ from twin.engine.signals.held import HeldSamples
 from twin.engine.sludge.tracker import SludgeTracker
 from twin.engine.tuning.review import Tuning
 from twin.lab.findings import Experience, Finding, Sighting
+from twin.reasons import Reason, because
 from twin.records import Advice, Record
 from twin.views import Condition
 
@@ -56,6 +57,7 @@ class Memory:
     reactor: ReactorConfig
     sludge: SludgeTracker
     bed: SizeClasses = field(init=False)  # as commissioned
+    _dip_doubt: Reason | None = field(init=False)
     samples: HeldSamples = field(default_factory=HeldSamples)
     baselines: Baselines = field(default_factory=Baselines)
     calibration: Calibration = field(default_factory=Calibration)
@@ -82,6 +84,7 @@ class Memory:
 
     def __post_init__(self) -> None:
         self.bed = commissioned_sludge(self.reactor)
+        self._dip_doubt = dip_doubt(self.reactor, self.bed)
         self.sludge.steer(self.tuning.steered)
 
     def afresh(self) -> Self:
@@ -130,12 +133,29 @@ class Memory:
             self.offered = [*self.offered[1 - OFFERS_KEPT :], offer]
         return self.issue(*advice)
 
-    def uphold(self, earlier: Self, until_s: float) -> None:
-        """Take over the running cycle's advice, which an `earlier` memory gave up to that time."""
-        due_s = max(earlier.standing.due_s or until_s, until_s)
-        self.standing = replace(earlier.standing, due_s=due_s, stripped=self.standing.stripped)
-        self.draft, self.offered = self.draft.with_advice_of(earlier.draft), earlier.offered
-        self.latest |= {k: advice for k, advice in earlier.latest.items() if k != "selection"}
+    def uphold(self, earlier: Self, until_s: float, starts_s: tuple[float, float]) -> None:
+        """Take over the running cycle's advice, which an `earlier` memory gave up to that time.
+
+        Late data may have moved the start of that cycle from the first of `starts_s` to the second.
+        """
+
+        def moved(advice: Advice) -> Advice:
+            own = advice.cycle_start_s == starts_s[0]
+            return replace(advice, cycle_start_s=starts_s[1]) if own else advice
+
+        theirs = earlier.standing
+        self.standing = replace(
+            theirs,
+            due_s=max(theirs.due_s or until_s, until_s),
+            stripping=theirs.stripping and moved(theirs.stripping),
+            plan=theirs.plan and moved(theirs.plan),
+            stripped=self.standing.stripped,
+        )
+        self.draft = self.draft.with_advice_of(earlier.draft)
+        self.offered = [
+            (s, advice and moved(advice), draft) for s, advice, draft in earlier.offered
+        ]
+        self.latest |= {k: moved(a) for k, a in earlier.latest.items() if k != "selection"}
 
     def keep_offered(self, strip_s: float) -> bool:
         """The record takes what stood at that time. Gives whether stripping advice was among it."""
@@ -175,6 +195,10 @@ class Memory:
     def certainty(self, time_s: float) -> Certainty:
         """What that evidence means for the advice."""
         return Certainty.of(self.evidence(time_s), self.reactor)
+
+    def bed_doubt(self) -> Reason | None:
+        """Why the bed may stand higher than the risk takes it to, if so."""
+        return because("bed_unsettled") if self.sludge.is_unsettled else self._dip_doubt
 
     def look_wanted_s(self, time_s: float) -> float | None:
         """When the feed is expected at which a look is wanted, until it is reported or too late."""

@@ -116,6 +116,14 @@ class ReactorEngine:
         self._earlier = earlier if standing.plan or standing.stripping else None
         self._take_over(self._tracker.cycle)
 
+    def count_on_from(self, earlier: "ReactorEngine") -> None:
+        """Once it has caught up. No cycle gets a number that the `earlier` one gave to another."""
+        own, theirs = self._tracker, earlier._tracker
+        if own.cycle and theirs.cycle and _is_same(own.cycle, theirs.cycle):
+            own.number = theirs.number
+        else:
+            own.number = max(own.number, theirs.number + bool(own.cycle))
+
     def push(self, block: SampleBlock) -> None:
         """Take samples in any order. Those at or before the last `advance` are late and unused."""
         self._intake.push(block)
@@ -246,8 +254,9 @@ class ReactorEngine:
     def _take_over(self, cycle: Cycle | None) -> None:
         earlier = self._earlier
         theirs = earlier and earlier._tracker.cycle
-        if earlier and theirs and cycle and abs(cycle.start_s - theirs.start_s) < SAME_CYCLE_S:
-            self._memory.uphold(earlier._memory, earlier._intake.released_s)
+        if earlier and theirs and cycle and _is_same(cycle, theirs):
+            starts_s = theirs.start_s, cycle.start_s
+            self._memory.uphold(earlier._memory, earlier._intake.released_s, starts_s)
             self._earlier = None
 
     def _take(
@@ -328,3 +337,7 @@ class ReactorEngine:
         # Scum may contradict the advice that stands, so it is answered at the next minute.
         scum_s = [60 * (time_s // 60 + 1) for time_s in self._scum_s if time_s >= after_s - 60]
         return min([(after_s // REFRESH_S + 1) * REFRESH_S, *(s for s in scum_s if s > after_s)])
+
+
+def _is_same(one: Cycle, other: Cycle) -> bool:
+    return abs(one.start_s - other.start_s) < SAME_CYCLE_S

@@ -30,6 +30,8 @@ _CYCLE = {
     "{measured_m3:,.1f} m³ in a reactor of {volume_m3:,.0f} m³, so the twin took {used_m3:,.0f} m³",
     "meter_distrusted": "the feed's meter has lately shown an impossible batch, so the twin took "
     "{used_m3:,.0f} m³",
+    "batch_too_small": "check the feed's meter. The batch is far smaller than usual, but it "
+    "brought about the usual nitrogen",
     "likely_unit": "{seen}. The flow would fit if it were in {unit}",
     "implausible_nitrogen": "check the units of ammonium and flow. Together they give "
     "{mg_l:,.0f} mg/L of nitrogen in the influent",
@@ -89,6 +91,10 @@ _FAULTS = {
     "dropout": (
         "dropped to zero faster than the process can",
         "Check the instrument's power and its connection.",
+    ),
+    "unmet": (
+        "has lately differed from the batch that then came",
+        "Check that the tag gives this reactor's next batch, and check its unit.",
     ),
     "overdue": (
         "has not changed for much longer than is usual for this reactor",
@@ -459,6 +465,12 @@ _SLUDGE = {
     "estimate is growing vague",
     "lab_jumped": "the lab's last result of {g_l:.1f} g/L is far above the {before_g_l:.1f} g/L "
     "before it",
+    "probe_leapt": "the solids probe has leapt further than a bed can change in a cycle, so it is "
+    "set aside until the lab has measured MLSS",
+    "pressure_beyond": "the present pressure is far above the allowed {m_h:g} m/h, so check its "
+    "signal and its unit before you change it",
+    "bed_unsettled": "the measurements of the sludge have leapt or fallen, so the bed may stand "
+    "higher than the twin thinks",
     "sizes_guessed": "granule sizes are a guess until a sieve analysis is entered",
     "sludge_unmeasured": "the sludge has not been measured for {days:.0f} days",
     "sizes_configured": "the sizes rest on the configured sludge, not on a sieve analysis",
@@ -565,6 +577,7 @@ ACTIONS = {
     "advised.",
     "wash_out": "Measure MLSS today. If it is falling, pause selective wasting.",
     "lab_jumped": "Correct the result if it was mistyped. If it is right, confirm it by another.",
+    "probe_leapt": "Clean the solids probe, and measure MLSS today.",
     "sieve_overdue": "Take a sample of the mixed reactor, and enter its sieve analysis.",
 }
 

@@ -110,6 +110,8 @@ class Follower:
         standing: Any = {subject: asdict(a) for subject, a in self._issued.standing.items()}
         if "plan" in standing and standing["plan"]["cycle_start_s"] != snapshot["cycle_start_s"]:
             del standing["plan"]  # the engine's own expires when the next reaction starts
+        if (own := snapshot["stripping"]) and "stripping" in standing:
+            standing["stripping"]["cycle_start_s"] = own["cycle_start_s"]  # late data may move it
         counts = {name: count + self._unused[name] for name, count in snapshot["counts"].items()}
         shown: Snapshot = snapshot | standing | {"counts": counts}
         return shown
@@ -257,9 +259,12 @@ class Follower:
     def _go_back(self, late_s: float, until_s: float) -> list[Advice]:
         self.reached_s, checkpoint = self.last_day.back_to(late_s)
         self._note_rework(self.reached_s, late_s)
+        earlier = self._engine.reactor(self.name)
         self._engine.rewind(self.name, checkpoint, self.reached_s)
         resets_s = [s for s in self._resets_s if self.reached_s <= s <= until_s]
-        return self._run(self.last_day.samples(self.reached_s), until_s, resets_s)
+        advice = self._run(self.last_day.samples(self.reached_s), until_s, resets_s)
+        self._engine.reactor(self.name).count_on_from(earlier)
+        return advice
 
     def _note_rework(self, from_s: float, late_s: float) -> None:
         earlier = self.rework or Rework(from_s, late_s)

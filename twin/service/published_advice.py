@@ -59,7 +59,7 @@ def offers_of(
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
-            fields["cycle"] = _cycle_of(advice, shown)
+            fields["cycle"] = _cycle_of({} if subject == "selection" else advice, shown)
             if subject == "selection":
                 fields["parts"] = {key: Part("number", advice.get(key)) for key in SELECTION_PARTS}
             else:

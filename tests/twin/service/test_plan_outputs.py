@@ -147,9 +147,10 @@ def test_a_controller_gets_the_cycle_number_and_the_selection_advice_as_numbers(
     offers = offers_of(planned().config, {"R1": snapshot}, (), snapshot["time_s"])
     cycles = {r.start_s: r.values for r in records if not isinstance(r, Advice)}
     starts_s = sorted({*cycles, snapshot["cycle_start_s"]})
-    assert [offer.cycle for offer in offers] == [
-        1 + starts_s.index(snapshot[offer.path[1]]["cycle_start_s"]) for offer in offers
+    made_for_s = [
+        each["cycle_start_s"] for each in (snapshot["stripping"], snapshot, snapshot["plan"])
     ]
+    assert [offer.cycle for offer in offers] == [1 + starts_s.index(s) for s in made_for_s]
     values = cycles[snapshot["selection"]["cycle_start_s"]]
     assert values["selection_settle_min"] > 0
     assert {name: part.value for name, part in offers[1].parts.items()} == {
@@ -165,6 +166,6 @@ def test_a_new_cycle_number_never_comes_with_the_last_cycles_final_values():
         engine.advance(time_s)
         shown = engine.snapshot()
         for offer in offers_of(planned().config, {"R1": shown}, (), time_s):
-            if advice := shown.get(offer.path[1]):
+            if offer.path[1] != "selection" and (advice := shown.get(offer.path[1])):
                 made_for.setdefault(offer.cycle, set()).add(advice["cycle_start_s"])
     assert [len(starts_s) for starts_s in made_for.values()] == [1, 1]

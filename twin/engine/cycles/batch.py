@@ -12,8 +12,9 @@ from twin.engine.cycles.baselines import Baselines
 from twin.engine.cycles.cycle import Cycle
 from twin.engine.cycles.daily_batch import daily_share, noted
 from twin.engine.cycles.rain import holds_rain
+from twin.engine.signals.faults import Fault
 from twin.engine.signals.scans import extremes, tally
-from twin.engine.signals.trace import Mask, Trace, recurs
+from twin.engine.signals.trace import RECENT_CYCLES, RECURRING, Mask, Trace, recurs
 from twin.reasons import Reason, because
 
 # All assumed.
@@ -26,6 +27,7 @@ PEAK_SHOWS_MIN = 30  # of air, after which the ammonium peak has passed the anal
 STRONGEST_SEWAGE_MG_L, STRONGEST_INFLUENT_MG_L = 130.0, 300.0
 WEAKEST_MG_L = 16.0  # in dry weather
 AGREEING_FACTOR, LARGEST_RAIN_FACTOR = 2.0, 5.0  # between a measured and the configured batch
+SMALL_BATCH_SHARE, STRONG_FACTOR, LEAST_BATCHES = 0.75, 1.7, 4  # of the usual ones, once known
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,6 +77,10 @@ def read_batch(trace: Trace, cycle: Cycle, reactor: ReactorConfig, baselines: Ba
         doubt = because("meter_distrusted", used_m3=volume_m3)
     elif nitrogen_mg_l > STRONGEST_INFLUENT_MG_L or (nitrogen_mg_l < WEAKEST_MG_L and not rain):
         doubt = because("implausible_nitrogen", mg_l=nitrogen_mg_l)
+    elif _seems_undermeasured(measured_m3, nitrogen_mg_l, trace, baselines):
+        doubt = because("batch_too_small")
+    if "next_batch" in trace.clean:
+        _judge_announcement(math.nan if wrong else measured_m3, trace, cycle, baselines)
     return Batch(
         volume_m3=volume_m3,
         temperature_c=temperature_c,
@@ -138,6 +144,29 @@ def _is_implausible(
     if configured_m3 and measured_m3 > configured_m3 / AGREEING_FACTOR:
         return measured_m3 > LARGEST_RAIN_FACTOR * configured_m3
     return nitrogen_mg_l > STRONGEST_SEWAGE_MG_L
+
+
+def _seems_undermeasured(
+    measured_m3: float, nitrogen_mg_l: float, trace: Trace, baselines: Baselines
+) -> bool:
+    """A small batch of very strong sewage is likelier a meter that has begun to read low."""
+    usual_m3, usual_mg_l = (
+        baselines.median(name, math.nan, least=LEAST_BATCHES) for name in ("batch_m3", "tn_mg_l")
+    )
+    low = measured_m3 < SMALL_BATCH_SHARE * usual_m3 and nitrogen_mg_l > STRONG_FACTOR * usual_mg_l
+    if math.isfinite(nitrogen_mg_l):
+        trace.signs |= {"tn_mg_l": nitrogen_mg_l, "low:batch": float(low)}
+    return low or sum(baselines.last("low:batch", RECENT_CYCLES)) >= RECURRING
+
+
+def _judge_announcement(fed_m3: float, trace: Trace, cycle: Cycle, baselines: Baselines) -> None:
+    """The controller's next batch counts only while the meter bears it out."""
+    announced_m3 = trace.latest("next_batch", cycle.start_s - 60)
+    if announced_m3 > 0 and fed_m3 > 0 and cycle.has("react"):
+        trace.signs["unmet:next_batch"] = float(fed_m3 > DRY_BATCH_FACTOR * announced_m3)
+    if trace.signs.get("unmet:next_batch") or recurs(baselines.last("unmet:next_batch")):
+        trace.clean["next_batch"][:] = np.nan
+        trace.faults = sorted([*trace.faults, Fault("next_batch", "unmet")])
 
 
 def _influent_nitrogen_mg_l(batch_m3: float, trace: Trace, reactor: ReactorConfig) -> float:

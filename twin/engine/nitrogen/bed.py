@@ -7,7 +7,7 @@ from soft_sensors.nitrogen.dip import DIP_SD, Dip, fitted_to, heights_m
 from twin.config.reactor import ReactorConfig
 from twin.engine.sludge.estimator import SizeEstimator
 from twin.engine.wording import clause
-from twin.reasons import because
+from twin.reasons import Reason, because
 
 UNEXPLAINED_SD = 3.0  # assumed: a dip that the fitted model misses by more has another cause
 
@@ -32,15 +32,21 @@ def bed_rise_ln(reactor: ReactorConfig, earlier_m: list[float]) -> float:
 
 
 def dip_warnings(reactor: ReactorConfig) -> list[str]:
-    """For whoever commissions the twin, if the configured sludge cannot form the dipped bed."""
+    """For whoever commissions the twin."""
+    doubt = _dip(reactor) and dip_doubt(reactor, commissioned_sludge(reactor))
+    return [clause(doubt) + "."] if doubt else []
+
+
+def dip_doubt(reactor: ReactorConfig, commissioned: SizeClasses) -> Reason | None:
+    """If the configured sludge cannot form the dipped bed, one of the two is wrong."""
     if (dip := _dip(reactor)) is None:
-        return []
-    used_m = heights_m(commissioned_sludge(reactor), dip, **_tank(reactor))
+        return None
+    used_m = heights_m(commissioned, dip, **_tank(reactor))
     if np.abs(np.log(used_m / (dip.start_m, dip.end_m))).max() <= UNEXPLAINED_SD * DIP_SD:
-        return []
+        return None
     heights = {"start_m": dip.start_m, "end_m": dip.end_m}
     heights |= {"used_start_m": float(used_m[0]), "used_end_m": float(used_m[1])}
-    return [clause(because("dip_unexplained", reactor=reactor.name, **heights)) + "."]
+    return because("dip_unexplained", reactor=reactor.name, **heights)
 
 
 def _dip(reactor: ReactorConfig) -> Dip | None:

@@ -36,6 +36,7 @@ MIXED_IN_MIN = 25  # of air, after which an analyser has surely seen the batch
 FLAT_OXYGEN_MIN = 90
 FLAT_TURBIDITY_MIN = 40
 FLAT_AIRFLOW_MIN = 45
+STUCK_OFF_C = 3.0
 ZERO_CYCLES = 60
 STRIP_SLACK_MIN = 1.5  # the air is seen once a minute
 
@@ -70,6 +71,7 @@ def build_trace(
     for name, minutes in trace.still_min.items():
         if minutes >= STILL_MARGIN_MIN:
             judge.frozen(name, unusually_still(trace, name, earlier(f"still:{name}")))
+    judge.stuck_temperature(earlier("temperature_c"))
     if trace.still_min.get("airflow", 0) >= FLAT_AIRFLOW_MIN:
         least_nm3_h = MIN_AIR_M_H * reactor.area_m2
         judge.flat("airflow", ~working, max(FLAT_AIRFLOW_MIN, patience_min), least_nm3_h)
@@ -119,6 +121,12 @@ class _Judge:
     def frozen(self, name: str, where: Mask) -> None:
         if np.count_nonzero(where):
             self._flag(name, "flat", where & np.isfinite(self._trace[name]))
+
+    def stuck_temperature(self, believed_c: list[float]) -> None:
+        """It may rightly stand still for days, but not far from where it was last believed."""
+        values = self._trace["temperature"]
+        if believed_c and self._unchanged_min.get("temperature", 0) >= values.size - 1:
+            self.frozen("temperature", np.abs(values - believed_c[-1]) > STUCK_OFF_C)
 
     def newest_nitrate(self) -> None:
         """A leap cannot yet be told from a spike. It is left out until it lasts, as no fault."""

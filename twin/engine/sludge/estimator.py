@@ -22,6 +22,7 @@ from twin.engine.sludge.decline import decline_of
 from twin.engine.sludge.evidence import SizeEvidence, jump_in
 from twin.engine.sludge.log import REWIND_D, SizeLog, analysis_of
 from twin.engine.sludge.operation import Operation
+from twin.engine.sludge.probe import ProbeWatch
 from twin.engine.wording import sentences
 from twin.lab import LabResult
 from twin.reasons import Reason, because
@@ -95,7 +96,7 @@ class SizeEstimator:
     def _begin(self) -> None:
         self._log = SizeLog(self._reactor)
         self._memory, self._watch = _Memory(), morphology.Watch()
-        self._curves = CurveReader()
+        self._curves, self._probe = CurveReader(), ProbeWatch()
         self._shown: tuple[list[LabResult], SizeEstimate] | None = None
 
     @property
@@ -115,6 +116,8 @@ class SizeEstimator:
         self._curves = self._read_curve(operation, known)
         self._remember(operation)
         entry = site.entry_of(operation, self._reactor, self._memory.usual_tn_mg_l)
+        self._probe, solids_g_l = self._probe.read(entry, self._log.entries, known)
+        entry = entry._replace(solids_g_l=solids_g_l)
         if (flocs := self._curves.last) and flocs.resolved:
             entry = entry._replace(curve_logit=flocs.logit, curve_sd=flocs.sd)
         self._log.append(entry)
@@ -170,6 +173,7 @@ class SizeEstimator:
             "history": self._log.state(),
             "memory": asdict(self._memory),
             "watch": list(self._watch),
+            "probe": list(self._probe),
             "curves": self._curves.state(),
             "lab": [result.to_dict() for result in kept],
         }
@@ -181,6 +185,7 @@ class SizeEstimator:
         estimator._log = SizeLog.restore(reactor, state["history"])
         estimator._memory = _Memory(**state["memory"])
         estimator._watch = morphology.Watch(*state["watch"])
+        estimator._probe = ProbeWatch(*state["probe"])
         estimator._curves = CurveReader.restore(state["curves"])
         estimator._lab = tuple(map(LabResult.from_dict, state["lab"]))
         return estimator
@@ -246,7 +251,7 @@ class SizeEstimator:
     def _evidence(
         self, time_s: float, counted: list[LabResult], sieved: LabResult | None, ensemble: Ensemble
     ) -> SizeEvidence:
-        memory = self._memory
+        memory, leapt = self._memory, self._probe.leapt_s and not self._probe.answered_by(counted)
         measured_s = max(counted[-1].sampled_s if counted else memory.started_s, memory.probed_s)
         return SizeEvidence(
             sieved=sieved is not None,
@@ -259,7 +264,7 @@ class SizeEstimator:
             skill=skill_of(ensemble.checks),
             decline=decline_of(self._reactor, counted, self._log.entries, ensemble),
             needed=memory.over_share > _OVER_SHARE,
-            jump=jump_in(counted),
+            jump=jump_in(counted) or (because("probe_leapt") if leapt else None),
         )
 
     def _curve_note(self) -> Reason | None:

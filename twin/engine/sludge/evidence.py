@@ -29,7 +29,7 @@ class SizeEvidence:
     skill: Skill | None = None
     decline: Decline = field(default_factory=Decline)
     needed: bool = False  # ammonium has lately passed its limit, so treatment can spare no sludge
-    jump: Reason | None = None  # see `jump_in`
+    jump: Reason | None = None  # a measurement that leapt, and that nothing has confirmed
 
     @property
     def spared(self) -> bool:

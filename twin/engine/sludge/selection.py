@@ -29,7 +29,10 @@ def advise(
     settle_min = (
         min(needed_min, now.settle_min) if needed_min <= now.settle_min + _SPARE_MIN else None
     )
-    status: Status = "degraded" if evidence.doubt or evidence.decline.shown else "ok"
+    most_m_h = reactor.selection.max_m_h
+    beyond = now.pressure_m_h > most_m_h + reactor.selection.max_step_m_h_d
+    doubt = evidence.doubt or (because("pressure_beyond", m_h=most_m_h) if beyond else None)
+    status: Status = "degraded" if doubt or evidence.decline.shown else "ok"
     reasons = [reason for reason in [evidence.decline.reason] if reason]
     if evidence.blind:
         status = "fallback"
@@ -47,7 +50,7 @@ def advise(
         status = status if strategy.safe else "unreachable"
         reasons += _further(strategy, value_m_h, fits=settle_min is not None)
         reasons += [_expectation(strategy, now.time_s), *_remarks(reactor, strategy, sizes)]
-    reasons += filter(None, [evidence.doubt])
+    reasons += filter(None, [doubt])
     advice = Advice(
         reactor=reactor.name,
         subject="selection",
@@ -87,7 +90,7 @@ def conditions(strategy: Strategy, sizes: SizeEstimate) -> list[Condition]:
     if sizes.outgrowths:
         found.append(condition("morphology", "sludge", "medium", because("outgrowths")))
     if evidence.jump:
-        found.append(condition("lab-result", "sludge", "low", evidence.jump))
+        found.append(condition("sludge-leapt", "sludge", "low", evidence.jump))
     if evidence.sieve_age_d > evidence.valid_d:
         overdue = because("sieve_overdue", days=evidence.valid_d)
         found.append(condition("sieve-analysis", "sludge", "low", overdue))

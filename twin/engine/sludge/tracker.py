@@ -76,6 +76,12 @@ class SludgeTracker:
             estimate and strategy and (estimate.evidence.decline.shown or not strategy.safe)
         )
 
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether the last cycle found a leap or a loss in the measurements of the bed."""
+        estimate = self._sizes.concluded()
+        return bool(estimate and (estimate.evidence.jump or estimate.evidence.decline.shown))
+
     def tried(self, steering: Steering, instead_of: Steering) -> BedChange | None:
         """None unless the bed is mature, measured and sound, and is sure to be kept."""
         if (estimate := self._sizes.concluded()) is None:

@@ -12,6 +12,7 @@ from soft_sensors.sizes.ensemble import UNKNOWNS, stratified
 from soft_sensors.sizes.skill import NO_CHECKS
 from twin.engine.nitrogen.ledger import Ledger
 from twin.engine.sludge.curves import CurveReader
+from twin.engine.sludge.probe import ProbeWatch
 from twin.store.migrations import results
 from twin.store.migrations.blobs import Tree
 
@@ -83,6 +84,7 @@ def sludge(state: Tree) -> Tree:
     return state | {
         "history": history,
         "plan": state["plan"] and {"target_bed": None, "balance": None} | state["plan"],
+        "probe": list(ProbeWatch()),
         "memory": {"final_solids_g_l": None, "over_share": 0.0} | state["memory"],
         "curves": state.get("curves") or CurveReader().state(),
         "lab": [results.lab_result(fields) for fields in state["lab"]],

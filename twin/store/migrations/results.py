@@ -16,7 +16,7 @@ def advice(fields: Tree) -> Tree:
     new: Tree = {"evidence": None, "plan": None, "reasons": []} | selection | fields
     if plan := new["plan"]:  # it gave times, and no setpoints
         none: Tree = dict.fromkeys(("ammonium_setpoint_mg_l", "nitrate_setpoint_mg_l"))
-        none["keep_setpoints"] = False
+        none["keep_setpoints"] = True
         endings = {name: none | plan[name] for name in ("advised", "own")}
         new["plan"] = {"capacity_m3_d": None, "runners_up": []} | plan | endings
     return new

@@ -233,3 +233,31 @@ def test_one_result_far_above_the_last_wastes_nothing_until_another_confirms_it(
     assert "17.2 g/L is far above the 8.0 g/L" in slipped.conditions[0]["message"]
     assert corrected.advice.status == before.advice.status == "ok"
     assert weekly(reactor(), [usual, slip, slip])[-1].advice.mixed_wasting_pct_d > 1
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+def test_a_probe_that_leaps_is_set_aside_until_the_lab_has_set_its_scale(factor):
+    tracker = SludgeTracker(reactor())
+    tracker.set_lab([analysis(day, (1.4, 2.2, 4.4)) for day in (0.4, 7.4)])
+    assert run(tracker, range(12), solids_g_l=8).advice.status == "ok"
+    leapt = run(tracker, range(12, 24), solids_g_l=8 * factor)
+    assert (leapt.advice.status, tracker.is_unsettled) == ("fallback", True)
+    weighed = run(tracker, range(24, 48), solids_g_l=8 * factor)
+    assert (weighed.advice.status, tracker.is_unsettled) == ("ok", False)
+    for report in (leapt, weighed):
+        assert report.values["mlss_g_l"] == pytest.approx(8, rel=0.05)
+
+
+def test_a_loss_in_one_cycle_is_followed_once_the_lab_confirms_it():
+    tracker = SludgeTracker(reactor())
+    tracker.set_lab([analysis(0.4, (1.4, 2.2, 4.4)), analysis(4.4, (0.7, 1.1, 2.2))])
+    run(tracker, range(12), solids_g_l=8)
+    report = run(tracker, range(12, 28), solids_g_l=4)
+    assert "bed_shrinking" in codes(report)
+    assert report.values["mlss_g_l"] == pytest.approx(4, rel=0.2)
+
+
+def test_a_pressure_in_another_unit_is_not_lowered_as_ok():
+    report = weekly(reactor(), [(1.4, 2.2, 4.4)], selection_pressure_m_h=3.6 / 0.3048)[-1]
+    assert report.advice.status == "degraded"
+    assert "pressure_beyond" in codes(report)

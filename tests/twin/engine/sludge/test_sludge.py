@@ -175,7 +175,9 @@ def test_a_probe_is_followed_in_its_changes_and_the_lab_in_its_level():
     mlss = [LabResult(reactor="R1", sampled_s=START_S + d * DAY_S, mlss_g_l=8) for d in range(1, 9)]
     tracker.set_lab(mlss)
     assert run(tracker, range(36), solids_g_l=10.0).values["mlss_g_l"] == pytest.approx(8, rel=0.06)
-    assert run(tracker, range(36, 60), solids_g_l=6.0).values["mlss_g_l"] < 6.0
+    for number, g_l in ((36, 8.5), (37, 7.1)):
+        run(tracker, [number], solids_g_l=g_l)
+    assert run(tracker, range(38, 60), solids_g_l=6.0).values["mlss_g_l"] < 6.0
 
 
 @pytest.mark.parametrize(
