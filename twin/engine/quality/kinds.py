@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soft_sensors.compiled import Array, kernel
+from soft_sensors.nitrogen.balance import O2_PER_NITRIFIED_N
+from soft_sensors.small import number_or
 from twin.config.reactor import ReactorConfig
 from twin.config.signals import PHASE
 from twin.engine.aeration.detection import MIN_AIR_M_H
@@ -216,7 +218,7 @@ class _Course:
         mixing = self._mixing(values)
         if mixing.highest - mixing.before > JUMP_MG_L and self._leaps_and_falls(values, mixing):
             return "unlike"
-        if any(rises(values[part], NITRATE_RISE_MG_L) for part in self._unaerated):
+        if any(rises(values[part], self._formable_mg_l(part)) for part in self._unaerated):
             return "foreign"
         least_mg_l = LEAST_DILUTION * mixing.before
         if not mixing.before > LEAST_NITRATE_MG_L or falls(mixing.values, least_mg_l):
@@ -230,6 +232,11 @@ class _Course:
         thinned = aerated[MIXING_MIN:] < (1 - CLEAR_DILUTION) * aerated[:-MIXING_MIN]
         stands = mixing.highest - mixing.lowest < 2 * least_mg_l
         return "foreign" if stands or thinned.any() else None
+
+    def _formable_mg_l(self, still: slice) -> float:
+        """Of nitrate. Cold water keeps the oxygen of the stripping, and nitrifies with it."""
+        oxygen_mg_l = max(extremes(self._trace["oxygen"][still][:1])[1], 0.0)
+        return NITRATE_RISE_MG_L + number_or(oxygen_mg_l, 0.0) / O2_PER_NITRIFIED_N
 
     def _ammonium(self, values: Array) -> str | None:
         """Each batch brings it. Only if much was left can a weak batch lower it."""

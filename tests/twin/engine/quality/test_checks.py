@@ -166,3 +166,14 @@ def test_oxygen_that_never_leaves_its_setpoint_shows_no_zero():
     steady = {"oxygen": ([0, 79, 90, 280, 310], [6, 5, 1.5, 1.5, 6])}
     block = SampleBlock.join([cycles(14), cycles(3, first=14, shapes=steady)])
     assert not any("zero" in (row["faults"] or "") for row in replayed(plant(), block))
+
+
+@pytest.mark.parametrize(("mg_l", "foreign"), [(11, False), (2, True)])
+def test_nitrate_may_rise_in_still_water_by_as_much_as_its_oxygen_can_form(mg_l, foreign):
+    left_mg_l = [0.7 * mg_l, 0.2 * mg_l, 0.1, 2, 2, mg_l, mg_l, 0.7 * mg_l]
+    shapes = {
+        "nitrate": ([0, 60, 80, 88, 310, 360], [4.3, 6, 6, 2, 4, 4.3]),
+        "oxygen": ([0, 60, 79.9, 80, 280, 300, 310, 360], left_mg_l),
+    }
+    faults = replayed(plant(), cycles(2, shapes=shapes))[1]["faults"]
+    assert ("nitrate: foreign" in (faults or "")) == foreign
