@@ -10,7 +10,7 @@ import numpy as np
 from connectors.clock import DAY_S
 from connectors.samples import SampleBlock
 from tests.twin.engine import misleading
-from tests.twin.engine.dead_signals import DEATHS, false_alarms, verdicts
+from tests.twin.engine.dead_signals import ACCEPTED_PCT, DEATHS, false_alarms, verdicts
 from twin.engine import review_sisters
 from twin.engine.signals.faults import parse_faults
 from twin.simulation.loop.trial import Trial, TrialResult
@@ -182,8 +182,9 @@ def _dead() -> str:
 Each named plant ran once with all signals and once with six. The twin first learned the reactor for
 {LEARNING_DAYS} days. In each of the next {DYING_CYCLES} cycles, every signal died at a random \
 moment before the final advice.
-It did so in {len(DEATHS)} ways: it went silent, went bad, froze, or read zero. An exception is \
-advice that is `ok`,
+It did so in {len(DEATHS)} ways: it went silent, went bad, froze, or read zero. The twin \
+accepted a risk of {ACCEPTED_PCT:g} %,
+because otherwise hardly any of these cycles is `ok`. An exception is advice that is `ok`,
 and shorter than the advice on the true signal.
 
 There were **{sum(v.is_exception for v in found)} exceptions in {len(found)} deaths**.

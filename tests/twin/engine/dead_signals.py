@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from connectors.samples import NO_TEXT, Quality, SampleBlock
+from twin.config import Config
 from twin.engine import ReactorEngine
 from twin.records import Advice, CycleRecord
 from twin.simulation.virtual_plant import VirtualPlant
@@ -15,6 +16,7 @@ from twin.simulation.virtual_plant.settings import plant_named
 START_S = 1.7e9
 DEATHS = ("silent", "bad", "frozen", "zero")
 REFRESH_S = 600.0
+ACCEPTED_PCT = 10.0  # at the default, too few cycles are `ok` for a dead signal to spoil
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,10 @@ def healthy(name, seed, days, signals, start_s=START_S, control="clock"):
 def verdicts(name, seed, *, learning_days, cycles, signals="all"):
     """In each of these cycles, every signal dies once in every way."""
     config, block, reactor = healthy(name, seed, learning_days + cycles / 3 + 1, signals)
-    random, found = np.random.default_rng(seed), []
+    tables = config.model_dump(exclude_unset=True)
+    for settings in tables["reactors"]:
+        settings["stripping"]["risk_pct"] = ACCEPTED_PCT
+    config, random, found = Config.model_validate(tables), np.random.default_rng(seed), []
     engine = ReactorEngine(config, reactor.name, live=False)
     engine.set_lab(reactor.lab)
     engine.push(block)

@@ -176,7 +176,7 @@ def test_an_air_meter_that_shows_nothing_under_aeration_is_set_aside():
 def test_advice_on_a_dead_signal_is_not_ok_or_no_less_safe(name, seed):
     found = verdicts(name, seed, learning_days=2, cycles=1)
     assert len(found) >= 4 * 10
-    assert {"fallback"} < {verdict.status for verdict in found}
+    assert {"fallback", "ok"} < {verdict.status for verdict in found}
     # docs/validation/sensor_faults.md lists the exceptions of a larger run.
     assert [v for v in found if v.is_exception and v.before_min > 30 and v.added_risk_pct > 1] == []
 
