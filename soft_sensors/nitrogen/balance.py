@@ -9,7 +9,7 @@ EFFLUENT_ORGANIC_N_MG_L = 1.5  # §4.2.7
 # puts a quarter of its 54 mg N/L into sludge.
 GROWTH_SHARE = 0.25
 O2_PER_NITRIFIED_N = 4.57  # stoichiometry
-AMPLE_AMMONIUM_MG_L = 1.0  # assumed: with less, nitrification slows in proportion
+LIMITING_AMMONIUM_MG_L = 1.0  # assumed: with less, nitrification slows in proportion
 
 
 def influent_nitrogen_mg_l(
@@ -34,7 +34,7 @@ def nitrified_mg_l_h(ammonium_fall_mg_l_h: Array | float, factor: Array | float)
 
 def nitrifying_share(ammonium_mg_l: float) -> float:
     """Of the rate with ample ammonium."""
-    return min(ammonium_mg_l / AMPLE_AMMONIUM_MG_L, 1.0)
+    return min(ammonium_mg_l / LIMITING_AMMONIUM_MG_L, 1.0)
 
 
 def n2_source_mg_l_h(

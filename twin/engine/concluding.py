@@ -34,7 +34,8 @@ def reaction(memory: Memory, data: CycleData, *, gwp: float, details: Detail) ->
         memory.conditions["n2o"] = totals.n2o
     if first:
         sludge = memory.sludge.advance(operation_of(data, totals.figures, feed))
-        memory.baselines = memory.baselines.after(baselines.of_reaction(data))
+        seen = baselines.of_reaction(data) | {"estimated": float(estimated)}
+        memory.baselines = memory.baselines.after(seen)
         assumed = listed([*memory.assumed(data), *sludge.assumed])
         sizes = sludge.view if drawn else None
         draft = draft.filled(sludge.values | {"assumed": assumed}, sizes=sizes)

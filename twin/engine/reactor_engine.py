@@ -173,7 +173,9 @@ class ReactorEngine:
         """All of this reactor's findings as they now stand, beside its configured experience."""
         self._memory.findings = (*self._stated, *findings)
         seen_s = (f.reported_s for f in findings if isinstance(f, Sighting) and f.seen)
-        self._scum_s = sorted(max(s, self.reached_s) for s in seen_s if s >= self._refreshed_s)
+        # Scum may contradict the advice that stands, so it is answered at the next minute.
+        new_s = (max(s, self.reached_s) for s in seen_s if s >= self._refreshed_s)
+        self._scum_due_s = [60 * (s // 60 + 1) for s in new_s]
 
     def look_wanted_s(self) -> float | None:
         """When the feed is expected at which an operator should look for scum, if there is one."""
@@ -334,9 +336,8 @@ class ReactorEngine:
         if not self._live or tracker.since_s is None:
             return math.inf
         after_s = max(tracker.since_s, self._refreshed_s)
-        # Scum may contradict the advice that stands, so it is answered at the next minute.
-        scum_s = [60 * (time_s // 60 + 1) for time_s in self._scum_s if time_s >= after_s - 60]
-        return min([(after_s // REFRESH_S + 1) * REFRESH_S, *(s for s in scum_s if s > after_s)])
+        regular_s = (after_s // REFRESH_S + 1) * REFRESH_S
+        return min(s for s in (regular_s, *self._scum_due_s) if s > after_s)
 
 
 def _is_same(one: Cycle, other: Cycle) -> bool:

@@ -59,10 +59,12 @@ def offers_of(
             fields: dict[str, Any] = {name: (advice or nothing)[name] for name in nothing}
             if advice and reactor.name in cut_off:
                 fields["expires_s"] = min(fields["expires_s"], now_s)
-            fields["cycle"] = _cycle_of({} if subject == "selection" else advice, shown)
+            fields["cycle"] = shown.get("cycle_number", 0)
             if subject == "selection":
                 fields["parts"] = {key: Part("number", advice.get(key)) for key in SELECTION_PARTS}
             else:
+                # A controller may latch each number's final values, so older advice keeps its own.
+                fields["cycle"] -= _is_of_an_earlier_cycle(advice, shown)
                 fields["notes"] = {"evidence": advice.get("evidence") or "none"}
             if subject == "plan":
                 fields["parts"] = flat_plan(advice.get("plan"))
@@ -70,7 +72,5 @@ def offers_of(
     return offers
 
 
-def _cycle_of(advice: Mapping[str, Any], shown: Mapping[str, Any]) -> int:
-    """A controller may latch the final values of each number, so older advice keeps its own."""
-    earlier = bool(advice) and shown.get("cycle_start_s") not in (None, advice.get("cycle_start_s"))
-    return int(shown.get("cycle_number", 0) - earlier)
+def _is_of_an_earlier_cycle(advice: Mapping[str, Any], shown: Mapping[str, Any]) -> bool:
+    return bool(advice) and shown.get("cycle_start_s") not in (None, advice.get("cycle_start_s"))

@@ -19,7 +19,7 @@ from twin.engine.planning.options import (
     settling_min,
 )
 from twin.engine.planning.planner import OWN, choose
-from twin.engine.planning.situation import Situation
+from twin.engine.planning.situation import NEAR_MG_L, Situation
 from twin.engine.planning.verdict import verdict
 from twin.reasons import Reason, because
 from twin.records import Status
@@ -126,7 +126,8 @@ def _steps(advised: Ending, own: Ending | None) -> Reason:
 def _until(code: str, setpoint_mg_l: float | None, left_mg_l: float) -> Reason:
     """Where more is expected to be left, the plant's clock may well end the step first."""
     step = because(code, mg_l=setpoint_mg_l)
-    return because("or_time_up", step=step) if left_mg_l > (setpoint_mg_l or 0.0) + 1 else step
+    unread = left_mg_l > (setpoint_mg_l or 0.0) + NEAR_MG_L
+    return because("or_time_up", step=step) if unread else step
 
 
 def is_own(plan: Plan) -> bool:

@@ -30,7 +30,6 @@ def of_reaction(data: CycleData) -> dict[str, float]:
         "batch_m3": math.nan if "batch" in batch.assumed else batch.volume_m3,
         "temperature_c": math.nan if "temperature" in batch.assumed else batch.temperature_c,
         "react_min": cycle.minutes("react") if cycle.complete else math.nan,
-        "estimated": float(data.obstacle() is None),
         "left:phosphate": trace.latest("phosphate", data.time_s),
         **{f"zero:{name}": zero_level(trace, name) for name in ZERO_SHIFTS},
         **{f"still:{name}": minutes for name, minutes in trace.still_min.items()},

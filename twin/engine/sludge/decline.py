@@ -122,14 +122,14 @@ def _main_shares(sieves_um: tuple[float, ...], g_l: tuple[float, ...]) -> Array:
 
 def _probe_gain(results: Sequence[LabResult], entries: Sequence[LoggedCycle]) -> float:
     """On the day of the last result. The ensemble's gain would take a loss for a fouled probe."""
-    for result in results[-1:]:
-        first, stop = (
-            bisect_left(entries, result.sampled_s + days * DAY_S, key=lambda entry: entry.time_s)
-            for days in (-1, 1)
-        )
-        if read := [e.solids_g_l for e in entries[first:stop] if not math.isnan(e.solids_g_l)]:
-            return fmean(read) / result.total_g_l
-    return 1.0
+    if not results:
+        return 1.0
+    first, stop = (
+        bisect_left(entries, results[-1].sampled_s + days * DAY_S, key=lambda entry: entry.time_s)
+        for days in (-1, 1)
+    )
+    read = [e.solids_g_l for e in entries[first:stop] if not math.isnan(e.solids_g_l)]
+    return fmean(read) / results[-1].total_g_l if read else 1.0
 
 
 def _probe_means(entries: Sequence[LoggedCycle]) -> list[tuple[float, float]]:
